@@ -1,0 +1,13 @@
+"""The two ways in which a command can fail."""
+
+
+class InputError(ValueError):
+    """The user's input is at fault. The message names the cause and the remedy."""
+
+
+class RunError(RuntimeError):
+    """The input was valid, but the work could not be finished."""
+
+
+class AccuracyWarning(UserWarning):
+    """Results may be wrong by more than a few per cent, for the reason given."""

@@ -1,0 +1,1 @@
+"""What the user wrote: the schema, distributions, expressions and the reading of files."""

@@ -1,0 +1,245 @@
+"""From a validated file to a Problem: name the random inputs, read tables, resolve parameters."""
+
+import graphlib
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.campaign import beam, limits
+from robust_asmc.campaign.distributions import Distribution, Uniform
+from robust_asmc.campaign.expression import RESERVED, Expression, constant, variable
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField
+from robust_asmc.campaign.schema import Beam, Noise, Recorded, Spec
+from robust_asmc.campaign.section import Section
+from robust_asmc.campaign.tables import Columns, column_key, read_curve, read_samples
+from robust_asmc.campaign.values import CurveFile, RandomField, Shape, Sign, TableFile
+from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc.errors import InputError
+
+SENSOR_SEED = "sensor.seed"
+
+
+@contextmanager
+def blaming(key: str, value: Any) -> Iterator[None]:
+    """Put the key and its value in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key} = {shown(value)}: {error}") from None
+
+
+def table_path(folder: Path | None, name: str) -> Path:
+    """A path from a campaign, which may have been written on Windows."""
+    if folder is None:
+        raise InputError("the results lack this table. Use the file as its run wrote it.")
+    return folder / Path(PureWindowsPath(name).as_posix())
+
+
+def _names_in(value: Any) -> set[str]:
+    if isinstance(value, Expression):
+        return set(value.names)
+    if isinstance(value, Section | dict):
+        value = list(dict(value).values())
+    return set().union(*map(_names_in, value)) if isinstance(value, list) else set()
+
+
+def bind(
+    data: dict[str, Any], spec: Spec, folder: Path | None, tables: Mapping[str, Columns]
+) -> Problem:
+    """Tables that `tables` already holds under their keys are not read again."""
+    return _Binder(Problem(data, spec), folder, tables).bind_all()
+
+
+class _Binder:
+    def __init__(
+        self, problem: Problem, folder: Path | None, tables: Mapping[str, Columns]
+    ) -> None:
+        self.problem, self.folder, self.known_tables = problem, folder, tables
+        self.named: dict[str, Expression] = {}
+
+    def bind_all(self) -> Problem:
+        problem, spec, data = self.problem, self.problem.spec, self.problem.data
+        if spec.samples_from:
+            with blaming("samples_from", data["samples_from"]):
+                self._bind_columns(spec.samples_from)
+        self._bind_parameters()
+        self._bind_correlations()
+        if spec.plant:
+            self._bind_section("plant", spec.plant, data["plant"])
+        if spec.beam:
+            self._bind_beam(spec.beam)
+        for index, term in enumerate(spec.disturbance):
+            self._bind_disturbance(f"disturbance.{index}", term, data["disturbance"][index])
+        for name, controller in spec.controller.items():
+            self._bind_section(f"controller.{name}", controller, data["controller"][name])
+        if any(problem.largest(f"controller.{name}.sensor_noise") for name in spec.controller):
+            self._draw(SENSOR_SEED, Uniform(dist="uniform", low=0, high=1))
+        return problem
+
+    def _draw(self, name: str, distribution: Distribution) -> Expression:
+        if len(self.problem.drawn) >= limits.INPUTS:
+            raise InputError(f"there are over {limits.INPUTS} random inputs. Use fewer.")
+        self.problem.drawn[name] = distribution
+        return variable(name)
+
+    def _bind_columns(self, file: TableFile) -> None:
+        spec = self.problem.spec
+        used = _names_in(spec) - spec.parameters.keys() - RESERVED
+        if not used:
+            raise InputError("no expression uses its columns. Write a column's name as a value.")
+        columns = self.known_tables.get("samples_from", {})
+        if not used <= columns.keys():
+            columns = read_samples(table_path(self.folder, file.table), used, file.decimal)
+        for name in spec.parameters:
+            if column_key(name) in map(column_key, columns):
+                raise InputError(f"the column {name} is also in [parameters]. Remove one of them.")
+        columns = {name: values for name, values in columns.items() if name not in RESERVED}
+        rows = len(next(iter(columns.values())))
+        if spec.samples and spec.samples > rows:
+            raise InputError(f"it has {rows} rows, but samples = {spec.samples}. Lower samples.")
+        self.problem.tables["samples_from"] = columns
+        self.named |= {name: variable(name) for name in columns}
+
+    def _bind_parameters(self) -> None:
+        parameters = self.problem.spec.parameters
+        uses = {name: _names_in(value) & parameters.keys() for name, value in parameters.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            cycle = " -> ".join(error.args[1])
+            raise InputError(
+                f"parameters depend on themselves: {cycle}. Break the circle."
+            ) from None
+        for name in sorted(order, key=lambda name: bool(uses[name])):
+            key, raw = f"parameters.{name}", self.problem.data["parameters"][name]
+            with blaming(key, raw):
+                if name in RESERVED or not name.isidentifier():
+                    raise InputError(
+                        "this name cannot stand in an expression. Use letters, digits and _, "
+                        "and neither x, pi nor a function's name."
+                    )
+                self.named[name] = self._scalar(name, parameters[name], along_x=False)
+            self.problem.quantities[key] = self.named[name]
+            self.problem.written[key] = key, raw, None
+
+    def _bind_correlations(self) -> None:
+        pairs, drawn = self.problem.spec.correlation, self.problem.drawn
+        names = [name for name in drawn if any(name in pair.between for pair in pairs)]
+        matrix, seen = np.eye(len(names)), list[set[str]]()
+        for index, pair in enumerate(pairs):
+            with blaming(f"correlation.{index}.between", pair.between):
+                for name in set(pair.between) - drawn.keys():
+                    raise InputError(
+                        f"{name} is not a distribution in [parameters]. {suggestion(name, drawn)}"
+                    )
+                if len(set(pair.between)) == 1 or set(pair.between) in seen:
+                    raise InputError("list each pair of two different parameters once.")
+            seen.append(set(pair.between))
+            i, j = map(names.index, pair.between)
+            # The correlation of normal scores that gives this rank correlation.
+            matrix[i, j] = matrix[j, i] = 2 * math.sin(math.pi * pair.rank / 6)
+        try:
+            self.problem.correlated, self.problem.mixing = (
+                tuple(names),
+                np.linalg.cholesky(matrix).astype(float),
+            )
+        except np.linalg.LinAlgError:
+            raise InputError(
+                f"correlation: the ranks among {', '.join(names)} cannot hold together; a pair "
+                "that is not listed counts as 0. Weaken them, or list the missing pairs."
+            ) from None
+
+    def _scalar(self, name: str, value: Any, along_x: bool) -> Expression:
+        if isinstance(value, Distribution):
+            return self._draw(name, value)
+        for unknown in sorted(value.names - self.named.keys()):
+            if unknown != "x":
+                valid = [*self.named, "pi", *["x"] * along_x]
+                raise InputError(
+                    f"{unknown} is not defined. Add it to [parameters]. "
+                    f"{suggestion(unknown, valid)}"
+                )
+            if not along_x:
+                raise InputError("this key does not vary along x. Take x out of the expression.")
+        return value.substitute(self.named)
+
+    def _curve(self, key: str, file: CurveFile, axis: str) -> Columns:
+        self.problem.tables[key] = self.known_tables.get(key) or read_curve(
+            table_path(self.folder, file.table), axis, file.column, file.decimal
+        )
+        return self.problem.tables[key]
+
+    def _quantity(self, key: str, name: str, value: Any, along_x: bool) -> Quantity:
+        if isinstance(value, RandomField):
+            count = SmoothField.coefficient_count(value.correlation_length)
+            inputs = tuple(f"{key}.c{index}" for index in range(count))
+            for coefficient in inputs:
+                self._draw(coefficient, Uniform(dist="uniform", low=value.low, high=value.high))
+                self.problem.groups[coefficient] = key
+            return SmoothField(inputs, value.correlation_length, value.low, value.high)
+        if isinstance(value, CurveFile):
+            table = self._curve(key, value, "x")
+            first, last = table["x"][[0, -1]]
+            if abs(first) > 1e-9 or abs(last - 1) > 1e-9:
+                raise InputError(f"x runs from {first:g} to {last:g}. Scale it to run from 0 to 1.")
+            return Curve(table["x"], table["value"])
+        return self._scalar(name, value, along_x)
+
+    def _bind_section(
+        self, prefix: str, section: Section, raw: dict[str, Any], ends: tuple[int, ...] = (0, 1)
+    ) -> None:
+        for name, info in type(section).model_fields.items():
+            shape = next((item for item in info.metadata if isinstance(item, Shape)), None)
+            sign = next((item for item in info.metadata if isinstance(item, Sign)), None)
+            value, key = getattr(section, name), f"{prefix}.{name}"
+            if shape is None or value is None:
+                continue
+            written = raw.get(name, info.default)
+            for end in ends if shape is Shape.PAIR else [None]:
+                full_key = key if end is None else f"{key}.{end}"
+                place = (key, written, value)
+                if isinstance(value, list) and end is not None:
+                    if len(ends) == 1:
+                        with blaming(key, written):
+                            raise InputError("this term acts at one end. Give one value.")
+                    place = (full_key, written[end], value[end])
+                with blaming(*place[:2]):
+                    input_name = key if len(ends) == 1 else full_key
+                    quantity = self._quantity(key, input_name, place[2], shape is Shape.PROFILE)
+                self.problem.quantities[full_key] = quantity
+                self.problem.written[full_key] = place[0], place[1], sign
+
+    def _bind_disturbance(self, prefix: str, term: Any, raw: dict[str, Any]) -> None:
+        self._bind_section(prefix, term, raw, term.ends)
+        if isinstance(term, Recorded):
+            with blaming(f"{prefix}.table", term.table):
+                self._curve(prefix, term, "time")
+        for end in term.ends if isinstance(term, Noise) else ():
+            name = f"{prefix}.seed" if len(term.ends) == 1 else f"{prefix}.seed.{end}"
+            seed = self._draw(name, Uniform(dist="uniform", low=0, high=1))
+            self.problem.quantities[f"{prefix}.seed.{end}"] = seed
+
+    def _bind_beam(self, section: Beam) -> None:
+        problem = self.problem
+        self._bind_section("beam", section, problem.data["beam"])
+        true = self._expressions_under("beam.")
+        medians = {name: np.median(values) for name, values in problem.columns.items()}
+        medians |= {name: d.quantile(np.array([0.5]))[0] for name, d in problem.drawn.items()}
+        at_median = {name: constant(float(value)) for name, value in medians.items()}
+        nominal = {
+            key: value if key.startswith("target") else value.substitute(at_median)
+            for key, value in true.items()
+        }
+        if section.nominal:
+            self._bind_section("beam.nominal", section.nominal, problem.data["beam"]["nominal"])
+            nominal |= self._expressions_under("beam.nominal.")
+        problem.quantities |= beam.derived_quantities(true, nominal)
+
+    def _expressions_under(self, prefix: str) -> dict[str, Expression]:
+        keys = [key for key in self.problem.quantities if key.startswith(prefix)]
+        return {key.removeprefix(prefix): self.problem.expression(key) for key in keys}

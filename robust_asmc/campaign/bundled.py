@@ -1,0 +1,52 @@
+"""The example campaigns that ship with the package."""
+
+import os
+from pathlib import Path
+
+from robust_asmc.campaign.wording import suggestion
+from robust_asmc.errors import InputError
+
+
+def bundled_campaigns() -> dict[str, Path]:
+    package = Path(__file__).parent.parent
+    # A wheel holds them inside the package, and a checkout beside it.
+    folder = (
+        package / "campaigns" if (package / "campaigns").is_dir() else package.parent / "campaigns"
+    )
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def init(
+    name: str = "quickstart",
+    output: str | os.PathLike[str] | None = None,
+    *,
+    overwrite: bool = False,
+) -> Path:
+    """Write a commented example campaign, and return its path.
+
+    Parameters
+    ----------
+    name
+        A bundled campaign. Any other name that ends in ``.toml`` gets the quick start.
+    output
+        Where to write it; ``NAME.toml`` by default.
+    overwrite
+        Replace an existing file.
+    """
+    bundled = bundled_campaigns()
+    stem = name.removesuffix(".toml")
+    if stem not in bundled and stem == name:
+        raise InputError(
+            f"{name} is not a bundled campaign. {suggestion(name, bundled)} "
+            f"For a starter under your own name, give {name}.toml."
+        )
+    path = Path(output or f"{stem}.toml")
+    content = bundled.get(stem, bundled["quickstart"]).read_bytes()
+    try:
+        with path.open("wb" if overwrite else "xb") as file:
+            file.write(content)
+    except FileExistsError:
+        raise InputError(f"{path} exists. Choose another name, or pass --overwrite.") from None
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
+    return path

@@ -1,0 +1,173 @@
+"""Distributions, each defined by its quantile function, so that any sampler can drive it."""
+
+import math
+from typing import Annotated, Any, Self
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+from pydantic import Field, model_validator
+
+from robust_asmc.campaign.section import Number, Positive, Section, validate_variant
+from robust_asmc.errors import InputError
+
+Floats = NDArray[np.float64]
+
+
+class Distribution(Section):
+    dist: str
+
+    def quantile(self, u: Floats) -> Floats:
+        """The values below which a draw falls with probabilities `u`."""
+        raise NotImplementedError
+
+    def support(self, tail: float = 0.0) -> tuple[float, float]:
+        """The least and greatest value. An unbounded side is cut where `tail` lies beyond."""
+        with np.errstate(all="ignore"):
+            low, high = self.quantile(np.array([0.0, 1.0]))
+            cut_low, cut_high = self.quantile(np.array([tail, 1 - tail]))
+        open_low, open_high = self.open_sides()
+        return float(cut_low if open_low else low), float(cut_high if open_high else high)
+
+    def open_sides(self) -> tuple[bool, bool]:
+        """Whether the lower and the upper side lack a bound that a draw can reach."""
+        return False, False
+
+
+def require_order(low: float | None, high: float | None, *, strict: bool = False) -> None:
+    if low is not None and high is not None and (low > high or (strict and low == high)):
+        raise InputError(f"low ({low:g}) must be below high ({high:g}). Swap or correct them.")
+
+
+class Uniform(Distribution):
+    low: Number
+    high: Number
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self.low, self.high)
+        return self
+
+    def quantile(self, u: Floats) -> Floats:
+        return np.clip(self.low * (1 - u) + self.high * u, self.low, self.high)
+
+
+class LogUniform(Uniform):
+    low: Positive
+    high: Positive
+
+    def quantile(self, u: Floats) -> Floats:
+        logarithm = math.log(self.low) * (1 - u) + math.log(self.high) * u
+        return np.clip(np.exp(logarithm), self.low, self.high)
+
+
+class Triangular(Distribution):
+    low: Number
+    mode: Number
+    high: Number
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self.low, self.high, strict=True)
+        if not self.low <= self.mode <= self.high:
+            raise InputError(f"mode ({self.mode:g}) is out of range. Put it between low and high.")
+        return self
+
+    def quantile(self, u: Floats) -> Floats:
+        width = self.high - self.low
+        share = scipy.stats.triang.ppf(u, (self.mode - self.low) / width)
+        return np.clip(self.low + width * share, self.low, self.high)
+
+
+class _Gaussian(Distribution):
+    """A normal distribution of some rising function of the value, with optional truncation."""
+
+    low: Number | None = None
+    high: Number | None = None
+
+    def _score(self, value: float) -> float:
+        raise NotImplementedError
+
+    def _value(self, score: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _score_range(self) -> tuple[float, float]:
+        return (
+            -math.inf if self.low is None else self._score(self.low),
+            math.inf if self.high is None else self._score(self.high),
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self.low, self.high, strict=True)
+        low, high = self._score_range()
+        if low > 30 or high < -30 or not low < high:
+            raise InputError("low and high leave no probability. Move them towards the centre.")
+        return self
+
+    def quantile(self, u: Floats) -> Floats:
+        if self.low is None and self.high is None:
+            return self._value(scipy.special.ndtri(u))
+        value = self._value(scipy.stats.truncnorm.ppf(u, *self._score_range()))
+        return np.clip(value, self.low, self.high)
+
+    def open_sides(self) -> tuple[bool, bool]:
+        return self.low is None, self.high is None
+
+
+class Normal(_Gaussian):
+    mean: Number
+    sd: Positive
+
+    def _score(self, value: float) -> float:
+        return (value - self.mean) / self.sd
+
+    def _value(self, score: Floats) -> Floats:
+        return self.mean + self.sd * score
+
+
+class LogNormal(_Gaussian):
+    """`sigma` is the standard deviation of the natural logarithm."""
+
+    median: Positive
+    sigma: Annotated[float, Field(gt=0, le=10)]
+    low: Positive | None = None
+    high: Positive | None = None
+
+    def _score(self, value: float) -> float:
+        return (math.log(value) - math.log(self.median)) / self.sigma
+
+    def _value(self, score: Floats) -> Floats:
+        return self.median * np.exp(self.sigma * score)
+
+
+class Choice(Distribution):
+    values: Annotated[list[Number], Field(min_length=1)]
+    weights: list[Positive] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.weights is not None and len(self.weights) != len(self.values):
+            raise InputError("weights and values differ in number. Give one weight for each value.")
+        return self
+
+    def quantile(self, u: Floats) -> Floats:
+        order = np.argsort(self.values, kind="stable")
+        cumulative = np.cumsum(np.array(self.weights or [1.0] * len(order))[order])
+        index = np.searchsorted(cumulative[:-1] / cumulative[-1], u, side="right")
+        return np.array(self.values)[order][index]
+
+
+_DISTRIBUTIONS: dict[str, type[Section]] = {
+    "uniform": Uniform,
+    "loguniform": LogUniform,
+    "normal": Normal,
+    "lognormal": LogNormal,
+    "triangular": Triangular,
+    "choice": Choice,
+}
+
+
+def parse_distribution(table: Any) -> Distribution:
+    distribution: Distribution = validate_variant(table, "dist", _DISTRIBUTIONS)
+    return distribution

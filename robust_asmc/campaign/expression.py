@@ -1,0 +1,191 @@
+"""Arithmetic expressions: parsed against an allow-list, and evaluated on arrays of doubles."""
+
+import ast
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.campaign import limits
+from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc.errors import InputError
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
+    "tanh": np.tanh,
+    "exp": np.exp,
+    "log": np.log,
+    "log10": np.log10,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+    "sign": np.sign,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "min": np.minimum,
+    "max": np.maximum,
+}
+RESERVED = frozenset({*FUNCTIONS, "pi", "x"})
+_ROUGH = frozenset({"abs", "sign", "floor", "ceil", "min", "max"})
+_OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_ON_NUMBERS: dict[str, Callable[..., Any]] = {
+    **FUNCTIONS,
+    "number": np.float64,
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "negate": np.negative,
+}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/^(),])|(?P<other>\S)"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Expression:
+    """A number, a name, or an operation on further expressions."""
+
+    operation: str
+    operands: tuple["Expression", ...] = ()
+    leaf: Any = None
+
+    def __post_init__(self) -> None:
+        if self.depth > limits.EXPRESSION_DEPTH or self.size > limits.EXPRESSION_SIZE:
+            raise _too_complex()
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max((operand.depth for operand in self.operands), default=0)
+
+    @cached_property
+    def size(self) -> int:
+        return 1 + sum(operand.size for operand in self.operands)
+
+    @cached_property
+    def names(self) -> frozenset[str]:
+        if self.operation == "name":
+            return frozenset([self.leaf])
+        return frozenset().union(*(operand.names for operand in self.operands))
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether x passes through no function with a kink or a jump."""
+        rough = self.operation in _ROUGH and "x" in self.names
+        return not rough and all(operand.smooth for operand in self.operands)
+
+    def substitute(self, replacements: Mapping[str, "Expression"]) -> "Expression":
+        if self.operation == "name":
+            return replacements.get(self.leaf, self)
+        operands = tuple(operand.substitute(replacements) for operand in self.operands)
+        return Expression(self.operation, operands, self.leaf)
+
+    def evaluate(
+        self, values: Mapping[str, Any], arithmetic: Mapping[str, Callable[..., Any]] = _ON_NUMBERS
+    ) -> Any:
+        """The value, with NaN or infinity where it is undefined or overflows."""
+        with np.errstate(all="ignore"):
+            return self._evaluate(values, arithmetic)
+
+    def _evaluate(
+        self, values: Mapping[str, Any], arithmetic: Mapping[str, Callable[..., Any]]
+    ) -> Any:
+        if self.operation == "name":
+            return values[self.leaf]
+        if self.operation == "number":
+            return arithmetic["number"](self.leaf)
+        operands = [operand._evaluate(values, arithmetic) for operand in self.operands]
+        return arithmetic[self.operation](*operands)
+
+
+def constant(value: float) -> Expression:
+    return Expression("number", leaf=float(value))
+
+
+def variable(name: str) -> Expression:
+    return Expression("name", leaf=name)
+
+
+def _too_complex() -> InputError:
+    return InputError(
+        f"the expression, with its parameters written out, is nested over "
+        f"{limits.EXPRESSION_DEPTH} deep or has over {limits.EXPRESSION_SIZE} terms. "
+        "Simplify it, or tabulate it."
+    )
+
+
+def parse(text: str) -> Expression:
+    """Parse `text`. Python's parser sees placeholders and symbols only, and nothing is run."""
+    if len(text) > limits.EXPRESSION_LENGTH:
+        raise InputError(
+            f"the expression is over {limits.EXPRESSION_LENGTH} characters. Shorten or tabulate it."
+        )
+    leaves: dict[str, Expression] = {}
+    pieces = []
+    for token in _TOKEN.finditer(unicodedata.normalize("NFC", text).replace("−", "-")):
+        word = token.group()
+        if token.lastgroup == "other":
+            raise InputError(
+                f"{shown(word)} is not allowed in an expression. Use numbers, names, + - * / ^, "
+                "round brackets and functions."
+            )
+        if token.lastgroup == "symbol":
+            pieces.append("**" if word == "^" else word)
+        else:
+            pieces.append(f"v{len(leaves)}")
+            leaves[pieces[-1]] = constant(float(word)) if token["number"] else variable(word)
+    try:
+        return _convert(ast.parse(" ".join(pieces), mode="eval").body, leaves)
+    except (RecursionError, MemoryError):
+        raise _too_complex() from None
+    except SyntaxError as error:
+        raise (_too_complex() if "too many" in error.msg else _malformed()) from None
+
+
+def _malformed() -> InputError:
+    return InputError(
+        "this is not a valid expression. Match the brackets, write products with *, and use a "
+        "decimal point."
+    )
+
+
+def _convert(node: ast.expr, leaves: Mapping[str, Expression]) -> Expression:
+    match node:
+        case ast.Name(id=placeholder):
+            return constant(math.pi) if leaves[placeholder].leaf == "pi" else leaves[placeholder]
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+            return Expression(
+                _OPERATORS[type(op)], (_convert(left, leaves), _convert(right, leaves))
+            )
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return Expression("negate", (_convert(operand, leaves),))
+        case ast.UnaryOp(op=ast.UAdd(), operand=operand):
+            return _convert(operand, leaves)
+        case ast.Call(func=ast.Name(id=placeholder), args=arguments, keywords=[]):
+            return _call(leaves[placeholder].leaf, [_convert(item, leaves) for item in arguments])
+    raise _malformed()
+
+
+def _call(name: Any, arguments: list[Expression]) -> Expression:
+    if name not in FUNCTIONS:
+        raise InputError(f"{name} is not a function. {suggestion(name, FUNCTIONS)}")
+    if name in ("min", "max"):
+        if len(arguments) < 2:
+            raise InputError(f"{name} compares values. Give it two or more.")
+        return reduce(lambda left, right: Expression(name, (left, right)), arguments)
+    if len(arguments) != 1:
+        raise InputError(f"{name} has {len(arguments)} arguments. Give it one.")
+    return Expression(name, (arguments[0],))

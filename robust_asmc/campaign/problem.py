@@ -1,0 +1,83 @@
+"""A campaign as the engine uses it: random inputs, and quantities that depend on them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.campaign.distributions import Distribution, Floats
+from robust_asmc.campaign.expression import Expression
+from robust_asmc.campaign.extents import enclose
+from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField
+from robust_asmc.campaign.schema import Spec
+from robust_asmc.campaign.tables import Columns
+from robust_asmc.campaign.values import Sign
+
+PRACTICAL_TAIL = 1e-7
+"""Solver settings are chosen for all draws but this share of each unbounded tail."""
+
+Values = Mapping[str, Floats]
+"""Each input's value for every plant of a batch."""
+
+
+@dataclass(eq=False)
+class Problem:
+    """Keys are dotted as in the file. A pair has two, such as `plant.a.0` and `plant.a.1`."""
+
+    data: dict[str, Any]
+    spec: Spec
+    tables: dict[str, Columns] = field(default_factory=dict)
+    drawn: dict[str, Distribution] = field(default_factory=dict)
+    groups: dict[str, str] = field(default_factory=dict)
+    """The field that each field coefficient belongs to."""
+    quantities: dict[str, Quantity] = field(default_factory=dict)
+    written: dict[str, tuple[str, Any, Sign | None]] = field(default_factory=dict)
+    """For each quantity that stands in the file: its key there, its value and its rule."""
+    correlated: tuple[str, ...] = ()
+    mixing: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    """The Cholesky factor that correlates the normal scores of the inputs `correlated`."""
+    _extents: dict[tuple[str, float], tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> Columns:
+        """The inputs that come from the user's table."""
+        return self.tables.get("samples_from", {})
+
+    @property
+    def inputs(self) -> list[str]:
+        return [*self.columns, *self.drawn]
+
+    @property
+    def samples(self) -> int:
+        return self.spec.samples or len(next(iter(self.columns.values())))
+
+    def expression(self, key: str) -> Expression:
+        quantity = self.quantities[key]
+        assert isinstance(quantity, Expression)
+        return quantity
+
+    def extent(self, key: str, tail: float = PRACTICAL_TAIL) -> tuple[float, float]:
+        """The least and greatest value of a quantity, over x and the uncertainty set."""
+        if (key, tail) not in self._extents:
+            quantity = self.quantities[key]
+            if isinstance(quantity, SmoothField):
+                bounds = quantity.low, quantity.high
+            elif isinstance(quantity, Curve):
+                low, high = quantity.extremes({})
+                bounds = low.item(), high.item()
+            else:
+                bounds = enclose(quantity, self.drawn, self.columns, tail)
+            self._extents[key, tail] = bounds
+        return self._extents[key, tail]
+
+    def largest(self, key: str) -> float:
+        """The greatest value of a scalar, or of a pair at either end; 0 if it is not given."""
+        keys = [name for name in (key, f"{key}.0", f"{key}.1") if name in self.quantities]
+        return max((self.extent(name)[1] for name in keys), default=0.0)
+
+    def inputs_of(self, key: str) -> frozenset[str]:
+        quantity = self.quantities[key]
+        if isinstance(quantity, Expression):
+            return quantity.names - {"x"}
+        return frozenset(quantity.inputs if isinstance(quantity, SmoothField) else ())

@@ -1,0 +1,202 @@
+"""Every key of a campaign file. docs/campaign.md is the reference."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
+
+from robust_asmc.campaign import limits
+from robust_asmc.campaign.section import (
+    Count,
+    KeyProblem,
+    Number,
+    Positive,
+    Section,
+    validate_variant,
+)
+from robust_asmc.campaign.studies import Requirement, Tuning
+from robust_asmc.campaign.values import (
+    CurveFile,
+    NonNegativePair,
+    NonNegativeScalar,
+    Pair,
+    PositivePair,
+    PositiveScalar,
+    Profile,
+    Scalar,
+    Sign,
+    TableFile,
+    default,
+)
+from robust_asmc.campaign.wording import suggestion
+from robust_asmc.errors import InputError
+
+
+class Plant(Section):
+    diffusion: Annotated[Profile, Sign.POSITIVE]
+    reaction: Profile
+    initial: Profile
+    a: Pair
+    b: PositivePair
+
+
+class BeamBelief(Section):
+    """The constants that the controller works from, where they differ from the median beam's."""
+
+    ambient: Scalar = None
+    length: PositiveScalar = None
+    thickness: PositiveScalar = None
+    width: PositiveScalar = None
+    conductivity: PositiveScalar = None
+    heat_transfer: PositiveScalar = None
+    module_length: PositiveScalar = None
+    thermal_resistance: PositivePair = None
+    seebeck: PositivePair = None
+    electrical_resistance: PositivePair = None
+
+
+class Beam(Section):
+    """In SI units and °C. The defaults are the paper's tables."""
+
+    ambient: Scalar
+    target: Pair
+    length: PositiveScalar = default(0.315)
+    thickness: PositiveScalar = default(0.003)
+    width: PositiveScalar = default(0.025)
+    conductivity: PositiveScalar = default(209.0)
+    density: PositiveScalar = default(2700.0)
+    specific_heat: PositiveScalar = default(898.0)
+    heat_transfer: PositiveScalar = default(69.3)
+    module_length: PositiveScalar = default(0.025)
+    thermal_resistance: PositivePair = default([2.21, 2.15])
+    seebeck: PositivePair = default([0.037, 0.044])
+    electrical_resistance: PositivePair = default([10.2, 13.5])
+    end_heat_capacity: NonNegativePair = default(0.0)
+    current_limit: PositivePair = None
+    nominal: BeamBelief | None = None
+
+
+class Disturbance(Section):
+    kind: str
+    end: Annotated[Count, Field(ge=0, le=1)] | None = None
+    amplitude: Pair
+    start: NonNegativePair = default(0.0)
+    stop: PositivePair = None
+
+    @property
+    def ends(self) -> tuple[int, ...]:
+        return (0, 1) if self.end is None else (self.end,)
+
+
+class Periodic(Disturbance):
+    frequency: NonNegativePair
+    phase: Pair = default(0.0)
+
+
+class Chirp(Periodic):
+    final_frequency: NonNegativePair
+
+
+class Noise(Disturbance):
+    bandwidth: PositivePair
+
+
+class Recorded(Disturbance, CurveFile):
+    amplitude: Pair = default(1.0)
+
+
+_KINDS: dict[str, type[Section]] = {
+    "constant": Disturbance,
+    "sine": Periodic,
+    "square": Periodic,
+    "chirp": Chirp,
+    "noise": Noise,
+    "table": Recorded,
+}
+
+
+class Controller(Section):
+    k: NonNegativePair
+    gamma: NonNegativePair
+    alpha: NonNegativePair = default(0.0)
+    initial_gain: NonNegativePair = default(0.0)
+    dead_zone: NonNegativePair = default(0.0)
+    start: NonNegativeScalar = default(0.0)
+    adapt_start: NonNegativeScalar = default(0.0)
+    saturation: PositivePair = None
+    sample_time: Positive | None = None
+    sensor_noise: NonNegativePair = default(0.0)
+    quantisation: NonNegativePair = default(0.0)
+    delay: NonNegativePair = default(0.0)
+
+
+class Solver(Section):
+    duration: Positive
+    scheme: Literal["implicit", "explicit", "exponential"] | None = None
+    mesh: Literal["uniform", "graded"] | None = None
+    cells: Annotated[Count, Field(ge=2, le=limits.CELLS)] | None = None
+    dt: Positive | None = None
+    resolution_check: bool = True
+
+
+def _not_one(points: int) -> int:
+    if points == 1:
+        raise InputError("a history spans the whole run. Use 2 or more points, or 0 for none.")
+    return points
+
+
+class Record(Section):
+    points: Annotated[Count, Field(ge=0, le=limits.POINTS), AfterValidator(_not_one)] = 201
+    tail: Annotated[float, Field(gt=0, le=1)] = 0.25
+
+
+class Correlation(Section):
+    between: Annotated[list[str], Field(min_length=2, max_length=2)]
+    rank: Annotated[Number, Field(gt=-1, lt=1)]
+
+
+def _table_file(value: Any) -> Any:
+    return {"table": value} if isinstance(value, str) else value
+
+
+class Spec(Section):
+    samples: Annotated[Count, Field(ge=1, le=limits.SAMPLES)] | None = None
+    seed: Annotated[Count, Field(ge=0, lt=2**64)] = 0
+    sampler: Literal["random", "sobol", "lhs"] = "random"
+    samples_from: Annotated[TableFile | None, BeforeValidator(_table_file)] = None
+    parameters: Annotated[dict[str, Scalar], Field(max_length=limits.INPUTS)] = {}
+    correlation: list[Correlation] = []
+    plant: Plant | None = None
+    beam: Beam | None = None
+    disturbance: Annotated[
+        list[Annotated[Any, PlainValidator(lambda table: validate_variant(table, "kind", _KINDS))]],
+        Field(max_length=limits.DISTURBANCES),
+    ] = []
+    controller: Annotated[dict[str, Controller], Field(min_length=1, max_length=limits.CONTROLLERS)]
+    solver: Solver
+    record: Record = Field(default_factory=Record)
+    requirement: list[Requirement] = []
+    tune: Tuning | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.plant is None) == (self.beam is None):
+            raise InputError("a campaign describes one process. Give either [plant] or [beam].")
+        if self.samples is None and self.samples_from is None:
+            raise InputError("samples is missing. Add a line such as samples = 1000 at the top.")
+        for name in self.controller:
+            if not (name.strip() and name.isprintable() and len(name) <= 100):
+                raise KeyProblem("controller", name, "use a name of 1 to 100 printable characters.")
+        named = {f"requirement.{i}": item.controller for i, item in enumerate(self.requirement)}
+        for key, wanted in {**named, "tune": self.tune and self.tune.controller}.items():
+            if wanted is not None and wanted not in self.controller:
+                problem = f"there is no such controller. {suggestion(wanted, self.controller)}"
+                raise KeyProblem(f"{key}.controller", wanted, problem)
+        for index, requirement in enumerate(self.requirement):
+            for name in [requirement.controller] if requirement.controller else self.controller:
+                if "chatter" in requirement.metric and not self.controller[name].sample_time:
+                    raise KeyProblem(
+                        f"requirement.{index}.metric",
+                        requirement.metric,
+                        f"{name} is continuous and does not chatter. Name a sampled controller.",
+                    )
+        return self

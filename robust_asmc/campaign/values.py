@@ -1,0 +1,97 @@
+"""The kinds of value that a key can hold: scalar, pair and profile."""
+
+import enum
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+
+from robust_asmc.campaign import limits
+from robust_asmc.campaign.distributions import Distribution, parse_distribution, require_order
+from robust_asmc.campaign.expression import Expression, constant, parse
+from robust_asmc.campaign.section import Number, Section
+from robust_asmc.errors import InputError
+
+
+class Sign(enum.Enum):
+    """A rule that every possible value of a key must obey."""
+
+    POSITIVE = "positive"
+    NON_NEGATIVE = "zero or more"
+
+
+class Shape(enum.Enum):
+    SCALAR = enum.auto()
+    PAIR = enum.auto()
+    PROFILE = enum.auto()
+
+
+class TableFile(Section):
+    table: str
+    decimal: Literal[".", ","] | None = None
+
+
+class CurveFile(TableFile):
+    column: str | None = None
+
+
+class RandomField(Section):
+    field: Literal["smooth"]
+    low: Number
+    high: Number
+    correlation_length: Annotated[float, Field(ge=limits.SHORTEST_CORRELATION, le=1e6)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        require_order(self.low, self.high)
+        return self
+
+
+def _scalar(value: Any) -> Expression | Distribution:
+    if isinstance(value, str):
+        return parse(value)
+    if isinstance(value, dict):
+        if "field" in value or "table" in value:
+            raise InputError("this key does not vary along x. Give a number or a distribution.")
+        return parse_distribution(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise InputError('this is not a scalar. Give a number, an "expression" or { dist = ... }.')
+    if isinstance(value, float) and not math.isfinite(value):
+        raise InputError("this is not a finite number. Write one.")
+    if abs(value) > limits.MAGNITUDE:
+        raise InputError(f"this is over the limit of {limits.MAGNITUDE:g}. Rescale the units.")
+    return constant(value)
+
+
+Scalar = Annotated[Any, PlainValidator(_scalar), Shape.SCALAR]
+_SCALARS = TypeAdapter(list[Scalar])
+
+
+def _pair(value: Any) -> Any:
+    if not isinstance(value, list):
+        return _scalar(value)
+    if len(value) != 2:
+        raise InputError("a pair has two entries. Write [left, right], or one value for both ends.")
+    return _SCALARS.validate_python(value)
+
+
+def _profile(value: Any) -> Any:
+    if isinstance(value, dict) and "dist" not in value:
+        if value.keys() & {"field", "correlation_length"}:
+            return RandomField.model_validate(value)
+        if "table" in value:
+            return CurveFile.model_validate(value)
+    return _scalar(value)
+
+
+Pair = Annotated[Any, PlainValidator(_pair), Shape.PAIR]
+Profile = Annotated[Any, PlainValidator(_profile), Shape.PROFILE]
+PositiveScalar = Annotated[Scalar, Sign.POSITIVE]
+NonNegativeScalar = Annotated[Scalar, Sign.NON_NEGATIVE]
+PositivePair = Annotated[Pair, Sign.POSITIVE]
+NonNegativePair = Annotated[Pair, Sign.NON_NEGATIVE]
+
+
+def default(value: float | list[float]) -> Any:
+    """A default that is parsed like a value that the user wrote."""
+    return Field(default=value, validate_default=True)

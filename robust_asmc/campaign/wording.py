@@ -1,0 +1,27 @@
+"""Pieces that error messages share."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Any
+
+
+def shown(value: Any) -> str:
+    """A value much as the user typed it, cut short if it is long."""
+    if isinstance(value, dict):
+        text = "{ " + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + " }"
+    elif isinstance(value, list):
+        text = "[" + ", ".join(map(shown, value[:20])) + "]"
+    elif isinstance(value, bool):
+        text = str(value).lower()
+    else:
+        text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 120 else text[:117] + "..."
+
+
+def suggestion(given: object, valid: Iterable[str]) -> str:
+    """Name the nearest valid word, and the others."""
+    words = list(valid)
+    by_case = {word.casefold(): word for word in words}
+    close = difflib.get_close_matches(str(given).casefold()[:100], by_case, n=1, cutoff=0.5)
+    listing = ", ".join(words[:40]) + (", ..." if len(words) > 40 else "")
+    return (f"Did you mean {by_case[close[0]]}? " if close else "") + f"Choose from: {listing}."

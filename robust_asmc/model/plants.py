@@ -1,0 +1,95 @@
+"""A batch of drawn plants: every quantity of the campaign as an array."""
+
+from functools import cached_property
+
+import numpy as np
+
+from robust_asmc.campaign import limits
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.profiles import along, extremes
+from robust_asmc.campaign.schema import Recorded
+from robust_asmc.campaign.values import Sign
+from robust_asmc.campaign.wording import shown
+from robust_asmc.errors import InputError
+from robust_asmc.model.mesh import Chain, Mesh, make_chain
+
+
+class Plants:
+    """Scalars are shaped (plant), pairs (end, plant), and profiles (x, plant or 1)."""
+
+    def __init__(self, problem: Problem, inputs: Floats) -> None:
+        self.problem = problem
+        self.count = inputs.shape[1]
+        self.values = dict(zip(problem.inputs, inputs, strict=True))
+        self._scalars: dict[str, Floats] = {}
+
+    def scalar(self, key: str, default: float = 0.0) -> Floats:
+        if key not in self.problem.quantities:
+            return np.full(self.count, default)
+        if key not in self._scalars:
+            expression = self.problem.expression(key)
+            self._scalars[key] = np.full(self.count, expression.evaluate(self.values))
+            if expression.names:
+                self._verify(key, self._scalars[key][None])
+        return self._scalars[key]
+
+    def pair(self, key: str, default: float = 0.0) -> Floats:
+        return np.array([self.scalar(f"{key}.{end}", default) for end in (0, 1)])
+
+    def profile(self, key: str, x: Floats) -> Floats:
+        values = along(self.problem.quantities[key], self.values, x)
+        self._verify(key, values)
+        return values
+
+    def extremes(self, key: str) -> tuple[Floats, Floats]:
+        return extremes(self.problem.quantities[key], self.values)
+
+    def _verify(self, key: str, values: Floats) -> None:
+        """Catch a fault in so small a corner that the checks before the run did not meet it."""
+        written_key, written, sign = self.problem.written.get(key, (key, "its formula", None))
+        least = {Sign.POSITIVE: 1e-300, Sign.NON_NEGATIVE: 0.0, None: -limits.MAGNITUDE}[sign]
+        if not least <= values.min() <= values.max() <= limits.MAGNITUDE:
+            row, plant = np.argwhere(~((values >= least) & (values <= limits.MAGNITUDE)))[0]
+            names = sorted(self.problem.inputs_of(key))
+            place = ", ".join(f"{name} = {self.values[name][plant]:.6g}" for name in names)
+            raise InputError(
+                f"{written_key} = {shown(written)}: it comes to {values[row, plant]:g}"
+                f"{' at ' + place if place else ''}. Correct it, or narrow its inputs."
+            )
+
+    @cached_property
+    def admittance(self) -> Floats:
+        """θ(x_i) / b_i, the flux that a unit input drives."""
+        return self.profile("plant.diffusion", np.array([0.0, 1.0])) / self.pair("plant.b")
+
+    def chain(self, mesh: Mesh) -> Chain:
+        return make_chain(
+            mesh,
+            self.profile("plant.diffusion", mesh.faces),
+            self.profile("plant.reaction", mesh.nodes),
+            self.admittance,
+            self.pair("plant.a"),
+            self.pair("beam.end_mass"),
+        )
+
+    def amplitude(self, index: int, end: int) -> Floats:
+        """A disturbance term's amplitude in the units of u. A beam's is given in watts."""
+        amplitude = self.scalar(f"disturbance.{index}.amplitude.{end}")
+        return amplitude / self.scalar(f"beam.seebeck.{end}", default=1.0)
+
+    @cached_property
+    def disturbance_bound(self) -> Floats:
+        """Φ_i, the sum of the amplitudes at each end."""
+        bound = np.zeros((2, self.count))
+        for index, term in enumerate(self.problem.spec.disturbance):
+            for end in term.ends:
+                bound[end] += np.abs(self.amplitude(index, end)) * shape_peak(self.problem, index)
+        return bound
+
+
+def shape_peak(problem: Problem, index: int) -> float:
+    """The largest magnitude of a disturbance term of unit amplitude."""
+    if isinstance(problem.spec.disturbance[index], Recorded):
+        return float(np.abs(problem.tables[f"disturbance.{index}"]["value"]).max())
+    return 1.0

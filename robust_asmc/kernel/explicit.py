@@ -1,0 +1,93 @@
+"""Forward Euler. The relay is still resolved at the new time level."""
+
+from typing import NamedTuple
+
+from robust_asmc.kernel import stepper as interface
+from robust_asmc.kernel.jit import implements
+from robust_asmc.kernel.stepper import ENDS, NEGLIGIBLE, RESPONSE, Operator
+from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros
+from robust_asmc.kernel.vector import Vec, anywhere, fma, load, store, where
+
+_STATE, _KEPT, _LINK = range(3)
+
+
+class Explicit(NamedTuple):
+    nodes: Array  # (node, 3, lane): ζ, 1 - dt diagonal, and dt coupling to the next node
+    pending: Array  # (end, lane): the new ζ at the ends, before the input
+    ends: Array  # (1) of ENDS, with the inflow over one step
+    response: Array
+
+
+def allocate(nodes: int) -> Explicit:
+    return Explicit(
+        aligned_zeros(nodes, 3, LANES),
+        aligned_zeros(2, LANES),
+        aligned_zeros(1, dtype=ENDS),
+        aligned_zeros(2, dtype=RESPONSE),
+    )
+
+
+@implements(interface.prepare, Explicit)
+def prepare(stepper: Explicit, operator: Operator, tile: int, dt: float) -> bool:
+    nodes, given, ends = stepper.nodes, operator.ends[tile], stepper.ends[0]
+    for node in range(len(nodes)):
+        store(nodes, 3 * node + _STATE, load(operator.initial[tile], node))
+        store(nodes, 3 * node + _KEPT, 1.0 - dt * load(operator.diagonal[tile], node))
+    for node in range(len(nodes) - 1):
+        store(nodes, 3 * node + _LINK, dt * load(operator.coupling[tile], node))
+    for end in range(2):
+        store(ends.inflow, end, dt * load(given.inflow, end))
+        store(ends.outflow, end, load(given.outflow, end))
+    for restart in range(2):
+        store(stepper.response[restart].g00, 0, load(ends.inflow, 0) * load(ends.outflow, 0))
+        store(stepper.response[restart].g11, 0, load(ends.inflow, 1) * load(ends.outflow, 1))
+    return True
+
+
+@implements(interface.predict, Explicit)
+def predict(stepper: Explicit, restart: int) -> tuple[Vec, Vec]:
+    nodes, ends = stepper.nodes, stepper.ends[0]
+    last = 3 * (len(nodes) - 1)
+    left = load(nodes, _KEPT) * load(nodes, _STATE)
+    left = fma(load(nodes, _LINK), load(nodes, 3 + _STATE), left)
+    right = load(nodes, last + _KEPT) * load(nodes, last + _STATE)
+    right = fma(load(nodes, last - 3 + _LINK), load(nodes, last - 3 + _STATE), right)
+    store(stepper.pending, 0, left)
+    store(stepper.pending, 1, right)
+    return load(ends.outflow, 0) * left, load(ends.outflow, 1) * right
+
+
+@implements(interface.correct, Explicit)
+def correct(stepper: Explicit, restart: int, f0: Vec, f1: Vec) -> Vec:
+    nodes, ends = stepper.nodes, stepper.ends[0]
+    last = len(nodes) - 1
+    left = fma(load(ends.inflow, 0), f0, load(stepper.pending, 0))
+    right = fma(load(ends.inflow, 1), f1, load(stepper.pending, 1))
+    # Two sums taken in turn, so that the loop does not wait for one.
+    energy, other = left * left, right * right
+    from_behind = load(nodes, _LINK) * load(nodes, _STATE)
+    here = load(nodes, 3 + _STATE)
+    for node in range(1, last):
+        ahead, link = load(nodes, 3 * node + 3 + _STATE), load(nodes, 3 * node + _LINK)
+        new = fma(link, ahead, fma(load(nodes, 3 * node + _KEPT), here, from_behind))
+        store(nodes, 3 * node + _STATE, new)
+        energy, other = other, fma(new, new, energy)
+        from_behind, here = link * here, ahead
+    store(nodes, _STATE, left)
+    store(nodes, 3 * last + _STATE, right)
+    return energy + other
+
+
+@implements(interface.flush, Explicit)
+def flush(stepper: Explicit, energy: Vec) -> None:
+    spent = energy < NEGLIGIBLE * NEGLIGIBLE
+    if anywhere(spent):
+        for node in range(len(stepper.nodes)):
+            row = 3 * node + _STATE
+            store(stepper.nodes, row, where(spent, 0.0, load(stepper.nodes, row)))
+
+
+@implements(interface.read_state, Explicit)
+def read_state(stepper: Explicit, out: Array) -> None:
+    for node in range(len(stepper.nodes)):
+        store(out, node, load(stepper.nodes, 3 * node + _STATE))

@@ -1,0 +1,61 @@
+"""Elementary functions of a vector. LLVM would call the C library once for each lane."""
+
+import math
+
+from robust_asmc.kernel.jit import helper
+from robust_asmc.kernel.vector import (
+    Vec,
+    copysign,
+    exponent,
+    fma,
+    mantissa,
+    minimum,
+    nearest,
+    scramble,
+    splat,
+    sqrt,
+    where,
+)
+
+# Taylor coefficients, highest first, of sin(2πr)/r and of 2 artanh(s)/s in the square.
+_SINE = tuple(
+    (-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9, -1, -1)
+)
+_LOG = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
+_ROOT_TWO = math.sqrt(2)
+_LOG_TWO = math.log(2)
+
+
+@helper
+def _odd_polynomial(coefficients: tuple[float, ...], x: Vec) -> Vec:
+    square = x * x
+    total = splat(coefficients[0])
+    for index in range(1, len(coefficients)):
+        total = fma(total, square, coefficients[index])
+    return total * x
+
+
+@helper
+def sine_of_turns(turns: Vec) -> Vec:
+    """sin(2π turns), to 1e-15."""
+    centred = turns - nearest(turns)
+    size = abs(centred)
+    return _odd_polynomial(_SINE, copysign(minimum(size, 0.5 - size), centred))
+
+
+@helper
+def logarithm(value: Vec) -> Vec:
+    """The natural logarithm of a positive normal number."""
+    fraction = mantissa(value)
+    large = fraction > _ROOT_TWO
+    fraction = where(large, 0.5 * fraction, fraction)
+    series = _odd_polynomial(_LOG, (fraction - 1.0) / (fraction + 1.0))
+    return fma(exponent(value) + where(large, 1.0, 0.0), _LOG_TWO, series)
+
+
+@helper
+def gaussian_pair(key: Vec, counter: float) -> tuple[Vec, Vec]:
+    """Two independent standard normal draws that depend on key and counter alone (Box-Muller)."""
+    radius = sqrt(-2.0 * logarithm(2.0 - scramble(key, 2.0 * counter)))
+    turns = scramble(key, 2.0 * counter + 1.0)
+    return radius * sine_of_turns(turns), radius * sine_of_turns(turns + 0.25)

@@ -1,0 +1,59 @@
+"""What a time-stepping scheme provides.
+
+Every scheme advances the same semi-discrete plant, written for ζ = √mass · z so that its
+matrix is symmetric:
+
+    ζ_j' = coupling_{j-1} ζ_{j-1} - diagonal_j ζ_j + coupling_j ζ_{j+1} + inflow_i f_i at end i
+
+A step has two halves. `predict` gives the new end values for f = 0, to which an input f adds
+`response` times f. The control law then chooses f, and `correct` completes the step.
+"""
+
+from typing import Any, NamedTuple
+
+from robust_asmc.kernel.tiles import Array, record
+from robust_asmc.kernel.vector import Vec
+
+ENDS = record(per_end="inflow outflow extra_mass")
+"""z at an end is outflow times ζ. `extra_mass` is a heat capacity that the L2 norm leaves out."""
+
+RESPONSE = record("g00 g01 g10 g11")
+"""g_ij is the change of the new z at end i for a unit input at end j."""
+
+NEGLIGIBLE = 1e-100
+"""Smaller states are set to zero before they sink into denormals, which stall some cores."""
+
+
+class Operator(NamedTuple):
+    diagonal: Array  # (tile, node, lane)
+    coupling: Array  # (tile, node - 1, lane)
+    initial: Array  # (tile, node, lane)
+    ends: Array  # (tile) of ENDS
+
+
+def prepare(stepper: Any, operator: Operator, tile: int, dt: float) -> bool:
+    """Take up a tile, and fill `stepper.response`, whose element 1 serves restarted steps.
+
+    Returns false if the scheme's matrix cannot be decomposed.
+    """
+    raise NotImplementedError
+
+
+def predict(stepper: Any, restart: int) -> tuple[Vec, Vec]:
+    """The new end values without input. `restart` is 1 where the input has just jumped."""
+    raise NotImplementedError
+
+
+def correct(stepper: Any, restart: int, f0: Vec, f1: Vec) -> Vec:
+    """Complete the step under the inputs f, and return Σ ζ²."""
+    raise NotImplementedError
+
+
+def flush(stepper: Any, energy: Vec) -> None:
+    """Zero what has become negligible. `energy` is the latest Σ ζ²."""
+    raise NotImplementedError
+
+
+def read_state(stepper: Any, out: Array) -> None:
+    """Write ζ into `out`, shaped (node, lane)."""
+    raise NotImplementedError

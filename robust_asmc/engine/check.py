@@ -1,0 +1,48 @@
+"""What can be known about a campaign before it runs."""
+
+import math
+from typing import Any
+
+import dask.system
+
+from robust_asmc.campaign.campaign import CampaignLike, problem_of
+from robust_asmc.engine.job import make_job
+from robust_asmc.engine.timing import measure
+from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.coverage import coverage
+
+
+def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
+    """Validate a campaign, and say what the theorem promises and what a run will cost.
+
+    Parameters
+    ----------
+    campaign
+        A campaign, or the path of its file.
+    estimate
+        Time the kernel as `bench` does, for a fraction of a second, to estimate the run.
+
+    Returns
+    -------
+    dict
+        ``samples``, ``inputs``, the ``solver`` settings, ``output_bytes``, ``seconds`` on
+        ``workers`` cores, and under ``controllers`` each one's hypotheses for the whole
+        uncertainty set.
+    """
+    job = make_job(problem_of(campaign))
+    problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
+    seconds = None
+    if estimate:
+        cost = measure(job)
+        tiles = math.ceil(math.ceil(problem.samples / LANES) / workers)
+        tiles += 6 * problem.spec.solver.resolution_check
+        seconds = LANES * tiles * (cost["setup"] + settings.steps * cost["step"])
+    return {
+        "samples": problem.samples,
+        "inputs": problem.inputs,
+        "solver": {**vars(settings), "dt": settings.dt},
+        "output_bytes": problem.samples * job.bytes_per_plant + 60_000,
+        "seconds": seconds,
+        "workers": workers,
+        "controllers": {name: coverage(problem, name) for name in job.controllers},
+    }

@@ -1,0 +1,45 @@
+"""Whether a signal still drifts, judged from its peak in each window, shaped (window, ...)."""
+
+import numpy as np
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.kernel.monitor import BEFORE_TAIL, SECOND_HALF, TAIL
+from robust_asmc.kernel.tiles import Array
+
+_DRIFT = 0.05
+_DIED_AWAY = 1e-3
+_ROUGHNESS = 0.75  # Von Neumann's ratio is 0.17 for a ramp, and about 2 for independent peaks.
+
+
+def _halves(peaks: Floats) -> tuple[Floats, Floats]:
+    return peaks[TAIL:SECOND_HALF].max(axis=0), peaks[SECOND_HALF:].max(axis=0)
+
+
+def _only_fluctuates(peaks: Floats) -> Array:
+    """Noise and beats make the peaks differ too, but not smoothly, and not just in the last."""
+    levels = np.log(peaks[BEFORE_TAIL:])
+    spread = sum((levels - sum(levels) / len(levels)) ** 2)
+    rough = sum(np.diff(levels, axis=0) ** 2) > _ROUGHNESS * spread
+    earlier, last = levels[:-1], levels[-1]
+    low, high = earlier.min(axis=0), earlier.max(axis=0)
+    return np.asarray(rough & (last < 2 * high - low) & (last > 2 * low - high))
+
+
+def is_steady(peaks: Floats) -> Array:
+    """The tail matches the stretch before it, or its halves match, or the signal has died away."""
+    first, second = _halves(peaks)
+    tail, highest = np.maximum(first, second), peaks.max(axis=0)
+    return (
+        (np.abs(tail - peaks[BEFORE_TAIL:TAIL].max(axis=0)) <= _DRIFT * tail)
+        | (np.abs(second - first) <= _DRIFT / 2 * tail)
+        | ((tail <= _DIED_AWAY * highest) & (second <= first))
+        | (tail <= 1e-10 * highest)
+        | _only_fluctuates(peaks)
+    )
+
+
+def keeps_rising(peaks: Floats) -> Array:
+    """Each half of the tail sets a clear new record."""
+    first, second = _halves(peaks)
+    step = 1 + _DRIFT / 2
+    return np.asarray((second > step * first) & (first > step * peaks[:TAIL].max(axis=0)))

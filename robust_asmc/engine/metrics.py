@@ -1,0 +1,34 @@
+"""A metric as one number for each controller and plant, in which larger is worse."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.studies import split_metric
+from robust_asmc.engine.variables import DIVERGED
+from robust_asmc.kernel.tiles import Array
+
+
+def metric_array(variable: Callable[[str], Array], metric: str) -> Floats:
+    """`variable` gives results by name, shaped (controller, sample, ...).
+
+    A diverged plant, or one for which a bound does not exist, is infinite. NaN is left only
+    where the metric means nothing: chatter under a continuous controller.
+    """
+    name, end = split_metric(metric)
+    values = variable(name)
+    if values.ndim == 3:
+        values = values.max(axis=2) if end is None else values[..., end]
+    if name in ("theorem_bound", "comparison_bound"):
+        return np.where(np.isnan(values), np.inf, values)
+    if name == "saturated_share":
+        return np.where(variable("status") == DIVERGED, np.inf, values)
+    return np.asarray(values)
+
+
+def is_constant(values: Floats, peak_norms: Floats) -> bool:
+    """Whether values differ by no more than rounding, of themselves or of the state's size."""
+    if not np.isfinite(values).all():
+        return bool((values == values.flat[0]).all())
+    return bool(np.ptp(values) <= 1e-10 * np.abs(values).max() + 1e-14 * np.median(peak_norms))

@@ -1,0 +1,84 @@
+"""One plant again, from its results alone, with the whole field."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from robust_asmc.campaign import limits
+from robust_asmc.engine.batch import simulate_batch
+from robust_asmc.engine.executor import require_whole
+from robust_asmc.engine.output import require_memory
+from robust_asmc.engine.results import ResultsLike, as_results, make_dataset, stored_job
+from robust_asmc.errors import AccuracyWarning, InputError
+from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.plants import Plants
+
+_DEFAULT_POINTS = 201
+
+
+def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> xr.Dataset:
+    """Simulate one stored plant again.
+
+    Parameters
+    ----------
+    results
+        Results, or the path of their file.
+    sample
+        The plant's number.
+    points
+        The length of the histories; the campaign's by default, or 201 if it kept none.
+
+    Returns
+    -------
+    xarray.Dataset
+        Results for that one plant, plus ``state``, which is z(x, t), and for a beam
+        ``temperature`` and ``equilibrium``. The attribute ``replay_difference`` is the largest
+        relative difference from the stored ultimate bound and gains.
+    """
+    stored = as_results(results)
+    numbers = stored["sample"].values
+    if sample not in numbers:
+        raise InputError(
+            f"sample = {sample}: there is no such plant. Choose from {numbers.min()} to "
+            f"{numbers.max()}."
+        )
+    plant = stored.sel(sample=[sample])
+    job = stored_job(stored)
+    job = replace(job, points=(job.points or _DEFAULT_POINTS) if points is None else points)
+    require_whole("points", job.points, 2, limits.POINTS)
+    size = 8 * job.points * (job.settings.cells + 10) * (8 * LANES + len(job.controllers))
+    require_memory(size, "the field", "Ask for fewer points.")
+
+    inputs = plant["inputs"].transpose("parameter", "sample")
+    values = inputs.sel(parameter=job.problem.inputs).values if inputs.size else inputs.values
+    arrays = simulate_batch(job, values, whole_field=True)
+    if job.is_beam:
+        beam = Plants(job.problem, values)
+        # The beam starts at ambient, so its initial error is ambient less its equilibrium.
+        equilibrium = beam.scalar("beam.ambient") - beam.profile("plant.initial", job.mesh.nodes)
+        arrays |= {"equilibrium": equilibrium.T, "temperature": arrays["state"] + equilibrium.T}
+    again = make_dataset(
+        job, arrays, job.coordinates([sample]), stored.attrs | {"sampling": "replay"}
+    )
+    difference = again.attrs["replay_difference"] = _largest_difference(plant, again)
+    if difference > 1e-6:
+        warnings.warn(
+            f"the replay differs from the stored values by up to {difference:.2g} of their size. "
+            "They were made on another processor type, or by another version.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return again
+
+
+def _largest_difference(stored: xr.Dataset, again: xr.Dataset) -> float:
+    largest = 0.0
+    for name in ("ultimate_bound", "peak_norm", "final_gain"):
+        old, new = stored[name].transpose(*again[name].dims).values, again[name].values
+        old, new = old[old != new], new[old != new]
+        with np.errstate(invalid="ignore"):
+            relative = np.nan_to_num(np.abs(old - new) / np.maximum(old, new), nan=1.0)
+        largest = max(largest, float(relative.max(initial=0)))
+    return largest

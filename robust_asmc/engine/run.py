@@ -1,0 +1,141 @@
+"""Running a campaign."""
+
+import warnings
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from robust_asmc.campaign.campaign import CampaignLike, problem_of, source_of
+from robust_asmc.engine.executor import Batch, Executor, open_executor, require_whole
+from robust_asmc.engine.job import Job, make_job
+from robust_asmc.engine.notices import accuracy_warnings
+from robust_asmc.engine.output import PathLike, check_output, require_memory
+from robust_asmc.engine.progress import show_progress
+from robust_asmc.engine.resolution import check_resolution
+from robust_asmc.engine.results import open_results, provenance
+from robust_asmc.engine.store import MemoryStore, Span, Store
+from robust_asmc.engine.variables import Arrays
+from robust_asmc.engine.workspace import Workspace, gaps, split
+from robust_asmc.errors import AccuracyWarning, InputError, RunError
+from robust_asmc.kernel.tiles import LANES
+
+
+def run(
+    campaign: CampaignLike,
+    output: PathLike | None = None,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    batch_size: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Simulate every plant of a campaign under every controller.
+
+    Parameters
+    ----------
+    campaign
+        A campaign, or the path of its file.
+    output
+        A netCDF file to stream the results to. Without one they are kept in memory.
+    workers
+        Threads on this machine; all cores by default.
+    client
+        A ``distributed.Client``, or a scheduler's address, to run on a cluster instead.
+    resume
+        Go on with an interrupted run, or extend a finished one to a raised ``samples``.
+    overwrite
+        Replace an existing output, once the new one is complete.
+    batch_size
+        Plants per task. Like `workers`, it does not change the results.
+    progress
+        Show progress on standard error.
+
+    Returns
+    -------
+    xarray.Dataset
+        The results; opened lazily if they are in a file.
+
+    Raises
+    ------
+    InputError
+        If the campaign or an argument is not valid.
+    RunError
+        If the disk or the cluster fails. Finished batches are kept for `resume`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the resolution check finds an error that matters.
+    """
+    job = make_job(problem_of(campaign))
+    plants = job.problem.samples
+    if batch_size is not None:
+        require_whole("batch_size", batch_size, 1, 10**6)
+    if output is None and resume:
+        raise InputError("there is nothing to resume without an output. Name the file.")
+    path = (
+        None if output is None else check_output(output, overwrite=True, source=source_of(campaign))
+    )
+
+    with open_executor(workers, client) as executor:
+        at_once = max(batch_size or 0, LANES) * (executor.workers if client is None else 1)
+        require_memory(3 * at_once * job.bytes_per_plant, "the batches", "Lower record.points.")
+
+        def fill(store: Store, done: list[Span]) -> None:
+            _fill(job, store, gaps((0, plants), done), executor, batch_size, progress)
+
+        if path is None:
+            require_memory(plants * job.bytes_per_plant, "the results", "Give an output file.")
+            memory = MemoryStore(job, plants)
+            fill(memory, [])
+            results = memory.to_dataset(provenance(job))
+        else:
+            _run_to_file(job, path, fill, resume, overwrite)
+            results = open_results(path)
+    warn_of_inaccuracy(results)
+    return results
+
+
+def warn_of_inaccuracy(results: xr.Dataset) -> None:
+    for message in accuracy_warnings(results):
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+
+
+def _run_to_file(job: Job, path: Path, fill: Any, resume: bool, overwrite: bool) -> None:
+    workspace = Workspace(path)
+    try:
+        with workspace.locked():
+            if begun := workspace.begin(job, resume, overwrite):
+                with closing(begun[0]):
+                    fill(*begun)
+                    workspace.finish(begun[0])
+    except (OSError, RuntimeError) as error:
+        # The netCDF library reports a failed write as a plain RuntimeError.
+        if not isinstance(error, OSError | RunError) and "NetCDF" not in str(error):
+            raise
+        cause = (
+            str(error)
+            if isinstance(error, RunError)
+            else f"{path} cannot be written: {error}. Free some space."
+        )
+        raise RunError(f"{cause} Finished batches are kept; go on with --resume.") from None
+
+
+def _fill(
+    job: Job, store: Store, todo: list[Span], executor: Executor, size: int | None, progress: bool
+) -> None:
+    plants, remaining = job.problem.samples, sum(stop - start for start, stop in todo)
+    with show_progress(progress, "Plants", plants, plants - remaining) as advance:
+
+        def keep(batch: Batch, arrays: Arrays) -> None:
+            store.write(batch.start, batch.stop, arrays)
+            advance(batch.stop - batch.start)
+
+        spans = split(todo, size or job.batch_size(remaining, executor.workers))
+        executor.execute(job, (Batch(*span) for span in spans), keep)
+    if job.problem.spec.solver.resolution_check:
+        store.write_check(check_resolution(job, store, plants, executor))

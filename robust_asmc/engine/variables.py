@@ -1,0 +1,93 @@
+"""The registry: every variable of a results file. docs/results.md explains them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_asmc.kernel.tiles import Array
+
+FORMAT_VERSION = 1
+FINISHED, DIVERGED, PENDING = 0, 1, -1
+CHECKED_METRICS = ("ultimate_bound", "final_gain", "chatter_energy")
+
+Arrays = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Variable:
+    dims: tuple[str, ...]
+    long_name: str
+    units: str = "1"
+    beam_units: str | None = None
+    dtype: str = "f8"
+
+    def attributes(self, beam: bool) -> dict[str, str]:
+        return {"long_name": self.long_name, "units": (beam and self.beam_units) or self.units}
+
+    def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
+        return tuple(sizes[dim] for dim in self.dims)
+
+    def empty(self, sizes: Mapping[str, int]) -> Array:
+        return np.empty(self.shape(sizes), self.dtype)
+
+    def rows(self, start: int, stop: int) -> tuple[slice, ...]:
+        """The index of a range of plants."""
+        return tuple(slice(start, stop) if dim == "sample" else slice(None) for dim in self.dims)
+
+
+_RUN = ("controller", "sample")
+_END = (*_RUN, "end")
+_END_HISTORY = (*_END, "time")
+_CHECK = ("controller", "checked")
+
+COORDINATES = {
+    "controller": Variable(("controller",), "controller", dtype="str"),
+    "sample": Variable(("sample",), "plant number", dtype="i8"),
+    "end": Variable(("end",), "end of the domain", dtype="i8"),
+    "time": Variable(("time",), "time", "s"),
+    "x": Variable(("x",), "position as a share of the length"),
+    "parameter": Variable(("parameter",), "name of the input", dtype="str"),
+    "checked": Variable(("checked",), "metric of the resolution check", dtype="str"),
+}
+
+VARIABLES = {
+    "inputs": Variable(("sample", "parameter"), "drawn value"),
+    "ultimate_bound": Variable(_RUN, "largest L2 norm in the tail", beam_units="K"),
+    "settled": Variable(_RUN, "1 unless the norm or a gain still drifts", dtype="i1"),
+    "gain_runaway": Variable(_RUN, "1 where a gain keeps rising past any need", dtype="i1"),
+    "peak_norm": Variable(_RUN, "largest L2 norm", beam_units="K"),
+    "settling_time": Variable(_RUN, "time after which the norm stays in its final band", "s"),
+    "control_effort": Variable(_RUN, "integral of the squared inputs", "s", "A2 K2 s"),
+    "final_gain": Variable(_END, "final switching gain M", beam_units="A K"),
+    "peak_gain": Variable(_END, "largest switching gain M", beam_units="A K"),
+    "chatter_energy": Variable(_END, "sum of z² over the tail's samples", beam_units="K2"),
+    "measured_chatter_energy": Variable(_END, "sum of the readings² in the tail", beam_units="K2"),
+    "saturated_share": Variable(_END, "share of the time with the input at a limit"),
+    "certified": Variable(_RUN, "1 where every hypothesis of the theorem holds", dtype="i1"),
+    "theorem_bound": Variable(_RUN, "the theorem's ultimate bound", beam_units="K"),
+    "envelope_margin": Variable(_RUN, "share of the Lyapunov envelope left unused"),
+    "growth_rate": Variable(_RUN, "largest eigenvalue under proportional feedback", "1/s"),
+    "comparison_bound": Variable(_RUN, "ultimate bound by comparison", beam_units="K"),
+    "l2_norm": Variable((*_RUN, "time"), "L2 norm of z", beam_units="K"),
+    "gain": Variable(_END_HISTORY, "switching gain M", beam_units="A K"),
+    "boundary_state": Variable(_END_HISTORY, "z at the end", beam_units="K"),
+    "control": Variable(_END_HISTORY, "control input u", beam_units="A K"),
+    "current": Variable(_END_HISTORY, "current of the Peltier module", "A"),
+    "final_state": Variable((*_RUN, "x"), "z at the final time", beam_units="K"),
+    # Last, so that it is written last: a plant with a status is whole.
+    "status": Variable(_RUN, "0 finished, 1 diverged", dtype="i1"),
+}
+
+CHECK_VARIABLES = {
+    "discretisation_error": Variable(_CHECK, "estimated relative discretisation error"),
+    "time_step_error": Variable(_CHECK, "the part of that error which the time step causes"),
+}
+
+REPLAY_VARIABLES = {
+    "state": Variable((*_RUN, "time", "x"), "z(x, t)", beam_units="K"),
+    "temperature": Variable((*_RUN, "time", "x"), "temperature", "degC"),
+    "equilibrium": Variable(("sample", "x"), "equilibrium temperature", "degC"),
+}
+
+REGISTRY = VARIABLES | CHECK_VARIABLES | REPLAY_VARIABLES

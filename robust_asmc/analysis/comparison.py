@@ -1,0 +1,102 @@
+"""Controllers compared plant by plant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from robust_asmc.analysis import intervals
+from robust_asmc.analysis.rounding import with_interval
+from robust_asmc.analysis.selection import (
+    controller_index,
+    controller_names,
+    dependence,
+    metric_values,
+)
+from robust_asmc.engine.results import ResultsLike, as_results
+from robust_asmc.errors import InputError
+
+METRICS = ("ultimate_bound", "peak_gain", "final_gain", "control_effort", "chatter_energy")
+
+
+def compare(
+    results: ResultsLike,
+    baseline: str | None = None,
+    *,
+    metrics: Sequence[str] = METRICS,
+    confidence: float = 0.95,
+) -> pd.DataFrame:
+    """Compare each controller with a baseline on the same plants.
+
+    The statistics rest on ranks, so a diverged plant counts as a loss, and as a tie if it
+    diverges under both. Intervals are NaN unless the plants are independent draws.
+
+    Parameters
+    ----------
+    results
+        Results, or the path of their file.
+    baseline
+        The controller to compare with; the first by default.
+    metrics
+        What to compare. Chatter is left out unless both controllers are sampled.
+    confidence
+        Of the intervals.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each controller and metric. ``difference`` is the median of controller minus
+        baseline, and ``lower`` the share of plants on which the controller is lower, each with
+        ``_low`` and ``_high``. ``ties`` counts equal plants, and ``better`` names the controller
+        that is lower, if the interval of the difference excludes zero.
+    """
+    dataset = as_results(results)
+    intervals.require_share("confidence", confidence)
+    names, base = controller_names(dataset), controller_index(dataset, baseline)
+    if len(names) < 2:
+        raise InputError("there is only one controller. Add a second [controller.NAME] to compare.")
+    independent = dependence(dataset) is None
+    values = {metric: metric_values(dataset, metric) for metric in metrics}
+    rows = []
+    for index, name in enumerate(names):
+        for metric in metrics:
+            own, other = values[metric][[index, base]]
+            if index == base or np.isnan(own).any() or np.isnan(other).any():
+                continue
+            differences = np.sort(
+                np.subtract(own, other, where=own != other, out=np.zeros_like(own))
+            )
+            median = intervals.quantile(differences, 0.5, confidence, independent)
+            lower = intervals.proportion(
+                int((own < other).sum()), len(own), confidence, independent
+            )
+            rows.append(
+                {"controller": name, "metric": metric, "baseline": names[base]}
+                | columns_of("difference", median)
+                | columns_of("lower", lower)
+                | {"ties": int((own == other).sum())}
+                | {
+                    "better": name
+                    if median["high"] < 0
+                    else names[base]
+                    if median["low"] > 0
+                    else ""
+                }
+            )
+    if not rows:
+        raise InputError("these controllers share none of the metrics. Choose others.")
+    return pd.DataFrame(rows).set_index(["controller", "metric"])
+
+
+def columns_of(name: str, estimate: intervals.Estimate) -> dict[str, float]:
+    return {
+        name: estimate["estimate"],
+        f"{name}_low": estimate["low"],
+        f"{name}_high": estimate["high"],
+    }
+
+
+def column_text(row: pd.Series, name: str, *, percent: bool = False) -> str:
+    """The counterpart of `columns_of`, as text."""
+    estimate = {"estimate": row[name], "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
+    return with_interval(estimate, percent=percent)

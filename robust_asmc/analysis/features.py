@@ -1,0 +1,66 @@
+"""The inputs as an engineer thinks of them, where a random field is one input."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.profiles import along
+from robust_asmc.engine.metrics import is_constant
+from robust_asmc.engine.results import stored_job
+
+_FEWEST_PLANTS = 100
+
+
+def input_table(results: xr.Dataset) -> pd.DataFrame:
+    values = results["inputs"].transpose("sample", "parameter").values
+    return pd.DataFrame(values, columns=list(map(str, results["parameter"].values)))
+
+
+def input_groups(results: xr.Dataset) -> dict[str, list[str]]:
+    fields = json.loads(results.attrs["input_groups"])
+    groups: dict[str, list[str]] = {}
+    for name in map(str, results["parameter"].values):
+        groups.setdefault(fields.get(name, name), []).append(name)
+    return groups
+
+
+def feature_name(group: str, members: list[str]) -> str:
+    return group if members == [group] else f"mean of {group}"
+
+
+def feature_table(results: xr.Dataset) -> pd.DataFrame:
+    """One column for each input, and for each field its mean over x. Noise seeds are left out."""
+    inputs, groups = input_table(results), input_groups(results)
+    has_fields = any(members != [group] for group, members in groups.items())
+    quantities = stored_job(results).problem.quantities if has_fields else {}
+    columns: dict[str, Floats] = {}
+    for group, members in groups.items():
+        if members != [group]:
+            values = {name: inputs[name].to_numpy() for name in members}
+            profile = along(quantities[group], values, (np.arange(32) + 0.5) / 32)
+            columns[feature_name(group, members)] = profile.mean(axis=0)
+        elif not is_seed(group):
+            columns[group] = inputs[group].to_numpy()
+    return pd.DataFrame(columns)
+
+
+def is_seed(name: str) -> bool:
+    return name.startswith(("disturbance.", "sensor.")) and "seed" in name.split(".")
+
+
+def obstacle_to_learning(results: xr.Dataset, values: Floats, scale: Floats, metric: str) -> str:
+    """Why the inputs cannot explain these values; empty if they may."""
+    if not results.sizes["parameter"]:
+        return "Nothing in this campaign is uncertain, so nothing is to blame."
+    if np.isnan(values).any():
+        return f"A continuous controller has no {metric}."
+    if len(values) < _FEWEST_PLANTS:
+        return f"This takes at least {_FEWEST_PLANTS} plants, and there are {len(values)}."
+    if np.isinf(values).all():
+        return f"No plant has a finite {metric}, so no input sets them apart."
+    if is_constant(values, scale):
+        return f"{metric} is the same for all plants, to rounding, so no input sets them apart."
+    return ""

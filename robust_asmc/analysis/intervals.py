@@ -1,0 +1,121 @@
+"""Exact, distribution-free intervals for independent draws, and the samples that they need."""
+
+import bisect
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.errors import InputError
+
+Estimate = dict[str, Any]
+"""`estimate`, `low` and `high`. A side that the sample cannot support is NaN."""
+
+
+def require_share(name: str, value: float) -> None:
+    if not 0 < value < 1:
+        raise InputError(f"{name} = {value}: give a share between 0 and 1, such as 0.95.")
+
+
+def proportion(count: int, total: int, confidence: float, independent: bool = True) -> Estimate:
+    """With the Clopper-Pearson interval."""
+    low = high = math.nan
+    if independent and total:
+        low, high = stats.binomtest(int(count), int(total)).proportion_ci(confidence, "exact")
+    return {
+        "estimate": count / total if total else math.nan,
+        "low": float(low),
+        "high": float(high),
+    }
+
+
+def order_statistic(values: Floats, share: float) -> Any:
+    """A quantile along the last axis that is one of the values, so that infinity is no trouble."""
+    return np.quantile(values, share, axis=-1, method="inverted_cdf")
+
+
+def quantile(
+    ordered: Floats, share: float, confidence: float, independent: bool = True
+) -> Estimate:
+    """From sorted values, with the interval between two order statistics."""
+    low = high = math.nan
+    if independent:
+        # SciPy picks the ranks. Given the values themselves, it would trip over infinity.
+        test = stats.quantile_test(np.arange(len(ordered), dtype=float), p=share)
+        ranks = test.confidence_interval(confidence)
+        low, high = (math.nan if math.isnan(rank) else ordered[int(rank)] for rank in ranks)
+    return {
+        "estimate": float(order_statistic(ordered, share)),
+        "low": float(low),
+        "high": float(high),
+    }
+
+
+def tolerance_order(samples: int, coverage: float, confidence: float) -> int:
+    """The r for which the r-th largest value is the tightest valid bound; 0 if none is."""
+    return bisect.bisect_left(
+        range(1, samples + 1),
+        True,
+        key=lambda order: stats.binom.sf(order - 1, samples, 1 - coverage) < confidence,
+    )
+
+
+def samples_needed(coverage: float = 0.95, confidence: float = 0.95, order: int = 1) -> int:
+    """The plants needed for a one-sided, distribution-free tolerance bound (Wilks).
+
+    Parameters
+    ----------
+    coverage
+        The share of all plants that is to stay below the bound.
+    confidence
+        The probability that it does.
+    order
+        Which value is the bound: 1 for the largest, 2 for the second largest, and so on.
+    """
+    require_share("coverage", coverage)
+    require_share("confidence", confidence)
+    if order != int(order) or order < 1:
+        raise InputError(f"order = {order}: give a whole number from 1.")
+    return int(order + stats.nbinom.ppf(confidence, order, 1 - coverage))
+
+
+def samples_for_accuracy(
+    accuracy: float, confidence: float = 0.95, probability: float = 0.5
+) -> int:
+    """The plants needed to know a probability to within ± `accuracy`, by the exact interval.
+
+    Parameters
+    ----------
+    accuracy
+        The largest distance from the estimate to either end of its interval.
+    confidence
+        The interval's confidence.
+    probability
+        The probability that you expect. The default is the hardest to measure.
+    """
+    for name, value in [
+        ("accuracy", accuracy),
+        ("confidence", confidence),
+        ("probability", probability),
+    ]:
+        require_share(name, value)
+    outside = (1 - confidence) / 2
+
+    def enough(samples: int) -> bool:
+        hits, misses = samples * probability, samples * (1 - probability)
+        low, high = (
+            stats.beta.ppf(outside, hits, misses + 1),
+            stats.beta.isf(outside, hits + 1, misses),
+        )
+        return bool(max(probability - low, high - probability) <= accuracy)
+
+    most = 1
+    while not enough(most):
+        most *= 2
+        if most > 1e15:
+            raise InputError(
+                f"accuracy = {accuracy}: no campaign reaches this. Use `rare` instead."
+            )
+    return 1 + bisect.bisect_left(range(1, most + 1), True, key=enough)

@@ -1,0 +1,118 @@
+"""Metrics, controllers and subsets of plants, taken from results by name."""
+
+import operator
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc.engine.metrics import metric_array
+from robust_asmc.errors import InputError
+
+Where = str | Sequence[str] | xr.DataArray | np.ndarray[Any, Any] | None
+
+_KNOWN_BEFOREHAND = ("sample", "certified", "growth_rate", "theorem_bound", "comparison_bound")
+_COMPARISONS = {
+    "<=": operator.le,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "<": operator.lt,
+    ">": operator.gt,
+}
+_CONDITION = re.compile(rf"(.+?)({'|'.join(_COMPARISONS)})([^<>=]+)")
+_NOT_INDEPENDENT = {
+    "sobol": "the plants come from a Sobol sequence",
+    "lhs": "the plants come from a Latin hypercube",
+    "table": "the plants come from a table",
+    "search": "the plants were picked by a search",
+    "replay": "this is one replayed plant",
+}
+
+
+def dependence(results: xr.Dataset) -> str | None:
+    """Why the plants are not independent draws; None if they are."""
+    if results.attrs["sampling"] != "random":
+        return _NOT_INDEPENDENT[results.attrs["sampling"]]
+    return None if results.indexes["sample"].is_unique else "some plants are repeated"
+
+
+def controller_names(results: xr.Dataset) -> list[str]:
+    return list(map(str, results["controller"].values))
+
+
+def controller_index(results: xr.Dataset, controller: str | None) -> int:
+    """The first controller by default."""
+    names = controller_names(results)
+    if controller is not None and controller not in names:
+        raise InputError(
+            f"controller = {shown(controller)}: not known. {suggestion(controller, names)}"
+        )
+    return 0 if controller is None else names.index(controller)
+
+
+def per_run(results: xr.Dataset, name: str) -> Any:
+    """A variable as an array shaped (controller, sample, ...)."""
+    return results[name].transpose("controller", "sample", ...).values
+
+
+def metric_values(results: xr.Dataset, metric: str) -> Floats:
+    return metric_array(lambda name: per_run(results, name), metric)
+
+
+def require_applicable(values: Floats, metric: str) -> None:
+    if np.isnan(values).all():
+        raise InputError(f"{metric} exists only under a sampled controller. Choose another metric.")
+
+
+def _meets(results: xr.Dataset, condition: str) -> xr.DataArray:
+    parts = _CONDITION.fullmatch(condition)
+    try:
+        assert parts
+        name, compare, limit = parts[1].strip(), _COMPARISONS[parts[2]], float(parts[3])
+    except (AssertionError, ValueError):
+        raise InputError(
+            f'where = {shown(condition)}: write a condition such as "q1 > 0.5".'
+        ) from None
+    inputs = list(map(str, results["parameter"].values))
+    if name in inputs:
+        return compare(results["inputs"].sel(parameter=name, drop=True), limit)
+    if name in _KNOWN_BEFOREHAND:
+        return compare(results[name], limit)
+    raise InputError(
+        f"where = {shown(condition)}: {name} is not known before a run, and choosing plants by "
+        f"their outcome would hide failures. {suggestion(name, [*inputs, *_KNOWN_BEFOREHAND])}"
+    )
+
+
+def subset_mask(results: xr.Dataset, where: Where) -> Any:
+    """Which runs count, shaped (controller, sample)."""
+    mask = results["status"].notnull()
+    if isinstance(where, np.ndarray):
+        if where.dtype != bool or where.shape != (results.sizes["sample"],):
+            raise InputError("where does not match the plants. Give one true or false for each.")
+        where = xr.DataArray(where, dims="sample")
+    if isinstance(where, xr.DataArray):
+        mask = mask & where.reindex_like(mask, fill_value=False)
+    elif where:
+        for condition in [where] if isinstance(where, str) else where:
+            mask = mask & _meets(results, condition)
+    if not mask.any():
+        raise InputError("no plant meets the condition. Widen it.")
+    return mask.transpose("controller", "sample").values
+
+
+def require_history(results: xr.Dataset, variable: str, end: int) -> xr.DataArray:
+    """A variable over time, at one end if it has ends or is a field. Nothing is read yet."""
+    known = [str(name) for name, values in results.data_vars.items() if "time" in values.dims]
+    if not known:
+        raise InputError("these results hold no histories. Set record.points, or replay a plant.")
+    if variable not in known:
+        raise InputError(f"{shown(variable)} is not a history. {suggestion(variable, known)}")
+    if end not in (0, 1):
+        raise InputError(f"end = {end}: give 0 for the left end or 1 for the right.")
+    return results[variable].isel(end=end, x=-end, missing_dims="ignore")

@@ -1,0 +1,115 @@
+"""Results against what caused them: the uncertain inputs, or the gains."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from robust_asmc.analysis.failures import failing_plants
+from robust_asmc.analysis.features import feature_table
+from robust_asmc.analysis.rounding import percent
+from robust_asmc.analysis.selection import controller_index, controller_names
+from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc.engine.results import ResultsLike, as_results
+from robust_asmc.errors import InputError
+from robust_asmc.plots import style
+
+_MOST_BARS = 10
+
+
+def ranking(table: pd.DataFrame, *, controller: str | None = None, ax: Axes | None = None) -> Axes:
+    """The ten leading inputs of a table from `blame` or `sensitivity`, for one controller."""
+    ax, names = style.axes(ax), list(table.index.unique("controller"))
+    notes = table.attrs.get("notes", {})
+    if controller is None:
+        controller = [*names, *notes][0]
+    if controller not in names:
+        if controller in notes:
+            return style.say(ax, notes[controller])
+        raise InputError(
+            f"controller = {shown(controller)}: not known. {suggestion(controller, names)}"
+        )
+    rows = table.loc[controller].nlargest(_MOST_BARS, "total" if "total" in table else "share")
+    places = np.arange(len(rows))
+    if "total" in rows:
+        for index, kind in enumerate(("total", "first")):
+            reach = rows[f"{kind}_high"] - rows[kind]
+            label = "first order" if index else kind
+            bars = places + 0.4 * index - 0.2, rows[kind], 0.4
+            ax.barh(*bars, xerr=reach, color=style.colour(index), label=label)
+        style.legend(ax, loc="lower right")
+    else:
+        ax.barh(places, rows["share"], 0.7, xerr=rows["error"], color=style.colour(0))
+    ax.set_yticks(places, [style.literal(name) for name in rows.index])
+    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="share of the variance")
+    ax.set_xlim(left=0)
+    ax.set_title(style.literal(controller), fontsize="medium")
+    ax.grid(visible=False, axis="y")
+    return ax
+
+
+def failure_map(
+    results: ResultsLike,
+    x: str,
+    y: str,
+    *,
+    limit: float | None = None,
+    metric: str = "ultimate_bound",
+    controller: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plants over two inputs, with the failures marked as `failure_rule` defines them.
+
+    A random field, such as ``"plant.reaction"``, stands for its mean over x. The first controller
+    is the default.
+    """
+    dataset = as_results(results)
+    features, index = feature_table(dataset), controller_index(dataset, controller)
+    columns = [name if name in features else f"mean of {name}" for name in (x, y)]
+    for name, column in zip((x, y), columns, strict=True):
+        if column not in features:
+            known = [known.removeprefix("mean of ") for known in features]
+            raise InputError(f"{shown(name)} is not an input. {suggestion(name, known)}")
+    failed, meaning = failing_plants(dataset, index, metric, limit)
+    ax, stride = style.axes(ax), -(-len(failed) // style.MOST_POINTS)
+    # Rare failures are all drawn; common ones are thinned like the rest.
+    thinned = np.arange(len(failed)) % stride == 0
+    kept = thinned | (failed & (failed.sum() < style.MOST_POINTS // 10))
+    for group, label, colour, marker in [
+        (~failed, "others", style.GREY, "."),
+        (failed, meaning, style.colour(1), "x"),
+    ]:
+        across, up = features.loc[group & kept, columns].to_numpy().T
+        label = f"{label}: {group.sum():,}"
+        ax.scatter(across, up, s=14, marker=marker, color=colour, linewidths=0.8, label=label)
+    ax.set(xlabel=style.literal(columns[0]), ylabel=style.literal(columns[1]))
+    ax.set_title(style.literal(controller_names(dataset)[index]), fontsize="medium")
+    style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, markerscale=1.5)
+    return ax
+
+
+def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The ``candidates`` of `tune`: the objective against chatter, or else against effort."""
+    ax, price = style.axes(ax), candidates.attrs["price"]
+    finite = candidates[np.isfinite(candidates[["objective", price]]).all(axis=1)]
+    feasible = finite[finite["feasible"]].sort_values([price, "objective"])
+    for rows, label, colour in [
+        (finite[~finite["feasible"]], "breaks a constraint", style.GREY),
+        (feasible, "feasible", style.colour(0)),
+    ]:
+        if len(rows):
+            ax.scatter(rows[price], rows["objective"], s=10, color=colour, label=label, alpha=0.6)
+    if len(feasible):
+        front = feasible[feasible["objective"] <= feasible["objective"].cummin()]
+        ax.step(front[price], front["objective"], "k", where="post", lw=1, label="best trade-off")
+        winner = front[price].iloc[-1], front["objective"].iloc[-1]
+        ax.plot(*winner, "*", markersize=15, color=style.colour(1), label="chosen")
+    share = percent(candidates.attrs["quantile"])
+    ax.set(
+        xscale="log" if style.spans_decades(finite[price], 1) else "linear",
+        yscale="log" if style.spans_decades(finite["objective"], 1) else "linear",
+        xlabel=f"{price.replace('_', ' ')}, {share} quantile",
+        ylabel=f"{candidates.attrs['metric'].replace('_', ' ')}, {share} quantile",
+    )
+    ax.set_title("Candidates on the common plants", fontsize="medium")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,175 @@
+"""How results spread over the plants."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from robust_asmc.analysis import intervals
+from robust_asmc.analysis.rounding import percent
+from robust_asmc.analysis.selection import dependence, metric_values, per_run, require_history
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.engine.results import ResultsLike, as_results
+from robust_asmc.plots import style
+
+_BLOCKS = 100
+_MOST_VALUES = 4_000_000
+
+
+def _spread_histories(history: xr.DataArray) -> Floats:
+    """Shaped (sample, time). Of many plants, blocks from all over the file, which read quickly."""
+    history = history.transpose("sample", "time")
+    plants, most = len(history), min(style.MOST_POINTS, _MOST_VALUES // history.sizes["time"])
+    if plants <= max(most, _BLOCKS):
+        return np.asarray(history.values)
+    length = max(1, most // _BLOCKS)
+    starts = np.linspace(0, plants - length, _BLOCKS, dtype=int)
+    return np.vstack([history[start : start + length].values for start in starts])
+
+
+def bands(
+    results: ResultsLike,
+    variable: str = "l2_norm",
+    *,
+    end: int = 0,
+    controller: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The median of a history over the plants, within its 25-75% and 5-95% bands.
+
+    `variable` is a history such as ``"l2_norm"`` or ``"gain"``. At most 5,000 plants are read. A
+    diverged plant counts as infinite, so a band that includes one runs off the plot.
+    """
+    dataset = as_results(results)
+    history = require_history(dataset, variable, end)
+    ax, time, drawn = style.axes(ax), dataset["time"].values, []
+    chosen = style.chosen_controllers(dataset, controller)
+    for index in chosen:
+        values = _spread_histories(history.isel(controller=index))
+        values = np.where(np.isnan(values), np.inf, values)
+        drawn.append(np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], 0, method="inverted_cdf"))
+    levels = np.array(drawn)
+    finite = levels[np.isfinite(levels)]
+    top, late = finite.max(initial=0), levels[:, 2, len(time) // 2 :]
+    if variable in ("l2_norm", "gain") and top > 0 and finite.size:
+        typical = np.median(late[np.isfinite(late)]) if np.isfinite(late).any() else 0
+        if top > 12 * typical:
+            ax.set_yscale("log")
+            ax.set_ylim(max(finite[finite > 0].min(), 1e-6 * min(top, 1)) / 1.5, 1.5 * top)
+    for (index, name), level in zip(chosen.items(), levels, strict=True):
+        shown = np.minimum(level, 2 * top)
+        for low, high in [(0, 4), (1, 3)]:
+            ax.fill_between(
+                time, shown[low], shown[high], color=style.colour(index), alpha=0.18, linewidth=0
+            )
+        ax.plot(time, level[2], color=style.colour(index), label=style.literal(name))
+    place = f" at x = {end}" if "end" in dataset[variable].dims else ""
+    ax.set(xlabel="time (s)", ylabel=style.with_units(history.attrs["long_name"] + place, history))
+    ax.set_xlim(time[0], time[-1])
+    ax.set_title(f"Median, 25–75% and 5–95% of {len(values):,} plants", fontsize="medium")
+    style.legend(ax)
+    return ax
+
+
+def distribution(
+    results: ResultsLike,
+    metric: str = "ultimate_bound",
+    *,
+    limit: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The share of plants that reach each value of a metric. Diverged plants reach them all."""
+    dataset, ax = as_results(results), style.axes(ax)
+    values = np.sort(metric_values(dataset, metric))
+    if not np.isfinite(values).any():
+        return style.say(ax, f"No plant has a finite {metric}.")
+    plants = values.shape[1]
+    # Evenly spaced on the logarithmic axis and on a linear one.
+    counts = np.unique([np.geomspace(1, plants, 400), np.linspace(1, plants, 400)]).round()
+    counts = np.unique(counts.astype(int))[::-1]
+    for index, name in style.chosen_controllers(dataset, None).items():
+        lost = np.isinf(values[index]).sum()
+        ax.step(
+            values[index, plants - counts],
+            counts / plants,
+            marker="o" if plants - lost < 30 else None,
+            color=style.colour(index),
+            label=style.literal(name) + (f" ({lost:,} unbounded)" if lost else ""),
+        )
+    if limit is not None:
+        ax.axvline(limit, color="black", linestyle="--", linewidth=1, label=f"limit {limit:g}")
+    if style.spans_decades(values):
+        ax.set_xscale("log")
+        finite = values[np.isfinite(values)]
+        floor = 1e-6 * min(finite.max(), 1)
+        if finite.min() < floor:
+            ax.set_xlim(floor, 2 * max(finite.max(), limit or 0))
+    ax.set(yscale="log", ylim=(0.6 / plants, 1.4), xlabel=style.metric_label(dataset, metric))
+    ax.set_ylabel("share of plants at or above")
+    style.legend(ax, loc="lower left")
+    return ax
+
+
+def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | None = None) -> Axes:
+    """Each plant's theorem and comparison bound against its simulated ultimate bound."""
+    dataset, ax = as_results(results), style.axes(ax)
+    stride = -(-dataset.sizes["sample"] // style.MOST_POINTS)
+    simulated = per_run(dataset, "ultimate_bound")[:, ::stride]
+    for index, name in style.chosen_controllers(dataset, controller).items():
+        for kind, marker, alpha in [("theorem", "^", 0.5), ("comparison", "o", 0.25)]:
+            bound = per_run(dataset, f"{kind}_bound")[index, ::stride]
+            usable = (bound > 0) & (simulated[index] > 1e-6 * bound) & np.isfinite(simulated[index])
+            if usable.any():
+                ax.scatter(
+                    simulated[index, usable],
+                    bound[usable],
+                    s=10 if usable.sum() > 100 else 40,
+                    marker=marker,
+                    linewidths=0,
+                    alpha=alpha if usable.sum() > 100 else 1,
+                    color=style.colour(2 * index + (kind == "theorem")),
+                    label=style.literal(f"{name}, {kind}"),
+                )
+    if not ax.collections:
+        return style.say(ax, "No plant has both a positive bound and an error to compare it with.")
+    ax.set(xscale="log", yscale="log")
+    span = ax.get_xlim()
+    ax.plot(span, span, color="black", linewidth=1, label="equal")
+    ax.set(xlim=span, xlabel=f"simulated {style.metric_label(dataset, 'ultimate_bound')}")
+    ax.set_ylabel(style.with_units("guaranteed bound", dataset["ultimate_bound"]))
+    style.legend(ax, markerscale=2, loc="lower right")
+    return ax
+
+
+def convergence(
+    results: ResultsLike,
+    metric: str = "ultimate_bound",
+    *,
+    quantile: float = 0.95,
+    ax: Axes | None = None,
+) -> Axes:
+    """A quantile as plants are added, within its 95% interval if they are independent."""
+    dataset, ax = as_results(results), style.axes(ax)
+    intervals.require_share("quantile", quantile)
+    values, independent = metric_values(dataset, metric), not dependence(dataset)
+    plants = values.shape[1]
+    counts = np.unique(np.geomspace(min(10, plants), plants, 40).round().astype(int))
+    medians = []
+    for index, name in style.chosen_controllers(dataset, None).items():
+        if np.isnan(values[index]).any():
+            continue
+        found = [
+            intervals.quantile(np.sort(values[index, :count]), quantile, 0.95, independent)
+            for count in counts
+        ]
+        middle, low, high = (np.array([f[key] for f in found]) for key in found[0])
+        if np.isfinite(middle).any():
+            medians.append(middle)
+            ax.fill_between(counts, low, high, color=style.colour(index), alpha=0.2, linewidth=0)
+            ax.plot(counts, middle, ".-", color=style.colour(index), label=style.literal(name))
+    if not medians:
+        return style.say(ax, f"The {percent(quantile)} quantile of {metric} is not finite.")
+    ax.set(xscale="log", yscale="log" if style.spans_decades(medians) else "linear")
+    label = style.metric_label(dataset, metric)
+    ax.set(xlabel="plants", ylabel=f"{percent(quantile)} quantile of {label}")
+    style.legend(ax)
+    return ax

@@ -1,0 +1,1 @@
+"""Findings and plots put together into files: the HTML report, and sheets of figures."""

@@ -1,0 +1,55 @@
+"""Figures that commands write to a file."""
+
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from robust_asmc import plots
+from robust_asmc.analysis.selection import controller_names
+from robust_asmc.engine.output import PathLike, check_output, writing
+from robust_asmc.errors import InputError
+
+_FORMATS = (".png", ".pdf", ".svg")
+_MOST_FIELDS = 4
+
+
+def check_picture(output: PathLike, overwrite: bool) -> None:
+    if Path(output).suffix.lower() not in _FORMATS:
+        raise InputError(
+            f"plot = {output}: the format is not known. End it in {', '.join(_FORMATS)}."
+        )
+    check_output(output, overwrite)
+
+
+def save_picture(figure: Figure, output: PathLike, overwrite: bool) -> None:
+    check_picture(output, overwrite)
+    with writing(output, overwrite) as draft:
+        figure.savefig(draft, dpi=100)
+
+
+def plant_sheet(replayed: xr.Dataset) -> Figure:
+    """Both ends' histories side by side, then the fields, the norm and the final profile."""
+    beam = "temperature" in replayed
+    variables = (
+        ("temperature", "gain", "current") if beam else ("boundary_state", "gain", "control")
+    )
+    names = controller_names(replayed)[:_MOST_FIELDS]
+    rows = 4 + (len(names) + 1) // 2
+    figure = Figure(figsize=(12, 2.9 * rows), layout="constrained")
+    places = (figure.add_subplot(rows, 2, place + 1) for place in range(2 * rows))
+    for variable in variables:
+        for end in (0, 1):
+            plots.history(replayed, variable, end=end, ax=next(places))
+    plots.history(replayed, ax=next(places))
+    plots.profile(replayed, ax=next(places))
+    for name in names:
+        plots.field(replayed, controller=name, ax=next(places))
+    return figure
+
+
+def trade_off_sheet(candidates: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    plots.trade_off(candidates, ax=figure.add_subplot())
+    return figure

@@ -1,0 +1,3 @@
+from robust_asmc.cli.main import main
+
+main()

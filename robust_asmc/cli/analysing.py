@@ -1,0 +1,139 @@
+"""Commands that read finished results."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import robust_asmc as library
+from robust_asmc.cli import options, printing
+
+
+def _by_controller(table: Any) -> dict[str, Any]:
+    """A table indexed by controller and one more level, as nested dictionaries."""
+    names = table.index.unique("controller")
+    return {name: table.loc[name].to_dict("index") for name in names}
+
+
+def summary(
+    results: options.ResultsFile,
+    limit: options.Limit = None,
+    metric: options.Metric = "ultimate_bound",
+    where: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CONDITION", help='Only plants that meet, say, "q1 > 0.5"; may be repeated.'
+        ),
+    ] = None,
+    coverage: options.Coverage = 0.95,
+    confidence: options.Confidence = 0.95,
+    as_json: options.Json = False,
+) -> None:
+    """Show quantiles, a tolerance bound, failure probabilities and the requirements' verdicts."""
+    from robust_asmc.analysis.requirements import overall_verdict
+    from robust_asmc.analysis.summary import summarise
+    from robust_asmc.analysis.tabulation import summary_text
+    from robust_asmc.engine.notices import accuracy_warnings, horizon_notes
+
+    dataset = library.open_results(results)
+    found = summarise(dataset, metric, limit, where, coverage, confidence)
+    judged, doubts = library.judge(dataset), accuracy_warnings(dataset)
+    if as_json:
+        verdicts = {"requirements": judged.to_dict("records"), "verdict": overall_verdict(judged)}
+        printing.print_json({"controllers": found, **verdicts, "warnings": doubts})
+    else:
+        printing.print_table(summary_text(found).rename_axis(metric))
+        printing.print_warnings(doubts)
+        printing.print_lines(horizon_notes(dataset))
+        printing.print_verdicts(judged)
+        printing.print_named({name: row["statement"] for name, row in found.items()})
+    printing.exit_on(overall_verdict(judged))
+
+
+def report(
+    results: options.ResultsFile,
+    output: options.Output,
+    limit: options.Limit = None,
+    metric: options.Metric = "ultimate_bound",
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Write a self-contained HTML report."""
+    library.report(results, output, metric=metric, limit=limit, overwrite=overwrite)
+    print(f"Wrote {output}.")
+
+
+def compare(
+    results: options.ResultsFile,
+    baseline: Annotated[
+        str | None, Option(metavar="NAME", help="The controller to compare with; else the first.")
+    ] = None,
+    confidence: options.Confidence = 0.95,
+    as_json: options.Json = False,
+) -> None:
+    """Compare the controllers plant by plant: error, gain, effort and chatter."""
+    from robust_asmc.analysis.tabulation import comparison_text
+
+    table = library.compare(results, baseline, confidence=confidence)
+    if as_json:
+        return printing.print_json({"controllers": _by_controller(table)})
+    for name in table.index.unique("controller"):
+        printing.print_lines(
+            [f"{name} against {table['baseline'].iloc[0]}, on the same plants:", ""]
+        )
+        printing.print_table(comparison_text(table).xs(name))
+
+
+def blame(
+    results: options.ResultsFile,
+    limit: options.Limit = None,
+    metric: options.Metric = "ultimate_bound",
+    as_json: options.Json = False,
+) -> None:
+    """Rank the inputs by their influence, and find a rule for where failures lie."""
+    from robust_asmc.analysis.tabulation import ranking_text, rule_sentences
+
+    dataset = library.open_results(results)
+    rules, ranking = library.failure_rule(dataset, limit, metric), library.blame(dataset, metric)
+    ranked, notes = _by_controller(ranking), ranking.attrs["notes"]
+    if as_json:
+        found = {
+            name: {"ranking": ranked.get(name, {}), "note": notes.get(name, ""), "failures": rule}
+            for name, rule in rules.to_dict("index").items()
+        }
+        return printing.print_json({"controllers": found})
+    for name, sentence in rule_sentences(rules).items():
+        if name in ranked:
+            printing.print_table(ranking_text(ranking).xs(name).head(12).rename_axis(name))
+        remarks = dict.fromkeys(filter(None, [notes.get(name), sentence]))
+        printing.print_lines([f"{name}: {' '.join(remarks)}", ""])
+
+
+def export(
+    results: options.ResultsFile, output: options.Output, overwrite: options.Overwrite = False
+) -> None:
+    """Write each plant's inputs and metrics to a CSV file."""
+    library.export_csv(results, output, overwrite=overwrite)
+    print(f"Wrote {output}.")
+
+
+def plan(
+    coverage: options.Coverage = 0.95,
+    confidence: options.Confidence = 0.95,
+    order: Annotated[int, Option(help="1 takes the largest value as the bound, 2 the next.")] = 1,
+    accuracy: Annotated[
+        float | None, Option(help="Plan instead for a probability to within plus or minus this.")
+    ] = None,
+    probability: Annotated[float, Option(help="With --accuracy, the one you expect.")] = 0.5,
+    as_json: options.Json = False,
+) -> None:
+    """Say how many samples a statement needs."""
+    from robust_asmc.analysis.rounding import percent
+
+    if accuracy is None:
+        samples = library.samples_needed(coverage, confidence, order)
+        aim = f"a bound on {percent(coverage)} of plants"
+    else:
+        samples = library.samples_for_accuracy(accuracy, confidence, probability)
+        aim = f"a probability near {probability:g} to within ±{accuracy:g}"
+    if as_json:
+        return printing.print_json({"samples": samples})
+    print(f"{samples:,} samples give {aim}, with {percent(confidence)} confidence.")

@@ -1,0 +1,75 @@
+"""The `robust-asmc` command."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from robust_asmc.cli import analysing, running, searching
+from robust_asmc.errors import AccuracyWarning, InputError, RunError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+for _command in (
+    running.init,
+    running.check,
+    running.run,
+    running.replay,
+    analysing.summary,
+    analysing.report,
+    analysing.compare,
+    analysing.blame,
+    analysing.export,
+    analysing.plan,
+    searching.sensitivity,
+    searching.worst_case,
+    searching.rare,
+    searching.tune,
+    running.bench,
+):
+    app.command(short_help=_command.__doc__)(_command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(metadata.version("robust-asmc"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Monte Carlo robustness of reaction-diffusion plants under adaptive sliding-mode control.
+
+    Exit status: 0 done, 1 the run failed, 2 bad input, 3 a requirement failed, 4 a requirement
+    is undecided.
+    """
+
+
+def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", AccuracyWarning)
+            warnings.showwarning = _show_warning
+            app(arguments, prog_name="robust-asmc")
+    except (InputError, RunError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,20 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+CampaignFile = Annotated[Path, Argument(metavar="FILE", help="A campaign file.")]
+ResultsFile = Annotated[Path, Argument(metavar="RESULTS.nc", help="The output of a run.")]
+Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
+OptionalOutput = Annotated[Path | None, Option("--output", "-o", help="A file to write.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
+Json = Annotated[bool, Option("--json", help="Print JSON.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Threads to use; all cores by default.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+Metric = Annotated[str, Option(help="A per-plant variable, such as peak_gain or peak_gain.0.")]
+Limit = Annotated[float | None, Option(help="A plant fails if its metric is above this.")]
+Controller = Annotated[str | None, Option(metavar="NAME", help="Study this controller only.")]
+Confidence = Annotated[float, Option(help="The confidence of bounds and intervals.")]
+Coverage = Annotated[float, Option(help="The share of plants that a tolerance bound covers.")]

@@ -1,0 +1,154 @@
+"""Commands that choose their own plants or gains."""
+
+import json
+from typing import Annotated
+
+from typer import Option
+
+import robust_asmc as library
+from robust_asmc.cli import options, printing
+
+
+def sensitivity(
+    file: options.CampaignFile,
+    metric: options.Metric = "ultimate_bound",
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Base points; the campaign's samples by default.")
+    ] = None,
+    controller: options.Controller = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate first-order and total Sobol indices."""
+    from robust_asmc.analysis.tabulation import indices_text
+
+    table = library.sensitivity(
+        file,
+        metric,
+        samples=samples,
+        controller=controller,
+        workers=workers,
+        client=scheduler,
+        progress=True,
+    )
+    names, notes = table.index.unique("controller"), table.attrs["notes"]
+    if as_json:
+        found = {name: table.loc[name].to_dict() | {"runs": table.attrs["runs"]} for name in names}
+        found |= {
+            name: {"first": None, "total": None, "note": note} for name, note in notes.items()
+        }
+        return printing.print_json({"controllers": found})
+    print(f"Sobol indices of {metric} with 95% intervals, from {table.attrs['runs']:,} runs:\n")
+    for name in names:
+        printing.print_table(indices_text(table.loc[name]).rename_axis(name))
+    printing.print_named(notes)
+
+
+def worst_case(
+    file: options.CampaignFile,
+    output: options.Output,
+    metric: options.Metric = "ultimate_bound",
+    controller: options.Controller = None,
+    tail: Annotated[float, Option(help="The share left out of each unbounded tail.")] = 0.001,
+    population: Annotated[int, Option(help="Plants in each generation.")] = 128,
+    generations: Annotated[int, Option(help="The most generations.")] = 150,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Search for the plant with the largest value of a metric."""
+    results = library.worst_case(
+        file,
+        output,
+        metric=metric,
+        controller=controller,
+        tail=tail,
+        population=population,
+        generations=generations,
+        workers=workers,
+        client=scheduler,
+        overwrite=overwrite,
+        progress=True,
+    )
+    statement = results.attrs["statement"]
+    if as_json:
+        found = json.loads(results.attrs["search"])
+        return printing.print_json({"controllers": found, "statement": statement})
+    printing.print_lines([*statement.splitlines(), f"Wrote {output}."])
+
+
+def rare(
+    file: options.CampaignFile,
+    limit: Annotated[float, Option(help="A plant fails if its metric is above this.")],
+    output: options.OptionalOutput = None,
+    metric: options.Metric = "ultimate_bound",
+    controller: options.Controller = None,
+    per_level: Annotated[int, Option(help="Runs for each factor of ten.")] = 20_000,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Estimate the probability of a rare failure, by subset simulation."""
+    from robust_asmc.analysis.tabulation import inputs_text
+
+    table = library.rare(
+        file,
+        limit,
+        output,
+        metric=metric,
+        controller=controller,
+        per_level=per_level,
+        workers=workers,
+        client=scheduler,
+        overwrite=overwrite,
+        progress=True,
+    )
+    if as_json:
+        return printing.print_json({"controllers": table.to_dict("index")})
+    for name, row in table.iterrows():
+        if row["most_likely_failure"]:
+            printing.print_table(inputs_text(row["most_likely_failure"], "most likely failure"))
+        printing.print_named({name: f"{row['statement']} It took {row['runs']:,} runs."})
+    if output:
+        print(f"Wrote {output}.")
+
+
+def tune(
+    file: options.CampaignFile,
+    output: options.Output,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Choose gains as the [tune] table describes, and write the tuned campaign and a plot."""
+    from robust_asmc.analysis.tabulation import comparison_text, performance_text
+    from robust_asmc.reporting import sheets
+
+    picture = output.parent / f"{output.name.removesuffix('.toml')}.png"
+    sheets.check_picture(picture, overwrite)
+    tuned = library.tune(
+        file, output, workers=workers, client=scheduler, overwrite=overwrite, progress=True
+    )
+    sheets.save_picture(sheets.trade_off_sheet(tuned.candidates), picture, overwrite)
+    performance = tuned.performance
+    if as_json:
+        found = {
+            "gains": tuned.gains,
+            "performance": performance.to_dict("records"),
+            "comparison": tuned.comparison.xs("tuned").to_dict("index"),
+        }
+        printing.print_json({"controllers": {tuned.controller: found}})
+    else:
+        printing.print_lines(f"{key} = {values}" for key, values in tuned.gains.items())
+        print(f"\nOn {performance['plants'].iloc[0]:,} fresh plants, with 95% intervals:\n")
+        printing.print_table(performance_text(performance))
+        print("The tuned gains against the original ones, on those plants:\n")
+        printing.print_table(comparison_text(tuned.comparison).xs("tuned"))
+        print(f"Wrote {output} and {picture}.")
+    if not performance["met"].all():
+        printing.print_warnings(["a constraint fails on the fresh plants. Raise tune.plants."])
+        printing.exit_on("failed")

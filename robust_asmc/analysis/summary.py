@@ -20,6 +20,7 @@ from robust_asmc.analysis.selection import (
     subset_mask,
 )
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.engine.metrics import rounding_floor
 from robust_asmc.engine.results import ResultsLike, as_results
 from robust_asmc.engine.variables import DIVERGED
 from robust_asmc.errors import InputError
@@ -191,5 +192,7 @@ def _statement(results: xr.Dataset, row: dict[str, Any], ordered: Floats) -> str
     error = bound - float(intervals.order_statistic(ordered, row["coverage"]))
     level = f"below {rounded_up(bound, error)}" if bound else "at or below 0"
     subject = "" if metric == "ultimate_bound" else f" in {metric}"
+    if metric == "ultimate_bound" and 0 < bound < rounding_floor(per_run(results, "peak_norm")):
+        level = "at zero, to rounding"
     before = f"{lost}. " if unbounded else ""
     return f"{before}With {confidence} confidence, {coverage} of plants stay {level}{subject}."

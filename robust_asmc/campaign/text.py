@@ -5,6 +5,7 @@ from pathlib import Path
 
 from robust_asmc.errors import InputError
 
+_BINARY = (b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")  # Workbooks and results.
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,12 +31,12 @@ def read_text(path: Path, limit: int) -> str:
     if len(raw) > limit:
         raise InputError(f"{path} is over the limit of {limit // 2**20} MiB. Use a smaller file.")
     try:
-        text = _decode(raw)
+        text = "\0" if raw.startswith(_BINARY) else _decode(raw)
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} is damaged {error.encoding} text: {error.reason}. Save it again as UTF-8."
         ) from None
-    if "\0" in text or raw.startswith((b"PK\x03\x04", b"\x89HDF")):
+    if "\0" in text:
         raise InputError(f"{path} is not a text file. Save or export it as UTF-8 text.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 

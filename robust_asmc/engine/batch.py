@@ -1,5 +1,8 @@
 """One batch of plants through the kernel, under every controller of a job."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
+
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
@@ -12,6 +15,7 @@ from robust_asmc.kernel import loop
 from robust_asmc.kernel.continuous import Ideal
 from robust_asmc.kernel.tiles import Array, pad_to_tiles
 from robust_asmc.model.plants import Plants
+from robust_asmc.model.sampling import draw
 from robust_asmc.model.theorem import certify, own_bounds
 
 
@@ -55,6 +59,22 @@ def simulate_batch(
         for name, values in found.items():
             results[name][index] = values[:count]
     return results
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Plants `start` to `stop` of the campaign's own draws, unless `inputs` gives them."""
+
+    start: int
+    stop: int
+    inputs: Floats | None = None
+
+    def simulate(self, job: Job, cancel: Array | None = None) -> Arrays:
+        inputs = draw(job.problem, self.start, self.stop) if self.inputs is None else self.inputs
+        return simulate_batch(job, inputs, cancel)
+
+
+Consumer = Callable[[Batch, Arrays], None]
 
 
 def _raise_unless_done(outcome: int) -> None:

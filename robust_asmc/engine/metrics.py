@@ -31,4 +31,10 @@ def is_constant(values: Floats, peak_norms: Floats) -> bool:
     """Whether values differ by no more than rounding, of themselves or of the state's size."""
     if not np.isfinite(values).all():
         return bool((values == values.flat[0]).all())
-    return bool(np.ptp(values) <= 1e-10 * np.abs(values).max() + 1e-14 * np.median(peak_norms))
+    return bool(np.ptp(values) <= 1e-10 * np.abs(values).max() + rounding_floor(peak_norms))
+
+
+def rounding_floor(peak_norms: Floats) -> float:
+    """A norm under this is what rounding leaves of zero."""
+    finite = peak_norms[np.isfinite(peak_norms)]
+    return 1e-14 * float(np.median(finite)) if finite.size else 0.0

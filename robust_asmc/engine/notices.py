@@ -12,6 +12,10 @@ SWITCHING_TOLERANCES = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_ener
 ENVELOPE_TOLERANCE = 1e-3
 
 
+def _is_sampled(results: xr.Dataset, controller: object) -> bool:
+    return bool(results["chatter_energy"].sel(controller=controller).isel(sample=0).notnull().all())
+
+
 def _remedy(results: xr.Dataset, sampled: bool, mostly_time: bool, error: float) -> str:
     scheme, mesh = results.attrs["scheme"], results.attrs["mesh"]
     factor = 4 if error > 0.15 else 2
@@ -35,14 +39,14 @@ def resolution_warnings(results: xr.Dataset) -> list[str]:
     warnings = []
     for name in results["controller"].values:
         errors = results["discretisation_error"].sel(controller=name)
-        sampled = not np.isnan(errors.sel(checked="chatter_energy"))
+        sampled = _is_sampled(results, name)
         switching = sampled and results["peak_gain"].sel(controller=name).max() > 0
         excess = {
             metric: error / (SWITCHING_TOLERANCES[metric] if switching else TOLERANCE)
             for metric, error in errors.to_series().dropna().items()
         }
-        metric = max(excess, key=excess.__getitem__)
-        if excess[metric] > 1:
+        if max(excess.values(), default=0) > 1:
+            metric = max(excess, key=excess.__getitem__)
             error = errors.sel(checked=metric).item()
             in_time = results["time_step_error"].sel(controller=name, checked=metric).item()
             finding = (
@@ -74,9 +78,13 @@ def horizon_notes(results: xr.Dataset) -> list[str]:
     runaways = (finished & (results["gain_runaway"] == 1)).sum("sample").to_series()
     drifting = (finished & (results["settled"] == 0)).sum("sample").to_series()
     plants = results.sizes["sample"]
+    remedies = {
+        True: "If chatter feeds it, lower gamma / alpha, widen dead_zone, or sample faster.",
+        False: "The error there is still growing, or dies away very slowly.",
+    }
     return [
-        f"{name}: a gain runs away in {count:,} of {plants:,} plants. Lower gamma / alpha, widen "
-        "dead_zone, or sample faster."
+        f"{name}: a gain runs away in {count:,} of {plants:,} plants. "
+        + remedies[_is_sampled(results, name)]
         for name, count in runaways.items()
         if count
     ] + [

@@ -3,7 +3,8 @@
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.executor import Batch, Executor
+from robust_asmc.engine.batch import Batch
+from robust_asmc.engine.executor import Executor
 from robust_asmc.engine.job import Job
 from robust_asmc.engine.output import require_memory
 from robust_asmc.engine.progress import Advance

@@ -1,13 +1,14 @@
 """One plant again, from its results alone, with the whole field."""
 
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from robust_asmc.campaign import limits
-from robust_asmc.engine.batch import simulate_batch
+from robust_asmc.engine.batch import new_cancel_flag, simulate_batch
 from robust_asmc.engine.executor import require_whole
 from robust_asmc.engine.output import require_memory
 from robust_asmc.engine.results import ResultsLike, as_results, make_dataset, stored_job
@@ -53,7 +54,12 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
 
     inputs = plant["inputs"].transpose("parameter", "sample")
     values = inputs.sel(parameter=job.problem.inputs).values if inputs.size else inputs.values
-    arrays = simulate_batch(job, values, whole_field=True)
+    cancel = new_cancel_flag()
+    with ThreadPoolExecutor(1) as pool:  # Beside the main thread, which must stay free for Ctrl-C.
+        try:
+            arrays = pool.submit(simulate_batch, job, values, cancel, whole_field=True).result()
+        finally:
+            cancel[0] = 1
     if job.is_beam:
         beam = Plants(job.problem, values)
         # The beam starts at ambient, so its initial error is ambient less its equilibrium.

@@ -55,7 +55,7 @@ def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> Floats:
         if sampled and fine["peak_gain"].any() and len(scale):
             # Each plant's switching pattern shifts at random; the sum keeps what is systematic.
             old, new, scale = old.sum(axis=0), new.sum(axis=0), scale.sum(axis=0)
-        changes.append(np.max(np.abs(old - new) / scale, initial=0))
+        changes.append(np.max(np.abs(old - new) / scale) if finite.any() else np.nan)
     if not sampled:
         changes[-1] = np.nan
     return np.array([np.inf if flipped else changes[0], *changes[1:]])

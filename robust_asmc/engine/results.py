@@ -14,6 +14,7 @@ import numpy as np
 import tomli_w
 import xarray as xr
 
+from robust_asmc.campaign import limits
 from robust_asmc.campaign.campaign import make_problem
 from robust_asmc.campaign.tables import Columns
 from robust_asmc.engine.job import Job
@@ -147,6 +148,8 @@ def stored_campaign(
             int(attributes["steps"]),
             float(attributes["duration"]),
         )
+        if not (1 <= settings.steps <= limits.STEPS and 0 < settings.duration <= limits.MAGNITUDE):
+            raise ValueError(f"{settings.steps} steps in {settings.duration} s")
         return tomllib.loads(attributes["campaign"]), tables, settings
     except (KeyError, ValueError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(

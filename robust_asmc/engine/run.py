@@ -8,7 +8,8 @@ from typing import Any
 import xarray as xr
 
 from robust_asmc.campaign.campaign import CampaignLike, problem_of, source_of
-from robust_asmc.engine.executor import Batch, Executor, open_executor, require_whole
+from robust_asmc.engine.batch import Batch
+from robust_asmc.engine.executor import Executor, open_executor, require_whole
 from robust_asmc.engine.job import Job, make_job
 from robust_asmc.engine.notices import accuracy_warnings
 from robust_asmc.engine.output import PathLike, check_output, require_memory

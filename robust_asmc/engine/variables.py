@@ -73,7 +73,7 @@ VARIABLES = {
     "gain": Variable(_END_HISTORY, "switching gain M", beam_units="A K"),
     "boundary_state": Variable(_END_HISTORY, "z at the end", beam_units="K"),
     "control": Variable(_END_HISTORY, "control input u", beam_units="A K"),
-    "current": Variable(_END_HISTORY, "current of the Peltier module", "A"),
+    "current": Variable(_END_HISTORY, "module current", "A"),
     "final_state": Variable((*_RUN, "x"), "z at the final time", beam_units="K"),
     # Last, so that it is written last: a plant with a status is whole.
     "status": Variable(_RUN, "0 finished, 1 diverged", dtype="i1"),

@@ -110,6 +110,7 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         xlabel=f"{price.replace('_', ' ')}, {share} quantile",
         ylabel=f"{candidates.attrs['metric'].replace('_', ' ')}, {share} quantile",
     )
+    style.plain_ticks(ax)
     ax.set_title("Candidates on the common plants", fontsize="medium")
     style.legend(ax)
     return ax

@@ -66,7 +66,7 @@ def history(
         target = plant["equilibrium"].values[-end]
         ax.axhline(target, color="black", linestyle="--", linewidth=0.8, label="target")
     place = "" if variable == "l2_norm" else f" at x = {end}"
-    name = values.attrs["long_name"].removesuffix(" at the end").removesuffix(" of the module")
+    name = values.attrs["long_name"].removesuffix(" at the end")
     ax.set(xlabel="time (s)", ylabel=style.with_units(name + place, values))
     ax.margins(x=0)
     style.legend(ax)

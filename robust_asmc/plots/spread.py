@@ -8,6 +8,7 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import dependence, metric_values, per_run, require_history
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.engine.metrics import rounding_floor
 from robust_asmc.engine.results import ResultsLike, as_results
 from robust_asmc.plots import style
 
@@ -70,6 +71,17 @@ def bands(
     return ax
 
 
+def _plotted_values(results: xr.Dataset, metric: str) -> tuple[Floats, dict[int, str]]:
+    """A metric and the controllers' labels. One that is zero to rounding is left undrawn."""
+    values = metric_values(results, metric).copy()
+    labels = {i: style.literal(name) for i, name in style.chosen_controllers(results, None).items()}
+    if metric == "ultimate_bound":
+        vanished = values.max(axis=1) < rounding_floor(per_run(results, "peak_norm"))
+        for index in np.flatnonzero(vanished & ~vanished.all()):
+            values[index], labels[index] = np.nan, f"{labels[index]} (zero to rounding)"
+    return values, labels
+
+
 def distribution(
     results: ResultsLike,
     metric: str = "ultimate_bound",
@@ -79,21 +91,22 @@ def distribution(
 ) -> Axes:
     """The share of plants that reach each value of a metric. Diverged plants reach them all."""
     dataset, ax = as_results(results), style.axes(ax)
-    values = np.sort(metric_values(dataset, metric))
+    values, labels = _plotted_values(dataset, metric)
+    values.sort()
     if not np.isfinite(values).any():
         return style.say(ax, f"No plant has a finite {metric}.")
     plants = values.shape[1]
     # Evenly spaced on the logarithmic axis and on a linear one.
     counts = np.unique([np.geomspace(1, plants, 400), np.linspace(1, plants, 400)]).round()
     counts = np.unique(counts.astype(int))[::-1]
-    for index, name in style.chosen_controllers(dataset, None).items():
+    for index, label in labels.items():
         lost = np.isinf(values[index]).sum()
         ax.step(
             values[index, plants - counts],
             counts / plants,
             marker="o" if plants - lost < 30 else None,
             color=style.colour(index),
-            label=style.literal(name) + (f" ({lost:,} unbounded)" if lost else ""),
+            label=label + (f" ({lost:,} unbounded)" if lost else ""),
         )
     if limit is not None:
         ax.axvline(limit, color="black", linestyle="--", linewidth=1, label=f"limit {limit:g}")
@@ -115,18 +128,18 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
     stride = -(-dataset.sizes["sample"] // style.MOST_POINTS)
     simulated = per_run(dataset, "ultimate_bound")[:, ::stride]
     for index, name in style.chosen_controllers(dataset, controller).items():
-        for kind, marker, alpha in [("theorem", "^", 0.5), ("comparison", "o", 0.25)]:
+        for kind, marker, alpha in [("theorem", "+", 0.6), ("comparison", "o", 0.25)]:
             bound = per_run(dataset, f"{kind}_bound")[index, ::stride]
             usable = (bound > 0) & (simulated[index] > 1e-6 * bound) & np.isfinite(simulated[index])
             if usable.any():
                 ax.scatter(
                     simulated[index, usable],
                     bound[usable],
-                    s=10 if usable.sum() > 100 else 40,
+                    s=(12 if usable.sum() > 100 else 30) * (1 + (kind == "theorem")),
                     marker=marker,
-                    linewidths=0,
+                    linewidths=0.7 * (kind == "theorem"),
                     alpha=alpha if usable.sum() > 100 else 1,
-                    color=style.colour(2 * index + (kind == "theorem")),
+                    color=style.colour(index),
                     label=style.literal(f"{name}, {kind}"),
                 )
     if not ax.collections:
@@ -136,7 +149,8 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
     ax.plot(span, span, color="black", linewidth=1, label="equal")
     ax.set(xlim=span, xlabel=f"simulated {style.metric_label(dataset, 'ultimate_bound')}")
     ax.set_ylabel(style.with_units("guaranteed bound", dataset["ultimate_bound"]))
-    style.legend(ax, markerscale=2, loc="lower right")
+    style.plain_ticks(ax)
+    style.legend(ax, markerscale=1.5, loc="lower right")
     return ax
 
 
@@ -150,11 +164,11 @@ def convergence(
     """A quantile as plants are added, within its 95% interval if they are independent."""
     dataset, ax = as_results(results), style.axes(ax)
     intervals.require_share("quantile", quantile)
-    values, independent = metric_values(dataset, metric), not dependence(dataset)
+    (values, labels), independent = _plotted_values(dataset, metric), not dependence(dataset)
     plants = values.shape[1]
     counts = np.unique(np.geomspace(min(10, plants), plants, 40).round().astype(int))
     medians = []
-    for index, name in style.chosen_controllers(dataset, None).items():
+    for index, label in labels.items():
         if np.isnan(values[index]).any():
             continue
         found = [
@@ -165,11 +179,12 @@ def convergence(
         if np.isfinite(middle).any():
             medians.append(middle)
             ax.fill_between(counts, low, high, color=style.colour(index), alpha=0.2, linewidth=0)
-            ax.plot(counts, middle, ".-", color=style.colour(index), label=style.literal(name))
+            ax.plot(counts, middle, ".-", color=style.colour(index), label=label)
     if not medians:
         return style.say(ax, f"The {percent(quantile)} quantile of {metric} is not finite.")
     ax.set(xscale="log", yscale="log" if style.spans_decades(medians) else "linear")
-    label = style.metric_label(dataset, metric)
-    ax.set(xlabel="plants", ylabel=f"{percent(quantile)} quantile of {label}")
+    ax.set_xlabel("plants")
+    ax.set_ylabel(f"{percent(quantile)} quantile of {style.metric_label(dataset, metric)}")
+    style.plain_ticks(ax)
     style.legend(ax)
     return ax

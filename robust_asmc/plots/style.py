@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis.selection import controller_index, controller_names
@@ -52,11 +53,25 @@ def metric_label(results: xr.Dataset, metric: str) -> str:
 
 
 def spans_decades(values: Any, decades: float = 2) -> bool:
+    """Whether a logarithmic axis suits these values."""
     values = np.asarray(values)
     positive = values[np.isfinite(values) & (values > 0)]
-    return bool(positive.size and (values >= 0).any() and not (values < 0).any()) and bool(
-        positive.max() > 10**decades * np.quantile(positive, 0.05)
-    )
+    if not positive.size or (values < 0).any():
+        return False
+    return bool(positive.max() > 10**decades * np.quantile(positive, 0.05))
+
+
+def plain_ticks(ax: Axes) -> None:
+    """Matplotlib's labels run into each other on a short logarithmic axis."""
+    for axis in (ax.xaxis, ax.yaxis):
+        low, high = axis.get_view_interval()
+        if axis.get_scale() == "log" and high < 300 * low:
+            close = high < 4 * low
+            axis.set_major_locator(
+                ticker.MaxNLocator(5) if close else ticker.LogLocator(10, (1, 2, 5))
+            )
+            axis.set_major_formatter("{x:g}")
+            axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def say(ax: Axes, text: str) -> Axes:

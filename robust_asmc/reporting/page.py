@@ -106,12 +106,12 @@ def report(
 
 
 def _picture(caption: str, plot: Callable[..., Any], *arguments: Any, **options: Any) -> Picture:
-    figure, encoded = Figure(figsize=(5.6, 3.9), layout="constrained"), io.BytesIO()
+    figure, encoded = Figure(figsize=(4.8, 3.6), layout="constrained"), io.BytesIO()
     plot(*arguments, **options, ax=figure.add_subplot())
     with warnings.catch_warnings():
         # The page itself shows any name that the plots' font cannot.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure.savefig(encoded, format="png", dpi=150)
+        figure.savefig(encoded, format="png", dpi=160)
     return {"caption": caption, "data": base64.b64encode(encoded.getvalue()).decode()}
 
 

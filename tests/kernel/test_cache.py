@@ -1,0 +1,56 @@
+"""The disk cache, tried on a copy of the package in processes of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.helpers import ROOT
+
+SCRIPT = """
+import numpy as np
+from robust_asmc.kernel.statics import largest_eigenvalue as kernel
+ones, out = np.ones((1, 3, 8)), np.zeros((1, 8))
+kernel(ones[:, :2].copy(), np.arange(24.0).reshape(1, 3, 8), ones, out)
+print(out[0, 0], len(kernel.stats.cache_misses))
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(ROOT / "robust_asmc", tmp_path / "robust_asmc", ignore=ignored)
+
+
+def output_of(package, script=SCRIPT, **environment):
+    inherited = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    command = [sys.executable, "-c", script]
+    return subprocess.check_output(command, cwd=package.parent, env=inherited | environment).split()
+
+
+def test_cache_is_used_survives_damage_and_notices_an_edited_callee(package):
+    value, compiled = output_of(package)
+    assert compiled == b"1"
+    assert output_of(package) == [value, b"0"]
+    for pattern in ("*.nbc", "*.nbi"):
+        for path in package.rglob(pattern):
+            path.write_bytes(path.read_bytes()[:20])
+        assert output_of(package) == [value, b"1"]
+    vector = package / "kernel" / "vector.py"
+    vector.write_text(vector.read_text().replace("IRBuilder.fdiv", "IRBuilder.fmul"))
+    assert output_of(package)[0] != value
+
+
+def test_install_where_no_cache_can_be_written(package):
+    # A file in the place of each folder stops even root, whom permissions would not.
+    blocked = package / "kernel" / "__pycache__"
+    blocked.touch()
+    script = f"""
+import robust_asmc as ra
+print(ra.run({str(ROOT / "tests/data/cases/robin-decay.toml")!r})["l2_norm"].values[0, 0, -1])
+"""
+    (norm,) = output_of(package, script, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    assert float(norm) == pytest.approx(0.2019, rel=1e-3)
+    assert not list(package.parent.rglob("*.nbi"))

@@ -31,8 +31,8 @@ _SCHEMES: dict[str, tuple[Any, float, int]] = {
 }
 _KINDS = {
     "constant": signals.CONSTANT,
-    "sine": signals.WAVE,
-    "chirp": signals.WAVE,
+    "sine": signals.SINE,
+    "chirp": signals.CHIRP,
     "square": signals.SQUARE,
     "noise": signals.NOISE,
     "table": signals.TABLE,

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import llvmlite.binding as llvm
 import pandas as pd
@@ -19,12 +20,16 @@ SCHEMES = ("implicit", "explicit", "exponential")
 _NODE_STEPS_TIMED = 500_000
 
 
-def vector_width() -> str:
+def _vector_width() -> str:
     features = llvm.get_host_cpu_features()
     for feature, name in [("avx512f", "AVX-512, 512"), ("avx2", "AVX2, 256"), ("avx", "AVX, 256")]:
         if features.get(feature):
             return f"{name} bits"
     return f"{'SSE2' if features.get('sse2') else 'NEON or other'}, 128 bits"
+
+
+def machine() -> dict[str, Any]:
+    return {"processor": llvm.get_host_cpu_name(), "vector_width": _vector_width(), "lanes": LANES}
 
 
 def _seconds(job: Job, plants: int, steps: int, repeats: int) -> float:
@@ -104,9 +109,5 @@ def bench(
             )
             advance(1)
     table = pd.DataFrame(rows)
-    table.attrs = {
-        "processor": llvm.get_host_cpu_name(),
-        "vector_width": vector_width(),
-        "lanes": LANES,
-    }
+    table.attrs |= machine()
     return table

@@ -1,18 +1,18 @@
 """Boundary disturbances ψ_i(t), generated for a block of steps at a time.
 
-Each is a function of absolute time with no memory, so nothing drifts, and another step size
-samples the same signal.
+Each block starts afresh from the absolute time, so nothing drifts, and another step size samples
+the same signal.
 """
 
 from typing import NamedTuple
 
 from robust_asmc.kernel.functions import sine_of_turns
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import Array, Record, record
+from robust_asmc.kernel.tiles import Array, record
 from robust_asmc.kernel.vector import Vec, anywhere, floor, fma, load, scramble, store, where
 
 BLOCK = 32
-CONSTANT, WAVE, SQUARE, NOISE, TABLE = range(5)
+CONSTANT, SINE, CHIRP, SQUARE, NOISE, TABLE = range(6)
 TERM = record("amplitude start stop phase frequency sweep key")
 """A wave's phase is phase + frequency t + sweep t², in turns. For noise it counts the knots."""
 
@@ -27,10 +27,11 @@ class Signals(NamedTuple):
 
 
 @helper
-def _add(signals: Signals, term: Record, end: int, slot: int, time: float, shape: Vec) -> None:
-    sided = time + signals.nudge
-    active = (load(term.start, 0) <= sided) & (load(term.stop, 0) > sided)
-    amplitude = where(active, load(term.amplitude, 0), 0.0)
+def _add(
+    signals: Signals, gate: tuple[Vec, Vec, Vec], end: int, slot: int, time: float, shape: Vec
+) -> None:
+    start, stop, amplitude = gate
+    amplitude = where((start <= time) & (stop > time), amplitude, 0.0)
     row = 2 * slot + end
     store(signals.block, row, fma(amplitude, shape, load(signals.block, row)))
 
@@ -68,16 +69,27 @@ def fill_block(signals: Signals, tile: int, steps_done: int, dt: float) -> None:
         if not anywhere(begun & (load(term.stop, 0) >= (offset - 1.0) * dt)):
             continue
         phase, frequency = load(term.phase, 0), load(term.frequency, 0)
-        if kind == WAVE:
+        start, stop = load(term.start, 0) - signals.nudge, load(term.stop, 0) - signals.nudge
+        gate = start, stop, load(term.amplitude, 0)
+        if kind == SINE:
+            # sin(p + h) = 2 cos h sin p - sin(p - h), good to 1e-13 over one block.
+            twice_cosine = 2.0 * sine_of_turns(fma(frequency, dt, 0.25))
+            turns = fma(frequency, offset * dt, phase)
+            turns = turns - floor(turns)
+            earlier, wave = sine_of_turns(turns - frequency * dt), sine_of_turns(turns)
+            for slot in range(BLOCK):
+                _add(signals, gate, end, slot, (offset + slot) * dt, wave)
+                earlier, wave = wave, fma(twice_cosine, wave, -earlier)
+        elif kind == CHIRP:
             for slot in range(BLOCK):
                 time = (offset + slot) * dt
                 turns = fma(fma(load(term.sweep, 0), time, frequency), time, phase)
-                _add(signals, term, end, slot, time, sine_of_turns(turns))
+                _add(signals, gate, end, slot, time, sine_of_turns(turns))
         elif kind == SQUARE:
             for slot in range(BLOCK):
                 time = (offset + slot) * dt
                 turns = fma(frequency, time + signals.nudge, phase)
-                _add(signals, term, end, slot, time, where(turns - floor(turns) < 0.5, 1.0, -1.0))
+                _add(signals, gate, end, slot, time, where(turns - floor(turns) < 0.5, 1.0, -1.0))
         elif kind == NOISE:
             knot = floor(fma(frequency, offset * dt, phase))
             piece = _spline_piece(load(term.key, 0), knot)
@@ -89,7 +101,7 @@ def fill_block(signals: Signals, tile: int, steps_done: int, dt: float) -> None:
                     piece = _spline_piece(load(term.key, 0), knot)
                 s = position - knot
                 value = fma(fma(fma(piece[3], s, piece[2]), s, piece[1]), s, piece[0])
-                _add(signals, term, end, slot, time, value)
+                _add(signals, gate, end, slot, time, value)
         elif kind == TABLE:
             table = signals.table
             for slot in range(BLOCK):
@@ -97,7 +109,7 @@ def fill_block(signals: Signals, tile: int, steps_done: int, dt: float) -> None:
                 row = _row_before(table, signals.layout[index, 2], signals.layout[index, 3], time)
                 share = (time - table[row, 0]) / (table[row + 1, 0] - table[row, 0])
                 level = table[row, 1] + share * (table[row + 1, 1] - table[row, 1])
-                _add(signals, term, end, slot, time, level)
+                _add(signals, gate, end, slot, time, level)
         else:
             for slot in range(BLOCK):
-                _add(signals, term, end, slot, (offset + slot) * dt, 1.0)
+                _add(signals, gate, end, slot, (offset + slot) * dt, 1.0)

@@ -77,7 +77,7 @@ def _plotted_values(results: xr.Dataset, metric: str) -> tuple[Floats, dict[int,
     labels = {i: style.literal(name) for i, name in style.chosen_controllers(results, None).items()}
     if metric == "ultimate_bound":
         vanished = values.max(axis=1) < rounding_floor(per_run(results, "peak_norm"))
-        for index in np.flatnonzero(vanished & ~vanished.all()):
+        for index in np.flatnonzero(vanished & ~vanished.all()).tolist():
             values[index], labels[index] = np.nan, f"{labels[index]} (zero to rounding)"
     return values, labels
 

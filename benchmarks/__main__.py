@@ -1,0 +1,32 @@
+import argparse
+import importlib
+import importlib.util
+
+from robust_asmc.engine.timing import machine
+
+SECTIONS = {
+    "throughput": "against plain Numba and JAX, and against the core's limits",
+    "precision": "time to a given accuracy, against SciPy and py-pde",
+    "scaling": "mesh sizes, disturbances and schemes",
+    "whole_run": "the kernel's share, certificates, and two cores",
+    "memory": "peak memory and time at 10,000 and 100,000 plants",
+    "million": "one million plants; only when named",
+}
+
+parser = argparse.ArgumentParser(
+    prog="python -m benchmarks",
+    formatter_class=argparse.RawDescriptionHelpFormatter,
+    epilog="\n".join(f"{name:12}{text}" for name, text in SECTIONS.items()),
+)
+parser.add_argument("sections", nargs="*", metavar="SECTION")
+chosen = parser.parse_args().sections or list(SECTIONS)[:-1]
+if unknown := set(chosen) - set(SECTIONS):
+    parser.error(f"there is no section {unknown.pop()}. Choose from: {', '.join(SECTIONS)}.")
+print(
+    "{processor}; {vector_width}. Medians of interleaved rounds, with their range.".format(
+        **machine()
+    )
+)
+for name in chosen:
+    print(f"\n== {name}: {SECTIONS[name]}", flush=True)
+    importlib.import_module(f"benchmarks.{name}").main()

@@ -1,0 +1,1 @@
+"""The same loop in other tools. None of them calls the kernel."""

@@ -1,0 +1,67 @@
+"""The campaigns that are timed, and their plants as plain arrays for the peers."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import robust_asmc as ra
+from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine.batch import Batch
+from robust_asmc.engine.job import make_job
+from robust_asmc.model.plants import Plants
+from robust_asmc.model.sampling import draw
+
+ROOT = Path(__file__).parent.parent
+CHEAP = {"solver.cells": 32, "solver.dt": 0.01, "record.points": 0}
+
+
+def standard(changes: dict[str, Any] | None = None, **top: Any) -> ra.Campaign:
+    return ra.load_campaign(ROOT / "benchmarks" / "envelope.toml").replace(changes, **top)
+
+
+def reference_case(name: str) -> ra.Campaign:
+    return ra.load_campaign(ROOT / "tests" / "data" / "cases" / f"{name}.toml")
+
+
+def one_batch(campaign: ra.Campaign) -> Callable[[], dict[str, np.ndarray]]:
+    """All of our work for the campaign's plants, from drawing them to their results."""
+    job = make_job(problem_of(campaign))
+    return lambda: Batch(0, campaign.samples).simulate(job)
+
+
+class Loops(NamedTuple):
+    """mass z' = neighbours' flux - sink z + admittance (w + ψ), with -k z inside `sink`.
+
+    Plants are on the first axis. ψ at each end is the sum of amplitude · sin(omega t + phase).
+    """
+
+    mass: np.ndarray
+    conductance: np.ndarray
+    sink: np.ndarray
+    admittance: np.ndarray
+    initial: np.ndarray
+    k: np.ndarray
+    gamma: np.ndarray
+    alpha: np.ndarray
+    amplitude: np.ndarray
+    omega: np.ndarray
+    phase: np.ndarray
+
+
+def plain_loops(campaign: ra.Campaign, controller: str) -> Loops:
+    """For a campaign whose disturbances are sines at both ends."""
+    job = make_job(problem_of(campaign))
+    plants = Plants(job.problem, draw(job.problem, 0, campaign.samples))
+    k, gamma, alpha = (plants.pair(f"controller.{controller}.{n}") for n in ("k", "gamma", "alpha"))
+    chain, terms = plants.chain(job.mesh).with_feedback(k), range(len(job.problem.spec.disturbance))
+    amplitude, frequency, phase = (
+        np.array([plants.pair(f"disturbance.{term}.{name}") for term in terms])
+        for name in ("amplitude", "frequency", "phase")
+    )
+    initial = np.broadcast_to(plants.profile("plant.initial", job.mesh.nodes), chain.mass.shape)
+    arrays = [chain.mass, chain.conductance, chain.sink, chain.admittance, initial, k, gamma, alpha]
+    return Loops(
+        *(np.array(a.T, order="C") for a in [*arrays, amplitude, 2 * np.pi * frequency, phase])
+    )

@@ -62,7 +62,7 @@ def main() -> None:
         output = Path(folder) / "out.nc"
         for label, campaign in [
             ("standard", standard()),
-            ("32 cells, dt = 0.01", standard(CHEAP, samples=40_000)),
+            ("32 cells, dt = 0.01", standard(CHEAP, samples=100_000)),
         ]:
             shares(label, campaign, output)
             two_cores(label, campaign, output)

@@ -5,7 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.errors import InputError
@@ -23,7 +23,7 @@ def proportion(count: int, total: int, confidence: float, independent: bool = Tr
     """With the Clopper-Pearson interval."""
     low = high = math.nan
     if independent and total:
-        low, high = stats.binomtest(int(count), int(total)).proportion_ci(confidence, "exact")
+        low, high = scipy.stats.binomtest(int(count), int(total)).proportion_ci(confidence, "exact")
     return {
         "estimate": count / total if total else math.nan,
         "low": float(low),
@@ -43,7 +43,7 @@ def quantile(
     low = high = math.nan
     if independent:
         # SciPy picks the ranks. Given the values themselves, it would trip over infinity.
-        test = stats.quantile_test(np.arange(len(ordered), dtype=float), p=share)
+        test = scipy.stats.quantile_test(np.arange(len(ordered), dtype=float), p=share)
         ranks = test.confidence_interval(confidence)
         low, high = (math.nan if math.isnan(rank) else ordered[int(rank)] for rank in ranks)
     return {
@@ -58,7 +58,7 @@ def tolerance_order(samples: int, coverage: float, confidence: float) -> int:
     return bisect.bisect_left(
         range(1, samples + 1),
         True,
-        key=lambda order: stats.binom.sf(order - 1, samples, 1 - coverage) < confidence,
+        key=lambda order: scipy.stats.binom.sf(order - 1, samples, 1 - coverage) < confidence,
     )
 
 
@@ -78,7 +78,7 @@ def samples_needed(coverage: float = 0.95, confidence: float = 0.95, order: int 
     require_share("confidence", confidence)
     if order != int(order) or order < 1:
         raise InputError(f"order = {order}: give a whole number from 1.")
-    return int(order + stats.nbinom.ppf(confidence, order, 1 - coverage))
+    return int(order + scipy.stats.nbinom.ppf(confidence, order, 1 - coverage))
 
 
 def samples_for_accuracy(
@@ -106,8 +106,8 @@ def samples_for_accuracy(
     def enough(samples: int) -> bool:
         hits, misses = samples * probability, samples * (1 - probability)
         low, high = (
-            stats.beta.ppf(outside, hits, misses + 1),
-            stats.beta.isf(outside, hits + 1, misses),
+            scipy.stats.beta.ppf(outside, hits, misses + 1),
+            scipy.stats.beta.isf(outside, hits + 1, misses),
         )
         return bool(max(probability - low, high - probability) <= accuracy)
 

@@ -4,9 +4,9 @@ import bisect
 from typing import Any
 
 import pandas as pd
+import scipy
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
-from scipy import stats
 
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_names, dependence, metric_values, per_run
@@ -42,9 +42,9 @@ def stated_requirements(results: xr.Dataset) -> list[Requirement]:
 def verdict(failures: float, samples: int, requirement: Requirement) -> str:
     """Two one-sided exact binomial tests, each at the requirement's confidence."""
     allowed, risk = 1 - requirement.probability, 1 - requirement.confidence
-    if stats.binom.cdf(failures, samples, allowed) <= risk:
+    if scipy.stats.binom.cdf(failures, samples, allowed) <= risk:
         return PASSED
-    return FAILED if stats.binom.sf(failures - 1, samples, allowed) <= risk else UNDECIDED
+    return FAILED if scipy.stats.binom.sf(failures - 1, samples, allowed) <= risk else UNDECIDED
 
 
 def _how_to_decide(failures: int, samples: int, requirement: Requirement) -> str:

@@ -1,5 +1,6 @@
 """The `robust-asmc` command."""
 
+import gc
 import sys
 import warnings
 from typing import Annotated
@@ -62,6 +63,7 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 
 def main(arguments: list[str] | None = None) -> None:
+    gc.set_threshold(100_000)  # Imports make many lasting objects, which collections only revisit.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.

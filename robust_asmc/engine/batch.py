@@ -68,10 +68,12 @@ class Batch:
     start: int
     stop: int
     inputs: Floats | None = None
+    variant: Job | None = None
+    """Takes the place of the job that the batch is given."""
 
     def simulate(self, job: Job, cancel: Array | None = None) -> Arrays:
         inputs = draw(job.problem, self.start, self.stop) if self.inputs is None else self.inputs
-        return simulate_batch(job, inputs, cancel)
+        return simulate_batch(self.variant or job, inputs, cancel)
 
 
 Consumer = Callable[[Batch, Arrays], None]

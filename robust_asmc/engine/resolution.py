@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.engine.batch import Batch
 from robust_asmc.engine.executor import Executor
 from robust_asmc.engine.job import Job
-from robust_asmc.engine.population import simulate_plants
 from robust_asmc.engine.store import Store
 from robust_asmc.engine.variables import CHECKED_METRICS, DIVERGED, Arrays
 from robust_asmc.kernel.tiles import LANES
@@ -61,10 +61,10 @@ def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> Floats:
     return np.array([np.inf if flipped else changes[0], *changes[1:]])
 
 
-def _is_second_order(job: Job, inputs: Floats) -> bool:
+def _is_second_order(job: Job, controller: str, inputs: Floats) -> bool:
     problem, plants = job.problem, Plants(job.problem, inputs)
     terms = [(i, end) for i, term in enumerate(problem.spec.disturbance) for end in term.ends]
-    sampled = problem.spec.controller[job.controllers[0]].sample_time
+    sampled = problem.spec.controller[controller].sample_time
     return not (
         (sampled and job.settings.scheme == "implicit")
         or any(term_jumps(plants, index, end).any() for index, end in terms)
@@ -75,16 +75,22 @@ def check_resolution(job: Job, store: Store, plants: int, executor: Executor) ->
     """Richardson's estimate: 4/3 of the change at second order, and twice it at first."""
     settings = job.settings
     finer, shorter = settings.refined(job.problem), replace(settings, steps=2 * settings.steps)
-    total, in_time = np.empty((2, len(job.controllers), len(CHECKED_METRICS)))
-    for index, chosen in enumerate(_chosen_plants(store, plants, len(job.controllers))):
-        inputs = np.vstack([store.read("inputs", plant, plant + 1) for plant in chosen]).T
-        one = replace(job, points=0, controllers=(job.controllers[index],))
+    chosen = _chosen_plants(store, plants, len(job.controllers))
+    batches: list[Batch] = []
+    reruns: dict[int, Arrays] = {}
+    inputs = [np.vstack([store.read("inputs", p, p + 1) for p in own]).T for own in chosen]
+    for other in (finer, shorter):
+        for name, values in zip(job.controllers, inputs, strict=True):
+            variant = replace(job, points=0, controllers=(name,), settings=other)
+            batches.append(Batch(len(batches), len(batches) + 1, values, variant))
+    executor.execute(job, batches, lambda batch, arrays: reruns.update({batch.start: arrays}))
+
+    errors = np.empty((2, len(job.controllers), len(CHECKED_METRICS)))
+    for batch, (kind, index) in zip(batches, np.ndindex(errors.shape[:2]), strict=True):
         coarse = {
-            name: np.concatenate([store.read(name, p, p + 1)[[index]] for p in chosen], axis=1)
+            name: np.concatenate([store.read(name, p, p + 1)[[index]] for p in chosen[index]], 1)
             for name in (*CHECKED_METRICS, "status")
         }
-        factor = 4 / 3 if _is_second_order(one, inputs) else 2
-        for errors, other in [(total, finer), (in_time, shorter)]:
-            fine = simulate_plants(replace(one, settings=other), inputs, executor).arrays
-            errors[index] = factor * _relative_changes(one, coarse, fine)
-    return {"discretisation_error": total, "time_step_error": in_time}
+        factor = 4 / 3 if _is_second_order(job, job.controllers[index], inputs[index]) else 2
+        errors[kind, index] = factor * _relative_changes(job, coarse, reruns[batch.start])
+    return {"discretisation_error": errors[0], "time_step_error": errors[1]}

@@ -113,7 +113,7 @@ def draw(trials: dict[str, dict[str, list[Trial]]]) -> None:
 def main() -> None:
     with one_core():
         exact = bounds_of(similar_plants(1024, 0.0001, CHECKED))()
-        independent = np.array(scipy_run(256, 1e-8, 1e-8)())
+        independent = np.array(scipy_run(256, 1e-7, 1e-6)())
         show(
             "fine solutions of ours and SciPy differ by",
             f"{np.abs(independent / exact - 1).max():.1e}",

@@ -7,11 +7,12 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.campaign.profiles import along
+from robust_asmc.campaign.profiles import Quantity, along
 from robust_asmc.engine.metrics import is_constant
 from robust_asmc.engine.results import stored_job
 
 _FEWEST_PLANTS = 100
+_ROWS_AT_A_TIME = 4096
 
 
 def input_table(results: xr.Dataset) -> pd.DataFrame:
@@ -31,6 +32,14 @@ def feature_name(group: str, members: list[str]) -> str:
     return group if members == [group] else f"mean of {group}"
 
 
+def _field_means(field: Quantity, coefficients: pd.DataFrame) -> Floats:
+    x, means = (np.arange(32) + 0.5) / 32, []
+    for start in range(0, len(coefficients), _ROWS_AT_A_TIME):
+        part = coefficients.iloc[start : start + _ROWS_AT_A_TIME]
+        means.append(along(field, {name: part[name].to_numpy() for name in part}, x).mean(axis=0))
+    return np.concatenate(means)
+
+
 def feature_table(results: xr.Dataset) -> pd.DataFrame:
     """One column for each input, and for each field its mean over x. Noise seeds are left out."""
     inputs, groups = input_table(results), input_groups(results)
@@ -39,9 +48,7 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
         if members != [group]:
-            values = {name: inputs[name].to_numpy() for name in members}
-            profile = along(quantities[group], values, (np.arange(32) + 0.5) / 32)
-            columns[feature_name(group, members)] = profile.mean(axis=0)
+            columns[feature_name(group, members)] = _field_means(quantities[group], inputs[members])
         elif not is_seed(group):
             columns[group] = inputs[group].to_numpy()
     return pd.DataFrame(columns)

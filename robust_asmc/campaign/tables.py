@@ -22,6 +22,9 @@ Columns = dict[str, NDArray[np.float64]]
 _HEADER_SEARCH_ROWS = 200
 _SINGLE_COLUMN = "\0"
 _DELIMITERS = (_SINGLE_COLUMN, ",", ";", "\t", "|")
+_SUMMARY_LABEL = re.compile(
+    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|mittelwert):?", re.I
+)
 _EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
 _GAP = "[ '’\u00a0\u202f]"
 
@@ -35,6 +38,10 @@ _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _TO_PYTHON = {
     mark: str.maketrans(mark, ".", group + _GAP[1:-1]) for mark, group in [(".", ","), (",", ".")]
 }
+
+
+def _is_number(cell: str) -> bool:
+    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
 
 
 def column_key(name: str) -> str:
@@ -99,6 +106,10 @@ class CsvTable:
                 f"{len(row)} cells stand under {width} headers. If the numbers have decimal "
                 "commas, separate the columns by semicolons.",
             )
+        if label := next((cell for cell in row if _SUMMARY_LABEL.fullmatch(cell)), None):
+            raise self.error(
+                line, f"{shown(label)} seems to mark a summary, not data. Delete or rename the row."
+            )
         self.lines.append(line)
         for cells, cell in itertools.zip_longest(self._cells, row[:width], fillvalue=""):
             cells.append(cell)  # type: ignore[union-attr]
@@ -108,10 +119,11 @@ class CsvTable:
         return [
             name
             for name, cells in zip(self.names, self._cells, strict=True)
-            if name
-            and any(cells)
-            and all(not cell or any(p.fullmatch(cell) for p in _NUMBER.values()) for cell in cells)
+            if name and any(cells) and all(not cell or _is_number(cell) for cell in cells)
         ]
+
+    def has_numbers(self, name: str) -> bool:
+        return any(map(_is_number, self._column(name)))
 
     def numbers(self, names: Collection[str]) -> Columns:
         """The named columns. The file as a whole decides between decimal point and comma."""
@@ -170,7 +182,8 @@ def read_curve(path: Path, axis: str, column: str | None, decimal: str | None) -
     table = CsvTable(path, [axis] if column is None else [axis, column], decimal)
     if column is None:
         others = [name for name in table.names if name not in (axis, "")]
-        candidates = ["value"] if "value" in others else others
+        numeric = [name for name in others if table.has_numbers(name)]
+        candidates = ["value"] if "value" in others else numeric or others
         if len(candidates) != 1:
             raise InputError(
                 f"{path} has the columns {', '.join(table.names)}. Beside {axis} it needs one "

@@ -138,6 +138,7 @@ def tune(
     if as_json:
         found = {
             "gains": tuned.gains,
+            "notes": tuned.notes,
             "performance": performance.to_dict("records"),
             "comparison": tuned.comparison.xs("tuned").to_dict("index"),
         }
@@ -148,7 +149,7 @@ def tune(
         printing.print_table(performance_text(performance))
         print("The tuned gains against the original ones, on those plants:\n")
         printing.print_table(comparison_text(tuned.comparison).xs("tuned"))
-        print(f"Wrote {output} and {picture}.")
+        printing.print_lines([*tuned.notes, f"Wrote {output} and {picture}."])
     if not performance["met"].all():
         printing.print_warnings(["a constraint fails on the fresh plants. Raise tune.plants."])
         printing.exit_on("failed")

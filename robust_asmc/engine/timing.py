@@ -61,7 +61,7 @@ def _bench_campaign(scheme: str, cells: int) -> Campaign:
     held = {"sample_time": dt} if scheme == "exponential" else {}
     return Campaign(
         {
-            "samples": 64,
+            "samples": 256,
             "plant": {"diffusion": "1 + x/4", "reaction": 1, "a": 0.5, "b": 1, "initial": "1 + x"},
             "disturbance": [{"kind": "sine", "amplitude": 2, "frequency": 0.5}],
             "controller": {"bench": {"k": 2, "gamma": 3, "alpha": 0.5, **held}},

@@ -91,6 +91,12 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The ``candidates`` of `tune`: the objective against chatter, or else against effort."""
     ax, price = style.axes(ax), candidates.attrs["price"]
     finite = candidates[np.isfinite(candidates[["objective", price]]).all(axis=1)]
+    if finite["feasible"].any():
+        # Candidates that are worse in both respects by far would squeeze the front into a corner.
+        best = finite.loc[finite.loc[finite["feasible"], "objective"].idxmin()]
+        finite = finite[
+            (finite[["objective", price]] <= 3 * best[["objective", price]]).any(axis=1)
+        ]
     feasible = finite[finite["feasible"]].sort_values([price, "objective"])
     for rows, label, colour in [
         (finite[~finite["feasible"]], "breaks a constraint", style.GREY),

@@ -49,6 +49,11 @@ class Contest:
         sampled = problem.spec.controller[controller].sample_time
         self._price = "chatter_energy" if sampled else "control_effort"
         self._rows: list[pd.DataFrame] = []
+        if tuning.certified and any(not span.low for span in tuning.alpha or ()):
+            raise InputError(
+                "tune.alpha starts at 0, so it spans both laws, whose conditions differ. Raise its "
+                "low, or remove it and set the controller's alpha to 0."
+            )
         self._coverage = coverage(problem, controller) if tuning.certified else None
         for hypothesis in self._coverage["hypotheses"] if self._coverage else ():
             if not hypothesis["holds"] and hypothesis["name"].startswith(("Assumption", "Ideal")):

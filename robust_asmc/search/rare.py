@@ -20,6 +20,7 @@ from robust_asmc.engine.results import save_results
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.model.sampling import from_unit_cube
 from robust_asmc.search import subset
+from robust_asmc.search.design_point import nearest_failure
 from robust_asmc.search.study import (
     each_controller,
     evaluate,
@@ -114,7 +115,7 @@ def _estimate(
     if failing.any():
         movable = np.array([not is_seed(name) for name in problem.drawn])
         plant = plants_at(
-            subset.nearest_failure(function, level.scores[:, failing], movable, limit, generator)
+            nearest_failure(function, level.scores[:, failing], movable, limit, generator)
         )
         row["most_likely_failure"] = dict(zip(problem.drawn, plant[:, 0].tolist(), strict=True))
         row["statement"] = _found(event, probability, cov, len(failing))

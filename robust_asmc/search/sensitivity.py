@@ -21,8 +21,8 @@ from robust_asmc.errors import InputError
 from robust_asmc.model.sampling import from_unit_cube
 from robust_asmc.search.study import generator_for, require_distributions, study_job
 
-_REPLICATES = 16
-_FEWEST_POINTS = 64
+_REPLICATES = 8  # More would shorten each sequence, which costs much of its accuracy.
+_FEWEST_POINTS = 128
 _COLUMNS = [f"{kind}{side}" for kind in ("first", "total") for side in ("", "_low", "_high")]
 
 
@@ -39,7 +39,7 @@ def sensitivity(
 ) -> pd.DataFrame:
     """Sobol indices of a metric, from a Saltelli design. A random field is one input.
 
-    The design is 16 independently scrambled Sobol sequences, whose spread gives the intervals.
+    The design is eight independently scrambled Sobol sequences, whose spread gives the intervals.
 
     Parameters
     ----------

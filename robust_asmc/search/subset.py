@@ -92,22 +92,3 @@ def _next_level(
         level.number + 1,
     )
     return following, step
-
-
-def nearest_failure(
-    function: Function, failing: Floats, movable: Any, limit: float, generator: np.random.Generator
-) -> Floats:
-    """The failing point closest to the origin, which is the most likely one, by random descent."""
-    best = failing[:, [np.argmin((failing[movable] ** 2).sum(axis=0))]]
-    for stride in np.geomspace(0.5, 0.01, 16):
-        distance = np.linalg.norm(best[movable])
-        if distance < 1e-9:
-            break
-        trials = best.repeat(128, axis=1)
-        moved = trials[movable] + stride * generator.standard_normal(trials[movable].shape)
-        shorter = distance * (1 - 2 * stride * generator.random(128) ** 3)
-        trials[movable] = moved * shorter / np.linalg.norm(moved, axis=0)
-        fails = function(trials) > limit
-        if fails.any():
-            best = trials[:, [np.argmin(np.where(fails, shorter, np.inf))]]
-    return best

@@ -51,6 +51,8 @@ class Tuned:
         On fresh plants: the tuned gains against the original ones, as from `compare`.
     candidates
         All that were tried, with their figures on the common plants. These flatter the winner.
+    notes
+        Which gains lie at the edge of their range, where a wider one might do better.
     """
 
     campaign: Campaign
@@ -59,6 +61,7 @@ class Tuned:
     performance: pd.DataFrame
     comparison: pd.DataFrame
     candidates: pd.DataFrame
+    notes: list[str]
 
 
 def tune(
@@ -137,7 +140,26 @@ def tune(
     )
     fresh = run(pair, workers=workers, client=client, progress=progress)
     comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *METRICS])))
-    return Tuned(tuned, name, gains, _performance(fresh, tuning), comparison, candidates)
+    return Tuned(
+        tuned,
+        name,
+        gains,
+        _performance(fresh, tuning),
+        comparison,
+        candidates,
+        _edges(tuning, gains),
+    )
+
+
+def _edges(tuning: Tuning, gains: dict[str, list[float]]) -> list[str]:
+    notes = [
+        f"{key} = {value:g} is at the edge of its range. A wider range may do better."
+        for key, ends in gains.items()
+        for end, value in enumerate(ends)
+        for span in [getattr(tuning, key)[-end]]
+        if value >= 0.99 * span.high or 0 < value <= 1.01 * span.low
+    ]
+    return list(dict.fromkeys(notes))
 
 
 def _performance(fresh: Any, tuning: Tuning) -> pd.DataFrame:

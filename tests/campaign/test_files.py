@@ -58,6 +58,7 @@ def test_windows_code_page(tmp_path):
         ("gain,θ\n1,nan\n", "line 2: θ is"),
         ("gain,θ\n1,2\n#DIV/0!,2\n", "line 3: gain is"),
         ("gain,θ,Gain\n1,2,3\n", "2 columns named"),
+        ("id,gain,θ\nA,1,2\nTotal,1,2\n", 'line 3: "Total" seems to mark a summary'),
         ("gain,θ\n", "no rows"),
         ("1,2\n3,4\n", "no header row"),
         ("", "no header row"),
@@ -74,8 +75,8 @@ def test_a_bad_row_is_refused_before_the_run(tmp_path):
 
 
 def test_tabulated_profile_equals_its_formula(tmp_path):
-    rows = "".join(f"{1 + x:g};{x:g}\n" for x in np.linspace(1, 0, 6)).replace(".", ",")
-    (tmp_path / "theta.csv").write_text(f"Theta;X\n{rows}")
+    rows = "".join(f"{1 + x:g};{x:g};ok\n" for x in np.linspace(1, 0, 6)).replace(".", ",")
+    (tmp_path / "theta.csv").write_text(f"Theta;X;Remarks\n{rows}")
     tabulated = ra.run(plain({"plant.diffusion": {"table": "theta.csv"}}, tmp_path))
     formula = ra.run(plain({"plant.diffusion": "1 + x"}))
     np.testing.assert_allclose(tabulated["l2_norm"], formula["l2_norm"], rtol=1e-11)

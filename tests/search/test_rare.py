@@ -13,7 +13,7 @@ def test_benchmark_probability_and_design_point(tmp_path):
     row = ra.rare(DATA / "rare-event.toml", 50, tmp_path / "failure.nc").loc["off"]
     assert abs(row["probability"] / 4.2073e-3 - 1) < 2 * row["cov"] < 0.1
     assert row["most_likely_failure"] == pytest.approx(
-        {"q1": 2.5 / 2**0.5, "q2": 2.5 / 2**0.5}, abs=0.05
+        {"q1": 2.5 / 2**0.5, "q2": 2.5 / 2**0.5}, abs=0.002
     )
     assert ra.replay(tmp_path / "failure.nc", 0)["ultimate_bound"] > 50
 
@@ -53,6 +53,13 @@ def test_degenerate_limits_end_with_a_true_statement(level, limit, probability, 
     row = ra.rare(at_rest(level, {"q": uniform(0, 1)}, 1), limit, per_level=1000).loc["c"]
     assert row["probability"] == probability and words in row["statement"]
     assert probability or 0 < row["upper_bound"] < 0.05
+
+
+def test_design_point_among_many_inputs():
+    parameters = {f"q{index}": NORMAL for index in range(20)}
+    row = ra.rare(at_rest("20 + 0.6*q0 + 0.8*q1", parameters, 1), 23, per_level=2000).loc["c"]
+    expected = dict.fromkeys(parameters, 0) | {"q0": 1.8, "q1": 2.4}
+    assert row["most_likely_failure"] == pytest.approx(expected, abs=0.002)
 
 
 def test_diverged_plants_count_as_failures():

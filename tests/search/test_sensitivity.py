@@ -9,8 +9,9 @@ from tests.helpers import DATA, at_rest, plain, uniform
 ISHIGAMI = np.array([[0.3139, 0.4424, 0], [0.5576, 0.4424, 0.2437]]).T
 
 
-def test_ishigami_through_the_engine():
-    table = ra.sensitivity(DATA / "ishigami.toml").loc["off"]
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_ishigami_through_the_engine(seed):
+    table = ra.sensitivity(ra.load_campaign(DATA / "ishigami.toml").replace(seed=seed)).loc["off"]
     np.testing.assert_allclose(
         table.loc[["q1", "q2", "q3"], ["first", "total"]], ISHIGAMI, atol=0.02
     )
@@ -19,7 +20,7 @@ def test_ishigami_through_the_engine():
 def test_intervals_cover_at_their_rate():
     generator, hits = np.random.default_rng(0), []
     for _ in range(100):
-        points = np.array([stats.qmc.Sobol(6, rng=generator).random(64).T for _ in range(16)])
+        points = np.array([stats.qmc.Sobol(6, rng=generator).random(128).T for _ in range(8)])
         a, b = np.split(np.pi * (2 * points - 1), 2, axis=1)
         q = np.array([a, b, *(np.where(np.eye(3)[i, :, None], b, a) for i in range(3))]).T
         values = np.sin(q[:, 0]) * (1 + 0.1 * q[:, 2] ** 4) + 7 * np.sin(q[:, 1]) ** 2

@@ -59,6 +59,6 @@ def test_command_tunes_a_beam_and_keeps_its_table_in_reach(command, tmp_path):
     keys["tune"] = {"k": {"low": 5, "high": 50}, "generations": 5, "fresh_plants": 8}
     (tmp_path / "beam.toml").write_text(tomli_w.dumps(keys))
     status, output, _ = command("tune", "beam.toml", "-o", "out/tuned.toml")
-    assert status == 0 and "k = [50.0, 50.0]" in output
+    assert status == 0 and "k = 50 is at the edge of its range" in output
     assert (tmp_path / "out" / "tuned.png").read_bytes().startswith(b"\x89PNG")
     assert ra.run(tmp_path / "out" / "tuned.toml")["status"] == 0

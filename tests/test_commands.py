@@ -45,6 +45,8 @@ def test_bundled_campaigns_run_without_a_warning(command, name):
         (["run", CASE, "-o", "kept"], "--overwrite"),
         (["run", CASE, "-o", "kept", "--resume"], "not a readable netCDF"),
         (["run", CASE, "-o", "out.nc", "--workers", 0], "workers = 0"),
+        (["run", CASE, "-o", "out.nc", "--scheduler", "foo://127.0.0.1:1"], "tcp://HOST:PORT"),
+        (["run", CASE, "-o", "out.nc", "--scheduler", "127.0.0.1"], "tcp://HOST:PORT"),
         (["run", "kept", "-o", "kept", "--overwrite"], "the file being read"),
         (["run", DATA / "format-1.nc", "-o", "out.nc"], "not a text file"),
         (["init", "-o", "kept"], "--overwrite"),

@@ -1,6 +1,7 @@
 """The `robust-asmc` command."""
 
 import gc
+import logging
 import sys
 import warnings
 from typing import Annotated
@@ -64,6 +65,8 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(100_000)  # Imports make many lasting objects, which collections only revisit.
+    # Dask logs a traceback for each failure that we then report in a sentence.
+    logging.getLogger("distributed.client").disabled = True
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.

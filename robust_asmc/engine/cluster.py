@@ -12,6 +12,7 @@ from itertools import islice
 from typing import Any
 
 from distributed import Client, KilledWorker, get_worker
+from distributed.comm import get_address_host_port
 
 from robust_asmc.engine.batch import Batch, Consumer
 from robust_asmc.engine.job import Job
@@ -48,10 +49,14 @@ def _reporting_failures() -> Iterator[None]:
             "one batch lost its worker several times. Check the workers' memory limit and logs, "
             "and that robust-asmc is installed on each."
         ) from None
-    except (CancelledError, OSError, ImportError, AttributeError) as error:
+    except (CancelledError, OSError):
         raise RunError(
-            f"the cluster failed: {str(error).rstrip('.')}. Check that the scheduler is up, and "
-            "that it and every worker have this version of robust-asmc."
+            "the scheduler went away, or cancelled the work. Check that it is up."
+        ) from None
+    except (ImportError, AttributeError) as error:
+        raise RunError(
+            f"the cluster cannot run this code: {error}. Install this version of robust-asmc on "
+            "the scheduler and on every worker."
         ) from None
 
 
@@ -104,9 +109,12 @@ class Cluster:
 
 def _connect(address: str) -> Any:
     try:
-        return Client(address, set_as_default=False, timeout=15)
-    except ValueError as error:
+        # Checked first, since a client that fails on its address hangs as it is cleaned up.
+        get_address_host_port(address, strict=False)
+    except (ValueError, NotImplementedError) as error:
         raise InputError(f"scheduler = {address}: {error}. Write it as tcp://HOST:PORT.") from None
+    try:
+        return Client(address, set_as_default=False, timeout=15)
     except OSError:
         raise RunError(
             f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or correct "

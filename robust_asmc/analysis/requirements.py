@@ -74,7 +74,7 @@ def _judge_one(results: xr.Dataset, requirement: Requirement, index: int) -> dic
         statement += " Nothing in this campaign is uncertain."
     elif reason := dependence(results):
         outcome = UNDECIDED
-        statement += f' No verdict, since {reason}; it takes sampler = "random".'
+        statement += f' No verdict, since {reason}; it takes a run with sampler = "random".'
     elif (outcome := verdict(failures, samples, requirement)) == UNDECIDED:
         statement += f" {_how_to_decide(failures, samples, requirement)}."
     return requirement.model_dump() | {

@@ -81,10 +81,15 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
 
 def _largest_difference(stored: xr.Dataset, again: xr.Dataset) -> float:
     largest = 0.0
-    for name in ("ultimate_bound", "peak_norm", "final_gain"):
+    for name, peak in [
+        ("ultimate_bound", "peak_norm"),
+        ("peak_norm",) * 2,
+        ("final_gain", "peak_gain"),
+    ]:
         old, new = stored[name].transpose(*again[name].dims).values, again[name].values
-        old, new = old[old != new], new[old != new]
+        # What has decayed to rounding differs from one processor to the next, and matters nowhere.
+        scale, changed = np.maximum(np.maximum(old, new), 1e-6 * again[peak].values), old != new
         with np.errstate(invalid="ignore"):
-            relative = np.nan_to_num(np.abs(old - new) / np.maximum(old, new), nan=1.0)
+            relative = np.nan_to_num(np.abs(old - new)[changed] / scale[changed], nan=1.0)
         largest = max(largest, float(relative.max(initial=0)))
     return largest

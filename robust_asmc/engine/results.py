@@ -10,6 +10,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import netCDF4
 import numpy as np
 import tomli_w
 import xarray as xr
@@ -73,7 +74,12 @@ def make_dataset(
 
 
 def open_netcdf(path: Path) -> xr.Dataset:
-    return xr.open_dataset(path, engine="netcdf4", decode_timedelta=False)
+    # Given a path, xarray may reuse the handle of an open dataset, even if another file has since
+    # taken that name.
+    manager = xr.backends.CachingFileManager(netCDF4.Dataset, str(path), mode="r")
+    results = xr.open_dataset(xr.backends.NetCDF4DataStore(manager), decode_timedelta=False)
+    results.encoding["source"] = str(path)
+    return results
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:

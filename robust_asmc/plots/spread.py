@@ -66,7 +66,8 @@ def bands(
     place = f" at x = {end}" if "end" in dataset[variable].dims else ""
     ax.set(xlabel="time (s)", ylabel=style.with_units(history.attrs["long_name"] + place, history))
     ax.set_xlim(time[0], time[-1])
-    ax.set_title(f"Median, 25–75% and 5–95% of {len(values):,} plants", fontsize="medium")
+    if len(values) > 1:
+        ax.set_title(f"Median, 25–75% and 5–95% of {len(values):,} plants", fontsize="medium")
     style.legend(ax)
     return ax
 

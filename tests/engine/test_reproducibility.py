@@ -51,6 +51,16 @@ def test_replay_reproduces_the_stored_values(name, tmp_path):
     np.testing.assert_array_equal(replayed["state"].isel(time=-1), replayed["final_state"])
 
 
+def test_replay_reports_a_real_difference_but_not_rounding():
+    results = ra.run(bundled("two-laws").replace(samples=1))
+    assert results["ultimate_bound"][0] < 1e-15 < 0.01 < results["ultimate_bound"][1]
+    results["ultimate_bound"][0] *= 2
+    assert ra.replay(results, 0).attrs["replay_difference"] < 1e-9
+    results["ultimate_bound"][1] *= 2
+    with pytest.warns(ra.AccuracyWarning, match="differs from the stored values by up to 0.5"):
+        ra.replay(results, 0)
+
+
 def test_replayed_field_has_the_recorded_norm():
     replayed = ra.replay(ra.run(quick_envelope({"record.points": 0}, samples=2)), 1)
     norm = np.sqrt((replayed["state"] ** 2).integrate("x"))

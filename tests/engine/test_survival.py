@@ -2,6 +2,7 @@
 
 import errno
 import os
+import pickle
 import random
 import signal
 import subprocess
@@ -171,6 +172,13 @@ def test_overwrite_leaves_an_open_dataset_readable(tmp_path):
     newer = ra.run(quick_envelope(samples=8, seed=2), tmp_path / "out.nc", overwrite=True)
     assert_same_bits(held, ra.run(quick_envelope(samples=8)))
     assert_same_bits(newer, ra.run(quick_envelope(samples=8, seed=2)))
+
+
+def test_closing_one_dataset_leaves_another_of_the_same_file_usable(tmp_path):
+    held = ra.run(quick_envelope(samples=8), tmp_path / "out.nc")
+    for _ in range(3):
+        ra.open_results(tmp_path / "out.nc").close()
+    assert_same_bits(pickle.loads(pickle.dumps(held)), ra.run(quick_envelope(samples=8)))
 
 
 def test_results_too_large_for_the_disk_are_refused_at_once(tmp_path, monkeypatch, simulated):

@@ -14,15 +14,13 @@ from benchmarks.workloads import ROOT, Loops, one_batch, plain_loops, reference_
 from robust_asmc.plots import style
 
 TARGET, CHECKED, BATCH = 1e-3, 4, 2048
-OURS = list(
-    itertools.product((8, 12, 16, 24, 32, 64, 128), (0.04, 0.02, 0.0125, 0.01, 0.005, 0.002))
-)
-LSODA = list(
-    itertools.product(
-        (12, 16, 24, 32, 64),
-        ((1e-3, 1e-3), (1e-3, 1e-4), (1e-4, 1e-4), (1e-4, 1e-5), (1e-5, 1e-5), (1e-6, 1e-7)),
-    )
-)
+STEPS = (0.08, 0.0625, 0.04, 0.02, 0.0125, 0.01, 0.005, 0.002)
+OURS = list(itertools.product((8, 12, 16, 24, 32, 64, 128), STEPS))
+TOLERANCES_AND_WIDTHS = [
+    *itertools.product((3e-2, 1e-2, 3e-3, 1e-3), (1e-2, 3e-3, 1e-3)),
+    *[(1e-3, 1e-4), (1e-4, 1e-4), (1e-5, 1e-5), (1e-6, 1e-6)],
+]
+LSODA = list(itertools.product((8, 12, 16, 24, 32, 64), TOLERANCES_AND_WIDTHS))
 
 
 class Trial(NamedTuple):
@@ -54,7 +52,7 @@ def similar_plants(cells: int, dt: float, samples: int, **controller: float) -> 
 
 def trial(settings: str, run: Callable[[], Any], plants: int, exact: np.ndarray) -> Trial:
     error = np.abs(np.ravel(run())[:CHECKED] / exact - 1).max()
-    return Trial(settings, run, plants, seconds(run) / plants, error)
+    return Trial(settings, run, plants, min(seconds(run) for _ in range(3)) / plants, error)
 
 
 def bounds_of(campaign: ra.Campaign) -> Callable[[], np.ndarray]:

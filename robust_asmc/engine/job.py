@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.variables import CHECKED_METRICS, VARIABLES, Variable
+from robust_asmc.engine.variables import ALWAYS_STORED, CHECKED_METRICS, VARIABLES, Variable
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.settings import Settings, choose_settings
@@ -48,8 +48,7 @@ class Job:
         return {
             name: variable
             for name, variable in VARIABLES.items()
-            if (self.points or not {"time", "x"} & set(variable.dims))
-            and (self.is_beam or name != "current")
+            if (self.points or name in ALWAYS_STORED) and (self.is_beam or name != "current")
         }
 
     def coordinates(self, samples: Any) -> dict[str, Any]:

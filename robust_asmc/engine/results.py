@@ -20,7 +20,14 @@ from robust_asmc.campaign.campaign import make_problem
 from robust_asmc.campaign.tables import Columns
 from robust_asmc.engine.job import Job
 from robust_asmc.engine.output import PathLike, writing
-from robust_asmc.engine.variables import COORDINATES, FORMAT_VERSION, PENDING, REGISTRY, Arrays
+from robust_asmc.engine.variables import (
+    ALWAYS_STORED,
+    COORDINATES,
+    FORMAT_VERSION,
+    PENDING,
+    REGISTRY,
+    Arrays,
+)
 from robust_asmc.errors import InputError
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.model.settings import Settings
@@ -111,12 +118,21 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
     version = results.attrs.get("format_version")
-    if not isinstance(version, int | np.integer) or not {"status", "inputs"} <= set(results):
+    if not isinstance(version, int | np.integer):
         raise InputError(f"{name} does not hold results. Give the output of `robust-asmc run`.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{name} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade robust-asmc."
+        )
+    if missing := [needed for needed in ALWAYS_STORED if needed not in results]:
+        raise InputError(
+            f"{name} lacks {', '.join(missing)}. Use the results as their run gave them."
+        )
+    if results["status"].dtype.kind != "i" or "controller" in results["inputs"].dims:
+        raise InputError(
+            f"{name} has been masked, which would hide failures. Choose plants with sel, or with "
+            "the `where` argument of summary."
         )
     if (results["status"] == PENDING).any():
         raise InputError(f"{name} is work in progress. Finish its run with --resume.")
@@ -125,6 +141,10 @@ def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Datase
 
 def as_results(results: ResultsLike) -> xr.Dataset:
     """Results with their `controller` and `sample` dimensions, even after selecting just one."""
+    if not isinstance(results, xr.Dataset | str | os.PathLike):
+        raise InputError(
+            f"a {type(results).__name__} is not results. Pass a whole dataset or a path."
+        )
     dataset = require_results(results) if isinstance(results, xr.Dataset) else open_results(results)
     for dim in ("sample", "controller"):
         if dim not in dataset.dims:

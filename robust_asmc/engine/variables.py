@@ -79,6 +79,8 @@ VARIABLES = {
     "status": Variable(_RUN, "0 finished, 1 diverged", dtype="i1"),
 }
 
+ALWAYS_STORED = [name for name, v in VARIABLES.items() if not {"time", "x"} & set(v.dims)]
+
 CHECK_VARIABLES = {
     "discretisation_error": Variable(_CHECK, "estimated relative discretisation error"),
     "time_step_error": Variable(_CHECK, "the part of that error which the time step causes"),

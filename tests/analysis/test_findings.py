@@ -42,6 +42,16 @@ def test_subsets(linear):
         ra.summary(linear, where="status == 0")
 
 
+def test_masked_or_thinned_results_are_refused(linear):
+    for drop in (False, True):
+        with pytest.raises(ra.InputError, match="masked"):
+            ra.summary(linear.where(linear["ultimate_bound"] < 0.5, drop=drop))
+    with pytest.raises(ra.InputError, match="lacks settled"):
+        ra.summary(linear.drop_vars("settled"))
+    with pytest.raises(ra.InputError, match="whole dataset"):
+        ra.summary(linear["ultimate_bound"])
+
+
 @pytest.mark.parametrize("sampler", ["sobol", "lhs", "table"])
 def test_no_exact_interval_without_independent_draws(sampler, tmp_path):
     (tmp_path / "q.csv").write_text("q\n" + "\n".join(map(str, range(200))))

@@ -10,6 +10,7 @@ import sys
 import time
 
 import netCDF4
+import psutil
 import pytest
 import tomli_w
 
@@ -17,7 +18,7 @@ import robust_asmc as ra
 from robust_asmc.engine import batch, output, store
 from tests.helpers import assert_same_bits, quick_envelope, uniform
 
-RUN = "import sys, robust_asmc as ra; ra.run(*sys.argv[1:], resume=True, batch_size=8)"
+RUN = "import robust_asmc as ra; ra.run('c.toml', 'out.nc', resume=True, batch_size=8)"
 
 
 @pytest.fixture(scope="module")
@@ -47,13 +48,10 @@ def journalled(folder):
     return sum(len(path.read_bytes().split()) // 3 for path in folder.glob("*.partial/*.journal"))
 
 
-def start(campaign, folder, batches, arguments=("-c", RUN)):
+def start(campaign, folder, batches, script=RUN):
     """A run in a process of its own, once it has finished that many batches."""
     (folder / "c.toml").write_text(tomli_w.dumps(campaign.to_dict()))
-    paths = ["c.toml", "out.nc"] if "-c" in arguments else []
-    process = subprocess.Popen(
-        [sys.executable, *arguments, *paths], cwd=folder, stderr=subprocess.PIPE
-    )
+    process = subprocess.Popen([sys.executable, "-c", script], cwd=folder, stderr=subprocess.PIPE)
     while not list(folder.glob("*.partial/*.part")) or journalled(folder) < batches:
         assert process.poll() is None, process.stderr.read()
         time.sleep(0.001)
@@ -99,18 +97,29 @@ def test_extension_survives_a_kill_and_keeps_the_old_file_whole(
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows cannot send this signal to one process")
 def test_ctrl_c_says_how_to_go_on(campaign, uninterrupted, tmp_path):
-    arguments = ["-m", "robust_asmc", "run", "c.toml", "-o", "out.nc", "--workers", "1"]
-    process = start(campaign, tmp_path, 1, arguments)
+    # A shell that starts the tests in the background has the signal ignored.
+    script = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from robust_asmc.cli.main import main; main(['run', 'c.toml', '-o', 'out.nc', "
+        "'--workers', '1'])"
+    )
+    longer = campaign.replace(samples=10_000)
+    process = start(longer, tmp_path, 1, script)
     process.send_signal(signal.SIGINT)
     errors = process.communicate()[1].decode()
     assert process.returncode == 130 and "--resume" in errors and "Traceback" not in errors
-    assert_same_bits(ra.run(campaign, tmp_path / "out.nc", resume=True), uninterrupted)
+    resumed = ra.run(longer, tmp_path / "out.nc", resume=True).isel(sample=slice(2000))
+    assert_same_bits(resumed.drop_dims("checked"), uninterrupted.drop_dims("checked"))
 
 
 def test_a_second_run_at_one_output_is_refused(campaign, uninterrupted, tmp_path):
     process = start(campaign, tmp_path, 1)
-    with pytest.raises(ra.InputError, match="another run is writing"):
-        ra.run(campaign.replace(seed=9), tmp_path / "out.nc", overwrite=True)
+    psutil.Process(process.pid).suspend()
+    try:
+        with pytest.raises(ra.InputError, match="another run is writing"):
+            ra.run(campaign.replace(seed=9), tmp_path / "out.nc", overwrite=True)
+    finally:
+        psutil.Process(process.pid).resume()
     process.communicate()
     assert_same_bits(ra.open_results(tmp_path / "out.nc"), uninterrupted)
 

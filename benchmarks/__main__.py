@@ -1,6 +1,5 @@
 import argparse
 import importlib
-import importlib.util
 
 from robust_asmc.engine.timing import machine
 

@@ -28,10 +28,6 @@ def input_groups(results: xr.Dataset) -> dict[str, list[str]]:
     return groups
 
 
-def feature_name(group: str, members: list[str]) -> str:
-    return group if members == [group] else f"mean of {group}"
-
-
 def _field_means(field: Quantity, coefficients: pd.DataFrame) -> Floats:
     x, means = (np.arange(32) + 0.5) / 32, []
     for start in range(0, len(coefficients), _ROWS_AT_A_TIME):
@@ -48,7 +44,7 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
         if members != [group]:
-            columns[feature_name(group, members)] = _field_means(quantities[group], inputs[members])
+            columns[f"mean of {group}"] = _field_means(quantities[group], inputs[members])
         elif not is_seed(group):
             columns[group] = inputs[group].to_numpy()
     return pd.DataFrame(columns)

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc.campaign.wording import require_controller, shown, suggestion
 from robust_asmc.engine.metrics import metric_array
 from robust_asmc.errors import InputError
 
@@ -48,10 +48,7 @@ def controller_names(results: xr.Dataset) -> list[str]:
 def controller_index(results: xr.Dataset, controller: str | None) -> int:
     """The first controller by default."""
     names = controller_names(results)
-    if controller is not None and controller not in names:
-        raise InputError(
-            f"controller = {shown(controller)}: not known. {suggestion(controller, names)}"
-        )
+    require_controller(controller, names)
     return 0 if controller is None else names.index(controller)
 
 

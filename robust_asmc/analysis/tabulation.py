@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.analysis.comparison import column_text
+from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.rounding import percent, rounded, rounded_up, with_interval
 
 _SHARES = {
@@ -102,7 +103,7 @@ def overview_text(results: xr.Dataset) -> pd.DataFrame:
             "unsettled": f"{np.count_nonzero(own['settled'] == 0):,}",
             "gain runs away": f"{np.count_nonzero(own['gain_runaway']):,}",
             "certified": f"{np.count_nonzero(own['certified']):,}",
-            "median ultimate_bound": rounded(np.quantile(bounds, 0.5, method="inverted_cdf")),
+            "median ultimate_bound": rounded(order_statistic(bounds, 0.5)),
             "largest ultimate_bound": rounded(bounds.max()),
             "largest final_gain": rounded(gains.max()),
         }

@@ -52,6 +52,11 @@ class Problem:
     def samples(self) -> int:
         return self.spec.samples or len(next(iter(self.columns.values())))
 
+    @property
+    def terms(self) -> list[tuple[int, int]]:
+        """Each disturbance's index, with each end at which it acts."""
+        return [(i, end) for i, term in enumerate(self.spec.disturbance) for end in term.ends]
+
     def expression(self, key: str) -> Expression:
         quantity = self.quantities[key]
         assert isinstance(quantity, Expression)

@@ -62,8 +62,7 @@ def _require_finite(problem: Problem, key: str, probes: Values) -> None:
             place = ", ".join(f"{name} = {value:.4g}" for name, value in at.items())
             raise InputError(
                 f"it comes to {values[node, plant]:g}{' at ' + place if at else ''}. Keep it "
-                f"defined "
-                f"and within ±{limits.MAGNITUDE:g}: correct it, or narrow its inputs."
+                f"defined and within ±{limits.MAGNITUDE:g}: correct it, or narrow its inputs."
             )
 
 

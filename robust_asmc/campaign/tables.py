@@ -187,8 +187,7 @@ def read_curve(path: Path, axis: str, column: str | None, decimal: str | None) -
         if len(candidates) != 1:
             raise InputError(
                 f"{path} has the columns {', '.join(table.names)}. Beside {axis} it needs one "
-                f"more, "
-                'or say which holds the values: column = "...".'
+                'more, or say which holds the values: column = "...".'
             )
         column = candidates[0]
     numbers = table.numbers([axis, column])

@@ -1,8 +1,10 @@
 """Pieces that error messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any
+
+from robust_asmc.errors import InputError
 
 
 def shown(value: Any) -> str:
@@ -25,3 +27,9 @@ def suggestion(given: object, valid: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(given).casefold()[:100], by_case, n=1, cutoff=0.5)
     listing = ", ".join(words[:40]) + (", ..." if len(words) > 40 else "")
     return (f"Did you mean {by_case[close[0]]}? " if close else "") + f"Choose from: {listing}."
+
+
+def require_controller(name: str | None, known: Collection[str]) -> None:
+    """None stands for the caller's default."""
+    if name is not None and name not in known:
+        raise InputError(f"controller = {shown(name)}: not known. {suggestion(name, known)}")

@@ -89,8 +89,7 @@ def horizon_notes(results: xr.Dataset) -> list[str]:
         if count
     ] + [
         f"{name}: {count:,} of {plants:,} plants had not settled, so their ultimate bounds hold "
-        f"for "
-        "this horizon only. Raise solver.duration to see the limit."
+        "for this horizon only. Raise solver.duration to see the limit."
         for name, count in drifting.items()
         if count
     ]

@@ -87,8 +87,7 @@ def _pack_term(job: Job, plants: Plants, index: int, end: int) -> Array:
 
 
 def pack_signals(job: Job, plants: Plants) -> signals.Signals:
-    disturbances = job.problem.spec.disturbance
-    pairs = [(index, end) for index, term in enumerate(disturbances) for end in term.ends]
+    disturbances, pairs = job.problem.spec.disturbance, job.problem.terms
     terms = aligned_zeros(plants.count // LANES, len(pairs), dtype=signals.TERM)
     layout, table = np.zeros((len(pairs), 4), np.int64), np.zeros((0, 2))
     for slot, (index, end) in enumerate(pairs):

@@ -63,11 +63,10 @@ def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> Floats:
 
 def _is_second_order(job: Job, controller: str, inputs: Floats) -> bool:
     problem, plants = job.problem, Plants(job.problem, inputs)
-    terms = [(i, end) for i, term in enumerate(problem.spec.disturbance) for end in term.ends]
     sampled = problem.spec.controller[controller].sample_time
     return not (
         (sampled and job.settings.scheme == "implicit")
-        or any(term_jumps(plants, index, end).any() for index, end in terms)
+        or any(term_jumps(plants, index, end).any() for index, end in problem.terms)
     )
 
 
@@ -86,11 +85,13 @@ def check_resolution(job: Job, store: Store, plants: int, executor: Executor) ->
     executor.execute(job, batches, lambda batch, arrays: reruns.update({batch.start: arrays}))
 
     errors = np.empty((2, len(job.controllers), len(CHECKED_METRICS)))
-    for batch, (kind, index) in zip(batches, np.ndindex(errors.shape[:2]), strict=True):
+    for index, controller in enumerate(job.controllers):
         coarse = {
             name: np.concatenate([store.read(name, p, p + 1)[[index]] for p in chosen[index]], 1)
             for name in (*CHECKED_METRICS, "status")
         }
-        factor = 4 / 3 if _is_second_order(job, job.controllers[index], inputs[index]) else 2
-        errors[kind, index] = factor * _relative_changes(job, coarse, reruns[batch.start])
+        factor = 4 / 3 if _is_second_order(job, controller, inputs[index]) else 2
+        for kind in range(2):
+            rerun = reruns[kind * len(job.controllers) + index]
+            errors[kind, index] = factor * _relative_changes(job, coarse, rerun)
     return {"discretisation_error": errors[0], "time_step_error": errors[1]}

@@ -80,7 +80,7 @@ def make_dataset(
     return xr.Dataset(described(REGISTRY, arrays), described(COORDINATES, labels), attributes)
 
 
-def open_netcdf(path: Path) -> xr.Dataset:
+def _open_netcdf(path: Path) -> xr.Dataset:
     # Given a path, xarray may reuse the handle of an open dataset, even if another file has since
     # taken that name.
     manager = xr.backends.CachingFileManager(netCDF4.Dataset, str(path), mode="r")
@@ -103,7 +103,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
             raise InputError(f"{path} is not finished. Wait for its run, or go on with --resume.")
         raise InputError(f"{path} is not a file. Give the path of a run's output.")
     try:
-        results = open_netcdf(path.absolute())
+        results = _open_netcdf(path.absolute())
     except (OSError, ValueError, RuntimeError):
         raise InputError(
             f"{path} is not a readable netCDF file: it is of another kind, damaged, or open for "

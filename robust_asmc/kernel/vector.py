@@ -17,7 +17,6 @@ from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.tiles import LANES
 
 Vec: TypeAlias = Any
-Mask: TypeAlias = Any
 
 _DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)

@@ -22,10 +22,9 @@ def _pair(problem: Problem, key: str) -> tuple[Floats, Floats]:
 
 def _set_bounds(problem: Problem) -> Bounds:
     disturbance = np.zeros(2)
-    for index, term in enumerate(problem.spec.disturbance):
-        for end in term.ends:
-            size = max(map(abs, problem.extent(f"disturbance.{index}.amplitude.{end}", tail=0.0)))
-            disturbance[end] += size * shape_peak(problem, index)
+    for index, end in problem.terms:
+        size = max(map(abs, problem.extent(f"disturbance.{index}.amplitude.{end}", tail=0.0)))
+        disturbance[end] += size * shape_peak(problem, index)
     if problem.spec.beam:
         disturbance /= _pair(problem, "beam.seebeck")[0]
     return Bounds(

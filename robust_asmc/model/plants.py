@@ -82,9 +82,8 @@ class Plants:
     def disturbance_bound(self) -> Floats:
         """Φ_i, the sum of the amplitudes at each end."""
         bound = np.zeros((2, self.count))
-        for index, term in enumerate(self.problem.spec.disturbance):
-            for end in term.ends:
-                bound[end] += np.abs(self.amplitude(index, end)) * shape_peak(self.problem, index)
+        for index, end in self.problem.terms:
+            bound[end] += np.abs(self.amplitude(index, end)) * shape_peak(self.problem, index)
         return bound
 
 

@@ -119,9 +119,8 @@ def certify(plants: Plants, bounds: Bounds, controller: str, initial_energy: Flo
     least = bounds.least_k()
     monodirectional = (alpha == 0).all(axis=0) & (k >= least + gamma).all(axis=0)
     if monodirectional.any():
-        for index, term in enumerate(problem.spec.disturbance):
-            for end in term.ends:
-                monodirectional &= ~term_jumps(plants, index, end)
+        for index, end in problem.terms:
+            monodirectional &= ~term_jumps(plants, index, end)
     bidirectional = (alpha > 0).all(axis=0) & (k[0] > least[0]) & (k[1] >= least[1])
     certified = (
         (monodirectional | bidirectional)

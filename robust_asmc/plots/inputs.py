@@ -8,7 +8,7 @@ from robust_asmc.analysis.failures import failing_plants
 from robust_asmc.analysis.features import feature_table
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_index, controller_names
-from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc.campaign.wording import require_controller, shown, suggestion
 from robust_asmc.engine.results import ResultsLike, as_results
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
@@ -22,12 +22,9 @@ def ranking(table: pd.DataFrame, *, controller: str | None = None, ax: Axes | No
     notes = table.attrs.get("notes", {})
     if controller is None:
         controller = [*names, *notes][0]
-    if controller not in names:
-        if controller in notes:
-            return style.say(ax, notes[controller])
-        raise InputError(
-            f"controller = {shown(controller)}: not known. {suggestion(controller, names)}"
-        )
+    if controller in notes and controller not in names:
+        return style.say(ax, notes[controller])
+    require_controller(controller, names)
     rows = table.loc[controller].nlargest(_MOST_BARS, "total" if "total" in table else "share")
     places = np.arange(len(rows))
     if "total" in rows:

@@ -10,7 +10,7 @@ import xarray as xr
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.studies import split_metric
-from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc.campaign.wording import require_controller
 from robust_asmc.engine.executor import Executor
 from robust_asmc.engine.job import Job, make_job
 from robust_asmc.engine.metrics import metric_array
@@ -34,10 +34,7 @@ def require_distributions(problem: Problem, study: str, *, uncertain: bool = Tru
 def study_job(problem: Problem, metric: str, controller: str | None) -> Job:
     """A job without histories, for the named controller or for all that have the metric."""
     controllers = problem.spec.controller
-    if controller is not None and controller not in controllers:
-        raise InputError(
-            f"controller = {shown(controller)}: not known. {suggestion(controller, controllers)}"
-        )
+    require_controller(controller, controllers)
     needs_sampling = "chatter" in split_metric(metric)[0]
     names = tuple(
         name

@@ -11,8 +11,8 @@ import numpy as np
 import robust_asmc as ra
 from benchmarks.measuring import interleaved, seconds, show, spread, time_in
 from benchmarks.workloads import CHEAP, standard
-from robust_asmc.engine import batch
 from robust_asmc.kernel import loop
+from robust_asmc.simulation import batch
 
 ROUNDS = 5
 

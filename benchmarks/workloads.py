@@ -8,10 +8,10 @@ import numpy as np
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.engine.batch import Batch
-from robust_asmc.engine.job import make_job
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampling import draw
+from robust_asmc.simulation.batch import Batch
+from robust_asmc.simulation.job import make_job
 
 ROOT = Path(__file__).parent.parent
 CHEAP = {"solver.cells": 32, "solver.dt": 0.01, "record.points": 0}

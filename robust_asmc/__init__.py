@@ -19,16 +19,16 @@ if TYPE_CHECKING:
     from robust_asmc.campaign.bundled import init
     from robust_asmc.campaign.campaign import Campaign, load_campaign
     from robust_asmc.engine.check import check
-    from robust_asmc.engine.export import export_csv
     from robust_asmc.engine.replay import replay
-    from robust_asmc.engine.results import open_results
     from robust_asmc.engine.run import run
     from robust_asmc.engine.timing import bench
     from robust_asmc.reporting.page import report
-    from robust_asmc.search.rare import rare
-    from robust_asmc.search.sensitivity import sensitivity
-    from robust_asmc.search.tune import tune
-    from robust_asmc.search.worst_case import worst_case
+    from robust_asmc.results.dataset import open_results
+    from robust_asmc.results.export import export_csv
+    from robust_asmc.studies.rare import rare
+    from robust_asmc.studies.sensitivity import sensitivity
+    from robust_asmc.studies.tune import tune
+    from robust_asmc.studies.worst_case import worst_case
 
 __all__ = [
     "AccuracyWarning",
@@ -65,22 +65,22 @@ _HOMES = {
     "blame": "analysis.blame",
     "check": "engine.check",
     "compare": "analysis.comparison",
-    "export_csv": "engine.export",
+    "export_csv": "results.export",
     "failure_rule": "analysis.failures",
     "init": "campaign.bundled",
     "judge": "analysis.requirements",
     "load_campaign": "campaign.campaign",
-    "open_results": "engine.results",
-    "rare": "search.rare",
+    "open_results": "results.dataset",
+    "rare": "studies.rare",
     "replay": "engine.replay",
     "report": "reporting.page",
     "run": "engine.run",
     "samples_for_accuracy": "analysis.intervals",
     "samples_needed": "analysis.intervals",
-    "sensitivity": "search.sensitivity",
+    "sensitivity": "studies.sensitivity",
     "summary": "analysis.summary",
-    "tune": "search.tune",
-    "worst_case": "search.worst_case",
+    "tune": "studies.tune",
+    "worst_case": "studies.worst_case",
 }
 
 

@@ -17,4 +17,4 @@ def fingerprint(*subpackages: str) -> str:
 
 def code_fingerprint() -> str:
     """A digest of all the code that a batch runs."""
-    return fingerprint("campaign", "model", "kernel", "engine")
+    return fingerprint("campaign", "model", "kernel", "results", "simulation")

@@ -15,7 +15,8 @@ from robust_asmc.analysis.features import (
 )
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.results import ResultsLike, as_results, stored_campaign
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.stored import stored_campaign
 
 _MOST_PLANTS = 8000
 

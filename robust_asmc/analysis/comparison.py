@@ -13,8 +13,8 @@ from robust_asmc.analysis.selection import (
     dependence,
     metric_values,
 )
-from robust_asmc.engine.results import ResultsLike, as_results
 from robust_asmc.errors import InputError
+from robust_asmc.results.dataset import ResultsLike, as_results
 
 METRICS = ("ultimate_bound", "peak_gain", "final_gain", "control_effort", "chatter_energy")
 

@@ -18,8 +18,8 @@ from robust_asmc.analysis.requirements import stated_requirements
 from robust_asmc.analysis.rounding import rounded
 from robust_asmc.analysis.selection import controller_names, dependence, metric_values, per_run
 from robust_asmc.analysis.summary import require_limit
-from robust_asmc.engine.results import ResultsLike, as_results
-from robust_asmc.engine.variables import DIVERGED
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.variables import DIVERGED
 
 FEWEST_FAILURES = 20
 _MOST_PLANTS = 32_000

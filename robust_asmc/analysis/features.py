@@ -8,8 +8,8 @@ import xarray as xr
 
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.profiles import Quantity, along
-from robust_asmc.engine.metrics import is_constant
-from robust_asmc.engine.results import stored_job
+from robust_asmc.results.metrics import is_constant
+from robust_asmc.results.stored import stored_problem
 
 _FEWEST_PLANTS = 100
 _ROWS_AT_A_TIME = 4096
@@ -40,7 +40,7 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
     """One column for each input, and for each field its mean over x. Noise seeds are left out."""
     inputs, groups = input_table(results), input_groups(results)
     has_fields = any(members != [group] for group, members in groups.items())
-    quantities = stored_job(results).problem.quantities if has_fields else {}
+    quantities = stored_problem(results.attrs).quantities if has_fields else {}
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
         if members != [group]:

@@ -8,14 +8,15 @@ import scipy
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
+from robust_asmc import limits
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_names, dependence, metric_values, per_run
-from robust_asmc.campaign import limits
-from robust_asmc.campaign.section import describe
-from robust_asmc.campaign.studies import Requirement
-from robust_asmc.engine.results import ResultsLike, as_results, stored_campaign
-from robust_asmc.engine.variables import DIVERGED
+from robust_asmc.campaign.goals import Requirement
+from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.stored import stored_campaign
+from robust_asmc.results.variables import DIVERGED
 
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
 _COLUMNS = (

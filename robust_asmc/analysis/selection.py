@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.campaign.wording import require_controller, shown, suggestion
-from robust_asmc.engine.metrics import metric_array
 from robust_asmc.errors import InputError
+from robust_asmc.results.metrics import metric_array
+from robust_asmc.wording import require_controller, shown, suggestion
 
 Where = str | Sequence[str] | xr.DataArray | np.ndarray[Any, Any] | None
 

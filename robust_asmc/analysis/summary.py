@@ -20,10 +20,10 @@ from robust_asmc.analysis.selection import (
     subset_mask,
 )
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.metrics import rounding_floor
-from robust_asmc.engine.results import ResultsLike, as_results
-from robust_asmc.engine.variables import DIVERGED
 from robust_asmc.errors import InputError
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.metrics import rounding_floor
+from robust_asmc.results.variables import DIVERGED
 
 QUANTILES = (0.5, 0.95, 0.99)
 

@@ -1,36 +1,27 @@
 """From a validated file to a Problem: name the random inputs, read tables, resolve parameters."""
 
 import graphlib
-import math
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign import beam, limits
+from robust_asmc import limits
+from robust_asmc.campaign import beam
+from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, variable
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField
 from robust_asmc.campaign.schema import Beam, Noise, Recorded, Spec
-from robust_asmc.campaign.section import Section
-from robust_asmc.campaign.tables import Columns, column_key, read_curve, read_samples
+from robust_asmc.campaign.validation import Section
 from robust_asmc.campaign.values import CurveFile, RandomField, Shape, Sign, TableFile
-from robust_asmc.campaign.wording import shown, suggestion
 from robust_asmc.errors import InputError
+from robust_asmc.tables.reading import Columns, column_key, read_curve, read_samples
+from robust_asmc.wording import blaming, suggestion
 
 SENSOR_SEED = "sensor.seed"
-
-
-@contextmanager
-def blaming(key: str, value: Any) -> Iterator[None]:
-    """Put the key and its value in front of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key} = {shown(value)}: {error}") from None
 
 
 def table_path(folder: Path | None, name: str) -> Path:
@@ -68,7 +59,7 @@ class _Binder:
             with blaming("samples_from", data["samples_from"]):
                 self._bind_columns(spec.samples_from)
         self._bind_parameters()
-        self._bind_correlations()
+        bind_correlations(problem)
         if spec.plant:
             self._bind_section("plant", spec.plant, data["plant"])
         if spec.beam:
@@ -126,33 +117,6 @@ class _Binder:
                 self.named[name] = self._scalar(name, parameters[name], along_x=False)
             self.problem.quantities[key] = self.named[name]
             self.problem.written[key] = key, raw, None
-
-    def _bind_correlations(self) -> None:
-        pairs, drawn = self.problem.spec.correlation, self.problem.drawn
-        names = [name for name in drawn if any(name in pair.between for pair in pairs)]
-        matrix, seen = np.eye(len(names)), list[set[str]]()
-        for index, pair in enumerate(pairs):
-            with blaming(f"correlation.{index}.between", pair.between):
-                for name in set(pair.between) - drawn.keys():
-                    raise InputError(
-                        f"{name} is not a distribution in [parameters]. {suggestion(name, drawn)}"
-                    )
-                if len(set(pair.between)) == 1 or set(pair.between) in seen:
-                    raise InputError("list each pair of two different parameters once.")
-            seen.append(set(pair.between))
-            i, j = map(names.index, pair.between)
-            # The correlation of normal scores that gives this rank correlation.
-            matrix[i, j] = matrix[j, i] = 2 * math.sin(math.pi * pair.rank / 6)
-        try:
-            self.problem.correlated, self.problem.mixing = (
-                tuple(names),
-                np.linalg.cholesky(matrix).astype(float),
-            )
-        except np.linalg.LinAlgError:
-            raise InputError(
-                f"correlation: the ranks among {', '.join(names)} cannot hold together; a pair "
-                "that is not listed counts as 0. Weaken them, or list the missing pairs."
-            ) from None
 
     def _scalar(self, name: str, value: Any, along_x: bool) -> Expression:
         if isinstance(value, Distribution):

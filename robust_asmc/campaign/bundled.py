@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from robust_asmc.campaign.wording import suggestion
 from robust_asmc.errors import InputError
+from robust_asmc.wording import suggestion
 
 
 def bundled_campaigns() -> dict[str, Path]:

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from robust_asmc.campaign import limits
+from robust_asmc import limits
 from robust_asmc.campaign.binding import bind
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.rules import check_rules
 from robust_asmc.campaign.schema import Spec
-from robust_asmc.campaign.section import describe
-from robust_asmc.campaign.tables import Columns
-from robust_asmc.campaign.text import read_text
+from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
+from robust_asmc.tables.reading import Columns
+from robust_asmc.tables.text import read_text
 
 
 class Campaign:

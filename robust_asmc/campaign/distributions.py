@@ -8,7 +8,7 @@ import scipy
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from robust_asmc.campaign.section import Number, Positive, Section, validate_variant
+from robust_asmc.campaign.validation import Number, Positive, Section, validate_variant
 from robust_asmc.errors import InputError
 
 Floats = NDArray[np.float64]

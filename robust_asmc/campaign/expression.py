@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign import limits
-from robust_asmc.campaign.wording import shown, suggestion
+from robust_asmc import limits
 from robust_asmc.errors import InputError
+from robust_asmc.wording import shown, suggestion
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,

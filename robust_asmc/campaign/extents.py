@@ -8,8 +8,8 @@ import numpy as np
 
 from robust_asmc.campaign.distributions import Choice, Distribution, Floats
 from robust_asmc.campaign.expression import Expression
-from robust_asmc.campaign.intervals import ON_INTERVALS
-from robust_asmc.campaign.tables import Columns
+from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
+from robust_asmc.tables.reading import Columns
 
 _MOST_BOXES = 4096
 _ROUNDS = 60

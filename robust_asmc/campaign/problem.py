@@ -11,8 +11,8 @@ from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.extents import enclose
 from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField
 from robust_asmc.campaign.schema import Spec
-from robust_asmc.campaign.tables import Columns
 from robust_asmc.campaign.values import Sign
+from robust_asmc.tables.reading import Columns
 
 PRACTICAL_TAIL = 1e-7
 """Solver settings are chosen for all draws but this share of each unbounded tail."""

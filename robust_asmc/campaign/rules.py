@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from robust_asmc.campaign import limits
+from robust_asmc import limits
 from robust_asmc.campaign.beam import ZERO_CELSIUS
-from robust_asmc.campaign.binding import blaming
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
 from robust_asmc.campaign.profiles import along
 from robust_asmc.campaign.schema import Recorded
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
+from robust_asmc.wording import blaming
 
 _PROBES = 256
 

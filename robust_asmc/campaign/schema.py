@@ -4,8 +4,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
-from robust_asmc.campaign import limits
-from robust_asmc.campaign.section import (
+from robust_asmc import limits
+from robust_asmc.campaign.goals import Requirement, Tuning
+from robust_asmc.campaign.validation import (
     Count,
     KeyProblem,
     Number,
@@ -13,7 +14,6 @@ from robust_asmc.campaign.section import (
     Section,
     validate_variant,
 )
-from robust_asmc.campaign.studies import Requirement, Tuning
 from robust_asmc.campaign.values import (
     CurveFile,
     NonNegativePair,
@@ -27,8 +27,8 @@ from robust_asmc.campaign.values import (
     TableFile,
     default,
 )
-from robust_asmc.campaign.wording import suggestion
 from robust_asmc.errors import InputError
+from robust_asmc.wording import suggestion
 
 
 class Plant(Section):

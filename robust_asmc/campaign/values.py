@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
-from robust_asmc.campaign import limits
+from robust_asmc import limits
 from robust_asmc.campaign.distributions import Distribution, parse_distribution, require_order
 from robust_asmc.campaign.expression import Expression, constant, parse
-from robust_asmc.campaign.section import Number, Section
+from robust_asmc.campaign.validation import Number, Section
 from robust_asmc.errors import InputError
 
 

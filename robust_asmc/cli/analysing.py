@@ -32,7 +32,7 @@ def summary(
     from robust_asmc.analysis.requirements import overall_verdict
     from robust_asmc.analysis.summary import summarise
     from robust_asmc.analysis.tabulation import summary_text
-    from robust_asmc.engine.notices import accuracy_warnings, horizon_notes
+    from robust_asmc.results.notices import accuracy_warnings, horizon_notes
 
     dataset = library.open_results(results)
     found = summarise(dataset, metric, limit, where, coverage, confidence)

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from robust_asmc.cli import analysing, running, searching
+from robust_asmc.cli import analysing, checking, running, studies
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
 
 for _command in (
     running.init,
-    running.check,
+    checking.check,
     running.run,
     running.replay,
     analysing.summary,
@@ -29,10 +29,10 @@ for _command in (
     analysing.blame,
     analysing.export,
     analysing.plan,
-    searching.sensitivity,
-    searching.worst_case,
-    searching.rare,
-    searching.tune,
+    studies.sensitivity,
+    studies.worst_case,
+    studies.rare,
+    studies.tune,
     running.bench,
 ):
     app.command(short_help=_command.__doc__)(_command)

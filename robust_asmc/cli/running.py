@@ -1,4 +1,4 @@
-"""Commands that make, check and run campaigns."""
+"""Commands that make and run campaigns."""
 
 import shlex
 import sys
@@ -30,51 +30,6 @@ def init(
     print(f"Wrote {path}. Run it with: robust-asmc run {file} -o {results}")
 
 
-def _duration(seconds: float) -> str:
-    for unit, length in [("h", 3600), ("min", 60)]:
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 2 else f"{max(seconds, 0.1):.1f} s"
-
-
-def _coverage_lines(name: str, found: dict[str, Any]) -> list[str]:
-    covers = "covers" if found["covered"] else "does not cover"
-    lines = ["", f"{name} ({found['law']} law): the theorem {covers} the whole uncertainty set."]
-    for item in found["hypotheses"]:
-        short = item["margin"] is not None and item["margin"] < 0
-        by = f"; short by {-item['margin']:.4g}" if short else ""
-        lines.append(
-            f"  {'holds' if item['holds'] else 'FAILS'}  {item['name']}: {item['detail']}{by}"
-        )
-    if None not in found["smallest_k"]:
-        k0, k1 = (max(0.0, k) for k in found["smallest_k"])
-        lines.append(f"  The smallest gains for the theorem: k_0 = {k0:.6g}, k_1 = {k1:.6g}.")
-    symbols = {"beta": "β", "rho": "ρ", "eta": "η", "bound": "ultimate bound"}
-    constants = [
-        f"{text} = {found[key]:.4g}" for key, text in symbols.items() if found[key] is not None
-    ]
-    return lines + [f"  {', '.join(constants)}"] * bool(constants)
-
-
-def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
-    """Validate a campaign, and show the theorem's conditions, the time and the output size."""
-    campaign = library.load_campaign(file)
-    from robust_asmc.analysis.tabulation import solver_text
-    from robust_asmc.engine.output import format_bytes
-
-    found = library.check(campaign)
-    if as_json:
-        return printing.print_json(found)
-    print(f"{file} is valid: {found['samples']:,} plants, {len(found['inputs'])} uncertain inputs.")
-    print(f"Solver: {solver_text(found['solver'])}.")
-    print(
-        f"A run takes about {_duration(found['seconds'])} on {found['workers']} cores, and writes "
-        f"{format_bytes(found['output_bytes'])}."
-    )
-    for name, coverage in found["controllers"].items():
-        printing.print_lines(_coverage_lines(name, coverage))
-
-
 def run(
     file: options.CampaignFile,
     output: options.Output,
@@ -89,7 +44,7 @@ def run(
     """Run a campaign, and write its results to a netCDF file."""
     campaign = library.load_campaign(file)
     from robust_asmc.analysis.tabulation import overview_text, solver_text
-    from robust_asmc.engine.notices import accuracy_warnings, horizon_notes
+    from robust_asmc.results.notices import accuracy_warnings, horizon_notes
 
     launch, start = library.run, time.perf_counter()
     try:
@@ -107,7 +62,7 @@ def run(
     except KeyboardInterrupt:
         print("Interrupted. Finished batches are kept; go on with --resume.", file=sys.stderr)
         raise Exit(130) from None
-    elapsed = _duration(time.perf_counter() - start)
+    elapsed = printing.duration_text(time.perf_counter() - start)
     print(f"Wrote {output} in {elapsed}: {solver_text(results.attrs)}.\n")
     printing.print_table(overview_text(results))
     printing.print_lines(horizon_notes(results))
@@ -132,8 +87,8 @@ def replay(
 ) -> None:
     """Simulate one stored plant again, with the whole field z(x, t)."""
     from robust_asmc.analysis.tabulation import plant_text
-    from robust_asmc.engine.output import check_output
-    from robust_asmc.engine.results import save_results
+    from robust_asmc.output import check_output
+    from robust_asmc.results.dataset import save_results
 
     if output:
         check_output(output, overwrite, source=results)

@@ -1,1 +1,1 @@
-"""Running campaigns: batches, Dask, the registry of results and the store."""
+"""Many batches: Dask, the store and resuming."""

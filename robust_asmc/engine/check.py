@@ -6,10 +6,10 @@ from typing import Any
 import dask.system
 
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
-from robust_asmc.engine.job import make_job
 from robust_asmc.engine.timing import measure
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.coverage import coverage
+from robust_asmc.simulation.job import make_job
 
 
 def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:

@@ -11,9 +11,9 @@ from typing import Any, Protocol
 import dask.system
 import dask.threaded
 
-from robust_asmc.engine.batch import Batch, Consumer, new_cancel_flag
-from robust_asmc.engine.job import Job
 from robust_asmc.errors import InputError
+from robust_asmc.simulation.batch import Batch, Consumer, new_cancel_flag
+from robust_asmc.simulation.job import Job
 
 _TASKS_PER_GRAPH = 2048
 _MOST_WORKERS = 1024

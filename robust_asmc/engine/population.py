@@ -3,14 +3,14 @@
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.batch import Batch
 from robust_asmc.engine.executor import Executor
-from robust_asmc.engine.job import Job
-from robust_asmc.engine.output import require_memory
 from robust_asmc.engine.progress import Advance
 from robust_asmc.engine.store import MemoryStore
-from robust_asmc.engine.variables import Arrays
 from robust_asmc.engine.workspace import split
+from robust_asmc.output import require_memory
+from robust_asmc.results.variables import Arrays
+from robust_asmc.simulation.batch import Batch
+from robust_asmc.simulation.job import Job
 
 
 def simulate_plants(

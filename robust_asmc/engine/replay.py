@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from robust_asmc.campaign import limits
-from robust_asmc.engine.batch import new_cancel_flag, simulate_batch
+from robust_asmc import limits
 from robust_asmc.engine.executor import require_whole
-from robust_asmc.engine.output import require_memory
-from robust_asmc.engine.results import ResultsLike, as_results, make_dataset, stored_job
 from robust_asmc.errors import AccuracyWarning, InputError
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
+from robust_asmc.output import require_memory
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
+from robust_asmc.simulation.provenance import make_dataset, stored_job
 
 _DEFAULT_POINTS = 201
 

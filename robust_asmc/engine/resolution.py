@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.batch import Batch
 from robust_asmc.engine.executor import Executor
-from robust_asmc.engine.job import Job
 from robust_asmc.engine.store import Store
-from robust_asmc.engine.variables import CHECKED_METRICS, DIVERGED, Arrays
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.theorem import term_jumps
+from robust_asmc.results.variables import CHECKED_METRICS, DIVERGED, Arrays
+from robust_asmc.simulation.batch import Batch
+from robust_asmc.simulation.job import Job
 
 _ROWS_AT_A_TIME = 2**16
 _NEGLIGIBLE_SHARE = 1e-6

@@ -8,19 +8,20 @@ from typing import Any
 import xarray as xr
 
 from robust_asmc.campaign.campaign import CampaignLike, problem_of, source_of
-from robust_asmc.engine.batch import Batch
 from robust_asmc.engine.executor import Executor, open_executor, require_whole
-from robust_asmc.engine.job import Job, make_job
-from robust_asmc.engine.notices import accuracy_warnings
-from robust_asmc.engine.output import PathLike, check_output, require_memory
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.resolution import check_resolution
-from robust_asmc.engine.results import open_results, provenance
 from robust_asmc.engine.store import MemoryStore, Span, Store
-from robust_asmc.engine.variables import Arrays
 from robust_asmc.engine.workspace import Workspace, gaps, split
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.output import PathLike, check_output, require_memory
+from robust_asmc.results.dataset import open_results
+from robust_asmc.results.notices import accuracy_warnings
+from robust_asmc.results.variables import Arrays
+from robust_asmc.simulation.batch import Batch
+from robust_asmc.simulation.job import Job, make_job
+from robust_asmc.simulation.provenance import provenance
 
 
 def run(

@@ -11,9 +11,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from robust_asmc.engine.job import Job
-from robust_asmc.engine.results import make_dataset
-from robust_asmc.engine.variables import (
+from robust_asmc.kernel.tiles import Array
+from robust_asmc.results.variables import (
     CHECK_VARIABLES,
     CHECKED_METRICS,
     COORDINATES,
@@ -22,7 +21,8 @@ from robust_asmc.engine.variables import (
     Arrays,
     Variable,
 )
-from robust_asmc.kernel.tiles import Array
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.provenance import make_dataset
 
 Span = tuple[int, int]
 

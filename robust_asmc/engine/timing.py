@@ -10,11 +10,11 @@ import llvmlite.binding as llvm
 import pandas as pd
 
 from robust_asmc.campaign.campaign import Campaign, problem_of
-from robust_asmc.engine.batch import simulate_batch
-from robust_asmc.engine.job import Job, make_job
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.sampling import draw
+from robust_asmc.simulation.batch import simulate_batch
+from robust_asmc.simulation.job import Job, make_job
 
 SCHEMES = ("implicit", "explicit", "exponential")
 _NODE_STEPS_TIMED = 500_000

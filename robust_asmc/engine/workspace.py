@@ -9,12 +9,13 @@ from typing import Any
 
 import filelock
 
-from robust_asmc.engine.continuity import require_same_campaign, require_same_plants
-from robust_asmc.engine.job import Job
-from robust_asmc.engine.output import publish, require_disk
-from robust_asmc.engine.results import open_results, provenance
+from robust_asmc.engine.resuming import require_same_campaign, require_same_plants
 from robust_asmc.engine.store import FileStore, Span
 from robust_asmc.errors import InputError
+from robust_asmc.output import publish, require_disk
+from robust_asmc.results.dataset import open_results
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.provenance import provenance
 
 
 def gaps(within: Span, covered: Iterable[Span]) -> list[Span]:

@@ -4,15 +4,15 @@ from functools import cached_property
 
 import numpy as np
 
-from robust_asmc.campaign import limits
+from robust_asmc import limits
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import along, extremes
 from robust_asmc.campaign.schema import Recorded
 from robust_asmc.campaign.values import Sign
-from robust_asmc.campaign.wording import shown
 from robust_asmc.errors import InputError
 from robust_asmc.model.mesh import Chain, Mesh, make_chain
+from robust_asmc.wording import shown
 
 
 class Plants:

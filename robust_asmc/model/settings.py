@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from robust_asmc.campaign import limits
+from robust_asmc import limits
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import SmoothField
 from robust_asmc.errors import InputError

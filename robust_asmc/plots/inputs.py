@@ -8,10 +8,10 @@ from robust_asmc.analysis.failures import failing_plants
 from robust_asmc.analysis.features import feature_table
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_index, controller_names
-from robust_asmc.campaign.wording import require_controller, shown, suggestion
-from robust_asmc.engine.results import ResultsLike, as_results
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.wording import require_controller, shown, suggestion
 
 _MOST_BARS = 10
 

@@ -5,9 +5,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis.selection import controller_index, controller_names, require_history
-from robust_asmc.engine.results import as_results
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
+from robust_asmc.results.dataset import as_results
 
 _POSITION = "position x, as a share of the length"
 

@@ -8,9 +8,9 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import dependence, metric_values, per_run, require_history
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.metrics import rounding_floor
-from robust_asmc.engine.results import ResultsLike, as_results
 from robust_asmc.plots import style
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.metrics import rounding_floor
 
 _BLOCKS = 100
 _MOST_VALUES = 4_000_000

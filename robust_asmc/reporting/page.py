@@ -25,10 +25,10 @@ from robust_asmc.analysis.requirements import judge, overall_verdict, stated_req
 from robust_asmc.analysis.rounding import rounded
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.summary import summarise
-from robust_asmc.engine.notices import accuracy_warnings, horizon_notes
-from robust_asmc.engine.output import PathLike, check_output, writing
 from robust_asmc.engine.replay import replay
-from robust_asmc.engine.results import ResultsLike, as_results
+from robust_asmc.output import PathLike, check_output, writing
+from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.notices import accuracy_warnings, horizon_notes
 
 _WORST_PLANTS = 5
 _MOST_DETAILED = 6

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from robust_asmc import plots
 from robust_asmc.analysis.selection import controller_names
-from robust_asmc.engine.output import PathLike, check_output, writing
 from robust_asmc.errors import InputError
+from robust_asmc.output import PathLike, check_output, writing
 
 _FORMATS = (".png", ".pdf", ".svg")
 _MOST_FIELDS = 4

@@ -15,7 +15,7 @@ import robust_asmc as ra
 from robust_asmc.campaign.distributions import Uniform
 from robust_asmc.campaign.expression import FUNCTIONS, parse
 from robust_asmc.campaign.extents import enclose
-from robust_asmc.campaign.tables import read_samples
+from robust_asmc.tables.reading import read_samples
 from tests.helpers import ROOT, bundled
 
 WORDS = [*"+-*/^(),. xq12", "**", "pi", "1e308", "sin", "max", "lambda", "__", "[", "'", "²"]

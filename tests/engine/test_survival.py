@@ -15,7 +15,9 @@ import pytest
 import tomli_w
 
 import robust_asmc as ra
-from robust_asmc.engine import batch, output, store
+from robust_asmc import output
+from robust_asmc.engine import store
+from robust_asmc.simulation import batch
 from tests.helpers import assert_same_bits, quick_envelope, uniform
 
 RUN = "import robust_asmc as ra; ra.run('c.toml', 'out.nc', resume=True, batch_size=8)"

@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 import robust_asmc as ra
-from robust_asmc.engine import packing
+from robust_asmc.simulation import packing
 from tests.helpers import case, envelope, one, plain, quick_envelope, uniform
 
 

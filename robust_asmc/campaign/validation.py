@@ -1,0 +1,102 @@
+"""The base of every table in a campaign file, and the wording of its errors."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from robust_asmc import limits
+from robust_asmc.errors import InputError
+from robust_asmc.wording import shown, suggestion
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
+Share = Annotated[float, Field(gt=0, lt=1)]
+Count = Annotated[int, BeforeValidator(_whole)]
+
+
+class KeyProblem(InputError):
+    """A fault that a table finds in one of its own keys."""
+
+    def __init__(self, key: str, value: Any, problem: str) -> None:
+        super().__init__(problem)
+        self.key, self.value = key, value
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        strict=True,
+        frozen=True,
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                problem = f"there is no such key. {suggestion(key, cls.model_fields)}"
+                raise KeyProblem(key, table[key], problem)
+        return table
+
+
+def validate_variant(table: Any, tag: str, variants: Mapping[str, type[Section]]) -> Any:
+    """Validate a table as the variant that its key `tag` names."""
+    if not isinstance(table, dict):
+        raise InputError(f"this must be a table. Write it as {{ {tag} = ..., ... }}.")
+    if tag not in table:
+        for key in table:
+            if not any(key in variant.model_fields for variant in variants.values()):
+                raise KeyProblem(key, table[key], f"there is no such key. {suggestion(key, [tag])}")
+        raise InputError(f"{tag} is missing. Add it, as one of: {', '.join(variants)}.")
+    if not isinstance(table[tag], str) or table[tag] not in variants:
+        raise KeyProblem(tag, table[tag], f"this is not known. {suggestion(table[tag], variants)}")
+    return variants[table[tag]].model_validate(table)
+
+
+_REMEDIES = {
+    "finite_number": "this is not a finite number. Write one.",
+    "float_type": "this must be a plain number. Write one, without quotation marks.",
+    "int_type": "this must be a whole number. Write one, without quotation marks.",
+    "bool_type": "this must be true or false. Write it without quotation marks.",
+    "string_type": "this must be text. Put it in quotation marks.",
+    "model_type": "this must be a table. Put its keys under a [header] of its own.",
+    "dict_type": "this must be a table. Put its keys under a [header] of its own.",
+    "list_type": "this must be a list. Use [ ] around values, and [[ ]] around a header.",
+    "greater_than": "this is too small. Make it greater than {gt:g}.",
+    "greater_than_equal": "this is too small. Make it at least {ge:g}.",
+    "less_than": "this is too large. Make it less than {lt:g}.",
+    "less_than_equal": "this is over the limit. Make it at most {le:g}.",
+    "too_short": "this has too few entries. Give at least {min_length}.",
+    "too_long": "this has too many entries. Give at most {max_length}.",
+}
+
+
+def describe(error: ValidationError) -> str:
+    """One line for each fault, as "key = value: cause. Remedy."."""
+    lines = []
+    for fault in error.errors()[:10]:
+        path, value, context = list(fault["loc"]), fault["input"], fault.get("ctx", {})
+        cause = context.get("error")
+        if isinstance(cause, KeyProblem):
+            path, value = [*path, cause.key], cause.value
+        key = ".".join(map(str, path)) or "the campaign"
+        if fault["type"] == "missing":
+            lines.append(f"{key} is missing. Add it; `robust-asmc init` writes an example.")
+            continue
+        if fault["type"] == "literal_error":
+            valid = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+            problem = f"this is not known. {suggestion(value, valid)}"
+        elif fault["type"] in _REMEDIES:
+            problem = _REMEDIES[fault["type"]].format(**context)
+        else:
+            problem = str(cause or fault["msg"])
+        lines.append(f"{key} = {shown(value)}: {problem}" if path else problem)
+    return "\n".join(lines)

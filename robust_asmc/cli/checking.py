@@ -1,0 +1,44 @@
+"""The command that checks a campaign."""
+
+from typing import Any
+
+import robust_asmc as library
+from robust_asmc.cli import options, printing
+
+
+def _coverage_lines(name: str, found: dict[str, Any]) -> list[str]:
+    covers = "covers" if found["covered"] else "does not cover"
+    lines = ["", f"{name} ({found['law']} law): the theorem {covers} the whole uncertainty set."]
+    for item in found["hypotheses"]:
+        short = item["margin"] is not None and item["margin"] < 0
+        by = f"; short by {-item['margin']:.4g}" if short else ""
+        lines.append(
+            f"  {'holds' if item['holds'] else 'FAILS'}  {item['name']}: {item['detail']}{by}"
+        )
+    if None not in found["smallest_k"]:
+        k0, k1 = (max(0.0, k) for k in found["smallest_k"])
+        lines.append(f"  The smallest gains for the theorem: k_0 = {k0:.6g}, k_1 = {k1:.6g}.")
+    symbols = {"beta": "β", "rho": "ρ", "eta": "η", "bound": "ultimate bound"}
+    constants = [
+        f"{text} = {found[key]:.4g}" for key, text in symbols.items() if found[key] is not None
+    ]
+    return lines + [f"  {', '.join(constants)}"] * bool(constants)
+
+
+def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
+    """Validate a campaign, and show the theorem's conditions, the time and the output size."""
+    campaign = library.load_campaign(file)
+    from robust_asmc.analysis.tabulation import solver_text
+    from robust_asmc.output import format_bytes
+
+    found = library.check(campaign)
+    if as_json:
+        return printing.print_json(found)
+    print(f"{file} is valid: {found['samples']:,} plants, {len(found['inputs'])} uncertain inputs.")
+    print(f"Solver: {solver_text(found['solver'])}.")
+    print(
+        f"A run takes about {printing.duration_text(found['seconds'])} on {found['workers']} "
+        f"cores, and writes {format_bytes(found['output_bytes'])}."
+    )
+    for name, coverage in found["controllers"].items():
+        printing.print_lines(_coverage_lines(name, coverage))

@@ -1,0 +1,29 @@
+"""What a chain does in the long run: its slowest mode and its steady state."""
+
+import numpy as np
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.kernel import statics
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pad_to_tiles, to_tiles
+from robust_asmc.model.mesh import END_NODES, Chain
+
+
+def _tiled(*arrays: Floats) -> list[Floats]:
+    return [to_tiles(pad_to_tiles(a) if a.shape[-1] % LANES else a) for a in arrays]
+
+
+def growth_rate(chain: Chain) -> Floats:
+    """Each plant's largest eigenvalue."""
+    conductance, sink, mass = _tiled(chain.conductance, chain.sink, chain.mass)
+    rate = aligned_zeros(len(sink), LANES)
+    statics.largest_eigenvalue(conductance, sink, mass, rate)
+    return rate.ravel()[: chain.sink.shape[1]]
+
+
+def steady_state(chain: Chain, inputs: Floats) -> Floats:
+    """z, shaped (node, plant), under constant inputs shaped (end, plant)."""
+    source = np.zeros_like(chain.sink)
+    source[END_NODES] = chain.admittance * inputs
+    conductance, sink, state = _tiled(chain.conductance, chain.sink, source)
+    statics.steady_state(conductance, sink, state, aligned_zeros(*sink.shape[1:]))
+    return from_tiles(state).T[:, : chain.sink.shape[1]]

@@ -1,0 +1,1 @@
+"""The dataset of results: its variables, its format, opening and export."""

@@ -1,0 +1,1 @@
+"""One batch of plants through the kernel, and its accuracy."""

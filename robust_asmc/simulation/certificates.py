@@ -1,0 +1,38 @@
+"""The certificates of a batch: what can be said about each plant without simulating it."""
+
+import numpy as np
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.model import theorem
+from robust_asmc.model.mesh import Chain
+from robust_asmc.model.plants import Plants
+from robust_asmc.model.statics import growth_rate, steady_state
+from robust_asmc.results.variables import Arrays
+from robust_asmc.simulation.job import Job
+
+
+def squared_norm(job: Job, profiles: Floats) -> Floats:
+    """Of profiles shaped (node, plant), summed in one order whatever the batch size."""
+    return np.cumsum(job.mesh.widths[:, None] * profiles**2, axis=0)[-1]
+
+
+def proportional_loop(job: Job, plants: Plants, closed: Chain) -> tuple[Floats, Floats]:
+    """The growth rate, and the norm of the steady state under constant disturbances +Φ."""
+    rate = growth_rate(closed)
+    with np.errstate(all="ignore"):
+        norm = np.sqrt(squared_norm(job, steady_state(closed, plants.disturbance_bound)))
+    return rate, np.where(rate < 0, norm, np.nan)
+
+
+def certificate_results(
+    job: Job, controller: str, certificate: theorem.Certificate, loop: tuple[Floats, Floats]
+) -> Arrays:
+    # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
+    # adaptation and a late start both keep.
+    applies = not theorem.departures(job.problem, controller)
+    return {
+        "certified": certificate.certified,
+        "theorem_bound": certificate.bound,
+        "growth_rate": loop[0],
+        "comparison_bound": np.where(applies, loop[1], np.nan),
+    }

@@ -1,0 +1,167 @@
+"""A batch's plants, disturbances and controllers, laid out as the kernel takes them."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.campaign.beam import ZERO_CELSIUS
+from robust_asmc.campaign.binding import SENSOR_SEED
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.kernel import explicit, exponential, implicit, signals
+from robust_asmc.kernel.continuous import Ideal, Limited
+from robust_asmc.kernel.law import LOOP
+from robust_asmc.kernel.peltier import MODULES
+from robust_asmc.kernel.relay import INVERSE
+from robust_asmc.kernel.sampled import Sampled
+from robust_asmc.kernel.stepper import ENDS, Operator
+from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, pack, to_tiles
+from robust_asmc.model.mesh import END_NODES, Chain
+from robust_asmc.model.plants import Plants
+from robust_asmc.model.stability import is_ideal_loop
+from robust_asmc.simulation.job import Job
+
+_UNLIMITED = 1e100  # Not infinity, whose product with zero is NaN.
+
+# Each scheme's workspace, where in a step it takes the disturbance, and from which side.
+_SCHEMES: dict[str, tuple[Any, float, int]] = {
+    "implicit": (implicit.allocate, 1.0, -1),
+    "explicit": (explicit.allocate, 0.0, 1),
+    "exponential": (exponential.allocate, 0.5, 1),
+}
+_KINDS = {
+    "constant": signals.CONSTANT,
+    "sine": signals.SINE,
+    "chirp": signals.CHIRP,
+    "square": signals.SQUARE,
+    "noise": signals.NOISE,
+    "table": signals.TABLE,
+}
+
+
+def make_stepper(job: Job) -> Any:
+    return _SCHEMES[job.settings.scheme][0](job.settings.cells + 1)
+
+
+def pack_operator(job: Job, chain: Chain, initial: Floats) -> Operator:
+    root = np.sqrt(chain.mass)
+    diagonal, coupling = chain.symmetric_form()
+    ends = pack(
+        ENDS,
+        root.shape[1],
+        inflow=chain.admittance / root[END_NODES],
+        outflow=1 / root[END_NODES],
+        extra_mass=chain.mass[END_NODES] - job.mesh.widths[END_NODES, None],
+    )
+    return Operator(to_tiles(diagonal), to_tiles(coupling), to_tiles(root * initial), ends)
+
+
+def _pack_term(job: Job, plants: Plants, index: int, end: int) -> Array:
+    def value(name: str, default: float = 0.0) -> Floats:
+        return plants.scalar(f"disturbance.{index}.{name}.{end}", default)
+
+    term = job.problem.spec.disturbance[index]
+    start, frequency, phase = value("start"), value("frequency"), value("phase") / math.tau
+    sweep = np.zeros(plants.count)
+    if term.kind == "chirp":
+        length = value("stop", job.settings.duration) - start
+        np.divide(value("final_frequency") - frequency, 2 * length, out=sweep, where=length > 0)
+        # The sweep and its phase begin at `start`; expand them in absolute time.
+        phase, frequency = (
+            phase + start * (sweep * start - frequency),
+            frequency - 2 * sweep * start,
+        )
+    elif term.kind == "noise":
+        frequency, phase = 2 * value("bandwidth"), value("seed")
+    return pack(
+        signals.TERM,
+        plants.count,
+        amplitude=plants.amplitude(index, end),
+        start=start,
+        stop=value("stop", np.inf),
+        phase=phase,
+        frequency=frequency,
+        sweep=sweep,
+        key=value("seed"),
+    )
+
+
+def pack_signals(job: Job, plants: Plants) -> signals.Signals:
+    disturbances, pairs = job.problem.spec.disturbance, job.problem.terms
+    terms = aligned_zeros(plants.count // LANES, len(pairs), dtype=signals.TERM)
+    layout, table = np.zeros((len(pairs), 4), np.int64), np.zeros((0, 2))
+    for slot, (index, end) in enumerate(pairs):
+        terms[:, slot] = _pack_term(job, plants, index, end)
+        first = len(table)
+        if recorded := job.problem.tables.get(f"disturbance.{index}"):
+            table = np.vstack([table, np.column_stack([recorded["time"], recorded["value"]])])
+        layout[slot] = _KINDS[disturbances[index].kind], end, first, len(table) - 1
+    _, lead, side = _SCHEMES[job.settings.scheme]
+    nudge = side * 1e-6 * job.settings.dt
+    return signals.Signals(
+        terms, layout, table, lead, nudge, aligned_zeros(signals.BLOCK, 2, LANES)
+    )
+
+
+def _pack_modules(job: Job, plants: Plants) -> Array:
+    if not job.is_beam:
+        return aligned_zeros(0, dtype=MODULES)
+    names = ("joule", "equilibrium", "nominal_joule", "feedforward")
+    return pack(
+        MODULES,
+        plants.count,
+        target=plants.pair("beam.target") + ZERO_CELSIUS,
+        current_limit=plants.pair("beam.current_limit", math.sqrt(_UNLIMITED)),
+        **{name: plants.pair(f"beam.{name}") for name in names},
+    )
+
+
+def pack_law(job: Job, plants: Plants, controller: str, initial: Floats) -> Any:
+    def pair(name: str, default: float = 0.0) -> Floats:
+        return plants.pair(f"controller.{controller}.{name}", default)
+
+    dt, steps = job.settings.dt, job.settings.steps
+    sample_time = job.problem.spec.controller[controller].sample_time
+    if sample_time:
+        retention = np.maximum(1 - sample_time * pair("alpha"), 0)
+        uptake = sample_time * pair("gamma")
+    else:
+        leak = dt / 2 * pair("alpha")
+        retention, uptake = np.maximum(1 - leak, 0) / (1 + leak), dt * pair("gamma") / (1 + leak)
+    start = plants.scalar(f"controller.{controller}.start")
+    delay = np.minimum(np.round(pair("delay") / dt, 6), steps)
+    loops = pack(
+        LOOP,
+        plants.count,
+        start=start,
+        adapt_start=np.maximum(start, plants.scalar(f"controller.{controller}.adapt_start")),
+        noise_key=plants.values.get(SENSOR_SEED, 0.0),
+        k=pair("k"),
+        retention=retention,
+        uptake=uptake,
+        dead_zone=pair("dead_zone"),
+        saturation=pair("saturation", _UNLIMITED),
+        noise=pair("sensor_noise"),
+        quantum=pair("quantisation"),
+        delay=delay,
+        state=np.broadcast_to(initial[END_NODES], (2, plants.count)),
+        gain=pair("initial_gain"),
+    )
+    if is_ideal_loop(job.problem, controller):
+        return Ideal(loops, dt, aligned_zeros(2, dtype=INVERSE))
+    if not sample_time:
+        return Limited(loops, dt, _pack_modules(job, plants))
+    ring = 2 ** (math.ceil(delay.max()) + 1).bit_length() if delay.any() else 0
+    return Sampled(
+        loops,
+        dt,
+        steps_per_sample=round(sample_time / dt),
+        tail_start=job.windows.tail_start,
+        last_step=steps,
+        noisy=bool(loops["noise"].any()),
+        quantised=bool(loops["quantum"].any()),
+        phase=np.zeros(1, np.int64),
+        past=aligned_zeros(ring, 2, LANES),
+        reading=aligned_zeros(2, LANES),
+        modules=_pack_modules(job, plants),
+    )

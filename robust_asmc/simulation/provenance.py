@@ -1,0 +1,73 @@
+"""From a job to the dataset that describes it, and back."""
+
+import json
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+import tomli_w
+import xarray as xr
+
+from robust_asmc.fingerprint import code_fingerprint
+from robust_asmc.results.stored import stored_campaign, stored_problem
+from robust_asmc.results.variables import (
+    COORDINATES,
+    FORMAT_VERSION,
+    REGISTRY,
+    Arrays,
+)
+from robust_asmc.simulation.job import Job
+
+_PACKAGES = ("robust-asmc", "numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "netCDF4")
+
+
+@cache
+def _versions() -> str:
+    versions = {"python": platform.python_version()}
+    return json.dumps(versions | {name: metadata.version(name) for name in _PACKAGES})
+
+
+def provenance(job: Job, sampling: str | None = None) -> dict[str, Any]:
+    """The attributes of a job's results. `sampling` says how the plants were chosen."""
+    problem, settings = job.problem, job.settings
+    tables = {
+        key: {name: column.tolist() for name, column in columns.items()}
+        for key, columns in problem.tables.items()
+    }
+    return {
+        "format_version": FORMAT_VERSION,
+        "campaign": tomli_w.dumps(problem.data),
+        "tables": json.dumps(tables),
+        "input_groups": json.dumps(problem.groups),
+        "sampling": sampling or ("table" if problem.columns else problem.spec.sampler),
+        "scheme": settings.scheme,
+        "mesh": settings.mesh,
+        "cells": settings.cells,
+        "dt": settings.dt,
+        "steps": settings.steps,
+        "duration": settings.duration,
+        "tail": problem.spec.record.tail,
+        "versions": _versions(),
+        "code": code_fingerprint(),
+    }
+
+
+def make_dataset(
+    job: Job, arrays: Arrays, labels: Mapping[str, Any], attributes: Mapping[str, Any]
+) -> xr.Dataset:
+    def described(registry: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: (registry[name].dims, array, registry[name].attributes(job.is_beam))
+            for name, array in values.items()
+        }
+
+    return xr.Dataset(described(REGISTRY, arrays), described(COORDINATES, labels), attributes)
+
+
+def stored_job(results: xr.Dataset) -> Job:
+    """The job behind some results, made from them alone."""
+    problem, settings = stored_problem(results.attrs), stored_campaign(results.attrs)[2]
+    controllers = tuple(map(str, results["controller"].values))
+    return Job(problem, settings, problem.spec.record.points, controllers)

@@ -1,0 +1,157 @@
+"""First-order and total Sobol indices."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from robust_asmc import limits
+from robust_asmc.analysis.intervals import require_share
+from robust_asmc.campaign.campaign import CampaignLike, problem_of
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.engine.executor import open_executor, require_whole
+from robust_asmc.engine.population import simulate_plants
+from robust_asmc.engine.progress import show_progress
+from robust_asmc.errors import InputError
+from robust_asmc.model.sampling import from_unit_cube
+from robust_asmc.output import require_memory
+from robust_asmc.results.metrics import is_constant, metric_array
+from robust_asmc.studies.study import generator_for, require_distributions, study_job
+
+_REPLICATES = 8  # More would shorten each sequence, which costs much of its accuracy.
+_FEWEST_POINTS = 128
+_COLUMNS = [f"{kind}{side}" for kind in ("first", "total") for side in ("", "_low", "_high")]
+
+
+def sensitivity(
+    campaign: CampaignLike,
+    metric: str = "ultimate_bound",
+    *,
+    samples: int | None = None,
+    controller: str | None = None,
+    confidence: float = 0.95,
+    workers: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Sobol indices of a metric, from a Saltelli design. A random field is one input.
+
+    The design is eight independently scrambled Sobol sequences, whose spread gives the intervals.
+
+    Parameters
+    ----------
+    campaign
+        A campaign with independent inputs, or the path of its file.
+    metric
+        The per-plant metric.
+    samples
+        Base points; the campaign's ``samples`` by default. They are rounded up to a power of two,
+        from 1,024, and each takes two runs more than there are inputs.
+    controller
+        Study this one only.
+    confidence
+        Of the intervals.
+    workers, client, progress
+        As for `run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each controller and input: ``first`` and ``total``, each with ``_low`` and
+        ``_high``. ``attrs["notes"]`` says why a controller has no rows, and ``attrs["runs"]``
+        counts the runs of each.
+
+    Raises
+    ------
+    InputError
+        If inputs are correlated, or no controller has indices because plants diverge or the
+        metric is constant.
+    """
+    problem = problem_of(campaign)
+    require_distributions(problem, "sensitivity")
+    require_share("confidence", confidence)
+    if problem.correlated:
+        raise InputError(
+            f"correlation: Sobol indices need independent inputs, but "
+            f"{', '.join(problem.correlated)} "
+            "are correlated. Remove [[correlation]], or use `blame` on a finished run."
+        )
+    samples = problem.samples if samples is None else samples
+    require_whole("samples", samples, 1, limits.SAMPLES)
+    job, groups = study_job(problem, metric, controller), _groups(problem)
+    points = max(_FEWEST_POINTS, 2 ** math.ceil(math.log2(samples / _REPLICATES)))
+    runs = _REPLICATES * points * (len(groups) + 2)
+    size = 8 * runs * (len(job.controllers) + 4 * len(problem.drawn) / _REPLICATES)
+    require_memory(size, f"{runs:,} runs", "Lower samples.")
+
+    generator, replicates = generator_for(problem, "sensitivity"), []
+    with (
+        open_executor(workers, client) as executor,
+        show_progress(progress, "Runs", runs) as advance,
+    ):
+        for _ in range(_REPLICATES):
+            inputs = from_unit_cube(problem, _design(problem, groups, points, generator))
+            arrays = simulate_plants(job, inputs, executor, advance).arrays
+            values = metric_array(arrays.__getitem__, metric)
+            replicates.append(values.reshape(len(values), -1, points))
+
+    rows: dict[tuple[str, str], Floats] = {}
+    notes = {}
+    for name, values, peaks in zip(
+        job.controllers, np.stack(replicates, 1), arrays["peak_norm"], strict=True
+    ):
+        if lost := int(np.isinf(values).sum()):
+            notes[name] = (
+                f"{lost:,} of {runs:,} runs diverged or have no {metric}, so its variance is "
+                "infinite. Narrow the inputs, study growth_rate, or use `blame` on a finished run."
+            )
+        elif is_constant(values, peaks):
+            notes[name] = (
+                f"{metric} is constant, so there is no variance to share out. Choose another "
+                f"metric."
+            )
+        else:
+            indices = sobol_indices(values, confidence)
+            rows |= {(name, group): row for group, row in zip(groups, indices, strict=True)}
+    if not rows:
+        raise InputError("\n".join(f"{name}: {note}" for name, note in notes.items()))
+    index = pd.MultiIndex.from_tuples(rows, names=["controller", "input"])
+    table = pd.DataFrame(list(rows.values()), index, _COLUMNS)
+    table.attrs = {"notes": notes, "runs": runs}
+    return table
+
+
+def _groups(problem: Problem) -> dict[str, list[int]]:
+    groups: dict[str, list[int]] = {}
+    for row, name in enumerate(problem.drawn):
+        groups.setdefault(problem.groups.get(name, name), []).append(row)
+    return groups
+
+
+def _design(
+    problem: Problem, groups: dict[str, list[int]], points: int, generator: np.random.Generator
+) -> Floats:
+    """The blocks A and B, then A with each group taken from B, side by side."""
+    dimensions = len(problem.drawn)
+    both = stats.qmc.Sobol(2 * dimensions, bits=52, rng=generator).random(points).T
+    a, b = both[:dimensions], both[dimensions:]
+    mixed = [np.where(np.isin(range(dimensions), rows)[:, None], b, a) for rows in groups.values()]
+    return np.hstack([a, b, *mixed])
+
+
+def sobol_indices(values: Floats, confidence: float) -> Floats:
+    """From values shaped (replicate, block, point); a row for each group, in `_COLUMNS`."""
+
+    def estimate(replicates: Floats) -> Floats:
+        blocks = np.concatenate(list(replicates), axis=1)[:, None]
+        outputs = {"f_A": blocks[0], "f_B": blocks[1], "f_AB": blocks[2:]}
+        found = stats.sobol_indices(func=outputs, n=blocks.shape[-1])
+        return np.array([found.first_order, found.total_order]).reshape(2, -1)
+
+    pooled = estimate(values)
+    spread = np.std([estimate(replicate[None]) for replicate in values], axis=0, ddof=1)
+    reach = stats.t.isf((1 - confidence) / 2, len(values) - 1) * spread / math.sqrt(len(values))
+    return np.stack([pooled, pooled - reach, pooled + reach], axis=1).reshape(6, -1).T

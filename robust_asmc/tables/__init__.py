@@ -1,0 +1,1 @@
+"""Reading the users' files: encoding, dialect, header and columns."""

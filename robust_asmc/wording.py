@@ -1,0 +1,45 @@
+"""Pieces that error messages share."""
+
+import difflib
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from robust_asmc.errors import InputError
+
+
+def shown(value: Any) -> str:
+    """A value much as the user typed it, cut short if it is long."""
+    if isinstance(value, dict):
+        text = "{ " + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + " }"
+    elif isinstance(value, list):
+        text = "[" + ", ".join(map(shown, value[:20])) + "]"
+    elif isinstance(value, bool):
+        text = str(value).lower()
+    else:
+        text = f'"{value}"' if isinstance(value, str) else str(value)
+    return text if len(text) <= 120 else text[:117] + "..."
+
+
+def suggestion(given: object, valid: Iterable[str]) -> str:
+    """Name the nearest valid word, and the others."""
+    words = list(valid)
+    by_case = {word.casefold(): word for word in words}
+    close = difflib.get_close_matches(str(given).casefold()[:100], by_case, n=1, cutoff=0.5)
+    listing = ", ".join(words[:40]) + (", ..." if len(words) > 40 else "")
+    return (f"Did you mean {by_case[close[0]]}? " if close else "") + f"Choose from: {listing}."
+
+
+def require_controller(name: str | None, known: Collection[str]) -> None:
+    """None stands for the caller's default."""
+    if name is not None and name not in known:
+        raise InputError(f"controller = {shown(name)}: not known. {suggestion(name, known)}")
+
+
+@contextmanager
+def blaming(key: str, value: Any) -> Iterator[None]:
+    """Put the key and its value in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key} = {shown(value)}: {error}") from None

@@ -78,7 +78,12 @@ class _Binder:
         self.problem.drawn[name] = distribution
         return variable(name)
 
+    def _note_path(self, file: TableFile) -> None:
+        if self.folder is not None:
+            self.problem.table_paths.append(table_path(self.folder, file.table))
+
     def _bind_columns(self, file: TableFile) -> None:
+        self._note_path(file)
         spec = self.problem.spec
         used = _names_in(spec) - spec.parameters.keys() - RESERVED
         if not used:
@@ -133,6 +138,7 @@ class _Binder:
         return value.substitute(self.named)
 
     def _curve(self, key: str, file: CurveFile, axis: str) -> Columns:
+        self._note_path(file)
         self.problem.tables[key] = self.known_tables.get(key) or read_curve(
             table_path(self.folder, file.table), axis, file.column, file.decimal
         )

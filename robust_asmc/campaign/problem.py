@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,8 @@ class Problem:
     data: dict[str, Any]
     spec: Spec
     tables: dict[str, Columns] = field(default_factory=dict)
+    table_paths: list[Path] = field(default_factory=list)
+    """The files behind the tables. A campaign that comes from stored results has none."""
     drawn: dict[str, Distribution] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
     """The field that each field coefficient belongs to."""

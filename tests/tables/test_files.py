@@ -5,6 +5,7 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc import limits
+from robust_asmc.campaign.campaign import problem_of
 from tests.helpers import ROOT, assert_same_bits, plain
 
 CLEAN = "gain,θ\n1.5,0.25\n-2,1200.5\n0.003,7\n"
@@ -115,3 +116,8 @@ def test_an_oversized_file_is_refused(tmp_path):
     (tmp_path / "c.toml").write_bytes(b"#" * (limits.CAMPAIGN_BYTES + 1))
     with pytest.raises(ra.InputError, match="limit of 1 MiB"):
         ra.load_campaign(tmp_path / "c.toml")
+
+
+def test_a_campaign_knows_the_files_of_its_tables(tmp_path):
+    varied = from_table(tmp_path, CLEAN.encode()).replace(seed=3)
+    assert problem_of(varied).table_paths == [tmp_path / "plants.csv"]

@@ -29,10 +29,11 @@ def summary(
     as_json: options.Json = False,
 ) -> None:
     """Show quantiles, a tolerance bound, failure probabilities and the requirements' verdicts."""
+    from robust_asmc.analysis.horizon import horizon_notes
     from robust_asmc.analysis.requirements import overall_verdict
     from robust_asmc.analysis.summary import summarise
     from robust_asmc.analysis.tabulation import summary_text
-    from robust_asmc.results.notices import accuracy_warnings, horizon_notes
+    from robust_asmc.results.notices import accuracy_warnings
 
     dataset = library.open_results(results)
     found = summarise(dataset, metric, limit, where, coverage, confidence)

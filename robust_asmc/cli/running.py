@@ -43,8 +43,9 @@ def run(
 ) -> None:
     """Run a campaign, and write its results to a netCDF file."""
     campaign = library.load_campaign(file)
+    from robust_asmc.analysis.horizon import horizon_notes
     from robust_asmc.analysis.tabulation import overview_text, solver_text
-    from robust_asmc.results.notices import accuracy_warnings, horizon_notes
+    from robust_asmc.results.notices import accuracy_warnings
 
     launch, start = library.run, time.perf_counter()
     try:

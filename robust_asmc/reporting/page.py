@@ -21,6 +21,7 @@ from robust_asmc.analysis.blame import blame
 from robust_asmc.analysis.comparison import compare
 from robust_asmc.analysis.failures import failure_rule
 from robust_asmc.analysis.features import is_seed
+from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.requirements import judge, overall_verdict, stated_requirements
 from robust_asmc.analysis.rounding import rounded
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
@@ -28,7 +29,7 @@ from robust_asmc.analysis.summary import summarise
 from robust_asmc.engine.replay import replay
 from robust_asmc.output import PathLike, check_output, writing
 from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.notices import accuracy_warnings, horizon_notes
+from robust_asmc.results.notices import accuracy_warnings
 
 _WORST_PLANTS = 5
 _MOST_DETAILED = 6

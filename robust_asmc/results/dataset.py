@@ -9,6 +9,7 @@ import xarray as xr
 
 from robust_asmc.errors import InputError
 from robust_asmc.output import PathLike, writing
+from robust_asmc.results.migrations import ADDED_IN_2, migrated
 from robust_asmc.results.variables import (
     ALWAYS_STORED,
     FORMAT_VERSION,
@@ -64,7 +65,8 @@ def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Datase
             f"{name} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade robust-asmc."
         )
-    if missing := [needed for needed in ALWAYS_STORED if needed not in results]:
+    stored = [needed for needed in ALWAYS_STORED if version > 1 or needed not in ADDED_IN_2]
+    if missing := [needed for needed in stored if needed not in results]:
         raise InputError(
             f"{name} lacks {', '.join(missing)}. Use the results as their run gave them."
         )
@@ -75,7 +77,7 @@ def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Datase
         )
     if (results["status"] == PENDING).any():
         raise InputError(f"{name} is work in progress. Finish its run with --resume.")
-    return results
+    return migrated(results)
 
 
 def as_results(results: ResultsLike) -> xr.Dataset:

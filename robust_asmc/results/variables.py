@@ -2,16 +2,26 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 
 import numpy as np
 
 from robust_asmc.kernel.tiles import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FINISHED, DIVERGED, PENDING = 0, 1, -1
 CHECKED_METRICS = ("ultimate_bound", "final_gain", "chatter_energy")
 
 Arrays = dict[str, Array]
+
+
+class Trend(IntEnum):
+    """Where the norm is heading at the end of the run."""
+
+    STEADY, DIED_AWAY, FALLING, RISING, UNCLEAR, UNSTABLE = range(6)
+
+
+SETTLED = (Trend.STEADY, Trend.DIED_AWAY)
 
 
 @dataclass(frozen=True)
@@ -54,7 +64,11 @@ COORDINATES = {
 VARIABLES = {
     "inputs": Variable(("sample", "parameter"), "drawn value"),
     "ultimate_bound": Variable(_RUN, "largest L2 norm in the tail", beam_units="K"),
-    "settled": Variable(_RUN, "1 unless the norm or a gain still drifts", dtype="i1"),
+    "settled": Variable(_RUN, "1 where the norm is steady or has died away", dtype="i1"),
+    "trend": Variable(
+        _RUN, "0 steady, 1 died away, 2 falling, 3 rising, 4 unclear, 5 unstable", dtype="i1"
+    ),
+    "needed_duration": Variable(_RUN, "duration that should show the norm's limit", "s"),
     "gain_runaway": Variable(_RUN, "1 where a gain keeps rising past any need", dtype="i1"),
     "peak_norm": Variable(_RUN, "largest L2 norm", beam_units="K"),
     "settling_time": Variable(_RUN, "time after which the norm stays in its final band", "s"),

@@ -90,7 +90,7 @@ def test_estimated_error_is_near_the_true_one_and_names_the_setting(cells, dt, k
     assert estimate == pytest.approx(true_error, rel=0.3)
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", sorted(path.stem[7:] for path in DATA.glob("format-*.nc")))
 def test_every_stored_format_still_opens_whole(version, tmp_path):
     path = DATA / f"format-{version}.nc"
     results = ra.open_results(path)

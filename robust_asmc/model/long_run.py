@@ -1,0 +1,76 @@
+"""What the model says of a loop in the long run: whether it is unstable, and how slow it is."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.kernel.tiles import Array
+from robust_asmc.model.forcing import Forcing, forcing
+from robust_asmc.model.mesh import Chain
+from robust_asmc.model.plants import Plants
+from robust_asmc.model.statics import growth_rate
+
+AMPLE = 4.0  # Time constants: under 2% of a transient is left.
+NEUTRAL = 1e-9  # A rate times the duration that is zero but for rounding.
+_HELD = 1e60  # A gain that holds its end at zero.
+_HEAVY_SATURATION = 0.3
+
+
+class LongRun(NamedTuple):
+    forcing: Forcing
+    rate: Floats  # of the slowest mode, under the gain that acts in the long run
+    unstable: Array
+    aged: Array  # whether the run outlasts that mode, and shows the slowest term's peak
+    duration: Floats  # one that would, with a margin
+
+
+def long_run(
+    plants: Plants,
+    controller: str,
+    proportional_rate: Floats,
+    saturated_share: Floats,
+    chain_of: Callable[[Array], Chain],
+) -> LongRun:
+    """`chain_of` gives the open loop of the plants at some indices. Few plants need it."""
+    spec, drive = plants.problem.spec, forcing(plants, controller)
+    duration, tail = spec.solver.duration, spec.record.tail
+    k, gamma, alpha, initial_gain = (
+        plants.pair(f"controller.{controller}.{name}")
+        for name in ("k", "gamma", "alpha", "initial_gain")
+    )
+
+    def rate_under(gain: Floats, wanted: Array, otherwise: Floats) -> Floats:
+        rate, chosen = otherwise.copy(), np.flatnonzero(wanted)
+        if chosen.size:
+            rate[chosen] = growth_rate(chain_of(chosen).with_feedback(gain[:, chosen]))
+        return rate
+
+    def grows(rate: Floats) -> Array:
+        return rate * duration > NEUTRAL
+
+    # M tends to γ |z| / α, so the relay acts as more proportional gain. A fixed one helps only
+    # while it slides, which a plant that needs it must do.
+    elapsed, relay = duration - drive.began, (gamma > 0) | (initial_gain > 0)
+    holds = (gamma > 0) | (relay & grows(proportional_rate))
+    gain = k + np.divide(gamma, alpha, out=_HELD * holds, where=alpha > gamma / _HELD)
+    slow = -proportional_rate * elapsed < 3 * AMPLE
+    rate = rate_under(gain, slow & (relay[0] | relay[1]), proportional_rate)
+
+    # Under a disturbance the relay may stick, and then holds its end better than that gain.
+    sticks = relay & (drive.level > 0).any(axis=0)
+    unstable = grows(rate_under(gain + _HELD * sticks, grows(rate) & sticks.any(axis=0), rate))
+
+    limited = saturated_share > _HEAVY_SATURATION
+    rate = rate_under(gain * ~limited, limited[0] | limited[1], rate)
+    speed = np.maximum(np.abs(rate), NEUTRAL / duration)
+    aged = (speed * elapsed >= AMPLE) & (np.minimum(elapsed, tail * duration) >= drive.period)
+    settling = np.maximum(drive.began, drive.ended) + 1.5 * AMPLE / speed
+    enough = np.maximum(settling / max(1 - tail, 0.25), drive.period / tail)
+    return LongRun(drive, rate, unstable, aged, enough)
+
+
+def in_whole_runs(needed: Floats, duration: float) -> Floats:
+    """At least twice the duration, and a multiple of it, which suits any sample time that did."""
+    return np.asarray(duration * np.clip(np.ceil(needed / duration), 2, 1e6))

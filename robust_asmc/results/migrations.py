@@ -1,0 +1,95 @@
+"""Results in an earlier format, given the variables that were added since."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel.tiles import Array
+from robust_asmc.model.long_run import AMPLE, in_whole_runs, long_run
+from robust_asmc.model.mesh import Chain, Mesh
+from robust_asmc.model.plants import Plants
+from robust_asmc.results.stored import stored_campaign, stored_problem
+from robust_asmc.results.variables import DIVERGED, VARIABLES, Arrays, Trend
+
+ADDED_IN_2 = ("trend", "needed_duration")
+_SOURCES = (
+    *("inputs", "status", "settled", "gain_runaway", "growth_rate", "comparison_bound"),
+    *("ultimate_bound", "peak_norm", "final_gain", "peak_gain", "saturated_share"),
+)
+_PLANTS_AT_A_TIME = 4096
+
+
+def _outlook(plants: Plants, mesh: Mesh, controller: str, own: Arrays) -> tuple[Array, Array]:
+    """Version 1 kept no direction of drift, so what the model cannot tell is unclear."""
+    problem, duration = plants.problem, plants.problem.spec.solver.duration
+    inputs = np.array(list(plants.values.values())).reshape(-1, plants.count)
+
+    def chain_of(chosen: Array) -> Chain:
+        return Plants(problem, inputs[:, chosen]).chain(mesh)
+
+    model = long_run(plants, controller, own["growth_rate"], own["saturated_share"].T, chain_of)
+    value, level, settled = own["ultimate_bound"], model.forcing.level, own["settled"] == 1
+    alpha = plants.pair(f"controller.{controller}.alpha")
+    bounded = np.isfinite(own["comparison_bound"])
+    fading = (bounded & ~level.any(axis=0)) | (own["comparison_bound"] < 0.95 * value)
+    fading &= model.forcing.ended < (1 - problem.spec.record.tail) * duration
+    leaked = own["final_gain"].T < own["peak_gain"].T
+    leaking = leaked & (level > 0) & (alpha > 0) & (level < own["final_gain"].T)
+    leak_time = np.where(leaking, 2 * AMPLE / alpha, 0).max(axis=0)
+    steady = settled & model.aged & ~leaking.any(axis=0)
+    cases = {
+        Trend.UNSTABLE: (own["status"] == DIVERGED) | model.unstable,
+        Trend.RISING: own["gain_runaway"] == 1,
+        Trend.DIED_AWAY: (fading | steady) & (value <= 1e-3 * own["peak_norm"]),
+        Trend.FALLING: fading,
+        Trend.STEADY: steady,
+    }
+    trend = np.select(list(cases.values()), list(cases), Trend.UNCLEAR)
+    needed = in_whole_runs(np.maximum(model.duration, leak_time), duration)
+    return trend, np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, needed)
+
+
+def added_in_2(
+    problem: Problem, mesh: Mesh, controllers: tuple[str, ...], stored: Mapping[str, Array]
+) -> Arrays:
+    """The new variables of a range of version-1 plants, from their arrays as stored."""
+    plants = Plants(problem, np.ascontiguousarray(stored["inputs"].T))
+    sizes = {"controller": len(controllers), "sample": plants.count}
+    added = {name: VARIABLES[name].empty(sizes) for name in ADDED_IN_2}
+    for index, controller in enumerate(controllers):
+        own = {name: stored[name][index] for name in _SOURCES[1:]}
+        with np.errstate(all="ignore"):
+            found = _outlook(plants, mesh, controller, own)
+        added["trend"][index], added["needed_duration"][index] = found
+    return added
+
+
+def migrated(results: xr.Dataset) -> xr.Dataset:
+    """Stored variables and attributes stay as they are, `format_version` included."""
+    if all(name in results for name in ADDED_IN_2):
+        return results
+    problem, mesh = stored_problem(results.attrs), stored_campaign(results.attrs)[2].make_mesh()
+    selected = [dim for dim in ("controller", "sample") if dim not in results.dims]
+    controllers = tuple(map(str, np.atleast_1d(results["controller"].values)))
+    sources = {name: results[name] for name in _SOURCES}
+    if problem.inputs:
+        sources["inputs"] = sources["inputs"].sel(parameter=problem.inputs)
+    for name, source in sources.items():
+        dims = VARIABLES[name].dims
+        sources[name] = source.expand_dims([d for d in selected if d in dims]).transpose(*dims)
+    parts = []
+    for start in range(0, results["sample"].size, _PLANTS_AT_A_TIME):
+        rows = slice(start, start + _PLANTS_AT_A_TIME)
+        stored = {name: source.isel(sample=rows).values for name, source in sources.items()}
+        parts.append(added_in_2(problem, mesh, controllers, stored))
+    if not parts:
+        return results
+    whole = results.copy()
+    for name in ADDED_IN_2:
+        values, described = np.hstack([part[name] for part in parts]), VARIABLES[name]
+        variable = xr.Variable(described.dims, values, described.attributes(beam=False))
+        whole[name] = variable.squeeze(selected)
+    whole.set_close(results.close)
+    return whole

@@ -1,0 +1,50 @@
+"""How a signal moves, judged from its peak in each window, shaped (window, ...)."""
+
+import numpy as np
+
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.kernel.monitor import BEFORE_TAIL
+from robust_asmc.kernel.tiles import Array
+
+DRIFT = 0.05
+_STRICTLY = 1 + 1e-9
+_FURTHEST = 20.0
+
+
+def halves(peaks: Floats) -> Floats:
+    """The peaks of four half-tails, of which the last two make the tail."""
+    return np.maximum(peaks[BEFORE_TAIL::2], peaks[BEFORE_TAIL + 1 :: 2])
+
+
+def ascends(peaks: Floats) -> Array:
+    return np.asarray((peaks[1:] > _STRICTLY * peaks[:-1]).all(axis=0))
+
+
+def descends(peaks: Floats) -> Array:
+    return ascends(peaks[::-1])
+
+
+def still_to_come(peaks: Floats) -> Floats:
+    """The sum of all further changes, if they shrink as the last two did (Aitken)."""
+    earlier, later = peaks[-3] - peaks[-5], peaks[-1] - peaks[-3]
+    ratio = np.abs(later / earlier)
+    return np.asarray(np.abs(later) * np.fmin(ratio / np.maximum(1 - ratio, 0), _FURTHEST))
+
+
+def climbs(peaks: Floats) -> Array:
+    """A rise that noise seldom mimics: each quarter of the tail sets a record, and more is due."""
+    records = ascends(peaks[-5:]) & (peaks[-4] > peaks[BEFORE_TAIL:-4].max(axis=0))
+    return np.asarray(records & (still_to_come(peaks) > DRIFT * peaks[-1]))
+
+
+def sinks(peaks: Floats) -> Array:
+    """The counterpart of `climbs`. The tail's peak lies at its start, so the fall so far counts."""
+    records = descends(peaks[-5:]) & (peaks[-4] < peaks[BEFORE_TAIL:-4].min(axis=0))
+    return np.asarray(records & (peaks[-4] - peaks[-1] + still_to_come(peaks) > DRIFT * peaks[-4]))
+
+
+def keeps_rising(peaks: Floats) -> Array:
+    """Each half of the tail sets a clear new record."""
+    first, second = halves(peaks)[2:]
+    step = 1 + DRIFT / 2
+    return np.asarray((second > step * first) & (first > step * peaks[:-4].max(axis=0)))

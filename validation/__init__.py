@@ -1,0 +1,1 @@
+"""Varied campaigns, an independent fine solver, and a judge of the product against it."""

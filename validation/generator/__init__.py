@@ -1,0 +1,1 @@
+"""Seeded one-plant campaigns, of the kinds that an engineer would write."""

@@ -1,0 +1,107 @@
+"""The controller and actuator at one end, with the relay as a set-valued map."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from validation.case import Keys
+from validation.reference.plant import ENDS, Modules, Plant
+from validation.reference.values import pair
+
+_SETTINGS = ("k", "gamma", "alpha", "initial_gain", "dead_zone", "quantisation")
+_OTHERS = "saturation admittance b mass initial target joule holding believed_joule feedforward"
+END = np.dtype([(name, float) for name in (*_SETTINGS, *_OTHERS.split(), "current_limit", "bias")])
+"""`target` is 0 unless the plant is a beam. `bias` shifts readings by that share of the norm."""
+
+
+def make_ends(plant: Plant, controller: Keys, believed: Modules | None) -> Any:
+    ends = np.zeros(2, END)
+    for name in _SETTINGS:
+        ends[name] = pair(controller, name)
+    ends["saturation"] = pair(controller, "saturation", 1e200)
+    ends["admittance"], ends["b"], ends["mass"] = plant.admittance, plant.b, plant.end_mass
+    ends["initial"] = plant.initial.at(ENDS)
+    if plant.modules and believed:
+        for name in ("target", "joule", "holding", "current_limit"):
+            ends[name] = getattr(plant.modules, name)
+        ends["believed_joule"], ends["feedforward"] = believed.joule, believed.holding
+    return ends
+
+
+@njit
+def kelvin(end: Any, z: float) -> float:
+    return max(end.target + z, 1.0)
+
+
+@njit
+def current_for(joule: float, temperature: float, u: float) -> float:
+    return (math.sqrt(max(temperature**2 + 4 * joule * u, 0.0)) - temperature) / (2 * joule)
+
+
+@njit
+def limits(end: Any, z: float) -> tuple[float, float]:
+    """The least and greatest command, for a controller that believes the state is z."""
+    if end.target == 0:
+        return -end.saturation, end.saturation
+    temperature, joule, most = kelvin(end, z), end.believed_joule, end.current_limit
+    least = max(-most, -temperature / (2 * joule))
+    return (
+        max(least * temperature + joule * least**2, -end.saturation),
+        min(most * temperature + joule * most**2, end.saturation),
+    )
+
+
+@njit
+def module_input(end: Any, current: float, z: float) -> float:
+    return current * kelvin(end, z) + end.joule * current**2 - end.holding
+
+
+@njit
+def _delivered(end: Any, wanted: float, z: float) -> float:
+    least, most = limits(end, z)
+    u = min(max(wanted, least), most)
+    if end.target == 0:
+        return u
+    return module_input(end, current_for(end.believed_joule, kelvin(end, z), u), z)
+
+
+@njit
+def close_loop(
+    end: Any, free: float, response: float, k: float, gain: float, guess: float
+) -> tuple[float, float, float, float]:
+    """Solve z = free + response · input(z), with a beam's modules at the state `guess`.
+
+    Returns z, the input, the command, and 1 if that is at a limit.
+    """
+    above = free + response * _delivered(end, end.feedforward - gain, guess)
+    below = free + response * _delivered(end, end.feedforward + gain, guess)
+    if above <= 0 <= below:
+        u = delivered = -free / response
+        if end.target:
+            temperature = kelvin(end, guess)
+            current = current_for(end.joule, temperature, delivered + end.holding)
+            u = current * temperature + end.believed_joule * current**2
+        return 0.0, delivered, u, 0.0
+    level = end.feedforward + (-gain if above > 0 else gain)
+    least, most = limits(end, guess)
+    if end.target == 0:
+        z = (free + response * level) / (1 + response * k)
+        u = min(max(level - k * z, least), most)
+        if least < u < most:
+            return z, u, u, 0.0
+        return free + response * u, u, u, 1.0
+    # The Illinois rule, from the bracket between 0 and the state without proportional action.
+    z = above if above > 0 else below
+    other, other_miss = 0.0, -z
+    miss, small = z - free - response * _delivered(end, level - k * z, guess), 1e-12 * abs(z)
+    for _ in range(60):
+        if abs(miss) <= small or miss == other_miss:
+            break
+        new = z - miss * (z - other) / (miss - other_miss)
+        new_miss = new - free - response * _delivered(end, level - k * new, guess)
+        other, other_miss = (z, miss) if new_miss * miss < 0 else (other, other_miss / 2)
+        z, miss = new, new_miss
+    u = min(max(level - k * z, least), most)
+    return z, _delivered(end, u, guess), u, 0.0 if least < u < most else 1.0

@@ -1,0 +1,96 @@
+"""Every instant that a step must land on, and what happens there and in between."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from validation.case import Case, Floats, Keys
+from validation.reference import streams
+from validation.reference.terms import Term
+from validation.reference.values import pair, scalar
+
+_SAME_TIME = 1e-11  # of the duration
+WAVE = np.dtype(
+    [(name, float) for name in ("amplitude", "start", "stop", "phase", "rate", "sweep")]
+    + [("end", int), ("first_knot", int)]
+)
+"""amplitude sin(phase + rate s + sweep s²) at s = t - start, or noise if first_knot ≥ 0."""
+
+
+class Schedule(NamedTuple):
+    times: Floats  # (event)
+    jumps: Any  # (event): 1 where the disturbance may jump, 2 where control starts
+    straight: Floats  # (interval, end, 2): the piecewise linear terms at its two limits
+    frequency: Floats  # (interval): of the fastest wave
+    waves: Any  # of WAVE
+    knots: Floats
+    tail: int  # this and the next two are events
+    start: int
+    adapt_start: int
+    samples: Any  # (event): the number of the sample taken there, or -1
+    read_at: Any  # (sample, end): the event whose state the sensor reports
+    noise: Floats  # (sample, end)
+
+
+def make_schedule(case: Case, controller: Keys, terms: list[Term]) -> Schedule:
+    duration, period = case.data["solver"]["duration"], scalar(controller, "sample_time")
+    tail = (1 - case.data.get("record", {}).get("tail", 0.25)) * duration
+    start = scalar(controller, "start")
+    adapt_start = max(start, scalar(controller, "adapt_start"))
+    instants = period * np.arange(math.floor(duration / period + 1e-7) + 1 if period else 0)
+    readings = np.maximum(instants[:, None] - pair(controller, "delay"), 0)
+    edges = np.concatenate([[0.0], *(term.edges(duration) for term in terms)])
+    corners = [term.record[:, 0] for term in terms]
+    marks = [duration, tail, start, adapt_start]
+    times = np.concatenate([marks, instants, readings.ravel(), edges, *corners])
+    times = np.unique(np.clip(times, 0, duration))
+    times = times[np.diff(times, prepend=-duration) > _SAME_TIME * duration]
+
+    def event(time: Any) -> Any:
+        return np.searchsorted(times, np.minimum(time, 2 * duration) - 2 * _SAME_TIME * duration)
+
+    jumps, samples = np.zeros(len(times) + 1, int), np.full(len(times), -1)
+    jumps[event(edges)] = 1
+    jumps[[0, event(start)]] = 2
+    samples[event(np.minimum(instants, duration))] = np.arange(len(instants))
+    middles = (times[:-1] + times[1:]) / 2
+    straight, frequency = np.zeros((len(middles), 2, 2)), np.zeros(len(middles))
+    for term in terms:
+        straight[:, term.end, 0] += term.straight_part(times[:-1], middles)
+        straight[:, term.end, 1] += term.straight_part(times[1:], middles)
+        if term.kind in ("sine", "chirp", "noise"):
+            fastest = max(term.frequency, term.final_frequency) / (1 + (term.kind == "noise"))
+            frequency = np.maximum(frequency, fastest * term.acts(middles))
+    noise = streams.sensor_noise(case.data.get("seed", 0), instants)
+    return Schedule(
+        times,
+        jumps,
+        straight,
+        frequency,
+        *_waves(terms, duration),
+        int(event(tail)),
+        int(event(start)),
+        int(event(adapt_start)),
+        samples,
+        event(np.minimum(readings, duration)),
+        noise * pair(controller, "sensor_noise"),
+    )
+
+
+def _waves(terms: list[Term], duration: float) -> tuple[Any, Floats]:
+    waves, knots = [], np.zeros(0)
+    for term in terms:
+        phase, rate, sweep, first = term.phase, math.tau * term.frequency, 0.0, -1
+        if term.kind == "sine":
+            phase += rate * term.start
+        elif term.kind == "chirp":
+            sweep = math.pi * (term.final_frequency - term.frequency) / (term.stop - term.start)
+        elif term.kind == "noise":
+            phase, rate, first = phase + term.frequency * term.start, term.frequency, len(knots)
+            drawn = streams.uniform(term.phase, np.arange(rate * duration + 6))
+            knots = np.append(knots, 2 * drawn - 1)
+        else:
+            continue
+        waves.append((term.amplitude, term.start, term.stop, phase, rate, sweep, term.end, first))
+    return np.array(waves, WAVE), knots

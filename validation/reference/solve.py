@@ -1,0 +1,160 @@
+"""Every per-plant output of a campaign, each with the range in which its true value lies."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from validation.case import Case
+from validation.reference.continuous import run_continuous
+from validation.reference.elements import Elements, fit_mesh
+from validation.reference.law import make_ends
+from validation.reference.plant import believed_modules, read_plant
+from validation.reference.sampled import run_sampled
+from validation.reference.schedule import make_schedule
+from validation.reference.stepping import BINS, Tally, make_stepper, make_tally
+from validation.reference.terms import disturbance_bound, read_terms
+from validation.reference.theorem import is_ideal, theorem_bound
+from validation.reference.values import pair, scalar
+
+Outputs = dict[str, float]
+"""By variable, with `.0` or `.1` for an end."""
+
+PERTURBATION = 1e-4
+_PROBING_RUNS, _CHAOTIC_RUNS = 6, 30
+_SETTLING = ("settling_time.early", "settling_time.late")
+
+
+class Estimate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Reference:
+    outputs: dict[str, Estimate]
+    scales: dict[str, float]
+    """What the judge needs in order to say that a value has vanished."""
+
+
+class _Solver:
+    def __init__(self, case: Case, controller: str | None) -> None:
+        self.controller = case.data["controller"][controller or next(iter(case.data["controller"]))]
+        self.plant, self.duration = read_plant(case), case.data["solver"]["duration"]
+        self.terms, self.mesh = read_terms(case, self.plant), fit_mesh(self.plant)
+        self.plan = make_schedule(case, self.controller, self.terms)
+        self.ends = make_ends(self.plant, self.controller, believed_modules(case))
+        self.period = scalar(self.controller, "sample_time")
+        self.bound = disturbance_bound(self.terms)
+
+    def discretise(self, degree: int) -> Outputs:
+        """Set the elements' degree. Returns the certificates."""
+        elements, k = Elements(self.plant, self.mesh, degree), pair(self.controller, "k")
+        self.modes, self.initial_norm = elements.modes(0 * k), math.sqrt(elements.initial_energy)
+        rate = -elements.modes(k).rates[0]
+        compares = rate < 0 and is_ideal(self.plant, self.controller)
+        promised = theorem_bound(self.plant, self.controller, self.terms, self.duration)
+        return {
+            "growth_rate": rate,
+            "comparison_bound": elements.steady_norm(k, self.bound) if compares else math.nan,
+            "certified": float(not math.isnan(promised)),
+            "theorem_bound": promised,
+        }
+
+    def simulate(self, fineness: float, perturbation: int = 0) -> Outputs:
+        ends, plan = self.ends.copy(), self.plan
+        if perturbation:
+            shifts = np.random.default_rng(perturbation).uniform(-1, 1, (3, 2))
+            ends["admittance"] *= 1 + PERTURBATION * shifts[0]
+            ends["k"] *= 1 + PERTURBATION * shifts[1]
+            ends["bias"] = 1e-10 * shifts[2]  # The sign of a reading at rounding level is anyone's.
+        stepper = make_stepper(self.modes, ends["admittance"])
+        tally = make_tally(self.initial_norm, ends["initial_gain"])
+        limit = 1e6 * max(1.0, self.initial_norm, *self.bound)
+        if self.period:
+            steps = run_sampled(stepper, plan, ends, tally, limit, fineness, self.period)
+        else:
+            steps = run_continuous(stepper, plan, ends, tally, limit, fineness)
+        return self._outputs(tally, diverged=steps < 0)
+
+    def _outputs(self, tally: Tally, diverged: bool) -> Outputs:
+        bound, peak = tally.ultimate_bound[0], tally.peaks.max()
+        found = {"ultimate_bound": bound, "peak_norm": peak, "control_effort": tally.effort.sum()}
+        for name, factor, slack in zip(_SETTLING, (1.02, 0.98), (0, 4), strict=True):
+            outside = np.flatnonzero(tally.peaks > factor * max(1.05 * bound, 0.02 * peak))
+            found[name] = (outside[-1] + slack) * self.duration / BINS if len(outside) else 0.0
+        for end in (0, 1):
+            found[f"final_gain.{end}"] = tally.gain[end]
+            found[f"peak_gain.{end}"] = tally.peak_gain[end]
+            found[f"saturated_share.{end}"] = tally.saturated[end] / self.duration
+            found[f"chatter_energy.{end}"] = tally.chatter[end]
+            found[f"measured_chatter_energy.{end}"] = tally.measured_chatter[end]
+        for name in found:
+            if ("chatter" in name and not self.period) or ("saturated" in name and diverged):
+                found[name] = math.nan
+            elif diverged:
+                found[name] = math.inf
+        return found | {"status": float(diverged)}
+
+    def scales(self) -> dict[str, float]:
+        plant = self.plant
+        holding = np.abs(plant.modules.holding) if plant.modules else 0
+        return {
+            "duration": self.duration,
+            "diffusion": 1 / np.mean(1 / plant.diffusion.probed),
+            "tail_samples": float((self.plan.samples[self.plan.tail :] >= 0).sum()),
+            "input": (self.bound + holding).max(),
+            "state": ((self.bound + holding) / (plant.b + np.abs(plant.a))).max(),
+        }
+
+
+def _estimate(fine: float, coarse: float, perturbed: list[float]) -> Estimate:
+    values = np.array([fine, coarse, *perturbed])
+    if not np.isfinite(values).all():
+        agreed = np.array_equal(values, np.full_like(values, fine), equal_nan=True)
+        return Estimate(fine, fine, fine) if agreed else Estimate(fine, -math.inf, math.inf)
+    if not perturbed:
+        return Estimate(fine, fine - abs(fine - coarse), fine + abs(fine - coarse))
+    # The range of 32 normal draws is about ±2σ. This makes it ±3σ.
+    margin = np.ptp(values) / 4
+    return Estimate(fine, values.min() - margin, values.max() + margin)
+
+
+def _disagree(runs: list[Outputs], share: float) -> bool:
+    peak = runs[0]["peak_norm"]
+    return any(
+        abs(run[name] - value) > share * abs(value)
+        for run in runs[1:]
+        for name, value in runs[0].items()
+        if name not in _SETTLING
+        and math.isfinite(value)
+        and (name != "ultimate_bound" or value > 1e-7 * peak)
+    )
+
+
+def solve(case: Case, controller: str | None = None, fineness: float = 2.0) -> Reference:
+    """Solve at two resolutions, and under sampled control with tiny perturbations too."""
+    solver = _Solver(case, controller)
+    coarse = solver.discretise(4) | solver.simulate(fineness)
+    certificates = solver.discretise(6)
+    fine = certificates | solver.simulate(2 * fineness)
+    perturbed: list[Outputs] = []
+    if solver.period:
+        for number in range(1, _CHAOTIC_RUNS + 1):
+            perturbed.append(certificates | solver.simulate(fineness, number))
+            if number == _PROBING_RUNS and not _disagree([fine, coarse, *perturbed], 0.005):
+                break
+    elif _disagree([fine, coarse], 0.004):
+        coarse, fine = fine, solver.discretise(8) | solver.simulate(4 * fineness)
+    outputs = {
+        name: _estimate(value, coarse[name], [run[name] for run in perturbed])
+        for name, value in fine.items()
+    }
+    early, late = (outputs.pop(name) for name in _SETTLING)
+    outputs["settling_time"] = Estimate((early.value + late.value) / 2, early.low, late.high)
+    return Reference(
+        {name: Estimate(*map(float, estimate)) for name, estimate in outputs.items()},
+        {name: float(value) for name, value in solver.scales().items()},
+    )

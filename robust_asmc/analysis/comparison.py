@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from robust_asmc.analysis import intervals
+from robust_asmc.analysis.horizon import horizon_notes
+from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.rounding import with_interval
 from robust_asmc.analysis.selection import (
     controller_index,
     controller_names,
-    dependence,
     metric_values,
 )
 from robust_asmc.errors import InputError
@@ -48,14 +49,16 @@ def compare(
         A row for each controller and metric. ``difference`` is the median of controller minus
         baseline, and ``lower`` the share of plants on which the controller is lower, each with
         ``_low`` and ``_high``. ``ties`` counts equal plants, and ``better`` names the controller
-        that is lower, if the interval of the difference excludes zero.
+        that is lower, if the interval of the difference excludes zero. ``attrs["notes"]`` lists
+        caveats, such as plants that had not settled.
     """
     dataset = as_results(results)
     intervals.require_share("confidence", confidence)
     names, base = controller_names(dataset), controller_index(dataset, baseline)
     if len(names) < 2:
         raise InputError("there is only one controller. Add a second [controller.NAME] to compare.")
-    independent = dependence(dataset) is None
+    doubt = dependence(dataset)
+    independent = doubt is None
     values = {metric: metric_values(dataset, metric) for metric in metrics}
     rows = []
     for index, name in enumerate(names):
@@ -85,7 +88,11 @@ def compare(
             )
     if not rows:
         raise InputError("these controllers share none of the metrics. Choose others.")
-    return pd.DataFrame(rows).set_index(["controller", "metric"])
+    table = pd.DataFrame(rows).set_index(["controller", "metric"])
+    table.attrs["notes"] = horizon_notes(dataset)
+    if doubt:
+        table.attrs["notes"].append(f"No confidence is claimed, since {doubt}.")
+    return table
 
 
 def columns_of(name: str, estimate: intervals.Estimate) -> dict[str, float]:

@@ -3,20 +3,29 @@
 import bisect
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import scipy
 import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
 from robust_asmc import limits
+from robust_asmc.analysis.horizon import (
+    LONG_RUN_METRICS,
+    Outlook,
+    duration_advice,
+    outlook_of,
+    unsettled_sentence,
+)
+from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.rounding import percent
-from robust_asmc.analysis.selection import controller_names, dependence, metric_values, per_run
+from robust_asmc.analysis.selection import controller_names
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
+from robust_asmc.kernel.tiles import Array
 from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.stored import stored_campaign
-from robust_asmc.results.variables import DIVERGED
 
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
 _COLUMNS = (
@@ -29,7 +38,14 @@ _COLUMNS = (
     "failures",
     "verdict",
     "statement",
+    "open",
+    "needed_duration",
 )
+_OPENINGS = {
+    PASSED: "{claim}, with {confidence} confidence",
+    FAILED: "It is not true that {claim}, judged at {confidence} confidence",
+    UNDECIDED: "It is not shown that {claim}, with {confidence} confidence",
+}
 
 
 def stated_requirements(results: xr.Dataset) -> list[Requirement]:
@@ -61,27 +77,51 @@ def _how_to_decide(failures: int, samples: int, requirement: Requirement) -> str
     return f"At this rate, deciding takes about {needed:,} samples"
 
 
-def _judge_one(results: xr.Dataset, requirement: Requirement, index: int) -> dict[str, Any]:
-    values = metric_values(results, requirement.metric)[index]
-    failed = ~(values <= requirement.limit) | (per_run(results, "status")[index] == DIVERGED)
-    failures, samples = int(failed.sum()), len(values)
-    statement = (
-        f"{requirement.metric} ≤ {requirement.limit:g} for {percent(requirement.probability)} of "
-        f"plants, with {percent(requirement.confidence)} confidence: {failures:,} of {samples:,} "
-        f"fail."
+def _counts(plants: Outlook, failed: Array, left_open: Array) -> str:
+    text = f"{failed.sum():,} of {len(failed):,} fail"
+    if (unstable := failed & plants.growing & np.isinf(plants.low)).any():
+        text += f" ({unstable.sum():,} unstable)"
+    if left_open.any():
+        text += f", and {left_open.sum():,} could go either way ({plants.causes(left_open)})"
+    return text
+
+
+def _judge_one(
+    requirement: Requirement, plants: Outlook, uncertain: bool, doubt: str | None
+) -> dict[str, Any]:
+    failed, left_open = plants.against(requirement.limit)
+    samples, failures, unknown = len(failed), int(failed.sum()), int(left_open.sum())
+
+    def verdict_with(count: int) -> str:
+        if not uncertain:
+            return FAILED if count else PASSED
+        return UNDECIDED if doubt else verdict(count, samples, requirement)
+
+    best, worst = verdict_with(failures), verdict_with(failures + unknown)
+    outcome = best if best == worst else UNDECIDED
+    # A tenth of the failures allowed may stay open, so that one slow plant does not set the time.
+    duration = plants.duration_for(left_open, samples * (1 - requirement.probability) // 10)
+    opening = _OPENINGS[outcome].format(
+        claim=f"{requirement.metric} ≤ {requirement.limit:g} for "
+        f"{percent(requirement.probability)} of plants",
+        confidence=percent(requirement.confidence),
     )
-    if not results.sizes["parameter"]:
-        outcome = FAILED if failures else PASSED
+    statement = f"{opening}: {_counts(plants, failed, left_open)}."
+    if outcome == UNDECIDED:
+        statement += duration_advice(duration)
+    if requirement.metric not in LONG_RUN_METRICS and plants.growing.any():
+        statement += f" {unsettled_sentence(plants)}"
+    if not uncertain:
         statement += " Nothing in this campaign is uncertain."
-    elif reason := dependence(results):
-        outcome = UNDECIDED
-        statement += f' No verdict, since {reason}; it takes a run with sampler = "random".'
-    elif (outcome := verdict(failures, samples, requirement)) == UNDECIDED:
+    elif doubt:
+        statement += f" No verdict, since {doubt}."
+    elif best == UNDECIDED:
         statement += f" {_how_to_decide(failures, samples, requirement)}."
     return requirement.model_dump() | {
-        "controller": controller_names(results)[index],
         "samples": samples,
         "failures": failures,
+        "open": unknown,
+        "needed_duration": duration,
         "verdict": outcome,
         "statement": statement,
     }
@@ -90,18 +130,25 @@ def _judge_one(results: xr.Dataset, requirement: Requirement, index: int) -> dic
 def judge(results: ResultsLike) -> pd.DataFrame:
     """Judge the campaign's ``[[requirement]]`` tables. A diverged plant fails every one.
 
+    For the ultimate bound an unstable plant fails too. One that had not settled, and could end on
+    either side of the limit, is ``open``; the verdict is undecided if such plants could change it.
+
     Returns
     -------
     pandas.DataFrame
         A row for each requirement and controller, with the ``verdict`` and a ``statement``.
     """
     dataset = as_results(results)
-    rows = [
-        _judge_one(dataset, requirement, index)
-        for requirement in stated_requirements(dataset)
-        for index, name in enumerate(controller_names(dataset))
-        if requirement.controller in (None, name)
-    ]
+    requirements, rows = stated_requirements(dataset), []
+    uncertain = bool(dataset.sizes["parameter"])
+    doubt = dependence(dataset) if requirements else None
+    for requirement in requirements:
+        plants = outlook_of(dataset, requirement.metric)
+        rows += [
+            _judge_one(requirement, plants.of(index), uncertain, doubt) | {"controller": name}
+            for index, name in enumerate(controller_names(dataset))
+            if requirement.controller in (None, name)
+        ]
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

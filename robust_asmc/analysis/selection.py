@@ -3,11 +3,14 @@
 import operator
 import re
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from robust_asmc.analysis.independence import KNOWN_BEFOREHAND, PICKED, is_made_from_inputs
+from robust_asmc.analysis.independence import dependence as dependence
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.errors import InputError
 from robust_asmc.results.metrics import metric_array
@@ -15,7 +18,6 @@ from robust_asmc.wording import require_controller, shown, suggestion
 
 Where = str | Sequence[str] | xr.DataArray | np.ndarray[Any, Any] | None
 
-_KNOWN_BEFOREHAND = ("sample", "certified", "growth_rate", "theorem_bound", "comparison_bound")
 _COMPARISONS = {
     "<=": operator.le,
     ">=": operator.ge,
@@ -25,20 +27,12 @@ _COMPARISONS = {
     ">": operator.gt,
 }
 _CONDITION = re.compile(rf"(.+?)({'|'.join(_COMPARISONS)})([^<>=]+)")
-_NOT_INDEPENDENT = {
-    "sobol": "the plants come from a Sobol sequence",
-    "lhs": "the plants come from a Latin hypercube",
-    "table": "the plants come from a table",
-    "search": "the plants were picked by a search",
-    "replay": "this is one replayed plant",
-}
 
 
-def dependence(results: xr.Dataset) -> str | None:
-    """Why the plants are not independent draws; None if they are."""
-    if results.attrs["sampling"] != "random":
-        return _NOT_INDEPENDENT[results.attrs["sampling"]]
-    return None if results.indexes["sample"].is_unique else "some plants are repeated"
+class Subset(NamedTuple):
+    masks: Any  # Which runs count, shaped (controller, sample).
+    text: str  # The condition; empty for all plants.
+    doubt: str | None  # Why the chosen plants are not independent draws.
 
 
 def controller_names(results: xr.Dataset) -> list[str]:
@@ -78,29 +72,40 @@ def _meets(results: xr.Dataset, condition: str) -> xr.DataArray:
     inputs = list(map(str, results["parameter"].values))
     if name in inputs:
         return compare(results["inputs"].sel(parameter=name, drop=True), limit)
-    if name in _KNOWN_BEFOREHAND:
+    if name in KNOWN_BEFOREHAND:
         return compare(results[name], limit)
     raise InputError(
         f"where = {shown(condition)}: {name} is not known before a run, and choosing plants by "
-        f"their outcome would hide failures. {suggestion(name, [*inputs, *_KNOWN_BEFOREHAND])}"
+        f"their outcome would hide failures. {suggestion(name, [*inputs, *KNOWN_BEFOREHAND])}"
     )
 
 
-def subset_mask(results: xr.Dataset, where: Where) -> Any:
-    """Which runs count, shaped (controller, sample)."""
+def _as_mask(results: xr.Dataset, where: Any) -> xr.DataArray:
+    if not isinstance(where, xr.DataArray) and np.shape(where) == (results.sizes["sample"],):
+        where = xr.DataArray(np.asarray(where), dims="sample")
+    runs = results["status"]
+    if isinstance(where, xr.DataArray) and where.dtype == bool and set(where.dims) <= {*runs.dims}:
+        with suppress(ValueError):
+            return where.reindex_like(runs, fill_value=False)
+    raise InputError("where does not match the plants. Give one true or false for each.")
+
+
+def subset(results: xr.Dataset, where: Where) -> Subset:
+    conditions = [] if where is None else [where] if isinstance(where, str) else where
+    written = isinstance(conditions, Sequence) and all(isinstance(c, str) for c in conditions)
     mask = results["status"].notnull()
-    if isinstance(where, np.ndarray):
-        if where.dtype != bool or where.shape != (results.sizes["sample"],):
-            raise InputError("where does not match the plants. Give one true or false for each.")
-        where = xr.DataArray(where, dims="sample")
-    if isinstance(where, xr.DataArray):
-        mask = mask & where.reindex_like(mask, fill_value=False)
-    elif where:
-        for condition in [where] if isinstance(where, str) else where:
-            mask = mask & _meets(results, condition)
+    for part in [_meets(results, c) for c in conditions] if written else [_as_mask(results, where)]:
+        mask = mask & part
     if not mask.any():
         raise InputError("no plant meets the condition. Widen it.")
-    return mask.transpose("controller", "sample").values
+    masks = mask.transpose("controller", "sample").values
+    if written:
+        text = " and ".join(condition.strip() for condition in conditions)
+        blind = not any(re.match(r"sample\s*[!=]=", condition.strip()) for condition in conditions)
+    else:
+        text = "the given mask"
+        blind = is_made_from_inputs(results, masks, getattr(where, "name", None))
+    return Subset(masks, text, dependence(results) or (None if blind else PICKED))
 
 
 def require_history(results: xr.Dataset, variable: str, end: int) -> xr.DataArray:

@@ -9,21 +9,20 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.rounding import percent, rounded, rounded_up
+from robust_asmc.analysis.horizon import LONG_RUN_METRICS, Outlook, outlook_of, unsettled_sentence
 from robust_asmc.analysis.selection import (
     Where,
     controller_names,
-    dependence,
     metric_values,
     per_run,
     require_applicable,
-    subset_mask,
+    subset,
 )
+from robust_asmc.analysis.statement import statement
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.errors import InputError
 from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.metrics import rounding_floor
-from robust_asmc.results.variables import DIVERGED
 
 QUANTILES = (0.5, 0.95, 0.99)
 
@@ -41,7 +40,9 @@ def summary(
     """Quantiles, a tolerance bound and failure probabilities for each controller.
 
     A diverged plant counts as infinitely bad. Intervals and the tolerance bound are NaN unless
-    the plants are independent draws, and enough of them.
+    the plants are independent draws, and enough of them. The numbers describe the run as it
+    was; ``long_run_bound``, ``failures``, ``open`` and the ``statement`` allow for plants that had
+    not settled.
 
     Parameters
     ----------
@@ -52,7 +53,8 @@ def summary(
     limit
         Also estimate the probability that the metric exceeds this.
     where
-        A subset of plants: conditions such as ``"q1 > 0.5"``, or a boolean array.
+        A subset of plants: conditions such as ``"q1 > 0.5"``, or a boolean array. An array
+        keeps the intervals only if it is shown to be a condition on inputs.
     coverage, confidence
         The tolerance bound holds for the share `coverage` of plants. `confidence` serves it and
         all intervals.
@@ -87,34 +89,38 @@ def summarise(
         intervals.require_share("quantile", share)
     require_limit(limit)
     needed = intervals.samples_needed(coverage, confidence)
-    values, masks = metric_values(results, metric), subset_mask(results, where)
+    values, chosen = metric_values(results, metric), subset(results, where)
     require_applicable(values, metric)
-    names = ("status", "settled", "certified", "gain_runaway", "ultimate_bound")
-    arrays = {n: per_run(results, n) for n in (*names, "theorem_bound", "comparison_bound")}
+    names = ("certified", "gain_runaway", "ultimate_bound", "theorem_bound", "comparison_bound")
+    arrays = {name: per_run(results, name) for name in names} | {"metric": values}
+    outlook = outlook_of(results, metric)
+    floor = rounding_floor(per_run(results, "peak_norm")) if metric == "ultimate_bound" else 0
     found = {}
     for index, controller in enumerate(controller_names(results)):
-        own = {name: array[index, masks[index]] for name, array in arrays.items()}
-        own["metric"] = values[index, masks[index]]
-        ordered = np.sort(own["metric"])
-        row = {"metric": metric, "coverage": coverage, "confidence": confidence}
-        row |= _statistics(
-            own, ordered, limit, coverage, confidence, quantiles, not dependence(results)
-        )
+        runs = index, chosen.masks[index]
+        own, plants = {name: array[runs] for name, array in arrays.items()}, outlook.of(runs)
+        row: dict[str, Any] = {"metric": metric, "coverage": coverage, "confidence": confidence}
+        row |= _statistics(own, plants, limit, coverage, confidence, quantiles, not chosen.doubt)
         row["samples_needed"] = needed
-        row["statement"] = _statement(results, row, ordered)
+        words = statement(results, row, int(np.isinf(own["metric"]).sum()), chosen, floor)
+        caveat = unsettled_sentence(plants)
+        if metric not in LONG_RUN_METRICS and not plants.growing.any():
+            caveat = ""
+        row["statement"] = f"{words} {caveat}".strip()
         found[controller] = row
     return found
 
 
 def _statistics(
     own: dict[str, Any],
-    ordered: Floats,
+    plants: Outlook,
     limit: float | None,
     coverage: float,
     confidence: float,
     quantiles: Sequence[float],
     independent: bool,
 ) -> dict[str, Any]:
+    ordered = np.sort(own["metric"])
     samples = len(ordered)
     applies = bool(samples) and not np.isnan(ordered).any()
     unknown = dict.fromkeys(("estimate", "low", "high"), math.nan)
@@ -126,8 +132,10 @@ def _statistics(
     row = {
         "samples": samples,
         "independent": independent,
-        "diverged": int((own["status"] == DIVERGED).sum()),
+        "diverged": int(plants.diverged.sum()),
         "tolerance_bound": float(ordered[-order]) if order else math.nan,
+        "long_run_bound": float(np.sort(plants.high)[-order]) if order else math.nan,
+        "needed_duration": plants.duration_for_all,
         "largest": float(ordered[-1]) if samples else math.nan,
         "quantiles": {
             f"{share:g}": intervals.quantile(ordered, share, confidence, independent)
@@ -135,9 +143,9 @@ def _statistics(
             else unknown
             for share in quantiles
         },
-        "divergence": share_of(own["status"] == DIVERGED),
+        "divergence": share_of(plants.diverged),
         "certified": share_of(own["certified"] == 1),
-        "unsettled": share_of(own["settled"] == 0),
+        "unsettled": share_of(plants.unsettled),
         "gain_runaway": share_of(own["gain_runaway"] == 1),
         "tightness": {
             name: _tightness(own[name], own["ultimate_bound"])
@@ -145,8 +153,10 @@ def _statistics(
         },
     }
     if limit is not None:
-        failed = (own["metric"] > limit) | (own["status"] == DIVERGED)
-        row |= {"limit": limit, "exceedance": share_of(failed) if applies else unknown}
+        above = (own["metric"] > limit) | plants.diverged
+        row |= {"limit": limit, "exceedance": share_of(above) if applies else unknown}
+        for name, flags in zip(("failures", "open"), plants.against(limit), strict=True):
+            row[name] = int(flags.sum()) if applies else math.nan
     return row
 
 
@@ -159,40 +169,3 @@ def _tightness(bound: Floats, simulated: Floats) -> dict[str, Any]:
         name: float(np.quantile(ratios, share)) if len(ratios) else math.nan
         for name, share in shares.items()
     }
-
-
-def _statement(results: xr.Dataset, row: dict[str, Any], ordered: Floats) -> str:
-    samples, bound, metric = row["samples"], row["tolerance_bound"], row["metric"]
-    coverage, confidence = percent(row["coverage"]), percent(row["confidence"])
-    if not samples:
-        return "No plant meets the condition."
-    if np.isnan(ordered).any():
-        return f"A continuous controller has no {metric}."
-    if row["diverged"] == samples and math.isinf(ordered[0]):
-        return "The plant diverged." if samples == 1 else f"All {samples:,} plants diverged."
-    unbounded = int(np.isinf(ordered).sum())
-    lost = f"{unbounded:,} of {samples:,} plants " + (
-        "diverged" if unbounded == row["diverged"] else f"have no {metric}"
-    )
-    seen = lost if unbounded else f"The largest {metric} of {samples:,} is {rounded(ordered[-1])}"
-    if not results.sizes["parameter"]:
-        return f"Nothing in this campaign is uncertain; its {metric} is {rounded(ordered[-1])}."
-    if reason := dependence(results):
-        return (
-            f"{seen}. No confidence is claimed, since {reason}; that takes independent draws "
-            '(sampler = "random").'
-        )
-    if math.isnan(bound):
-        return (
-            f"{seen}. A bound for {coverage} of plants with {confidence} confidence needs "
-            f"{row['samples_needed']:,} samples."
-        )
-    if math.isinf(bound):
-        return f"{lost}, so no limit holds for {coverage} of plants with {confidence} confidence."
-    error = bound - float(intervals.order_statistic(ordered, row["coverage"]))
-    level = f"below {rounded_up(bound, error)}" if bound else "at or below 0"
-    subject = "" if metric == "ultimate_bound" else f" in {metric}"
-    if metric == "ultimate_bound" and 0 < bound < rounding_floor(per_run(results, "peak_norm")):
-        level = "at zero, to rounding"
-    before = f"{lost}. " if unbounded else ""
-    return f"{before}With {confidence} confidence, {coverage} of plants stay {level}{subject}."

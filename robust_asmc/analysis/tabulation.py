@@ -9,8 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.analysis.comparison import column_text
+from robust_asmc.analysis.horizon import LONG_RUN_METRICS
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.rounding import percent, rounded, rounded_up, with_interval
+from robust_asmc.results.variables import SETTLED
 
 _SHARES = {
     "divergence": "diverged",
@@ -33,9 +35,13 @@ def _summary_column(row: Mapping[str, Any]) -> dict[str, str]:
         column[f"{percent(float(share))} quantile"] = with_interval(estimate)
     levels = f"{100 * row['coverage']:.10g}/{100 * row['confidence']:.10g}"
     column[f"{levels} tolerance bound"] = rounded_up(row["tolerance_bound"])
+    column["in the long run"] = rounded_up(row["long_run_bound"])
     column["largest"] = rounded(row["largest"])
     if "limit" in row:
         column[f"above {row['limit']:g}"] = with_interval(row["exceedance"], percent=True)
+        column["fail in the long run"] = (
+            "n/a" if math.isnan(row["open"]) else f"{row['failures']:,}, and {row['open']:,} open"
+        )
     column |= {label: with_interval(row[key], percent=True) for key, label in _SHARES.items()}
     return column | {
         f"{name} / simulated": _tightness_text(ratios) for name, ratios in row["tightness"].items()
@@ -44,7 +50,14 @@ def _summary_column(row: Mapping[str, Any]) -> dict[str, str]:
 
 def summary_text(found: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
     """From `summarise`, with a column for each controller."""
-    return pd.DataFrame({name: _summary_column(row) for name, row in found.items()})
+    table = pd.DataFrame({name: _summary_column(row) for name, row in found.items()})
+    if any(
+        row["metric"] in LONG_RUN_METRICS
+        and (row["unsettled"]["estimate"] > row["divergence"]["estimate"] or row.get("open"))
+        for row in found.values()
+    ):
+        return table
+    return table.drop(["in the long run", "fail in the long run"], errors="ignore")
 
 
 def comparison_text(comparison: pd.DataFrame) -> pd.DataFrame:
@@ -100,7 +113,7 @@ def overview_text(results: xr.Dataset) -> pd.DataFrame:
         columns[name] = {
             "plants": f"{len(bounds):,}",
             "diverged": f"{np.count_nonzero(own['status']):,}",
-            "unsettled": f"{np.count_nonzero(own['settled'] == 0):,}",
+            "unsettled": f"{np.count_nonzero(~np.isin(own['trend'], SETTLED)):,}",
             "gain runs away": f"{np.count_nonzero(own['gain_runaway']):,}",
             "certified": f"{np.count_nonzero(own['certified']):,}",
             "median ultimate_bound": rounded(order_statistic(bounds, 0.5)),

@@ -29,22 +29,31 @@ def summary(
     as_json: options.Json = False,
 ) -> None:
     """Show quantiles, a tolerance bound, failure probabilities and the requirements' verdicts."""
-    from robust_asmc.analysis.horizon import horizon_notes
+    from robust_asmc.analysis.horizon import horizon_notes, not_in
     from robust_asmc.analysis.requirements import overall_verdict
+    from robust_asmc.analysis.selection import subset
     from robust_asmc.analysis.summary import summarise
     from robust_asmc.analysis.tabulation import summary_text
     from robust_asmc.results.notices import accuracy_warnings
 
     dataset = library.open_results(results)
     found = summarise(dataset, metric, limit, where, coverage, confidence)
-    judged, doubts = library.judge(dataset), accuracy_warnings(dataset)
+    judged, chosen = library.judge(dataset), subset(dataset, where)
+    margins = dataset["envelope_margin"].transpose("controller", "sample")
+    doubts = accuracy_warnings(dataset.assign(envelope_margin=margins.where(chosen.masks)))
+    notes = horizon_notes(dataset, chosen.masks)
     if as_json:
         verdicts = {"requirements": judged.to_dict("records"), "verdict": overall_verdict(judged)}
-        printing.print_json({"controllers": found, **verdicts, "warnings": doubts})
+        remarks = {"warnings": doubts, "notes": notes, "where": where or []}
+        printing.print_json({"controllers": found, **verdicts, **remarks})
     else:
+        if where:
+            printing.print_lines([f"Only the plants with {chosen.text}:", ""])
         printing.print_table(summary_text(found).rename_axis(metric))
         printing.print_warnings(doubts)
-        printing.print_lines(horizon_notes(dataset))
+        printing.print_lines(not_in(found, notes))
+        if where and len(judged):
+            print(f"The requirements are judged on all {dataset.sizes['sample']:,} plants:")
         printing.print_verdicts(judged)
         printing.print_named({name: row["statement"] for name, row in found.items()})
     printing.exit_on(overall_verdict(judged))
@@ -75,12 +84,13 @@ def compare(
 
     table = library.compare(results, baseline, confidence=confidence)
     if as_json:
-        return printing.print_json({"controllers": _by_controller(table)})
+        return printing.print_json({"controllers": _by_controller(table), **table.attrs})
     for name in table.index.unique("controller"):
         printing.print_lines(
             [f"{name} against {table['baseline'].iloc[0]}, on the same plants:", ""]
         )
         printing.print_table(comparison_text(table).xs(name))
+    printing.print_lines(table.attrs["notes"])
 
 
 def blame(

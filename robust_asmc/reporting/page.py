@@ -21,7 +21,7 @@ from robust_asmc.analysis.blame import blame
 from robust_asmc.analysis.comparison import compare
 from robust_asmc.analysis.failures import failure_rule
 from robust_asmc.analysis.features import is_seed
-from robust_asmc.analysis.horizon import horizon_notes
+from robust_asmc.analysis.horizon import horizon_notes, not_in
 from robust_asmc.analysis.requirements import judge, overall_verdict, stated_requirements
 from robust_asmc.analysis.rounding import rounded
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
@@ -67,6 +67,7 @@ def report(
     names, source = controller_names(dataset), dataset.encoding.get("source")
     file_name = Path(source).name if source else "RESULTS.nc"
     ranking, rules = blame(dataset, metric), failure_rule(dataset, limit, metric)
+    search, notes = dataset.attrs.get("statement", "").splitlines(), horizon_notes(dataset)
     sentences = tabulation.rule_sentences(rules)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -78,9 +79,9 @@ def report(
         metric=metric,
         verdict=overall_verdict(judged),
         requirements=judged.to_dict("records"),
-        search=dataset.attrs.get("statement", "").splitlines(),
+        search=search,
         statements={name: row["statement"] for name, row in found.items()},
-        cautions=accuracy_warnings(dataset) + horizon_notes(dataset),
+        cautions=accuracy_warnings(dataset) + (notes if search else not_in(found, notes)),
         statistics=tabulation.summary_text(found),
         comparison=tabulation.comparison_text(compare(dataset)) if len(names) > 1 else None,
         baseline=names[0],

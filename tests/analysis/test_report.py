@@ -55,7 +55,7 @@ def test_every_command_works_on_awkward_results(name, command, tmp_path):
 
 def test_report_is_offline_leads_with_the_verdict_and_keeps_text_as_text(tmp_path):
     name = r"_<script>alert(1)</script> $\frac$ {{7*7}} 制御"
-    keys = {"plant.a": uniform(0, 1), "requirement": [{"limit": 1e-6}]}
+    keys = {"plant.a": uniform(0, 1), "requirement": [{"metric": "peak_norm", "limit": 0.1}]}
     results = ra.run(plain(keys, controller={name: TWO["a"]}, samples=200), tmp_path / "my run.nc")
     ra.report(tmp_path / "my run.nc", tmp_path / "report.html")
     page = Page(tmp_path / "report.html")

@@ -10,7 +10,11 @@ def fingerprint(*subpackages: str) -> str:
     """Digest every Python file of the given subpackages, whatever their line ends."""
     digest = hashlib.sha256()
     for subpackage in subpackages:
-        for source in sorted((Path(__file__).parent / subpackage).glob("*.py")):
+        sources = (Path(__file__).parent / subpackage).rglob("*.py")
+        # Sorted as text, since Windows orders paths in another way. Editors leave hidden copies.
+        for source in sorted(sources, key=Path.as_posix):
+            if any(part.startswith(".") for part in source.parts[-2:]):
+                continue
             digest.update(source.name.encode() + source.read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest()[:16]
 

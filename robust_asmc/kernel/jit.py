@@ -1,15 +1,11 @@
-"""Compiler options and the disk cache, in one place for every kernel."""
+"""Compiler options, in one place for every kernel."""
 
 import contextlib
-import hashlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.extending import overload
-
-from robust_asmc.fingerprint import fingerprint
 
 # No fastmath: arithmetic is IEEE, fused only where the source says `fma`. Kernels allocate
 # nothing, so reference counting is off, which lets array views dissolve into plain pointers.
@@ -17,41 +13,14 @@ _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrap
 _HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
 
 
-class _SourceKeyedCache(FunctionCache):
-    """A cache that notices edits to callees, survives damage and needs no lock.
-
-    Each signature has files of its own, named after all kernel sources, so processes that
-    start together can only ever write the same content to one name.
-    """
-
-    _cache_file: Any
-
-    def _select_files(self, signature: Any, codegen: Any) -> None:
-        sources = fingerprint("kernel")
-        key = repr((sources, numba.__version__, str(signature), codegen.magic_tuple()))
-        name = f"{self._impl.filename_base}.{hashlib.sha256(key.encode()).hexdigest()[:20]}"
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, sources)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        self._select_files(sig, target_context.codegen())
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # Unpickling a damaged file can raise anything; compile afresh.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        self._select_files(sig, data.codegen)
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
-
-
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the machine code on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # No folder is writable: compile in each process.
-        dispatcher._cache = _SourceKeyedCache(function)
+    # If no folder is writable, or Numba's private interface has changed, compile in each process.
+    with contextlib.suppress(Exception):
+        from robust_asmc.kernel.cache import CheckedCache
+
+        dispatcher._cache = CheckedCache(function)
     return dispatcher
 
 

@@ -30,17 +30,35 @@ def output_of(package, script=SCRIPT, **environment):
     return subprocess.check_output(command, cwd=package.parent, env=inherited | environment).split()
 
 
+def edit_a_callee(package):
+    vector = package / "kernel" / "vector.py"
+    vector.write_text(vector.read_text().replace("IRBuilder.fdiv", "IRBuilder.fmul"))
+
+
 def test_cache_is_used_survives_damage_and_notices_an_edited_callee(package):
     value, compiled = output_of(package)
     assert compiled == b"1"
     assert output_of(package) == [value, b"0"]
-    for pattern in ("*.nbc", "*.nbi"):
-        for path in package.rglob(pattern):
-            path.write_bytes(path.read_bytes()[:20])
+    (path,) = package.rglob("*.nbc")
+    whole = path.read_bytes()
+    for damaged in (whole[:20], whole[:4096] + bytes(4096) + whole[8192:]):
+        path.write_bytes(damaged)
         assert output_of(package) == [value, b"1"]
-    vector = package / "kernel" / "vector.py"
-    vector.write_text(vector.read_text().replace("IRBuilder.fdiv", "IRBuilder.fmul"))
+    edit_a_callee(package)
     assert output_of(package)[0] != value
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.CompileResultCacheImpl",
+        "caching.CacheImpl.filename_base = property(lambda self: self.renamed)",
+    ],
+)
+def test_a_change_in_numbas_private_interface_means_compiling_afresh(package, change):
+    script = f"from numba.core import caching; {change}\n{SCRIPT}"
+    assert output_of(package, script)[1] == b"1"
+    assert not list(package.rglob("*.nb?"))
 
 
 def test_install_where_no_cache_can_be_written(package):
@@ -53,4 +71,4 @@ print(ra.run({str(ROOT / "tests/data/cases/robin-decay.toml")!r})["l2_norm"].val
 """
     (norm,) = output_of(package, script, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert float(norm) == pytest.approx(0.2019, rel=1e-3)
-    assert not list(package.parent.rglob("*.nbi"))
+    assert not list(package.parent.rglob("*.nb?"))

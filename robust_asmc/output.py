@@ -1,17 +1,23 @@
 """Output paths: checked before any work, and filled by renaming, so that a file is always whole."""
 
+import errno
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-import psutil
-
 from robust_asmc.errors import InputError, RunError
+from robust_asmc.memory import available_memory
 
 PathLike = str | os.PathLike[str]
+
+before_replacing: list[Callable[[Path, bool], None]] = []
+"""Whatever keeps files open adds a function here that lets go of one, since Windows replaces no
+open file. Its second argument says that the system has refused once."""
+
+_SPARE_BYTES = 2**20
 
 
 def format_bytes(size: float) -> str:
@@ -22,12 +28,28 @@ def format_bytes(size: float) -> str:
     return f"{size:.3g} TB"
 
 
-def check_output(output: PathLike, overwrite: bool, source: object = None) -> Path:
-    """`source` is the path, or the dataset, that the output is made from."""
-    path = Path(output)
+def require_file_name(output: PathLike) -> Path:
+    """`Path` drops a trailing slash, which would make a file of what was meant as a folder."""
+    text = os.fspath(output)
+    if os.path.basename(text) in ("", ".", ".."):
+        raise InputError(f"output = {text}: this names a folder. Add a file name.")
+    return Path(text)
+
+
+def _is_one_of(path: Path, source: object) -> bool:
+    if isinstance(source, list | tuple):
+        return any(_is_one_of(path, each) for each in source)
     source = getattr(source, "encoding", {}).get("source", source)
+    with suppress(OSError):
+        return isinstance(source, str | os.PathLike) and path.samefile(source)
+    return False
+
+
+def check_output(output: PathLike, overwrite: bool, source: object = None) -> Path:
+    """`source` is what the output is made from: a path, a dataset, or a list of them."""
+    path = require_file_name(output)
     try:
-        if isinstance(source, str | os.PathLike) and path.resolve() == Path(source).resolve():
+        if _is_one_of(path, source):
             raise InputError(f"output = {path}: this is the file being read. Choose another name.")
         if path.is_dir():
             raise InputError(f"output = {path}: this is a folder. Add a file name.")
@@ -50,7 +72,7 @@ def check_output(output: PathLike, overwrite: bool, source: object = None) -> Pa
 
 def require_disk(folder: Path, size: int) -> None:
     free = shutil.disk_usage(folder).free
-    if size + 2**20 > free:
+    if size + _SPARE_BYTES > free:
         raise InputError(
             f"the results need {format_bytes(size)}, and {folder} has {format_bytes(free)} free. "
             "Lower samples or record.points, or write to another disk."
@@ -58,12 +80,34 @@ def require_disk(folder: Path, size: int) -> None:
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:
-    available = psutil.virtual_memory().available
+    available = available_memory()
     if size > 0.8 * available:
         raise InputError(
             f"{what} would take {format_bytes(size)} of memory, and {format_bytes(available)} is "
             f"available. {remedy}"
         )
+
+
+def is_write_failure(error: BaseException) -> bool:
+    """The netCDF library reports a failed write as a plain RuntimeError."""
+    return isinstance(error, OSError) or (type(error) is RuntimeError and "NetCDF" in str(error))
+
+
+def write_failure(path: Path, error: BaseException) -> RunError:
+    code, cause = getattr(error, "errno", None), getattr(error, "strerror", None) or error
+    with suppress(OSError):
+        # The netCDF library hides the system's reason, so ask the disk.
+        if "NetCDF" in str(error) and shutil.disk_usage(path.parent).free < _SPARE_BYTES:
+            code = errno.ENOSPC
+    if code in (errno.ENOSPC, errno.EDQUOT):
+        remedy = "Free some space."
+    elif code == errno.EFBIG:
+        remedy = "Raise the limit on a file's size, or write to a disk that takes large files."
+    elif code in (errno.EACCES, errno.EPERM, errno.EBUSY):
+        remedy = "Close any program that has it open, and check that you may write there."
+    else:
+        remedy = "Check that its disk is connected and can be written to."
+    return RunError(f"{path} cannot be written: {cause}. {remedy}")
 
 
 def publish(draft: Path, path: Path, overwrite: bool) -> None:
@@ -72,18 +116,31 @@ def publish(draft: Path, path: Path, overwrite: bool) -> None:
         os.fsync(file.fileno())
     if path.exists() and not overwrite:
         raise RunError(f"{path} appeared while the work ran, and is left as it is. Move it away.")
-    draft.replace(path)
+
+    def replace(refused: bool) -> None:
+        for let_go in before_replacing:
+            let_go(path, refused)
+        draft.replace(path)
+
+    try:
+        replace(refused=False)
+    except PermissionError:
+        replace(refused=True)
 
 
 @contextmanager
 def writing(output: PathLike, overwrite: bool) -> Iterator[Path]:
     """Yields a path to write to, which then takes the place of `output`."""
     path = check_output(output, overwrite)
-    draft = path.with_name(f".{uuid.uuid4().hex[:12]}{path.suffix}")
+    suffix = path.suffix if path.suffix.isascii() else ""
+    draft = path.with_name(f".{uuid.uuid4().hex[:12]}{suffix}")
     try:
         yield draft
         publish(draft, path, overwrite)
-    except OSError as error:
-        raise RunError(f"{path} cannot be written: {error}. Check the disk.") from None
+    except (OSError, RuntimeError) as error:
+        if not is_write_failure(error):
+            raise
+        raise write_failure(path, error) from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()

@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 from robust_asmc.errors import InputError
+from robust_asmc.output import require_file_name
 from robust_asmc.wording import suggestion
 
 
@@ -40,7 +41,7 @@ def init(
             f"{name} is not a bundled campaign. {suggestion(name, bundled)} "
             f"For a starter under your own name, give {name}.toml."
         )
-    path = Path(output or f"{stem}.toml")
+    path = require_file_name(output or f"{stem}.toml")
     content = bundled.get(stem, bundled["quickstart"]).read_bytes()
     try:
         with path.open("wb" if overwrite else "xb") as file:

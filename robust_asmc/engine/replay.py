@@ -46,7 +46,12 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
             f"sample = {sample}: there is no such plant. Choose from {numbers.min()} to "
             f"{numbers.max()}."
         )
-    plant = stored.sel(sample=[sample])
+    if (numbers == sample).sum() > 1:
+        raise InputError(
+            f"sample = {sample}: several plants have this number, since results were joined. "
+            "Choose one with isel, or replay it from the results of its own run."
+        )
+    plant = stored.isel(sample=np.flatnonzero(numbers == sample))
     job = stored_job(stored)
     job = replace(job, points=(job.points or _DEFAULT_POINTS) if points is None else points)
     require_whole("points", job.points, 2, limits.POINTS)

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.engine.store import FileStore, Span
+from robust_asmc.engine.store import FinishedStore, Source, Span
 from robust_asmc.errors import InputError
 from robust_asmc.model.sampling import draw
 from robust_asmc.results.stored import stored_campaign
+from robust_asmc.results.variables import REGISTRY
 from robust_asmc.simulation.job import Job
 from robust_asmc.wording import shown
+
+_VALUES_AT_A_TIME = 2**20
 
 
 def _refuse(cause: str) -> InputError:
@@ -31,7 +34,7 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
         yield f"{key} was {was} and is now {now}"
 
 
-def require_same_campaign(job: Job, stored: FileStore) -> None:
+def require_same_campaign(job: Job, stored: Source) -> None:
     problem = job.problem
     data, tables, settings = stored_campaign(stored.attributes)
     if stored.attributes.get("sampling") not in ("table", "random", "sobol", "lhs"):
@@ -58,9 +61,39 @@ def require_same_campaign(job: Job, stored: FileStore) -> None:
         raise _refuse(f"the default for {difference}; state the earlier setting in a new run")
 
 
-def require_same_plants(job: Job, stored: FileStore, span: Span) -> None:
-    start, stop = span[0], min(span[1], span[0] + 64)
-    drawn = draw(job.problem, start, stop).T
-    found = stored.read("inputs", start, stop)
-    if found.shape != drawn.shape or not np.allclose(found, drawn, rtol=1e-9, atol=0):
-        raise _refuse("the plants drawn now differ, so keys were reordered or SciPy has changed")
+def _changes_since_its_run(job: Job, stored: FinishedStore) -> Iterator[str]:
+    results = stored.results
+    for name, variable in job.variables.items():
+        if name not in results:
+            yield f"it lacks {name}"
+        elif results[name].encoding.get("dtype", variable.dtype) != np.dtype(variable.dtype):
+            yield f"{name} has another number type"
+    for name, labels in job.coordinates(np.arange(stored.plants)).items():
+        found = results[name].values
+        same = np.allclose if labels.dtype.kind == "f" else np.array_equal
+        if found.shape != labels.shape or not same(found, labels):
+            yield f"its {name} labels were selected, joined or reordered"
+    if job.problem.samples > stored.plants:
+        for added in results.data_vars.keys() - REGISTRY.keys():
+            yield f"it has gained {added}, which the new plants would lack"
+
+
+def require_same_layout(job: Job, stored: FinishedStore) -> None:
+    """Plants are copied by position, which xarray may have changed in a file that it saved."""
+    for change in _changes_since_its_run(job, stored):
+        raise InputError(
+            f"cannot resume: {stored.path} is not as its run wrote it, since {change}. Resume the "
+            "original file, or start again with --overwrite in place of --resume."
+        )
+
+
+def require_same_plants(job: Job, stored: Source, span: Span) -> None:
+    size = max(1, _VALUES_AT_A_TIME // (1 + len(job.problem.inputs)))
+    for start in range(*span, size):
+        stop = min(start + size, span[1])
+        drawn, found = draw(job.problem, start, stop).T, stored.read("inputs", start, stop)
+        if found.shape != drawn.shape or not np.allclose(found, drawn, rtol=1e-9, atol=0):
+            raise _refuse(
+                "the plants drawn now differ, so keys were reordered, the file was joined from "
+                "several runs, or SciPy has changed"
+            )

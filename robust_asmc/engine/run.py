@@ -15,7 +15,13 @@ from robust_asmc.engine.store import MemoryStore, Span, Store
 from robust_asmc.engine.workspace import Workspace, gaps, split
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.output import PathLike, check_output, require_memory
+from robust_asmc.output import (
+    PathLike,
+    check_output,
+    is_write_failure,
+    require_memory,
+    write_failure,
+)
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.notices import accuracy_warnings
 from robust_asmc.results.variables import Arrays
@@ -79,9 +85,8 @@ def run(
         require_whole("batch_size", batch_size, 1, 10**6)
     if output is None and resume:
         raise InputError("there is nothing to resume without an output. Name the file.")
-    path = (
-        None if output is None else check_output(output, overwrite=True, source=source_of(campaign))
-    )
+    sources = [source_of(campaign), *job.problem.table_paths]
+    path = None if output is None else check_output(output, overwrite=True, source=sources)
 
     with open_executor(workers, client) as executor:
         at_once = max(batch_size or 0, LANES) * (executor.workers if client is None else 1)
@@ -116,14 +121,9 @@ def _run_to_file(job: Job, path: Path, fill: Any, resume: bool, overwrite: bool)
                     fill(*begun)
                     workspace.finish(begun[0])
     except (OSError, RuntimeError) as error:
-        # The netCDF library reports a failed write as a plain RuntimeError.
-        if not isinstance(error, OSError | RunError) and "NetCDF" not in str(error):
+        if not isinstance(error, RunError) and not is_write_failure(error):
             raise
-        cause = (
-            str(error)
-            if isinstance(error, RunError)
-            else f"{path} cannot be written: {error}. Free some space."
-        )
+        cause = error if isinstance(error, RunError) else write_failure(path, error)
         raise RunError(f"{cause} Finished batches are kept; go on with --resume.") from None
 
 

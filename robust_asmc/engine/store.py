@@ -2,16 +2,16 @@
 
 import errno
 import os
-import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from robust_asmc.kernel.tiles import Array
+from robust_asmc.results.dataset import open_results
+from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, write_labels
 from robust_asmc.results.variables import (
     CHECK_VARIABLES,
     CHECKED_METRICS,
@@ -25,9 +25,6 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import make_dataset
 
 Span = tuple[int, int]
-
-NETCDF_LOCK = threading.RLock()
-"""The netCDF library is not thread-safe, even across files."""
 
 _ROWS_AT_A_TIME = 2**16
 
@@ -62,6 +59,21 @@ class MemoryStore:
         return make_dataset(self._job, self.arrays, labels, attributes)
 
 
+class FinishedStore:
+    """A finished file, to take plants from. It is read as any results are, migrations included."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.results = path, open_results(path)
+        self.attributes, self.plants = self.results.attrs, self.results.sizes["sample"]
+        self.names = [name for name in VARIABLES if name in self.results]
+
+    def read(self, name: str, start: int, stop: int) -> Array:
+        return self.results[name].variable[VARIABLES[name].rows(start, stop)].values
+
+    def close(self) -> None:
+        self.results.close()
+
+
 def _checksum(arrays: Arrays) -> int:
     """Enough to tell whether the data reached the disk, and as fast as memory."""
     total = 0
@@ -80,10 +92,10 @@ class FileStore:
     def __init__(self, path: Path, mode: str = "r+") -> None:
         self.path, self._journal = path, path.with_suffix(".journal")
         with NETCDF_LOCK:
-            self._file = netCDF4.Dataset(path, mode)
-            self._file.set_auto_maskandscale(False)
+            self._file = open_netcdf(path, mode)
             self.attributes = {name: self._file.getncattr(name) for name in self._file.ncattrs()}
             self.plants = len(self._file.dimensions["sample"])
+            self.names = [name for name in VARIABLES if name in self._file.variables]
 
     @classmethod
     def create(cls, path: Path, job: Job, attributes: Mapping[str, Any]) -> "FileStore":
@@ -91,7 +103,7 @@ class FileStore:
         # The space is claimed before the library needs it, since it handles a full disk badly.
         with draft.open("wb") as file:
             _reserve(file.fileno(), job.problem.samples * job.bytes_per_plant + 2**18)
-        with NETCDF_LOCK, netCDF4.Dataset(draft, "w") as skeleton:
+        with NETCDF_LOCK, open_netcdf(draft, "w") as skeleton:
             _lay_out(skeleton, job, attributes)
         with draft.open("r+b") as file:
             _reserve(file.fileno(), draft.stat().st_size)
@@ -116,8 +128,7 @@ class FileStore:
             return np.asarray(self._file[name][VARIABLES[name].rows(start, stop)])
 
     def read_all(self, start: int, stop: int) -> Arrays:
-        names = [name for name in VARIABLES if name in self._file.variables]
-        return {name: self.read(name, start, stop) for name in names}
+        return {name: self.read(name, start, stop) for name in self.names}
 
     def write_check(self, arrays: Arrays) -> None:
         with NETCDF_LOCK:
@@ -144,6 +155,10 @@ class FileStore:
                 self._file.close()
 
 
+Source = FileStore | FinishedStore
+"""Earlier work that a run can take up."""
+
+
 def _reserve(descriptor: int, size: int) -> None:
     if hasattr(os, "posix_fallocate"):
         try:
@@ -161,16 +176,16 @@ def _lay_out(file: Any, job: Job, attributes: Mapping[str, Any]) -> None:
         variables |= CHECK_VARIABLES
 
     def define(name: str, variable: Variable) -> Any:
-        text = variable.dtype == "str"
-        created = file.createVariable(
-            name, str if text else variable.dtype, variable.dims, fill_value=None if text else False
-        )
+        created = file.createVariable(name, variable.dtype, variable.dims, fill_value=False)
         created.setncatts(variable.attributes(job.is_beam))
         return created
 
     file.setncatts(attributes)
     for name, values in labels.items():
         file.createDimension(name, len(values))
+        if COORDINATES[name].dtype == "str":
+            write_labels(file, name, values).setncatts(COORDINATES[name].attributes(job.is_beam))
+            continue
         coordinate = define(name, COORDINATES[name])
         for start in range(0, len(values), _ROWS_AT_A_TIME):
             part = np.asarray(values[start : start + _ROWS_AT_A_TIME])

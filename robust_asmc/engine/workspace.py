@@ -1,19 +1,23 @@
 """Work in progress: the folder `OUTPUT.partial`, its lock, and taking up what it holds."""
 
 import hashlib
-import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import filelock
 
-from robust_asmc.engine.resuming import require_same_campaign, require_same_plants
-from robust_asmc.engine.store import FileStore, Span
+from robust_asmc.engine.resuming import (
+    require_same_campaign,
+    require_same_layout,
+    require_same_plants,
+)
+from robust_asmc.engine.store import FileStore, FinishedStore, Source, Span
 from robust_asmc.errors import InputError
 from robust_asmc.output import publish, require_disk
-from robust_asmc.results.dataset import open_results
+from robust_asmc.results.migrations import ADDED_IN_2, added_in_2
+from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
 
@@ -62,14 +66,33 @@ class Workspace:
         try:
             yield
         finally:
-            self._tidy()
-            lock.release()
+            try:
+                lock_is_left = self._tidy()
+            finally:
+                lock.release()
+            # Windows deletes no open file, so there the lock is left until now. If another run has
+            # taken it meanwhile, it stays for the same reason.
+            with suppress(OSError):
+                if lock_is_left:
+                    (self.folder / "lock").unlink(missing_ok=True)
+                    self.folder.rmdir()
 
-    def _tidy(self) -> None:
+    def _tidy(self) -> bool:
+        """Remove the folder unless it holds work, and say whether the lock alone resisted."""
         for draft in self.folder.glob("*.draft"):
-            draft.unlink()
-        if not self._parts():
-            shutil.rmtree(self.folder, ignore_errors=True)
+            with suppress(OSError):
+                draft.unlink()
+        if self._parts():
+            return False
+        refused: list[Path] = []
+        for path in sorted(self.folder.glob("*"), key=lambda path: path.name == "lock"):
+            try:
+                path.unlink()
+            except OSError:
+                refused.append(path)
+        with suppress(OSError):
+            self.folder.rmdir()
+        return refused == [self.folder / "lock"]
 
     def _discard_parts(self, kept: Path | None = None) -> None:
         for part in self._parts():
@@ -101,29 +124,30 @@ class Workspace:
         self._discard_parts(kept=store.path)
         return store, done
 
-    def _open_sources(self, job: Job, stack: ExitStack) -> list[tuple[FileStore, list[Span]]]:
-        paths = self._parts()
-        if self.output.exists() and not (paths and self._replacing.exists()):
-            open_results(self.output).close()
-            paths.append(self.output)
-        sources = []
-        for path in paths:
+    def _open_sources(self, job: Job, stack: ExitStack) -> list[tuple[Source, list[Span]]]:
+        sources: list[tuple[Source, list[Span]]] = []
+        for path in self._parts():
             try:
-                source = stack.enter_context(closing(FileStore(path, "r")))
+                part = stack.enter_context(closing(FileStore(path, "r")))
             except OSError:
                 raise InputError(
                     f"{path} is damaged or open in another program. Close that program, or start "
                     "again with --overwrite in place of --resume."
                 ) from None
-            require_same_campaign(job, source)
-            spans = [(0, source.plants)] if path == self.output else source.intact_spans()
+            require_same_campaign(job, part)
+            sources.append((part, part.intact_spans()))
+        if self.output.exists() and not (sources and self._replacing.exists()):
+            finished = stack.enter_context(closing(FinishedStore(self.output)))
+            require_same_campaign(job, finished)
+            require_same_layout(job, finished)
+            sources.append((finished, [(0, finished.plants)]))
+        for source, spans in sources:
             if spans:
                 require_same_plants(job, source, spans[0])
-            sources.append((source, spans))
         return sources
 
     def _gather(
-        self, job: Job, sources: list[tuple[FileStore, list[Span]]], fresh: bool
+        self, job: Job, sources: list[tuple[Source, list[Span]]], fresh: bool
     ) -> tuple[FileStore, list[Span]]:
         """Open the part for this many plants, and copy into it what other sources hold."""
         attributes = provenance(job)
@@ -151,7 +175,7 @@ class Workspace:
                     else []
                 )
                 for start, stop in split(missing, max(1, 2**24 // job.bytes_per_plant)):
-                    store.write(start, stop, source.read_all(start, stop))
+                    store.write(start, stop, _plants_of(source, job, start, stop))
                 done += missing
         except BaseException:
             store.close()
@@ -161,6 +185,13 @@ class Workspace:
     def finish(self, store: FileStore) -> None:
         store.close()
         publish(store.path, self.output, self._may_replace)
+
+
+def _plants_of(source: Source, job: Job, start: int, stop: int) -> Arrays:
+    arrays = {name: source.read(name, start, stop) for name in source.names}
+    if not arrays.keys() >= set(ADDED_IN_2):  # Work that was interrupted in format version 1.
+        arrays |= added_in_2(job.problem, job.mesh, job.controllers, arrays)
+    return {name: arrays[name] for name in job.variables}
 
 
 def _part_name(job: Job, attributes: dict[str, Any]) -> str:

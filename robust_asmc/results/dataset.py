@@ -1,32 +1,27 @@
 """Opening results, and checking that a dataset holds them."""
 
 import os
-from pathlib import Path
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+from typing import Any
 
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import InputError
-from robust_asmc.output import PathLike, writing
+from robust_asmc.output import PathLike, check_output, writing
+from robust_asmc.results.conforming import conform
+from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
 from robust_asmc.results.migrations import ADDED_IN_2, migrated
+from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path
+from robust_asmc.results.reader import Reader
+from robust_asmc.results.stored import stored_campaign
 from robust_asmc.results.variables import (
     ALWAYS_STORED,
     FORMAT_VERSION,
-    PENDING,
-    REGISTRY,
 )
 
 ResultsLike = xr.Dataset | str | os.PathLike[str]
-
-
-def _open_netcdf(path: Path) -> xr.Dataset:
-    # Given a path, xarray may reuse the handle of an open dataset, even if another file has since
-    # taken that name.
-    manager = xr.backends.CachingFileManager(netCDF4.Dataset, str(path), mode="r")
-    results = xr.open_dataset(xr.backends.NetCDF4DataStore(manager), decode_timedelta=False)
-    results.encoding["source"] = str(path)
-    return results
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -37,23 +32,31 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     InputError
         If the file is missing, damaged, unfinished, or in a newer format.
     """
-    path = Path(path)
+    results, reader = _open(Path(path))
+    reader.let_go_if_unguarded()
+    return results
+
+
+def _open(path: Path) -> tuple[xr.Dataset, Reader]:
     if not path.is_file():
         if Path(f"{path}.partial").is_dir():
             raise InputError(f"{path} is not finished. Wait for its run, or go on with --resume.")
         raise InputError(f"{path} is not a file. Give the path of a run's output.")
     try:
-        results = _open_netcdf(path.absolute())
+        reader = Reader(path.absolute())
+        stored = lazy_dataset(reader)
     except (OSError, ValueError, RuntimeError):
         raise InputError(
             f"{path} is not a readable netCDF file: it is of another kind, damaged, or open for "
             "writing. Give the output of `robust-asmc run`."
         ) from None
     try:
-        return require_results(results, str(path))
-    except InputError:
-        results.close()
+        results = require_results(stored, str(path))
+    except BaseException:
+        reader.close()
         raise
+    results.set_close(reader.close)
+    return results, reader
 
 
 def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
@@ -70,36 +73,44 @@ def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Datase
         raise InputError(
             f"{name} lacks {', '.join(missing)}. Use the results as their run gave them."
         )
-    if results["status"].dtype.kind != "i" or "controller" in results["inputs"].dims:
-        raise InputError(
-            f"{name} has been masked, which would hide failures. Choose plants with sel, or with "
-            "the `where` argument of summary."
-        )
-    if (results["status"] == PENDING).any():
-        raise InputError(f"{name} is work in progress. Finish its run with --resume.")
-    return migrated(results)
+    return migrated(conform(results, name))
 
 
 def as_results(results: ResultsLike) -> xr.Dataset:
-    """Results with their `controller` and `sample` dimensions, even after selecting just one."""
-    if not isinstance(results, xr.Dataset | str | os.PathLike):
+    """Results in the shape that a run gives them. No file is left open for them."""
+    if isinstance(results, xr.Dataset):
+        return require_results(results)
+    if not isinstance(results, str | os.PathLike):
         raise InputError(
             f"a {type(results).__name__} is not results. Pass a whole dataset or a path."
         )
-    dataset = require_results(results) if isinstance(results, xr.Dataset) else open_results(results)
-    for dim in ("sample", "controller"):
-        if dim not in dataset.dims:
-            having = [
-                name for name in dataset if name in REGISTRY and dim in REGISTRY[str(name)].dims
-            ]
-            lifted = {name: dataset[name].expand_dims(dim).variable for name in having}
-            dataset = dataset.assign_coords({dim: [dataset[dim].item()]}).assign(lifted)
-    if not dataset.sizes["sample"]:
-        raise InputError("the selection holds no plants. Widen it.")
+    dataset, reader = _open(Path(results))
+    reader.let_go()
     return dataset
+
+
+def _table_files(keys: Any) -> Iterator[str]:
+    for key, value in keys.items() if isinstance(keys, dict) else enumerate(keys):
+        if isinstance(value, dict | list):
+            yield from _table_files(value)
+        elif key in ("table", "samples_from") and isinstance(value, str):
+            yield PureWindowsPath(value).name
+
+
+def check_output_of(results: xr.Dataset, output: PathLike, overwrite: bool) -> None:
+    """Results do not know their campaign's folder, so its tables are told by their names."""
+    if Path(output).exists():
+        tables = _table_files(stored_campaign(results.attrs)[0])
+        if Path(output).name.casefold() in map(str.casefold, tables):
+            raise InputError(
+                f"output = {output}: the campaign reads a table of this name. Choose another name."
+            )
+    check_output(output, overwrite, source=results)
 
 
 def save_results(results: xr.Dataset, output: PathLike, overwrite: bool) -> None:
     """Write results that are held in memory."""
-    with writing(output, overwrite) as draft:
-        results.to_netcdf(draft, engine="netcdf4")
+    check_output_of(results, output, overwrite)
+    labelled = with_lasting_labels(results.compute())
+    with writing(output, overwrite) as draft, NETCDF_LOCK.ours, ascii_path(draft) as name:
+        labelled.to_netcdf(name, engine="netcdf4")

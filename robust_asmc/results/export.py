@@ -4,8 +4,8 @@ import csv
 
 import pandas as pd
 
-from robust_asmc.output import PathLike, check_output, writing
-from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.output import PathLike, writing
+from robust_asmc.results.dataset import ResultsLike, as_results, check_output_of
 
 _ROWS_AT_A_TIME = 20_000
 
@@ -27,8 +27,8 @@ def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = Fals
     overwrite
         Replace an existing file.
     """
-    check_output(output, overwrite, source=results)
     dataset = as_results(results)
+    check_output_of(dataset, output, overwrite)
     per_plant = {"controller", "sample"}
     names = [str(n) for n, v in dataset.data_vars.items() if set(v.dims) - {"end"} == per_plant]
     taken = {*names, *per_plant}

@@ -4,10 +4,13 @@ import errno
 import os
 import pickle
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
+from pathlib import Path
 
 import netCDF4
 import psutil
@@ -18,7 +21,7 @@ import robust_asmc as ra
 from robust_asmc import output
 from robust_asmc.engine import store
 from robust_asmc.simulation import batch
-from tests.helpers import assert_same_bits, quick_envelope, uniform
+from tests.helpers import DATA, assert_same_bits, quick_envelope, uniform
 
 RUN = "import robust_asmc as ra; ra.run('c.toml', 'out.nc', resume=True, batch_size=8)"
 
@@ -198,3 +201,14 @@ def test_results_too_large_for_the_disk_are_refused_at_once(tmp_path, monkeypatc
     with pytest.raises(ra.InputError, match="has 1 MB free"):
         ra.run(quick_envelope(), tmp_path / "out.nc")
     assert not simulated and not list(tmp_path.iterdir())
+
+
+def test_work_that_was_interrupted_in_format_version_1_is_taken_up(tmp_path, simulated):
+    (tmp_path / "out.nc.partial").mkdir()
+    path = Path(shutil.copy(DATA / "format-1.nc", tmp_path / "out.nc.partial" / "4-0.part"))
+    with closing(store.FileStore(path)) as part:
+        part.write(0, 3, part.read_all(0, 3))
+    resumed = ra.run(DATA / "format-1.toml", tmp_path / "out.nc", resume=True)
+    assert simulated == [3]
+    old = ra.open_results(DATA / "format-1.nc")
+    assert_same_bits(*(r.isel(sample=slice(3)).drop_dims("checked") for r in (resumed, old)))

@@ -1,0 +1,136 @@
+"""Results that xarray has selected, joined or saved: put back in their shape, or refused."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from robust_asmc.errors import InputError
+from robust_asmc.results.stored import stored_problem
+from robust_asmc.results.variables import CHECK_VARIABLES, COORDINATES, PENDING, REGISTRY
+
+_CAMPAIGN_ATTRIBUTES = ("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration")
+_ATTRIBUTES = (*_CAMPAIGN_ATTRIBUTES, "sampling", "input_groups", "dt", "tail", "versions", "code")
+_SELECT_ONLY = "Select only plants and controllers, and take the rest from single variables."
+
+
+def conform(results: xr.Dataset, name: str) -> xr.Dataset:
+    """Results in which each variable has the dimensions that the registry gives it."""
+    if missing := [key for key in _ATTRIBUTES if key not in results.attrs]:
+        raise InputError(
+            f"{name} has lost the attributes {', '.join(missing)}. Use the results as their run "
+            "gave them."
+        )
+    if results["status"].dtype.kind != "i":
+        raise InputError(
+            f"{name} has been masked, averaged or joined with gaps, which would hide failures. "
+            "Choose plants with sel, or with the `where` argument of summary."
+        )
+    results = _without_repeats(_with_dimensions(_computed(results), name), name)
+    for key, variable in _registered(results).items():
+        dims = REGISTRY[key].dims
+        if odd := sorted(map(str, set(variable.dims) ^ set(dims))):
+            raise InputError(
+                f"{name} has been joined or reduced along {odd[0]}, so {key} is no longer per "
+                f"{' and '.join(dims)}. Give the results of one run at a time."
+            )
+        if variable.dims != dims:
+            results = results.assign({key: variable.transpose(*dims)})
+    if (results["status"].values == PENDING).any():
+        raise InputError(f"{name} is work in progress. Finish its run with --resume.")
+    return _with_known_labels(results, name)
+
+
+def _registered(results: xr.Dataset) -> dict[str, xr.Variable]:
+    return {key: results.variables[key] for key in REGISTRY if key in results.variables}
+
+
+def _computed(results: xr.Dataset) -> xr.Dataset:
+    """Dask's arrays give way to NumPy's, except in the histories, which may be large."""
+    chunked = {
+        key: variable.compute(scheduler="synchronous")
+        for key, variable in _registered(results).items()
+        if variable.chunks and "time" not in variable.dims
+    }
+    return results.assign(chunked) if chunked else results
+
+
+def _with_dimensions(results: xr.Dataset, name: str) -> xr.Dataset:
+    """Choosing a single label takes its dimension away."""
+    for dim in COORDINATES:
+        having = {k: v for k, v in _registered(results).items() if dim in REGISTRY[k].dims}
+        if not having or dim in results.indexes:
+            continue
+        if dim not in results.coords or results[dim].ndim:
+            raise InputError(f"{name} has lost its {dim} labels. {_SELECT_ONLY}")
+        lifted = {key: v.set_dims((dim, *v.dims)) for key, v in having.items()}
+        label = xr.Variable(dim, results[dim].values.reshape(1), results[dim].attrs)
+        results = results.drop_vars([dim, *lifted]).assign_coords({dim: label}).assign(lifted)
+    empty = [dim for dim in ("time", "x", "checked") if results.sizes.get(dim) == 0]
+    return results.drop_dims(empty) if empty else results
+
+
+def _without_repeats(results: xr.Dataset, name: str) -> xr.Dataset:
+    """A join repeats each variable that lacks its dimension."""
+    for key, variable in _registered(results).items():
+        if key in CHECK_VARIABLES and "sample" in variable.dims:
+            worst = np.fmax.reduce(variable.values, variable.get_axis_num("sample"), initial=np.nan)
+            results = results.assign({key: variable.isel(sample=0).copy(data=worst)})
+        elif "controller" in variable.dims and "controller" not in REGISTRY[key].dims:
+            first = variable.isel(controller=0)
+            if not variable.broadcast_equals(first):
+                raise InputError(
+                    f"{name} joins controllers that ran on different plants. Put the controllers "
+                    "in one campaign, and run that."
+                )
+            results = results.assign({key: first})
+    return results
+
+
+@lru_cache(maxsize=4)
+def _campaign_labels(*values: Any) -> tuple[list[str], list[str]]:
+    problem = stored_problem(dict(zip(_CAMPAIGN_ATTRIBUTES, values, strict=True)))
+    return list(problem.spec.controller), problem.inputs
+
+
+def _stated_labels(attributes: Mapping[str, Any]) -> tuple[list[str], list[str]] | None:
+    # The numbers of a damaged campaign can still be read. Whatever needs the campaign says so.
+    with suppress(InputError, TypeError):
+        return _campaign_labels(*(attributes[key] for key in _CAMPAIGN_ATTRIBUTES))
+    return None
+
+
+def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
+    for dim, what in [("sample", "plants"), ("controller", "controllers")]:
+        if not results.sizes[dim]:
+            raise InputError(f"the selection holds no {what}. Widen it.")
+    if results["sample"].dtype.kind not in "iu":
+        raise InputError(f"{name} has lost its plants' numbers. Keep the sample labels whole.")
+    controllers = results.indexes["controller"]
+    if not controllers.is_unique:
+        raise InputError(
+            f"{name} holds the controller {controllers[controllers.duplicated()][0]} twice. Join "
+            "runs of one campaign along sample, or give the results of one run at a time."
+        )
+    needed: dict[str, list[Any]] = {"end": [0, 1]}
+    if stated := _stated_labels(results.attrs):
+        known, needed["parameter"] = stated
+        if strangers := [label for label in controllers if label not in known]:
+            raise InputError(
+                f"{name} holds the controller {strangers[0]}, which its campaign lacks, so it was "
+                "renamed or joined from another run. Put the controllers in one campaign, and run "
+                "that."
+            )
+    for dim, labels in needed.items():
+        found = results[dim].values.tolist()
+        if len(found) != len(labels) or set(found) != set(labels):
+            raise InputError(f"{name} does not hold every {dim} once. {_SELECT_ONLY}")
+        if found != labels:
+            results = results.isel({dim: [found.index(label) for label in labels]})
+    for dim in {"time", "x"} & set(results.indexes):
+        if not results.indexes[dim].is_monotonic_increasing:
+            results = results.sortby(dim)
+    return results

@@ -1,0 +1,161 @@
+"""Results that xarray has selected, joined or saved work, or are refused in a sentence."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import robust_asmc as ra
+from tests.helpers import DATA, assert_same_bits, at_rest, uniform
+
+LAWS = {"A": {"k": 0.0, "gamma": 0.0}, "B, più forte": {"k": 3.0, "gamma": 0.0}}
+A, B = LAWS
+
+
+def campaign(**top):
+    keys = {"controller": LAWS, "record.points": 5, "solver.resolution_check": True}
+    parameters = {"p": uniform(1, 2), "q": uniform(0, 1)}
+    return at_rest("p + q", parameters, 12, keys, requirement=[{"limit": 2.0}]).replace(**top)
+
+
+@pytest.fixture(scope="module")
+def whole():
+    return ra.run(campaign())
+
+
+def joined(parts, dim, **how):
+    usual = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
+    return xr.concat(parts, dim, **usual | how)
+
+
+def apart(results):
+    return [results.sel(controller=[name]) for name in LAWS]
+
+
+def reseeded():
+    return ra.run(campaign(seed=2))
+
+
+USABLE = {
+    "one controller": lambda r: r.sel(controller=B),
+    "one plant": lambda r: r.isel(sample=3),
+    "one run": lambda r: r.isel(sample=3, controller=1),
+    "reversed": lambda r: r.isel({dim: slice(None, None, -1) for dim in r.dims}),
+    "transposed": lambda r: r.transpose(*reversed(list(r.dims))),
+    "one time": lambda r: r.isel(time=-1, x=0, checked=0),
+    "no histories": lambda r: r.drop_dims(["time", "x"]),
+    "chunked": lambda r: r.chunk(sample=5),
+    "joined controllers": lambda r: joined(apart(r), "controller"),
+    "joined plants": lambda r: joined([r.isel(sample=[7, 8]), r.isel(sample=[3])], "sample"),
+}
+REFUSED = {
+    "every end": lambda r: r.sel(end=0),
+    "every parameter": lambda r: r.sel(parameter="p"),
+    "lost its controller labels": lambda r: r.sel(controller=A, drop=True),
+    "lost its end labels": lambda r: r.max("end", keep_attrs=True),
+    "no controllers": lambda r: r.isel(controller=[]),
+    "no plants": lambda r: r.isel(sample=[]),
+    "masked": lambda r: r.where(r["ultimate_bound"] < 2),
+    "along seed": lambda r: joined([r, reseeded()], "seed"),
+    "twice": lambda r: joined([r, r], "controller"),
+    "different plants": lambda r: joined([apart(r)[0], apart(reseeded())[1]], "controller"),
+    "campaign lacks": lambda r: r.assign_coords(controller=["A", "C"]),
+    "lost the attributes campaign": lambda r: joined(
+        [r, reseeded()], "sample", combine_attrs="drop_conflicts"
+    ),
+}
+
+
+@pytest.mark.parametrize("change", USABLE)
+def test_each_number_stays_with_its_labels(whole, change, tmp_path):
+    changed = USABLE[change](whole)
+    changed.to_netcdf(tmp_path / "saved.nc")
+    ra.export_csv(whole, tmp_path / "whole.csv")
+    expected = pd.read_csv(tmp_path / "whole.csv", index_col=[0, 1])
+    for results in (changed, tmp_path / "saved.nc"):
+        ra.export_csv(results, tmp_path / "part.csv", overwrite=True)
+        found = pd.read_csv(tmp_path / "part.csv", index_col=[0, 1])
+        assert len(found) == changed["status"].size
+        pd.testing.assert_frame_equal(found, expected.loc[found.index])
+    sample = int(changed["sample"].values.flat[0])
+    assert ra.replay(changed, sample).attrs["replay_difference"] < 1e-12
+
+
+@pytest.mark.parametrize("change", ["one controller", "one plant", "joined controllers"])
+def test_a_saved_selection_is_summarised(whole, change, command):
+    USABLE[change](whole).to_netcdf("saved.nc")
+    status, printed, _ = command("summary", "saved.nc")
+    assert status in (0, 3, 4) and B in printed
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_the_rest_is_refused(whole, message, command):
+    changed = REFUSED[message](whole)
+    with pytest.raises(ra.InputError, match=message):
+        ra.summary(changed)
+    changed.to_netcdf("saved.nc")
+    status, _, errors = command("summary", "saved.nc")
+    assert status == 2 and message in errors
+
+
+def test_joined_seeds_count_every_plant_and_replay_none_by_a_shared_number(whole):
+    both = joined([whole, reseeded()], "sample")
+    assert ra.summary(both)["samples"].tolist() == [24, 24]
+    with pytest.raises(ra.InputError, match="several plants have this number"):
+        ra.replay(both, 3)
+
+
+@pytest.mark.filterwarnings("ignore:String dimension")
+@pytest.mark.parametrize("opener", [ra.open_results, xr.open_dataset])
+def test_labels_are_strings_that_a_join_does_not_cut(tmp_path, opener):
+    for index, name in enumerate(LAWS):
+        ra.run(campaign(controller={name: LAWS[name]}), tmp_path / f"{index}.nc").close()
+    with opener(tmp_path / "0.nc") as short, opener(tmp_path / "1.nc") as long:
+        assert long["inputs"].sel(parameter="p").min() > 1
+        assert long["status"].sel(controller=B).shape == (12,)
+        joined([short, long], "controller").to_netcdf(tmp_path / "both.nc")
+    assert xr.load_dataset(tmp_path / "both.nc")["controller"].values.tolist() == [A, B]
+
+
+def test_results_without_inputs_are_saved_and_read(tmp_path):
+    certain = at_rest(1.0, {}, 1)
+    ra.run(certain, tmp_path / "out.nc").to_netcdf(tmp_path / "saved.nc")
+    assert_same_bits(ra.open_results(tmp_path / "saved.nc"), ra.run(certain))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda r: r.sel(controller=[B, A]), "controller labels"),
+        (lambda r: r.sel(controller=A), "controller labels"),
+        (lambda r: r.isel(sample=slice(2, None)), "sample labels"),
+        (lambda r: r.isel(time=[0, 1]), "time labels"),
+        (lambda r: r.drop_vars("gain"), "lacks gain"),
+        (lambda r: r.assign(gain=r["gain"].astype("f4")), "number type"),
+        (lambda r: r.assign(mine=r["status"]), "gained mine"),
+        (lambda r: joined([r, reseeded()], "sample").assign_coords(sample=range(24)), "joined"),
+    ],
+)
+def test_a_changed_file_is_not_extended(whole, tmp_path, change, message):
+    change(whole).to_netcdf(tmp_path / "saved.nc")
+    before = (tmp_path / "saved.nc").read_bytes()
+    with pytest.raises(ra.InputError, match=message):
+        ra.run(campaign(samples=30), tmp_path / "saved.nc", resume=True)
+    assert (tmp_path / "saved.nc").read_bytes() == before
+
+
+def test_a_file_that_keeps_its_first_plants_is_extended(whole, tmp_path):
+    turned = whole.isel(sample=slice(5), end=[1, 0], parameter=[1, 0]).transpose("sample", ...)
+    turned.to_netcdf(tmp_path / "saved.nc")
+    assert_same_bits(ra.run(campaign(), tmp_path / "saved.nc", resume=True), whole)
+
+
+def test_a_version_1_file_is_extended(tmp_path):
+    path = shutil.copy(DATA / "format-1.nc", tmp_path)
+    longer = ra.load_campaign(DATA / "format-1.toml").replace(samples=6)
+    extended, old = ra.run(longer, path, resume=True), xr.load_dataset(DATA / "format-1.nc")
+    assert extended.sizes["sample"] == 6
+    for name in ("inputs", "ultimate_bound", "gain"):
+        np.testing.assert_array_equal(extended[name].isel(sample=slice(4)), old[name])

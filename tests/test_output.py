@@ -1,0 +1,103 @@
+import errno
+import os
+import subprocess
+import sys
+
+import pytest
+
+import robust_asmc as ra
+from robust_asmc import memory
+from robust_asmc.engine import store
+from tests.helpers import ROOT, plain
+
+TABLE = "x,value\n0,1\n1,2\n"
+
+
+@pytest.fixture
+def tabled(tmp_path):
+    (tmp_path / "profile.csv").write_text(TABLE)
+    return plain({"plant.diffusion": {"table": "profile.csv"}}, tmp_path)
+
+
+def test_no_output_replaces_a_table(tabled, tmp_path, command):
+    table = tmp_path / "profile.csv"
+    os.link(table, tmp_path / "alias.csv")
+    for path in (table, tmp_path / "alias.csv"):
+        with pytest.raises(ra.InputError, match="being read"):
+            ra.run(tabled.replace(seed=2), path, overwrite=True)
+    ra.run(tabled, "out.nc").close()
+    for arguments in (["export", "out.nc"], ["replay", "out.nc", "--sample", 0]):
+        status, _, errors = command(*arguments, "-o", table, "--overwrite")
+        assert status == 2 and "table of this name" in errors
+    assert table.read_text() == TABLE
+
+
+@pytest.mark.parametrize("ending", ["/", "/."])
+def test_a_new_folder_is_not_a_file_name(tmp_path, ending):
+    results = ra.run(plain())
+    for write, source in [(ra.run, plain()), (ra.export_csv, results), (ra.init, "quickstart")]:
+        with pytest.raises(ra.InputError, match="names a folder"):
+            write(source, f"{tmp_path}/new{ending}")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("error", "remedy"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device"), "Free some space"),
+        (OSError(errno.EDQUOT, "Disk quota exceeded"), "Free some space"),
+        (OSError(errno.EFBIG, "File too large"), "limit on a file's size"),
+        (OSError(errno.EACCES, "Permission denied"), "Close any program"),
+        (OSError(errno.EIO, "Input/output error"), "disk is connected"),
+        (RuntimeError("NetCDF: HDF error"), "disk is connected"),
+    ],
+)
+def test_a_failed_write_gets_the_remedy_for_its_cause(tmp_path, monkeypatch, error, remedy):
+    def fail(*arguments):
+        raise error
+
+    monkeypatch.setattr(store.FileStore, "write", fail)
+    with pytest.raises(ra.RunError, match=remedy) as failure:
+        ra.run(plain(), tmp_path / "out.nc")
+    assert ("Free" in str(failure.value)) == ("Free" in remedy)
+
+
+@pytest.mark.parametrize(
+    ("line", "files"),
+    [
+        (
+            "0::/job/step",
+            {
+                "job/step/memory.max": "max",
+                "job/memory.max": "9000000",
+                "job/memory.current": "8000000",
+                "job/memory.stat": "anon 5000000\nactive_file 1000000\ninactive_file 2000000",
+            },
+        ),
+        (
+            "4:cpu,memory:/hidden/by/the/container",
+            {
+                "memory/memory.limit_in_bytes": "9000000",
+                "memory/memory.usage_in_bytes": "8000000",
+                "memory/memory.stat": "inactive_file 1\ntotal_inactive_file 3000000",
+            },
+        ),
+    ],
+)
+def test_memory_is_what_the_control_group_leaves(tmp_path, monkeypatch, line, files):
+    for name, text in {"own": line, **files}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    with pytest.raises(ra.InputError, match="4 MB is available"):
+        ra.run(plain(samples=10_000))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces this limit")
+def test_memory_is_what_ulimit_leaves():
+    script = (
+        "import resource; resource.setrlimit(resource.RLIMIT_AS, (10**8, 10**8)); "
+        "from robust_asmc.memory import available_memory; print(available_memory())"
+    )
+    assert 0 < int(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT)) < 10**8

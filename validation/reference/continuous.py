@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from validation.reference.law import close_loop
+from validation.reference.law import adapted, close_loop, coming_gain
 from validation.reference.schedule import Schedule
 from validation.reference.stepping import (
     BINS,
@@ -66,12 +66,7 @@ def run_continuous(
                 relay[i], uptake[i] = gain[i], 0.0
                 new[_INPUT, i] = old[_INPUT, i]
                 if event >= plan.adapt_start:
-                    error, leak = abs(old[_STATE, i]), ends[i].alpha * h
-                    relay[i] *= math.exp(-leak)
-                    if error >= ends[i].dead_zone:
-                        half = ends[i].gamma * h * (-math.expm1(-leak) / leak if leak else 1) / 2
-                        relay[i] += half * error
-                        uptake[i] = half
+                    relay[i], uptake[i] = coming_gain(ends[i], gain[i], old[_STATE, i], h)
             for _ in range(500):
                 moved = 0.0
                 for i in range(2):
@@ -120,7 +115,8 @@ def run_continuous(
             energy = advance(q, shapes, weights, slot, early, late)
             for i in range(2):
                 energy -= ends[i].mass * new[_STATE, i] ** 2
-                gain[i] = relay[i] + uptake[i] * abs(new[_STATE, i])
+                if event >= plan.adapt_start:
+                    gain[i] = adapted(ends[i], gain[i], old[_STATE, i], new[_STATE, i], h)
                 tally.peak_gain[i] = max(tally.peak_gain[i], gain[i])
                 u = new[_COMMAND, i]
                 before = old[_COMMAND, i] + implicit * (u - old[_COMMAND, i])

@@ -58,7 +58,7 @@ class Elements:
     def __init__(self, plant: Plant, edges: Floats, degree: int) -> None:
         self.plant = plant
         bubbles = [legendre.legint(np.eye(degree)[n], lbnd=-1) for n in range(1, degree)]
-        basis = [[0.5, -0.5], *bubbles, [0.5, 0.5]]
+        basis = [np.array([0.5, -0.5]), *bubbles, np.array([0.5, 0.5])]
         value = np.array([legendre.legval(_GAUSS, c) for c in basis])
         slope = np.array([legendre.legval(_GAUSS, legendre.legder(c)) for c in basis])
         size = degree * (len(edges) - 1) + 1

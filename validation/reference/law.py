@@ -31,6 +31,32 @@ def make_ends(plant: Plant, controller: Keys, believed: Modules | None) -> Any:
 
 
 @njit
+def _leaked(end: Any, gain: float, step: float) -> tuple[float, float]:
+    """What a step leaves of M, and what it adds for each unit of mean drive."""
+    lost = -math.expm1(-end.alpha * step)
+    return gain * (1 - lost), end.gamma * (lost / end.alpha if end.alpha else step)
+
+
+@njit
+def coming_gain(end: Any, gain: float, z: float, step: float) -> tuple[float, float]:
+    """M after a step from z is the first value plus the second times the new |z|."""
+    kept, uptake = _leaked(end, gain, step)
+    return (kept + uptake / 2 * abs(z), uptake / 2) if abs(z) >= end.dead_zone else (kept, 0.0)
+
+
+@njit
+def adapted(end: Any, gain: float, before: float, after: float, step: float) -> float:
+    """M after a step, counting only the part of it that lies outside the dead zone."""
+    kept, uptake = _leaked(end, gain, step)
+    low, high = min(abs(before), abs(after)), max(abs(before), abs(after))
+    if high <= end.dead_zone:
+        return kept
+    if low >= end.dead_zone:
+        return kept + uptake * (low + high) / 2
+    return kept + uptake * (high + end.dead_zone) / 2 * (high - end.dead_zone) / (high - low)
+
+
+@njit
 def kelvin(end: Any, z: float) -> float:
     return max(end.target + z, 1.0)
 

@@ -8,7 +8,7 @@ from validation.case import Case, Floats, Keys
 from validation.reference.values import Profile, pair, profile
 
 ENDS = np.array([0.0, 1.0])
-_PAPER_BEAM = {
+_PAPER_BEAM: Keys = {
     "length": 0.315,
     "module_length": 0.025,
     "width": 0.025,

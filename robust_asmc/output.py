@@ -32,7 +32,7 @@ def require_file_name(output: PathLike) -> Path:
     """`Path` drops a trailing slash, which would make a file of what was meant as a folder."""
     text = os.fspath(output)
     if os.path.basename(text) in ("", ".", ".."):
-        raise InputError(f"output = {text}: this names a folder. Add a file name.")
+        raise InputError(f"output = {text}: this is a folder's name. Add a file name.")
     return Path(text)
 
 

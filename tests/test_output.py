@@ -36,7 +36,7 @@ def test_no_output_replaces_a_table(tabled, tmp_path, command):
 def test_a_new_folder_is_not_a_file_name(tmp_path, ending):
     results = ra.run(plain())
     for write, source in [(ra.run, plain()), (ra.export_csv, results), (ra.init, "quickstart")]:
-        with pytest.raises(ra.InputError, match="names a folder"):
+        with pytest.raises(ra.InputError, match="is a folder"):
             write(source, f"{tmp_path}/new{ending}")
     assert not list(tmp_path.iterdir())
 

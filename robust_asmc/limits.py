@@ -17,3 +17,5 @@ POINTS = 10**6
 DELAY_STEPS = 100_000
 SHORTEST_CORRELATION = 0.005
 MAGNITUDE = 1e30
+ROUNDING = 2e-6
+"""The share by which a table may miss an end, as it does in single precision."""

@@ -2,6 +2,7 @@
 
 import graphlib
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -13,22 +14,17 @@ from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, variable
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField
-from robust_asmc.campaign.schema import Beam, Noise, Recorded, Spec
+from robust_asmc.campaign.profiles import Quantity, SmoothField
+from robust_asmc.campaign.schema import Beam, Noise, Recorded
+from robust_asmc.campaign.table_binding import TableBinder
 from robust_asmc.campaign.validation import Section
-from robust_asmc.campaign.values import CurveFile, RandomField, Shape, Sign, TableFile
+from robust_asmc.campaign.values import ProfileFile, RandomField, Shape, Sign, TableFile
 from robust_asmc.errors import InputError
-from robust_asmc.tables.reading import Columns, column_key, read_curve, read_samples
+from robust_asmc.tables.reading import Columns
+from robust_asmc.tables.table import Account
 from robust_asmc.wording import blaming, suggestion
 
 SENSOR_SEED = "sensor.seed"
-
-
-def table_path(folder: Path | None, name: str) -> Path:
-    """A path from a campaign, which may have been written on Windows."""
-    if folder is None:
-        raise InputError("the results lack this table. Use the file as its run wrote it.")
-    return folder / Path(PureWindowsPath(name).as_posix())
 
 
 def _names_in(value: Any) -> set[str]:
@@ -39,18 +35,28 @@ def _names_in(value: Any) -> set[str]:
     return set().union(*map(_names_in, value)) if isinstance(value, list) else set()
 
 
+def table_path(folder: Path | None, name: str) -> Path:
+    """A path from a campaign, which may have been written on Windows."""
+    if folder is None:
+        raise InputError("the results lack this table. Use the file as its run wrote it.")
+    return folder / Path(PureWindowsPath(name).as_posix())
+
+
 def bind(
-    data: dict[str, Any], spec: Spec, folder: Path | None, tables: Mapping[str, Columns]
+    problem: Problem,
+    folder: Path | None,
+    tables: Mapping[str, Columns],
+    accounts: Mapping[str, Account],
 ) -> Problem:
     """Tables that `tables` already holds under their keys are not read again."""
-    return _Binder(Problem(data, spec), folder, tables).bind_all()
+    locate = partial(table_path, folder)
+    binder = TableBinder(problem, locate, folder is not None, tables, accounts)
+    return _Binder(problem, binder).bind_all()
 
 
 class _Binder:
-    def __init__(
-        self, problem: Problem, folder: Path | None, tables: Mapping[str, Columns]
-    ) -> None:
-        self.problem, self.folder, self.known_tables = problem, folder, tables
+    def __init__(self, problem: Problem, tables: TableBinder) -> None:
+        self.problem, self.tables = problem, tables
         self.named: dict[str, Expression] = {}
 
     def bind_all(self) -> Problem:
@@ -78,27 +84,12 @@ class _Binder:
         self.problem.drawn[name] = distribution
         return variable(name)
 
-    def _note_path(self, file: TableFile) -> None:
-        if self.folder is not None:
-            self.problem.table_paths.append(table_path(self.folder, file.table))
-
     def _bind_columns(self, file: TableFile) -> None:
-        self._note_path(file)
         spec = self.problem.spec
         used = _names_in(spec) - spec.parameters.keys() - RESERVED
         if not used:
             raise InputError("no expression uses its columns. Write a column's name as a value.")
-        columns = self.known_tables.get("samples_from", {})
-        if not used <= columns.keys():
-            columns = read_samples(table_path(self.folder, file.table), used, file.decimal)
-        for name in spec.parameters:
-            if column_key(name) in map(column_key, columns):
-                raise InputError(f"the column {name} is also in [parameters]. Remove one of them.")
-        columns = {name: values for name, values in columns.items() if name not in RESERVED}
-        rows = len(next(iter(columns.values())))
-        if spec.samples and spec.samples > rows:
-            raise InputError(f"it has {rows} rows, but samples = {spec.samples}. Lower samples.")
-        self.problem.tables["samples_from"] = columns
+        columns = self.tables.samples(file, used, RESERVED)
         self.named |= {name: variable(name) for name in columns}
 
     def _bind_parameters(self) -> None:
@@ -137,13 +128,6 @@ class _Binder:
                 raise InputError("this key does not vary along x. Take x out of the expression.")
         return value.substitute(self.named)
 
-    def _curve(self, key: str, file: CurveFile, axis: str) -> Columns:
-        self._note_path(file)
-        self.problem.tables[key] = self.known_tables.get(key) or read_curve(
-            table_path(self.folder, file.table), axis, file.column, file.decimal
-        )
-        return self.problem.tables[key]
-
     def _quantity(self, key: str, name: str, value: Any, along_x: bool) -> Quantity:
         if isinstance(value, RandomField):
             count = SmoothField.coefficient_count(value.correlation_length)
@@ -152,12 +136,8 @@ class _Binder:
                 self._draw(coefficient, Uniform(dist="uniform", low=value.low, high=value.high))
                 self.problem.groups[coefficient] = key
             return SmoothField(inputs, value.correlation_length, value.low, value.high)
-        if isinstance(value, CurveFile):
-            table = self._curve(key, value, "x")
-            first, last = table["x"][[0, -1]]
-            if abs(first) > 1e-9 or abs(last - 1) > 1e-9:
-                raise InputError(f"x runs from {first:g} to {last:g}. Scale it to run from 0 to 1.")
-            return Curve(table["x"], table["value"])
+        if isinstance(value, ProfileFile):
+            return self.tables.profile(key, value)
         return self._scalar(name, value, along_x)
 
     def _bind_section(
@@ -188,7 +168,7 @@ class _Binder:
         self._bind_section(prefix, term, raw, term.ends)
         if isinstance(term, Recorded):
             with blaming(f"{prefix}.table", term.table):
-                self._curve(prefix, term, "time")
+                self.tables.record(prefix, term)
         for end in term.ends if isinstance(term, Noise) else ():
             name = f"{prefix}.seed" if len(term.ends) == 1 else f"{prefix}.seed.{end}"
             seed = self._draw(name, Uniform(dist="uniform", low=0, high=1))

@@ -16,9 +16,11 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.rules import check_rules
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.validation import describe
+from robust_asmc.campaign.values import CurveFile, ProfileFile
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
-from robust_asmc.tables.text import read_text
+from robust_asmc.tables.table import Account
+from robust_asmc.tables.text import decode, guessed_code_page, read_bytes
 
 
 class Campaign:
@@ -74,7 +76,8 @@ class Campaign:
         varied = copy.copy(self)
         old = self._problem
         same = {k: t for k, t in old.tables.items() if _file(old.data, k) == _file(data, k)}
-        varied._problem = make_problem(data, self._folder, same)
+        varied._problem = make_problem(data, self._folder, same, old.accounts)
+        varied._problem.notes = old.notes
         return varied
 
     def __repr__(self) -> str:
@@ -93,21 +96,34 @@ def load_campaign(path: str | os.PathLike[str]) -> Campaign:
         If the file cannot be read, or a key or a value is not valid.
     """
     path = Path(path)
-    # Text pasted from a page or a word processor brings spaces that TOML does not know.
-    text = read_text(path, limits.CAMPAIGN_BYTES).replace("\u00a0", " ")
+    text = decode(read_bytes(path, limits.CAMPAIGN_BYTES), path)
     try:
-        data = tomllib.loads(text)
+        # Text pasted from a page or a word processor brings spaces that TOML does not know.
+        data = tomllib.loads(text.content.replace("\u00a0", " "))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Use decimal points, give each key once, and put "
             "text and expressions in straight quotation marks."
         ) from None
+    notes = []
     try:
+        if text.guessed and (foreign := _beyond_ascii(_plain(data, 0))):
+            notes.append(guessed_code_page(foreign))
         campaign = Campaign(data, path.parent)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(" ".join([f"{path}: {error}", *notes])) from None
+    campaign._problem.notes = notes
     campaign._source = path.absolute()
     return campaign
+
+
+def _beyond_ascii(value: Any) -> list[str]:
+    """The keys and texts whose spelling depends on the code page."""
+    if isinstance(value, dict):
+        value = [*value, *value.values()]
+    if isinstance(value, list):
+        return [text for item in value for text in _beyond_ascii(item)]
+    return [value] if isinstance(value, str) and not value.isascii() else []
 
 
 CampaignLike = Campaign | str | os.PathLike[str]
@@ -137,7 +153,10 @@ def folder_of(campaign: Campaign) -> Path:
 
 
 def make_problem(
-    data: Mapping[str, Any], folder: Path | None, tables: Mapping[str, Columns]
+    data: Mapping[str, Any],
+    folder: Path | None,
+    tables: Mapping[str, Columns],
+    accounts: Mapping[str, Account] | None = None,
 ) -> Problem:
     """Without a folder no file is read, and `tables` must hold every table."""
     plain = _plain(data, 0)
@@ -145,7 +164,7 @@ def make_problem(
         spec = Spec.model_validate(plain)
     except ValidationError as error:
         raise InputError(describe(error)) from None
-    problem = bind(plain, spec, folder, tables)
+    problem = bind(Problem(plain, spec), folder, tables, accounts or {})
     check_rules(problem)
     return problem
 
@@ -172,7 +191,8 @@ def _file(data: Any, key: str) -> Any:
             data = data[int(part) if isinstance(data, list) else part]
     except (LookupError, TypeError):
         return None
-    return [data.get(k) for k in ("table", "column", "decimal")] if isinstance(data, dict) else data
+    keys = CurveFile.model_fields | ProfileFile.model_fields
+    return [data.get(k) for k in keys] if isinstance(data, dict) else data
 
 
 def _assign(table: Any, whole_key: str, key: str, value: Any) -> None:

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,7 +57,11 @@ _TOKEN = re.compile(
 
 @dataclass(frozen=True, eq=False)
 class Expression:
-    """A number, a name, or an operation on further expressions."""
+    """A number, a name, or an operation on further expressions.
+
+    A "chain" applies the operations in its `leaf` from left to right. So a long sum is one level
+    deep, and rounds as the nested sums would.
+    """
 
     operation: str
     operands: tuple["Expression", ...] = ()
@@ -67,13 +71,17 @@ class Expression:
         if self.depth > limits.EXPRESSION_DEPTH or self.size > limits.EXPRESSION_SIZE:
             raise _too_complex()
 
+    @property
+    def _operations(self) -> tuple[str, ...]:
+        return self.leaf if self.operation == "chain" else (self.operation,)
+
     @cached_property
     def depth(self) -> int:
         return 1 + max((operand.depth for operand in self.operands), default=0)
 
     @cached_property
     def size(self) -> int:
-        return 1 + sum(operand.size for operand in self.operands)
+        return len(self._operations) + sum(operand.size for operand in self.operands)
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -84,7 +92,7 @@ class Expression:
     @cached_property
     def smooth(self) -> bool:
         """Whether x passes through no function with a kink or a jump."""
-        rough = self.operation in _ROUGH and "x" in self.names
+        rough = not _ROUGH.isdisjoint(self._operations) and "x" in self.names
         return not rough and all(operand.smooth for operand in self.operands)
 
     def substitute(self, replacements: Mapping[str, "Expression"]) -> "Expression":
@@ -107,6 +115,11 @@ class Expression:
             return values[self.leaf]
         if self.operation == "number":
             return arithmetic["number"](self.leaf)
+        if self.operation == "chain":
+            result = self.operands[0]._evaluate(values, arithmetic)
+            for operation, operand in zip(self.leaf, self.operands[1:], strict=True):
+                result = arithmetic[operation](result, operand._evaluate(values, arithmetic))
+            return result
         operands = [operand._evaluate(values, arithmetic) for operand in self.operands]
         return arithmetic[self.operation](*operands)
 
@@ -166,10 +179,13 @@ def _convert(node: ast.expr, leaves: Mapping[str, Expression]) -> Expression:
     match node:
         case ast.Name(id=placeholder):
             return constant(math.pi) if leaves[placeholder].leaf == "pi" else leaves[placeholder]
-        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-            return Expression(
-                _OPERATORS[type(op)], (_convert(left, leaves), _convert(right, leaves))
-            )
+        case ast.BinOp(op=op) if type(op) in _OPERATORS:
+            operations, operands = [], []
+            while isinstance(node, ast.BinOp) and type(node.op) in _OPERATORS:
+                operations.append(_OPERATORS[type(node.op)])
+                operands.append(_convert(node.right, leaves))
+                node = node.left
+            return _chain(operations[::-1], [_convert(node, leaves), *operands[::-1]])
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return Expression("negate", (_convert(operand, leaves),))
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
@@ -179,13 +195,19 @@ def _convert(node: ast.expr, leaves: Mapping[str, Expression]) -> Expression:
     raise _malformed()
 
 
+def _chain(operations: list[str], operands: list[Expression]) -> Expression:
+    if len(operations) == 1:
+        return Expression(operations[0], tuple(operands))
+    return Expression("chain", tuple(operands), tuple(operations))
+
+
 def _call(name: Any, arguments: list[Expression]) -> Expression:
     if name not in FUNCTIONS:
         raise InputError(f"{name} is not a function. {suggestion(name, FUNCTIONS)}")
     if name in ("min", "max"):
         if len(arguments) < 2:
             raise InputError(f"{name} compares values. Give it two or more.")
-        return reduce(lambda left, right: Expression(name, (left, right)), arguments)
+        return _chain([name] * (len(arguments) - 1), arguments)
     if len(arguments) != 1:
         raise InputError(f"{name} has {len(arguments)} arguments. Give it one.")
     return Expression(name, (arguments[0],))

@@ -14,6 +14,7 @@ from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
 from robust_asmc.tables.reading import Columns
+from robust_asmc.tables.table import Account
 
 PRACTICAL_TAIL = 1e-7
 """Solver settings are chosen for all draws but this share of each unbounded tail."""
@@ -29,6 +30,10 @@ class Problem:
     data: dict[str, Any]
     spec: Spec
     tables: dict[str, Columns] = field(default_factory=dict)
+    accounts: dict[str, Account] = field(default_factory=dict)
+    """What was read from each table's file."""
+    notes: list[str] = field(default_factory=list)
+    """What was guessed in reading the campaign's own file."""
     table_paths: list[Path] = field(default_factory=list)
     """The files behind the tables. A campaign that comes from stored results has none."""
     drawn: dict[str, Distribution] = field(default_factory=dict)

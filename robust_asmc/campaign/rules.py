@@ -111,9 +111,11 @@ def _check_disturbances(problem: Problem) -> None:
             if isinstance(term, Recorded):
                 first, last = problem.tables[prefix]["time"][[0, -1]]
                 stop = min(stop, duration)
-                if first > start + 1e-9 * duration or last < stop - 1e-9 * duration:
+                slack = limits.ROUNDING * duration
+                if first > start + slack or last < stop - slack:
                     with blaming(f"{prefix}.table", term.table):
                         raise InputError(
-                            f"it covers {first:g} to {last:g} s, but the term acts from {start:g} "
-                            f"to {stop:g} s. Extend the record, or set start and stop."
+                            f"it covers {first:.10g} to {last:.10g} s, but the term acts from "
+                            f"{start:.10g} to {stop:.10g} s. Extend the record, or set start and "
+                            "stop."
                         )

@@ -26,13 +26,32 @@ class Shape(enum.Enum):
     PROFILE = enum.auto()
 
 
+def _name_or_number(value: Any) -> str | int:
+    if (isinstance(value, str) and value.strip()) or (type(value) is int and value >= 1):
+        return value
+    raise InputError("this must be a name in quotation marks, or a number counted from 1.")
+
+
+NameOrNumber = Annotated[Any, PlainValidator(_name_or_number)]
+
+
 class TableFile(Section):
     table: str
     decimal: Literal[".", ","] | None = None
+    sheet: NameOrNumber = None
+    encoding: str | None = None
+
+
+class ProfileFile(TableFile):
+    x: NameOrNumber = None
+    column: NameOrNumber = None
 
 
 class CurveFile(TableFile):
-    column: str | None = None
+    """A record in time."""
+
+    time: NameOrNumber = None
+    column: NameOrNumber = None
 
 
 class RandomField(Section):
@@ -80,7 +99,7 @@ def _profile(value: Any) -> Any:
         if value.keys() & {"field", "correlation_length"}:
             return RandomField.model_validate(value)
         if "table" in value:
-            return CurveFile.model_validate(value)
+            return ProfileFile.model_validate(value)
     return _scalar(value)
 
 

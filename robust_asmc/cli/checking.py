@@ -25,6 +25,27 @@ def _coverage_lines(name: str, found: dict[str, Any]) -> list[str]:
     return lines + [f"  {', '.join(constants)}"] * bool(constants)
 
 
+def _table_lines(key: str, table: dict[str, Any]) -> list[str]:
+    line = "line" if table["sheet"] is None else "row"
+    sheet = "" if table["sheet"] is None else f', sheet "{table["sheet"]}"'
+    header = f"header on {line} {table['header_line']}" if table["header_line"] else "no header"
+    lines = [
+        "",
+        f"{key}: {table['file']}{sheet}",
+        f"  {table['rows']:,} rows on {line}s {table['first_line']} to {table['last_line']}; "
+        f"{header}.",
+    ]
+    for name, column in table["columns"].items():
+        unit = f" in {column['unit']}" if column["unit"] else ""
+        lines.append(
+            f"  {name}: {column['low']:.10g} to {column['high']:.10g}, from column "
+            f'{column["number"]}, "{column["header"]}"{unit}'
+        )
+    if table["unused"]:
+        lines.append(f"  Not used: {', '.join(table['unused'])}.")
+    return lines + [f"  {note}" for note in table["notes"]]
+
+
 def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
     """Validate a campaign, and show the theorem's conditions, the time and the output size."""
     campaign = library.load_campaign(file)
@@ -40,5 +61,9 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
         f"A run takes about {printing.duration_text(found['seconds'])} on {found['workers']} "
         f"cores, and writes {format_bytes(found['output_bytes'])}."
     )
+    for note in found["notes"]:
+        print(note)
+    for key, table in found["tables"].items():
+        printing.print_lines(_table_lines(key, table))
     for name, coverage in found["controllers"].items():
         printing.print_lines(_coverage_lines(name, coverage))

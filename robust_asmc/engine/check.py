@@ -1,5 +1,6 @@
 """What can be known about a campaign before it runs."""
 
+import dataclasses
 import math
 from typing import Any
 
@@ -27,7 +28,8 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     dict
         ``samples``, ``inputs``, the ``solver`` settings, ``output_bytes``, ``seconds`` on
         ``workers`` cores, and under ``controllers`` each one's hypotheses for the whole
-        uncertainty set.
+        uncertainty set. ``tables`` says what was read from each table, and ``notes`` what was
+        guessed in reading the campaign.
     """
     job = make_job(problem_of(campaign))
     problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
@@ -44,5 +46,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         "output_bytes": problem.samples * job.bytes_per_plant + 60_000,
         "seconds": seconds,
         "workers": workers,
+        "tables": {key: dataclasses.asdict(account) for key, account in problem.accounts.items()},
+        "notes": list(problem.notes),
         "controllers": {name: coverage(problem, name) for name in job.controllers},
     }

@@ -1,211 +1,81 @@
-"""Columns of numbers from CSV files, as people and spreadsheets save them."""
+"""The two kinds of table in a campaign: curves, and plants by the row."""
 
-import csv
-import io
-import itertools
-import math
 import re
-import unicodedata
-from collections.abc import Collection, Iterator
-from pathlib import Path
+from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
-from numpy.typing import NDArray
 
-from robust_asmc import limits
 from robust_asmc.errors import InputError
-from robust_asmc.tables.text import read_text
-from robust_asmc.wording import shown
+from robust_asmc.tables.axis import axis_column, read_axis
+from robust_asmc.tables.header import Wanted
+from robust_asmc.tables.names import Axis, ColumnName, column_key
+from robust_asmc.tables.sheet import Source
+from robust_asmc.tables.summaries import refuse_summaries
+from robust_asmc.tables.table import Account, Floats, Table, open_table
+from robust_asmc.tables.value_column import value_column
 
-Columns = dict[str, NDArray[np.float64]]
-
-_HEADER_SEARCH_ROWS = 200
-_SINGLE_COLUMN = "\0"
-_DELIMITERS = (_SINGLE_COLUMN, ",", ";", "\t", "|")
-_SUMMARY_LABEL = re.compile(
-    r"((grand |sub)?totals?|sum|summe|gesamt|mean|average|mittelwert):?", re.I
-)
-_EXPONENT = r"(?:[eE][+-]?[0-9]+)?"
-_GAP = "[ '’\u00a0\u202f]"
+Columns = dict[str, Floats]
 
 
-def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:(?:[{group}]|{_GAP})[0-9]{{3}})+)"
-    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}")
-
-
-_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
-_TO_PYTHON = {
-    mark: str.maketrans(mark, ".", group + _GAP[1:-1]) for mark, group in [(".", ","), (",", ".")]
-}
-
-
-def _is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(cell) for pattern in _NUMBER.values())
-
-
-def column_key(name: str) -> str:
-    """A header as it is matched: whatever its letter case, padding or Unicode form."""
-    return unicodedata.normalize("NFKC", name).strip().casefold()
-
-
-class CsvTable:
-    """The cells under the first row that holds every one of the `required` column names."""
-
-    def __init__(self, path: Path, required: Collection[str], decimal: str | None = None) -> None:
-        self.path = path
-        self._decimal = decimal
-        self._text = read_text(path, limits.TABLE_BYTES)
-        self._delimiter, header_line, self.names = self._find_header(required)
-        self.lines: list[int] = []
-        self._cells: list[list[str]] = [[] for _ in self.names]
-        for line, row in self._rows(self._delimiter):
-            if line > header_line:
-                self._add_row(line, row)
-        if not self.lines:
-            raise self.error(header_line, "no rows follow this header. Add the data below it.")
-
-    def error(self, line: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {problem}")
-
-    def _rows(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(self._text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for row in reader:
-                cells = [cell.strip().replace("−", "-") for cell in row]
-                if any(cells):
-                    yield reader.line_num, cells
-        except csv.Error as error:
-            raise self.error(reader.line_num, f"{error}. Close any open quotation mark.") from None
-
-    def _find_header(self, required: Collection[str]) -> tuple[str, int, list[str]]:
-        wanted = set(map(column_key, required))
-        found = []
-        for delimiter in _DELIMITERS:
-            for line, row in itertools.islice(self._rows(delimiter), _HEADER_SEARCH_ROWS):
-                names = [column_key(cell.lstrip("#")) for cell in row]
-                if wanted <= set(names):
-                    found.append((delimiter, line, names))
-                    break
-        if not found:
-            start = self._text.lstrip().partition("\n")[0]
-            raise InputError(
-                f"{self.path} has no header row with the columns {', '.join(sorted(required))}; "
-                f"it begins with {shown(start)}. Name the columns in a row above the numbers."
-            )
-        # A title may be a column's name by chance; the true header has more cells.
-        return max(found, key=lambda candidate: len(candidate[2]))
-
-    def _add_row(self, line: int, row: list[str]) -> None:
-        if row[0].startswith("#") and not row[0].endswith(("!", "?", "N/A", "##")):
-            return  # A comment, as opposed to a spreadsheet's error such as #DIV/0!.
-        width = len(self.names)
-        if any(row[width:]):
-            raise self.error(
-                line,
-                f"{len(row)} cells stand under {width} headers. If the numbers have decimal "
-                "commas, separate the columns by semicolons.",
-            )
-        if label := next((cell for cell in row if _SUMMARY_LABEL.fullmatch(cell)), None):
-            raise self.error(
-                line, f"{shown(label)} seems to mark a summary, not data. Delete or rename the row."
-            )
-        self.lines.append(line)
-        for cells, cell in itertools.zip_longest(self._cells, row[:width], fillvalue=""):
-            cells.append(cell)  # type: ignore[union-attr]
-
-    def numeric_columns(self) -> list[str]:
-        """The named columns that hold numbers and no text."""
-        return [
-            name
-            for name, cells in zip(self.names, self._cells, strict=True)
-            if name and any(cells) and all(not cell or _is_number(cell) for cell in cells)
-        ]
-
-    def has_numbers(self, name: str) -> bool:
-        return any(map(_is_number, self._column(name)))
-
-    def numbers(self, names: Collection[str]) -> Columns:
-        """The named columns. The file as a whole decides between decimal point and comma."""
-        cells = {name: self._column(name) for name in names}
-        mark = self._decimal or self._decimal_mark(list(cells.values()))
-        return {
-            name: np.array(
-                [self._number(*row, name, mark) for row in zip(self.lines, column, strict=True)]
-            )
-            for name, column in cells.items()
-        }
-
-    def _column(self, name: str) -> list[str]:
-        count = self.names.count(column_key(name))
-        if count != 1:
-            raise InputError(
-                f"{self.path} has {count} columns named {shown(name)}. Give that name to one."
-            )
-        return self._cells[self.names.index(column_key(name))]
-
-    def _decimal_mark(self, columns: list[list[str]]) -> str:
-        doubtful = None
-        for column in columns:
-            for line, cell in zip(self.lines, column, strict=True):
-                if "." in cell or "," in cell:
-                    fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell)]
-                    if len(fitting) == 1:
-                        return fitting[0]
-                    usual = "," if self._delimiter == ";" else "."
-                    if fitting and usual not in cell:
-                        doubtful = doubtful or (line, cell)
-        if doubtful:
-            raise self.error(
-                doubtful[0],
-                f"{shown(doubtful[1])} could be a decimal or a number in thousands. Say which mark "
-                'is the decimal one: { table = "...", decimal = "." } or decimal = ",".',
-            )
-        return "," if self._delimiter == ";" else "."
-
-    def _number(self, line: int, cell: str, name: str, mark: str) -> float:
-        if not cell:
-            raise self.error(line, f"the cell for {name} is empty. Fill it in or delete the row.")
-        if _NUMBER[mark].fullmatch(cell):
-            value = float(cell.translate(_TO_PYTHON[mark]))
-            if math.isfinite(value):
-                return value
-        raise self.error(
-            line,
-            f"{name} is {shown(cell)}, which is not a finite number with the decimal mark "
-            f'"{mark}". Write a plain number with the same mark throughout, or delete the row.',
+def read_curve(
+    source: Source, axis: Axis, along: ColumnName | None = None, column: ColumnName | None = None
+) -> tuple[Columns, Account]:
+    """A function of the column `along`, as the columns `axis.name` and "value", rising."""
+    names = tuple(name for name in (along, column) if name is not None)
+    table = open_table(source, Wanted(names, axis if along is None else None, curve=True))
+    across = axis_column(table, axis, along)
+    up = value_column(table, across) if column is None else table.column(column)
+    if up == across:
+        raise InputError(
+            f"{table.sheet}: {table.title(up)} cannot be both {axis.name} and the values. Name "
+            'another: column = "...".'
         )
+    table.settle_decimal_mark([across, up])
+    refuse_summaries(table, [across, up])
+    points, order = read_axis(table, axis, across)
+    values = table.numbers(up)[order]
+    _note_units(table, [up])
+    account = table.account({axis.name: (across, points), "value": (up, values)})
+    return {axis.name: points, "value": values}, account
 
 
-def read_curve(path: Path, axis: str, column: str | None, decimal: str | None) -> Columns:
-    """A tabulated function of `axis`, as the columns `axis` and "value", in rising order."""
-    table = CsvTable(path, [axis] if column is None else [axis, column], decimal)
-    if column is None:
-        others = [name for name in table.names if name not in (axis, "")]
-        numeric = [name for name in others if table.has_numbers(name)]
-        candidates = ["value"] if "value" in others else numeric or others
-        if len(candidates) != 1:
+def read_samples(source: Source, used: Collection[str]) -> tuple[Columns, Account]:
+    """A column for each name in `used`, and any other column that is full of numbers."""
+    table = open_table(source, Wanted(tuple(sorted(used))))
+    where = {name: table.column(name) for name in sorted(used)}
+    for column, count in Counter(where.values()).items():
+        if count > 1:
+            twins = " and ".join(name for name in where if where[name] == column)
             raise InputError(
-                f"{path} has the columns {', '.join(table.names)}. Beside {axis} it needs one "
-                'more, or say which holds the values: column = "...".'
+                f"{table.sheet} has one column, {table.title(column)}, for {twins}. Spell the "
+                "name in one way, or add a column."
             )
-        column = candidates[0]
-    numbers = table.numbers([axis, column])
-    points, values = numbers[axis], numbers[column]
-    if len(points) < 2:
-        raise table.error(table.lines[0], "this is the only row. A curve needs two or more.")
-    order = np.argsort(points, kind="stable")
-    repeats = np.flatnonzero(np.diff(points[order]) == 0)
-    if repeats.size:
-        row = order[repeats[0] + 1]
-        raise table.error(
-            table.lines[row], f"{axis} = {points[row]:g} comes twice. Keep one row for it."
-        )
-    return {axis: points[order], "value": values[order]}
+    for name, column in where.items():
+        key = column_key(table.names[column])
+        alike = [i for i, header in enumerate(table.names) if column_key(header) == key]
+        # As symbols, t and T differ. As words, gain and Gain are a slip, unless both are in use.
+        if len(name) > 2 and not set(alike) <= set(where.values()):
+            raise table.several_named(name, alike)
+    table.settle_decimal_mark(where.values())
+    refuse_summaries(table, list(where.values()))
+    read = {name: (column, table.numbers(column)) for name, column in where.items()}
+    _note_units(table, where.values())
+    keys, headers = Counter(map(column_key, table.names)), Counter(table.names)
+    # Stored results do not count the id of "% id" among their inputs, and must still resume.
+    marked = re.match(r'\s*(%|//|#\s*")', table.sheet.lines[table.header.index or 0])
+    for column, header in list(enumerate(table.names))[bool(marked) :]:
+        name = column_key(header) if keys[column_key(header)] == 1 else header
+        spare = column not in where.values() and name not in read and headers[header] == 1
+        if spare and name.isidentifier():
+            values = table.numbers_if_any(column)
+            if np.isfinite(values).all():
+                read[name] = column, values
+    read = dict(sorted(read.items()))
+    return {name: values for name, (_, values) in read.items()}, table.account(read)
 
 
-def read_samples(path: Path, used: Collection[str], decimal: str | None) -> Columns:
-    """A column for each name in `used`, and any other column that holds numbers only."""
-    table = CsvTable(path, used, decimal)
-    spare = set(table.numeric_columns()) - set(map(column_key, used))
-    return table.numbers(sorted([*used, *(name for name in spare if name.isidentifier())]))
+def _note_units(table: Table, columns: Collection[int]) -> None:
+    units = [table.units(i)[0] for i in columns if set(table.units(i)) - {"-", "1"}]
+    if units:
+        table.notes.append(f"Values in {', '.join(units)} are used as written, not converted.")

@@ -2,7 +2,10 @@
 
 import contextlib
 import copy
+import functools
 import math
+import operator
+import pickle
 import warnings
 
 import numpy as np
@@ -15,8 +18,7 @@ import robust_asmc as ra
 from robust_asmc.campaign.distributions import Uniform
 from robust_asmc.campaign.expression import FUNCTIONS, parse
 from robust_asmc.campaign.extents import enclose
-from robust_asmc.tables.reading import read_samples
-from tests.helpers import ROOT, bundled
+from tests.helpers import ROOT, bundled, plain
 
 WORDS = [*"+-*/^(),. xq12", "**", "pi", "1e308", "sin", "max", "lambda", "__", "[", "'", "²"]
 UNARY = sorted(FUNCTIONS.keys() - {"min", "max"})
@@ -72,38 +74,34 @@ def test_extent_encloses_every_value(text):
     assert not (values < low - slack).any() and not (values > high + slack).any()
 
 
-CELLS = [*',;\t\n\r"# ', "p", "Q", "1", "2.5", "1,5", "1.000", "e9", "-", "nan", "\0", "é"]
+@pytest.mark.parametrize("terms", [160, 1500])
+def test_a_flat_sum_is_not_nested_and_rounds_from_the_left(terms):
+    numbers = [(-3.0) ** (i % 37) / 7 for i in range(terms)] if terms < 200 else [1.0] * terms
+    expression = parse("+".join(f"{number:.17g}" for number in numbers).replace("+-", "-"))
+    expected = functools.reduce(operator.add, numbers)
+    for same in (expression, pickle.loads(pickle.dumps(expression)), copy.deepcopy(expression)):
+        assert same.substitute({}).evaluate({}) == expected
 
 
-@settings(max_examples=400)
-@given(
-    st.one_of(
-        st.binary(), st.lists(st.sampled_from(CELLS)).map(lambda c: f"p,q\n{''.join(c)}".encode())
-    )
-)
-def test_reader_takes_any_bytes(tmp_path, content):
-    (tmp_path / "t.csv").write_bytes(content)
-    with contextlib.suppress(ra.InputError):
-        columns = read_samples(tmp_path / "t.csv", ["p", "q"], None)
-        assert len(columns["p"]) == len(columns["q"]) > 0
-        assert np.isfinite(list(columns.values())).all()
+def test_a_series_of_160_terms_runs_and_replays(tmp_path):
+    series = "+".join(f"cos({n}*x)/{n}^4" for n in range(1, 161))
+    campaign = pickle.loads(pickle.dumps(plain({"plant.initial": series, "plant.diffusion": 1})))
+    n, x = np.arange(1, 161)[:, None], np.linspace(0, 1, 2001)
+    norm = np.sqrt(np.trapezoid((np.cos(n * x) / n**4).sum(axis=0) ** 2, x))
+    results = ra.run(campaign, tmp_path / "r.nc")
+    assert results["l2_norm"].values.ravel()[0] == pytest.approx(norm, rel=0.01)
+    assert ra.replay(tmp_path / "r.nc", 0).attrs["replay_difference"] == 0
 
 
-@settings(max_examples=300)
-@given(
-    st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1),
-    st.sampled_from([(",", "."), (";", ","), (";", "."), ("\t", "."), ("\t", ",")]),
-    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-)
-def test_reader_never_changes_a_number(tmp_path, rows, marks, encoding):
-    lines = [marks[0].join(repr(v).replace(".", marks[1]) for v in row) for row in rows]
-    (tmp_path / "t.csv").write_text("\r\n".join([f"p{marks[0]}q", *lines]), encoding)
-    try:
-        columns = read_samples(tmp_path / "t.csv", ["p", "q"], None)
-    except ra.InputError as error:
-        assert "could be a decimal" in str(error)
-        columns = read_samples(tmp_path / "t.csv", ["p", "q"], marks[1])
-    assert list(zip(columns["p"], columns["q"], strict=True)) == rows
+def test_long_products_and_comparisons_are_flat_too():
+    assert parse("*".join(["2"] * 200) + "/2" * 199).evaluate({}) == 2
+    longest = parse(f"max(x, {', '.join(map(str, range(300)))})")
+    assert longest.evaluate({"x": 0.0}) == 299 and not longest.smooth
+
+
+def test_the_deepest_expression_can_be_sent_to_a_worker():
+    deepest = parse("1+1-(" * 149 + "1" + ")" * 149)
+    assert pickle.loads(pickle.dumps(deepest)).evaluate({}) == 1
 
 
 def places(value, path=()):

@@ -1,0 +1,178 @@
+"""A table's time or position column: in seconds or metres, and in rising order."""
+
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from robust_asmc.errors import InputError
+from robust_asmc.tables import clock
+from robust_asmc.tables.names import TIME, Axis, ColumnName, column_key, matching
+from robust_asmc.tables.numbers import as_decimal, as_float, is_number
+from robust_asmc.tables.table import Floats, Table
+from robust_asmc.tables.units import SECONDS, stated_unit
+from robust_asmc.wording import shown
+
+_EPOCH = (9e8, 5e9)  # In seconds: from 1998 for Unix, and until 2062 for LabVIEW.
+_LONGEST_GAP_AT_MIDNIGHT = 3 * 3600
+
+
+def axis_column(table: Table, axis: Axis, name: ColumnName | None) -> int:
+    if name is not None:
+        return table.column(name)
+    found = axis.matching(table.names)
+    if len(found) > 1:
+        raise InputError(
+            f"{table.sheet} has {len(found)} columns that could be {axis.name}: "
+            f"{', '.join(map(table.title, found[:5]))}. Say which, by its name or its number: "
+            f"{axis.name} = {found[0] + 1}."
+        )
+    return found[0]
+
+
+def read_axis(table: Table, axis: Axis, column: int) -> tuple[Floats, NDArray[np.intp]]:
+    """The rising points, and the order of the rows that belongs to them."""
+    first = table.cells[column][0]
+    if axis is TIME and not is_number(first) and clock.stamp(first):
+        points = _clock_times(table, column)
+    else:
+        points = _scaled(table, axis, column)
+    if len(points) < 2:
+        raise table.error(0, "this is the only row. A curve needs two or more.")
+    order = _order(table, axis, column, points)
+    return points[order], order
+
+
+def _unit(table: Table, axis: Axis, column: int) -> str | None:
+    title = table.title(column)
+    units = table.units(column) or list(
+        filter(None, [axis.unit_in_name(title) or stated_unit(table.preamble, axis.in_preamble)])
+    )
+    scales = {axis.scales.get(column_key(unit)) for unit in units}
+    if None in scales or len(scales) > 1:
+        known = "s, ms, µs, ns, min, h or d" if axis is TIME else "m, cm, mm, µm, in or %"
+        raise table.sheet.error(
+            table.header.index or 0,
+            f"{title} is in {' and in '.join(map(shown, units))}, which cannot be converted to "
+            f"{axis.base_unit}. Give it one of the units {known}.",
+        )
+    return units[0] if units else None
+
+
+def _scaled(table: Table, axis: Axis, column: int) -> Floats:
+    points, unit = table.numbers(column), _unit(table, axis, column)
+    scale = axis.scales[column_key(unit)] if unit else Fraction(1)
+    if axis is TIME and np.ptp(points) < 0.1 * points.min():
+        for name in [unit] if unit else ["s", "ms", "us", "ns"]:
+            step = SECONDS[column_key(name)]
+            if _EPOCH[0] <= points.min() * float(step) <= _EPOCH[1]:
+                # In decimals, because a double has too few digits left for the fractions.
+                exact = [as_decimal(cell, table.mark or ".") for cell in table.cells[column]]
+                points = _from_the_first(table, column, exact, f"epoch times in {name}")
+                return points * step.numerator / step.denominator
+    if scale != 1:
+        target = "a share" if unit in ("%", "percent") else axis.base_unit
+        table.notes.append(f"{table.title(column)} is converted from {unit} to {target}.")
+    return points * scale.numerator / scale.denominator
+
+
+def _from_the_first(table: Table, column: int, times: list[Decimal], kind: str) -> Floats:
+    origin = min(times)
+    table.notes.append(
+        f"{table.title(column)} holds {kind}, read as seconds from "
+        f"{table.sheet.place(table.indices[times.index(origin)])}."
+    )
+    return np.array([float(time - origin) for time in times])
+
+
+def _clock_times(table: Table, column: int) -> Floats:
+    title, cells = table.title(column), table.cells[column]
+    for other in (matching("date", table.names) + matching("datum", table.names))[:1]:
+        dated = [f"{day} {time}" for day, time in zip(table.cells[other], cells, strict=True)]
+        if all(cells) and all(map(clock.stamp, dated)):
+            cells = dated
+            table.notes.append(f"The days are taken from {table.title(other)}.")
+    stamps = []
+    for row, found in enumerate(map(clock.stamp, cells)):
+        stamps += [found] if found else []
+        if not found or any(bool(found[k]) != bool(stamps[0][k]) for k in ("a", "zone", "half")):
+            raise table.error(
+                row,
+                f"{title} is {shown(cells[row])}, which is not a time like {shown(cells[0])} "
+                "above. Write all times alike, or delete the row.",
+            )
+    layout = " ".join(table.units(column)).casefold()
+    minutes = layout in ("mm:ss", "m:ss", "min:s", "min:sec")
+    short = next((row for row, found in enumerate(stamps) if clock.is_short(found)), None)
+    if short is not None and not minutes and layout not in ("hh:mm", "h:mm", "h:min"):
+        raise table.error(
+            short,
+            f"{shown(cells[short])} could be hours and minutes, or minutes and seconds. Add "
+            "[hh:mm] or [mm:ss] to the header.",
+        )
+    readings, faults = [], []
+    for order in clock.day_orders(stamps[0]):
+        times: list[Decimal] = []
+        try:
+            for found in stamps:
+                times.append(clock.seconds(found, order, minutes))
+            readings.append(times)
+        except ValueError:
+            faults.append(len(times))
+    if not readings:
+        row = max(faults)
+        raise table.error(row, f"there is no such time as {shown(cells[row])}. Correct it.")
+    for row in range(len(cells) if len(readings) > 1 else 0):
+        if len({times[row] - times[0] for times in readings}) > 1:
+            raise table.error(
+                row,
+                f"{shown(cells[row])} could have the day or the month first. Write dates as "
+                "2026-03-04.",
+            )
+    times = readings[0] if stamps[0]["a"] else _across_midnight(table, readings[0])
+    return _from_the_first(table, column, times, "clock times")
+
+
+def _across_midnight(table: Table, times: list[Decimal]) -> list[Decimal]:
+    days, unwrapped = 0, times[:1]
+    for row in range(1, len(times)):
+        if 0 < times[row] + clock.DAY - times[row - 1] <= _LONGEST_GAP_AT_MIDNIGHT:
+            days += 1
+            if days == 1:
+                table.notes.append(f"Midnight passes at {table.sheet.place(table.indices[row])}.")
+        unwrapped.append(times[row] + days * clock.DAY)
+    return unwrapped
+
+
+def _order(table: Table, axis: Axis, column: int, points: Floats) -> NDArray[np.intp]:
+    title, steps = table.title(column), np.sign(np.diff(points))
+
+    def cell(row: int) -> str:
+        """As it is written. A workbook's numbers are not, so they are formatted."""
+        value = as_float(written := table.cells[column][row], ".")
+        return written if table.sheet.name is None or value is None else f"{value:.15g}"
+
+    if (steps > 0).any() and (steps < 0).any() and (axis is TIME or _in_sweeps(steps)):
+        falling = (steps < 0).sum() > (steps > 0).sum()
+        row = int(np.argmax(steps > 0 if falling else steps < 0)) + 1
+        raise table.error(
+            row,
+            f"{title} {'turns' if falling else 'goes back'} from {cell(row - 1)} to {cell(row)}. "
+            "Keep one take in a file, or sort the rows if they belong together.",
+        )
+    order = np.argsort(points, kind="stable")
+    if (repeats := np.flatnonzero(np.diff(points[order]) == 0)).size:
+        row = int(order[repeats[0] + 1])
+        raise table.error(
+            row, f"{title} = {cell(row)} comes twice. Keep one row for it, or save more digits."
+        )
+    if (steps < 0).any():
+        table.notes.append(f"The rows are put in rising order of {title}.")
+    return order
+
+
+def _in_sweeps(steps: Floats) -> bool:
+    """Whether every row lies in a run of three or more, as in several takes and no shuffle."""
+    middles = steps[1:] == steps[:-1]
+    return len(steps) > 1 and bool(np.convolve(middles, np.ones(3)).all())

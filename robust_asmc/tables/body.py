@@ -1,0 +1,152 @@
+"""The rows under a header. Comments are skipped, and no row is lost to a mark or a quote."""
+
+import re
+from dataclasses import dataclass, field
+
+from robust_asmc import limits
+from robust_asmc.tables.clock import stamp
+from robust_asmc.tables.header import Header, is_value
+from robust_asmc.tables.numbers import is_number
+from robust_asmc.tables.sheet import COMMENT_MARKS, SPACES, Sheet, split_plainly
+from robust_asmc.wording import shown
+
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/[ADB]|NV|[¡¿]?[^\W_a-z][^\sa-z]*[!?]|#+)")
+_NUMBERED_LABEL = re.compile(r"#[0-9]+[a-zA-Z]?")
+_LONGEST_NOTE = 1000  # Lines in one quoted cell.
+
+
+@dataclass
+class Body:
+    indices: list[int] = field(default_factory=list)
+    """Of the line on which each row starts."""
+    rows: list[list[str]] = field(default_factory=list)
+    commented_out: list[int] = field(default_factory=list)
+
+
+def read_body(sheet: Sheet, header: Header) -> Body:
+    """Every row has as many cells as the header."""
+    body, marked = Body(), []
+    index = header.body
+    while index < len(sheet.lines):
+        cells, count = _record(sheet, header, index)
+        if any(cells):
+            if not cells[0].startswith(COMMENT_MARKS) or _is_marked_row(cells, header):
+                body.indices.append(index)
+                body.rows.append(cells)
+            elif _values_in(cells[1:], [i - 1 for i in header.used if i]) or is_value(
+                cells[0].lstrip("#%/ ")
+            ):
+                marked.append((index, cells))
+        index += count
+    _settle_marked(sheet, header, body, marked)
+    if len(body.rows) * len(header.names) > limits.TABLE_BYTES // 2:
+        raise sheet.error(header.index or 0, "the table has too many cells. Delete some columns.")
+    _drop_row_names(sheet, header, body)
+    for index, cells in zip(body.indices, body.rows, strict=True):
+        if len(cells) != len(header.names):
+            _fit(sheet, header, index, cells)
+    return body
+
+
+def _values_in(cells: list[str], columns: list[int]) -> int:
+    return sum(i < len(cells) and is_value(cells[i]) for i in columns)
+
+
+def _record(sheet: Sheet, header: Header, index: int) -> tuple[list[str], int]:
+    start = sheet.lines[index].partition(header.delimiter)[0].strip()
+    if start.startswith(COMMENT_MARKS) and not _NUMBERED_LABEL.fullmatch(start):
+        return sheet.record(index, header.delimiter)[0], 1
+    cells, count = sheet.record(index, header.delimiter, _LONGEST_NOTE)
+    if count == 1 or (count == 0 and index == len(sheet.lines) - 1):
+        return cells, 1
+    rows = 0
+    for line in sheet.lines[index : index + count]:
+        plain = split_plainly(line, header.delimiter)
+        values = _values_in([cell.strip('"') for cell in plain], header.used)
+        rows += values == len(header.used) or (values > 0 and len(plain) >= len(header.names))
+    if count == 0 or rows > 1:
+        raise sheet.error(
+            index,
+            "a quotation mark opens here, and would swallow the rows below. Close it on this "
+            "line, or delete it.",
+        )
+    return cells, count
+
+
+def _is_marked_row(cells: list[str], header: Header) -> bool:
+    """Whether a row that begins like a comment is plainly none."""
+    if _SPREADSHEET_ERROR.fullmatch(cells[0]):
+        if len(header.names) == 1:
+            return cells[0].strip("#") != ""
+        return any(is_number(c) or _SPREADSHEET_ERROR.fullmatch(c) for c in cells[1:])
+    labelled = 0 not in header.used and not cells[0].startswith("#") and not header.commented
+    return labelled and _values_in(cells, header.used) == len(header.used)
+
+
+def _shape(label: str) -> str:
+    for letters, sign in [("[0-9]+", "0"), ("[A-Z]+", "A"), (r"[^\W\dA-Z]+", "a")]:
+        label = re.sub(letters, sign, label)
+    return label
+
+
+def _settle_marked(
+    sheet: Sheet, header: Header, body: Body, marked: list[tuple[int, list[str]]]
+) -> None:
+    """Tell rows with a label such as #2 from rows that were commented out."""
+    if not marked:
+        return
+    shapes = set(map(_shape, {cells[0] for cells in body.rows}))
+    numbered = any(is_number(cells[0]) for cells in body.rows)
+    labelled = []
+    for index, cells in marked:
+        label, rest = cells[0], cells[0].lstrip("#").strip()
+        prose = not rest or (label[1] in " #" and not rest.isdigit())
+        like_the_others = _shape(rest) in shapes or (numbered and is_number(rest))
+        if 0 in header.used or label[0] != "#" or prose or like_the_others:
+            body.commented_out.append(index)
+        elif _NUMBERED_LABEL.fullmatch(label) or not body.rows:
+            labelled.append((index, cells))
+        else:
+            raise sheet.error(
+                index,
+                f"{shown(label)} could be a row's label, or begin a comment. Delete the # to keep "
+                "the row, or else delete the line.",
+            )
+    merged = sorted([*zip(body.indices, body.rows, strict=True), *labelled])
+    body.indices, body.rows = [index for index, _ in merged], [cells for _, cells in merged]
+
+
+def _drop_row_names(sheet: Sheet, header: Header, body: Body) -> None:
+    """R starts each row with its name in quotation marks, and gives that column no header."""
+    lines = (sheet.lines[index] for index in body.indices)
+    if all(len(cells) == len(header.names) + 1 and cells[-1] for cells in body.rows) and all(
+        line.startswith('"') and line.count('"') < 2 * len(header.names) + 2 for line in lines
+    ):
+        first = [cells[0] for cells in body.rows]
+        if len(set(first)) == len(first) and not any(map(stamp, first)):
+            body.rows = [cells[1:] for cells in body.rows]
+
+
+def _fit(sheet: Sheet, header: Header, index: int, cells: list[str]) -> None:
+    width, spaced = len(header.names), header.delimiter == SPACES
+    if spaced:
+        _join_date_and_clock(cells, width)
+    beyond = [cell for cell in cells[width:] if cell]
+    remark = beyond and f"{beyond[0]} ".startswith("# ")
+    if (beyond and not remark) or (spaced and len(cells) < width):
+        remedy = "Give every column a header."
+        if spaced:
+            remedy = "Between spaces, every column needs a one-word header and no empty cell."
+        elif header.delimiter == ",":
+            remedy += " If the numbers have decimal commas, separate the columns by semicolons."
+        raise sheet.error(index, f"{len(cells)} cells stand under {width} headers. {remedy}")
+    cells[:] = cells[:width] + [""] * (width - len(cells))
+
+
+def _join_date_and_clock(cells: list[str], width: int) -> None:
+    i = 0
+    while len(cells) > width and i < len(cells) - 1:
+        if stamp(cells[i]) and stamp(joined := f"{cells[i]} {cells[i + 1]}"):
+            cells[i : i + 2] = [joined]
+        else:
+            i += 1

@@ -1,6 +1,7 @@
 """The inputs as an engineer thinks of them, where a random field is one input."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,15 @@ _ROWS_AT_A_TIME = 4096
 def input_table(results: xr.Dataset) -> pd.DataFrame:
     values = results["inputs"].transpose("sample", "parameter").values
     return pd.DataFrame(values, columns=list(map(str, results["parameter"].values)))
+
+
+def shuffled_plants(inputs: pd.DataFrame) -> Any:
+    """The plants' places, in a random order that is the same however they were stored."""
+    columns = inputs.to_numpy().T
+    if len(columns) and len(np.unique(columns[0])) == len(inputs):
+        columns = columns[:1]  # It settles the order alone, and much sooner.
+    order = np.lexsort(columns[::-1]) if len(columns) else np.arange(len(inputs))
+    return np.random.default_rng(0).permutation(order)
 
 
 def input_groups(results: xr.Dataset) -> dict[str, list[str]]:

@@ -5,9 +5,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis.failures import failing_plants
-from robust_asmc.analysis.features import feature_table
+from robust_asmc.analysis.features import feature_table, input_table, shuffled_plants
+from robust_asmc.analysis.ranking_text import share_heading
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_index, controller_names
+from robust_asmc.analysis.shares import REACH
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import ResultsLike, as_results
@@ -34,10 +36,14 @@ def ranking(table: pd.DataFrame, *, controller: str | None = None, ax: Axes | No
             bars = places + 0.4 * index - 0.2, rows[kind], 0.4
             ax.barh(*bars, xerr=reach, color=style.colour(index), label=label)
         style.legend(ax, loc="lower right")
+        ax.set_xlabel("share of the variance")
     else:
-        ax.barh(places, rows["share"], 0.7, xerr=rows["error"], color=style.colour(0))
+        reach = REACH * rows["error"]
+        sides = np.minimum(reach, rows["share"]), np.minimum(reach, 1 - rows["share"])
+        ax.barh(places, rows["share"], 0.7, xerr=sides, color=style.colour(0))
+        ax.set_xlabel(share_heading(table).replace(", ", ",\n"))
     ax.set_yticks(places, [style.literal(name) for name in rows.index])
-    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel="share of the variance")
+    ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set_xlim(left=0)
     ax.set_title(style.literal(controller), fontsize="medium")
     ax.grid(visible=False, axis="y")
@@ -67,18 +73,24 @@ def failure_map(
             known = [known.removeprefix("mean of ") for known in features]
             raise InputError(f"{shown(name)} is not an input. {suggestion(name, known)}")
     failed, meaning = failing_plants(dataset, index, metric, limit)
-    ax, stride = style.axes(ax), -(-len(failed) // style.MOST_POINTS)
+    ax, order = style.axes(ax), shuffled_plants(input_table(dataset))
+    failed, points = failed[order], features[columns].to_numpy()[order]
     # Rare failures are all drawn; common ones are thinned like the rest.
-    thinned = np.arange(len(failed)) % stride == 0
+    thinned = np.arange(len(failed)) < style.MOST_POINTS
     kept = thinned | (failed & (failed.sum() < style.MOST_POINTS // 10))
     for group, label, colour, marker in [
         (~failed, "others", style.GREY, "."),
         (failed, meaning, style.colour(1), "x"),
     ]:
-        across, up = features.loc[group & kept, columns].to_numpy().T
+        across, up = points[group & kept].T
         label = f"{label}: {group.sum():,}"
         ax.scatter(across, up, s=14, marker=marker, color=colour, linewidths=0.8, label=label)
+    ax.ticklabel_format(scilimits=(-3, 4))
     ax.set(xlabel=style.literal(columns[0]), ylabel=style.literal(columns[1]))
+    for set_scale, values in zip((ax.set_xscale, ax.set_yscale), points.T, strict=True):
+        if values.min() > 0 and values.max() > 8 * np.median(values):
+            set_scale("log")
+    style.plain_ticks(ax)
     ax.set_title(style.literal(controller_names(dataset)[index]), fontsize="medium")
     style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, markerscale=1.5)
     return ax

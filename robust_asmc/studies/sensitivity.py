@@ -12,14 +12,16 @@ from robust_asmc.analysis.intervals import require_share
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.executor import open_executor, require_whole
+from robust_asmc.engine.executor import Executor, open_executor, require_whole
 from robust_asmc.engine.population import simulate_plants
-from robust_asmc.engine.progress import show_progress
+from robust_asmc.engine.progress import Advance, show_progress
+from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError
 from robust_asmc.model.sampling import from_unit_cube
 from robust_asmc.output import require_memory
 from robust_asmc.results.metrics import is_constant, metric_array
-from robust_asmc.studies.study import generator_for, require_distributions, study_job
+from robust_asmc.simulation.job import Job
+from robust_asmc.studies.study import found_results, generator_for, require_distributions, study_job
 
 _REPLICATES = 8  # More would shorten each sequence, which costs much of its accuracy.
 _FEWEST_POINTS = 128
@@ -69,6 +71,11 @@ def sensitivity(
     InputError
         If inputs are correlated, or no controller has indices because plants diverge or the
         metric is constant.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the resolution check, on the plants with the extreme values, finds an error that matters.
     """
     problem = problem_of(campaign)
     require_distributions(problem, "sensitivity")
@@ -87,22 +94,16 @@ def sensitivity(
     size = 8 * runs * (len(job.controllers) + 4 * len(problem.drawn) / _REPLICATES)
     require_memory(size, f"{runs:,} runs", "Lower samples.")
 
-    generator, replicates = generator_for(problem, "sensitivity"), []
-    with (
-        open_executor(workers, client) as executor,
-        show_progress(progress, "Runs", runs) as advance,
-    ):
-        for _ in range(_REPLICATES):
-            inputs = from_unit_cube(problem, _design(problem, groups, points, generator))
-            arrays = simulate_plants(job, inputs, executor, advance).arrays
-            values = metric_array(arrays.__getitem__, metric)
-            replicates.append(values.reshape(len(values), -1, points))
+    with open_executor(workers, client) as executor:
+        with show_progress(progress, "Runs", runs) as advance:
+            found, scales, extremes = _simulate(job, metric, points, executor, advance)
+        if problem.spec.solver.resolution_check:
+            checked = found_results(problem, extremes, executor, {})
+            warn_of_inaccuracy(checked.sel(controller=list(job.controllers)))
 
     rows: dict[tuple[str, str], Floats] = {}
     notes = {}
-    for name, values, peaks in zip(
-        job.controllers, np.stack(replicates, 1), arrays["peak_norm"], strict=True
-    ):
+    for name, values, peaks in zip(job.controllers, found, scales, strict=True):
         if lost := int(np.isinf(values).sum()):
             notes[name] = (
                 f"{lost:,} of {runs:,} runs diverged or have no {metric}, so its variance is "
@@ -122,6 +123,29 @@ def sensitivity(
     table = pd.DataFrame(list(rows.values()), index, _COLUMNS)
     table.attrs = {"notes": notes, "runs": runs}
     return table
+
+
+def _simulate(
+    job: Job, metric: str, points: int, executor: Executor, advance: Advance
+) -> tuple[Floats, Floats, Floats]:
+    """Values shaped (controller, replicate, block, point), some peak norms, and extreme plants."""
+    problem, replicates, plants, reached = job.problem, [], [], []
+    generator = generator_for(problem, "sensitivity")
+    for _ in range(_REPLICATES):
+        inputs = from_unit_cube(problem, _design(problem, _groups(problem), points, generator))
+        arrays = simulate_plants(job, inputs, executor, advance).arrays
+        values = metric_array(arrays.__getitem__, metric)
+        replicates.append(values.reshape(len(values), -1, points))
+        places = _extremes(values)
+        plants.append(inputs[:, places])
+        reached.append(values[:, places])
+    extremes = np.hstack(plants)[:, _extremes(np.hstack(reached))]
+    return np.stack(replicates, 1), arrays["peak_norm"], extremes
+
+
+def _extremes(values: Floats) -> Any:
+    """Where each controller has its greatest and its least value."""
+    return np.unique([values.argmax(axis=1), values.argmin(axis=1)])
 
 
 def _groups(problem: Problem) -> dict[str, list[int]]:
@@ -144,6 +168,8 @@ def _design(
 
 def sobol_indices(values: Floats, confidence: float) -> Floats:
     """From values shaped (replicate, block, point); a row for each group, in `_COLUMNS`."""
+    if values.shape[1] == 3:
+        return np.ones((1, len(_COLUMNS)))  # A lone input causes all the variance, exactly.
 
     def estimate(replicates: Floats) -> Floats:
         blocks = np.concatenate(list(replicates), axis=1)[:, None]

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import tomli_w
 from scipy import stats
 
 import robust_asmc as ra
@@ -48,3 +49,29 @@ def test_a_field_is_one_input():
 def test_undefined_indices_get_a_message(changes, message):
     with pytest.raises(ra.InputError, match=message):
         ra.sensitivity(plain(changes, parameters={"p": uniform(0, 1), "q": uniform(0, 1)}))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        uniform(-1, 0),
+        {"dist": "choice", "values": [-1, 0], "weights": [1, 200]},
+        {"field": "smooth", "low": -1, "high": 0, "correlation_length": 0.5},
+    ],
+)
+def test_one_input_has_all_the_variance(source):
+    table = ra.sensitivity(at_rest(1.0, {}, 1, {"plant.reaction": source}))
+    assert list(table.index) == [("c", "plant.reaction")] and (table == 1).all(axis=None)
+
+
+def test_the_table_of_one_input(command, tmp_path):
+    campaign = at_rest("q", {"q": uniform(1, 2)}, 1)
+    (tmp_path / "one.toml").write_text(tomli_w.dumps(campaign.to_dict()))
+    status, printed, _ = command("sensitivity", "one.toml")
+    assert status == 0 and printed.count("1.0000 ±") == 2
+
+
+def test_a_mesh_too_coarse_for_the_extreme_plants_is_warned_of():
+    keys = {"plant.reaction": "-q^8", "solver.resolution_check": True, "solver.mesh": "uniform"}
+    with pytest.warns(ra.AccuracyWarning):
+        ra.sensitivity(at_rest(1.0, {"q": uniform(0, 2.2)}, 1, keys))

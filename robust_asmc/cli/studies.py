@@ -91,7 +91,7 @@ def rare(
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
-    """Estimate the probability of a rare failure, by subset simulation."""
+    """Estimate the probability of a rare failure, and find the most likely one."""
     from robust_asmc.analysis.tabulation import inputs_text
 
     table = library.rare(

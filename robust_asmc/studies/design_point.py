@@ -10,6 +10,7 @@ from robust_asmc.campaign.distributions import Floats
 from robust_asmc.studies.subset import Function
 
 _DIFFERENCE_STEP = 1e-3
+_ALONG_THE_MEAN = np.linspace(0.7, 1.1, 32)
 _OUTWARDS = 1 + np.geomspace(1e-6, 0.1, 16)
 
 
@@ -17,6 +18,10 @@ def nearest_failure(
     function: Function, failing: Floats, movable: Any, limit: float, generator: np.random.Generator
 ) -> Floats:
     """Random descent needs no smoothness; where there is some, gradients then finish the work."""
+    # Among many inputs, the failures' mean points the way far better than any one of them.
+    rays = _nearest(failing, movable).repeat(len(_ALONG_THE_MEAN), axis=1)
+    rays[movable] = failing[movable].mean(axis=1, keepdims=True) * _ALONG_THE_MEAN
+    failing = np.hstack([failing, rays[:, function(rays) > limit]])
     best = _descend(function, failing, movable, limit, generator)
     if np.linalg.norm(best[movable]) < 1e-9:
         return best

@@ -1,6 +1,8 @@
 """The probability of a rare failure."""
 
 import math
+from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
@@ -11,16 +13,26 @@ from robust_asmc.analysis.features import is_seed
 from robust_asmc.analysis.rounding import rounded, rounded_up
 from robust_asmc.analysis.summary import require_limit
 from robust_asmc.campaign.campaign import CampaignLike, problem_of, source_of
+from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.executor import Executor, open_executor, require_whole
-from robust_asmc.engine.progress import Advance, show_progress
+from robust_asmc.campaign.problem import PRACTICAL_TAIL
+from robust_asmc.engine.executor import open_executor, require_whole
+from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
+from robust_asmc.errors import InputError, RunError
 from robust_asmc.model.sampling import from_unit_cube
 from robust_asmc.output import PathLike, check_output
 from robust_asmc.results.dataset import save_results
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies import subset
 from robust_asmc.studies.design_point import nearest_failure
+from robust_asmc.studies.failure_probability import (
+    Failures,
+    failures_in,
+    may_hide_more,
+    reach_needed,
+    with_hidden_regions,
+)
 from robust_asmc.studies.study import (
     each_controller,
     evaluate,
@@ -44,7 +56,10 @@ def rare(
     overwrite: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Estimate the probability that a metric exceeds a limit, by subset simulation.
+    """Estimate the probability that a metric exceeds a limit.
+
+    Subset simulation follows the metric upwards. Widened draws then look for failures elsewhere,
+    and importance sampling weighs every region that either has found.
 
     Parameters
     ----------
@@ -57,7 +72,8 @@ def rare(
     controller
         Study this one only.
     per_level
-        Runs for each factor of ten in the probability.
+        Runs for each factor of ten in the probability. Exploring takes about three times as
+        many, and some 25,000 at least.
     workers, client, overwrite, progress
         As for `run`.
 
@@ -71,16 +87,28 @@ def rare(
     """
     problem = problem_of(campaign)
     require_distributions(problem, "rare")
+    require_reached_ranks(problem)
     require_limit(limit)
     require_whole("per_level", per_level, 500, 10**7)
     jobs = each_controller(study_job(problem, metric, controller))
     if output is not None:
         check_output(output, overwrite, source=source_of(campaign))
     rows, plants = [], []
-    with open_executor(workers, client) as executor:
+    with ExitStack() as stack:
+        executor = stack.enter_context(open_executor(workers, client))
         with show_progress(progress, "Runs", None) as advance:
+
+            def simulate(job: Job, inputs: Floats) -> Floats:
+                nonlocal executor
+                try:
+                    return evaluate(job, metric, inputs, executor, advance)
+                except (InputError, RunError):
+                    # Exploring goes on after a plant that cannot be run, but an executor does not.
+                    executor = stack.enter_context(open_executor(workers, client))
+                    raise
+
             for name, job in jobs.items():
-                row, plant = _estimate(job, metric, limit, per_level, executor, advance)
+                row, plant = _estimate(job, metric, limit, per_level, simulate)
                 rows.append({"controller": name, "metric": metric, "limit": limit, **row})
                 plants.append(plant)
         lines = [f"{r['controller']}, sample {i}: {r['statement']}" for i, r in enumerate(rows)]
@@ -94,7 +122,7 @@ def rare(
 
 
 def _estimate(
-    job: Job, metric: str, limit: float, size: int, executor: Executor, advance: Advance
+    job: Job, metric: str, limit: float, size: int, simulate: Callable[[Job, Floats], Floats]
 ) -> tuple[dict[str, Any], Floats]:
     problem, runs = job.problem, 0
 
@@ -104,35 +132,67 @@ def _estimate(
     def function(scores: Floats) -> Floats:
         nonlocal runs
         runs += scores.shape[1]
-        return evaluate(job, metric, plants_at(scores), executor, advance)
+        return simulate(job, plants_at(scores))
 
     generator = generator_for(problem, "rare")
-    level = subset.climb(function, len(problem.drawn), limit, size, generator)
-    failing = level.values > limit
-    probability, cov = level.estimate(failing)
+    movable = np.array([not is_seed(name) for name in problem.drawn])
+    level = subset.climb(function, len(movable), limit, size, generator)
+    failures, caveat = _explored(
+        function, failures_in(level, limit), movable, limit, size, generator
+    )
+    probability, cov = failures.probability, failures.cov
+    if level.number == 1 and (level.values > limit).all():
+        probability = 1.0
     row: dict[str, Any] = {"probability": probability, "cov": cov, "upper_bound": math.nan}
-    event = f"{metric} exceeds {limit:g}"
-    if failing.any():
-        movable = np.array([not is_seed(name) for name in problem.drawn])
-        plant = plants_at(
-            nearest_failure(function, level.scores[:, failing], movable, limit, generator)
-        )
+    event = f"{metric} exceeds {limit:.12g}"
+    if failures.typical.size:
+        region = failures.likeliest(movable)
+        plant = plants_at(nearest_failure(function, region, movable, limit, generator))
         row["most_likely_failure"] = dict(zip(problem.drawn, plant[:, 0].tolist(), strict=True))
-        row["statement"] = _found(event, probability, cov, len(failing))
     else:
         plant = plants_at(level.scores[:, [np.argmax(level.values)]])
-        row |= {"upper_bound": _upper_bound(level), "most_likely_failure": None}
-        row["statement"] = (
-            f"In {runs:,} runs no plant was found whose {event}; the largest value was "
-            f"{level.values.max():.6g}. The probability is below about "
-            f"{rounded_up(row['upper_bound'], 1)}"
-            + (
-                ", unless failures lie apart from the high values seen."
-                if level.number > 1
-                else "."
-            )
+        row["most_likely_failure"] = None
+    if probability:
+        row["statement"] = _found(event, probability, cov, len(level.values))
+    else:
+        row["upper_bound"] = _upper_bound(level)
+        seen = (
+            f"There are plants whose {event}, but too few were met to estimate how likely they are."
+            if failures.typical.size
+            else f"In {runs:,} runs no plant was found whose {event}; climbing reached "
+            f"{level.values.max():.9g}."
         )
+        proviso = ", unless failures lie apart from the high values seen" * (level.number > 1)
+        bound = rounded_up(row["upper_bound"], 1)
+        row["statement"] = f"{seen} The probability is below about {bound}{proviso}."
+    row["statement"] += caveat
     return {"runs": runs, "levels": level.number, **row}, plant
+
+
+def _explored(
+    function: subset.Function,
+    climbed: Failures,
+    movable: Any,
+    limit: float,
+    size: int,
+    generator: np.random.Generator,
+) -> tuple[Failures, str]:
+    """Also a caveat, if plants far out in the tails are invalid or beyond the solver."""
+    if not movable.any() or not may_hide_more(climbed, size):
+        return climbed, ""
+    caveat, checked = "", float(stats.norm.isf(PRACTICAL_TAIL))
+    needed = reach_needed(climbed, movable.sum())
+    for reach in [needed, checked] if needed > checked else [needed]:
+        try:
+            found = with_hidden_regions(function, climbed, movable, limit, reach, size, generator)
+            return found, caveat
+        except (InputError, RunError) as error:
+            cause = error
+        caveat = (
+            f" Other failure regions were sought only within {checked:.1f} standard deviations, "
+            f"because of a plant further out: {cause}"
+        )
+    return climbed, f" No other failure regions were sought, because of a plant far out: {cause}"
 
 
 def _found(event: str, probability: float, cov: float, size: int) -> str:

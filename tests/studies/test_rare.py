@@ -66,3 +66,24 @@ def test_diverged_plants_count_as_failures():
     keys = {"plant.reaction": {"dist": "choice", "values": [0, 40], "weights": [9, 1]}}
     row = ra.rare(plain(keys | {"solver.cells": 4}), 1e20, per_level=2000).loc["c"]
     assert abs(row["probability"] / 0.1 - 1) < 3 * row["cov"]
+
+
+def test_a_likelier_region_that_the_level_sets_hide():
+    row = ra.rare(DATA / "two-regions.toml", 100, per_level=1000).loc["off"]
+    exact = stats.norm.sf(4.5) + stats.norm.sf(5)
+    assert abs(row["probability"] / exact - 1) < 3 * row["cov"] < 0.15
+    assert row["most_likely_failure"] == pytest.approx({"q1": 0, "q2": 4.5}, abs=0.01)
+
+
+def test_failures_are_found_where_the_metric_is_flat():
+    campaign = at_rest("2 + sign(q - 4)", {"p": NORMAL, "q": NORMAL}, 1)
+    row = ra.rare(campaign, 2, per_level=500).loc["c"]
+    assert abs(row["probability"] / stats.norm.sf(4) - 1) < 3 * row["cov"] < 0.15
+    assert row["most_likely_failure"] == pytest.approx({"p": 0, "q": 4}, abs=0.1)
+
+
+def test_invalid_plants_far_out_limit_the_search_and_it_says_so():
+    campaign = at_rest("20 + p + 0*sqrt(5.5 + q)", {"p": NORMAL, "q": NORMAL}, 1)
+    row = ra.rare(campaign, 24.5, per_level=1000).loc["c"]
+    assert abs(row["probability"] / stats.norm.sf(4.5) - 1) < 3 * row["cov"]
+    assert "only within 5.2 standard deviations" in row["statement"]

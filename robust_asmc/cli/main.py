@@ -1,5 +1,6 @@
 """The `robust-asmc` command."""
 
+import atexit
 import gc
 import logging
 import sys
@@ -65,6 +66,7 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
 
 def main(arguments: list[str] | None = None) -> None:
     gc.set_threshold(100_000)  # Imports make many lasting objects, which collections only revisit.
+    atexit.register(gc.freeze)  # And the last collections would only delay the exit.
     # Dask logs a traceback for each failure that we then report in a sentence.
     logging.getLogger("distributed.client").disabled = True
     for stream in (sys.stdout, sys.stderr):

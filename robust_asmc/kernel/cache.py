@@ -8,6 +8,7 @@ interface changes, the kernels are compiled in each process, and no stale code c
 import hashlib
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,6 +17,7 @@ from typing import Any
 
 import llvmlite
 import numba
+from llvmlite.binding import address_of_symbol
 from numba.core import caching, config, serialize
 
 from robust_asmc.fingerprint import fingerprint
@@ -23,6 +25,10 @@ from robust_asmc.fingerprint import fingerprint
 # Taken at import, so that it describes the code in memory even if the files are edited later.
 _SOURCES = fingerprint("kernel")
 _DIGEST_BYTES = 32
+# The functions and variables that LLVM code uses but does not define, other than LLVM's own.
+_EXTERNAL = re.compile(
+    r'^(?:declare [^@]*|(?=\S+ = external ))@"?(?!llvm\.)([^"( ]+)', re.MULTILINE
+)
 
 
 class CheckedCache(caching.NullCache):
@@ -56,8 +62,10 @@ class CheckedCache(caching.NullCache):
             content = path.read_bytes()
             checksum, packed = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
             if checksum == _checksum(path, packed):
-                context.refresh()
-                stored_signature, compiled = pickle.loads(packed)
+                stored_signature, symbols, compiled = pickle.loads(packed)
+                # Loading all of the compiler is slow, and needed only if the code calls into it.
+                if not all(map(address_of_symbol, symbols)):
+                    context.refresh()
                 if stored_signature == signature:
                     return self._packer.rebuild(context, compiled)
         return None
@@ -67,7 +75,8 @@ class CheckedCache(caching.NullCache):
             signature, compiled = arguments
             if self._packer.check_cachable(compiled):
                 path = self._path(signature, compiled.codegen)
-                packed = serialize.dumps((signature, self._packer.reduce(compiled)))
+                symbols = _EXTERNAL.findall(compiled.library.get_llvm_str())
+                packed = serialize.dumps((signature, symbols, self._packer.reduce(compiled)))
                 self._folder.mkdir(parents=True, exist_ok=True)
                 draft = path.with_name(f"{os.urandom(8).hex()}.tmp")
                 try:

@@ -11,6 +11,7 @@ import xarray as xr
 from robust_asmc.errors import InputError
 from robust_asmc.output import PathLike, check_output, writing
 from robust_asmc.results.conforming import conform
+from robust_asmc.results.deferring import defer_dask_array
 from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
 from robust_asmc.results.migrations import ADDED_IN_2, migrated
 from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path
@@ -22,6 +23,8 @@ from robust_asmc.results.variables import (
 )
 
 ResultsLike = xr.Dataset | str | os.PathLike[str]
+
+defer_dask_array()
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:

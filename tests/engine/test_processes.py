@@ -75,3 +75,22 @@ def test_the_interpreter_survives(tmp_path, script):
     command = [sys.executable, "-X", "faulthandler", "-c", OPENING + script]
     ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert ended.returncode == 0, ended.stderr
+
+
+def test_a_local_run_imports_no_slow_library_that_it_does_not_need(tmp_path):
+    campaign = DATA / "cases" / "robin-decay.toml"
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "robust_asmc",
+        "run",
+        campaign,
+        "-o",
+        "x.nc",
+    ]
+    ended = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
+    assert "dask.threaded" in imported
+    assert not imported & {"dask.array.core", "distributed", "matplotlib", "sklearn"}

@@ -72,3 +72,15 @@ print(ra.run({str(ROOT / "tests/data/cases/robin-decay.toml")!r})["l2_norm"].val
     (norm,) = output_of(package, script, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert float(norm) == pytest.approx(0.2019, rel=1e-3)
     assert not list(package.parent.rglob("*.nb?"))
+
+
+def test_cached_code_that_calls_into_numbas_runtime_is_given_it(package):
+    (package.parent / "allocating.py").write_text(
+        "import numba, numpy as np\n"
+        "from robust_asmc.kernel.cache import CheckedCache\n"
+        "def total(count): return np.arange(count).sum()\n"
+        "kernel = numba.njit(total)\n"
+        "kernel._cache = CheckedCache(total)\n"
+    )
+    script = "from allocating import kernel; print(kernel(5), len(kernel.stats.cache_misses))"
+    assert [output_of(package, script) for _ in range(2)] == [[b"10", b"1"], [b"10", b"0"]]

@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
+TESTS ?= -n 2
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint lowest bench
 
 demo: $(VENV)/.runtime
 	mkdir -p build/demo
@@ -16,6 +18,11 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy robust_asmc
+	$(BIN)/lint-imports --no-cache
+
+# The tests again, with each dependency at its declared lower bound. TESTS chooses some of them.
+lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/python -m pytest -q $(TESTS)
 
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks
@@ -27,4 +34,11 @@ $(VENV)/.runtime: pyproject.toml
 
 $(VENV)/.dev $(VENV)/.peers: $(VENV)/.%: $(VENV)/.runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) -c "import tomllib; project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+		print(*project['dependencies'], sep='\n')" | sed 's/>=/==/' > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --requirement $(LOWEST)/pins.txt --editable '.[dev]'
 	touch $@

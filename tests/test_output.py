@@ -101,3 +101,9 @@ def test_memory_is_what_ulimit_leaves():
         "from robust_asmc.memory import available_memory; print(available_memory())"
     )
     assert 0 < int(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT)) < 10**8
+
+
+@pytest.mark.parametrize("arguments", [["run"], ["run", "c.toml"], ["export", "out.nc"]])
+def test_a_missing_argument_is_named(command, arguments):
+    status, _, errors = command(*arguments)
+    assert status == 2 and "Missing" in errors

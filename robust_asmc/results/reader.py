@@ -72,7 +72,7 @@ class Reader:
                 stream, file = None, stack.enter_context(open_netcdf(self._copy))
             self._stream, self._file, self._closing = stream, file, stack.pop_all()
         _open_readers.append(self)
-        if self._stays_open and len(_open_readers) > _MOST_OPEN:
+        while self._stays_open and len(_open_readers) > _MOST_OPEN:
             _open_readers[0]._stays_open = False
             _open_readers[0]._shut()
 

@@ -13,6 +13,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.wording import blaming
 
 _PROBES = 256
+_DAY_NUMBERS = " If its times are a spreadsheet's day numbers, format them as dates and times."
 
 
 def check_rules(problem: Problem) -> None:
@@ -117,5 +118,5 @@ def _check_disturbances(problem: Problem) -> None:
                         raise InputError(
                             f"it covers {first:.10g} to {last:.10g} s, but the term acts from "
                             f"{start:.10g} to {stop:.10g} s. Extend the record, or set start and "
-                            "stop."
+                            "stop." + _DAY_NUMBERS * bool(3e4 < first < 8e4)
                         )

@@ -32,7 +32,7 @@ def _table_lines(key: str, table: dict[str, Any]) -> list[str]:
     lines = [
         "",
         f"{key}: {table['file']}{sheet}",
-        f"  {table['rows']:,} rows on {line}s {table['first_line']} to {table['last_line']}; "
+        f"  {table['rows']:,} rows, from {line} {table['first_line']} to {table['last_line']}; "
         f"{header}.",
     ]
     for name, column in table["columns"].items():

@@ -1,5 +1,6 @@
 """A table's time or position column: in seconds or metres, and in rising order."""
 
+import re
 from decimal import Decimal
 from fractions import Fraction
 
@@ -49,6 +50,7 @@ def _unit(table: Table, axis: Axis, column: int) -> str | None:
     units = table.units(column) or list(
         filter(None, [axis.unit_in_name(title) or stated_unit(table.preamble, axis.in_preamble)])
     )
+    units = [re.sub(r"\.$| (?:since|from) .*", "", unit) for unit in units]
     scales = {axis.scales.get(column_key(unit)) for unit in units}
     if None in scales or len(scales) > 1:
         known = "s, ms, µs, ns, min, h or d" if axis is TIME else "m, cm, mm, µm, in or %"

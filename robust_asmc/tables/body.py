@@ -100,7 +100,7 @@ def _settle_marked(
     labelled = []
     for index, cells in marked:
         label, rest = cells[0], cells[0].lstrip("#").strip()
-        prose = not rest or (label[1] in " #" and not rest.isdigit())
+        prose = not rest or (label[1:2] in (" ", "#") and not rest.isdigit())
         like_the_others = _shape(rest) in shapes or (numbered and is_number(rest))
         if 0 in header.used or label[0] != "#" or prose or like_the_others:
             body.commented_out.append(index)

@@ -167,7 +167,7 @@ def _with_units(sheet: Sheet, header: Header, curve: bool = True) -> Header:
         if (
             aligned
             and not header.units
-            and is_units_row(telling)
+            and (is_units_row(telling) or {"-"} == set(cells) - {""})
             and not any(is_number(cell) and cell != "1" for cell in cells)
         ):
             header = replace(header, body=index + 1, units=tuple(map(unbracketed, cells)))

@@ -11,6 +11,7 @@ from robust_asmc.tables.units import METRES, SECONDS, split_unit
 ColumnName = str | int
 """A column's header, or its number, counted from 1."""
 
+_OTHER_UNITS = {"m", "km", "ps", "week", "weeks", "months", "yr", "year", "years", "ticks"}
 _WORDS = re.compile(r"[A-Z]?[a-zµμ]+|[A-Z]+(?![a-z])")
 
 
@@ -58,7 +59,11 @@ class Axis:
         words = [word.casefold() for word in _WORDS.findall(header)]
         # A lone letter is a unit only at the end, and "in" is mostly a word.
         telling = [word for word in words if len(word) > 1 and word != "in"] + words[1:][-1:]
-        known = [word for word in telling if word in self.scales or word == "m"]
+        known = [word for word in telling if word in self.scales or word in _OTHER_UNITS]
+        if known and (
+            multiple := re.search(rf"(?i)(?<![0-9])[0-9]{{2,9}}[ _]?{known[-1]}\b", header)
+        ):
+            return multiple[0]  # Ticks of 10 ms are not milliseconds.
         return known[-1] if known else None
 
     def matching(self, headers: list[str]) -> list[int]:

@@ -31,6 +31,7 @@ def read_curve(
             f"{table.sheet}: {table.title(up)} cannot be both {axis.name} and the values. Name "
             'another: column = "...".'
         )
+    table.end_with([across, up])
     table.settle_decimal_mark([across, up])
     refuse_summaries(table, [across, up])
     points, order = read_axis(table, axis, across)

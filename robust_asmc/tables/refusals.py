@@ -56,6 +56,8 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
 def not_a_number(title: str, row: list[str], column: int, names: list[str], mark: str) -> str:
     cell = row[column]
     value = numbers.as_float(cell, mark)
+    if not cell and len(texts := list(filter(None, row))) == 1 and not is_value(texts[0]):
+        return f"{shown(texts[0])} has no numbers beside it. Add them, or start the line with #."
     if not cell:
         return f"the cell for {title} is empty. Fill it in or delete the row."
     if cell == names[column]:

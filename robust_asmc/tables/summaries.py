@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from robust_asmc.errors import InputError
 from robust_asmc.tables.numbers import as_decimal
 from robust_asmc.tables.sheet import is_blank
 from robust_asmc.tables.table import Floats, Table
@@ -27,75 +28,83 @@ _MOST_TESTS = 50
 
 
 def refuse_summaries(table: Table, used: list[int]) -> None:
-    hints: dict[int, str] = {}
+    hints = _labelled_rows(table, used)
+    apart = _row_apart(table) if len(used) > 1 else None
+    if not hints and apart is None:
+        return
+    values = np.array([table.numbers_if_any(column) for column in used])
+    ordinary = np.isfinite(values).all(axis=0)
+    ordinary[list(hints)] = False
+
+    def statistics_equal_to(row: int) -> set[str]:
+        others = ordinary & (np.arange(len(ordinary)) < row)
+        others = others if others.any() else ordinary  # A summary may stand on top.
+        if others.sum() < 2 or not np.isfinite(values[:, row]).all():
+            return set()
+        cells = [as_decimal(table.cells[i][row], table.mark or ".") for i in used]
+        return _matching(values[:, others], cells)
+
+    for row in sorted(hints)[-_MOST_TESTS:]:
+        extreme = {word for word in ("min", "max") if word in hints[row].casefold()}
+        if (found := statistics_equal_to(row)) and (not extreme or found & extreme):
+            raise _refusal(table, row, hints[row])
+    if apart is not None and statistics_equal_to(apart) & {"mean", "sum"}:
+        raise table.error(
+            apart,
+            "this row stands apart, and is the mean or the sum of those above. Delete it, or the "
+            "empty row above it if it is data.",
+        )
+
+
+def _labelled_rows(table: Table, used: list[int]) -> dict[int, str]:
+    """The rows whose label hints at a summary. One that leaves no doubt is refused."""
+    hints = {}
     for column, cells in enumerate(table.cells):
-        if not _LETTER.search("".join(cells)):
+        distinct = set(cells) if _LETTER.search("".join(cells)) else set()
+        labels = set(filter(_HINT.search, distinct))
+        if not labels or (len(distinct) == 1 < len(cells)):
             continue
-        labels = {cell for cell in set(cells) if _HINT.search(cell)}
-        rated = any(map(_RATING.fullmatch, cells)) if labels else False
+        leading = column < min(used) or column in used
+        names_rows = leading and not any(map(_RATING.fullmatch, distinct))
         for row, cell in enumerate(cells):
             if cell in labels:
-                leading = column <= min(used) or column in used
-                if _SUMMARY.fullmatch(cell) and not rated and (leading or _is_total(cell)):
+                graded = cell.casefold() == "average" and cells[-1] not in labels and row > 0
+                if names_rows and _SUMMARY.fullmatch(cell) and not graded:
                     raise _refusal(table, row, cell)
                 hints[row] = cell
+    return hints
+
+
+def _row_apart(table: Table) -> int | None:
+    """The first of a few last rows below the table's only gap."""
     gaps = np.flatnonzero(np.diff(table.indices) > 1) + 1
-    apart = [int(gaps[0])] if len(gaps) == 1 and 3 <= gaps[0] >= len(table.indices) - 4 else []
-    if hints or apart:
-        values = np.array([table.numbers_if_any(column) for column in used])
-        ordinary = np.isfinite(values).all(axis=0)
-        ordinary[list(hints)] = False
-        for row in sorted(hints)[-_MOST_TESTS:]:
-            if _sums_up(table, used, values, ordinary, row, kinds=None):
-                raise _refusal(table, row, hints[row])
-        for row in apart:
-            blank = is_blank(table.sheet.lines[table.indices[row] - 1])
-            if blank and len(used) > 1 and _sums_up(table, used, values, ordinary, row, kinds=2):
-                raise table.error(
-                    row,
-                    "this row stands apart, and is the mean or the sum of those above. Delete it, "
-                    "or the empty row above it if it is data.",
-                )
+    if len(gaps) != 1 or gaps[0] < max(3, len(table.indices) - 4):
+        return None
+    return int(gaps[0]) if is_blank(table.sheet.lines[table.indices[gaps[0]] - 1]) else None
 
 
-def _is_total(label: str) -> bool:
-    """Beside the numbers, "average" is as likely a rating."""
-    return not label.casefold().startswith(("average", "avg", "median"))
-
-
-def _refusal(table: Table, row: int, label: str) -> Exception:
+def _refusal(table: Table, row: int, label: str) -> InputError:
     return table.error(
         row, f"{shown(label)} seems to mark a summary, not data. Delete or rename the row."
     )
 
 
-def _statistics(rows: Floats) -> Iterator[Floats]:
-    count = rows.shape[1]
-    yield from (rows.mean(axis=1), rows.sum(axis=1), np.median(rows, axis=1))
-    yield from (rows.min(axis=1), rows.max(axis=1), np.ptp(rows, axis=1))
-    for variance in (rows.var(axis=1), rows.var(axis=1, ddof=1)):
-        yield from (variance, np.sqrt(variance), np.sqrt(variance / count))
-    yield np.full(len(rows), float(count))
+def _statistics(columns: Floats) -> Iterator[tuple[str, Floats]]:
+    for statistic in (np.mean, np.sum, np.median, np.min, np.max, np.ptp):
+        yield statistic.__name__, statistic(columns, axis=1)
+    count = columns.shape[1]
+    for variance in (columns.var(axis=1), columns.var(axis=1, ddof=1)):
+        for spread in (variance, np.sqrt(variance), np.sqrt(variance / count)):
+            yield "spread", spread
+    yield "count", np.full(len(columns), float(count))
 
 
-def _sums_up(
-    table: Table,
-    used: list[int],
-    values: Floats,
-    ordinary: NDArray[np.bool_],
-    row: int,
-    kinds: int | None,
-) -> bool:
-    """Whether a row is one of the first `kinds` statistics of the others, to its last digit."""
-    others = ordinary & (np.arange(len(ordinary)) < row)
-    if not others.any():
-        others = ordinary  # A summary may stand on top.
-    if others.sum() < 2 or not np.isfinite(values[:, row]).all():
-        return False
-    digits = [as_decimal(table.cells[i][row], table.mark or ".").as_tuple().exponent for i in used]
+def _matching(columns: Floats, row: list[Decimal]) -> set[str]:
+    """The statistics of the columns that the row equals, to its last digit."""
     with np.errstate(all="ignore"):
-        size = np.abs(values[:, row])
-        slack = np.minimum(0.51 * 10.0 ** np.array(digits, float), 0.1 * size) + 1e-12 * size
-        slack += 1e-12 * np.abs(values[:, others]).max(axis=1)
-        found = list(_statistics(values[:, others]))[:kinds]
-        return any((np.abs(statistic - values[:, row]) <= slack).all() for statistic in found)
+        values = np.array(row, float)
+        last_digit = 10.0 ** np.array([cell.as_tuple().exponent for cell in row], float)
+        slack = np.minimum(0.51 * last_digit, 0.1 * abs(values)) + 1e-12 * abs(columns).max(axis=1)
+        return {
+            name for name, found in _statistics(columns) if (abs(found - values) <= slack).all()
+        }

@@ -77,6 +77,8 @@ class Table:
             )
         self.indices = body.indices
         self.cells = [[row[i] for row in body.rows] for i in range(len(self.names))]
+        if header.units:
+            self.notes.append("The row under the header is read as units.")
         if skipped := body.commented_out:
             places = ", ".join(map(sheet.place, skipped[:5])) + ", ..." * (len(skipped) > 5)
             self.notes.append(f"Skipped as comments, though they hold numbers: {places}.")
@@ -93,6 +95,17 @@ class Table:
             raise self.sheet.error(
                 top, "rows of numbers stand above this header. Move it to the top."
             )
+
+    def end_with(self, columns: list[int]) -> None:
+        """Let the table end where these columns do, though others may be longer."""
+        rows = len(self.indices)
+        while rows > 1 and not any(self.cells[i][rows - 1] for i in columns):
+            rows -= 1
+        if rows < len(self.indices):
+            self.notes.append(
+                f"Only other columns go on at {self.sheet.place(self.indices[rows])}."
+            )
+            self.indices, self.cells = self.indices[:rows], [cells[:rows] for cells in self.cells]
 
     def error(self, row: int, problem: str) -> InputError:
         return self.sheet.error(self.indices[row], problem)

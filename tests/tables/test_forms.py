@@ -30,6 +30,9 @@ RECORDS = {
     "unit in the preamble": "Horizontal Units,ms\nTIME,CH1\n0,5\n1500,-0.25\n",
     "unit in a comment": "# time in ms\ntime,flux\n0,5\n1500,-0.25\n",
     "wrapped header": '"time\n[ms]","flux\n[W]"\n0,5\n1500,-0.25\n',
+    "longer columns beside it": "time,flux,note\n0,5,a\n1.5,-0.25,b\n,,c\n",
+    "unit with its origin": "time (ms since start),flux\n0,5\n1500,-0.25\n",
+    "every row a mean": "kind,time,flux\nmean,0,5\nmean,1.5,-0.25\n",
     "t and T": "T,t\n5,0\n-0.25,1.5\n",
     "pandas index": ",time,flux\n7,0,5\n3,1.5,-0.25\n",
     "R with spaces": '"time" "flux"\n"1" 0 5\n"2" 1.5 -0.25\n',
@@ -70,6 +73,16 @@ def test_record(tmp_path, form):
 )
 def test_record_by_its_keys(tmp_path, text, time, column):
     assert record(tmp_path, text, time, column) == RECORD
+
+
+@pytest.mark.parametrize("name", ["time_10ms", "age_years", "t_m"])
+def test_a_unit_in_a_name_is_never_dropped(tmp_path, name):
+    with pytest.raises(InputError, match="cannot be converted"):
+        record(tmp_path, f"{name},q\n0,1\n1,2\n", name)
+
+
+def test_a_corner_case_is_no_sum(tmp_path):
+    assert plants(tmp_path, "case,p\na,1\nb,2\nmax,3\n", ["p"]) == {"p": [1, 2, 3]}
 
 
 def test_a_record_that_starts_late_is_not_shifted(tmp_path):
@@ -135,6 +148,10 @@ PLANTS = {
     "first note of two lines": 'note,p,q\n"bent,\nthen not",1,5\n,2,7\n,4,6\n',
     "corners": "case,p,q\nmin,1,5\nnominal,2,7\nmax,4,6\n",
     "ratings first": "quality,p,q\ngood,1,5\npoor,2,7\naverage,4,6\n",
+    "sizes first": "size,p,q\nsmall,1,5\naverage,2,7\nlarge,4,6\n",
+    "a sum at the side": "p,q,,\n1,5,Total,7\n2,7,,\n4,6,,\n",
+    "a lone mark": "id,p,q\nA,1,5\n%,3,\nB,2,7\nC,4,6\n",
+    "no units": "id,p,q\n,-,-\nA,1,5\nB,2,7\nC,4,6\n",
     "faults elsewhere": "r,p,q\n#DIV/0!,1,5\n1e999,2,7\nnan,4,6\n",
     "units row": "p,q\nm2/s,-\n1,5\n2,7\n4,6\n",
     "spaces": "id p q\nA 1 5\nB 2 7\nC 4 6\n",
@@ -163,7 +180,9 @@ def test_symbols_that_differ_by_case_are_two_columns(tmp_path):
         ("id,p,q\nA,1,5\n#B7,2,7\n", "line 3: .*label, or begin a comment"),
         ('id,p,q\nA,1,5\n",2,7\n",4,6\n', "line 3: a quotation mark"),
         ("p,q\nn/a,n/a\n1,5\n", 'line 2: p is "n/a"'),
-        ("p,q\n-,-\n1,5\n", 'line 2: p is "-"'),
+        ("p,q\n1,5\n2,7\nEnd of data\n", 'line 4: p is "End of data"'),
+        ("id,p,q\nA,1,5\nEnd of data\n", 'line 3: "End of data" has no numbers'),
+        ("id,p,q\nA,-,-\nB,1,5\n", 'line 2: p is "-"'),
         ("p\tq\tlot\n1,250\t5\t2.1\n", "could be a decimal"),
         ("p [m],p [mm],q\n1,2,3\n", "2 columns named"),
         ("Rig 4\np,r\n1,2\n", r'line 2 has \["p", "r"\], but no q'),

@@ -114,7 +114,7 @@ def test_check_says_what_it_read(command, tmp_path):
     time = {"number": 2, "header": "t [ms]", "unit": "ms", "low": 0, "high": 2}
     assert table["columns"]["time"] == time
     text = command("check", "c.toml")[1]
-    for fragment in ("3 rows on lines 4 to 6", "header on line 3", "-1 to 0.5", "from ms to s"):
+    for fragment in ("3 rows, from line 4 to 6", "header on line 3", "-1 to 0.5", "from ms to s"):
         assert fragment in text
 
 

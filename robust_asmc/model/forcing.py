@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.kernel.tiles import Array
 from robust_asmc.model.plants import Plants, shape_peak
 from robust_asmc.tables.reading import Columns
 
@@ -17,6 +18,8 @@ class Forcing(NamedTuple):
     began: Floats  # when the controller and all that lasts had begun
     ended: Floats  # when the last pulse ended; 0 without one
     period: Floats  # the stretch that is needed to see the peak of the slowest term
+    beats: Array  # whether waves of different frequencies act together
+    swept: Array  # whether a chirp is fitted to the run, so that no duration stills the norm
 
 
 def _active_span(record: Columns) -> tuple[float, float]:
@@ -33,10 +36,23 @@ def _active_span(record: Columns) -> tuple[float, float]:
 
 def _period(plants: Plants, index: int, end: int) -> Floats:
     """0 for a term that does not repeat."""
-    kind = plants.problem.spec.disturbance[index].kind
-    key = {"sine": "frequency", "square": "frequency", "noise": "bandwidth"}.get(kind)
-    hertz = plants.scalar(f"disturbance.{index}.{key}.{end}")
+    spec, key = plants.problem.spec, f"disturbance.{index}"
+    kind = spec.disturbance[index].kind
+    hertz = plants.scalar(f"{key}.{'bandwidth' if kind == 'noise' else 'frequency'}.{end}")
+    if kind == "chirp":
+        final = plants.scalar(f"{key}.final_frequency.{end}")
+        hertz = final + (hertz - final) * spec.record.tail / 2
     return np.asarray(np.divide(1, hertz, out=np.zeros(plants.count), where=hertz > 0))
+
+
+def _extent(plants: Plants, index: int, end: int) -> tuple[Floats, Floats, Floats]:
+    """A term's largest magnitude, its start and its stop."""
+    key = f"disturbance.{index}"
+    start, stop = plants.scalar(f"{key}.start.{end}"), plants.scalar(f"{key}.stop.{end}", np.inf)
+    if record := plants.problem.tables.get(key):
+        onset, silence = _active_span(record)
+        start, stop = np.maximum(start, onset), np.minimum(stop, silence)
+    return np.abs(plants.amplitude(index, end)) * shape_peak(plants.problem, index), start, stop
 
 
 def forcing(plants: Plants, controller: str) -> Forcing:
@@ -45,22 +61,21 @@ def forcing(plants: Plants, controller: str) -> Forcing:
     level = np.abs(plants.pair("beam.feedforward") - plants.pair("beam.equilibrium"))
     lopsided = level[0] + level[1] > 0
     began = np.maximum(plants.scalar(f"{key}.start"), plants.scalar(f"{key}.adapt_start"))
-    ended, period, lasting = np.zeros(plants.count), np.zeros(plants.count), []
-    for index, end in problem.terms:
-        size = np.abs(plants.amplitude(index, end)) * shape_peak(problem, index)
-        start = plants.scalar(f"disturbance.{index}.start.{end}")
-        stop = plants.scalar(f"disturbance.{index}.stop.{end}", np.inf)
-        if record := problem.tables.get(f"disturbance.{index}"):
-            onset, silence = _active_span(record)
-            start, stop = np.maximum(start, onset), np.minimum(stop, silence)
+    ended, period, wave = np.zeros((3, plants.count))
+    beats, swept = np.zeros((2, plants.count), bool)
+    terms = [(index, end, *_extent(plants, index, end)) for index, end in problem.terms]
+    for _, end, size, _, stop in terms:
         ended = np.maximum(ended, np.where((size > 0) & (stop < duration), stop, 0))
-        size = np.where(stop < duration, 0, size)
-        level[end] += size
-        lasting.append((size, start, _period(plants, index, end)))
-    minor = _MINOR * level.max(axis=0)
-    for size, start, own_period in lasting:
-        began = np.maximum(began, start * (size > minor))
-        period = np.maximum(period, own_period * (size > minor))
-        lopsided |= (size > minor) & (own_period == 0)
+        level[end] += size * (stop >= duration)
+    for index, end, size, start, stop in terms:
+        counts = (stop >= duration) & (size > _MINOR * level.max(axis=0))
+        kind, own = problem.spec.disturbance[index].kind, _period(plants, index, end) * counts
+        began, period = np.maximum(began, start * counts), np.maximum(period, own)
+        lopsided |= counts & (own == 0)
+        if kind == "chirp":
+            swept |= counts & np.isin(stop, (duration, np.inf))
+        elif kind != "noise":
+            beats |= (own > 0) & (wave > 0) & (own != wave)
+            wave = np.maximum(wave, own)
     # The loop is odd in z, so without an offset the norm repeats every half period.
-    return Forcing(level, began, ended, np.where(lopsided, period, period / 2))
+    return Forcing(level, began, ended, np.where(lopsided, period, period / 2), beats, swept)

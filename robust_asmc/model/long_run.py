@@ -21,7 +21,8 @@ _HEAVY_SATURATION = 0.3
 class LongRun(NamedTuple):
     forcing: Forcing
     rate: Floats  # of the slowest mode, under the gain that acts in the long run
-    unstable: Array
+    unstable: Array  # whatever the switching gains do
+    fragile: Array  # undisturbed, and held only by a switching gain that leaks away
     aged: Array  # whether the run outlasts that mode, and shows the slowest term's peak
     duration: Floats  # one that would, with a margin
 
@@ -58,9 +59,9 @@ def long_run(
     slow = -proportional_rate * elapsed < 3 * AMPLE
     rate = rate_under(gain, slow & (relay[0] | relay[1]), proportional_rate)
 
-    # Under a disturbance the relay may stick, and then holds its end better than that gain.
-    sticks = relay & (drive.level > 0).any(axis=0)
-    unstable = grows(rate_under(gain + _HELD * sticks, grows(rate) & sticks.any(axis=0), rate))
+    # While it slides a relay does better than that, but nothing does better than z = 0.
+    best = rate_under(gain + _HELD * relay, grows(rate) & (relay[0] | relay[1]), rate)
+    fragile = grows(rate) & ~drive.level.any(axis=0)
 
     limited = saturated_share > _HEAVY_SATURATION
     rate = rate_under(gain * ~limited, limited[0] | limited[1], rate)
@@ -68,7 +69,7 @@ def long_run(
     aged = (speed * elapsed >= AMPLE) & (np.minimum(elapsed, tail * duration) >= drive.period)
     settling = np.maximum(drive.began, drive.ended) + 1.5 * AMPLE / speed
     enough = np.maximum(settling / max(1 - tail, 0.25), drive.period / tail)
-    return LongRun(drive, rate, unstable, aged, enough)
+    return LongRun(drive, rate, grows(best), fragile, aged, enough)
 
 
 def in_whole_runs(needed: Floats, duration: float) -> Floats:

@@ -30,19 +30,25 @@ def _outlook(plants: Plants, mesh: Mesh, controller: str, own: Arrays) -> tuple[
         return Plants(problem, inputs[:, chosen]).chain(mesh)
 
     model = long_run(plants, controller, own["growth_rate"], own["saturated_share"].T, chain_of)
-    value, level, settled = own["ultimate_bound"], model.forcing.level, own["settled"] == 1
-    alpha = plants.pair(f"controller.{controller}.alpha")
-    bounded = np.isfinite(own["comparison_bound"])
-    fading = (bounded & ~level.any(axis=0)) | (own["comparison_bound"] < 0.95 * value)
-    fading &= model.forcing.ended < (1 - problem.spec.record.tail) * duration
-    leaked = own["final_gain"].T < own["peak_gain"].T
-    leaking = leaked & (level > 0) & (alpha > 0) & (level < own["final_gain"].T)
+    drive, value, tail = model.forcing, own["ultimate_bound"], problem.spec.record.tail
+    quiet = (1 - tail) * duration - np.maximum(drive.began, drive.ended)
+    gamma, alpha = (plants.pair(f"controller.{controller}.{name}") for name in ("gamma", "alpha"))
+    bounded, forced = np.isfinite(own["comparison_bound"]), drive.level.any(axis=0)
+    fading = (bounded & ~forced | (own["comparison_bound"] < 0.95 * value)) & (quiet > 0)
+    final, peak = own["final_gain"].T, own["peak_gain"].T
+    unfed = (alpha > 0) & (final < 3 * peak * np.exp(-alpha * (quiet + tail * duration)))
+    leaking = unfed & forced & (final > 0) & ((final > drive.level) | (final < peak / 2))
     leak_time = np.where(leaking, 2 * AMPLE / alpha, 0).max(axis=0)
-    steady = settled & model.aged & ~leaking.any(axis=0)
+    # Version 1 often took noise for drift, where the model leaves no room for any.
+    slowest = np.minimum(-model.rate, np.where(gamma > 0, alpha, np.inf).min(axis=0))
+    stationary = bounded & (own["peak_norm"] * np.exp(-slowest * quiet) < 0.05 * value)
+    stationary &= not any(key.startswith("disturbance") for key in problem.tables)
+    steady = ((own["settled"] == 1) | stationary) & model.aged & ~model.fragile
+    steady &= ~leaking.any(axis=0)
     cases = {
         Trend.UNSTABLE: (own["status"] == DIVERGED) | model.unstable,
         Trend.RISING: own["gain_runaway"] == 1,
-        Trend.DIED_AWAY: (fading | steady) & (value <= 1e-3 * own["peak_norm"]),
+        Trend.DIED_AWAY: (fading | steady & ~stationary) & (value <= 1e-3 * own["peak_norm"]),
         Trend.FALLING: fading,
         Trend.STEADY: steady,
     }

@@ -9,6 +9,7 @@ from robust_asmc.kernel.tiles import Array
 DRIFT = 0.05
 _STRICTLY = 1 + 1e-9
 _FURTHEST = 20.0
+_PAST_BEATS, _PAST_NOISE = 1.5, 2.5
 
 
 def halves(peaks: Floats) -> Floats:
@@ -32,7 +33,7 @@ def still_to_come(peaks: Floats) -> Floats:
 
 
 def climbs(peaks: Floats) -> Array:
-    """A rise that noise seldom mimics: each quarter of the tail sets a record, and more is due."""
+    """Each quarter of the tail sets a record, and more is due. Noise does so once in thousands."""
     records = ascends(peaks[-5:]) & (peaks[-4] > peaks[BEFORE_TAIL:-4].max(axis=0))
     return np.asarray(records & (still_to_come(peaks) > DRIFT * peaks[-1]))
 
@@ -41,6 +42,14 @@ def sinks(peaks: Floats) -> Array:
     """The counterpart of `climbs`. The tail's peak lies at its start, so the fall so far counts."""
     records = descends(peaks[-5:]) & (peaks[-4] < peaks[BEFORE_TAIL:-4].min(axis=0))
     return np.asarray(records & (peaks[-4] - peaks[-1] + still_to_come(peaks) > DRIFT * peaks[-4]))
+
+
+def is_marked(peaks: Floats, beats: Array) -> Array:
+    """Whether a climb or a fall is too large for noise, or too long. Beats are long too."""
+    recent, before = peaks[BEFORE_TAIL:], peaks[BEFORE_TAIL:-4]
+    factor = np.maximum(peaks[-1] / before.max(axis=0), before.min(axis=0) / peaks[-1])
+    long = ascends(recent) | descends(recent)
+    return np.where(beats, long & (factor > _PAST_BEATS), long | (factor > _PAST_NOISE))
 
 
 def keeps_rising(peaks: Floats) -> Array:

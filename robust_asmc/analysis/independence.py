@@ -13,7 +13,8 @@ from robust_asmc.results.stored import stored_problem
 from robust_asmc.results.variables import ALWAYS_STORED
 
 KNOWN_BEFOREHAND = ("sample", "certified", "growth_rate", "theorem_bound", "comparison_bound")
-_OUTCOMES = [name for name in ALWAYS_STORED if name not in ("inputs", *KNOWN_BEFOREHAND)]
+_INPUTS = ("inputs", *KNOWN_BEFOREHAND)
+_OUTCOMES = [name for name in ALWAYS_STORED if name not in _INPUTS]
 
 _NOT_RANDOM = {
     "sobol": "the plants come from a Sobol sequence",
@@ -80,17 +81,35 @@ def _columns(results: xr.Dataset, names: Iterable[str]) -> Iterator[Array]:
         yield from results[name].transpose(..., "sample").values.reshape(-1, results["sample"].size)
 
 
-def _is_a_box(mask: Array, columns: Iterable[Array]) -> bool:
-    """Whether ranges of a few columns hold the chosen plants and no others."""
-    outside = []
+def _ruled_out(mask: Array, columns: Iterable[Array]) -> Array:
+    """For each column, which of the other plants lie outside the range of the chosen ones."""
+    rows = [np.zeros(np.count_nonzero(~mask), bool)]
     for column in columns:
         chosen, others = column[mask], column[~mask]
         if not np.isnan(chosen).any():
-            outside.append(~((others >= chosen.min()) & (others <= chosen.max())))
-    left = np.ones(np.count_nonzero(~mask), bool)
-    for _ in range(_CONDITIONS if outside else 0):
-        left &= ~outside[np.argmax([np.count_nonzero(beyond & left) for beyond in outside])]
-    return not left.any()
+            rows.append(~((others >= chosen.min()) & (others <= chosen.max())))
+    return np.array(rows)
+
+
+def _few_that_suffice(ruled_out: Array) -> Array | None:
+    """A few of the rows that together rule out every other plant."""
+    left, taken = np.ones(ruled_out.shape[1], bool), []
+    for _ in range(_CONDITIONS):
+        taken.append(ruled_out[np.count_nonzero(ruled_out & left, axis=1).argmax()])
+        left &= ~taken[-1]
+        if not left.any():
+            return np.array(taken)
+    return None
+
+
+def _is_a_condition(results: xr.Dataset, mask: Array, labelled: bool) -> bool:
+    conditions = _few_that_suffice(_ruled_out(mask, _columns(results, _INPUTS)))
+    if conditions is None or labelled:
+        return conditions is not None
+    by_outcome = _ruled_out(mask, _columns(results, _OUTCOMES))
+    alone = conditions & (conditions.sum(axis=0) == 1)
+    replaceable = any(own.any() and by_outcome[:, own].all(axis=1).any() for own in alone)
+    return not replaceable and _few_that_suffice(by_outcome) is None
 
 
 def is_made_from_inputs(results: xr.Dataset, masks: Array, label: object) -> bool:
@@ -99,12 +118,7 @@ def is_made_from_inputs(results: xr.Dataset, masks: Array, label: object) -> boo
     Where an outcome follows an input closely, a condition on either gives the same mask. Then
     only `label`, the name that xarray keeps from the variable compared, can tell them apart.
     """
-    if label in _OUTCOMES:
-        return False
-    inputs = ("inputs", *KNOWN_BEFOREHAND)
-    return all(
-        _is_a_box(mask, _columns(results, inputs))
-        and (label in inputs or not _is_a_box(mask, _columns(results, _OUTCOMES)))
-        for mask in masks
-        if mask.any() and not mask.all()
+    partial = (mask for mask in masks if mask.any() and not mask.all())
+    return label not in _OUTCOMES and all(
+        _is_a_condition(results, mask, label in _INPUTS) for mask in partial
     )

@@ -1,4 +1,4 @@
-"""Where the norm alone is heading, whatever the switching gains will yet do."""
+"""Where the norm is heading, from its own peaks and the slowest mode."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from robust_asmc.kernel.tiles import Array
 from robust_asmc.model.long_run import AMPLE, NEUTRAL, LongRun
 from robust_asmc.results.variables import Trend
 from robust_asmc.simulation import drift
+from robust_asmc.simulation.adaptation import Adaptation
 from robust_asmc.simulation.drift import DRIFT
 
 _ROUNDING = 1e-13
@@ -40,12 +41,12 @@ class Course:
         kept = np.exp(-np.abs(self.model.rate) * np.maximum(self.tail_start - time, 0))
         return np.asarray(self.peak * kept <= DRIFT * self.value)
 
-    def _after_ample_time(self, easing: Array) -> Array:
+    def _after_ample_time(self, gains: Adaptation) -> Array:
         """Fluctuation is not drift, unless a transient may be left or the evidence is strong."""
         norms, drive, value, last = self.norms, self.drive, self.value, self.norms[-1]
         latest = np.maximum(drive.began, drive.ended)
         transient, calm = ~self._has_forgotten(latest), latest <= self.tail_start
-        credible = transient | easing | drift.is_marked(norms, drive.beats) & ~drive.swept
+        credible = transient | gains.easing | drift.is_marked(norms, drive.beats) & ~drive.swept
         to_come = self.change * self.decay * self.reach
         recovers = transient & drift.ascends(norms[-4:]) & (to_come > DRIFT * value)
         bursts = calm & self.escaped & (last > _BURST * norms[BEFORE_TAIL:-2].max(axis=0))
@@ -54,8 +55,13 @@ class Course:
         ebbs = (norms[TAIL - 1] > value) & (value > (1 + DRIFT) * self.halves[3])
         overshot = (drive.began > self.tail_start) & (value > (1 + DRIFT) * last)
         falls = drift.sinks(norms) & credible | transient & (ebbs | overshot)
-        trends = [Trend.RISING, Trend.FALLING]
-        return np.select([rises & ~self.rounding, falls], trends, Trend.STEADY)
+        cases = {
+            Trend.RISING: rises & ~self.rounding,
+            # A fall with no other cause may be a slow beat, which comes back.
+            Trend.UNCLEAR: falls & drive.beats & ~transient & ~gains.learning,
+            Trend.FALLING: falls,
+        }
+        return np.select(list(cases.values()), list(cases), Trend.STEADY)
 
     def _after_short_time(self) -> Array:
         """A small change may be the start of a large one, and a fall may pass through zero."""
@@ -72,10 +78,9 @@ class Course:
         }
         return np.select(list(cases.values()), list(cases), Trend.UNCLEAR)
 
-    def trend(self, easing: Array) -> Array:
-        """`easing` marks the plants in which a gain is slowly coming down."""
+    def trend(self, gains: Adaptation) -> Array:
         norms, drive, value, aged = self.norms, self.drive, self.value, self.model.aged
-        trend = np.where(aged, self._after_ample_time(easing), self._after_short_time())
+        trend = np.where(aged, self._after_ample_time(gains), self._after_short_time())
         if self.ideal:
             trend[self.ceiling * self.forced < (1 - DRIFT) * value] = Trend.FALLING
         # The response to a pulse in the tail is what the campaign asks about, not a transient.

@@ -48,7 +48,7 @@ def assess(
         gains = adaptation(
             plants, controller, model.forcing, seen.gains, seen.final_gain, seen.saturated_share
         )
-        trend = norm.trend(gains.easing)
+        trend = norm.trend(gains)
         needed = in_whole_runs(np.fmax(model.duration, gains.duration), spec.solver.duration)
         mismatch = np.abs(plants.pair("beam.feedforward") - plants.pair("beam.equilibrium"))
         needless = 2 * (plants.disturbance_bound + mismatch) < seen.final_gain

@@ -113,6 +113,12 @@ def test_instability_begins_at_the_analytic_limit(reaction, law, unstable):
             id="long period",
         ),
         pytest.param(
+            {"disturbance": [SINE, SINE | {"frequency": 1.012}], "solver.duration": 40.0},
+            0.3,
+            90,
+            id="slow beat",
+        ),
+        pytest.param(
             {
                 "disturbance": [SINE],
                 "controller.c": {"k": 1.0, "gamma": 1.0, "sample_time": 0.01},

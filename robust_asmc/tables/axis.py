@@ -47,9 +47,10 @@ def read_axis(table: Table, axis: Axis, column: int) -> tuple[Floats, NDArray[np
 
 def _unit(table: Table, axis: Axis, column: int) -> str | None:
     title = table.title(column)
-    units = table.units(column) or list(
-        filter(None, [axis.unit_in_name(title) or stated_unit(table.preamble, axis.in_preamble)])
+    implied = axis.unit_in_name(title) or stated_unit(
+        table.preamble, axis.in_preamble, column, len(table.names)
     )
+    units = table.units(column) or ([implied] if implied else [])
     units = [re.sub(r"\.$| (?:since|from) .*", "", unit) for unit in units]
     scales = {axis.scales.get(column_key(unit)) for unit in units}
     if None in scales or len(scales) > 1:

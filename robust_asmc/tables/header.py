@@ -171,6 +171,8 @@ def _with_units(sheet: Sheet, header: Header, curve: bool = True) -> Header:
             and not any(is_number(cell) and cell != "1" for cell in cells)
         ):
             header = replace(header, body=index + 1, units=tuple(map(unbracketed, cells)))
+        elif curve and header.units and not cells[header.used[0]] and not re.search(r"\d", line):
+            header = replace(header, body=index + 1)  # Campbell loggers say how each is sampled.
         elif not is_comment(line) or any(map(is_number, cells)):
             break
     return header

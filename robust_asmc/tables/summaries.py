@@ -14,13 +14,14 @@ from robust_asmc.wording import shown
 
 _PLAIN_WORDS = (
     r"(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|durchschnitt|moyenne"
-    r"|promedio|median|st(?:an)?d(?:ard)?\.? ?dev(?:iation)?|stabw|standardabweichung|variance"
+    r"|promedio|median|st(?:d|andard)?\.? ?dev(?:iation)?|stabw|standardabweichung|variance"
 )
 _SUMMARY = re.compile(rf"(?i)(?:{_PLAIN_WORDS})(?: values?| of .*| ?\(.*\))?[.:]?")
 # These also name real plants, as in min, nominal and max, so the numbers must bear them out.
 _HINT = re.compile(
     rf"(?i)(?<![^\W_])(?:{_PLAIN_WORDS}|std|sd|sem|sigma|σ|var|min|max|minimum|maximum|count|range"
-    r"|media|mw|ø|Σ)(?![^\W_])"
+    r"|media|mw|moy|ø|Σ|ave|av|stdevp|somme"
+    r"|suma|totale|gemiddelde|平均|合計|合计|среднее|итого)(?![^\W_])"
 )
 _RATING = re.compile(r"(?i)good|poor|bad|fair|excellent|high|low")
 _LETTER = re.compile(r"[^\W\d_eE]")
@@ -30,8 +31,6 @@ _MOST_TESTS = 50
 def refuse_summaries(table: Table, used: list[int]) -> None:
     hints = _labelled_rows(table, used)
     apart = _row_apart(table) if len(used) > 1 else None
-    if not hints and apart is None:
-        return
     values = np.array([table.numbers_if_any(column) for column in used])
     ordinary = np.isfinite(values).all(axis=0)
     ordinary[list(hints)] = False
@@ -54,6 +53,12 @@ def refuse_summaries(table: Table, used: list[int]) -> None:
             "this row stands apart, and is the mean or the sum of those above. Delete it, or the "
             "empty row above it if it is data.",
         )
+    last = len(table.indices) - 1
+    if len(used) > 1 and (found := statistics_equal_to(last) & {"mean", "sum"}):
+        what = f"the {min(found)} of the rows above"
+        if any(all(cells[:-1]) and not cells[-1] for cells in table.cells[: min(used)]):
+            raise table.error(last, f"this row has no label, and is {what}. Delete or label it.")
+        table.notes.append(f"The last row is read as data, though it is {what}.")
 
 
 def _labelled_rows(table: Table, used: list[int]) -> dict[int, str]:

@@ -12,7 +12,7 @@ def _scales(spellings: dict[str, Fraction | int]) -> dict[str, Fraction]:
 
 SECONDS = _scales(
     {
-        "s sec secs second seconds sek sekunden": 1,
+        "s sec secs second seconds sek sekunde sekunden": 1,
         "ms msec msecs millis millisecond milliseconds": Fraction(1, 10**3),
         "us μs usec μsec micros microsecond microseconds": Fraction(1, 10**6),
         "ns nsec nanosecond nanoseconds": Fraction(1, 10**9),
@@ -35,7 +35,7 @@ METRES = _scales(
 
 _SYMBOL = (
     r"(?:[pnuµμmcdhkMG]?(?:m|s|g|A|K|V|W|J|N|Pa|Hz|Ω|[Oo]hms?|S|F|H|T|L|l|C|bar|mol|rad|Wh)"
-    r"|[°º] ?[CFK]?|℃|[Dd]eg ?[CFK]?|%|dB|ppm|rpm|a\.u\."
+    r"|[°º] ?[CFK]?|℃|[Dd]eg ?[CFK]?|%|dB|ppm|rpm|a\.u\.|TS"
     rf"|(?i:volts?|amps?|amperes?|watts?|kelvin|celsius|{'|'.join(SECONDS)}|inch|metres?|meters?))"
     r"(?:\^?-?[1-4]|⁻?[¹²³])?"
 )
@@ -76,12 +76,26 @@ def is_units_row(cells: list[str]) -> bool:
     )
 
 
-def stated_unit(preamble: list[str], quantity: str) -> str | None:
-    """From a line such as "% Length unit,mm" or "# time in ms". `quantity` is a pattern."""
-    statement = re.compile(
-        rf"(?i)[#%/\s\"]*(?:{quantity})(?:[ _]units?[\s\":=,;]+|(?: is)? in )"
-        r"[\[(]?([^\W\d]+)[\])]?[\s\"]*(?:[,;.]\D*)?"
-    )
-    found = (statement.fullmatch(line) for line in reversed(preamble) if len(line) < 200)
-    units = (match[1] for match in found if match)
-    return next((unit for unit in units if unit.casefold() in SECONDS | METRES), None)
+def stated_unit(preamble: list[str], quantity: str, column: int, width: int) -> str | None:
+    """From a line such as "% Length unit,mm", "# time in ms" or "# units: ms, V".
+
+    `quantity` is a pattern for the name of the column, which is one of `width`.
+    """
+    start = rf"(?i)[#%/\s\"]*(?:col(?:umn)?s? ?[0-9]*\W+)?(?:{quantity})"
+    unit = r"[\[(]?([^\W\d]+)[\])]?[\s\"]*"
+    declared = re.compile(rf"{start}[ _]units?[\s\":=,;]+{unit}[\s,;]*")
+    mentioned = re.compile(rf"{start}(?:(?: is)? in | ?[:/] ?| ?(?=[\[(])){unit}(?:[,;.\s]\D*)?")
+    for line in (line for line in reversed(preamble) if len(line) < 300):
+        if found := declared.fullmatch(line):
+            return found[1]
+        if (found := mentioned.fullmatch(line)) and found[1].casefold() in SECONDS | METRES:
+            return found[1]
+        cells = [cell for cell in re.split(r'[,;|"\s]+', line.lstrip("#% ")) if cell]
+        if cells and re.fullmatch("(?i)units?:?", cells[0]) and len(cells) > width:
+            del cells[0]
+        cells = list(map(unbracketed, cells))
+        if len(cells) == width and is_unit(cells[column]):
+            others = [c for c in cells if not is_unit(c) and c not in ("-", "1")]
+            if not others or (others == cells[:1] and others[0].casefold().startswith("unit")):
+                return cells[column]
+    return None

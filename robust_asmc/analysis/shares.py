@@ -22,6 +22,8 @@ _FOLDS = 4
 _ENOUGH_HELD_OUT = 4000
 _MOST_SHUFFLES = 8
 _RESAMPLES = 200
+_MARGIN = 1.15
+"""For what resampling leaves out: the shuffled values come from the same plants."""
 
 
 def variance_shares(
@@ -46,6 +48,7 @@ def variance_shares(
     least, most = bounds(np.ones(count))
     # The ranks are themselves estimates, so each resample makes them anew.
     spreads = np.std([bounds(generator.exponential(size=count)) for _ in range(_RESAMPLES)], axis=0)
+    spreads *= _MARGIN
     low, high = np.clip([least - REACH * spreads[0], most + REACH * spreads[1]], 0, 1)
     explained = max(1 - float(most[0] - least[0]), 0.0)
     # As if the inputs shared what the model misses as they share the rest.

@@ -4,9 +4,10 @@ import importlib
 from robust_asmc.engine.timing import machine
 
 SECTIONS = {
-    "throughput": "against plain Numba and JAX, and against the core's limits",
-    "precision": "time to a given accuracy, against SciPy and py-pde",
-    "scaling": "mesh sizes, disturbances and schemes",
+    "throughput": "against C, JAX and plain Numba, and against the core's limits",
+    "precision": "time to a given accuracy, against C, JAX and SciPy",
+    "released": "against the first release",
+    "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
     "memory": "peak memory and time at 10,000 and 100,000 plants",
     "million": "one million plants; only when named",

@@ -11,7 +11,7 @@ import tomli_w
 
 import robust_asmc as ra
 from benchmarks.measuring import show
-from benchmarks.workloads import CHEAP, standard
+from benchmarks.workloads import by_default, standard
 
 # A child's peak starts from its parent's memory, so a small process stands in between.
 _PEAK = """
@@ -45,7 +45,7 @@ def analyse(folder: Path) -> None:
 
 
 def main() -> None:
-    ra.run(standard(CHEAP, samples=8))
+    ra.run(by_default(samples=8))
     with tempfile.TemporaryDirectory() as name:
         least, small, large = (run(standard(samples=n), Path(name)) for n in (8, 10_000, 100_000))
         analyse(Path(name))

@@ -1,12 +1,12 @@
-"""How the cost moves with the mesh, the disturbances and the scheme."""
+"""How the cost moves with the mesh and the disturbances."""
 
-import itertools
-import json
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from benchmarks.measuring import interleaved, one_core, seconds, show, spread
-from benchmarks.workloads import ROOT, one_batch, reference_case, standard
+from benchmarks.measuring import interleaved, one_core, show, spread
+from benchmarks.workloads import one_batch, standard
 
 ROUNDS = 7
 FREQUENCY = {"dist": "loguniform", "low": 0.1, "high": 1.0}
@@ -20,7 +20,7 @@ def mesh_sizes() -> None:
         n: 1e9 * t / (40_000 * plants[n] * (n + 1)) for n, t in interleaved(runs, ROUNDS).items()
     }
     for cells, cost in costs.items():
-        show(f"ns per node and step, {cells} cells", spread(cost))
+        show(f"implicit: ns per node and step, {cells} cells", spread(cost))
     table = np.array(list(costs.values()))
     show("dearest over cheapest", spread(table.max(axis=0) / table.min(axis=0)))
 
@@ -38,40 +38,30 @@ def disturbances() -> None:
             "solver.mesh": "uniform",
         },
     }
-    runs = {name: one_batch(standard(changes, samples=128)) for name, changes in variants.items()}
+    solver = {"solver.scheme": "reduced", "solver.dt": 0.005, "record.points": 0}
+    runs = {name: one_batch(standard(own | solver, samples=1024)) for name, own in variants.items()}
     assert not runs["decayed to nothing"]()["ultimate_bound"].any()
     times = interleaved(runs, ROUNDS)
     for name in list(variants)[1:]:
         show(f"{name}, over the standard workload", spread(times[name] / times["standard"]))
 
 
-def schemes() -> None:
-    """Each scheme at its fastest settings that give both chatter energies within 3%."""
-    rows = json.loads((ROOT / "tests/data/cases/expected.json").read_text())["chatter"]
-    exact = np.array([row["value"] for row in rows])
-    best = {}
-    for scheme, splits in [("exponential", [1]), ("implicit", range(1, 9))]:
-        adequate = []
-        for cells, split in itertools.product(range(48, 161, 4), splits):
-            solver = {"solver.scheme": scheme, "solver.cells": cells, "solver.dt": 0.1 / split}
-            campaign = reference_case("chatter").replace(solver | {"record.points": 0})
-            error = np.abs(one_batch(campaign)()["chatter_energy"].ravel() / exact - 1).max()
-            if error <= 0.03:
-                label = f"{scheme}, {cells} cells, {split} per sample"
-                adequate.append(
-                    (cells * split, label, one_batch(campaign.replace(samples=512)), error)
-                )
-        best[scheme] = min(
-            sorted(adequate)[:4], key=lambda row: min(seconds(row[2]) for _ in range(2))
-        )
-    times = interleaved({scheme: row[2] for scheme, row in best.items()}, ROUNDS)
-    for scheme, (_, label, _, error) in best.items():
-        show(label, spread(1e6 * times[scheme] / 512, " µs"), f"error {error:.1%}")
-    show("implicit over exponential", spread(times["implicit"] / times["exponential"]))
+def reduced_mesh_sizes() -> None:
+    """Two durations at one step tell the cost of a step from that of setting up."""
+
+    def run(cells: int, duration: float) -> Callable[[], Any]:
+        solver = {"duration": duration, "cells": cells, "mesh": "uniform", "dt": 0.005}
+        return one_batch(standard({"record.points": 0}, solver=solver, samples=64))
+
+    times = interleaved({(n, t): run(n, t) for n in (32, 4096) for t in (20.0, 1020.0)}, ROUNDS)
+    costs = {n: 1e9 * (times[n, 1020.0] - times[n, 20.0]) / (128 * 200_000) for n in (32, 4096)}
+    for cells, cost in costs.items():
+        show(f"reduced: ns per step, {cells} cells", spread(cost))
+    show("4,096 cells over 32", spread(costs[4096] / costs[32]))
 
 
 def main() -> None:
     with one_core():
         mesh_sizes()
         disturbances()
-        schemes()
+        reduced_mesh_sizes()

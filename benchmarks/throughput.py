@@ -4,20 +4,36 @@ from collections.abc import Callable
 
 import numpy as np
 
+import robust_asmc as ra
 from benchmarks import limits
 from benchmarks.measuring import installed, interleaved, one_core, seconds, show, spread
-from benchmarks.peers import numba_loop
-from benchmarks.workloads import one_batch, plain_loops, standard
+from benchmarks.peers import c_loop, numba_loop
+from benchmarks.workloads import bound_errors, by_default, one_batch, plain_loops, standard
 
 STEPS, NODES, PLANTS, ROUNDS = 20_000, 65, 256, 7
 Peer = Callable[..., np.ndarray]
+Run = Callable[[], np.ndarray]
 
 
-def peer_run(peer: Peer, plants: int, steps: int = STEPS) -> Callable[[], np.ndarray]:
+def peer_run(peer: Peer, plants: int, steps: int = STEPS) -> Run:
     """The peers are given their plants ready made; our time includes making them."""
     campaign = standard(samples=plants)
     loops = [plain_loops(campaign, name) for name in campaign.controllers]
     return lambda: np.array([peer(part, 0.001, steps, 3 * steps // 4) for part in loops])
+
+
+def c_run(plants: int, steps: int = STEPS, build: c_loop.Build | None = None) -> Run:
+    campaign, build = standard(samples=plants), build or c_loop.best_build(NODES - 1)
+    runs = [
+        c_loop.prepared(plain_loops(campaign, name), 20 / steps, steps, build)
+        for name in campaign.controllers
+    ]
+    return lambda: np.array([run() for run in runs])
+
+
+def equal_step_bounds(plants: int) -> np.ndarray:
+    """Ours without the graded first steps, which the peers lack."""
+    return one_batch(standard(samples=plants), equal_steps=True)()["ultimate_bound"]
 
 
 def best_batch(peer: Peer) -> int:
@@ -28,30 +44,62 @@ def best_batch(peer: Peer) -> int:
     return min(runs, key=lambda size: times[size].min() / size)
 
 
-def main() -> None:
-    with one_core():
-        peers = {"plain Numba": (numba_loop.ultimate_bounds, 32)}
-        if installed("jax"):
-            from benchmarks.peers import jax_scan
+def same_scheme() -> None:
+    peers = {"plain Numba": (peer_run(numba_loop.ultimate_bounds, 32), 32)}
+    if c_loop.COMPILER:
+        peers["C, {} wide, {}".format(*c_loop.best_build(NODES - 1))] = c_run(PLANTS), PLANTS
+    if installed("jax"):
+        from benchmarks.peers import jax_scan
 
-            size = best_batch(jax_scan.ultimate_bounds)
-            jax_scan.jax.clear_caches()
-            peers[f"JAX, in batches of {size}"] = jax_scan.ultimate_bounds, size
-        runs = {"robust-asmc": one_batch(standard(samples=PLANTS))}
-        runs |= {name: peer_run(peer, size) for name, (peer, size) in peers.items()}
-        plants = {"robust-asmc": PLANTS} | {name: size for name, (_, size) in peers.items()}
-        first = {name: seconds(run) for name, run in runs.items()}
-        expected = one_batch(standard(samples=max(plants.values())))()["ultimate_bound"]
-        for name in peers:
-            np.testing.assert_allclose(runs[name](), expected[:, : plants[name]], 1e-7, 1e-12)
-        probes = limits.probes()
-        times = interleaved(runs | {name: probe for name, (probe, _) in probes.items()}, ROUNDS)
+        size = best_batch(jax_scan.ultimate_bounds)
+        jax_scan.jax.clear_caches()
+        peers[f"JAX, in batches of {size}"] = peer_run(jax_scan.ultimate_bounds, size), size
+    peers = {"implicit": (one_batch(standard(samples=PLANTS)), PLANTS)} | peers
+    expected = equal_step_bounds(max(size for _, size in peers.values()))
+    for run, size in list(peers.values())[1:]:
+        np.testing.assert_allclose(run(), expected[:, :size], 1e-6, 1e-10)
+    probes = limits.probes()
+    times = interleaved({name: run for name, (run, _) in (peers | probes).items()}, ROUNDS)
 
-    costs = {name: 1e9 * times[name] / (2 * STEPS * plants[name]) for name in runs}
-    show("", "ns per plant and step", "times ours", "compile or load, s")
+    costs = {name: 1e9 * times[name] / (2 * STEPS * size) for name, (_, size) in peers.items()}
+    show("the same scheme, mesh and step", "ns per plant and step", "times ours")
     for name, cost in costs.items():
-        compiling = f"{max(first[name] - np.median(times[name]), 0):.1f}"
-        show(name, spread(cost), spread(cost / costs["robust-asmc"]), compiling)
+        show(name, spread(cost), spread(cost / costs["implicit"]))
     for name, (_, node_steps) in probes.items():
         least = 1e9 * times[name] / node_steps * NODES
-        show(f"share of the {name} limit", spread(100 * least / costs["robust-asmc"], "%"))
+        show(f"share of the {name} limit", spread(100 * least / costs["implicit"], "%"))
+
+
+def whole_run() -> None:
+    """Ours includes the pilot, drawing the plants, every output and the resolution check."""
+    results = ra.run(by_default(), workers=1)
+    fine = {"solver.cells": 512, "solver.mesh": "graded", "solver.dt": 2e-4, "record.points": 0}
+    exact = one_batch(standard(fine, samples=PLANTS))()
+    peer = c_run(PLANTS, 6400)
+    show("\nat default settings", "µs per plant", "C over ours", "error of the bound: 99%, all")
+    for plants in (4096, 100_000):
+        campaigns = [by_default(samples=plants) for _ in range(ROUNDS)]
+        times = [
+            (seconds(lambda c=c: ra.run(c, workers=1)) / plants, seconds(peer) / PLANTS)
+            for c in campaigns
+        ]
+        ours, theirs = 1e6 * np.array(times).T
+        show(f"a whole run of {plants:,} plants", spread(ours), spread(theirs / ours))
+    errors = bound_errors(results["ultimate_bound"].values[:, :PLANTS], exact)
+    show(
+        f"  its first {PLANTS} plants",
+        "",
+        "",
+        "{:.2%}, {:.2%}".format(*np.quantile(errors, [0.99, 1])),
+    )
+    errors = np.quantile(bound_errors(peer(), exact), [0.99, 1])
+    show("C at 64 cells and 6,400 steps", spread(theirs), "", "{:.2%}, {:.2%}".format(*errors))
+
+
+def main() -> None:
+    with one_core():
+        same_scheme()
+        if c_loop.COMPILER:
+            whole_run()
+        else:
+            show("C", "skipped; there is no compiler")

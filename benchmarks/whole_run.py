@@ -1,7 +1,5 @@
 """Whole runs, from the campaign to the finished file, with the resolution check."""
 
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -10,7 +8,7 @@ import numpy as np
 
 import robust_asmc as ra
 from benchmarks.measuring import interleaved, seconds, show, spread, time_in
-from benchmarks.workloads import CHEAP, standard
+from benchmarks.workloads import by_default, standard
 from robust_asmc.kernel import loop
 from robust_asmc.simulation import batch
 
@@ -37,33 +35,13 @@ def two_cores(label: str, campaign: ra.Campaign, output: Path) -> None:
     show(f"two cores over one, {label}", spread(times[1] / times[2]), spread(times[2], " s"))
 
 
-def start_up(folder: Path) -> None:
-    def command(*arguments: object) -> None:
-        subprocess.run(
-            [sys.executable, "-m", "robust_asmc", *map(str, arguments)],
-            check=True,
-            capture_output=True,
-        )
-
-    tiny = Path(__file__).parent.parent / "tests/data/cases/robin-decay.toml"
-    runs = {
-        "--help": partial(command, "--help"),
-        "a run of one plant, once compiled": partial(
-            command, "run", tiny, "-o", folder / "tiny.nc", "--overwrite"
-        ),
-    }
-    for name, times in interleaved(runs, ROUNDS).items():
-        show(name, spread(times, " s"))
-
-
 def main() -> None:
     ra.run(standard(samples=8))
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder) / "out.nc"
         for label, campaign in [
             ("standard", standard()),
-            ("32 cells, dt = 0.01", standard(CHEAP, samples=100_000)),
+            ("at defaults", by_default(samples=400_000)),
         ]:
             shares(label, campaign, output)
             two_cores(label, campaign, output)
-        start_up(Path(folder))

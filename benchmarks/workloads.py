@@ -1,6 +1,7 @@
 """The campaigns that are timed, and their plants as plain arrays for the peers."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,13 +9,17 @@ import numpy as np
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine.store import MemoryStore
+from robust_asmc.engine.workspace import split
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampling import draw
+from robust_asmc.model.settings import PLAIN
+from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.batch import Batch
-from robust_asmc.simulation.job import make_job
+from robust_asmc.simulation.defaults import first_guess
+from robust_asmc.simulation.pilot import make_job
 
 ROOT = Path(__file__).parent.parent
-CHEAP = {"solver.cells": 32, "solver.dt": 0.01, "record.points": 0}
 
 
 def standard(changes: dict[str, Any] | None = None, **top: Any) -> ra.Campaign:
@@ -25,10 +30,34 @@ def reference_case(name: str) -> ra.Campaign:
     return ra.load_campaign(ROOT / "tests" / "data" / "cases" / f"{name}.toml")
 
 
-def one_batch(campaign: ra.Campaign) -> Callable[[], dict[str, np.ndarray]]:
-    """All of our work for the campaign's plants, from drawing them to their results."""
+def by_default(**top: Any) -> ra.Campaign:
+    """The standard workload with only its duration in [solver], and no histories."""
+    return standard({"record.points": 0}, solver={"duration": 20.0}, **top)
+
+
+def one_batch(campaign: ra.Campaign, equal_steps: bool = False) -> Callable[[], Arrays]:
+    """All of our work for the campaign's plants, from drawing them to their results.
+
+    It leaves out what a campaign does once, which is the pilot and the resolution check.
+    """
     job = make_job(problem_of(campaign))
-    return lambda: Batch(0, campaign.samples).simulate(job)
+    if equal_steps:
+        job = replace(job, settings=replace(job.settings, revision=PLAIN))
+    spans = list(split([(0, campaign.samples)], job.batch_size(campaign.samples, 1)))
+
+    def run() -> Arrays:
+        store = MemoryStore(job, campaign.samples)
+        for span in spans:
+            store.write(*span, Batch(*span).simulate(job))
+        return store.arrays
+
+    return run
+
+
+def bound_errors(bounds: np.ndarray, exact: Arrays) -> np.ndarray:
+    """A bound that has vanished is measured against a millionth of the peak, as in the product."""
+    floor = np.maximum(exact["ultimate_bound"], 1e-6 * exact["peak_norm"])
+    return np.abs(bounds - exact["ultimate_bound"]) / floor
 
 
 class Loops(NamedTuple):
@@ -52,7 +81,7 @@ class Loops(NamedTuple):
 
 def plain_loops(campaign: ra.Campaign, controller: str) -> Loops:
     """For a campaign whose disturbances are sines at both ends."""
-    job = make_job(problem_of(campaign))
+    job = make_job(problem := problem_of(campaign), settings=first_guess(problem))
     plants = Plants(job.problem, draw(job.problem, 0, campaign.samples))
     k, gamma, alpha = (plants.pair(f"controller.{controller}.{n}") for n in ("k", "gamma", "alpha"))
     chain, terms = plants.chain(job.mesh).with_feedback(k), range(len(job.problem.spec.disturbance))

@@ -10,4 +10,8 @@ class RunError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """Results may be wrong by more than a few per cent, for the reason given."""
+    """Results may be wrong by more than the tolerance, for the reason given."""
+
+
+class CostWarning(AccuracyWarning):
+    """Meeting the tolerance would cost too much. It is given before the run."""

@@ -6,22 +6,33 @@ import numpy as np
 import pytest
 
 from benchmarks import precision, throughput
-from benchmarks.peers import numba_loop
-from benchmarks.workloads import one_batch, standard
+from benchmarks.peers import c_loop, numba_loop
+from benchmarks.workloads import one_batch, plain_loops
 
 
 def test_plain_numba_gives_the_same_bounds():
-    ours = one_batch(standard(samples=4))()["ultimate_bound"]
-    np.testing.assert_allclose(
-        throughput.peer_run(numba_loop.ultimate_bounds, 4)(), ours, 1e-7, 1e-12
-    )
+    theirs = throughput.peer_run(numba_loop.ultimate_bounds, 4)()
+    np.testing.assert_allclose(theirs, throughput.equal_step_bounds(4), 1e-7, 1e-12)
+
+
+@pytest.mark.skipif(not c_loop.COMPILER, reason="there is no C compiler")
+def test_the_c_loop_gives_the_same_bounds():
+    theirs = throughput.c_run(16, build=c_loop.BUILDS[0])()
+    np.testing.assert_allclose(theirs, throughput.equal_step_bounds(16), 1e-6, 1e-10)
 
 
 def test_lsoda_on_a_smoothed_sign_gives_the_same_bounds():
-    ours = precision.bounds_of(precision.similar_plants(32, 0.001, precision.CHECKED))()
-    np.testing.assert_allclose(precision.scipy_run(32, 1e-6, 1e-5)(), ours, rtol=2e-4)
+    campaign = precision.plants("bidirectional", "uniform", 32, 20_000, 4)
+    theirs = precision.scipy_run(plain_loops(campaign, "bidirectional"), 1e-6, 1e-5)()
+    np.testing.assert_allclose(theirs, one_batch(campaign)()["ultimate_bound"][0], rtol=2e-4)
 
 
-@pytest.mark.parametrize("section", ["scaling", "whole_run", "memory", "million"])
+def test_a_setting_is_charged_with_the_errors_of_finer_ones():
+    errors = {(8, 100): 1e-5, (16, 100): 2e-2, (8, 200): 1e-2, (16, 200): 1e-3}
+    trials = [precision.Trial("", ("uniform", *grades), e, None) for grades, e in errors.items()]
+    assert [trial.error for trial in precision.charged(trials)] == [2e-2, 2e-2, 1e-2, 1e-3]
+
+
+@pytest.mark.parametrize("section", ["released", "scaling", "whole_run", "memory", "million"])
 def test_sections_import(section):
     assert callable(importlib.import_module(f"benchmarks.{section}").main)

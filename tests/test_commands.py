@@ -24,7 +24,12 @@ def test_quick_start(command, tmp_path):
     assert row["exceedance"]["low"] < row["exceedance"]["estimate"] < row["exceedance"]["high"]
     status, output, _ = command("replay", "out.nc", "--sample", 7, "-o", "7.nc", "--plot", "7.png")
     assert status == 0 and "stored values: 0." in output
-    assert ra.open_results("7.nc")["state"].shape == (1, 1, 201, 65)
+    assert ra.open_results("7.nc")["state"].shape == (
+        1,
+        1,
+        201,
+        1 + ra.open_results("out.nc").attrs["cells"],
+    )
     assert (tmp_path / "7.png").read_bytes().startswith(b"\x89PNG")
 
 

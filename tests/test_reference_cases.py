@@ -1,6 +1,7 @@
 """Values from closed forms and from an independent spectral solution."""
 
 import json
+import shutil
 
 import numpy as np
 import pytest
@@ -11,9 +12,20 @@ from tests.helpers import DATA, case
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
 
 
+def with_its_record(name, folder):
+    """The 20 Hz record is written here, being too long to keep."""
+    if name != "table-aliased":
+        return case(name)
+    time = np.arange(10_001) / 100
+    record = np.column_stack([time, 0.05 + np.sin(40 * np.pi * time)])
+    np.savetxt(folder / "rec.csv", record, "%.6f", ",", header="time,value", comments="")
+    return shutil.copy(DATA / "cases" / f"{name}.toml", folder)
+
+
+@pytest.mark.filterwarnings("ignore:.*switching pattern", "error:.*discretisation error")
 @pytest.mark.parametrize("name", EXPECTED)
-def test_case_agrees(name):
-    results = ra.run(case(name))
+def test_case_agrees(name, tmp_path):
+    results = ra.run(with_its_record(name, tmp_path))
     for row in EXPECTED[name]:
         values = results[row["variable"]]
         for dim, label in row["select"].items():

@@ -120,7 +120,12 @@ def overview_text(results: xr.Dataset) -> pd.DataFrame:
             "largest ultimate_bound": rounded(bounds.max()),
             "largest final_gain": rounded(gains.max()),
         }
-    return pd.concat([pd.DataFrame(columns), resolution_text(results)])
+        if "discretisation_error" in own:
+            errors = own["discretisation_error"].to_series()
+            if "ultimate_bound" in errors:
+                columns[name]["error of ultimate_bound"] = _error_text(errors["ultimate_bound"])
+            columns[name]["largest error of any output"] = _error_text(errors.max())
+    return pd.DataFrame(columns)
 
 
 def solver_text(settings: Mapping[str, Any]) -> str:

@@ -86,10 +86,17 @@ def along(quantity: Quantity, values: Mapping[str, Floats], x: Floats) -> Floats
     return quantity.along(values, x)
 
 
-def extremes(quantity: Quantity, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-    """Each plant's least and greatest value along x: exact, or over 513 points for a formula."""
+def extremes(
+    quantity: Quantity, values: Mapping[str, Floats], also: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Each plant's least and greatest value along x.
+
+    They are exact, or for a formula taken over 513 points and those in `also`.
+    """
     if isinstance(quantity, Expression):
         points = _SEARCH_POINTS if "x" in quantity.names else _SEARCH_POINTS[:1]
+        if also is not None:
+            points = np.concatenate([points, also, (also[1:] + also[:-1]) / 2])
         profile = along(quantity, values, points)
         return profile.min(axis=0), profile.max(axis=0)
     return quantity.extremes(values)

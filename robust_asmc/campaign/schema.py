@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from robust_asmc import limits
+from robust_asmc.campaign.expression import parse
 from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.validation import (
     Count,
@@ -114,6 +115,15 @@ _KINDS: dict[str, type[Section]] = {
 }
 
 
+def _worked_out(value: Any) -> Any:
+    """A number may be written as an expression without names, such as "1/60"."""
+    if not isinstance(value, str):
+        return value
+    if (expression := parse(value)).names:
+        raise InputError('this must be the same for every plant. Give a number, or say "1/60".')
+    return float(expression.evaluate({}))
+
+
 class Controller(Section):
     k: NonNegativePair
     gamma: NonNegativePair
@@ -123,7 +133,7 @@ class Controller(Section):
     start: NonNegativeScalar = default(0.0)
     adapt_start: NonNegativeScalar = default(0.0)
     saturation: PositivePair = None
-    sample_time: Positive | None = None
+    sample_time: Annotated[Positive | None, BeforeValidator(_worked_out)] = None
     sensor_noise: NonNegativePair = default(0.0)
     quantisation: NonNegativePair = default(0.0)
     delay: NonNegativePair = default(0.0)
@@ -131,8 +141,9 @@ class Controller(Section):
 
 class Solver(Section):
     duration: Positive
-    scheme: Literal["implicit", "explicit", "exponential"] | None = None
-    mesh: Literal["uniform", "graded"] | None = None
+    tolerance: Annotated[float, Field(ge=1e-5, le=0.2)] = 0.01
+    scheme: Literal["reduced", "implicit", "explicit", "exponential"] | None = None
+    mesh: Literal["uniform", "graded", "fitted"] | None = None
     cells: Annotated[Count, Field(ge=2, le=limits.CELLS)] | None = None
     dt: Positive | None = None
     resolution_check: bool = True

@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 import robust_asmc as library
 from robust_asmc.cli import options, printing
+from robust_asmc.errors import CostWarning
 
 
 def init(
@@ -51,6 +52,7 @@ def run(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", library.AccuracyWarning)  # Shown below the table.
+            warnings.simplefilter("always", CostWarning)
             results = launch(
                 campaign,
                 output,

@@ -7,10 +7,10 @@ from typing import Any
 import dask.system
 
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
-from robust_asmc.engine.timing import measure
+from robust_asmc.engine.timing import count_steps, measure
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.coverage import coverage
-from robust_asmc.simulation.job import make_job
+from robust_asmc.simulation.pilot import make_job
 
 
 def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
@@ -30,6 +30,11 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         ``workers`` cores, and under ``controllers`` each one's hypotheses for the whole
         uncertainty set. ``tables`` says what was read from each table, and ``notes`` what was
         guessed in reading the campaign.
+
+    Warns
+    -----
+    AccuracyWarning
+        If meeting ``solver.tolerance`` would cost too much.
     """
     job = make_job(problem_of(campaign))
     problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
@@ -37,12 +42,14 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     if estimate:
         cost = measure(job)
         tiles = math.ceil(math.ceil(problem.samples / LANES) / workers)
-        tiles += 6 * problem.spec.solver.resolution_check
-        seconds = LANES * tiles * (cost["setup"] + settings.steps * cost["step"])
+        tiles += 12 * problem.spec.solver.resolution_check
+        seconds = LANES * tiles * (cost["setup"] + count_steps(job) * cost["step"])
+    named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
+    solver = {name: getattr(settings, name) for name in named}
     return {
         "samples": problem.samples,
         "inputs": problem.inputs,
-        "solver": {**vars(settings), "dt": settings.dt},
+        "solver": solver | {"tolerance": problem.spec.solver.tolerance},
         "output_bytes": problem.samples * job.bytes_per_plant + 60_000,
         "seconds": seconds,
         "workers": workers,

@@ -57,8 +57,8 @@ def require_same_campaign(job: Job, stored: Source) -> None:
             for name, column in columns.items()
         ):
             raise _refuse(f"the table of {key} has other values")
-    for difference in _differences("solver", vars(settings), vars(job.settings)):
-        raise _refuse(f"the default for {difference}; state the earlier setting in a new run")
+    if settings != job.settings:
+        raise _refuse("the output and the unfinished work beside it have different solver settings")
 
 
 def _changes_since_its_run(job: Job, stored: FinishedStore) -> Iterator[str]:

@@ -12,9 +12,10 @@ from robust_asmc.engine.executor import Executor, open_executor, require_whole
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.resolution import check_resolution
 from robust_asmc.engine.store import MemoryStore, Span, Store
-from robust_asmc.engine.workspace import Workspace, gaps, split
+from robust_asmc.engine.workspace import Planner, Workspace, gaps, split
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.settings import Settings
 from robust_asmc.output import (
     PathLike,
     check_output,
@@ -26,7 +27,8 @@ from robust_asmc.results.dataset import open_results
 from robust_asmc.results.notices import accuracy_warnings
 from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.batch import Batch
-from robust_asmc.simulation.job import Job, make_job
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.pilot import make_job
 from robust_asmc.simulation.provenance import provenance
 
 
@@ -77,31 +79,37 @@ def run(
     Warns
     -----
     AccuracyWarning
-        If the resolution check finds an error that matters.
+        Before the run, if meeting ``solver.tolerance`` would cost too much; and after it, if the
+        resolution check finds an error over the tolerance.
     """
-    job = make_job(problem_of(campaign))
-    plants = job.problem.samples
+    problem = problem_of(campaign)
     if batch_size is not None:
         require_whole("batch_size", batch_size, 1, 10**6)
     if output is None and resume:
         raise InputError("there is nothing to resume without an output. Name the file.")
-    sources = [source_of(campaign), *job.problem.table_paths]
+    sources = [source_of(campaign), *problem.table_paths]
     path = None if output is None else check_output(output, overwrite=True, source=sources)
 
     with open_executor(workers, client) as executor:
         at_once = max(batch_size or 0, LANES) * (executor.workers if client is None else 1)
-        require_memory(3 * at_once * job.bytes_per_plant, "the batches", "Lower record.points.")
 
-        def fill(store: Store, done: list[Span]) -> None:
-            _fill(job, store, gaps((0, plants), done), executor, batch_size, progress)
+        def plan(settings: Settings | None) -> Job:
+            job = make_job(problem, settings=settings)
+            require_memory(3 * at_once * job.bytes_per_plant, "the batches", "Lower record.points.")
+            return job
+
+        def fill(job: Job, store: Store, done: list[Span]) -> None:
+            _fill(job, store, gaps((0, problem.samples), done), executor, batch_size, progress)
 
         if path is None:
-            require_memory(plants * job.bytes_per_plant, "the results", "Give an output file.")
-            memory = MemoryStore(job, plants)
-            fill(memory, [])
+            job = plan(None)
+            size = problem.samples * job.bytes_per_plant
+            require_memory(size, "the results", "Give an output file.")
+            memory = MemoryStore(job, problem.samples)
+            fill(job, memory, [])
             results = memory.to_dataset(provenance(job))
         else:
-            _run_to_file(job, path, fill, resume, overwrite)
+            _run_to_file(path, plan, fill, resume, overwrite)
             results = open_results(path)
     warn_of_inaccuracy(results)
     return results
@@ -112,14 +120,14 @@ def warn_of_inaccuracy(results: xr.Dataset) -> None:
         warnings.warn(message, AccuracyWarning, stacklevel=3)
 
 
-def _run_to_file(job: Job, path: Path, fill: Any, resume: bool, overwrite: bool) -> None:
+def _run_to_file(path: Path, plan: Planner, fill: Any, resume: bool, overwrite: bool) -> None:
     workspace = Workspace(path)
     try:
         with workspace.locked():
-            if begun := workspace.begin(job, resume, overwrite):
-                with closing(begun[0]):
+            if begun := workspace.begin(plan, resume, overwrite):
+                with closing(begun[1]):
                     fill(*begun)
-                    workspace.finish(begun[0])
+                    workspace.finish(begun[1])
     except (OSError, RuntimeError) as error:
         if not isinstance(error, RunError) and not is_write_failure(error):
             raise

@@ -12,12 +12,17 @@ import pandas as pd
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.mesh import make_mesh
 from robust_asmc.model.sampling import draw
+from robust_asmc.model.settings import PLAIN
 from robust_asmc.simulation.batch import simulate_batch
-from robust_asmc.simulation.job import Job, make_job
+from robust_asmc.simulation.defaults import first_guess
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.pilot import make_job
+from robust_asmc.simulation.refusals import check_choices
+from robust_asmc.simulation.schemes import SCHEMES
 
-SCHEMES = ("implicit", "explicit", "exponential")
-_NODE_STEPS_TIMED = 500_000
+_NANOSECONDS_TIMED = 200_000
 
 
 def _vector_width() -> str:
@@ -32,54 +37,64 @@ def machine() -> dict[str, Any]:
     return {"processor": llvm.get_host_cpu_name(), "vector_width": _vector_width(), "lanes": LANES}
 
 
-def _seconds(job: Job, plants: int, steps: int, repeats: int) -> float:
-    """The fastest of some runs of the job's first `steps` steps."""
-    short = replace(job.settings, steps=steps, duration=steps * job.settings.dt)
-    shortened = replace(job, settings=short, points=min(job.points, 1000))
+def _seconds(job: Job, plants: int, repeats: int) -> float:
+    """For each plant, in the fastest of some runs."""
     inputs = draw(job.problem, 0, 1).repeat(plants, axis=1)
     fastest = math.inf
     for _ in range(repeats):
         start = time.perf_counter()
-        simulate_batch(shortened, inputs)
+        simulate_batch(job, inputs)
         fastest = min(fastest, time.perf_counter() - start)
-    return fastest
+    return fastest / plants
+
+
+def _cut_to(job: Job, steps: int) -> Job:
+    """The job's first steps, all of one length."""
+    settings = job.settings
+    duration = min(steps * settings.dt, settings.duration)
+    short = replace(settings, duration=duration, revision=PLAIN)
+    return replace(job, settings=short, points=min(job.points, 1000))
+
+
+def count_steps(job: Job) -> int:
+    """Under all controllers together."""
+    return sum(timeline.steps for timeline in job.timelines.values())
 
 
 def measure(job: Job) -> dict[str, float]:
     """Seconds to compile or load the kernel, and on one core for each plant and each step."""
-    first, again = _seconds(job, LANES, 2, 1), _seconds(job, LANES, 2, 1)
-    nodes = (job.settings.cells + 32) * len(job.controllers)
-    steps = max(100, min(job.settings.steps, _NODE_STEPS_TIMED // nodes))
-    plants = min(job.batch_size(job.problem.samples, 1), 256)
-    setup, whole = _seconds(job, plants, 2, 2) / plants, _seconds(job, plants, steps, 3) / plants
-    per_step = max(whole - setup, 0.1 * whole) / (steps - 2)
+    start, plants = _cut_to(job, 2), min(job.batch_size(job.problem.samples, 1), 256)
+    first, again = _seconds(start, 1, 1), _seconds(start, 1, 1)
+    step = job.scheme.cost(job.settings)[1] * len(job.controllers)
+    part = _cut_to(job, max(100, int(_NANOSECONDS_TIMED / step)))
+    setup, whole = _seconds(start, plants, 2), _seconds(part, plants, 3)
+    per_step = max(whole - setup, 0.1 * whole) / count_steps(part)
     return {"compile": max(first - again, 0), "setup": setup, "step": per_step}
 
 
-def _bench_campaign(scheme: str, cells: int) -> Campaign:
-    dt = 0.2 / cells**2 if scheme == "explicit" else 1e-3
-    held = {"sample_time": dt} if scheme == "exponential" else {}
-    return Campaign(
+def _bench_job(scheme: str, cells: int) -> Job:
+    campaign = Campaign(
         {
             "samples": 256,
             "plant": {"diffusion": "1 + x/4", "reaction": 1, "a": 0.5, "b": 1, "initial": "1 + x"},
             "disturbance": [{"kind": "sine", "amplitude": 2, "frequency": 0.5}],
-            "controller": {"bench": {"k": 2, "gamma": 3, "alpha": 0.5, **held}},
-            "solver": {
-                "scheme": scheme,
-                "mesh": "uniform",
-                "cells": cells,
-                "dt": dt,
-                "duration": 20_000 * dt,
-            },
+            "controller": {"bench": {"k": 2, "gamma": 3, "alpha": 0.5}},
+            "solver": {"scheme": scheme, "mesh": "uniform", "cells": cells, "duration": 20},
             "record": {"points": 0},
         }
     )
+    stable = SCHEMES[scheme].stable_step(problem_of(campaign), make_mesh("uniform", cells))
+    dt = min(stable / 2, 1e-3)
+    held = {"controller.bench.sample_time": dt} if SCHEMES[scheme].needs_held_input else {}
+    problem = problem_of(campaign.replace({"solver.dt": dt, "solver.duration": 20_000 * dt} | held))
+    check_choices(problem)
+    # Not by the pilot, which would compile the kernel before that is timed.
+    return make_job(problem, settings=first_guess(problem))
 
 
 def bench(
     cells: Sequence[int] = (32, 64, 128, 256),
-    schemes: Sequence[str] = SCHEMES,
+    schemes: Sequence[str] = tuple(SCHEMES),
     *,
     progress: bool = False,
 ) -> pd.DataFrame:
@@ -92,7 +107,7 @@ def bench(
         ``setup_us`` for each plant, and ``compile_s``, the time to compile the kernel or load it
         from the cache. Its ``attrs`` name the processor and the vector width.
     """
-    jobs = [make_job(problem_of(_bench_campaign(scheme, n))) for scheme in schemes for n in cells]
+    jobs = [_bench_job(scheme, n) for scheme in schemes for n in cells]
     rows = []
     with show_progress(progress, "Measurements", len(jobs)) as advance:
         for job in jobs:

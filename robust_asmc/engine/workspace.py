@@ -1,7 +1,7 @@
 """Work in progress: the folder `OUTPUT.partial`, its lock, and taking up what it holds."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -15,11 +15,16 @@ from robust_asmc.engine.resuming import (
 )
 from robust_asmc.engine.store import FileStore, FinishedStore, Source, Span
 from robust_asmc.errors import InputError
+from robust_asmc.model.settings import Settings
 from robust_asmc.output import publish, require_disk
 from robust_asmc.results.migrations import ADDED_IN_2, added_in_2
+from robust_asmc.results.stored import stored_campaign
 from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
+
+Planner = Callable[[Settings | None], Job]
+"""Makes the job, with the settings of any earlier work."""
 
 
 def gaps(within: Span, covered: Iterable[Span]) -> list[Span]:
@@ -100,8 +105,10 @@ class Workspace:
                 part.unlink()
                 part.with_suffix(".journal").unlink(missing_ok=True)
 
-    def begin(self, job: Job, resume: bool, overwrite: bool) -> tuple[FileStore, list[Span]] | None:
-        """The store to fill and the spans that it holds; None if the output is already complete."""
+    def begin(
+        self, plan: Planner, resume: bool, overwrite: bool
+    ) -> tuple[Job, FileStore, list[Span]] | None:
+        """The job, its store and the spans that this holds; None if the output is complete."""
         if not resume and not overwrite:
             if self._parts():
                 raise InputError(
@@ -115,36 +122,31 @@ class Workspace:
                 )
         self._may_replace = overwrite or self.output.exists()
         with ExitStack() as stack:
-            sources = self._open_sources(job, stack) if resume else []
+            stores = self._open_earlier_work(stack) if resume else []
+            # Earlier work goes on with its own settings, whatever the defaults are now.
+            job = plan(stored_campaign(stores[0].attributes)[2] if stores else None)
+            sources = [(store, _usable_spans(job, store)) for store in stores]
             if any(s.path == self.output and s.plants == job.problem.samples for s, _ in sources):
                 stack.close()
                 self._discard_parts()
                 return None
             store, done = self._gather(job, sources, fresh=not resume)
         self._discard_parts(kept=store.path)
-        return store, done
+        return job, store, done
 
-    def _open_sources(self, job: Job, stack: ExitStack) -> list[tuple[Source, list[Span]]]:
-        sources: list[tuple[Source, list[Span]]] = []
+    def _open_earlier_work(self, stack: ExitStack) -> list[Source]:
+        stores: list[Source] = []
         for path in self._parts():
             try:
-                part = stack.enter_context(closing(FileStore(path, "r")))
+                stores.append(stack.enter_context(closing(FileStore(path, "r"))))
             except OSError:
                 raise InputError(
                     f"{path} is damaged or open in another program. Close that program, or start "
                     "again with --overwrite in place of --resume."
                 ) from None
-            require_same_campaign(job, part)
-            sources.append((part, part.intact_spans()))
-        if self.output.exists() and not (sources and self._replacing.exists()):
-            finished = stack.enter_context(closing(FinishedStore(self.output)))
-            require_same_campaign(job, finished)
-            require_same_layout(job, finished)
-            sources.append((finished, [(0, finished.plants)]))
-        for source, spans in sources:
-            if spans:
-                require_same_plants(job, source, spans[0])
-        return sources
+        if self.output.exists() and not (stores and self._replacing.exists()):
+            stores.append(stack.enter_context(closing(FinishedStore(self.output))))
+        return stores
 
     def _gather(
         self, job: Job, sources: list[tuple[Source, list[Span]]], fresh: bool
@@ -185,6 +187,16 @@ class Workspace:
     def finish(self, store: FileStore) -> None:
         store.close()
         publish(store.path, self.output, self._may_replace)
+
+
+def _usable_spans(job: Job, source: Source) -> list[Span]:
+    require_same_campaign(job, source)
+    if isinstance(source, FinishedStore):
+        require_same_layout(job, source)
+    spans = source.intact_spans() if isinstance(source, FileStore) else [(0, source.plants)]
+    if spans:
+        require_same_plants(job, source, spans[0])
+    return spans
 
 
 def _plants_of(source: Source, job: Job, start: int, stop: int) -> Arrays:

@@ -1,7 +1,7 @@
-"""The QL algorithm for symmetric tridiagonal matrices, on a whole tile at once.
+"""Eigenvalues of symmetric matrices by Householder and QL, on a whole tile at once.
 
 LAPACK takes one matrix at a time and forms every eigenvector, which costs many times the
-simulation that follows. Here the rotations are applied to three vectors only, and are kept so
+simulation that follows. Here the rotations are applied to a few vectors only, and can be kept so
 that a modal state can be turned back into a profile.
 """
 
@@ -13,7 +13,6 @@ from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros
 from robust_asmc.kernel.vector import anywhere, copysign, fma, load, splat, sqrt, store, where
 
-VECTORS = 3
 _PRECISION = 2.0**-52
 _SWEEPS_PER_EIGENVALUE = 8  # On average; two to three are usual.
 
@@ -21,27 +20,64 @@ _SWEEPS_PER_EIGENVALUE = 8  # On average; two to three are usual.
 class Decomposition(NamedTuple):
     diagonal: Array  # (node, lane); ends as the eigenvalues
     off_diagonal: Array  # (node, lane)
-    vectors: Array  # (node, VECTORS, lane); ends in the basis of the eigenvectors
-    rotations: Array  # (rotation, 2, lane): cosine and sine
+    vectors: Array  # (node, vector, lane); ends in the basis of the eigenvectors
+    rotations: Array  # (rotation, 2, lane): cosine and sine; may be empty
     sweeps: Array  # (node): how many sweeps each eigenvalue took
 
 
-def allocate(nodes: int) -> Decomposition:
+def allocate(nodes: int, vectors: int = 3, reversible: bool = False) -> Decomposition:
     return Decomposition(
         aligned_zeros(nodes, LANES),
         aligned_zeros(nodes, LANES),
-        aligned_zeros(nodes, VECTORS, LANES),
-        aligned_zeros(_SWEEPS_PER_EIGENVALUE * nodes * nodes // 2, 2, LANES),
+        aligned_zeros(nodes, vectors, LANES),
+        aligned_zeros(reversible * _SWEEPS_PER_EIGENVALUE * nodes * nodes // 2, 2, LANES),
         np.zeros(nodes, np.int64),
     )
+
+
+@helper
+def _reflect(mirror: Array, first: int, values: Array, offset: int, stride: int) -> None:
+    """Subtract v (v · values), where v is `mirror` from its row `first` on."""
+    along = splat(0.0)
+    for row in range(first, len(mirror)):
+        along = fma(load(mirror, row), load(values, offset + stride * row), along)
+    for row in range(first, len(mirror)):
+        slot = offset + stride * row
+        store(values, slot, fma(-along, load(mirror, row), load(values, slot)))
+
+
+@helper
+def tridiagonalise(matrix: Array, work: Decomposition) -> None:
+    """Bring a full `matrix` (row, column, lane) into `work` by reflections, destroying it."""
+    size = len(matrix)
+    for top in range(size):
+        mirror, first = matrix[top], top + 1
+        store(work.diagonal, top, load(mirror, top))
+        if first == size:
+            break
+        square, leading = splat(0.0), load(mirror, first)
+        for row in range(first, size):
+            square = fma(load(mirror, row), load(mirror, row), square)
+        length = copysign(sqrt(square), leading)
+        store(work.off_diagonal, top, -length)
+        store(mirror, first, leading + length)
+        scale = where(square > 0.0, 1.0 / sqrt(fma(leading, length, square)), 0.0)
+        for row in range(first, size):
+            store(mirror, row, scale * load(mirror, row))
+        for row in range(first, size):
+            _reflect(mirror, first, matrix, size * row, 1)
+        for column in range(first, size):
+            _reflect(mirror, first, matrix, column, size)
+        for vector in range(work.vectors.shape[1]):
+            _reflect(mirror, first, work.vectors, vector, work.vectors.shape[1])
 
 
 @helper
 def diagonalise(work: Decomposition) -> bool:
     """Run QL sweeps with Wilkinson's shift. Returns false if they do not converge."""
     d, e, vectors = work.diagonal, work.off_diagonal, work.vectors
-    last = len(d) - 1
-    used = 0
+    last, width = len(d) - 1, vectors.shape[1]
+    used, most = 0, _SWEEPS_PER_EIGENVALUE * len(d) * len(d) // 2
     for top in range(last):
         work.sweeps[top] = 0
         while True:
@@ -50,7 +86,7 @@ def diagonalise(work: Decomposition) -> bool:
             active = abs(link) > _PRECISION * (abs(first) + abs(second))
             if not anywhere(active):
                 break
-            if used + last - top > len(work.rotations):
+            if used + last - top > most:
                 return False
             work.sweeps[top] += 1
             gap = 0.5 * (second - first)
@@ -69,12 +105,13 @@ def diagonalise(work: Decomposition) -> bool:
                 pivot = fma(cosine, entry, -(sine * carried))
                 lower = fma(sine, fma(cosine, carried, sine * entry), lower)
                 store(d, row + 1, where(active, lower + shift, load(d, row + 1)))
-                store(work.rotations, 2 * used, cosine)
-                store(work.rotations, 2 * used + 1, sine)
+                if len(work.rotations):
+                    store(work.rotations, 2 * used, cosine)
+                    store(work.rotations, 2 * used + 1, sine)
                 used += 1
-                for slot in range(VECTORS * row, VECTORS * row + VECTORS):
-                    upper, below = load(vectors, slot), load(vectors, slot + VECTORS)
-                    store(vectors, slot + VECTORS, fma(sine, upper, cosine * below))
+                for slot in range(width * row, width * row + width):
+                    upper, below = load(vectors, slot), load(vectors, slot + width)
+                    store(vectors, slot + width, fma(sine, upper, cosine * below))
                     store(vectors, slot, fma(cosine, upper, -(sine * below)))
             store(e, top, where(active, sine * pivot, load(e, top)))
             store(d, top, where(active, fma(cosine, pivot, shift), first))

@@ -5,33 +5,41 @@ from typing import NamedTuple
 from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.jit import implements
 from robust_asmc.kernel.stepper import ENDS, NEGLIGIBLE, RESPONSE, Operator
-from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros
+from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, store, where
 
 _STATE, _KEPT, _LINK = range(3)
 
 
 class Explicit(NamedTuple):
+    operator: Operator
     nodes: Array  # (node, 3, lane): ζ, 1 - dt diagonal, and dt coupling to the next node
     pending: Array  # (end, lane): the new ζ at the ends, before the input
     ends: Array  # (1) of ENDS, with the inflow over one step
     response: Array
 
 
-def allocate(nodes: int) -> Explicit:
+def allocate(operator: Operator) -> Explicit:
     return Explicit(
-        aligned_zeros(nodes, 3, LANES),
+        operator,
+        aligned_zeros(operator.diagonal.shape[1], 3, LANES),
         aligned_zeros(2, LANES),
         aligned_zeros(1, dtype=ENDS),
         aligned_zeros(2, dtype=RESPONSE),
     )
 
 
-@implements(interface.prepare, Explicit)
-def prepare(stepper: Explicit, operator: Operator, tile: int, dt: float) -> bool:
-    nodes, given, ends = stepper.nodes, operator.ends[tile], stepper.ends[0]
+@implements(interface.begin, Explicit)
+def begin(stepper: Explicit, tile: int) -> None:
+    for node in range(len(stepper.nodes)):
+        store(stepper.nodes, 3 * node + _STATE, load(stepper.operator.initial[tile], node))
+
+
+@implements(interface.resize, Explicit)
+def resize(stepper: Explicit, tile: int, stretch: Record, dt: float) -> bool:
+    operator, nodes, ends = stepper.operator, stepper.nodes, stepper.ends[0]
+    given = operator.ends[tile]
     for node in range(len(nodes)):
-        store(nodes, 3 * node + _STATE, load(operator.initial[tile], node))
         store(nodes, 3 * node + _KEPT, 1.0 - dt * load(operator.diagonal[tile], node))
     for node in range(len(nodes) - 1):
         store(nodes, 3 * node + _LINK, dt * load(operator.coupling[tile], node))

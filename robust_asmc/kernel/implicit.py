@@ -1,7 +1,7 @@
 """BDF2, restarted by one backward-Euler step wherever the input jumps.
 
-With S the operator's matrix, both solve (3 + h S) ζ⁺ = 4 ζ - ζ⁻ + h · inflow · f: BDF2 with
-h = 2 dt, and backward Euler with h = 3 dt and ζ⁻ = ζ.
+With S the operator's matrix, both solve (d + h S) ζ⁺ = (d + 1) ζ - ζ⁻ + h · inflow · f. For equal
+steps d = 3 and h = 2 dt. Backward Euler has d = 3, h = 3 dt and ζ⁻ = ζ.
 
 The matrix is eliminated from both ends towards the middle. That gives the processor two
 independent recurrences, and by symmetry the inward sweep also yields both end values. The
@@ -19,7 +19,7 @@ from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
 
 _MULTIPLIER, _INVERSE_PIVOT, _INFLUENCE = range(3)
-_CENTRE = record("inverse_pivot", "inflow outflow reach")
+_CENTRE = record("inverse_pivot weight", "inflow outflow reach")
 
 
 class Implicit(NamedTuple):
@@ -28,6 +28,8 @@ class Implicit(NamedTuple):
     With an even number of nodes the left half starts with a dummy, which stays zero.
     """
 
+    operator: Operator
+    held: bool  # whether any step may be a restart
     nodes: int
     half: int
     state: Array  # (2, half + 1, side, lane): ζ and ζ⁻, which swap places each step
@@ -37,9 +39,12 @@ class Implicit(NamedTuple):
     response: Array
 
 
-def allocate(nodes: int) -> Implicit:
+def allocate(operator: Operator, held: bool) -> Implicit:
+    nodes = operator.diagonal.shape[1]
     half = nodes // 2
     return Implicit(
+        operator,
+        held,
         nodes,
         half,
         aligned_zeros(2, half + 1, 2, LANES),
@@ -58,7 +63,7 @@ def _slot(stepper: Implicit, node: int) -> int:
 
 @helper
 def _eliminate(
-    factors: Array, diagonal: Array, coupling: Array, side: int, h: float
+    factors: Array, diagonal: Array, coupling: Array, side: int, d: float, h: float
 ) -> tuple[Vec, Vec, Vec, Vec]:
     """Factor one half.
 
@@ -71,7 +76,7 @@ def _eliminate(
     for row in range(dummies, len(factors)):
         node = row - dummies if side == 0 else last - row
         link = h * load(coupling, node - side)
-        pivot = 3.0 + h * load(diagonal, node) - taken
+        pivot = d + h * load(diagonal, node) - taken
         valid = where(pivot > 0.0, valid, 0.0)
         inverse = 1.0 / pivot
         store(factors, 6 * row + 2 * _MULTIPLIER + side, link * inverse)
@@ -84,15 +89,25 @@ def _eliminate(
     return taken, reach, own, valid
 
 
-@implements(interface.prepare, Implicit)
-def prepare(stepper: Implicit, operator: Operator, tile: int, dt: float) -> bool:
+@implements(interface.begin, Implicit)
+def begin(stepper: Implicit, tile: int) -> None:
+    for slot in range(4 * (stepper.half + 1)):
+        store(stepper.state, slot, 0.0)
+    for node in range(stepper.nodes):
+        store(stepper.state, _slot(stepper, node), load(stepper.operator.initial[tile], node))
+    stepper.newest[0] = 0
+
+
+@implements(interface.resize, Implicit)
+def resize(stepper: Implicit, tile: int, stretch: Record, step: float) -> bool:
+    operator, memory = stepper.operator, stretch.lean * stretch.ratio
     diagonal, coupling, ends = operator.diagonal[tile], operator.coupling[tile], operator.ends[tile]
-    for restart in range(2):
-        h = (2.0 + restart) * dt
+    for restart in range(0 if memory else 1, 2 if stepper.held or not memory else 1):
+        d, h = (3.0, 3.0 * step) if restart else ((1.0 + stretch.lean) / memory, step / memory)
         factors = stepper.factors[restart]
-        taken0, reach0, own0, valid0 = _eliminate(factors, diagonal, coupling, 0, h)
-        taken1, reach1, own1, valid1 = _eliminate(factors, diagonal, coupling, 1, h)
-        pivot = 3.0 + h * load(diagonal, stepper.nodes - 1 - stepper.half) - taken0 - taken1
+        taken0, reach0, own0, valid0 = _eliminate(factors, diagonal, coupling, 0, d, h)
+        taken1, reach1, own1, valid1 = _eliminate(factors, diagonal, coupling, 1, d, h)
+        pivot = d + h * load(diagonal, stepper.nodes - 1 - stepper.half) - taken0 - taken1
         if anywhere(valid0 * valid1 * pivot <= 0.0):
             return False
         inverse = 1.0 / pivot
@@ -100,6 +115,7 @@ def prepare(stepper: Implicit, operator: Operator, tile: int, dt: float) -> bool
         out0, out1 = load(ends.outflow, 0), load(ends.outflow, 1)
         centre: Record = stepper.centre[restart]
         store(centre.inverse_pivot, 0, inverse)
+        store(centre.weight, 0, d + 1.0)
         for end, inflow, outflow, reach in ((0, in0, out0, reach0), (1, in1, out1, reach1)):
             store(centre.inflow, end, inflow)
             store(centre.outflow, end, outflow)
@@ -109,11 +125,6 @@ def prepare(stepper: Implicit, operator: Operator, tile: int, dt: float) -> bool
         store(response.g01, 0, out0 * (reach0 * reach1 * inverse) * in1)
         store(response.g10, 0, out1 * (reach0 * reach1 * inverse) * in0)
         store(response.g11, 0, out1 * (own1 + reach1 * reach1 * inverse) * in1)
-    for slot in range(4 * (stepper.half + 1)):
-        store(stepper.state, slot, 0.0)
-    for node in range(stepper.nodes):
-        store(stepper.state, _slot(stepper, node), load(operator.initial[tile], node))
-    stepper.newest[0] = 0
     return True
 
 
@@ -123,10 +134,11 @@ def predict(stepper: Implicit, restart: int) -> tuple[Vec, Vec]:
     now, work = stepper.state[newest], stepper.state[1 - newest]
     before = stepper.state[newest if restart else 1 - newest]
     factors, centre = stepper.factors[restart], stepper.centre[restart]
+    weight = load(centre.weight, 0)
     left = right = carry0 = carry1 = end0 = end1 = splat(0.0)
     for row in range(stepper.half):
-        left = fma(carry0, left, fma(4.0, load(now, 2 * row), -load(before, 2 * row)))
-        right = fma(carry1, right, fma(4.0, load(now, 2 * row + 1), -load(before, 2 * row + 1)))
+        left = fma(carry0, left, fma(weight, load(now, 2 * row), -load(before, 2 * row)))
+        right = fma(carry1, right, fma(weight, load(now, 2 * row + 1), -load(before, 2 * row + 1)))
         store(work, 2 * row, left)
         store(work, 2 * row + 1, right)
         carry0 = load(factors, 6 * row + 2 * _MULTIPLIER)
@@ -134,7 +146,9 @@ def predict(stepper: Implicit, restart: int) -> tuple[Vec, Vec]:
         end0 = fma(load(factors, 6 * row + 2 * _INFLUENCE), left, end0)
         end1 = fma(load(factors, 6 * row + 2 * _INFLUENCE + 1), right, end1)
     slot = 2 * stepper.half
-    middle = fma(carry0, left, fma(carry1, right, fma(4.0, load(now, slot), -load(before, slot))))
+    middle = fma(
+        carry0, left, fma(carry1, right, fma(weight, load(now, slot), -load(before, slot)))
+    )
     middle = middle * load(centre.inverse_pivot, 0)
     store(work, slot, middle)
     return (

@@ -3,33 +3,49 @@
 from typing import Any
 
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import Array, Record, record
+from robust_asmc.kernel.tiles import Record, record
 from robust_asmc.kernel.vector import Vec, load, where
 
 LOOP = record(
     per_plant="start adapt_start noise_key effort",
-    per_end="k retention uptake dead_zone saturation noise quantum delay "
-    "state previous_state control current gain next_gain chatter measured_chatter saturated",
+    per_end="k gamma alpha retention uptake dead_zone saturation noise quantum delay "
+    "state previous_state control input previous_input current gain next_gain "
+    "chatter measured_chatter saturated",
 )
 """Settings and state of one tile's controller. A law's tuple holds these records as `loops`.
 
-`state` and `gain` arrive with their initial values. One update of the gain M keeps
-`retention` times M and adds `uptake` times |z|. `effort` and `saturated` are sums over steps.
+`state` and `gain` arrive with their initial values. One update of the gain M keeps `retention`
+times M and adds `uptake` times |z|. `effort` and `saturated` are integrals over time.
 """
 
+Step = tuple[float, float, float, Record]
+"""Its end in units of dt, its middle and its length in seconds, and its stretch."""
 
-def begin(law: Any, tile: int, response: Array) -> None:
+
+def begin(law: Any, tile: int, loop: Record) -> None:
     """Take up a tile at t = 0."""
     raise NotImplementedError
 
 
-def restarts(law: Any, step: int) -> int:
-    """1 if the input jumps as step number `step` begins, else 0. The first step is number 1."""
+def resize(law: Any, loop: Record, response: Record, stretch: Record, h: float) -> None:
+    """Make ready for steps of h seconds, to which the plant has this `response`."""
     raise NotImplementedError
 
 
-def act(law: Any, tile: int, step: int, response: Array, y0: Vec, y1: Vec) -> tuple[Vec, Vec]:
+def restarts(law: Any) -> int:
+    """1 if the law's input jumps as the next step begins, else 0."""
+    raise NotImplementedError
+
+
+def act(
+    law: Any, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
+) -> tuple[Vec, Vec]:
     """Choose this step's inputs w, given the end values y that would follow without them."""
+    raise NotImplementedError
+
+
+def control(law: Any, loop: Record, end: int, lean: float) -> Vec:
+    """u at the end of the last step."""
     raise NotImplementedError
 
 

@@ -2,96 +2,101 @@
 
 from typing import Any
 
+from robust_asmc.kernel import law as laws
+from robust_asmc.kernel import monitor as watch
+from robust_asmc.kernel import stepper as schemes
+from robust_asmc.kernel.clock import Clock
 from robust_asmc.kernel.jit import helper, kernel
-from robust_asmc.kernel.law import act, begin, restarts
-from robust_asmc.kernel.monitor import (
-    Monitor,
-    close_segment,
-    find_settling_step,
-    record_history,
-    track,
-)
+from robust_asmc.kernel.monitor import Monitor
+from robust_asmc.kernel.registers import local_copy, write_back
 from robust_asmc.kernel.relay import respond
 from robust_asmc.kernel.signals import BLOCK, Signals, fill_block
-from robust_asmc.kernel.stepper import (
-    NEGLIGIBLE,
-    Operator,
-    correct,
-    flush,
-    predict,
-    prepare,
-    read_state,
-)
 from robust_asmc.kernel.tiles import Array, Record
-from robust_asmc.kernel.vector import Vec, fma, load, maximum, splat, store, where
+from robust_asmc.kernel.vector import anywhere, load, store, where
 
-DONE, CANCELLED, NOT_DECOMPOSED = range(3)
-
-
-@helper
-def _squared_norm(total: Vec, ends: Record, loop: Record) -> Vec:
-    for end in range(2):
-        state = load(loop.state, end)
-        total = fma(-load(ends.extra_mass, end) * state, state, total)
-    return maximum(0.0, total)
+DONE, CANCELLED, NOT_DECOMPOSED, _ALL_DIVERGED = range(4)
 
 
 @helper
 def _flush_gains(loop: Record) -> None:
     for end in range(2):
-        for gains in (loop.gain, loop.next_gain):
-            store(gains, end, where(load(gains, end) < NEGLIGIBLE, 0.0, load(gains, end)))
+        gain, following = load(loop.gain, end), load(loop.next_gain, end)
+        store(loop.gain, end, where(gain < schemes.NEGLIGIBLE, 0.0, gain))
+        store(loop.next_gain, end, where(following < schemes.NEGLIGIBLE, 0.0, following))
 
 
-@kernel
-def simulate(
-    operator: Operator,
+@helper
+def _run_tile(
     stepper: Any,
     law: Any,
     signals: Signals,
     monitor: Monitor,
-    dt: float,
+    clock: Clock,
     cancel: Array,
+    tile: int,
+    loop: Record,
+    tally: Record,
 ) -> int:
-    """Run every tile from t = 0 to the monitor's last mark. Setting `cancel[0]` ends it early."""
-    for tile in range(len(operator.ends)):
-        if not prepare(stepper, operator, tile, dt):
+    schemes.begin(stepper, tile)
+    laws.begin(law, tile, loop)
+    energy, done = load(tally.initial_energy, 0), 0
+    watch.track(tally, loop, energy)
+    segment = watch.close_segment(monitor, tile, tally, 0)
+    point = watch.take_record(monitor, tile, 0, stepper, law, loop, energy, 0.0)
+    mark, recorded = monitor.marks[segment], monitor.recorded_steps[point]
+    for index in range(len(clock.stretches)):
+        stretch = local_copy(clock.stretches[index])
+        h, jumped = stretch.size * clock.dt, int(stretch.lean == 0.0)
+        if not schemes.resize(stepper, tile, stretch, h):
             return NOT_DECOMPOSED
-        begin(law, tile, stepper.response)
-        loop, ends, tally = law.loops[tile], operator.ends[tile], monitor.tallies[tile]
-        total = splat(0.0)
-        for node in range(operator.initial.shape[1]):
-            value = load(operator.initial[tile], node)
-            total = fma(value, value, total)
-        step = segment = point = field = 0
-        while True:
-            energy = _squared_norm(total, ends, loop)
-            track(tally, loop, energy)
-            if step == monitor.recorded_steps[point]:
-                record_history(monitor, tile, point, loop, energy)
-                point += 1
-            if step == monitor.field_steps[field]:
-                read_state(stepper, monitor.fields[tile, field])
-                field += 1
-            if step == monitor.marks[segment]:
-                any_finite = close_segment(monitor, tile, segment)
-                segment += 1
-                if segment == len(monitor.marks) or not any_finite:
-                    break
-            slot = step & (BLOCK - 1)
-            if slot == 0:
-                if cancel[0]:
-                    return CANCELLED
-                fill_block(signals, tile, step, dt)
-                flush(stepper, total)
-                _flush_gains(loop)
+        laws.resize(law, loop, stepper.response[jumped], stretch, h)
+        watch.resize(tally, h)
+        for first in range(0, stretch.steps, BLOCK):
+            if cancel[0]:
+                return CANCELLED
+            if not anywhere(energy <= load(tally.limit, 0)):
+                watch.abandon(monitor, segment)
+                return _ALL_DIVERGED
+            count = min(BLOCK, stretch.steps - first)
+            fill_block(signals, tile, stretch, first, count, clock.dt)
+            schemes.flush(stepper, energy)
+            _flush_gains(loop)
+            for slot in range(count):
+                position = stretch.start + (first + slot + 1) * stretch.size
+                step = position, position * clock.dt - 0.5 * h, h, stretch
+                restart = jumped | laws.restarts(law)
+                response = stepper.response[restart]
+                psi0, psi1 = load(signals.block, 2 * slot), load(signals.block, 2 * slot + 1)
+                y0, y1 = schemes.predict(stepper, restart)
+                y0, y1 = respond(response, y0, y1, psi0, psi1)
+                w0, w1 = laws.act(law, tile, loop, response, step, y0, y1)
+                total = schemes.correct(stepper, restart, w0 + psi0, w1 + psi1)
+                energy = watch.squared_norm(monitor, tally, loop, total)
+                watch.advance_envelope(tally)
+                watch.track(tally, loop, energy)
+                done += 1
+                if done == mark:
+                    segment = watch.close_segment(monitor, tile, tally, segment)
+                    mark = monitor.marks[segment]
+                if done == recorded:
+                    point = watch.take_record(
+                        monitor, tile, point, stepper, law, loop, energy, stretch.lean
+                    )
+                    recorded = monitor.recorded_steps[point]
+    return DONE
 
-            step += 1
-            restart = restarts(law, step)
-            psi0, psi1 = load(signals.block, 2 * slot), load(signals.block, 2 * slot + 1)
-            y0, y1 = predict(stepper, restart)
-            y0, y1 = respond(stepper.response[restart], y0, y1, psi0, psi1)
-            w0, w1 = act(law, tile, step, stepper.response, y0, y1)
-            total = correct(stepper, restart, w0 + psi0, w1 + psi1)
-        find_settling_step(monitor, tile)
+
+@kernel
+def simulate(
+    stepper: Any, law: Any, signals: Signals, monitor: Monitor, clock: Clock, cancel: Array
+) -> int:
+    """Run every tile through the clock's steps. Setting `cancel[0]` ends it early."""
+    for tile in range(len(law.loops)):
+        loop, tally = local_copy(law.loops[tile]), local_copy(monitor.tallies[tile])
+        outcome = _run_tile(stepper, law, signals, monitor, clock, cancel, tile, loop, tally)
+        if outcome in (CANCELLED, NOT_DECOMPOSED):
+            return outcome
+        write_back(loop, law.loops[tile])
+        write_back(tally, monitor.tallies[tile])
+        watch.conclude(monitor, tile)
     return DONE

@@ -5,10 +5,14 @@ quarter of the stretch before the tail, or a quarter of the tail. The windows' p
 ultimate bound and show whether the loop has settled.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
+from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import Array, Record, record
+from robust_asmc.kernel.law import control
+from robust_asmc.kernel.stepper import read_state
+from robust_asmc.kernel.tiles import LANES, Array, Record, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, maximum, splat, store, where
 
 BEFORE_TAIL, TAIL, SECOND_HALF, WINDOWS = 1, 5, 7, 9
@@ -16,11 +20,13 @@ CHANNELS = ("energy", "gain", "boundary_state", "control", "current")
 HISTORY_ROWS = 9  # The energy, then each other channel at both ends.
 
 TALLY = record(
-    "limit envelope envelope_decay envelope_rise envelope_use energy finite_until settling_step",
-    "gain",
+    "initial_energy limit least_band envelope envelope_rate envelope_floor envelope_decay "
+    "envelope_rise envelope_use energy finite_until",
+    "gain extra_mass",
 )
-"""Energy is ‖z‖². A plant has diverged once it passes `limit`; `finite_until` is the last mark
-before that. `envelope_use` is the largest share of the Lyapunov envelope that it reached."""
+"""Energy is ‖z‖², which leaves out the ends' `extra_mass`. A plant has diverged once it passes
+`limit`; `finite_until` is the last mark before that. `envelope_use` is the largest share of the
+Lyapunov envelope that it reached."""
 
 _BAND_OF_BOUND = 1.05**2
 _BAND_OF_PEAK = 0.02**2
@@ -28,14 +34,41 @@ _BAND_OF_PEAK = 0.02**2
 
 class Monitor(NamedTuple):
     tallies: Array  # (tile) of TALLY
-    marks: Array  # the last step of each segment, from 0 to the last step of the run
-    windows: Array  # the window of each segment
-    segment_peaks: Array  # (segment, lane)
+    massive_ends: bool
+    marks: Array  # the last step of each segment, from 0 to the last step of the run; closed by -1
+    windows: Array  # the window of each segment, closed by -1
+    crossings: Array  # (segment, 2): from when to when the norm can leave a band for the last time
+    segment_peaks: Array  # (segment, lane), and a spare row
     window_peaks: Array  # (tile, window, 3, lane): energy and both gains
-    recorded_steps: Array  # rising, closed by -1
+    band_scales: Array  # settling times are found for these multiples of the band
+    settling_times: Array  # (tile, band scale, lane)
+    recorded_steps: Array  # rising from 0, closed by -1
     history: Array  # (tile, up to HISTORY_ROWS, recorded step, lane)
-    field_steps: Array  # rising, closed by -1
-    fields: Array  # (tile, field step, node, lane)
+    fields: Array  # (tile, the last so many recorded steps, coordinate, lane)
+
+
+@helper
+def squared_norm(monitor: Monitor, tally: Record, loop: Record, total: Vec) -> Vec:
+    if monitor.massive_ends:
+        for end in range(2):
+            state = load(loop.state, end)
+            total = fma(-load(tally.extra_mass, end) * state, state, total)
+        total = maximum(0.0, total)
+    return total
+
+
+@helper
+def resize(tally: Record, h: float) -> None:
+    exponent = h * load(tally.envelope_rate, 0)
+    decay, mean, _ = decay_integrals(exponent)
+    store(tally.envelope_decay, 0, decay)
+    store(tally.envelope_rise, 0, exponent * mean * load(tally.envelope_floor, 0))
+
+
+@helper
+def advance_envelope(tally: Record) -> None:
+    decay, rise = load(tally.envelope_decay, 0), load(tally.envelope_rise, 0)
+    store(tally.envelope, 0, fma(load(tally.envelope, 0), decay, rise))
 
 
 @helper
@@ -44,55 +77,96 @@ def track(tally: Record, loop: Record, energy: Vec) -> None:
     store(tally.energy, 0, maximum(load(tally.energy, 0), energy))
     for end in range(2):
         store(tally.gain, end, maximum(load(tally.gain, end), load(loop.gain, end)))
-    envelope = load(tally.envelope, 0)
-    store(tally.envelope_use, 0, maximum(energy / envelope, load(tally.envelope_use, 0)))
-    store(
-        tally.envelope,
-        0,
-        fma(envelope, load(tally.envelope_decay, 0), load(tally.envelope_rise, 0)),
-    )
+    use = energy / load(tally.envelope, 0)
+    store(tally.envelope_use, 0, maximum(use, load(tally.envelope_use, 0)))
 
 
 @helper
-def close_segment(monitor: Monitor, tile: int, segment: int) -> bool:
-    """File the peaks since the last mark. Returns whether any plant is still finite."""
-    tally, peaks = monitor.tallies[tile], monitor.window_peaks[tile]
-    energy, row = load(tally.energy, 0), 3 * monitor.windows[segment]
-    store(monitor.segment_peaks, segment, energy)
-    store(peaks, row, maximum(load(peaks, row), energy))
+def close_segment(monitor: Monitor, tile: int, tally: Record, segment: int) -> int:
+    """File the peaks since the last mark, and return the next segment."""
+    store(monitor.segment_peaks, segment, load(tally.energy, 0))
     store(tally.energy, 0, 0.0)
-    for end in range(2):
-        store(peaks, row + 1 + end, maximum(load(peaks, row + 1 + end), load(tally.gain, end)))
-        store(tally.gain, end, 0.0)
-    finite = energy <= load(tally.limit, 0)
-    store(tally.limit, 0, where(finite, load(tally.limit, 0), -1.0))
-    until = where(finite, float(monitor.marks[segment]), load(tally.finite_until, 0))
-    store(tally.finite_until, 0, until)
-    return anywhere(finite)
+    window = monitor.windows[segment]
+    if window != monitor.windows[segment + 1]:
+        for end in range(2):
+            store(monitor.window_peaks[tile], 3 * window + 1 + end, load(tally.gain, end))
+            store(tally.gain, end, 0.0)
+    return segment + 1
 
 
 @helper
-def record_history(monitor: Monitor, tile: int, point: int, loop: Record, energy: Vec) -> None:
+def abandon(monitor: Monitor, segment: int) -> None:
+    for later in range(segment, len(monitor.segment_peaks)):
+        store(monitor.segment_peaks, later, math.inf)
+
+
+@helper
+def take_record(
+    monitor: Monitor,
+    tile: int,
+    point: int,
+    stepper: Any,
+    law: Any,
+    loop: Record,
+    energy: Vec,
+    lean: float,
+) -> int:
+    """Returns the next point."""
     history = monitor.history[tile]
     points = history.shape[1]
     store(history, point, energy)
     for end in range(2):
         store(history, (1 + end) * points + point, load(loop.gain, end))
         store(history, (3 + end) * points + point, load(loop.state, end))
-        store(history, (5 + end) * points + point, load(loop.control, end))
+        store(history, (5 + end) * points + point, control(law, loop, end, lean))
         if len(history) == HISTORY_ROWS:
             store(history, (7 + end) * points + point, load(loop.current, end))
+    field = point - points + monitor.fields.shape[1]
+    if field >= 0:
+        read_state(stepper, monitor.fields[tile, field])
+    return point + 1
 
 
 @helper
-def find_settling_step(monitor: Monitor, tile: int) -> None:
-    """The last mark whose segment leaves the band: 105% of the bound, or 2% of the peak."""
-    peaks = monitor.window_peaks[tile]
-    band = step = splat(0.0)
-    for window in range(WINDOWS):
-        share = _BAND_OF_BOUND if window >= TAIL else _BAND_OF_PEAK
-        band = maximum(band, share * load(peaks, 3 * window))
-    for segment in range(len(monitor.marks)):
-        outside = load(monitor.segment_peaks, segment) > band
-        step = where(outside, float(monitor.marks[segment]), step)
-    store(monitor.tallies[tile].settling_step, 0, step)
+def _find_settling_times(monitor: Monitor, band: Vec, out: Array) -> None:
+    peaks, last = monitor.segment_peaks, splat(-1.0)
+    for segment in range(len(peaks) - 1):
+        last = where(load(peaks, segment) > band, float(segment), last)
+    store(out, 0, last)
+    store(peaks, len(peaks) - 1, band)
+    for lane in range(LANES):
+        segment, time = int(out[lane]), 0.0
+        if segment >= 0:
+            above, below = math.sqrt(peaks[segment, lane]), math.sqrt(peaks[segment + 1, lane])
+            share = (above - math.sqrt(peaks[-1, lane])) / (above - below)
+            early, late = monitor.crossings[segment, 0], monitor.crossings[segment, 1]
+            time = early + (share if share < 1.0 else 1.0) * (late - early)
+        out[lane] = time
+
+
+@helper
+def conclude(monitor: Monitor, tile: int) -> None:
+    """Find the windows' peaks, any divergence, and when the norm last left its final band.
+
+    The band is 105% of the ultimate bound, or 2% of the peak, and never down among rounding errors.
+    """
+    tally, peaks = monitor.tallies[tile], monitor.window_peaks[tile]
+    segments, limit = len(monitor.segment_peaks) - 1, load(tally.limit, 0)
+    band, highest, doubt = load(tally.least_band, 0), splat(0.0), splat(0.0)
+    for segment in range(segments):
+        highest = maximum(highest, load(monitor.segment_peaks, segment))
+        window = monitor.windows[segment]
+        if window != monitor.windows[segment + 1]:
+            store(peaks, 3 * window, highest)
+            band = maximum(band, (_BAND_OF_BOUND if window >= TAIL else _BAND_OF_PEAK) * highest)
+            doubt, highest = where(highest <= limit, doubt, 1.0), splat(0.0)
+    until = splat(float(monitor.marks[segments - 1]))
+    if anywhere(doubt > 0.0):
+        until = splat(0.0)
+        for segment in range(segments):
+            finite = load(monitor.segment_peaks, segment) <= limit
+            limit = where(finite, limit, -1.0)
+            until = where(finite, float(monitor.marks[segment]), until)
+    store(tally.finite_until, 0, until)
+    for index, scale in enumerate(monitor.band_scales):
+        _find_settling_times(monitor, scale * scale * band, monitor.settling_times[tile, index])

@@ -8,8 +8,9 @@ from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.tiles import Record, record
 from robust_asmc.kernel.vector import Vec, clamp, fma, load, maximum, minimum, sqrt
 
-MODULES = record(per_end="target joule equilibrium nominal_joule feedforward current_limit")
-"""`equilibrium` is the input that holds the true beam at `target`, in kelvin."""
+MODULES = record(per_end="target joule equilibrium nominal_joule coldest feedforward current_limit")
+"""`equilibrium` is the input that holds the true beam at `target`, in kelvin. `coldest` is the
+current of greatest cooling for each kelvin, as the controller believes it."""
 
 
 @helper
@@ -28,7 +29,7 @@ def current_for(joule: Vec, temperature: Vec, wanted: Vec) -> Vec:
 def input_range(modules: Record, end: int, temperature: Vec, saturation: Vec) -> tuple[Vec, Vec]:
     """The inputs that the controller believes it can reach."""
     joule, limit = load(modules.nominal_joule, end), load(modules.current_limit, end)
-    coldest = maximum(-0.5 * temperature / joule, -limit)
+    coldest = maximum(load(modules.coldest, end) * temperature, -limit)
     return (
         maximum(module_input(joule, temperature, coldest), -saturation),
         minimum(module_input(joule, temperature, limit), saturation),

@@ -1,17 +1,31 @@
 """Boundary disturbances ψ_i(t), generated for a block of steps at a time.
 
-Each block starts afresh from the absolute time, so nothing drifts, and another step size samples
+A step takes ψ's mean over a window one step long, so that nothing can fall between two steps.
+Each block starts afresh from the absolute time, so nothing drifts, and another step size meets
 the same signal.
 """
 
+import math
 from typing import NamedTuple
 
 from robust_asmc.kernel.functions import sine_of_turns
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import Array, record
-from robust_asmc.kernel.vector import Vec, anywhere, floor, fma, load, scramble, store, where
+from robust_asmc.kernel.tiles import Array, Record, record
+from robust_asmc.kernel.vector import (
+    Vec,
+    anywhere,
+    floor,
+    fma,
+    load,
+    maximum,
+    minimum,
+    nearest,
+    scramble,
+    store,
+    where,
+)
 
-BLOCK = 32
+BLOCK = 64
 CONSTANT, SINE, CHIRP, SQUARE, NOISE, TABLE = range(6)
 TERM = record("amplitude start stop phase frequency sweep key")
 """A wave's phase is phase + frequency t + sweep t², in turns. For noise it counts the knots."""
@@ -21,19 +35,61 @@ class Signals(NamedTuple):
     terms: Array  # (tile, term) of TERM
     layout: Array  # (term, 4): kind, end, and a table's first and last row
     table: Array  # (row, 2): time and value of every recorded signal
-    lead: float  # where in the step the scheme samples ψ, from 0 to 1
-    nudge: float  # which side of a jump that falls on that instant the step belongs to
+    lead: float  # where in the step the window's middle lies, from 0 to 1
+    reach: float  # half the window, in steps; 0 reads ψ at an instant
+    nudge: float  # for an instant, which side of a jump that falls on it the step belongs to
+    shape: Array  # (BLOCK, lane): scratch for one term
     block: Array  # (BLOCK, end, lane), the output
 
 
+Times = tuple[float, float, float, float, int]
+"""The first window's middle, the step, half a window, the latest end of one, and their number."""
+
+
 @helper
-def _add(
-    signals: Signals, gate: tuple[Vec, Vec, Vec], end: int, slot: int, time: float, shape: Vec
-) -> None:
-    start, stop, amplitude = gate
-    amplitude = where((start <= time) & (stop > time), amplitude, 0.0)
-    row = 2 * slot + end
-    store(signals.block, row, fma(amplitude, shape, load(signals.block, row)))
+def _window(times: Times, slot: int) -> tuple[float, float]:
+    middle = times[0] + slot * times[1]
+    return middle - times[2], min(middle + times[2], times[3])
+
+
+@helper
+def _sine(signals: Signals, term: Record, times: Times) -> None:
+    frequency = load(term.frequency, 0)
+    stride, turns = frequency * times[1], fma(frequency, times[0], load(term.phase, 0))
+    turns = turns - floor(turns)
+    earlier, wave = sine_of_turns(turns - stride), sine_of_turns(turns)
+    if signals.lead == 0.5 and signals.reach:
+        # sin(x) / x turns the value at the middle of a step into its mean.
+        mean = where(stride > 1e-9, sine_of_turns(0.5 * stride) / (math.pi * stride), 1.0)
+        earlier, wave = mean * earlier, mean * wave
+    # sin(p + h) = 2 cos h sin p - sin(p - h), good to 1e-12 over one block.
+    twice_cosine = 2.0 * sine_of_turns(stride + 0.25)
+    for slot in range(times[4]):
+        store(signals.shape, slot, wave)
+        earlier, wave = wave, fma(twice_cosine, wave, -earlier)
+
+
+@helper
+def _chirp(signals: Signals, term: Record, times: Times) -> None:
+    for slot in range(times[4]):
+        time = times[0] + slot * times[1]
+        rate = fma(load(term.sweep, 0), time, load(term.frequency, 0))
+        store(signals.shape, slot, sine_of_turns(fma(rate, time, load(term.phase, 0))))
+
+
+@helper
+def _square(signals: Signals, term: Record, times: Times) -> None:
+    start, stop = load(term.start, 0), load(term.stop, 0)
+    for slot in range(times[4]):
+        early, late = _window(times, slot)
+        first = fma(load(term.frequency, 0), maximum(start, early), load(term.phase, 0))
+        last = fma(load(term.frequency, 0), minimum(stop, late), load(term.phase, 0))
+        level = where(first - floor(first) < 0.5, 1.0, -1.0)
+        jumps = floor(2.0 * last) > floor(2.0 * first)
+        if anywhere(jumps):
+            area = abs(last - nearest(last)) - abs(first - nearest(first))
+            level = where(jumps, area / (last - first), level)
+        store(signals.shape, slot, level)
 
 
 @helper
@@ -43,6 +99,24 @@ def _spline_piece(key: Vec, knot: Vec) -> tuple[Vec, Vec, Vec, Vec]:
     c, d = scramble(key, knot + 2.0), scramble(key, knot + 3.0)
     third = 1.0 / 3.0
     return (a + 4.0 * b + c) * third - 3.0, c - a, a - 2.0 * b + c, (d - a) * third + b - c
+
+
+@helper
+def _noise(signals: Signals, term: Record, times: Times) -> None:
+    frequency, phase = load(term.frequency, 0), load(term.phase, 0)
+    knot = floor(fma(frequency, times[0], phase))
+    piece = _spline_piece(load(term.key, 0), knot)
+    # A cubic's mean exceeds its value at the middle by width² / 12 times half its curvature.
+    width = frequency * (2.0 * times[2] if signals.lead == 0.5 else 0.0)
+    excess = width * width * (1.0 / 12.0)
+    for slot in range(times[4]):
+        position = fma(frequency, times[0] + slot * times[1], phase)
+        if anywhere(floor(position) > knot):
+            knot = floor(position)
+            piece = _spline_piece(load(term.key, 0), knot)
+        s = position - knot
+        value = fma(fma(fma(piece[3], s, piece[2]), s, piece[1]), s, piece[0])
+        store(signals.shape, slot, fma(excess, fma(3.0 * s, piece[3], piece[2]), value))
 
 
 @helper
@@ -57,59 +131,72 @@ def _row_before(table: Array, first: int, last: int, time: float) -> int:
 
 
 @helper
-def fill_block(signals: Signals, tile: int, steps_done: int, dt: float) -> None:
-    """Sum every term over the next BLOCK steps."""
-    for row in range(2 * BLOCK):
+def _level(table: Array, row: int, time: float) -> float:
+    share = (time - table[row, 0]) / (table[row + 1, 0] - table[row, 0])
+    return float(table[row, 1] + share * (table[row + 1, 1] - table[row, 1]))
+
+
+@helper
+def _recorded(signals: Signals, first: int, last: int, times: Times) -> None:
+    table = signals.table
+    row = _row_before(table, first, last, _window(times, 0)[0])
+    for slot in range(times[4]):
+        early, late = _window(times, slot)
+        area, since = 0.0, early
+        while row + 1 < last and table[row + 1, 0] < late:
+            until = max(table[row + 1, 0], since)
+            area += (until - since) * _level(table, row, 0.5 * (since + until))
+            row, since = row + 1, until
+        level = _level(table, row, 0.5 * (since + late))
+        if since > early:
+            level = (area + (late - since) * level) / (late - early)
+        store(signals.shape, slot, level)
+
+
+@helper
+def _add(signals: Signals, term: Record, end: int, times: Times) -> None:
+    """Add the shape, times the share of each window in which the term acts."""
+    start, stop, amplitude = load(term.start, 0), load(term.stop, 0), load(term.amplitude, 0)
+    begins, ends = _window(times, 0)[0], _window(times, times[4] - 1)[1]
+    gated, block = anywhere((start > begins) | (stop <= ends)), signals.block
+    for slot in range(times[4]):
+        size = amplitude
+        if gated:
+            early, late = _window(times, slot)
+            overlap = maximum(minimum(stop, late) - maximum(start, early), 0.0)
+            share = overlap / max(late - early, 1e-300)
+            size = where((start <= early) & (stop > late), amplitude, share * amplitude)
+        row = 2 * slot + end
+        store(block, row, fma(size, load(signals.shape, slot), load(block, row)))
+
+
+@helper
+def fill_block(
+    signals: Signals, tile: int, stretch: Record, first: int, count: int, dt: float
+) -> None:
+    """Sum every term over `count` steps of a stretch, from its step number `first`."""
+    for row in range(2 * count):
         store(signals.block, row, 0.0)
-    offset = steps_done + signals.lead
+    h = stretch.size * dt
+    middle = (stretch.start + (first + signals.lead) * stretch.size) * dt
+    times = middle, h, signals.reach * h, stretch.until * dt, count
+    nudged = middle + signals.nudge, h, times[2], times[3], count
     for index in range(len(signals.layout)):
-        term = signals.terms[tile, index]
-        kind, end = signals.layout[index, 0], signals.layout[index, 1]
-        begun = load(term.start, 0) <= (offset + BLOCK) * dt
-        if not anywhere(begun & (load(term.stop, 0) >= (offset - 1.0) * dt)):
+        term, kind = signals.terms[tile, index], signals.layout[index, 0]
+        begun = load(term.start, 0) <= middle + count * h
+        if not anywhere(begun & (load(term.stop, 0) >= middle - h)):
             continue
-        phase, frequency = load(term.phase, 0), load(term.frequency, 0)
-        start, stop = load(term.start, 0) - signals.nudge, load(term.stop, 0) - signals.nudge
-        gate = start, stop, load(term.amplitude, 0)
         if kind == SINE:
-            # sin(p + h) = 2 cos h sin p - sin(p - h), good to 1e-13 over one block.
-            twice_cosine = 2.0 * sine_of_turns(fma(frequency, dt, 0.25))
-            turns = fma(frequency, offset * dt, phase)
-            turns = turns - floor(turns)
-            earlier, wave = sine_of_turns(turns - frequency * dt), sine_of_turns(turns)
-            for slot in range(BLOCK):
-                _add(signals, gate, end, slot, (offset + slot) * dt, wave)
-                earlier, wave = wave, fma(twice_cosine, wave, -earlier)
+            _sine(signals, term, times)
         elif kind == CHIRP:
-            for slot in range(BLOCK):
-                time = (offset + slot) * dt
-                turns = fma(fma(load(term.sweep, 0), time, frequency), time, phase)
-                _add(signals, gate, end, slot, time, sine_of_turns(turns))
+            _chirp(signals, term, times)
         elif kind == SQUARE:
-            for slot in range(BLOCK):
-                time = (offset + slot) * dt
-                turns = fma(frequency, time + signals.nudge, phase)
-                _add(signals, gate, end, slot, time, where(turns - floor(turns) < 0.5, 1.0, -1.0))
+            _square(signals, term, nudged)
         elif kind == NOISE:
-            knot = floor(fma(frequency, offset * dt, phase))
-            piece = _spline_piece(load(term.key, 0), knot)
-            for slot in range(BLOCK):
-                time = (offset + slot) * dt
-                position = fma(frequency, time, phase)
-                if anywhere(floor(position) > knot):
-                    knot = floor(position)
-                    piece = _spline_piece(load(term.key, 0), knot)
-                s = position - knot
-                value = fma(fma(fma(piece[3], s, piece[2]), s, piece[1]), s, piece[0])
-                _add(signals, gate, end, slot, time, value)
+            _noise(signals, term, times)
         elif kind == TABLE:
-            table = signals.table
-            for slot in range(BLOCK):
-                time = (offset + slot) * dt
-                row = _row_before(table, signals.layout[index, 2], signals.layout[index, 3], time)
-                share = (time - table[row, 0]) / (table[row + 1, 0] - table[row, 0])
-                level = table[row, 1] + share * (table[row + 1, 1] - table[row, 1])
-                _add(signals, gate, end, slot, time, level)
+            _recorded(signals, signals.layout[index, 2], signals.layout[index, 3], times)
         else:
-            for slot in range(BLOCK):
-                _add(signals, gate, end, slot, (offset + slot) * dt, 1.0)
+            for slot in range(count):
+                store(signals.shape, slot, 1.0)
+        _add(signals, term, signals.layout[index, 1], nudged)

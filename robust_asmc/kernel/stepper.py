@@ -11,11 +11,11 @@ A step has two halves. `predict` gives the new end values for f = 0, to which an
 
 from typing import Any, NamedTuple
 
-from robust_asmc.kernel.tiles import Array, record
+from robust_asmc.kernel.tiles import Array, Record, record
 from robust_asmc.kernel.vector import Vec
 
-ENDS = record(per_end="inflow outflow extra_mass")
-"""z at an end is outflow times ζ. `extra_mass` is a heat capacity that the L2 norm leaves out."""
+ENDS = record(per_end="inflow outflow")
+"""z at an end is outflow times ζ."""
 
 RESPONSE = record("g00 g01 g10 g11")
 """g_ij is the change of the new z at end i for a unit input at end j."""
@@ -31,10 +31,15 @@ class Operator(NamedTuple):
     ends: Array  # (tile) of ENDS
 
 
-def prepare(stepper: Any, operator: Operator, tile: int, dt: float) -> bool:
-    """Take up a tile, and fill `stepper.response`, whose element 1 serves restarted steps.
+def begin(stepper: Any, tile: int) -> None:
+    """Take up a tile at t = 0."""
+    raise NotImplementedError
 
-    Returns false if the scheme's matrix cannot be decomposed.
+
+def resize(stepper: Any, tile: int, stretch: Record, h: float) -> bool:
+    """Make ready for steps of h seconds, and fill `stepper.response`.
+
+    Its element 1 serves restarted steps. Returns false if the matrix cannot be decomposed.
     """
     raise NotImplementedError
 
@@ -50,10 +55,10 @@ def correct(stepper: Any, restart: int, f0: Vec, f1: Vec) -> Vec:
 
 
 def flush(stepper: Any, energy: Vec) -> None:
-    """Zero what has become negligible. `energy` is the latest Σ ζ²."""
+    """Zero what has become negligible. `energy` is the latest ‖z‖²."""
     raise NotImplementedError
 
 
 def read_state(stepper: Any, out: Array) -> None:
-    """Write ζ into `out`, shaped (node, lane)."""
+    """Write the scheme's own coordinates into `out`, shaped (coordinate, lane)."""
     raise NotImplementedError

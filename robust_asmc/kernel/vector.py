@@ -248,6 +248,18 @@ def exponent(typing: Any, value: Any) -> Any:
     return _VEC(value), _lowering(emit)
 
 
+@intrinsic
+def power_of_two(typing: Any, value: Any) -> Any:
+    """2 to a whole power from -1022 to 1023."""
+
+    def emit(builder: Any, doubles: Any) -> Any:
+        biased = builder.fadd(doubles, _DOUBLES([2.0**52 + 1023] * LANES))
+        bits = builder.shl(builder.bitcast(biased, _INTEGERS), _integers(52))
+        return builder.bitcast(bits, _DOUBLES)
+
+    return _VEC(value), _lowering(emit)
+
+
 @helper
 def clamp(value: Vec, low: Vec, high: Vec) -> Vec:
     return minimum(maximum(value, low), high)

@@ -1,5 +1,6 @@
 """A batch of drawn plants: every quantity of the campaign as an array."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from robust_asmc.campaign.profiles import along, extremes
 from robust_asmc.campaign.schema import Recorded
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
+from robust_asmc.model.features import thin_features
 from robust_asmc.model.mesh import Chain, Mesh, make_chain
 from robust_asmc.wording import shown
 
@@ -18,8 +20,9 @@ from robust_asmc.wording import shown
 class Plants:
     """Scalars are shaped (plant), pairs (end, plant), and profiles (x, plant or 1)."""
 
-    def __init__(self, problem: Problem, inputs: Floats) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, inputs: Floats, averaged: bool = True) -> None:
+        """Unless `averaged`, profiles are read at single points however thin their features."""
+        self.problem, self._averaged = problem, averaged
         self.count = inputs.shape[1]
         self.values = dict(zip(problem.inputs, inputs, strict=True))
         self._scalars: dict[str, Floats] = {}
@@ -43,7 +46,33 @@ class Plants:
         return values
 
     def extremes(self, key: str) -> tuple[Floats, Floats]:
-        return extremes(self.problem.quantities[key], self.values)
+        features = thin_features(self.problem, key)
+        edges = features.edges if features else None
+        return extremes(self.problem.quantities[key], self.values, edges)
+
+    def cell_means(self, key: str, points: Floats, edges: Floats, power: int = 1) -> Floats:
+        """The mean of a profile's power between the edges, shaped (cell, plant or 1).
+
+        For a smooth profile its value at `points` is that mean, to the mesh's own order.
+        """
+        features = thin_features(self.problem, key) if self._averaged else None
+        if features is None:
+            values = self.profile(key, points)
+            return values if power == 1 else values**power
+        cuts = np.union1d(edges, features.edges)
+        middle, half = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
+        gauss = (self.profile(key, middle + side * half / math.sqrt(3)) for side in (-1, 1))
+        areas = half[:, None] * sum(values**power for values in gauss)
+        return np.add.reduceat(areas, np.searchsorted(cuts, edges[:-1])) / np.diff(edges)[:, None]
+
+    def at_nodes(self, key: str, mesh: Mesh, power: int = 1) -> Floats:
+        return self.cell_means(key, mesh.nodes, np.concatenate([[0], mesh.faces, [1]]), power)
+
+    def face_diffusion(self, mesh: Mesh) -> Floats:
+        """The harmonic mean of θ between neighbouring nodes, as for resistances in series."""
+        if thin_features(self.problem, "plant.diffusion") is None:
+            return self.profile("plant.diffusion", mesh.faces)
+        return 1 / self.cell_means("plant.diffusion", mesh.faces, mesh.nodes, power=-1)
 
     def _verify(self, key: str, values: Floats) -> None:
         """Catch a fault in so small a corner that the checks before the run did not meet it."""
@@ -63,11 +92,15 @@ class Plants:
         """θ(x_i) / b_i, the flux that a unit input drives."""
         return self.profile("plant.diffusion", np.array([0.0, 1.0])) / self.pair("plant.b")
 
+    @cached_property
+    def initial_ends(self) -> Floats:
+        return self.profile("plant.initial", np.array([0.0, 1.0]))
+
     def chain(self, mesh: Mesh) -> Chain:
         return make_chain(
             mesh,
-            self.profile("plant.diffusion", mesh.faces),
-            self.profile("plant.reaction", mesh.nodes),
+            self.face_diffusion(mesh),
+            self.at_nodes("plant.reaction", mesh),
             self.admittance,
             self.pair("plant.a"),
             self.pair("beam.end_mass"),

@@ -13,8 +13,14 @@ from robust_asmc.campaign.problem import Problem
 
 Words = NDArray[np.uint64]
 
+_PROBES = 32
 _SOBOL_BITS = 30
 _EDGE = 2.0**-53
+
+
+def is_seed(name: str) -> bool:
+    """Whether an input only picks a realisation of noise."""
+    return name.startswith(("disturbance.", "sensor.")) and "seed" in name.split(".")
 
 
 def draw(problem: Problem, start: int, stop: int) -> Floats:
@@ -31,6 +37,27 @@ def draw(problem: Problem, start: int, stop: int) -> Floats:
                 row[:] = (_strata(key, problem.samples, start, stop) + row) / problem.samples
     columns = [column[start:stop] for column in problem.columns.values()]
     return np.vstack([*columns, from_unit_cube(problem, unit)])
+
+
+@lru_cache(maxsize=8)
+def probes(problem: Problem, tail: float = 1e-3) -> Floats:
+    """Plants that stand for the uncertainty set, whatever `seed` and `samples` are.
+
+    Every fourth lies in a corner, with the share `tail` beyond it, and the rest are spread evenly.
+    """
+    count = _PROBES if problem.inputs else 1
+    unit = np.empty((len(problem.drawn), count))
+    for row, name in zip(unit, problem.drawn, strict=True):
+        order, within = _uniform(_key(0, f"probe {name}"), 0, 2 * count).reshape(2, count)
+        row[:] = (np.argsort(order) + within) / count
+        corners = within[::4] > np.median(within[::4])
+        corners[:2] = True, False
+        row[::4] = np.where(corners, 1 - tail, tail)
+    columns = list(problem.columns.values())
+    extremes = [pick(column) for column in columns for pick in (np.argmin, np.argmax)][: count // 2]
+    spread = np.linspace(0, len(columns[0]) - 1 if columns else 0, count - len(extremes), dtype=int)
+    rows = [*extremes, *spread]
+    return np.vstack([*(column[rows] for column in columns), from_unit_cube(problem, unit)])
 
 
 def from_unit_cube(problem: Problem, unit: Floats) -> Floats:

@@ -1,30 +1,25 @@
 """The fastest decay and growth in the uncertainty set, which limit the time step."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import along
+from robust_asmc.model.loops import is_ideal_loop
 from robust_asmc.model.mesh import Chain, Mesh, make_chain
+from robust_asmc.model.plants import Plants
+from robust_asmc.model.sampling import probes
+from robust_asmc.model.statics import growth_rate
 
 _LOW, _HIGH = 0, 1
 
 
-def is_ideal_loop(problem: Problem, controller: str) -> bool:
-    """Whether -k z acts at all times and without limit, so that it is part of the operator."""
-    settings = problem.spec.controller[controller]
-    return not (
-        problem.spec.beam
-        or settings.sample_time
-        or settings.saturation is not None
-        or problem.largest(f"controller.{controller}.start")
-    )
-
-
-def _profile_bound(problem: Problem, key: str, x: Floats, side: int) -> Floats:
+def _profile_bound(problem: Problem, key: str, side: int, read: Callable[[Plants], Floats]) -> Any:
     if problem.inputs_of(key):
-        return np.full((len(x), 1), problem.extent(key)[side])
-    return along(problem.quantities[key], {}, x)
+        return problem.extent(key)[side]
+    return read(Plants(problem, probes(problem)[:, :1]))
 
 
 def _pair_bound(problem: Problem, key: str, side: int) -> Floats:
@@ -40,33 +35,30 @@ def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
         for name in problem.spec.controller
     ]
     robin = _pair_bound(problem, "plant.a", side) + (np.max if side else np.min)(gains, axis=0)
+    theta, reaction = "plant.diffusion", "plant.reaction"
     least, most = (
-        _profile_bound(problem, "plant.diffusion", np.array([0.0, 1.0]), bound)
+        _profile_bound(problem, theta, bound, lambda one: one.profile(theta, np.array([0.0, 1.0])))
         / _pair_bound(problem, "plant.b", 1 - bound)
         for bound in (_LOW, _HIGH)
     )
     return make_chain(
         mesh,
-        _profile_bound(problem, "plant.diffusion", mesh.faces, side),
-        _profile_bound(problem, "plant.reaction", mesh.nodes, 1 - side),
+        _profile_bound(problem, theta, side, lambda one: one.face_diffusion(mesh)),
+        _profile_bound(problem, reaction, 1 - side, lambda one: one.at_nodes(reaction, mesh)),
         np.where((robin > 0) == bool(side), most, least),
         robin,
         _pair_bound(problem, "beam.end_mass", _LOW),
     )
 
 
-def _decay_rate(chain: Chain, index: int) -> float:
-    from scipy.linalg import eigvalsh_tridiagonal  # Slow to import, and most runs never need it.
-
-    diagonal, coupling = (part[:, 0] for part in chain.symmetric_form())
-    if not (np.isfinite(diagonal).all() and np.isfinite(coupling).all()):
-        return np.inf if index else -np.inf
-    return float(eigvalsh_tridiagonal(diagonal, coupling, "i", (index, index))[0])
-
-
 def explicit_limit(problem: Problem, mesh: Mesh) -> float:
     """The largest step at which forward Euler is stable for every plant, ends included."""
-    fastest = _decay_rate(_extreme_chain(problem, mesh, _HIGH), len(mesh.faces))
+    from scipy.linalg import eigvalsh_tridiagonal  # Slow to import, and most runs never need it.
+
+    diagonal, coupling = (p[:, 0] for p in _extreme_chain(problem, mesh, _HIGH).symmetric_form())
+    if not (np.isfinite(diagonal).all() and np.isfinite(coupling).all()):
+        return 0.0
+    fastest = float(eigvalsh_tridiagonal(diagonal, coupling, "i", (len(coupling),) * 2)[0])
     return 2 / fastest if fastest > 0 else np.inf
 
 
@@ -74,4 +66,4 @@ def fastest_growth(problem: Problem, mesh: Mesh, ignorable: float) -> float:
     """A bound on the growth rate of any plant; a rough one if that is under `ignorable`."""
     chain = _extreme_chain(problem, mesh, _LOW)
     rough = float((-chain.sink / chain.mass).max())
-    return max(0.0, rough if rough <= ignorable else -_decay_rate(chain, 0))
+    return max(0.0, rough if not ignorable < rough < np.inf else growth_rate(chain).item())

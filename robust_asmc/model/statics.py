@@ -25,5 +25,5 @@ def steady_state(chain: Chain, inputs: Floats) -> Floats:
     source = np.zeros_like(chain.sink)
     source[END_NODES] = chain.admittance * inputs
     conductance, sink, state = _tiled(chain.conductance, chain.sink, source)
-    statics.steady_state(conductance, sink, state, aligned_zeros(*sink.shape[1:]))
+    statics.steady_state(conductance, sink, state, aligned_zeros(sink.shape[1], 2, LANES))
     return from_tiles(state).T[:, : chain.sink.shape[1]]

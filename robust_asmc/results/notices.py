@@ -1,62 +1,83 @@
-"""What a reader of some results must be told before trusting them."""
+"""What a reader of some results must be told about their accuracy."""
+
+import math
 
 import numpy as np
 import xarray as xr
 
 from robust_asmc.results.stored import stored_campaign
 
-TOLERANCE = 0.02
-# A sampled relay's switching pattern shifts with any small change, however fine the resolution.
-# Sums over many samples move a little with it, and the peak of a tiny norm a lot.
-SWITCHING_TOLERANCES = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_energy": 0.05}
 ENVELOPE_TOLERANCE = 1e-3
+_PLANTS_THAT_AVERAGE = 30
+# Format 1 did not tell a sampled relay's scatter from its error, and allowed this much for both.
+_FIRST_TOLERANCE = 0.02
+_FIRST_SWITCHING = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_energy": 0.05}
 
 
-def _is_sampled(results: xr.Dataset, controller: object) -> bool:
-    return bool(results["chatter_energy"].sel(controller=controller).isel(sample=0).notnull().all())
+def _share(value: float) -> str:
+    return f"{value:.0%}" if value >= 0.1 else f"{100 * value:.2g}%"
 
 
-def _remedy(results: xr.Dataset, sampled: bool, mostly_time: bool, error: float) -> str:
-    scheme, mesh = results.attrs["scheme"], results.attrs["mesh"]
-    factor = 4 if error > 0.15 else 2
-    cells, dt = f"solver.cells = {factor * results.attrs['cells']}", results.attrs["dt"]
-    controllers = stored_campaign(results.attrs)[0]["controller"].values()
-    changes = []
-    if sampled and scheme != "exponential" and all("sample_time" in c for c in controllers):
-        changes.append('solver.scheme = "exponential"')
-    if sampled and mesh != "graded" and (changes or scheme != "explicit"):
-        changes.append('solver.mesh = "graded"')
-    if changes:
-        return " and ".join(changes)
+def _tolerance(results: xr.Dataset) -> float:
+    return float(stored_campaign(results.attrs)[0]["solver"].get("tolerance", 0.01))
+
+
+def _remedy(results: xr.Dataset, controller: str, mostly_time: bool, excess: float) -> str:
+    data, _, settings = stored_campaign(results.attrs)
+    given = [f"solver.{key}" for key in ("scheme", "mesh", "cells", "dt") if key in data["solver"]]
+    factor = min(2 ** math.ceil(math.log2(min(excess, 1e3)) / 2 + 0.25), 16)
+    dt, cells = settings.dts[controller], f"solver.cells = {factor * settings.cells}"
     if mostly_time:
-        return f"solver.dt = {dt / factor:.6g}"
-    return f"{cells} and solver.dt = {dt / factor**2:.6g}" if scheme == "explicit" else cells
+        change = f"solver.dt = {dt / factor:.6g}"
+    elif {"solver.scheme", "solver.dt"} <= set(given) and settings.scheme == "explicit":
+        change = f"{cells} and solver.dt = {dt / factor**2:.6g}"
+    else:
+        change = cells
+    return f"Set {change}" + (f", or leave out {', '.join(given)}." if given else ".")
 
 
 def resolution_warnings(results: xr.Dataset) -> list[str]:
     if "discretisation_error" not in results:
         return []
-    warnings = []
+    warnings, tolerance = [], _tolerance(results)
     for name in results["controller"].values:
-        errors = results["discretisation_error"].sel(controller=name)
-        sampled = _is_sampled(results, name)
-        switching = sampled and results["peak_gain"].sel(controller=name).max() > 0
-        excess = {
-            metric: error / (SWITCHING_TOLERANCES[metric] if switching else TOLERANCE)
-            for metric, error in errors.to_series().dropna().items()
-        }
+        errors = results["discretisation_error"].sel(controller=name).to_series().dropna()
+        allowed = dict.fromkeys(errors.index, tolerance)
+        if "switching_scatter" not in results:
+            switching = (
+                "chatter_energy" in errors and results["peak_gain"].sel(controller=name).any()
+            )
+            allowed = _FIRST_SWITCHING if switching else dict.fromkeys(allowed, _FIRST_TOLERANCE)
+        excess = {metric: error / allowed[metric] for metric, error in errors.items()}
         if max(excess.values(), default=0) > 1:
             metric = max(excess, key=excess.__getitem__)
-            error = errors.sel(checked=metric).item()
+            error = errors[metric]
             in_time = results["time_step_error"].sel(controller=name, checked=metric).item()
             finding = (
-                f"{metric} has an estimated discretisation error of {error:.0%}"
+                f"{metric} has an estimated discretisation error of {_share(error)}"
                 if np.isfinite(error)
                 else "whether a plant diverges depends on the resolution"
             )
-            remedy = _remedy(results, sampled, in_time >= error / 2, error)
-            warnings.append(f"{name}: {finding}. Set {remedy}.")
+            remedy = _remedy(results, str(name), in_time >= error / 2, excess[metric])
+            warnings.append(f"{name}: {finding}. {remedy}")
     return warnings
+
+
+def scatter_notes(results: xr.Dataset) -> list[str]:
+    """Where a single plant's results hang on its switching pattern, not on the settings."""
+    if "switching_scatter" not in results:
+        return []
+    notes, tolerance = [], _tolerance(results)
+    for name in results["controller"].values:
+        scatter = results["switching_scatter"].sel(controller=name).to_series().dropna()
+        error = results["discretisation_error"].sel(controller=name).max()
+        if error <= tolerance and scatter.max() > 1.5 * tolerance:
+            notes.append(
+                f"{name}: the sampled relay's switching pattern shifts with the slightest change, "
+                f"and moves one plant's {scatter.idxmax()} by up to {_share(scatter.max())}. Rely "
+                "on statistics over many slightly different plants."
+            )
+    return notes
 
 
 def envelope_warnings(results: xr.Dataset) -> list[str]:
@@ -70,4 +91,6 @@ def envelope_warnings(results: xr.Dataset) -> list[str]:
 
 
 def accuracy_warnings(results: xr.Dataset) -> list[str]:
-    return resolution_warnings(results) + envelope_warnings(results)
+    few = results.sizes["sample"] < _PLANTS_THAT_AVERAGE or not results.sizes["parameter"]
+    scatter = scatter_notes(results) if few else []
+    return resolution_warnings(results) + scatter + envelope_warnings(results)

@@ -10,7 +10,12 @@ from robust_asmc.kernel.tiles import Array
 
 FORMAT_VERSION = 2
 FINISHED, DIVERGED, PENDING = 0, 1, -1
-CHECKED_METRICS = ("ultimate_bound", "final_gain", "chatter_energy")
+CHECKED_METRICS = (
+    *("ultimate_bound", "final_gain", "chatter_energy", "peak_norm", "settling_time"),
+    *("control_effort", "peak_gain", "measured_chatter_energy", "saturated_share"),
+    *("envelope_margin", "growth_rate", "comparison_bound", "l2_norm", "gain", "final_state"),
+    *("boundary_state", "control"),
+)
 
 Arrays = dict[str, Array]
 
@@ -98,6 +103,7 @@ ALWAYS_STORED = [name for name, v in VARIABLES.items() if not {"time", "x"} & se
 CHECK_VARIABLES = {
     "discretisation_error": Variable(_CHECK, "estimated relative discretisation error"),
     "time_step_error": Variable(_CHECK, "the part of that error which the time step causes"),
+    "switching_scatter": Variable(_CHECK, "how far a switching pattern moves one plant"),
 }
 
 REPLAY_VARIABLES = {

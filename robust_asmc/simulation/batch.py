@@ -8,15 +8,19 @@ import numpy as np
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.errors import RunError
 from robust_asmc.kernel import loop
-from robust_asmc.kernel.continuous import Ideal
+from robust_asmc.kernel.clock import Clock
+from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.tiles import Array, pad_to_tiles
+from robust_asmc.model.loops import is_ideal_loop
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampling import draw
+from robust_asmc.model.settings import PLAIN
 from robust_asmc.model.theorem import certify, own_bounds
 from robust_asmc.results.variables import REPLAY_VARIABLES, Arrays
 from robust_asmc.simulation import outputs, packing
-from robust_asmc.simulation.certificates import certificate_results, proportional_loop, squared_norm
+from robust_asmc.simulation.certificates import certificate_results, integral, proportional_loop
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.schemes.base import System, require_decomposed
 
 
 def new_cancel_flag() -> Array:
@@ -24,43 +28,75 @@ def new_cancel_flag() -> Array:
 
 
 def simulate_batch(
-    job: Job, inputs: Floats, cancel: Array | None = None, *, whole_field: bool = False
+    job: Job,
+    inputs: Floats,
+    cancel: Array | None = None,
+    *,
+    whole_field: bool = False,
+    nudges: Floats | None = None,
 ) -> Arrays:
-    """The job's variables for the plants `inputs`, which is shaped (input, plant)."""
-    count = inputs.shape[1]
-    plants = Plants(job.problem, pad_to_tiles(inputs))
+    """The job's variables for the plants `inputs`, which is shaped (input, plant).
+
+    `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
+    `Chain.scaled`, and adds the arrays of `outputs.yardsticks` and the mesh's `widths`.
+    """
+    count, problem = inputs.shape[1], job.problem
+    plants = Plants(problem, pad_to_tiles(inputs), averaged=job.settings.revision != PLAIN)
     chain, bounds = plants.chain(job.mesh), own_bounds(plants)
-    initial = plants.profile("plant.initial", job.mesh.nodes)
-    initial_energy = squared_norm(job, initial)
-    stepper, signals = packing.make_stepper(job), packing.pack_signals(job, plants)
+    scales = np.ones(1)
+    if nudges is not None:
+        chain = chain.scaled(1 + pad_to_tiles(nudges))
+        scales = 1 + problem.spec.solver.tolerance * np.array([0, 1, -1])
+    initial = plants.at_nodes("plant.initial", job.mesh)
+    initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
+    signals = packing.pack_signals(job, plants)
     wanted = job.variables | ({"state": REPLAY_VARIABLES["state"]} if whole_field else {})
     results = {name: variable.empty(job.sizes(count)) for name, variable in wanted.items()}
     results["inputs"][:] = inputs.T
-    by_gain: dict[bytes, tuple[Floats, Floats]] = {}
+    cancel, ready_for = new_cancel_flag() if cancel is None else cancel, None
 
     for index, controller in enumerate(job.controllers):
-        k = plants.pair(f"controller.{controller}.k")
-        closed = chain.with_feedback(k)
-        if k.tobytes() not in by_gain:
-            by_gain[k.tobytes()] = proportional_loop(job, plants, closed)
+        k, ideal = plants.pair(f"controller.{controller}.k"), is_ideal_loop(problem, controller)
+        if ready_for != (k.tobytes(), ideal):
+            ready_for, closed = (k.tobytes(), ideal), chain.with_feedback(k)
+            proportional = proportional_loop(job, plants, closed)
+            system = System(closed if ideal else chain, initial, closed, proportional[0])
+            scheme = job.scheme(problem, job.settings, system, bool(job.points))
+        timeline = job.timelines[controller]
         certificate = certify(plants, bounds, controller, initial_energy)
-        law = packing.pack_law(job, plants, controller, initial)
-        operator = packing.pack_operator(job, closed if isinstance(law, Ideal) else chain, initial)
-        monitor = outputs.make_monitor(job, plants, certificate, initial_energy, whole_field)
-        flag = new_cancel_flag() if cancel is None else cancel
-        _raise_unless_done(
-            loop.simulate(operator, stepper, law, signals, monitor, job.settings.dt, flag)
+        law = packing.pack_law(job, plants, controller)
+        fields = len(timeline.recording.steps) if whole_field else int(job.points > 0)
+        monitor = outputs.make_monitor(
+            job,
+            plants,
+            controller,
+            certificate,
+            initial_energy,
+            (fields, scheme.coordinates),
+            scales,
         )
+        stepper, clock = (
+            scheme.stepper(isinstance(law, Sampled)),
+            Clock(timeline.stretches, timeline.dt),
+        )
+        outcome = loop.simulate(stepper, law, signals, monitor, clock, cancel)
+        if outcome == loop.CANCELLED:
+            raise RunError("the batch was cancelled.")
+        require_decomposed(outcome != loop.NOT_DECOMPOSED)
 
-        found = certificate_results(job, controller, certificate, by_gain[k.tobytes()])
+        found = certificate_results(job, controller, certificate, proportional)
         found |= outputs.metrics(
-            job, plants, controller, monitor, law.loops, certificate, chain, by_gain[k.tobytes()]
+            job, plants, controller, monitor, law.loops, certificate, chain, proportional
         )
         if job.points:
-            found |= outputs.histories(job, controller, monitor, chain.mass)
+            found |= outputs.histories(job, controller, monitor, scheme)
+        if nudges is not None:
+            found |= outputs.yardsticks(plants, controller, monitor, chain)
         for name, values in found.items():
+            if name not in results:
+                results[name] = np.empty((len(job.controllers), count))
             results[name][index] = values[:count]
-    return results
+    return results if nudges is None else results | {"widths": job.mesh.widths}
 
 
 @dataclass(frozen=True)
@@ -72,20 +108,11 @@ class Batch:
     inputs: Floats | None = None
     variant: Job | None = None
     """Takes the place of the job that the batch is given."""
+    nudges: Floats | None = None
 
     def simulate(self, job: Job, cancel: Array | None = None) -> Arrays:
         inputs = draw(job.problem, self.start, self.stop) if self.inputs is None else self.inputs
-        return simulate_batch(self.variant or job, inputs, cancel)
+        return simulate_batch(self.variant or job, inputs, cancel, nudges=self.nudges)
 
 
 Consumer = Callable[[Batch, Arrays], None]
-
-
-def _raise_unless_done(outcome: int) -> None:
-    if outcome == loop.CANCELLED:
-        raise RunError("the batch was cancelled.")
-    if outcome == loop.NOT_DECOMPOSED:
-        raise RunError(
-            "a plant far out in a distribution's tail is beyond the solver at this step. Use a "
-            "smaller solver.dt, or truncate the distributions."
-        )

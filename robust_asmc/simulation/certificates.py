@@ -11,16 +11,16 @@ from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.job import Job
 
 
-def squared_norm(job: Job, profiles: Floats) -> Floats:
+def integral(job: Job, profiles: Floats) -> Floats:
     """Of profiles shaped (node, plant), summed in one order whatever the batch size."""
-    return np.cumsum(job.mesh.widths[:, None] * profiles**2, axis=0)[-1]
+    return np.cumsum(job.mesh.widths[:, None] * profiles, axis=0)[-1]
 
 
 def proportional_loop(job: Job, plants: Plants, closed: Chain) -> tuple[Floats, Floats]:
     """The growth rate, and the norm of the steady state under constant disturbances +Φ."""
     rate = growth_rate(closed)
     with np.errstate(all="ignore"):
-        norm = np.sqrt(squared_norm(job, steady_state(closed, plants.disturbance_bound)))
+        norm = np.sqrt(integral(job, steady_state(closed, plants.disturbance_bound) ** 2))
     return rate, np.where(rate < 0, norm, np.nan)
 
 

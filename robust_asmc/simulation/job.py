@@ -10,13 +10,13 @@ import numpy as np
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.mesh import Mesh
-from robust_asmc.model.settings import Settings, choose_settings
-from robust_asmc.model.timeline import Recording, Windows, make_recording, make_windows
+from robust_asmc.model.settings import Settings
+from robust_asmc.model.timeline import Timeline
 from robust_asmc.results.variables import ALWAYS_STORED, CHECKED_METRICS, VARIABLES, Variable
+from robust_asmc.simulation.schemes import SCHEMES, Scheme
 
-_BATCH_WORK = 1e9  # Node-steps: about a fifth of a second, which is what a crash can cost.
+_BATCH_SECONDS = 0.2  # What a crash can cost.
 _BATCH_BYTES = 2**23
-_STEP_OVERHEAD = 32  # The control law and the monitor cost about as much as this many nodes.
 
 
 @dataclass(frozen=True)
@@ -30,13 +30,18 @@ class Job:
     def mesh(self) -> Mesh:
         return self.settings.make_mesh()
 
-    @cached_property
-    def windows(self) -> Windows:
-        return make_windows(self.settings.steps, self.problem.spec.record.tail)
+    @property
+    def scheme(self) -> type[Scheme]:
+        return SCHEMES[self.settings.scheme]
 
     @cached_property
-    def recording(self) -> Recording:
-        return make_recording(self.settings.steps, self.points)
+    def timelines(self) -> dict[str, Timeline]:
+        return {n: Timeline(self.problem, self.settings, n, self.points) for n in self.controllers}
+
+    def cost(self, controller: str) -> float:
+        """Roughly the seconds that one plant takes on one core, whatever the machine."""
+        setup, step = self.scheme.cost(self.settings)
+        return 1e-9 * (setup + step * self.timelines[controller].steps)
 
     @property
     def is_beam(self) -> bool:
@@ -84,13 +89,8 @@ class Job:
 
     def batch_size(self, plants: int, workers: int) -> int:
         """Whole tiles: few enough to keep memory flat and to share the work evenly."""
-        nodes = self.settings.cells + 1
-        work = (nodes + _STEP_OVERHEAD) * self.settings.steps * len(self.controllers)
-        most = min(_BATCH_WORK / work, _BATCH_BYTES / (self.bytes_per_plant + 128 * nodes))
+        arrays = 16 + (3 * self.settings.shifts if self.points else 0)
+        working = self.bytes_per_plant + 8 * arrays * (self.settings.cells + 1)
+        most = min(_BATCH_SECONDS / sum(map(self.cost, self.controllers)), _BATCH_BYTES / working)
         batches = workers * math.ceil(plants / max(most, LANES) / workers)
         return LANES * max(1, math.ceil(plants / max(batches, 1) / LANES))
-
-
-def make_job(problem: Problem, *, histories: bool = True) -> Job:
-    points = problem.spec.record.points if histories else 0
-    return Job(problem, choose_settings(problem), points, tuple(problem.spec.controller))

@@ -12,40 +12,61 @@ from robust_asmc.model.theorem import Certificate
 from robust_asmc.results.variables import DIVERGED, FINISHED, Arrays
 from robust_asmc.simulation.horizon import Observed, assess
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.schemes import Scheme
 
 DIVERGENCE_FACTOR = 1e6
+_ROUNDING = 1e-9
+
+
+def _forced_norm(plants: Plants, controller: str) -> Floats:
+    """Roughly the size of z that the disturbances would cause without the relay."""
+    stiffness = plants.pair(f"controller.{controller}.k") + abs(plants.pair("plant.a"))
+    return np.asarray((plants.disturbance_bound / (stiffness + plants.pair("plant.b"))).max(axis=0))
 
 
 def make_monitor(
-    job: Job, plants: Plants, certificate: Certificate, initial_energy: Floats, whole_field: bool
+    job: Job,
+    plants: Plants,
+    controller: str,
+    certificate: Certificate,
+    initial_energy: Floats,
+    field_shape: tuple[int, int],
+    band_scales: Floats,
 ) -> Monitor:
-    tiles, recorded = plants.count // LANES, job.recording.steps
+    """`field_shape` is how many of the last recorded states to keep, and their coordinates."""
+    timeline, tiles = job.timelines[controller], plants.count // LANES
+    segments, recorded = timeline.segments, timeline.recording.steps
     scale = np.maximum(np.maximum(initial_energy, 1), plants.disturbance_bound.max(axis=0) ** 2)
-    lost = -np.expm1(-certificate.rho * job.settings.dt)
+    rounding = (_ROUNDING * _forced_norm(plants, controller)) ** 2 + NEGLIGIBLE
     tallies = pack(
         TALLY,
         plants.count,
+        initial_energy=np.broadcast_to(initial_energy, plants.count),
         limit=DIVERGENCE_FACTOR**2 * scale,
-        envelope=np.where(certificate.certified, certificate.envelope_start, 1) + NEGLIGIBLE,
-        envelope_decay=1 - lost,
-        envelope_rise=lost * (np.nan_to_num(certificate.bound) ** 2 + NEGLIGIBLE),
+        least_band=rounding,
+        envelope=np.where(certificate.certified, certificate.envelope_start, 1) + rounding,
+        envelope_rate=certificate.rho,
+        envelope_floor=np.nan_to_num(certificate.bound) ** 2 + rounding,
+        extra_mass=plants.pair("beam.end_mass"),
     )
-    field_steps = recorded if whole_field else recorded[-1:]
     return Monitor(
         tallies,
-        job.windows.marks,
-        job.windows.windows,
-        aligned_zeros(len(job.windows.marks), LANES),
+        job.is_beam,
+        np.append(segments.marks, -1),
+        np.append(segments.windows, -1),
+        segments.crossings,
+        aligned_zeros(len(segments.marks) + 1, LANES),
         aligned_zeros(tiles, WINDOWS, 3, LANES),
+        band_scales,
+        aligned_zeros(tiles, len(band_scales), LANES),
         np.append(recorded, -1),
         aligned_zeros(tiles, HISTORY_ROWS - 2 * (not job.is_beam), len(recorded), LANES),
-        np.append(field_steps, -1),
-        aligned_zeros(tiles, len(field_steps), len(job.mesh.nodes), LANES),
+        aligned_zeros(tiles, *field_shape, LANES),
     )
 
 
-def _has_diverged(job: Job, monitor: Monitor) -> Array:
-    return monitor.tallies["finite_until"].ravel() < job.settings.steps
+def _has_diverged(monitor: Monitor) -> Array:
+    return monitor.tallies["finite_until"].ravel() < monitor.marks[-2]
 
 
 def metrics(
@@ -59,7 +80,7 @@ def metrics(
     proportional: tuple[Floats, Floats],
 ) -> Arrays:
     """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
-    dt, diverged = job.settings.dt, _has_diverged(job, monitor)
+    diverged = _has_diverged(monitor)
     peaks = np.moveaxis(from_tiles(monitor.window_peaks), 0, -1)
     norms, gains = np.sqrt(peaks[:, 0]), peaks[:, 1:]
     final_gain, peak_gain = from_tiles(loops["gain"]), gains.max(axis=0)
@@ -67,11 +88,11 @@ def metrics(
     sizes = {
         "ultimate_bound": norms[TAIL:].max(axis=0),
         "peak_norm": norms.max(axis=0),
-        "settling_time": dt * monitor.tallies["settling_step"].ravel(),
-        "control_effort": dt * loops["effort"].ravel(),
+        "settling_time": monitor.settling_times[:, 0].flatten(),
+        "control_effort": loops["effort"].flatten(),
         "final_gain": final_gain,
         "peak_gain": peak_gain.T,
-        "saturated_share": from_tiles(loops["saturated"]) / job.settings.steps,
+        "saturated_share": np.minimum(from_tiles(loops["saturated"]) / job.settings.duration, 1),
         "chatter_energy": from_tiles(loops["chatter"]),
         "measured_chatter_energy": from_tiles(loops["measured_chatter"]),
     }
@@ -96,15 +117,26 @@ def metrics(
     )
 
 
-def histories(job: Job, controller: str, monitor: Monitor, mass: Floats) -> Arrays:
+def yardsticks(plants: Plants, controller: str, monitor: Monitor, chain: Chain) -> Arrays:
+    """What an error is measured against where the value itself is no guide."""
+    return {
+        "forcing": plants.disturbance_bound.max(axis=0),
+        "forced_norm": _forced_norm(plants, controller),
+        "diffusion_rate": 1 / np.cumsum(1 / chain.conductance, axis=0)[-1],
+        "diverging_norm": np.sqrt(monitor.tallies["limit"].ravel()),
+        "earliest_settling": monitor.settling_times[:, 1].ravel(),
+        "latest_settling": monitor.settling_times[:, 2].ravel(),
+    }
+
+
+def histories(job: Job, controller: str, monitor: Monitor, scheme: Scheme) -> Arrays:
     """Arrays shaped (plant, ...), NaN from where a plant diverged."""
-    recording, diverged = job.recording, _has_diverged(job, monitor)
-    history = from_tiles(monitor.history)
-    fields = from_tiles(monitor.fields) / np.sqrt(mass).T[:, None]
+    recording, diverged = job.timelines[controller].recording, _has_diverged(monitor)
+    history, fields = from_tiles(monitor.history), scheme.profiles(monitor.fields)
     for plant in np.flatnonzero(diverged):
         last_finite = monitor.tallies["finite_until"].flat[plant]
         history[plant, :, recording.steps > last_finite] = np.nan
-        fields[plant, monitor.field_steps[:-1] > last_finite] = np.nan
+        fields[plant, recording.steps[-fields.shape[1] :] > last_finite] = np.nan
     sampled = job.problem.spec.controller[controller].sample_time is not None
     found = {"l2_norm": recording.resample(np.sqrt(history[:, 0])), "final_state": fields[:, -1]}
     for row in range(1, history.shape[1], 2):

@@ -8,27 +8,22 @@ import numpy as np
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.binding import SENSOR_SEED
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.kernel import explicit, exponential, implicit, signals
-from robust_asmc.kernel.continuous import Ideal, Limited
+from robust_asmc.kernel import signals
+from robust_asmc.kernel.continuous import Averaged, Ideal
 from robust_asmc.kernel.law import LOOP
+from robust_asmc.kernel.limited import Limited
 from robust_asmc.kernel.peltier import MODULES
 from robust_asmc.kernel.relay import INVERSE
 from robust_asmc.kernel.sampled import Sampled
-from robust_asmc.kernel.stepper import ENDS, Operator
-from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, pack, to_tiles
-from robust_asmc.model.mesh import END_NODES, Chain
+from robust_asmc.kernel.stepper import RESPONSE
+from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, pack
+from robust_asmc.model.loops import is_ideal_loop
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.stability import is_ideal_loop
+from robust_asmc.model.settings import PLAIN
 from robust_asmc.simulation.job import Job
 
 _UNLIMITED = 1e100  # Not infinity, whose product with zero is NaN.
 
-# Each scheme's workspace, where in a step it takes the disturbance, and from which side.
-_SCHEMES: dict[str, tuple[Any, float, int]] = {
-    "implicit": (implicit.allocate, 1.0, -1),
-    "explicit": (explicit.allocate, 0.0, 1),
-    "exponential": (exponential.allocate, 0.5, 1),
-}
 _KINDS = {
     "constant": signals.CONSTANT,
     "sine": signals.SINE,
@@ -37,23 +32,6 @@ _KINDS = {
     "noise": signals.NOISE,
     "table": signals.TABLE,
 }
-
-
-def make_stepper(job: Job) -> Any:
-    return _SCHEMES[job.settings.scheme][0](job.settings.cells + 1)
-
-
-def pack_operator(job: Job, chain: Chain, initial: Floats) -> Operator:
-    root = np.sqrt(chain.mass)
-    diagonal, coupling = chain.symmetric_form()
-    ends = pack(
-        ENDS,
-        root.shape[1],
-        inflow=chain.admittance / root[END_NODES],
-        outflow=1 / root[END_NODES],
-        extra_mass=chain.mass[END_NODES] - job.mesh.widths[END_NODES, None],
-    )
-    return Operator(to_tiles(diagonal), to_tiles(coupling), to_tiles(root * initial), ends)
 
 
 def _pack_term(job: Job, plants: Plants, index: int, end: int) -> Array:
@@ -96,11 +74,12 @@ def pack_signals(job: Job, plants: Plants) -> signals.Signals:
         if recorded := job.problem.tables.get(f"disturbance.{index}"):
             table = np.vstack([table, np.column_stack([recorded["time"], recorded["value"]])])
         layout[slot] = _KINDS[disturbances[index].kind], end, first, len(table) - 1
-    _, lead, side = _SCHEMES[job.settings.scheme]
-    nudge = side * 1e-6 * job.settings.dt
-    return signals.Signals(
-        terms, layout, table, lead, nudge, aligned_zeros(signals.BLOCK, 2, LANES)
-    )
+    lead, reach, nudge = job.scheme.lead, 0.5, 0.0
+    if job.settings.revision == PLAIN:
+        lead, side = job.scheme.plain_instant
+        reach, nudge = 0.0, side * 1e-6 * job.settings.dt
+    scratch = aligned_zeros(signals.BLOCK, LANES), aligned_zeros(signals.BLOCK, 2, LANES)
+    return signals.Signals(terms, layout, table, lead, reach, nudge, *scratch)
 
 
 def _pack_modules(job: Job, plants: Plants) -> Array:
@@ -111,25 +90,20 @@ def _pack_modules(job: Job, plants: Plants) -> Array:
         MODULES,
         plants.count,
         target=plants.pair("beam.target") + ZERO_CELSIUS,
+        coldest=-0.5 / plants.pair("beam.nominal_joule"),
         current_limit=plants.pair("beam.current_limit", math.sqrt(_UNLIMITED)),
         **{name: plants.pair(f"beam.{name}") for name in names},
     )
 
 
-def pack_law(job: Job, plants: Plants, controller: str, initial: Floats) -> Any:
+def pack_law(job: Job, plants: Plants, controller: str) -> Any:
     def pair(name: str, default: float = 0.0) -> Floats:
         return plants.pair(f"controller.{controller}.{name}", default)
 
-    dt, steps = job.settings.dt, job.settings.steps
-    sample_time = job.problem.spec.controller[controller].sample_time
-    if sample_time:
-        retention = np.maximum(1 - sample_time * pair("alpha"), 0)
-        uptake = sample_time * pair("gamma")
-    else:
-        leak = dt / 2 * pair("alpha")
-        retention, uptake = np.maximum(1 - leak, 0) / (1 + leak), dt * pair("gamma") / (1 + leak)
+    timeline = job.timelines[controller]
+    dt, sample_time = timeline.dt, job.problem.spec.controller[controller].sample_time
     start = plants.scalar(f"controller.{controller}.start")
-    delay = np.minimum(np.round(pair("delay") / dt, 6), steps)
+    delay = np.minimum(np.round(pair("delay") / dt, 6), timeline.total)
     loops = pack(
         LOOP,
         plants.count,
@@ -137,30 +111,38 @@ def pack_law(job: Job, plants: Plants, controller: str, initial: Floats) -> Any:
         adapt_start=np.maximum(start, plants.scalar(f"controller.{controller}.adapt_start")),
         noise_key=plants.values.get(SENSOR_SEED, 0.0),
         k=pair("k"),
-        retention=retention,
-        uptake=uptake,
+        gamma=pair("gamma"),
+        alpha=pair("alpha"),
         dead_zone=pair("dead_zone"),
         saturation=pair("saturation", _UNLIMITED),
         noise=pair("sensor_noise"),
         quantum=pair("quantisation"),
         delay=delay,
-        state=np.broadcast_to(initial[END_NODES], (2, plants.count)),
+        state=np.broadcast_to(plants.initial_ends, (2, plants.count)),
         gain=pair("initial_gain"),
     )
     if is_ideal_loop(job.problem, controller):
-        return Ideal(loops, dt, aligned_zeros(2, dtype=INVERSE))
+        return (Averaged if job.scheme.takes_means else Ideal)(
+            loops, aligned_zeros(1, dtype=INVERSE)
+        )
     if not sample_time:
-        return Limited(loops, dt, _pack_modules(job, plants))
+        half_step, response = (
+            timeline.stretches["size"][0] * dt / 2,
+            aligned_zeros(1, dtype=RESPONSE),
+        )
+        return Limited(
+            loops, job.scheme.takes_means, half_step, response, _pack_modules(job, plants)
+        )
     ring = 2 ** (math.ceil(delay.max()) + 1).bit_length() if delay.any() else 0
     return Sampled(
         loops,
         dt,
-        steps_per_sample=round(sample_time / dt),
-        tail_start=job.windows.tail_start,
-        last_step=steps,
+        ticks_per_sample=round(sample_time / dt),
+        tail_start=math.ceil(timeline.tail),
+        duration=timeline.total,
         noisy=bool(loops["noise"].any()),
         quantised=bool(loops["quantum"].any()),
-        phase=np.zeros(1, np.int64),
+        counts=np.zeros(3, np.int64),
         past=aligned_zeros(ring, 2, LANES),
         reading=aligned_zeros(2, LANES),
         modules=_pack_modules(job, plants),

@@ -11,7 +11,7 @@ import tomli_w
 import xarray as xr
 
 from robust_asmc.fingerprint import code_fingerprint
-from robust_asmc.results.stored import stored_campaign, stored_problem
+from robust_asmc.results.stored import settings_attributes, stored_campaign, stored_problem
 from robust_asmc.results.variables import (
     COORDINATES,
     FORMAT_VERSION,
@@ -31,7 +31,7 @@ def _versions() -> str:
 
 def provenance(job: Job, sampling: str | None = None) -> dict[str, Any]:
     """The attributes of a job's results. `sampling` says how the plants were chosen."""
-    problem, settings = job.problem, job.settings
+    problem = job.problem
     tables = {
         key: {name: column.tolist() for name, column in columns.items()}
         for key, columns in problem.tables.items()
@@ -42,12 +42,7 @@ def provenance(job: Job, sampling: str | None = None) -> dict[str, Any]:
         "tables": json.dumps(tables),
         "input_groups": json.dumps(problem.groups),
         "sampling": sampling or ("table" if problem.columns else problem.spec.sampler),
-        "scheme": settings.scheme,
-        "mesh": settings.mesh,
-        "cells": settings.cells,
-        "dt": settings.dt,
-        "steps": settings.steps,
-        "duration": settings.duration,
+        **settings_attributes(job.settings),
         "tail": problem.spec.record.tail,
         "versions": _versions(),
         "code": code_fingerprint(),

@@ -9,14 +9,15 @@ import xarray as xr
 
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.goals import split_metric
-from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.engine.executor import Executor
 from robust_asmc.engine.population import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.engine.resolution import check_resolution
 from robust_asmc.errors import InputError
 from robust_asmc.results.metrics import metric_array
-from robust_asmc.simulation.job import Job, make_job
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.pilot import choose_settings, make_job, refine_for
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.wording import require_controller
 
@@ -32,7 +33,10 @@ def require_distributions(problem: Problem, study: str, *, uncertain: bool = Tru
 
 
 def study_job(problem: Problem, metric: str, controller: str | None) -> Job:
-    """A job without histories, for the named controller or for all that have the metric."""
+    """A job without histories, for the named controller or for all that have the metric.
+
+    It meets the tolerance far out into the tails, where a study may go.
+    """
     controllers = problem.spec.controller
     require_controller(controller, controllers)
     needs_sampling = "chatter" in split_metric(metric)[0]
@@ -43,7 +47,7 @@ def study_job(problem: Problem, metric: str, controller: str | None) -> Job:
     )
     if not names:
         raise InputError(f"{metric} exists only under a sampled controller. Choose another metric.")
-    return replace(make_job(problem, histories=False), controllers=names)
+    return replace(make_job(problem, histories=False, tail=PRACTICAL_TAIL), controllers=names)
 
 
 def each_controller(job: Job) -> dict[str, Job]:
@@ -63,7 +67,9 @@ def generator_for(problem: Problem, purpose: str) -> np.random.Generator:
 def found_results(
     problem: Problem, inputs: Floats, executor: Executor, attributes: Mapping[str, Any]
 ) -> xr.Dataset:
-    job = make_job(problem)
+    """At settings refined until these very plants meet the tolerance."""
+    start = choose_settings(problem, PRACTICAL_TAIL).settings
+    job = make_job(problem, settings=refine_for(problem, start, inputs[:, :32]).settings)
     store = simulate_plants(job, inputs, executor)
     if problem.spec.solver.resolution_check:
         store.write_check(check_resolution(job, store, inputs.shape[1], executor))

@@ -21,8 +21,13 @@ CAMPAIGNS = {
     "explicit": lambda **top: quick_envelope(
         {"solver.scheme": "explicit", "solver.dt": None}, **top
     ),
+    "reduced": lambda **top: quick_envelope(**top).replace(solver={"duration": 4.0}),
+    "limited": lambda **top: quick_envelope(
+        {"controller.bidirectional.start": uniform(0, 1)}, **top
+    ).replace(solver={"duration": 4.0}),
+    "sampled": noisy_beams,
     "sobol": lambda **top: quick_envelope(sampler="sobol", **top),
-    "exponential": noisy_beams,
+    "exponential": lambda **top: noisy_beams(**top).replace({"solver.scheme": "exponential"}),
     "diverging": lambda **top: bundled("stability-limit").replace({"solver.cells": 16}, **top),
 }
 
@@ -35,7 +40,7 @@ def test_bits_do_not_depend_on_workers_batches_or_the_store(name, tmp_path):
     assert_same_bits(whole, ra.run(campaign, tmp_path / "out.nc", workers=2, batch_size=13))
 
 
-@pytest.mark.parametrize("name", ["implicit", "sobol", "exponential"])
+@pytest.mark.parametrize("name", ["implicit", "reduced", "sampled", "sobol", "exponential"])
 def test_first_hundred_of_a_thousand_equal_a_run_of_a_hundred(name):
     few, many = (
         ra.run(CAMPAIGNS[name](samples=samples)).drop_dims("checked") for samples in (100, 1000)

@@ -51,48 +51,89 @@ def relay(response, free, gain):
     return best[1]
 
 
-def continuous(model, z, psi, k, gamma, alpha, dead_zone, dt, steps, scheme):
-    """The norm, both gains and both inputs after each step."""
+def mean_of(psi, start, stop):
+    points, weights = np.polynomial.legendre.leggauss(8)
+    return sum(
+        w / 2 * psi(start + (stop - start) * (p + 1) / 2)
+        for p, w in zip(points, weights, strict=True)
+    )
+
+
+def bdf2(matrix, inflow, z, before, h, ratio):
+    """The state after a step without input, and its response to one. A ratio of 0 is Euler's."""
+    lead = (1 + 2 * ratio) / (1 + ratio)
+    inverse = np.linalg.inv(lead * np.eye(len(z)) - h * matrix)
+    return inverse @ ((1 + ratio) * z - ratio**2 / (1 + ratio) * before), h * inverse @ inflow
+
+
+def exact(matrix, inflow, h):
+    """Over one step: the transition, and the responses to an input's mean and to its rise."""
+    size = len(matrix)
+    block = np.zeros((size + 4, size + 4))
+    block[:size, :size], block[:size, size:-2], block[size:-2, -2:] = (
+        h * matrix,
+        h * inflow,
+        np.eye(2),
+    )
+    decay, held, ramp = np.split(expm(block)[:size], [size, size + 2], axis=1)
+    return decay, held, ramp - held / 2
+
+
+def continuous(model, z, psi, k, gamma, alpha, dead_zone, times, scheme, instants):
+    """The norm, both gains, both inputs and the effort after each step."""
     ends, identity = [0, -1], np.eye(len(z))
     matrix = model.matrix - model.inflow @ np.diag(k) @ identity[ends]
-    before, gain, rows = z, np.zeros(2), []
+    before, gain, rows, earlier, last = z, np.zeros(2), [], np.inf, np.zeros(2)
+    u, effort = -k * z[ends], 0.0
 
-    def adapted(old, new):
+    def adapted(old, new, h):
         drive = sum(np.where(np.abs(y) > dead_zone, np.abs(y), 0) for y in (old, new)) / 2
-        return (gain * (1 - alpha * dt / 2) + dt * gamma * drive) / (1 + alpha * dt / 2)
+        return (gain * (1 - alpha * h / 2) + h * gamma * drive) / (1 + alpha * h / 2)
 
-    for step in range(steps):
+    for start, stop in itertools.pairwise(times):
+        h, mean = stop - start, mean_of(psi, start, stop)
+        bound = adapted(z[ends], z[ends], h)
         if scheme == "explicit":
-            free, push = z + dt * (matrix @ z + model.inflow @ psi(step * dt)), dt * model.inflow
+            free, push = z + h * matrix @ z, h * model.inflow
+            free = free + push @ (psi(start) if instants else mean)
+        elif scheme == "implicit":
+            free, push = bdf2(matrix, model.inflow, z, before, h, h / earlier)
+            free = free + push @ psi(stop)
         else:
-            h, history = (dt, z) if step == 0 else (2 * dt / 3, (4 * z - before) / 3)
-            inverse = np.linalg.inv(identity - h * matrix)
-            push = h * inverse @ model.inflow
-            free = inverse @ history + push @ psi((step + 1) * dt)
-        w = relay(push[ends], free[ends], adapted(z[ends], z[ends]))
-        before, z = z, free + push @ w
-        gain = adapted(before[ends], z[ends])
-        rows.append([model.norm(z), *gain, *(w - k * z[ends])])
+            decay, held, rise = exact(matrix, model.inflow, h)
+            rise, bound = rise * 2 * h / (h + earlier), (gain + bound) / 2
+            push = held + rise
+            free = decay @ z - rise @ last + push @ mean
+        w = relay(push[ends], free[ends], bound)
+        before, z, earlier, last = z, free + push @ w, h, w + mean
+        gain = adapted(before[ends], z[ends], h)
+        if scheme == "reduced":
+            effort += h * np.sum((w - k * (before + z)[ends] / 2) ** 2)
+        else:
+            effort += h * np.sum(u**2 + (w - k * z[ends]) ** 2) / 2
+        u = w - k * z[ends]
+        rows.append([model.norm(z), *gain, *u, effort])
     return np.array(rows), z
 
 
-def sampled(model, z, psi, law, dt, steps, per_sample, scheme):
-    """The norm and both end values at each step. `law` maps the ends' past to the held input."""
-    size, ends = len(z), [0, -1]
-    block = expm(dt * np.block([[model.matrix, model.inflow], [np.zeros((2, size + 2))]]))
-    rows, before = [[model.norm(z), *z[ends]]], z
-    for step in range(steps):
-        restart = step % per_sample == 0
-        if restart:
-            u = law(step * dt, np.array(rows)[:, 1:])
-        if scheme == "exponential":
-            new = block[:size] @ np.append(z, u + psi((step + 0.5) * dt))
-        elif scheme == "explicit":
-            new = z + dt * (model.matrix @ z + model.inflow @ (u + psi(step * dt)))
+def sampled(model, z, psi, law, times, period, scheme, instants):
+    """The norm and both end values at each time. `law` maps the ends' past to the held input."""
+    ends = [0, -1]
+    rows, before, earlier = [[model.norm(z), *z[ends]]], z, np.inf
+    for start, stop in itertools.pairwise(times):
+        h, mean = stop - start, mean_of(psi, start, stop)
+        if abs(start / period - round(start / period)) < 1e-9:
+            u, earlier = law(start, np.array(rows)[:, 1:]), np.inf
+        if scheme == "explicit":
+            new = z + h * (
+                model.matrix @ z + model.inflow @ (u + (psi(start) if instants else mean))
+            )
+        elif scheme == "implicit":
+            free, push = bdf2(model.matrix, model.inflow, z, before, h, h / earlier)
+            new = free + push @ (u + psi(stop))
         else:
-            h, history = (dt, z) if restart else (2 * dt / 3, (4 * z - before) / 3)
-            forced = history + h * model.inflow @ (u + psi((step + 1) * dt))
-            new = np.linalg.solve(np.eye(size) - h * model.matrix, forced)
-        before, z = z, new
+            decay, held, _ = exact(model.matrix, model.inflow, h)
+            new = decay @ z + held @ (u + (psi(start + h / 2) if instants else mean))
+        before, z, earlier = z, new, h
         rows.append([model.norm(z), *z[ends]])
     return np.array(rows), z

@@ -1,7 +1,14 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import robust_asmc as ra
+from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.settings import PLAIN
+from robust_asmc.simulation.batch import Batch
+from robust_asmc.simulation.pilot import make_job
+from robust_asmc.simulation.provenance import make_dataset
 from tests.helpers import plain, uniform
 from tests.kernel import reference
 
@@ -39,6 +46,19 @@ def random_plants(controller, solver, steps):
     )
 
 
+def run_and_times(campaign, plain_revision):
+    """The results, the times of their steps, and which of those are multiples of dt."""
+    job = make_job(problem_of(campaign))
+    if plain_revision:
+        job = replace(job, settings=replace(job.settings, revision=PLAIN))
+    arrays = Batch(0, campaign.samples).simulate(job)
+    stretches = job.timelines["c"].stretches
+    ticks = np.append(0, np.cumsum(stretches["size"].repeat(stretches["steps"])))
+    assert (len(set(np.diff(ticks))) == 1) == plain_revision
+    results = make_dataset(job, arrays, job.coordinates(range(campaign.samples)), {})
+    return results, job.settings.dt * ticks, np.flatnonzero(ticks % 1 == 0)
+
+
 def each_plant(results, cells, graded):
     for sample in results["sample"].values:
         found = results.isel(controller=0).sel(sample=sample)
@@ -67,24 +87,32 @@ def each_plant(results, cells, graded):
         ("implicit", "graded", 15, 0.01, 0 * ALPHA, 0.05),
         ("explicit", "uniform", 7, 0.003, ALPHA, 0.0),
         ("explicit", "uniform", 2, 0.01, 0 * ALPHA, 0.05),
+        ("reduced", "uniform", 5, 0.01, ALPHA, 0.0),
+        ("reduced", "graded", 4, 0.3, 0 * ALPHA, 0.05),
     ],
 )
-def test_continuous_control(scheme, mesh, cells, dt, alpha, dead_zone):
+@pytest.mark.parametrize("plain_revision", [False, True])
+def test_continuous_control(scheme, mesh, cells, dt, alpha, dead_zone, plain_revision):
+    """With so few cells, the reduced scheme's states span the whole mesh."""
+    plain_revision &= scheme != "reduced"
     controller = {"k": K, "gamma": GAMMA, "alpha": alpha, "dead_zone": dead_zone}
     solver = {"scheme": scheme, "mesh": mesh, "cells": cells, "dt": dt}
     steps = 200
     campaign = random_plants(controller, solver, steps)
     if dt > 0.1:
         campaign = campaign.replace({"parameters.f": uniform(0.1, 0.3)})
-    for found, model, z, psi in each_plant(ra.run(campaign), cells, mesh == "graded"):
-        rows, z = reference.continuous(model, z, psi, K, GAMMA, alpha, dead_zone, dt, steps, scheme)
+    results, times, ticks = run_and_times(campaign, plain_revision)
+    for found, model, z, psi in each_plant(results, cells, mesh == "graded"):
+        law = K, GAMMA, alpha, dead_zone
+        rows, z = reference.continuous(model, z, psi, *law, times, scheme, plain_revision)
         ours = np.vstack([found["l2_norm"], found["gain"], found["control"]]).T[1:]
-        np.testing.assert_allclose(ours, rows, rtol=1e-8, atol=1e-10)
+        channels = 3 if scheme == "reduced" else 5  # Its inputs are means over a step.
+        np.testing.assert_allclose(ours[:, :channels], rows[ticks[1:] - 1, :channels], 1e-8, 1e-10)
         np.testing.assert_allclose(found["final_state"], z, atol=1e-10)
-        np.testing.assert_allclose(found["ultimate_bound"], rows[steps // 2 - 1 :, 0].max(), 1e-8)
+        tail = rows[ticks[steps // 2] - 1 :, 0]
+        np.testing.assert_allclose(found["ultimate_bound"], tail.max(), 1e-8)
         np.testing.assert_allclose(found["peak_gain"], rows[:, 1:3].max(axis=0), 1e-8)
-        effort = np.trapezoid((found["control"] ** 2).sum("end"), dx=dt)
-        np.testing.assert_allclose(found["control_effort"], effort, 1e-10)
+        np.testing.assert_allclose(found["control_effort"], rows[-1, 5], 1e-10)
 
 
 @pytest.mark.parametrize(
@@ -94,17 +122,19 @@ def test_continuous_control(scheme, mesh, cells, dt, alpha, dead_zone):
         ("exponential", "uniform", 9),
         ("implicit", "graded", 12),
         ("explicit", "uniform", 6),
+        ("reduced", "graded", 5),
     ],
 )
 @pytest.mark.parametrize("imperfect", [False, True])
-def test_sampled_control(scheme, mesh, cells, imperfect):
+@pytest.mark.parametrize("plain_revision", [False, True])
+def test_sampled_control(scheme, mesh, cells, imperfect, plain_revision):
     dt, period, steps = 0.005, 0.02, 240
     flaws = {"delay": 0.0125, "quantisation": 0.01, "saturation": 0.9, "dead_zone": 0.015}
     flaws |= {"start": 0.1, "adapt_start": 0.2, "initial_gain": 0.2}
     controller = {"k": K, "gamma": GAMMA, "alpha": ALPHA, "sample_time": period}
     controller |= flaws if imperfect else {}
     solver = {"scheme": scheme, "mesh": mesh, "cells": cells, "dt": dt}
-    results = ra.run(random_plants(controller, solver, steps))
+    results, times, ticks = run_and_times(random_plants(controller, solver, steps), plain_revision)
     for found, model, z, psi in each_plant(results, cells, mesh == "graded"):
         gains, inputs = [np.full(2, controller.get("initial_gain", 0.0))], []
 
@@ -112,8 +142,8 @@ def test_sampled_control(scheme, mesh, cells, imperfect):
             y, gain = past[-1], gains[-1]
             drive = np.abs(y)
             if imperfect:
-                times = dt * np.arange(len(past))
-                y = np.round([np.interp(t - 0.0125, times, end) for end in past.T], 2)
+                known = ticks[ticks < len(past)]
+                y = np.round([np.interp(t - 0.0125, times[known], z) for z in past[known].T], 2)
                 drive = np.abs(y) * (np.abs(y) > 0.015)
             u = -K * y - gain * np.sign(y)
             frozen = imperfect and t < 0.199
@@ -121,7 +151,8 @@ def test_sampled_control(scheme, mesh, cells, imperfect):
             inputs.append(np.clip(u, -0.9, 0.9) * (t > 0.099) if imperfect else u)
             return inputs[-1]
 
-        rows, z = reference.sampled(model, z, psi, law, dt, steps, 4, scheme)
+        rows, z = reference.sampled(model, z, psi, law, times, period, scheme, plain_revision)
+        rows = rows[ticks]
         ours = np.vstack([found["l2_norm"], found["boundary_state"]]).T
         np.testing.assert_allclose(ours, rows, rtol=1e-7, atol=1e-10)
         np.testing.assert_allclose(found["final_state"], z, atol=1e-9)

@@ -8,7 +8,7 @@ from tests.helpers import case, one, plain
 THETA, REACTION, OMEGA = 0.5, -1.0, 2 * np.pi
 
 
-def periodic_error(**solver):
+def periodic_error(scheme="implicit", **solver):
     """With a = b = 1 and k = 2, the response to sin ωt at x = 0 is Im(Z(x) exp(iωt))."""
     s = np.sqrt((1j * OMEGA - REACTION) / THETA)
     conditions = [[3, -s], [s * np.sinh(s) + 3 * np.cosh(s), s * np.cosh(s) + 3 * np.sinh(s)]]
@@ -17,7 +17,7 @@ def periodic_error(**solver):
         plain(
             {"plant.diffusion": THETA, "plant.reaction": REACTION, "plant.initial": 0.0}
             | {"controller.c.k": 2.0, "solver.duration": 10.0, "record.points": 2}
-            | {f"solver.{key}": value for key, value in solver.items()},
+            | {f"solver.{key}": value for key, value in (solver | {"scheme": scheme}).items()},
             disturbance=[{"kind": "sine", "end": 0, "amplitude": 1.0, "frequency": 1.0}],
         )
     )
@@ -38,6 +38,17 @@ def test_second_order_in_space(mesh):
 def test_implicit_is_second_order_in_time():
     errors = [periodic_error(mesh="uniform", cells=2048, dt=dt) for dt in (0.01, 0.005, 0.0025)]
     np.testing.assert_allclose(slopes(errors), 2, atol=0.15)
+
+
+def test_reduced_is_at_least_second_order_in_time():
+    keys = {"controller.c.k": 2.0, "solver.cells": 5, "solver.duration": 10.0, "plant.initial": 0.0}
+    keys |= {"solver.scheme": "reduced", "solver.tolerance": 0.2}
+    sine = {"kind": "sine", "amplitude": 1.0, "frequency": 1.0}
+    *runs, exact = (
+        one(plain(keys | {"solver.dt": dt}, disturbance=[sine]))["final_state"]
+        for dt in (0.02, 0.01, 0.005, 0.0001)
+    )
+    assert (slopes([np.abs(run - exact).max() for run in runs]) > 1.9).all()
 
 
 def test_explicit_is_second_order_in_space():

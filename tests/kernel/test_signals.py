@@ -5,14 +5,19 @@ import pytest
 from scipy import signal, stats
 
 import robust_asmc as ra
-from tests.helpers import plain
+from tests.helpers import plain, uniform
 
 T = np.linspace(0, 8, 801)[1:]
 
 
 def disturbance_of(*terms, folder=".", **top):
     keys = {"plant.initial": 0.0, "controller.c.initial_gain": 100.0, "record.points": 801}
-    keys |= {"solver.duration": 8.0, "solver.dt": 0.01, "solver.cells": 4}
+    keys |= {
+        "solver.duration": 8.0,
+        "solver.dt": 0.01,
+        "solver.cells": 4,
+        "solver.scheme": "implicit",
+    }
     campaign = plain(keys | top, folder, disturbance=terms)
     return -ra.run(campaign)["control"].values[0, :, :, 1:].squeeze()
 
@@ -54,8 +59,35 @@ def test_recorded_signal_is_joined_by_straight_lines(tmp_path):
     found = disturbance_of(
         {"kind": "table", "table": "load.csv", "amplitude": 3.0}, folder=tmp_path
     )
+    # Each step has the mean over half a step to either side, which differs only at a corner.
+    early, late = (
+        np.interp(T + side, [0, 1.5, 4, 8], [0, 2, -1, 0.5]) for side in (-0.0025, 0.0025)
+    )
+    np.testing.assert_allclose(found[1, :-1], 1.5 * (early + late)[:-1], atol=1e-11)
+
+
+@pytest.mark.parametrize("scheme", ["reduced", "implicit", "explicit"])
+@pytest.mark.parametrize("kind", ["pulse", "square", "table"])
+def test_no_heat_is_lost_between_steps(scheme, kind, tmp_path):
+    """An insulated plant keeps the integral of ψ, however much of it lies within one step."""
+    (tmp_path / "spike.csv").write_text("time,value\n0,0\n3.0101,0\n3.0102,50\n3.0104,0\n8,0\n")
+    term, heat = {
+        "pulse": ({"kind": "constant", "start": "t0", "stop": "t0 + 0.002"}, lambda t0: 0.002),
+        "square": (
+            {"kind": "square", "frequency": 0.25, "start": "t0", "stop": 5.0},
+            lambda t0: abs(t0 - 2) - 1 if t0 < 4 else 5 - t0,
+        ),
+        "table": ({"kind": "table", "table": "spike.csv"}, lambda t0: 0.0075),
+    }[kind]
+    keys = {"plant.initial": 0.0, "plant.a": 0.0, "plant.diffusion": 0.5, "solver.scheme": scheme}
+    keys |= {"solver.duration": 8.0, "solver.dt": 0.02, "solver.cells": 4}
+    terms = [term | {"amplitude": 2.0, "end": 0}]
+    results = ra.run(
+        plain(keys, tmp_path, disturbance=terms, samples=9, parameters={"t0": uniform(1, 4.5)})
+    )
+    expected = [heat(start) for start in results["inputs"].values[:, 0]]
     np.testing.assert_allclose(
-        found[1], 3 * np.interp(T, [0, 1.5, 4, 8], [0, 2, -1, 0.5]), atol=1e-11
+        results["final_state"][0].integrate("x"), expected, rtol=1e-3, atol=1e-9
     )
 
 

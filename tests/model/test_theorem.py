@@ -3,7 +3,8 @@ import pytest
 from scipy import optimize
 
 import robust_asmc as ra
-from robust_asmc.simulation import packing
+from robust_asmc.simulation import batch
+from robust_asmc.simulation.schemes.base import System
 from tests.helpers import case, envelope, one, plain, quick_envelope, uniform
 
 
@@ -24,12 +25,10 @@ def test_ten_thousand_plants_are_certified_and_keep_their_bounds():
 
 
 def test_envelope_check_fires_when_the_controllers_sign_is_wrong(monkeypatch):
-    pack_operator = packing.pack_operator
+    def with_positive_feedback(closed, *rest):
+        return System(closed.with_feedback(-2 * np.array([[8.0], [5.0]])), *rest)
 
-    def with_positive_feedback(job, closed, initial):
-        return pack_operator(job, closed.with_feedback(-2 * np.array([[8.0], [5.0]])), initial)
-
-    monkeypatch.setattr(packing, "pack_operator", with_positive_feedback)
+    monkeypatch.setattr(batch, "System", with_positive_feedback)
     with pytest.warns(ra.AccuracyWarning) as caught:
         results = ra.run(quick_envelope({"solver.dt": 0.001}, samples=32))
     assert sum("32 certified plants left" in str(item.message) for item in caught) == 2

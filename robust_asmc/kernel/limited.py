@@ -1,0 +1,136 @@
+"""The continuous law with a late start, saturation or the beam's modules.
+
+All of u is an input, and obeys the law at the new time level. For a scheme that takes means, the
+mean follows from that value by the rule of BDF2, which stays damped at any gain.
+"""
+
+from typing import NamedTuple
+
+from robust_asmc.kernel import law as interface
+from robust_asmc.kernel import peltier
+from robust_asmc.kernel.continuous import (
+    adapted_gain,
+    feedback,
+    never_restarts,
+    settle,
+    size_adaptation,
+    stored_control,
+)
+from robust_asmc.kernel.jit import helper, implements
+from robust_asmc.kernel.law import Step
+from robust_asmc.kernel.relay import EndLaw, respond, solve_limited
+from robust_asmc.kernel.tiles import Array, Record
+from robust_asmc.kernel.vector import Vec, clamp, fma, load, store, where
+
+
+class Limited(NamedTuple):
+    loops: Array
+    averaged: bool  # whether the scheme takes the input's mean
+    nudge: float  # a start before this time counts as t = 0
+    response: Array  # (1): to the input at the new time level
+    modules: Array  # (tile) of peltier.MODULES; empty unless the plant is a beam
+
+
+implements(interface.restarts, Limited)(never_restarts)
+implements(interface.control, Limited)(stored_control)
+
+
+@helper
+def _delivered(modules: Record, end: int, temperature: Vec, command: Vec) -> Vec:
+    current = peltier.command_current(modules, end, temperature, command)
+    return peltier.error_input(modules, end, temperature, current)
+
+
+@helper
+def _expected_state(loop: Record, end: int, stretch: Record) -> Vec:
+    state = load(loop.state, end)
+    reach = stretch.ratio if stretch.lean else 0.0
+    return fma(reach, state - load(loop.previous_state, end), state)
+
+
+@helper
+def _end_law(law: Limited, tile: int, loop: Record, end: int, step: Step) -> EndLaw:
+    k, gain = load(loop.k, end), adapted_gain(loop, end, load(loop.state, end), step[1])
+    limit = where(load(loop.start, 0) < step[1], load(loop.saturation, end), 0.0)
+    if len(law.modules) == 0:
+        return -gain, gain, k, -limit, limit
+    # The modules' mild nonlinearity is taken at an extrapolated state, which is second order.
+    modules, expected = law.modules[tile], _expected_state(loop, end, step[3])
+    temperature = peltier.absolute_temperature(modules, end, expected)
+    least, most = peltier.input_range(modules, end, temperature, limit)
+    centre = load(modules.feedforward, end) - k * expected
+    low, high = centre - gain, centre + gain
+    low_within, high_within = clamp(low, least, most), clamp(high, least, most)
+    return (
+        _delivered(modules, end, temperature, low_within) + (low - low_within) + k * expected,
+        _delivered(modules, end, temperature, high_within) + (high - high_within) + k * expected,
+        k,
+        _delivered(modules, end, temperature, least),
+        _delivered(modules, end, temperature, most),
+    )
+
+
+@helper
+def _settle(
+    law: Limited, tile: int, loop: Record, end: int, step: Step, end_law: EndLaw, w: Vec, z: Vec
+) -> None:
+    control = w
+    if len(law.modules):
+        modules = law.modules[tile]
+        expected = _expected_state(loop, end, step[3])
+        temperature = peltier.absolute_temperature(modules, end, expected)
+        delivered = w + load(modules.equilibrium, end)
+        current = peltier.current_for(load(modules.joule, end), temperature, delivered)
+        store(loop.current, end, current)
+        control = peltier.module_input(load(modules.nominal_joule, end), temperature, current)
+    at_limit = (load(loop.start, 0) < step[1]) & ((w <= end_law[3]) | (w >= end_law[4]))
+    store(loop.saturated, end, load(loop.saturated, end) + where(at_limit, step[2], 0.0))
+    store(loop.previous_state, end, load(loop.state, end))
+    settle(loop, end, z, control, step)
+
+
+@implements(interface.begin, Limited)
+def begin(law: Limited, tile: int, loop: Record) -> None:
+    for end in range(2):
+        store(loop.previous_state, end, load(loop.state, end))
+        limit = where(load(loop.start, 0) < law.nudge, load(loop.saturation, end), 0.0)
+        control = clamp(feedback(loop, end), -limit, limit)
+        if len(law.modules):
+            modules = law.modules[tile]
+            temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
+            least, most = peltier.input_range(modules, end, temperature, limit)
+            control = clamp(load(modules.feedforward, end) + feedback(loop, end), least, most)
+            store(loop.current, end, peltier.command_current(modules, end, temperature, control))
+        store(loop.control, end, control)
+
+
+@helper
+def _new_share(law: Limited, stretch: Record) -> float:
+    """The weight of the new value in the step's input; the last step's input has the rest."""
+    return 1.0 / (1.0 + stretch.lean) if law.averaged else 1.0
+
+
+@implements(interface.resize, Limited)
+def resize(law: Limited, loop: Record, response: Record, stretch: Record, h: float) -> None:
+    size_adaptation(loop, h)
+    scaled, share = law.response[0], _new_share(law, stretch)
+    store(scaled.g00, 0, share * load(response.g00, 0))
+    store(scaled.g01, 0, share * load(response.g01, 0))
+    store(scaled.g10, 0, share * load(response.g10, 0))
+    store(scaled.g11, 0, share * load(response.g11, 0))
+
+
+@implements(interface.act, Limited)
+def act(
+    law: Limited, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
+) -> tuple[Vec, Vec]:
+    share = _new_share(law, step[3])
+    kept0, kept1 = (1.0 - share) * load(loop.input, 0), (1.0 - share) * load(loop.input, 1)
+    y0, y1 = respond(response, y0, y1, kept0, kept1)
+    law0, law1 = _end_law(law, tile, loop, 0, step), _end_law(law, tile, loop, 1, step)
+    w0, w1, z0, z1 = solve_limited(law.response[0], y0, y1, law0, law1)
+    _settle(law, tile, loop, 0, step, law0, w0, z0)
+    _settle(law, tile, loop, 1, step, law1, w1, z1)
+    store(loop.input, 0, fma(share, w0, kept0))
+    store(loop.input, 1, fma(share, w1, kept1))
+    return load(loop.input, 0), load(loop.input, 1)

@@ -1,0 +1,187 @@
+"""Exact steps in a basis of decoupled modes.
+
+The input f of a step is its mean. A mode q with decay rate μ and end values φ_i feels
+p = Σ φ_i inflow_i f_i, and advances by
+
+    q⁺ = exp(-μ h) q + gain · p - lag · p⁻
+
+Under a held input the lag is 0. Otherwise p is linear over the step, with the slope that the last
+two means give. Unlike joining the inputs at the steps' ends, that cannot ring while the ends slide.
+
+Under a held input, a mode that dies within one step needs no state. It follows the input at once,
+so all such modes together add one quadratic form of the input to the norm.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_asmc.kernel import stepper as interface
+from robust_asmc.kernel.functions import decay_integrals
+from robust_asmc.kernel.jit import helper, implements
+from robust_asmc.kernel.stepper import NEGLIGIBLE, RESPONSE
+from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros, record
+from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
+
+PROPERTIES = 4
+RATE, INITIAL, LEFT, RIGHT = range(PROPERTIES)
+
+_COLUMNS = 6
+_DECAY, _GAIN, _CARRY, _LEFT, _RIGHT, _WHOLE_GAIN = range(_COLUMNS)
+_DEAD = 37.0  # exp(-37) is below rounding.
+_ENDS = record("echo0 echo1 echo_cross dead0 dead1 dead_cross", "inflow outflow free push")
+"""`free` is ζ at the ends after the next step without input, and `push` the last step's input,
+which adds `echo` times itself to `free`."""
+
+Form = tuple[Vec, Vec, Vec]
+"""A symmetric 2×2 matrix: its diagonal, then the other entry."""
+
+
+class Modal(NamedTuple):
+    modes: Array  # (tile, mode, PROPERTIES, lane)
+    given_ends: Array  # (tile) of stepper.ENDS
+    held: bool
+    table: Array  # (mode, _COLUMNS, lane)
+    carried: Array  # (2, mode, lane): q⁺ less gain · p, for the next step and for the last
+    counts: Array  # (2): the modes up to the last living one, and which `carried` is the next
+    ends: Array  # (1) of _ENDS
+    response: Array
+
+
+def allocate(modes: Array, ends: Array, held: bool) -> Modal:
+    count = modes.shape[1]
+    return Modal(
+        modes,
+        ends,
+        held,
+        aligned_zeros(count, _COLUMNS, LANES),
+        aligned_zeros(2, count, LANES),
+        np.zeros(2, np.int64),
+        aligned_zeros(1, dtype=_ENDS),
+        aligned_zeros(2, dtype=RESPONSE),
+    )
+
+
+@implements(interface.begin, Modal)
+def begin(stepper: Modal, tile: int) -> None:
+    stepper.counts[1] = 0
+    for mode in range(len(stepper.table)):
+        store(stepper.carried[1], mode, load(stepper.modes[tile], PROPERTIES * mode + INITIAL))
+        for column in range(_COLUMNS):
+            store(stepper.table, _COLUMNS * mode + column, 0.0)
+    for end in range(2):
+        store(stepper.ends[0].inflow, end, load(stepper.given_ends[tile].inflow, end))
+        store(stepper.ends[0].outflow, end, load(stepper.given_ends[tile].outflow, end))
+        store(stepper.ends[0].push, end, 0.0)
+
+
+@helper
+def _last_step(stepper: Modal, mode: int) -> tuple[Vec, Vec]:
+    """A mode's state, and the p that led to it."""
+    table, push, first = stepper.table, stepper.ends[0].push, _COLUMNS * mode
+    forcing = load(table, first + _RIGHT) * load(push, 1)
+    forcing = fma(load(table, first + _LEFT), load(push, 0), forcing)
+    before = load(stepper.carried[1 - stepper.counts[1]], mode)
+    return fma(load(table, first + _WHOLE_GAIN), forcing, before), forcing
+
+
+@helper
+def _add_mode(form: Form, weight: Vec, left: Vec, right: Vec) -> Form:
+    weighted = weight * left
+    return (
+        fma(weighted, left, form[0]),
+        fma(weight * right, right, form[1]),
+        fma(weighted, right, form[2]),
+    )
+
+
+@implements(interface.resize, Modal)
+def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
+    modes, table, ends = stepper.modes[tile], stepper.table, stepper.ends[0]
+    lean, lifetime = (0.0, _DEAD) if stepper.held else (stretch.lean, np.inf)
+    free0 = free1 = splat(0.0)
+    own = echo = dead = free0, free0, free0
+    stepper.counts[0] = 0
+    for mode in range(len(table)):
+        state, forcing = _last_step(stepper, mode)
+        left, right = load(modes, PROPERTIES * mode + LEFT), load(modes, PROPERTIES * mode + RIGHT)
+        left, right = where(abs(left) > 1e-30, left, 0.0), where(abs(right) > 1e-30, right, 0.0)
+        exponent = h * load(modes, PROPERTIES * mode + RATE)
+        decay, mean, moment = decay_integrals(exponent)
+        lag = h * lean * (2.0 * moment - mean)
+        whole_gain = fma(h, mean, lag)
+        living = exponent <= lifetime
+        decay, gain = where(living, decay, 0.0), where(living, whole_gain, 0.0)
+        carry, carried = fma(decay, gain, -lag), fma(decay, state, -(lag * forcing))
+        for column, value in enumerate((decay, gain, carry, left, right, whole_gain)):
+            store(table, _COLUMNS * mode + column, value)
+        store(stepper.carried[0], mode, carried)
+        store(stepper.carried[1], mode, carried)
+        free0, free1 = fma(left, carried, free0), fma(right, carried, free1)
+        own, echo = _add_mode(own, whole_gain, left, right), _add_mode(echo, carry, left, right)
+        dead = _add_mode(dead, where(living, 0.0, whole_gain * whole_gain), left, right)
+        if anywhere(living):
+            stepper.counts[0] = mode + 1
+    store(ends.free, 0, free0)
+    store(ends.free, 1, free1)
+    store(ends.echo0, 0, echo[0])
+    store(ends.echo1, 0, echo[1])
+    store(ends.echo_cross, 0, echo[2])
+    store(ends.dead0, 0, dead[0])
+    store(ends.dead1, 0, dead[1])
+    store(ends.dead_cross, 0, 2.0 * dead[2])
+    in0, in1 = load(ends.inflow, 0), load(ends.inflow, 1)
+    for restart in range(2):
+        response = stepper.response[restart]
+        store(response.g00, 0, load(ends.outflow, 0) * own[0] * in0)
+        store(response.g01, 0, load(ends.outflow, 0) * own[2] * in1)
+        store(response.g10, 0, load(ends.outflow, 1) * own[2] * in0)
+        store(response.g11, 0, load(ends.outflow, 1) * own[1] * in1)
+    return True
+
+
+@implements(interface.predict, Modal)
+def predict(stepper: Modal, restart: int) -> tuple[Vec, Vec]:
+    ends = stepper.ends[0]
+    return load(ends.outflow, 0) * load(ends.free, 0), load(ends.outflow, 1) * load(ends.free, 1)
+
+
+@implements(interface.correct, Modal)
+def correct(stepper: Modal, restart: int, f0: Vec, f1: Vec) -> Vec:
+    ends: Record = stepper.ends[0]
+    push0, push1 = load(ends.inflow, 0) * f0, load(ends.inflow, 1) * f1
+    store(ends.push, 0, push0)
+    store(ends.push, 1, push1)
+    turn, table = stepper.counts[1], stepper.table
+    now, following = stepper.carried[turn], stepper.carried[1 - turn]
+    stepper.counts[1] = 1 - turn
+    free0 = free1 = energy = splat(0.0)
+    if stepper.held:
+        energy = push0 * fma(load(ends.dead0, 0), push0, load(ends.dead_cross, 0) * push1)
+        energy = fma(load(ends.dead1, 0) * push1, push1, energy)
+    # The sums for `free` do not wait for this step's input, so steps overlap in the processor.
+    for mode in range(stepper.counts[0]):
+        first, carried = _COLUMNS * mode, load(now, mode)
+        left, right = load(table, first + _LEFT), load(table, first + _RIGHT)
+        decayed, forcing = load(table, first + _DECAY) * carried, fma(left, push0, right * push1)
+        free0, free1 = fma(left, decayed, free0), fma(right, decayed, free1)
+        store(following, mode, fma(load(table, first + _CARRY), forcing, decayed))
+        state = fma(load(table, first + _GAIN), forcing, carried)
+        energy = fma(state, state, energy)
+    cross = load(ends.echo_cross, 0)
+    store(ends.free, 0, fma(load(ends.echo0, 0), push0, fma(cross, push1, free0)))
+    store(ends.free, 1, fma(load(ends.echo1, 0), push1, fma(cross, push0, free1)))
+    return energy
+
+
+@implements(interface.flush, Modal)
+def flush(stepper: Modal, energy: Vec) -> None:
+    carried = stepper.carried[stepper.counts[1]]
+    for mode in range(stepper.counts[0]):
+        store(carried, mode, where(abs(load(carried, mode)) < NEGLIGIBLE, 0.0, load(carried, mode)))
+
+
+@implements(interface.read_state, Modal)
+def read_state(stepper: Modal, out: Array) -> None:
+    for mode in range(len(out)):
+        store(out, mode, _last_step(stepper, mode)[0])

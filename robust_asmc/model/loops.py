@@ -1,0 +1,22 @@
+"""What kind of loop a controller closes."""
+
+from robust_asmc.campaign.problem import Problem
+
+
+def is_ideal_loop(problem: Problem, controller: str) -> bool:
+    """Whether -k z acts at all times and without limit, so that it is part of the operator."""
+    settings = problem.spec.controller[controller]
+    return not (
+        problem.spec.beam
+        or settings.sample_time
+        or settings.saturation is not None
+        or problem.largest(f"controller.{controller}.start")
+    )
+
+
+def switches(problem: Problem, controller: str) -> bool:
+    """Whether the controller is sampled, and its input a jump function of the reading."""
+    keys = ("gamma", "initial_gain", "quantisation")
+    return problem.spec.controller[controller].sample_time is not None and any(
+        problem.largest(f"controller.{controller}.{key}") for key in keys
+    )

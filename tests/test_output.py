@@ -8,7 +8,7 @@ import pytest
 import robust_asmc as ra
 from robust_asmc import memory
 from robust_asmc.engine import store
-from tests.helpers import ROOT, plain
+from tests.helpers import ROOT, plain, uniform
 
 TABLE = "x,value\n0,1\n1,2\n"
 
@@ -26,10 +26,30 @@ def test_no_output_replaces_a_table(tabled, tmp_path, command):
         with pytest.raises(ra.InputError, match="being read"):
             ra.run(tabled.replace(seed=2), path, overwrite=True)
     ra.run(tabled, "out.nc").close()
-    for arguments in (["export", "out.nc"], ["replay", "out.nc", "--sample", 0]):
+    for arguments in (
+        ["export", "out.nc"],
+        ["report", "out.nc"],
+        ["replay", "out.nc", "--sample", 0],
+    ):
         status, _, errors = command(*arguments, "-o", table, "--overwrite")
         assert status == 2 and "table of this name" in errors
     assert table.read_text() == TABLE
+
+
+def test_no_study_replaces_a_table(tabled, tmp_path):
+    campaign = tabled.replace({"plant.a": uniform(1, 2), "tune.k": {"low": 1, "high": 2}})
+    for study in (
+        ra.tune,
+        ra.worst_case,
+        lambda *both, **keys: ra.rare(both[0], 1, both[1], **keys),
+    ):
+        with pytest.raises(ra.InputError, match="being read"):
+            study(campaign, tmp_path / "profile.csv", overwrite=True)
+
+
+def test_a_command_takes_no_new_folder_for_a_file(command, tmp_path):
+    status, _, errors = command("init", "-o", "new/")
+    assert status == 2 and "folder's name" in errors and not list(tmp_path.iterdir())
 
 
 @pytest.mark.parametrize("ending", ["/", "/."])

@@ -9,6 +9,7 @@ import xarray as xr
 
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.profiles import Quantity, along
+from robust_asmc.model.sampling import is_seed
 from robust_asmc.results.metrics import is_constant
 from robust_asmc.results.stored import stored_problem
 
@@ -58,10 +59,6 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
         elif not is_seed(group):
             columns[group] = inputs[group].to_numpy()
     return pd.DataFrame(columns)
-
-
-def is_seed(name: str) -> bool:
-    return name.startswith(("disturbance.", "sensor.")) and "seed" in name.split(".")
 
 
 def obstacle_to_learning(results: xr.Dataset, values: Floats, scale: Floats, metric: str) -> str:

@@ -69,12 +69,6 @@ def comparison_text(comparison: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, comparison.index)
 
 
-def ranking_text(ranking: pd.DataFrame) -> pd.DataFrame:
-    """From `blame`."""
-    texts = [f"{row.share:.0%} ± {max(row.error, 0.01):.0%}" for row in ranking.itertuples()]
-    return pd.DataFrame({"share of the variance": texts}, ranking.index)
-
-
 def rule_sentences(rules: pd.DataFrame) -> dict[str, str]:
     """From `failure_rule`."""
     return {
@@ -136,7 +130,7 @@ def solver_text(settings: Mapping[str, Any]) -> str:
 
 
 def inputs_text(values: Mapping[Any, float], title: str) -> pd.DataFrame:
-    return pd.DataFrame({title: {name: f"{value:.6g}" for name, value in values.items()}})
+    return pd.DataFrame({title: {name: f"{value:.10g}" for name, value in values.items()}})
 
 
 def plant_text(replayed: xr.Dataset) -> list[pd.DataFrame]:

@@ -143,9 +143,10 @@ def problem_of(campaign: CampaignLike) -> Problem:
     return as_campaign(campaign)._problem
 
 
-def source_of(campaign: CampaignLike) -> Path | None:
-    """The campaign's file, if it has one."""
-    return campaign._source if isinstance(campaign, Campaign) else Path(campaign)
+def files_of(campaign: CampaignLike, problem: Problem) -> list[Path | None]:
+    """What no output may replace: the campaign's file, if it has one, and its tables."""
+    source = campaign._source if isinstance(campaign, Campaign) else Path(campaign)
+    return [source, *problem.table_paths]
 
 
 def folder_of(campaign: Campaign) -> Path:

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+import scipy
 
 from robust_asmc.campaign.distributions import Choice
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.schema import Correlation
 from robust_asmc.campaign.ties import rank_correlation
 from robust_asmc.errors import InputError
 from robust_asmc.wording import blaming, suggestion
@@ -27,7 +29,9 @@ def bind_correlations(problem: Problem) -> None:
                 raise InputError("list each pair of two different parameters once.")
         seen.append(set(pair.between))
         i, j = map(names.index, pair.between)
-        matrix[i, j] = matrix[j, i] = _without_ties(pair.rank)
+        with blaming(f"correlation.{index}.rank", pair.rank):
+            normal = _calibrated(problem, pair) if pair.calibrate else _without_ties(pair.rank)
+        matrix[i, j] = matrix[j, i] = normal
     try:
         problem.correlated, problem.mixing = (
             tuple(names),
@@ -45,6 +49,33 @@ def _without_ties(rank: float) -> float:
     return 2 * math.sin(math.pi * rank / 6)
 
 
+def _strongest(problem: Problem, pair: Correlation) -> float:
+    """The strongest rank correlation of this sign that the pair can have."""
+    first, second = (problem.drawn[name] for name in pair.between)
+    if strongest := rank_correlation(first, second, math.copysign(1, pair.rank)):
+        return strongest
+    raise InputError(
+        f"a choice of one value has no ranks, so {' and '.join(pair.between)} cannot be "
+        "correlated. Remove this correlation."
+    )
+
+
+def _calibrated(problem: Problem, pair: Correlation) -> float:
+    """The correlation of normal scores that gives this rank correlation in spite of ties."""
+    first, second = (problem.drawn[name] for name in pair.between)
+    if abs(pair.rank) >= abs(strongest := _strongest(problem, pair)):
+        raise InputError(
+            f"a choice has tied ranks, so {' and '.join(pair.between)} can have no rank "
+            f"correlation beyond {strongest:.3f}. Weaken it."
+        )
+
+    def excess(normal: float) -> float:
+        return rank_correlation(first, second, normal) - pair.rank
+
+    # Rounded, so that another release of SciPy draws the same plants.
+    return round(float(scipy.optimize.brentq(excess, -1, 1, xtol=1e-12)), 8)
+
+
 def require_reached_ranks(problem: Problem) -> None:
     """Refuse a rank that the ties of a choice weaken.
 
@@ -52,21 +83,13 @@ def require_reached_ranks(problem: Problem) -> None:
     """
     for index, pair in enumerate(problem.spec.correlation):
         first, second = (problem.drawn[name] for name in pair.between)
-        if not isinstance(first, Choice) and not isinstance(second, Choice):
+        if pair.calibrate or not (isinstance(first, Choice) or isinstance(second, Choice)):
             continue
         reached = rank_correlation(first, second, _without_ties(pair.rank))
-        if abs(reached - pair.rank) <= _TOLERANCE:
-            continue
-        names = " and ".join(pair.between)
-        strongest = rank_correlation(first, second, math.copysign(1, pair.rank))
-        with blaming(f"correlation.{index}.rank", pair.rank):
-            if not strongest:
+        if abs(reached - pair.rank) > _TOLERANCE:
+            with blaming(f"correlation.{index}.rank", pair.rank):
                 raise InputError(
-                    f"a choice of one value has no ranks, so {names} cannot be correlated. "
-                    "Remove this correlation."
+                    f"a choice has tied ranks, so {' and '.join(pair.between)} would be drawn with "
+                    f"a rank correlation of {reached:.3f}. Add calibrate = true, which reaches any "
+                    f"up to {_strongest(problem, pair):.3f}."
                 )
-            raise InputError(
-                f"a choice has tied ranks, so {names} would be drawn with a rank correlation of "
-                f"{reached:.3f}, and can have none beyond {strongest:.3f}. Correlate a continuous "
-                "parameter instead, and round it with floor in an expression."
-            )

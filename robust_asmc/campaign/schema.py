@@ -163,6 +163,7 @@ class Record(Section):
 class Correlation(Section):
     between: Annotated[list[str], Field(min_length=2, max_length=2)]
     rank: Annotated[Number, Field(gt=-1, lt=1)]
+    calibrate: bool = False
 
 
 def _table_file(value: Any) -> Any:

@@ -34,14 +34,14 @@ def summary(
     from robust_asmc.analysis.selection import subset
     from robust_asmc.analysis.summary import summarise
     from robust_asmc.analysis.tabulation import summary_text
-    from robust_asmc.results.notices import accuracy_warnings
+    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
 
     dataset = library.open_results(results)
     found = summarise(dataset, metric, limit, where, coverage, confidence)
     judged, chosen = library.judge(dataset), subset(dataset, where)
     margins = dataset["envelope_margin"].transpose("controller", "sample")
     doubts = accuracy_warnings(dataset.assign(envelope_margin=margins.where(chosen.masks)))
-    notes = horizon_notes(dataset, chosen.masks)
+    notes = horizon_notes(dataset, chosen.masks) + scatter_notes(dataset)
     if as_json:
         verdicts = {"requirements": judged.to_dict("records"), "verdict": overall_verdict(judged)}
         remarks = {"warnings": doubts, "notes": notes, "where": where or []}
@@ -100,7 +100,8 @@ def blame(
     as_json: options.Json = False,
 ) -> None:
     """Rank the inputs by their influence, and find a rule for where failures lie."""
-    from robust_asmc.analysis.tabulation import ranking_text, rule_sentences
+    from robust_asmc.analysis.ranking_text import ranking_text
+    from robust_asmc.analysis.tabulation import rule_sentences
 
     dataset = library.open_results(results)
     rules, ranking = library.failure_rule(dataset, limit, metric), library.blame(dataset, metric)

@@ -1,14 +1,26 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+from robust_asmc.errors import InputError
+from robust_asmc.output import require_file_name
+
+
+def _file(text: str) -> Path:
+    try:
+        return require_file_name(text)
+    except InputError as error:
+        raise BadParameter(str(error)) from None
+
 
 CampaignFile = Annotated[Path, Argument(metavar="FILE", help="A campaign file.")]
 ResultsFile = Annotated[Path, Argument(metavar="RESULTS.nc", help="The output of a run.")]
-Output = Annotated[Path, Option("--output", "-o", help="The file to write.")]
-OptionalOutput = Annotated[Path | None, Option("--output", "-o", help="A file to write.")]
+_FILE: dict[str, Any] = {"parser": _file, "metavar": "FILE"}
+Output = Annotated[Path, Option("--output", "-o", help="The file to write.", **_FILE)]
+OptionalOutput = Annotated[Path | None, Option("--output", "-o", help="A file to write.", **_FILE)]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it exists.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads to use; all cores by default.")]

@@ -46,7 +46,7 @@ def run(
     campaign = library.load_campaign(file)
     from robust_asmc.analysis.horizon import horizon_notes
     from robust_asmc.analysis.tabulation import overview_text, solver_text
-    from robust_asmc.results.notices import accuracy_warnings
+    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
 
     launch, start = library.run, time.perf_counter()
     try:
@@ -68,7 +68,7 @@ def run(
     elapsed = printing.duration_text(time.perf_counter() - start)
     print(f"Wrote {output} in {elapsed}: {solver_text(results.attrs)}.\n")
     printing.print_table(overview_text(results))
-    printing.print_lines(horizon_notes(results))
+    printing.print_lines(horizon_notes(results) + scatter_notes(results))
     printing.print_warnings(accuracy_warnings(results))
     if "requirement" in campaign.to_dict():
         from robust_asmc.analysis.requirements import overall_verdict

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from robust_asmc.campaign.campaign import CampaignLike, problem_of, source_of
+from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.engine.executor import Executor, open_executor, require_whole
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.resolution import check_resolution
@@ -87,7 +87,7 @@ def run(
         require_whole("batch_size", batch_size, 1, 10**6)
     if output is None and resume:
         raise InputError("there is nothing to resume without an output. Name the file.")
-    sources = [source_of(campaign), *problem.table_paths]
+    sources = files_of(campaign, problem)
     path = None if output is None else check_output(output, overwrite=True, source=sources)
 
     with open_executor(workers, client) as executor:

@@ -20,16 +20,16 @@ from robust_asmc.analysis import tabulation
 from robust_asmc.analysis.blame import blame
 from robust_asmc.analysis.comparison import compare
 from robust_asmc.analysis.failures import failure_rule
-from robust_asmc.analysis.features import is_seed
 from robust_asmc.analysis.horizon import horizon_notes, not_in
 from robust_asmc.analysis.requirements import judge, overall_verdict, stated_requirements
 from robust_asmc.analysis.rounding import rounded
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.summary import summarise
 from robust_asmc.engine.replay import replay
-from robust_asmc.output import PathLike, check_output, writing
-from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.notices import accuracy_warnings
+from robust_asmc.model.sampling import is_seed
+from robust_asmc.output import PathLike, writing
+from robust_asmc.results.dataset import ResultsLike, as_results, check_output_of
+from robust_asmc.results.notices import accuracy_warnings, scatter_notes
 
 _WORST_PLANTS = 5
 _MOST_DETAILED = 6
@@ -59,8 +59,8 @@ def report(
     overwrite
         Replace an existing file.
     """
-    check_output(output, overwrite, source=results)
     dataset = as_results(results)
+    check_output_of(dataset, output, overwrite)
     stated = (r.limit for r in stated_requirements(dataset) if r.metric == metric)
     marked = next(stated, None) if limit is None else limit
     found, judged = summarise(dataset, metric, marked), judge(dataset)
@@ -81,7 +81,9 @@ def report(
         requirements=judged.to_dict("records"),
         search=search,
         statements={name: row["statement"] for name, row in found.items()},
-        cautions=accuracy_warnings(dataset) + (notes if search else not_in(found, notes)),
+        cautions=accuracy_warnings(dataset)
+        + (notes if search else not_in(found, notes))
+        + scatter_notes(dataset),
         statistics=tabulation.summary_text(found),
         comparison=tabulation.comparison_text(compare(dataset)) if len(names) > 1 else None,
         baseline=names[0],

@@ -63,7 +63,7 @@ def resolution_warnings(results: xr.Dataset) -> list[str]:
     return warnings
 
 
-def scatter_notes(results: xr.Dataset) -> list[str]:
+def _scatter(results: xr.Dataset) -> list[str]:
     """Where a single plant's results hang on its switching pattern, not on the settings."""
     if "switching_scatter" not in results:
         return []
@@ -80,6 +80,15 @@ def scatter_notes(results: xr.Dataset) -> list[str]:
     return notes
 
 
+def _averages(results: xr.Dataset) -> bool:
+    return results.sizes["sample"] >= _PLANTS_THAT_AVERAGE and bool(results.sizes["parameter"])
+
+
+def scatter_notes(results: xr.Dataset) -> list[str]:
+    """Among many plants a switching pattern's scatter is no cause for a warning."""
+    return _scatter(results) if _averages(results) else []
+
+
 def envelope_warnings(results: xr.Dataset) -> list[str]:
     outside = (results["envelope_margin"] < -ENVELOPE_TOLERANCE).sum("sample")
     return [
@@ -91,6 +100,5 @@ def envelope_warnings(results: xr.Dataset) -> list[str]:
 
 
 def accuracy_warnings(results: xr.Dataset) -> list[str]:
-    few = results.sizes["sample"] < _PLANTS_THAT_AVERAGE or not results.sizes["parameter"]
-    scatter = scatter_notes(results) if few else []
+    scatter = [] if _averages(results) else _scatter(results)
     return resolution_warnings(results) + scatter + envelope_warnings(results)

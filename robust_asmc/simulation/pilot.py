@@ -13,6 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from robust_asmc import limits
+from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import CostWarning
@@ -60,6 +61,7 @@ def make_job(
 
 @lru_cache(maxsize=8)
 def choose_settings(problem: Problem, tail: float = USUAL_TAIL) -> Choice:
+    require_reached_ranks(problem)
     check_choices(problem)
     settings = first_guess(problem)
     check_steps(problem, settings)

@@ -9,18 +9,16 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from robust_asmc.analysis.features import is_seed
 from robust_asmc.analysis.rounding import rounded, rounded_up
 from robust_asmc.analysis.summary import require_limit
-from robust_asmc.campaign.campaign import CampaignLike, problem_of, source_of
-from robust_asmc.campaign.correlation import require_reached_ranks
+from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import PRACTICAL_TAIL
 from robust_asmc.engine.executor import open_executor, require_whole
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError, RunError
-from robust_asmc.model.sampling import from_unit_cube
+from robust_asmc.model.sampling import from_unit_cube, is_seed
 from robust_asmc.output import PathLike, check_output
 from robust_asmc.results.dataset import save_results
 from robust_asmc.simulation.job import Job
@@ -87,12 +85,11 @@ def rare(
     """
     problem = problem_of(campaign)
     require_distributions(problem, "rare")
-    require_reached_ranks(problem)
     require_limit(limit)
     require_whole("per_level", per_level, 500, 10**7)
     jobs = each_controller(study_job(problem, metric, controller))
     if output is not None:
-        check_output(output, overwrite, source=source_of(campaign))
+        check_output(output, overwrite, source=files_of(campaign, problem))
     rows, plants = [], []
     with ExitStack() as stack:
         executor = stack.enter_context(open_executor(workers, client))

@@ -17,9 +17,9 @@ from robust_asmc.campaign.campaign import (
     Campaign,
     CampaignLike,
     as_campaign,
+    files_of,
     folder_of,
     problem_of,
-    source_of,
 )
 from robust_asmc.campaign.goals import Tuning
 from robust_asmc.engine.executor import open_executor
@@ -100,7 +100,11 @@ def tune(
     if tuning.controller is None and len(names) > 1:
         raise InputError(f"tune.controller is missing. Name one of: {', '.join(names)}.")
     require_distributions(problem, "tune", uncertain=False)
-    path = None if output is None else check_output(output, overwrite, source=source_of(campaign))
+    path = (
+        None
+        if output is None
+        else check_output(output, overwrite, source=files_of(campaign, problem))
+    )
     name = tuning.controller or names[0]
 
     contest = Contest(campaign, tuning, name)

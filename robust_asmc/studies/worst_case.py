@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.analysis.rounding import percent
-from robust_asmc.campaign.campaign import CampaignLike, problem_of, source_of
+from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.engine.executor import Executor, open_executor, require_whole
@@ -79,7 +79,7 @@ def worst_case(
         raise InputError(f"tail = {tail}: give a share from {PRACTICAL_TAIL:g} to under 0.5.")
     jobs = each_controller(study_job(problem, metric, controller))
     if output is not None:
-        check_output(output, overwrite, source=source_of(campaign))
+        check_output(output, overwrite, source=files_of(campaign, problem))
     most = population * (generations + 1)
 
     with open_executor(workers, client) as executor:

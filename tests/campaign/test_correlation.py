@@ -41,6 +41,24 @@ def test_a_rank_that_ties_weaken_is_known_and_refused(p, q, rank):
         require_reached_ranks(problem)
 
 
+@pytest.mark.parametrize("rank", [0.7, -0.85, 0.0])
+def test_a_calibrated_rank_is_reached(rank):
+    problem = correlated(choice([1, 2]), uniform(0, 1), rank, calibrate=True)
+    require_reached_ranks(problem)
+    assert drawn_rank(problem) == pytest.approx(rank, abs=0.008)
+
+
+def test_calibrating_cannot_pass_what_two_values_allow():
+    with pytest.raises(ra.InputError, match=f"beyond {np.sqrt(3) / 2:.3f}"):
+        correlated(choice([1, 2]), uniform(0, 1), 0.9, calibrate=True)
+
+
+@pytest.mark.parametrize("start", [ra.run, ra.check, ra.sensitivity])
+def test_new_work_refuses_a_correlated_choice(start):
+    with pytest.raises(ra.InputError, match="calibrate = true"):
+        start(DATA / "correlated-choice.toml")
+
+
 def test_two_coins_follow_sheppards_formula():
     coins = correlated(choice([0, 1]), choice([0, 1]), 0).drawn.values()
     for normal in (-1, 0.3, 0.95):

@@ -65,5 +65,6 @@ def explicit_limit(problem: Problem, mesh: Mesh) -> float:
 def fastest_growth(problem: Problem, mesh: Mesh, ignorable: float) -> float:
     """A bound on the growth rate of any plant; a rough one if that is under `ignorable`."""
     chain = _extreme_chain(problem, mesh, _LOW)
-    rough = float((-chain.sink / chain.mass).max())
+    with np.errstate(over="ignore"):
+        rough = float((-chain.sink / chain.mass).max())
     return max(0.0, rough if not ignorable < rough < np.inf else growth_rate(chain).item())

@@ -53,7 +53,7 @@ def test_calibrating_cannot_pass_what_two_values_allow():
         correlated(choice([1, 2]), uniform(0, 1), 0.9, calibrate=True)
 
 
-@pytest.mark.parametrize("start", [ra.run, ra.check, ra.sensitivity])
+@pytest.mark.parametrize("start", [ra.run, ra.check, ra.worst_case])
 def test_new_work_refuses_a_correlated_choice(start):
     with pytest.raises(ra.InputError, match="calibrate = true"):
         start(DATA / "correlated-choice.toml")

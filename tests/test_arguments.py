@@ -13,7 +13,7 @@ from robust_asmc.arguments import plain, plain_arguments, single
         (np.array(2.5), 2.5),
         (np.str_("A"), "A"),
         (np.True_, True),
-        (xr.DataArray([1.0, 4.0], {"sample": [7, 9]}).idxmax(), 9),
+        (xr.DataArray([1.0, 4.0], [("sample", [7, 9])]).idxmax(), 9.0),
         (xr.DataArray([1.0, 4.0]).chunk().max(), 4.0),
         (None, None),
     ],

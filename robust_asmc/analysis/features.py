@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.campaign.profiles import Quantity, along
+from robust_asmc.campaign.profiles import Quantity, along, unscaled
 from robust_asmc.model.sampling import is_seed
 from robust_asmc.results.metrics import is_constant
 from robust_asmc.results.stored import stored_problem
@@ -55,7 +55,7 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
         if members != [group]:
-            columns[f"mean of {group}"] = _field_means(quantities[group], inputs[members])
+            columns[f"mean of {group}"] = _field_means(unscaled(quantities[group]), inputs[members])
         elif not is_seed(group):
             columns[group] = inputs[group].to_numpy()
     return pd.DataFrame(columns)

@@ -12,6 +12,7 @@ from pydantic import ValidationError
 
 from robust_asmc import limits
 from robust_asmc.campaign.binding import bind
+from robust_asmc.campaign.length import to_unit_length
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.rules import check_rules
 from robust_asmc.campaign.schema import Spec
@@ -167,6 +168,7 @@ def make_problem(
         raise InputError(describe(error)) from None
     problem = bind(Problem(plain, spec), folder, tables, accounts or {})
     check_rules(problem)
+    to_unit_length(problem)
     return problem
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from robust_asmc.campaign.distributions import Distribution, Floats
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.extents import enclose
-from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField
+from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
 from robust_asmc.tables.reading import Columns
@@ -73,16 +73,24 @@ class Problem:
     def extent(self, key: str, tail: float = PRACTICAL_TAIL) -> tuple[float, float]:
         """The least and greatest value of a quantity, over x and the uncertainty set."""
         if (key, tail) not in self._extents:
-            quantity = self.quantities[key]
-            if isinstance(quantity, SmoothField):
-                bounds = quantity.low, quantity.high
-            elif isinstance(quantity, Curve):
-                low, high = quantity.extremes({})
-                bounds = low.item(), high.item()
-            else:
-                bounds = enclose(quantity, self.drawn, self.columns, tail)
-            self._extents[key, tail] = bounds
+            self._extents[key, tail] = self.enclose(self.quantities[key], tail)
         return self._extents[key, tail]
+
+    def enclose(self, quantity: Quantity, tail: float) -> tuple[float, float]:
+        if isinstance(quantity, SmoothField):
+            return quantity.low, quantity.high
+        if isinstance(quantity, Curve):
+            low, high = quantity.extremes({})
+            return low.item(), high.item()
+        if isinstance(quantity, Scaled):
+            factors = self.enclose(quantity.factor, tail)
+            corners = np.outer(self.enclose(quantity.shape, tail), factors)
+            return float(corners.min()), float(corners.max())
+        return enclose(quantity, self.drawn, self.columns, tail)
+
+    def redefine(self, key: str, quantity: Quantity) -> None:
+        self.quantities[key] = quantity
+        self._extents = {known: span for known, span in self._extents.items() if known[0] != key}
 
     def largest(self, key: str) -> float:
         """The greatest value of a scalar, or of a pair at either end; 0 if it is not given."""
@@ -90,7 +98,4 @@ class Problem:
         return max((self.extent(name)[1] for name in keys), default=0.0)
 
     def inputs_of(self, key: str) -> frozenset[str]:
-        quantity = self.quantities[key]
-        if isinstance(quantity, Expression):
-            return quantity.names - {"x"}
-        return frozenset(quantity.inputs if isinstance(quantity, SmoothField) else ())
+        return inputs_of(self.quantities[key])

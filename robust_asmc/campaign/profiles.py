@@ -73,9 +73,36 @@ class Curve:
         return at_knots.min(axis=0), at_knots.max(axis=0)
 
 
-Quantity = Expression | SmoothField | Curve
+@dataclass(frozen=True)
+class Scaled:
+    """A field or a curve times a positive factor that does not vary along x."""
+
+    shape: "Quantity"
+    factor: Expression
+
+    def along(self, values: Mapping[str, Floats], x: Floats) -> Floats:
+        return np.asarray(along(self.shape, values, x) * self.factor.evaluate(values))
+
+    def extremes(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
+        (low, high), factor = extremes(self.shape, values), self.factor.evaluate(values)
+        return low * factor, high * factor
+
+
+Quantity = Expression | SmoothField | Curve | Scaled
 
 _SEARCH_POINTS = np.linspace(0, 1, 513)
+
+
+def unscaled(quantity: Quantity) -> Quantity:
+    return quantity.shape if isinstance(quantity, Scaled) else quantity
+
+
+def inputs_of(quantity: Quantity) -> frozenset[str]:
+    if isinstance(quantity, Expression):
+        return quantity.names - {"x"}
+    if isinstance(quantity, Scaled):
+        return inputs_of(quantity.shape) | quantity.factor.names
+    return frozenset(quantity.inputs if isinstance(quantity, SmoothField) else ())
 
 
 def along(quantity: Quantity, values: Mapping[str, Floats], x: Floats) -> Floats:

@@ -38,6 +38,7 @@ class Plant(Section):
     initial: Profile
     a: Pair
     b: PositivePair
+    length: PositiveScalar = None
 
 
 class BeamBelief(Section):

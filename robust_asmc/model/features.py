@@ -15,7 +15,7 @@ from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import Curve, SmoothField
+from robust_asmc.campaign.profiles import Curve, SmoothField, unscaled
 from robust_asmc.model.sampling import probes
 
 PROFILES = ("plant.diffusion", "plant.reaction", "plant.initial")
@@ -43,13 +43,13 @@ class Features:
 @lru_cache(maxsize=32)
 def thin_features(problem: Problem, key: str) -> Features | None:
     """None for a profile that is smooth on the scale of a 64th of the domain."""
-    quantity = problem.quantities[key]
+    quantity = unscaled(problem.quantities[key])
     if isinstance(quantity, SmoothField):
         thin = quantity.spacing < 2 * _COARSEST
         return _everywhere_in(0.0, 1.0, quantity.spacing / 2) if thin else None
     if isinstance(quantity, Curve):
         return _search(_enclose_curve(quantity), 1, key == "plant.diffusion")
-    if "x" not in quantity.names:
+    if not isinstance(quantity, Expression) or "x" not in quantity.names:
         return None
     inputs = probes(problem) if problem.inputs_of(key) else probes(problem)[:, :1]
     values = dict(zip(problem.inputs, inputs, strict=True))

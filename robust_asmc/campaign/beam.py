@@ -14,6 +14,7 @@ ZERO_CELSIUS = 273.15
 # `here` and `there` are the targets, above ambient, at this end and at the other.
 _FORMULAS = {
     "span": "length - 2 * module_length",
+    "capacity": "density * specific_heat * width * thickness",
     "diffusion": "conductivity / (density * specific_heat * span^2)",
     "reaction": "-2 * heat_transfer * (1 / width + 1 / thickness) / (density * specific_heat)",
     "decay": "span * sqrt(2 * heat_transfer * (1 / width + 1 / thickness) / conductivity)",
@@ -46,10 +47,12 @@ def derived_quantities(
         actual, believed = _at_end(true, end), _at_end(nominal, end)
         if end == 0:
             derived |= {f"plant.{key}": actual[key] for key in ("diffusion", "reaction", "initial")}
-            derived |= {"beam.span": actual["span"], "beam.nominal.span": believed["span"]}
+            derived |= {f"beam.{key}": actual[key] for key in ("span", "capacity")}
+            derived["beam.nominal.span"] = believed["span"]
         derived |= {
             f"plant.a.{end}": actual["a"],
             f"plant.b.{end}": actual["b"],
+            f"plant.actuator_lag.{end}": actual["actuator_lag"],
             f"beam.end_mass.{end}": actual["end_mass"],
             f"beam.joule.{end}": actual["joule"],
             f"beam.equilibrium.{end}": actual["equilibrium"],

@@ -10,12 +10,14 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign import beam
+from robust_asmc.campaign.controllers import PAPER_GAINS, LawController
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, variable
+from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Quantity, SmoothField
-from robust_asmc.campaign.schema import Beam, Noise, Recorded
+from robust_asmc.campaign.schema import INSIDE, Beam, Noise, Recorded
 from robust_asmc.campaign.table_binding import TableBinder
 from robust_asmc.campaign.validation import Section
 from robust_asmc.campaign.values import ProfileFile, RandomField, Shape, Sign, TableFile
@@ -26,10 +28,14 @@ from robust_asmc.wording import blaming, suggestion
 
 SENSOR_SEED = "sensor.seed"
 
+Ends = tuple[int, ...]
+
 
 def _names_in(value: Any) -> set[str]:
     if isinstance(value, Expression):
         return set(value.names)
+    if isinstance(value, Law):
+        return set()  # Its names are its own.
     if isinstance(value, Section | dict):
         value = list(dict(value).values())
     return set().union(*map(_names_in, value)) if isinstance(value, list) else set()
@@ -74,6 +80,8 @@ class _Binder:
             self._bind_disturbance(f"disturbance.{index}", term, data["disturbance"][index])
         for name, controller in spec.controller.items():
             self._bind_section(f"controller.{name}", controller, data["controller"][name])
+            if isinstance(controller, LawController):
+                self._bind_law(name, controller)
         if any(problem.largest(f"controller.{name}.sensor_noise") for name in spec.controller):
             self._draw(SENSOR_SEED, Uniform(dist="uniform", low=0, high=1))
         return problem
@@ -141,28 +149,55 @@ class _Binder:
         return self._scalar(name, value, along_x)
 
     def _bind_section(
-        self, prefix: str, section: Section, raw: dict[str, Any], ends: tuple[int, ...] = (0, 1)
+        self, prefix: str, section: Section, raw: dict[str, Any], ends: Ends = (0, 1)
     ) -> None:
         for name, info in type(section).model_fields.items():
             shape = next((item for item in info.metadata if isinstance(item, Shape)), None)
             sign = next((item for item in info.metadata if isinstance(item, Sign)), None)
-            value, key = getattr(section, name), f"{prefix}.{name}"
-            if shape is None or value is None:
-                continue
-            written = raw.get(name, info.default)
-            for end in ends if shape is Shape.PAIR else [None]:
-                full_key = key if end is None else f"{key}.{end}"
-                place = (key, written, value)
-                if isinstance(value, list) and end is not None:
-                    if len(ends) == 1:
-                        with blaming(key, written):
-                            raise InputError("this term acts at one end. Give one value.")
-                    place = (full_key, written[end], value[end])
-                with blaming(*place[:2]):
-                    input_name = key if len(ends) == 1 else full_key
-                    quantity = self._quantity(key, input_name, place[2], shape is Shape.PROFILE)
-                self.problem.quantities[full_key] = quantity
-                self.problem.written[full_key] = place[0], place[1], sign
+            if shape is not None and (value := getattr(section, name)) is not None:
+                written = raw.get(name, info.default)
+                self._bind_key(f"{prefix}.{name}", value, written, shape, sign, ends)
+
+    def _bind_key(
+        self, key: str, value: Any, written: Any, shape: Shape, sign: Sign | None, ends: Ends
+    ) -> None:
+        for end in ends if shape is Shape.PAIR else [None]:
+            full_key = key if end is None else f"{key}.{end}"
+            place = (key, written, value)
+            if isinstance(value, list) and end is not None:
+                if len(ends) == 1:
+                    with blaming(key, written):
+                        where = "inside" if end == INSIDE else "at one end"
+                        raise InputError(f"this term acts {where}. Give one value.")
+                place = (full_key, written[end], value[end])
+            with blaming(*place[:2]):
+                input_name = key if len(ends) == 1 else full_key
+                quantity = self._quantity(key, input_name, place[2], shape is Shape.PROFILE)
+            self.problem.quantities[full_key] = quantity
+            self.problem.written[full_key] = place[0], place[1], sign
+
+    def _bind_law(self, name: str, controller: LawController) -> None:
+        """The constants go under `law.NAME`, since one that is called k is not the paper's k."""
+        problem, key, law = self.problem, f"controller.{name}", self.problem.spec.law_of(name)
+        assert law
+        raw, extras = problem.data["controller"][name], controller.__pydantic_extra__
+        controller.check_against(law, key, raw)
+        for constant_name in law.constants:
+            if constant_name in extras:
+                given = extras[constant_name], raw[constant_name]
+                self._bind_key(f"{key}.{constant_name}", *given, Shape.PAIR, None, (0, 1))
+            for end in (0, 1):
+                own, moved = f"{key}.{constant_name}", f"law.{name}.{constant_name}.{end}"
+                if constant_name in extras:
+                    problem.quantities[moved] = problem.quantities.pop(f"{own}.{end}")
+                    problem.written[moved] = problem.written.pop(f"{own}.{end}")
+                elif constant_name in raw:
+                    shared = problem.quantities.get(f"{own}.{end}") or problem.quantities[own]
+                    problem.quantities[moved] = shared
+                else:
+                    problem.quantities[moved] = constant(law.defaults[constant_name])
+        zeros = (f"{key}.{gain}.{end}" for gain in PAPER_GAINS for end in (0, 1))
+        problem.quantities |= dict.fromkeys(zeros, constant(0))
 
     def _bind_disturbance(self, prefix: str, term: Any, raw: dict[str, Any]) -> None:
         self._bind_section(prefix, term, raw, term.ends)

@@ -1,6 +1,7 @@
 """Arithmetic expressions: parsed against an allow-list, and evaluated on arrays of doubles."""
 
 import ast
+import itertools
 import math
 import re
 import unicodedata
@@ -39,8 +40,20 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 RESERVED = frozenset({*FUNCTIONS, "pi", "x"})
 _ROUGH = frozenset({"abs", "sign", "floor", "ceil", "min", "max"})
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
+_RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
+COMPARISONS: dict[str, Callable[..., Any]] = {
+    "<": lambda a, b: 1.0 * np.less(a, b),
+    "<=": lambda a, b: 1.0 * np.less_equal(a, b),
+    ">": lambda a, b: 1.0 * np.greater(a, b),
+    ">=": lambda a, b: 1.0 * np.greater_equal(a, b),
+    "==": lambda a, b: 1.0 * np.equal(a, b),
+    "!=": lambda a, b: 1.0 * np.not_equal(a, b),
+}
+_LAW_FUNCTIONS = ("where", "clip")
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **FUNCTIONS,
+    **COMPARISONS,
+    "where": np.where,
     "number": np.float64,
     "+": np.add,
     "-": np.subtract,
@@ -51,7 +64,8 @@ _ON_NUMBERS: dict[str, Callable[..., Any]] = {
 }
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/^(),])|(?P<other>\S)"
+    r"|(?P<name>[^\W\d]\w*)|(?P<symbol>\*\*|[-+*/^(),])"
+    r"|(?P<relation>[<>=!]=|[<>])|(?P<other>\S)"
 )
 
 
@@ -88,6 +102,10 @@ class Expression:
         if self.operation == "name":
             return frozenset([self.leaf])
         return frozenset().union(*(operand.names for operand in self.operands))
+
+    @cached_property
+    def operations(self) -> frozenset[str]:
+        return frozenset(self._operations).union(*(o.operations for o in self.operands))
 
     @cached_property
     def smooth(self) -> bool:
@@ -140,8 +158,11 @@ def _too_complex() -> InputError:
     )
 
 
-def parse(text: str) -> Expression:
-    """Parse `text`. Python's parser sees placeholders and symbols only, and nothing is run."""
+def parse(text: str, *, in_law: bool = False) -> Expression:
+    """Parse `text`. Python's parser sees placeholders and symbols only, and nothing is run.
+
+    A control law may also have comparisons, which give 1 or 0, `where` and `clip`.
+    """
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
             f"the expression is over {limits.EXPRESSION_LENGTH} characters. Shorten or tabulate it."
@@ -150,18 +171,20 @@ def parse(text: str) -> Expression:
     pieces = []
     for token in _TOKEN.finditer(unicodedata.normalize("NFC", text).replace("−", "-")):
         word = token.group()
-        if token.lastgroup == "other":
+        if token.lastgroup == "other" or (token.lastgroup == "relation" and not in_law):
             raise InputError(
                 f"{shown(word)} is not allowed in an expression. Use numbers, names, + - * / ^, "
-                "round brackets and functions."
+                f"{'< <= > >= == !=, ' * in_law}round brackets and functions."
             )
-        if token.lastgroup == "symbol":
+        if token.lastgroup in ("symbol", "relation"):
             pieces.append("**" if word == "^" else word)
         else:
             pieces.append(f"v{len(leaves)}")
             leaves[pieces[-1]] = constant(float(word)) if token["number"] else variable(word)
     try:
-        return _convert(ast.parse(" ".join(pieces), mode="eval").body, leaves)
+        tree = ast.parse(" ".join(pieces), mode="eval").body
+        _require_functions(tree, leaves, [*FUNCTIONS, *_LAW_FUNCTIONS * in_law])
+        return _convert(tree, leaves)
     except (RecursionError, MemoryError):
         raise _too_complex() from None
     except SyntaxError as error:
@@ -175,6 +198,13 @@ def _malformed() -> InputError:
     )
 
 
+def _require_functions(tree: ast.expr, leaves: Mapping[str, Expression], known: list[str]) -> None:
+    for node in ast.walk(tree):
+        called = node.func if isinstance(node, ast.Call) else None
+        if isinstance(called, ast.Name) and (name := leaves[called.id].leaf) not in known:
+            raise InputError(f"{name} is not a function. {suggestion(name, known)}")
+
+
 def _convert(node: ast.expr, leaves: Mapping[str, Expression]) -> Expression:
     match node:
         case ast.Name(id=placeholder):
@@ -186,6 +216,13 @@ def _convert(node: ast.expr, leaves: Mapping[str, Expression]) -> Expression:
                 operands.append(_convert(node.right, leaves))
                 node = node.left
             return _chain(operations[::-1], [_convert(node, leaves), *operands[::-1]])
+        case ast.Compare(left=first, ops=relations, comparators=others):
+            sides = [_convert(side, leaves) for side in (first, *others)]
+            tests = [
+                Expression(_RELATIONS[type(relation)], pair)
+                for relation, pair in zip(relations, itertools.pairwise(sides), strict=True)
+            ]
+            return _chain(["*"] * (len(tests) - 1), tests) if tests[1:] else tests[0]
         case ast.UnaryOp(op=ast.USub(), operand=operand):
             return Expression("negate", (_convert(operand, leaves),))
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
@@ -202,8 +239,13 @@ def _chain(operations: list[str], operands: list[Expression]) -> Expression:
 
 
 def _call(name: Any, arguments: list[Expression]) -> Expression:
-    if name not in FUNCTIONS:
-        raise InputError(f"{name} is not a function. {suggestion(name, FUNCTIONS)}")
+    if name in _LAW_FUNCTIONS:
+        if len(arguments) != 3:
+            forms = {"where": "condition, value, otherwise", "clip": "value, low, high"}
+            raise InputError(f"{name} has {len(arguments)} arguments. Write {name}({forms[name]}).")
+        if name == "clip":
+            return _chain(["max", "min"], arguments)
+        return Expression(name, tuple(arguments))
     if name in ("min", "max"):
         if len(arguments) < 2:
             raise InputError(f"{name} compares values. Give it two or more.")

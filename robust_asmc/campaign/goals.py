@@ -2,23 +2,16 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from robust_asmc import limits
 from robust_asmc.campaign.distributions import require_order
-from robust_asmc.campaign.validation import Count, Number, Section, Share
+from robust_asmc.campaign.validation import Count, KeyProblem, Number, Section, Share
 from robust_asmc.errors import InputError
 from robust_asmc.wording import suggestion
 
-PLANT_METRICS = (
-    "ultimate_bound",
-    "peak_norm",
-    "settling_time",
-    "control_effort",
-    "growth_rate",
-    "theorem_bound",
-    "comparison_bound",
-)
+CERTIFICATES = ("growth_rate", "theorem_bound", "comparison_bound")
+PLANT_METRICS = ("ultimate_bound", "peak_norm", "settling_time", "control_effort", *CERTIFICATES)
 END_METRICS = (
     "final_gain",
     "peak_gain",
@@ -57,7 +50,7 @@ class Requirement(Section):
 
 
 class Range(Section):
-    low: Annotated[Number, Field(ge=0)]
+    low: Number
     high: Number
 
     @model_validator(mode="after")
@@ -84,11 +77,12 @@ class Constraint(Section):
 
 
 class Tuning(Section):
+    """Every further key that holds a range names a gain, or a constant of the controller's law."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Ranges]
+
     controller: str | None = None
-    k: Ranges = None
-    gamma: Ranges = None
-    alpha: Ranges = None
-    dead_zone: Ranges = None
     metric: Metric = "ultimate_bound"
     quantile: Quantile = 0.95
     constraint: list[Constraint] = []
@@ -97,10 +91,26 @@ class Tuning(Section):
     fresh_plants: Annotated[Count, Field(ge=1, le=limits.SAMPLES)] = 2048
     generations: Annotated[Count, Field(ge=1, le=10_000)] = 40
 
+    @property
+    def ranges(self) -> dict[str, list[Range]]:
+        """In one order, however they were written, so that a seed gives one search."""
+        given = self.__pydantic_extra__
+        return {name: given[name] for name in (*TUNABLE, *sorted(given)) if name in given}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if key not in (*cls.model_fields, *TUNABLE) and not isinstance(value, dict | list):
+                problem = f"there is no such key. {suggestion(key, [*cls.model_fields, *TUNABLE])}"
+                raise KeyProblem(key, value, problem)
+        return table
+
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not any(getattr(self, gain) for gain in TUNABLE):
+        if not self.ranges:
             raise InputError(
-                f"nothing is to be tuned. Give a range for any of {', '.join(TUNABLE)}."
+                f"nothing is to be tuned. Give a range for any of {', '.join(TUNABLE)}, or for a "
+                "constant of the controller's law."
             )
         return self

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from robust_asmc.campaign.distributions import Distribution, Floats
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.extents import enclose
 from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
-from robust_asmc.campaign.schema import Spec
+from robust_asmc.campaign.schema import INSIDE, Spec
 from robust_asmc.campaign.values import Sign
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
@@ -62,8 +63,25 @@ class Problem:
 
     @property
     def terms(self) -> list[tuple[int, int]]:
-        """Each disturbance's index, with each end at which it acts."""
+        """Each disturbance's index, with each end at which it acts, or with `INSIDE`."""
         return [(i, end) for i, term in enumerate(self.spec.disturbance) for end in term.ends]
+
+    @cached_property
+    def sources(self) -> dict[int, str]:
+        """For each disturbance that acts inside, the key of its profile. Equal ones share a key."""
+        first: dict[str, str] = {}
+        found = {}
+        for index in (index for index, end in self.terms if end == INSIDE):
+            key, written = (
+                f"disturbance.{index}.profile",
+                self.data["disturbance"][index]["profile"],
+            )
+            found[index] = key if isinstance(written, dict) else first.setdefault(written, key)
+        return found
+
+    @property
+    def source_profiles(self) -> list[str]:
+        return list(dict.fromkeys(self.sources.values()))
 
     def expression(self, key: str) -> Expression:
         quantity = self.quantities[key]
@@ -94,7 +112,11 @@ class Problem:
 
     def largest(self, key: str) -> float:
         """The greatest value of a scalar, or of a pair at either end; 0 if it is not given."""
-        keys = [name for name in (key, f"{key}.0", f"{key}.1") if name in self.quantities]
+        keys = [
+            name
+            for name in (key, f"{key}.0", f"{key}.1", f"{key}.{INSIDE}")
+            if name in self.quantities
+        ]
         return max((self.extent(name)[1] for name in keys), default=0.0)
 
     def inputs_of(self, key: str) -> frozenset[str]:

@@ -1,16 +1,19 @@
 """Checks that every plant a campaign can draw makes sense, before any is simulated."""
 
+import itertools
+
 import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign.beam import ZERO_CELSIUS
-from robust_asmc.campaign.expression import Expression
+from robust_asmc.campaign.expression import Expression, parse
+from robust_asmc.campaign.goals import CERTIFICATES, TUNABLE
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
 from robust_asmc.campaign.profiles import along
 from robust_asmc.campaign.schema import Recorded
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
-from robust_asmc.wording import blaming
+from robust_asmc.wording import blaming, suggestion
 
 _PROBES = 256
 _DAY_NUMBERS = " If its times are a spreadsheet's day numbers, format them as dates and times."
@@ -26,7 +29,9 @@ def check_rules(problem: Problem) -> None:
     if problem.spec.beam:
         _check_beam(problem)
     _check_disturbances(problem)
+    _check_tuning(problem)
     for name, controller in problem.spec.controller.items():
+        _check_limits(problem, f"controller.{name}")
         for effect in ("sensor_noise", "quantisation", "delay"):
             if controller.sample_time is None and problem.largest(f"controller.{name}.{effect}"):
                 with blaming(
@@ -81,6 +86,40 @@ def _require_sign(problem: Problem, key: str, sign: Sign) -> None:
         raise InputError(
             f"it must be {sign.value}, but can be as low as {least:.4g}. Raise it, or truncate "
             "the distribution with a higher `low`."
+        )
+
+
+def _check_limits(problem: Problem, key: str) -> None:
+    lower = {"min_input": "low", "-saturation": "-low"}
+    for end, low, high in itertools.product((0, 1), lower, ("max_input", "saturation")):
+        keys = {"low": f"{key}.{low.lstrip('-')}.{end}", "high": f"{key}.{high}.{end}"}
+        if keys["low"] != keys["high"] and problem.quantities.keys() >= {*keys.values()}:
+            limits_there = {name: problem.expression(k) for name, k in keys.items()}
+            room = parse(f"high - {lower[low]}").substitute(limits_there)
+            if problem.enclose(room, PRACTICAL_TAIL)[0] < 0:
+                raise InputError(
+                    f"{key}: at end {end}, {low} can lie above {high}, which leaves no input. "
+                    "Move them apart, or truncate their distributions."
+                )
+
+
+def _check_tuning(problem: Problem) -> None:
+    spec = problem.spec
+    if spec.tune is None:
+        return
+    names = [spec.tune.controller] if spec.tune.controller else spec.controller
+    laws = [spec.law_of(name) for name in names]
+    tunable = dict.fromkeys(key for law in laws for key in (law.constants if law else TUNABLE))
+    for key, ranges in spec.tune.ranges.items():
+        with blaming(f"tune.{key}", problem.data["tune"][key]):
+            if key not in tunable:
+                raise InputError(f"there is no such gain or constant. {suggestion(key, tunable)}")
+            if not any(laws) and any(span.low < 0 for span in ranges):
+                raise InputError("a gain cannot be negative. Make its low at least 0.")
+    if all(laws) and (spec.tune.certified or spec.tune.metric in CERTIFICATES):
+        raise InputError(
+            "tune: the certificates apply to the paper's law alone. Remove `certified`, and tune "
+            "a simulated metric."
         )
 
 

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from robust_asmc import limits
-from robust_asmc.campaign.expression import parse
-from robust_asmc.campaign.goals import Requirement, Tuning
+from robust_asmc.campaign.controllers import Controller, parse_controller
+from robust_asmc.campaign.goals import CERTIFICATES, Requirement, Tuning
+from robust_asmc.campaign.laws import Law, bundled_law, bundled_tables
 from robust_asmc.campaign.validation import (
     Count,
     KeyProblem,
@@ -18,7 +19,6 @@ from robust_asmc.campaign.validation import (
 from robust_asmc.campaign.values import (
     CurveFile,
     NonNegativePair,
-    NonNegativeScalar,
     Pair,
     PositivePair,
     PositiveScalar,
@@ -31,6 +31,9 @@ from robust_asmc.campaign.values import (
 from robust_asmc.errors import InputError
 from robust_asmc.wording import suggestion
 
+INSIDE = 2
+"""Stands for the end in the keys of a disturbance that acts inside the domain."""
+
 
 class Plant(Section):
     diffusion: Annotated[Profile, Sign.POSITIVE]
@@ -39,6 +42,7 @@ class Plant(Section):
     a: Pair
     b: PositivePair
     length: PositiveScalar = None
+    actuator_lag: NonNegativePair = default(0.0)
 
 
 class BeamBelief(Section):
@@ -74,6 +78,7 @@ class Beam(Section):
     electrical_resistance: PositivePair = default([10.2, 13.5])
     end_heat_capacity: NonNegativePair = default(0.0)
     current_limit: PositivePair = None
+    actuator_lag: NonNegativePair = default(0.0)
     nominal: BeamBelief | None = None
 
 
@@ -83,9 +88,18 @@ class Disturbance(Section):
     amplitude: Pair
     start: NonNegativePair = default(0.0)
     stop: PositivePair = None
+    profile: Profile = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.end is not None and self.profile is not None:
+            raise KeyProblem("end", self.end, "a term with a profile acts inside. Remove one key.")
+        return self
 
     @property
     def ends(self) -> tuple[int, ...]:
+        if self.profile is not None:
+            return (INSIDE,)
         return (0, 1) if self.end is None else (self.end,)
 
 
@@ -114,30 +128,6 @@ _KINDS: dict[str, type[Section]] = {
     "noise": Noise,
     "table": Recorded,
 }
-
-
-def _worked_out(value: Any) -> Any:
-    """A number may be written as an expression without names, such as "1/60"."""
-    if not isinstance(value, str):
-        return value
-    if (expression := parse(value)).names:
-        raise InputError('this must be the same for every plant. Give a number, or say "1/60".')
-    return float(expression.evaluate({}))
-
-
-class Controller(Section):
-    k: NonNegativePair
-    gamma: NonNegativePair
-    alpha: NonNegativePair = default(0.0)
-    initial_gain: NonNegativePair = default(0.0)
-    dead_zone: NonNegativePair = default(0.0)
-    start: NonNegativeScalar = default(0.0)
-    adapt_start: NonNegativeScalar = default(0.0)
-    saturation: PositivePair = None
-    sample_time: Annotated[Positive | None, BeforeValidator(_worked_out)] = None
-    sensor_noise: NonNegativePair = default(0.0)
-    quantisation: NonNegativePair = default(0.0)
-    delay: NonNegativePair = default(0.0)
 
 
 class Solver(Section):
@@ -184,11 +174,21 @@ class Spec(Section):
         list[Annotated[Any, PlainValidator(lambda table: validate_variant(table, "kind", _KINDS))]],
         Field(max_length=limits.DISTURBANCES),
     ] = []
-    controller: Annotated[dict[str, Controller], Field(min_length=1, max_length=limits.CONTROLLERS)]
+    law: Annotated[dict[str, Law], Field(max_length=limits.CONTROLLERS)] = {}
+    controller: Annotated[
+        dict[str, Annotated[Controller, PlainValidator(parse_controller)]],
+        Field(min_length=1, max_length=limits.CONTROLLERS),
+    ]
     solver: Solver
     record: Record = Field(default_factory=Record)
     requirement: list[Requirement] = []
     tune: Tuning | None = None
+
+    def law_of(self, controller: str) -> Law | None:
+        """None for the paper's law."""
+        if (name := self.controller[controller].law) is None:
+            return None
+        return self.law[name] if name in self.law else bundled_law(name)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -199,6 +199,10 @@ class Spec(Section):
         for name in self.controller:
             if not (name.strip() and name.isprintable() and len(name) <= 100):
                 raise KeyProblem("controller", name, "use a name of 1 to 100 printable characters.")
+            law, laws = self.controller[name].law, [*self.law, *bundled_tables()]
+            if law is not None and law not in laws:
+                problem = f"there is no such law. {suggestion(law, laws)}"
+                raise KeyProblem(f"controller.{name}.law", law, problem)
         named = {f"requirement.{i}": item.controller for i, item in enumerate(self.requirement)}
         for key, wanted in {**named, "tune": self.tune and self.tune.controller}.items():
             if wanted is not None and wanted not in self.controller:
@@ -211,5 +215,11 @@ class Spec(Section):
                         f"requirement.{index}.metric",
                         requirement.metric,
                         f"{name} is continuous and does not chatter. Name a sampled controller.",
+                    )
+                if requirement.metric in CERTIFICATES and self.controller[name].law:
+                    raise KeyProblem(
+                        f"requirement.{index}.metric",
+                        requirement.metric,
+                        f"{name} lacks this. Name a controller that has the paper's law.",
                     )
         return self

@@ -17,6 +17,7 @@ class Explicit(NamedTuple):
     pending: Array  # (end, lane): the new ζ at the ends, before the input
     ends: Array  # (1) of ENDS, with the inflow over one step
     response: Array
+    step: Array  # (1)
 
 
 def allocate(operator: Operator) -> Explicit:
@@ -26,6 +27,7 @@ def allocate(operator: Operator) -> Explicit:
         aligned_zeros(2, LANES),
         aligned_zeros(1, dtype=ENDS),
         aligned_zeros(2, dtype=RESPONSE),
+        aligned_zeros(1),
     )
 
 
@@ -38,7 +40,7 @@ def begin(stepper: Explicit, tile: int) -> None:
 @implements(interface.resize, Explicit)
 def resize(stepper: Explicit, tile: int, stretch: Record, dt: float) -> bool:
     operator, nodes, ends = stepper.operator, stepper.nodes, stepper.ends[0]
-    given = operator.ends[tile]
+    given, stepper.step[0] = operator.ends[tile], dt
     for node in range(len(nodes)):
         store(nodes, 3 * node + _KEPT, 1.0 - dt * load(operator.diagonal[tile], node))
     for node in range(len(nodes) - 1):
@@ -50,6 +52,16 @@ def resize(stepper: Explicit, tile: int, stretch: Record, dt: float) -> bool:
         store(stepper.response[restart].g00, 0, load(ends.inflow, 0) * load(ends.outflow, 0))
         store(stepper.response[restart].g11, 0, load(ends.inflow, 1) * load(ends.outflow, 1))
     return True
+
+
+@implements(interface.inject, Explicit)
+def inject(stepper: Explicit, tile: int, restart: int, levels: Array, slot: int) -> None:
+    for source in range(len(levels)):
+        shape = stepper.operator.sources[tile, source]
+        level = stepper.step[0] * load(levels[source], slot)
+        for node in range(len(shape)):
+            row = 3 * node + _STATE
+            store(stepper.nodes, row, fma(level, load(shape, node), load(stepper.nodes, row)))
 
 
 @implements(interface.predict, Explicit)

@@ -19,7 +19,7 @@ from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
 
 _MULTIPLIER, _INVERSE_PIVOT, _INFLUENCE = range(3)
-_CENTRE = record("inverse_pivot weight", "inflow outflow reach")
+_CENTRE = record("inverse_pivot weight step", "inflow outflow reach")
 
 
 class Implicit(NamedTuple):
@@ -116,6 +116,7 @@ def resize(stepper: Implicit, tile: int, stretch: Record, step: float) -> bool:
         centre: Record = stepper.centre[restart]
         store(centre.inverse_pivot, 0, inverse)
         store(centre.weight, 0, d + 1.0)
+        store(centre.step, 0, h)
         for end, inflow, outflow, reach in ((0, in0, out0, reach0), (1, in1, out1, reach1)):
             store(centre.inflow, end, inflow)
             store(centre.outflow, end, outflow)
@@ -128,11 +129,26 @@ def resize(stepper: Implicit, tile: int, stretch: Record, step: float) -> bool:
     return True
 
 
+@implements(interface.inject, Implicit)
+def inject(stepper: Implicit, tile: int, restart: int, levels: Array, slot: int) -> None:
+    """Takes them from ζ⁻, which enters the step with the opposite sign."""
+    now, before = stepper.state[stepper.newest[0]], stepper.state[1 - stepper.newest[0]]
+    for row in range(2 * stepper.half + 1 if restart else 0):
+        store(before, row, load(now, row))
+    for source in range(len(levels)):
+        shape = stepper.operator.sources[tile, source]
+        level = -load(stepper.centre[restart].step, 0) * load(levels[source], slot)
+        for node in range(stepper.nodes):
+            row = _slot(stepper, node)
+            store(before, row, fma(level, load(shape, node), load(before, row)))
+
+
 @implements(interface.predict, Implicit)
 def predict(stepper: Implicit, restart: int) -> tuple[Vec, Vec]:
     newest = stepper.newest[0]
     now, work = stepper.state[newest], stepper.state[1 - newest]
-    before = stepper.state[newest if restart else 1 - newest]
+    injected = stepper.operator.sources.shape[1] > 0
+    before = stepper.state[newest if restart and not injected else 1 - newest]
     factors, centre = stepper.factors[restart], stepper.centre[restart]
     weight = load(centre.weight, 0)
     left = right = carry0 = carry1 = end0 = end1 = splat(0.0)

@@ -8,14 +8,16 @@ from robust_asmc.kernel.vector import Vec, load, where
 
 LOOP = record(
     per_plant="start adapt_start noise_key effort",
-    per_end="k gamma alpha retention uptake dead_zone saturation noise quantum delay "
+    per_end="k gamma alpha retention uptake dead_zone least most noise quantum delay "
+    "lag lag_kept lag_left actuator actuator_pull "
     "state previous_state control input previous_input current gain next_gain "
     "chatter measured_chatter saturated",
 )
 """Settings and state of one tile's controller. A law's tuple holds these records as `loops`.
 
 `state` and `gain` arrive with their initial values. One update of the gain M keeps `retention`
-times M and adds `uptake` times |z|. `effort` and `saturated` are integrals over time.
+times M and adds `uptake` times |z|. `effort` and `saturated` are integrals over time. The plant
+receives `actuator`, which follows the input after its `lag`.
 """
 
 Step = tuple[float, float, float, Record]
@@ -47,6 +49,12 @@ def act(
 def control(law: Any, loop: Record, end: int, lean: float) -> Vec:
     """u at the end of the last step."""
     raise NotImplementedError
+
+
+@helper
+def input_limits(loop: Record, end: int, running: Vec) -> tuple[Vec, Vec]:
+    """Before the controller starts, both are zero."""
+    return where(running, load(loop.least, end), 0.0), where(running, load(loop.most, end), 0.0)
 
 
 @helper

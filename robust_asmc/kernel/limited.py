@@ -1,7 +1,8 @@
-"""The continuous law with a late start, saturation or the beam's modules.
+"""The continuous law with a late start, limits, a lag or the beam's modules.
 
 All of u is an input, and obeys the law at the new time level. For a scheme that takes means, the
-mean follows from that value by the rule of BDF2, which stays damped at any gain.
+mean follows from that value by the rule of BDF2, which stays damped at any gain. A lag steps by
+that rule too.
 """
 
 from typing import NamedTuple
@@ -17,7 +18,7 @@ from robust_asmc.kernel.continuous import (
     stored_control,
 )
 from robust_asmc.kernel.jit import helper, implements
-from robust_asmc.kernel.law import Step
+from robust_asmc.kernel.law import Step, input_limits
 from robust_asmc.kernel.relay import EndLaw, respond, solve_limited
 from robust_asmc.kernel.tiles import Array, Record
 from robust_asmc.kernel.vector import Vec, clamp, fma, load, store, where
@@ -51,13 +52,13 @@ def _expected_state(loop: Record, end: int, stretch: Record) -> Vec:
 @helper
 def _end_law(law: Limited, tile: int, loop: Record, end: int, step: Step) -> EndLaw:
     k, gain = load(loop.k, end), adapted_gain(loop, end, load(loop.state, end), step[1])
-    limit = where(load(loop.start, 0) < step[1], load(loop.saturation, end), 0.0)
+    limits = input_limits(loop, end, load(loop.start, 0) < step[1])
     if len(law.modules) == 0:
-        return -gain, gain, k, -limit, limit
+        return -gain, gain, k, limits[0], limits[1]
     # The modules' mild nonlinearity is taken at an extrapolated state, which is second order.
     modules, expected = law.modules[tile], _expected_state(loop, end, step[3])
     temperature = peltier.absolute_temperature(modules, end, expected)
-    least, most = peltier.input_range(modules, end, temperature, limit)
+    least, most = peltier.input_range(modules, end, temperature, limits)
     centre = load(modules.feedforward, end) - k * expected
     low, high = centre - gain, centre + gain
     low_within, high_within = clamp(low, least, most), clamp(high, least, most)
@@ -83,7 +84,9 @@ def _settle(
         current = peltier.current_for(load(modules.joule, end), temperature, delivered)
         store(loop.current, end, current)
         control = peltier.module_input(load(modules.nominal_joule, end), temperature, current)
-    at_limit = (load(loop.start, 0) < step[1]) & ((w <= end_law[3]) | (w >= end_law[4]))
+    low, high, k, least, most = end_law
+    held_back = (w <= least) & (low - k * z < least) | (w >= most) & (high - k * z > most)
+    at_limit = (load(loop.start, 0) < step[1]) & held_back
     store(loop.saturated, end, load(loop.saturated, end) + where(at_limit, step[2], 0.0))
     store(loop.previous_state, end, load(loop.state, end))
     settle(loop, end, z, control, step)
@@ -93,12 +96,12 @@ def _settle(
 def begin(law: Limited, tile: int, loop: Record) -> None:
     for end in range(2):
         store(loop.previous_state, end, load(loop.state, end))
-        limit = where(load(loop.start, 0) < law.nudge, load(loop.saturation, end), 0.0)
-        control = clamp(feedback(loop, end), -limit, limit)
+        limits = input_limits(loop, end, load(loop.start, 0) < law.nudge)
+        control = clamp(feedback(loop, end), limits[0], limits[1])
         if len(law.modules):
             modules = law.modules[tile]
             temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
-            least, most = peltier.input_range(modules, end, temperature, limit)
+            least, most = peltier.input_range(modules, end, temperature, limits)
             control = clamp(load(modules.feedforward, end) + feedback(loop, end), least, most)
             store(loop.current, end, peltier.command_current(modules, end, temperature, control))
         store(loop.control, end, control)
@@ -114,10 +117,41 @@ def _new_share(law: Limited, stretch: Record) -> float:
 def resize(law: Limited, loop: Record, response: Record, stretch: Record, h: float) -> None:
     size_adaptation(loop, h)
     scaled, share = law.response[0], _new_share(law, stretch)
-    store(scaled.g00, 0, share * load(response.g00, 0))
-    store(scaled.g01, 0, share * load(response.g01, 0))
-    store(scaled.g10, 0, share * load(response.g10, 0))
-    store(scaled.g11, 0, share * load(response.g11, 0))
+    for end in range(2):
+        # v⁺ = kept · v + (1 - kept) w + left · pull, where the pull is the last step's lag · v'.
+        inertia = load(loop.lag, end) * ((1.0 + stretch.lean) / h)
+        store(loop.lag_kept, end, inertia / (inertia + 1.0))
+        store(loop.lag_left, end, stretch.lean / (inertia + 1.0))
+    share0, share1 = (
+        share * (1.0 - load(loop.lag_kept, 0)),
+        share * (1.0 - load(loop.lag_kept, 1)),
+    )
+    store(scaled.g00, 0, share0 * load(response.g00, 0))
+    store(scaled.g01, 0, share1 * load(response.g01, 0))
+    store(scaled.g10, 0, share0 * load(response.g10, 0))
+    store(scaled.g11, 0, share1 * load(response.g11, 0))
+
+
+@helper
+def _coasting(loop: Record, end: int) -> Vec:
+    """The actuator's new value under an input of zero."""
+    kept = load(loop.lag_kept, end) * load(loop.actuator, end)
+    return fma(load(loop.lag_left, end), load(loop.actuator_pull, end), kept)
+
+
+@helper
+def _step_input(loop: Record, end: int, share: float, actuator: Vec) -> Vec:
+    return fma(share, actuator, (1.0 - share) * load(loop.input, end))
+
+
+@helper
+def _actuate(loop: Record, end: int, share: float, h: float, w: Vec) -> Vec:
+    actuator = fma(1.0 - load(loop.lag_kept, end), w, _coasting(loop, end))
+    change = actuator - load(loop.actuator, end)
+    store(loop.actuator_pull, end, load(loop.lag, end) * (1.0 / h) * change)
+    store(loop.actuator, end, actuator)
+    store(loop.input, end, _step_input(loop, end, share, actuator))
+    return load(loop.input, end)
 
 
 @implements(interface.act, Limited)
@@ -125,12 +159,11 @@ def act(
     law: Limited, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
     share = _new_share(law, step[3])
-    kept0, kept1 = (1.0 - share) * load(loop.input, 0), (1.0 - share) * load(loop.input, 1)
+    kept0 = _step_input(loop, 0, share, _coasting(loop, 0))
+    kept1 = _step_input(loop, 1, share, _coasting(loop, 1))
     y0, y1 = respond(response, y0, y1, kept0, kept1)
     law0, law1 = _end_law(law, tile, loop, 0, step), _end_law(law, tile, loop, 1, step)
     w0, w1, z0, z1 = solve_limited(law.response[0], y0, y1, law0, law1)
     _settle(law, tile, loop, 0, step, law0, w0, z0)
     _settle(law, tile, loop, 1, step, law1, w1, z1)
-    store(loop.input, 0, fma(share, w0, kept0))
-    store(loop.input, 1, fma(share, w1, kept1))
-    return load(loop.input, 0), load(loop.input, 1)
+    return _actuate(loop, 0, share, step[2], w0), _actuate(loop, 1, share, step[2], w1)

@@ -21,7 +21,7 @@ DONE, CANCELLED, NOT_DECOMPOSED, _ALL_DIVERGED = range(4)
 def _flush_gains(loop: Record) -> None:
     for end in range(2):
         gain, following = load(loop.gain, end), load(loop.next_gain, end)
-        store(loop.gain, end, where(gain < schemes.NEGLIGIBLE, 0.0, gain))
+        store(loop.gain, end, where(abs(gain) < schemes.NEGLIGIBLE, 0.0, gain))
         store(loop.next_gain, end, where(following < schemes.NEGLIGIBLE, 0.0, following))
 
 
@@ -66,7 +66,9 @@ def _run_tile(
                 step = position, position * clock.dt - 0.5 * h, h, stretch
                 restart = jumped | laws.restarts(law)
                 response = stepper.response[restart]
-                psi0, psi1 = load(signals.block, 2 * slot), load(signals.block, 2 * slot + 1)
+                psi0, psi1 = load(signals.block, slot), load(signals.block, BLOCK + slot)
+                if len(signals.block) > 2:
+                    schemes.inject(stepper, tile, restart, signals.block[2:], slot)
                 y0, y1 = schemes.predict(stepper, restart)
                 y0, y1 = respond(response, y0, y1, psi0, psi1)
                 w0, w1 = laws.act(law, tile, loop, response, step, y0, y1)

@@ -8,8 +8,8 @@ p = Σ φ_i inflow_i f_i, and advances by
 Under a held input the lag is 0. Otherwise p is linear over the step, with the slope that the last
 two means give. Unlike joining the inputs at the steps' ends, that cannot ring while the ends slide.
 
-Under a held input, a mode that dies within one step needs no state. It follows the input at once,
-so all such modes together add one quadratic form of the input to the norm.
+Under a held input and without sources, a mode that dies within one step needs no state. It follows
+the input at once, so all such modes together add one quadratic form of the input to the norm.
 """
 
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, wh
 
 PROPERTIES = 4
 RATE, INITIAL, LEFT, RIGHT = range(PROPERTIES)
+"""Each mode's share of each source follows these."""
 
 _COLUMNS = 6
 _DECAY, _GAIN, _CARRY, _LEFT, _RIGHT, _WHOLE_GAIN = range(_COLUMNS)
@@ -38,7 +39,7 @@ Form = tuple[Vec, Vec, Vec]
 
 
 class Modal(NamedTuple):
-    modes: Array  # (tile, mode, PROPERTIES, lane)
+    modes: Array  # (tile, mode, PROPERTIES + sources, lane)
     given_ends: Array  # (tile) of stepper.ENDS
     held: bool
     table: Array  # (mode, _COLUMNS, lane)
@@ -46,6 +47,7 @@ class Modal(NamedTuple):
     counts: Array  # (2): the modes up to the last living one, and which `carried` is the next
     ends: Array  # (1) of _ENDS
     response: Array
+    levels: Array  # (source, lane): those of the last step
 
 
 def allocate(modes: Array, ends: Array, held: bool) -> Modal:
@@ -59,6 +61,7 @@ def allocate(modes: Array, ends: Array, held: bool) -> Modal:
         np.zeros(2, np.int64),
         aligned_zeros(1, dtype=_ENDS),
         aligned_zeros(2, dtype=RESPONSE),
+        aligned_zeros(modes.shape[2] - PROPERTIES, LANES),
     )
 
 
@@ -66,13 +69,15 @@ def allocate(modes: Array, ends: Array, held: bool) -> Modal:
 def begin(stepper: Modal, tile: int) -> None:
     stepper.counts[1] = 0
     for mode in range(len(stepper.table)):
-        store(stepper.carried[1], mode, load(stepper.modes[tile], PROPERTIES * mode + INITIAL))
+        store(stepper.carried[1], mode, load(stepper.modes[tile, mode], INITIAL))
         for column in range(_COLUMNS):
             store(stepper.table, _COLUMNS * mode + column, 0.0)
     for end in range(2):
         store(stepper.ends[0].inflow, end, load(stepper.given_ends[tile].inflow, end))
         store(stepper.ends[0].outflow, end, load(stepper.given_ends[tile].outflow, end))
         store(stepper.ends[0].push, end, 0.0)
+    for source in range(len(stepper.levels)):
+        store(stepper.levels, source, 0.0)
 
 
 @helper
@@ -98,15 +103,16 @@ def _add_mode(form: Form, weight: Vec, left: Vec, right: Vec) -> Form:
 @implements(interface.resize, Modal)
 def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
     modes, table, ends = stepper.modes[tile], stepper.table, stepper.ends[0]
-    lean, lifetime = (0.0, _DEAD) if stepper.held else (stretch.lean, np.inf)
+    lean = 0.0 if stepper.held else stretch.lean
+    lifetime = _DEAD if stepper.held and not len(stepper.levels) else np.inf
     free0 = free1 = splat(0.0)
     own = echo = dead = free0, free0, free0
     stepper.counts[0] = 0
     for mode in range(len(table)):
         state, forcing = _last_step(stepper, mode)
-        left, right = load(modes, PROPERTIES * mode + LEFT), load(modes, PROPERTIES * mode + RIGHT)
+        left, right = load(modes[mode], LEFT), load(modes[mode], RIGHT)
         left, right = where(abs(left) > 1e-30, left, 0.0), where(abs(right) > 1e-30, right, 0.0)
-        exponent = h * load(modes, PROPERTIES * mode + RATE)
+        exponent = h * load(modes[mode], RATE)
         decay, mean, moment = decay_integrals(exponent)
         lag = h * lean * (2.0 * moment - mean)
         whole_gain = fma(h, mean, lag)
@@ -138,6 +144,26 @@ def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
         store(response.g10, 0, load(ends.outflow, 1) * own[2] * in0)
         store(response.g11, 0, load(ends.outflow, 1) * own[1] * in1)
     return True
+
+
+@implements(interface.inject, Modal)
+def inject(stepper: Modal, tile: int, restart: int, levels: Array, slot: int) -> None:
+    table, carried, free = stepper.table, stepper.carried[stepper.counts[1]], stepper.ends[0].free
+    free0, free1 = load(free, 0), load(free, 1)
+    for source in range(len(levels)):
+        level, earlier = load(levels[source], slot), load(stepper.levels, source)
+        store(stepper.levels, source, level)
+        for mode in range(len(table)):
+            first = _COLUMNS * mode
+            gain = load(table, first + _GAIN)
+            less_lag = fma(-load(table, first + _DECAY), gain, load(table, first + _CARRY))
+            share = load(stepper.modes[tile, mode], PROPERTIES + source)
+            added = share * fma(gain, level, less_lag * earlier)
+            store(carried, mode, load(carried, mode) + added)
+            free0 = fma(load(table, first + _LEFT), added, free0)
+            free1 = fma(load(table, first + _RIGHT), added, free1)
+    store(free, 0, free0)
+    store(free, 1, free1)
 
 
 @implements(interface.predict, Modal)

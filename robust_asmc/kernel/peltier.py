@@ -6,7 +6,7 @@ joule = R / (2σ). It is least at I = -T / (2 joule), the cooling limit.
 
 from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.tiles import Record, record
-from robust_asmc.kernel.vector import Vec, clamp, fma, load, maximum, minimum, sqrt
+from robust_asmc.kernel.vector import Vec, clamp, fma, load, maximum, sqrt
 
 MODULES = record(per_end="target joule equilibrium nominal_joule coldest feedforward current_limit")
 """`equilibrium` is the input that holds the true beam at `target`, in kelvin. `coldest` is the
@@ -26,13 +26,15 @@ def current_for(joule: Vec, temperature: Vec, wanted: Vec) -> Vec:
 
 
 @helper
-def input_range(modules: Record, end: int, temperature: Vec, saturation: Vec) -> tuple[Vec, Vec]:
+def input_range(
+    modules: Record, end: int, temperature: Vec, limits: tuple[Vec, Vec]
+) -> tuple[Vec, Vec]:
     """The inputs that the controller believes it can reach."""
     joule, limit = load(modules.nominal_joule, end), load(modules.current_limit, end)
     coldest = maximum(load(modules.coldest, end) * temperature, -limit)
     return (
-        maximum(module_input(joule, temperature, coldest), -saturation),
-        minimum(module_input(joule, temperature, limit), saturation),
+        clamp(module_input(joule, temperature, coldest), limits[0], limits[1]),
+        clamp(module_input(joule, temperature, limit), limits[0], limits[1]),
     )
 
 

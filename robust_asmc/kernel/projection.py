@@ -1,9 +1,9 @@
 """Each plant's difference operator, projected onto a few states and diagonalised.
 
 The controller sees only the ends, so the states are the plant's responses to a flux at either end
-that grows like exp(σ t), for a few shifts σ, and some such responses to its initial state. This is
-a rational Krylov space. Galerkin's projection onto it keeps the operator symmetric, and matches
-the transfer functions between the ends, and their slopes, at every shift.
+that grows like exp(σ t), for a few shifts σ, and such responses to its sources and its initial
+state. This is a rational Krylov space. Galerkin's projection onto it keeps the operator symmetric,
+and matches the transfer functions between the ends, and their slopes, at every shift.
 
 The plant is given as a chain, as in statics.py.
 """
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from robust_asmc.kernel import eigen
 from robust_asmc.kernel.eigen import Decomposition, diagonalise, tridiagonalise
 from robust_asmc.kernel.jit import helper, kernel
-from robust_asmc.kernel.modal import INITIAL, LEFT, PROPERTIES, RATE, RIGHT
+from robust_asmc.kernel.modal import INITIAL, RATE
 from robust_asmc.kernel.statics import back_substitute, eliminate
 from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros
 from robust_asmc.kernel.vector import Vec, fma, load, splat, sqrt, store, where
@@ -29,13 +29,13 @@ class Projection(NamedTuple):
     decomposition: Decomposition
 
 
-def allocate(nodes: int, states: int, shapes: bool) -> Projection:
+def allocate(nodes: int, states: int, sources: int, shapes: bool) -> Projection:
     return Projection(
         aligned_zeros(states, nodes, LANES),
         aligned_zeros(nodes, LANES),
         aligned_zeros(nodes, 2, LANES),
         aligned_zeros(states, states, LANES),
-        eigen.allocate(states, 3 + states * shapes),
+        eigen.allocate(states, 3 + sources + states * shapes),
     )
 
 
@@ -79,19 +79,28 @@ def _orthonormalise(work: Projection, mass: Array, state: int) -> None:
 
 @helper
 def _span(
-    work: Projection, links: Array, sink: Array, mass: Array, initial: Array, shifts: Array
+    work: Projection,
+    links: Array,
+    sink: Array,
+    mass: Array,
+    initial: Array,
+    sources: Array,
+    shifts: Array,
 ) -> None:
-    basis, last, state = work.basis, len(sink) - 1, 0
-    own = len(basis) - 2 * len(shifts)
+    basis, last, state, inputs = work.basis, len(sink) - 1, 0, 2 + len(sources)
+    own = len(basis) - inputs * len(shifts)
     for index in range(len(shifts)):
         eliminate(links, sink, mass, load(shifts, index), work.factors)
-        for source in range(3 if index + 1 < own else 2):
+        for cause in range(inputs + 1 if index + 1 < own else inputs):
             vector = basis[state]
-            if source == 2:
+            if cause == inputs:
                 _weigh(mass, initial, vector)
+            elif cause >= 2:
+                for node in range(last + 1):
+                    store(vector, node, load(sources[cause - 2], node))
             else:
                 for node in range(last + 1):
-                    store(vector, node, 1.0 if node == source * last else 0.0)
+                    store(vector, node, 1.0 if node == cause * last else 0.0)
             back_substitute(work.factors, vector)
             state += 1
     if own:
@@ -125,6 +134,7 @@ def reduce(
     closed_sink: Array,
     mass: Array,
     initial: Array,
+    sources: Array,
     shifts: Array,
     work: Projection,
     modes: Array,
@@ -137,26 +147,29 @@ def reduce(
     the shifts are known to clear.
     """
     basis, vectors, last = work.basis, work.decomposition.vectors, sink.shape[1] - 1
+    carried = 3 + sources.shape[1]
     for tile in range(len(sink)):
-        _span(work, conductance[tile], closed_sink[tile], mass[tile], initial[tile], shifts[tile])
-        _project(work, conductance[tile], sink[tile])
+        links, own = conductance[tile], sources[tile]
+        _span(work, links, closed_sink[tile], mass[tile], initial[tile], own, shifts[tile])
+        _project(work, links, sink[tile])
         _weigh(mass[tile], initial[tile], work.scratch)
         for state in range(len(basis)):
             store(vectors[state], 0, _dot(basis[state], work.scratch))
             store(vectors[state], 1, load(basis[state], 0))
             store(vectors[state], 2, load(basis[state], last))
-            for other in range(vectors.shape[1] - 3):
-                store(vectors[state], 3 + other, 1.0 if other == state else 0.0)
+            for source in range(len(own)):
+                store(vectors[state], 3 + source, _dot(basis[state], own[source]))
+            for other in range(vectors.shape[1] - carried):
+                store(vectors[state], carried + other, 1.0 if other == state else 0.0)
         tridiagonalise(work.matrix, work.decomposition)
         if not diagonalise(work.decomposition):
             return False
         for mode in range(len(basis)):
-            first = PROPERTIES * mode
-            store(modes[tile], first + RATE, load(work.decomposition.diagonal, mode))
-            for vector, column in enumerate((INITIAL, LEFT, RIGHT)):
-                store(modes[tile], first + column, load(vectors[mode], vector))
+            store(modes[tile, mode], RATE, load(work.decomposition.diagonal, mode))
+            for vector in range(carried):
+                store(modes[tile, mode], INITIAL + vector, load(vectors[mode], vector))
             for state in range(len(basis) if len(shapes) else 0):
-                shape, weight = shapes[tile, mode], load(vectors[mode], 3 + state)
+                shape, weight = shapes[tile, mode], load(vectors[mode], carried + state)
                 for node in range(last + 1):
                     store(shape, node, fma(weight, load(basis[state], node), load(shape, node)))
     return True

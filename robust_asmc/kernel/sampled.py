@@ -1,33 +1,37 @@
-"""Digital control: read y, hold u = -k y - M sign y, then M += T_s (γ |y| - α M).
+"""Digital control: read y, let a rule choose u, limit it and hold it.
 
 The sensor delays z, adds Gaussian noise and quantises, in that order.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_asmc.kernel import law as interface
-from robust_asmc.kernel import peltier
+from robust_asmc.kernel import peltier, rules
 from robust_asmc.kernel.continuous import stored_control
-from robust_asmc.kernel.functions import gaussian_pair
+from robust_asmc.kernel.functions import decay_integrals, gaussian_pair
 from robust_asmc.kernel.jit import helper, implements
-from robust_asmc.kernel.law import Step, adaptation_drive, switching
+from robust_asmc.kernel.law import Step, input_limits
 from robust_asmc.kernel.relay import respond
+from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import LANES, Array, Record
-from robust_asmc.kernel.vector import Vec, clamp, fma, load, maximum, nearest, splat, store, where
+from robust_asmc.kernel.vector import Vec, clamp, fma, load, nearest, splat, store, where
 
 
 class Sampled(NamedTuple):
     """Samples fall on ticks, the multiples of dt. Graded steps may lie between two ticks."""
 
     loops: Array  # `delay` is in ticks
+    rule: Any
     dt: float
     ticks_per_sample: int
     tail_start: int  # the first tick whose sample counts as chatter
     duration: float  # in ticks
     noisy: bool
     quantised: bool
+    lagging: bool
+    averaged: bool  # whether the scheme takes the input's mean
     counts: Array  # (3): the last tick, the next sample's, and 1 if the last step ended on a sample
     past: Array  # (a power of two, end, lane): a ring of end values; empty without delay
     reading: Array  # (end, lane)
@@ -51,7 +55,7 @@ def _delayed(law: Sampled, tile: int, end: int, tick: int) -> Vec:
 
 
 @helper
-def _sample_end(law: Sampled, tile: int, loop: Record, end: int, tick: int, noise: Vec) -> None:
+def _read(law: Sampled, tile: int, loop: Record, end: int, tick: int, noise: Vec) -> Vec:
     state = load(loop.state, end)
     reading = _delayed(law, tile, end, tick) if len(law.past) else state
     reading = fma(load(loop.noise, end), noise, reading)
@@ -61,31 +65,55 @@ def _sample_end(law: Sampled, tile: int, loop: Record, end: int, tick: int, nois
     if tick >= law.tail_start:
         store(loop.chatter, end, fma(state, state, load(loop.chatter, end)))
         store(loop.measured_chatter, end, fma(reading, reading, load(loop.measured_chatter, end)))
+    return reading
 
-    time = (tick + 1e-6) * law.dt  # A start on a sample instant must survive rounding.
-    running = load(loop.start, 0) <= time
-    gain = load(loop.next_gain, end)
-    drive = adaptation_drive(loop, end, reading)
-    adapted = fma(load(loop.uptake, end), drive, load(loop.retention, end) * gain)
-    store(loop.gain, end, gain)
-    store(loop.next_gain, end, where(load(loop.adapt_start, 0) <= time, adapted, gain))
 
-    wanted = switching(gain, reading) - load(loop.k, end) * reading
-    limit = where(running, load(loop.saturation, end), 0.0)
+@helper
+def _room(
+    law: Sampled, tile: int, loop: Record, end: int, running: Vec, reading: Vec
+) -> tuple[Vec, Vec, Vec]:
+    """The least and the greatest input, and the feedforward that is added to the rule's."""
+    limits = input_limits(loop, end, running)
+    if len(law.modules) == 0:
+        return limits[0], limits[1], splat(0.0)
+    modules = law.modules[tile]
+    temperature = peltier.absolute_temperature(modules, end, reading)
+    least, most = peltier.input_range(modules, end, temperature, limits)
+    return least, most, load(modules.feedforward, end)
+
+
+@helper
+def _hold(
+    law: Sampled, tile: int, loop: Record, end: int, sample: rules.Sample, room: Any, wanted: Vec
+) -> None:
+    tick, _, running, _, readings = sample
+    wanted = wanted + room[2]
+    control = clamp(wanted, room[0], room[1])
     if len(law.modules):
         modules = law.modules[tile]
-        temperature = peltier.absolute_temperature(modules, end, reading)
-        least, most = peltier.input_range(modules, end, temperature, limit)
-        wanted = wanted + load(modules.feedforward, end)
-        control = clamp(wanted, least, most)
+        temperature = peltier.absolute_temperature(modules, end, readings[end])
         store(loop.current, end, peltier.command_current(modules, end, temperature, control))
-    else:
-        control = clamp(wanted, -limit, limit)
     store(loop.control, end, control)
     held = law.dt * min(float(law.ticks_per_sample), law.duration - tick)
     at_limit = running & (abs(control - wanted) > 0.0)
     store(loop.saturated, end, load(loop.saturated, end) + where(at_limit, held, 0.0))
     store(loop.effort, 0, fma(held * control, control, load(loop.effort, 0)))
+
+
+@helper
+def _sample(law: Sampled, tile: int, loop: Record, tick: int) -> None:
+    noise0 = noise1 = splat(0.0)
+    if law.noisy:
+        # Counted in units of 0.1 µs, so that any controller meets the same noise at one time.
+        noise0, noise1 = gaussian_pair(load(loop.noise_key, 0), np.rint(tick * law.dt * 1e7))
+    y0, y1 = _read(law, tile, loop, 0, tick, noise0), _read(law, tile, loop, 1, tick, noise1)
+    late = (tick + 1e-6) * law.dt  # A start on a sample instant must survive rounding.
+    running, adapting = load(loop.start, 0) <= late, load(loop.adapt_start, 0) <= late
+    room0, room1 = _room(law, tile, loop, 0, running, y0), _room(law, tile, loop, 1, running, y1)
+    sample = tick, tick * law.dt, running, adapting, (y0, y1)
+    u0, u1 = rules.decide(law.rule, tile, loop, sample, (room0, room1))
+    _hold(law, tile, loop, 0, sample, room0, u0)
+    _hold(law, tile, loop, 1, sample, room1, u1)
 
 
 @helper
@@ -96,41 +124,38 @@ def _observe(law: Sampled, tile: int, loop: Record, tick: int) -> None:
             store(law.past, 2 * (tick & (len(law.past) - 1)) + end, load(loop.state, end))
     if tick == law.counts[1]:
         law.counts[1], law.counts[2] = tick + law.ticks_per_sample, 1
-        noise0 = noise1 = splat(0.0)
-        if law.noisy:
-            # Counted in units of 0.1 µs, so that any controller meets the same noise at one time.
-            noise0, noise1 = gaussian_pair(load(loop.noise_key, 0), np.rint(tick * law.dt * 1e7))
-        _sample_end(law, tile, loop, 0, tick, noise0)
-        _sample_end(law, tile, loop, 1, tick, noise1)
+        _sample(law, tile, loop, tick)
 
 
 @helper
 def _held_input(law: Sampled, tile: int, loop: Record, end: int) -> Vec:
-    if len(law.modules) == 0:
-        return load(loop.control, end)
-    modules = law.modules[tile]
-    temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
-    return peltier.error_input(modules, end, temperature, load(loop.current, end))
+    held = load(loop.control, end)
+    if len(law.modules):
+        modules = law.modules[tile]
+        temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
+        held = peltier.error_input(modules, end, temperature, load(loop.current, end))
+    if law.lagging:
+        behind = load(loop.actuator, end) - held
+        behind = where(abs(behind) < NEGLIGIBLE, 0.0, behind)
+        store(loop.actuator, end, fma(load(loop.lag_kept, end), behind, held))
+        held = fma(load(loop.lag_left, end), behind, held)
+    return held
 
 
 @implements(interface.begin, Sampled)
 def begin(law: Sampled, tile: int, loop: Record) -> None:
-    for end in range(2):
-        store(loop.next_gain, end, load(loop.gain, end))
-        store(loop.retention, end, maximum(1.0 - _period(law) * load(loop.alpha, end), 0.0))
-        store(loop.uptake, end, _period(law) * load(loop.gamma, end))
+    rules.begin(law.rule, tile, loop)
     law.counts[1] = 0
     _observe(law, tile, loop, 0)
 
 
-@helper
-def _period(law: Sampled) -> float:
-    return law.ticks_per_sample * law.dt
-
-
 @implements(interface.resize, Sampled)
 def resize(law: Sampled, loop: Record, response: Record, stretch: Record, h: float) -> None:
-    """The law keeps its own period, whatever the step."""
+    """The rule keeps its own period, whatever the step. A lag follows the held input exactly."""
+    for end in range(2):
+        decay, mean, _ = decay_integrals(h / load(loop.lag, end))
+        store(loop.lag_kept, end, decay)
+        store(loop.lag_left, end, mean if law.averaged else decay)
 
 
 @implements(interface.restarts, Sampled)

@@ -1,4 +1,4 @@
-"""Boundary disturbances ψ_i(t), generated for a block of steps at a time.
+"""Disturbances, generated for a block of steps at a time.
 
 A step takes ψ's mean over a window one step long, so that nothing can fall between two steps.
 Each block starts afresh from the absolute time, so nothing drifts, and another step size meets
@@ -33,13 +33,13 @@ TERM = record("amplitude start stop phase frequency sweep key")
 
 class Signals(NamedTuple):
     terms: Array  # (tile, term) of TERM
-    layout: Array  # (term, 4): kind, end, and a table's first and last row
+    layout: Array  # (term, 4): kind, channel, and a table's first and last row
     table: Array  # (row, 2): time and value of every recorded signal
     lead: float  # where in the step the window's middle lies, from 0 to 1
     reach: float  # half the window, in steps; 0 reads ψ at an instant
     nudge: float  # for an instant, which side of a jump that falls on it the step belongs to
     shape: Array  # (BLOCK, lane): scratch for one term
-    block: Array  # (BLOCK, end, lane), the output
+    block: Array  # (channel, BLOCK, lane), the output: ψ at each end, then the sources
 
 
 Times = tuple[float, float, float, float, int]
@@ -154,11 +154,11 @@ def _recorded(signals: Signals, first: int, last: int, times: Times) -> None:
 
 
 @helper
-def _add(signals: Signals, term: Record, end: int, times: Times) -> None:
+def _add(signals: Signals, term: Record, channel: int, times: Times) -> None:
     """Add the shape, times the share of each window in which the term acts."""
     start, stop, amplitude = load(term.start, 0), load(term.stop, 0), load(term.amplitude, 0)
     begins, ends = _window(times, 0)[0], _window(times, times[4] - 1)[1]
-    gated, block = anywhere((start > begins) | (stop <= ends)), signals.block
+    gated, block = anywhere((start > begins) | (stop <= ends)), signals.block[channel]
     for slot in range(times[4]):
         size = amplitude
         if gated:
@@ -166,8 +166,7 @@ def _add(signals: Signals, term: Record, end: int, times: Times) -> None:
             overlap = maximum(minimum(stop, late) - maximum(start, early), 0.0)
             share = overlap / max(late - early, 1e-300)
             size = where((start <= early) & (stop > late), amplitude, share * amplitude)
-        row = 2 * slot + end
-        store(block, row, fma(size, load(signals.shape, slot), load(block, row)))
+        store(block, slot, fma(size, load(signals.shape, slot), load(block, slot)))
 
 
 @helper
@@ -175,8 +174,9 @@ def fill_block(
     signals: Signals, tile: int, stretch: Record, first: int, count: int, dt: float
 ) -> None:
     """Sum every term over `count` steps of a stretch, from its step number `first`."""
-    for row in range(2 * count):
-        store(signals.block, row, 0.0)
+    for channel in range(len(signals.block)):
+        for slot in range(count):
+            store(signals.block[channel], slot, 0.0)
     h = stretch.size * dt
     middle = (stretch.start + (first + signals.lead) * stretch.size) * dt
     times = middle, h, signals.reach * h, stretch.until * dt, count

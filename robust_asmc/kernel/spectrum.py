@@ -2,7 +2,7 @@
 
 from robust_asmc.kernel.eigen import Decomposition, diagonalise, to_nodes
 from robust_asmc.kernel.jit import kernel
-from robust_asmc.kernel.modal import INITIAL, LEFT, RATE, RIGHT
+from robust_asmc.kernel.modal import INITIAL, RATE
 from robust_asmc.kernel.stepper import Operator
 from robust_asmc.kernel.tiles import Array
 from robust_asmc.kernel.vector import load, store
@@ -20,12 +20,14 @@ def decompose(operator: Operator, work: Decomposition, modes: Array, fields: Arr
             store(work.vectors[node], 0, load(operator.initial[tile], node))
             store(work.vectors[node], 1, 1.0 if node == 0 else 0.0)
             store(work.vectors[node], 2, 1.0 if node == last else 0.0)
+            for source in range(operator.sources.shape[1]):
+                store(work.vectors[node], 3 + source, load(operator.sources[tile, source], node))
         if not diagonalise(work):
             return False
         for mode in range(last + 1):
             store(modes[tile, mode], RATE, load(work.diagonal, mode))
-            for vector, column in enumerate((INITIAL, LEFT, RIGHT)):
-                store(modes[tile, mode], column, load(work.vectors[mode], vector))
+            for vector in range(work.vectors.shape[1]):
+                store(modes[tile, mode], INITIAL + vector, load(work.vectors[mode], vector))
         for time in range(fields.shape[1]):
             to_nodes(work, fields[tile, time])
     return True

@@ -4,6 +4,7 @@ Every scheme advances the same semi-discrete plant, written for ζ = √mass · 
 matrix is symmetric:
 
     ζ_j' = coupling_{j-1} ζ_{j-1} - diagonal_j ζ_j + coupling_j ζ_{j+1} + inflow_i f_i at end i
+           + Σ sources_sj g_s
 
 A step has two halves. `predict` gives the new end values for f = 0, to which an input f adds
 `response` times f. The control law then chooses f, and `correct` completes the step.
@@ -28,6 +29,7 @@ class Operator(NamedTuple):
     diagonal: Array  # (tile, node, lane)
     coupling: Array  # (tile, node - 1, lane)
     initial: Array  # (tile, node, lane)
+    sources: Array  # (tile, source, node, lane)
     ends: Array  # (tile) of ENDS
 
 
@@ -41,6 +43,11 @@ def resize(stepper: Any, tile: int, stretch: Record, h: float) -> bool:
 
     Its element 1 serves restarted steps. Returns false if the matrix cannot be decomposed.
     """
+    raise NotImplementedError
+
+
+def inject(stepper: Any, tile: int, restart: int, levels: Array, slot: int) -> None:
+    """Take in the sources of the next step, before `predict`. Their g is `levels[:, slot]`."""
     raise NotImplementedError
 
 

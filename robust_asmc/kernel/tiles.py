@@ -31,7 +31,7 @@ def aligned_zeros(*shape: int, dtype: DTypeLike = float) -> Array:
 
 
 def _tile_view(values: Array) -> Array:
-    return np.moveaxis(values.reshape(*values.shape[:-1], -1, LANES), -2, 0)
+    return np.moveaxis(values.reshape(*values.shape[:-1], values.shape[-1] // LANES, LANES), -2, 0)
 
 
 def to_tiles(values: Array) -> Array:

@@ -97,6 +97,7 @@ _OPERATORS: list[Any] = [
     (operator.le, _MASK, _MIXED, _comparison("<=")),
     (operator.gt, _MASK, _MIXED, _comparison(">")),
     (operator.ge, _MASK, _MIXED, _comparison(">=")),
+    (operator.eq, _MASK, _MIXED, _comparison("==")),
     (operator.and_, _MASK, [(_MASK, _MASK)], ir.IRBuilder.and_),
     (operator.or_, _MASK, [(_MASK, _MASK)], ir.IRBuilder.or_),
 ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.model import theorem
 from robust_asmc.model.plants import Plants, shape_peak
 from robust_asmc.model.sampling import draw
@@ -22,7 +23,7 @@ def _pair(problem: Problem, key: str) -> tuple[Floats, Floats]:
 
 def _set_bounds(problem: Problem) -> Bounds:
     disturbance = np.zeros(2)
-    for index, end in problem.terms:
+    for index, end in (term for term in problem.terms if term[1] != INSIDE):
         size = max(map(abs, problem.extent(f"disturbance.{index}.amplitude.{end}", tail=0.0)))
         disturbance[end] += size * shape_peak(problem, index)
     if problem.spec.beam:
@@ -68,12 +69,16 @@ def _assumptions(problem: Problem, bounds: Bounds) -> list[Hypothesis]:
         f"λ_M = {bounds.reaction_max:.4g} must be below π² θ_m / 4 = "
         f"{POINCARE * bounds.diffusion_min:.4g}"
     )
+    if "plant.length" in problem.quantities:
+        reaction += ", with θ over the length squared"
     if not smooth:
         reaction += "; θ must be C¹, but its expression can have a kink"
     robin = ", ".join(
         f"a_{end} ≥ {bounds.a_min[end]:.4g}, b_{end} ≤ {bounds.b_max[end]:.4g}" for end in (0, 1)
     )
     sizes = ", ".join(f"Φ_{end} = {bounds.disturbance[end]:.4g}" for end in (0, 1))
+    if inside := ", ".join(f"disturbance.{index}" for index in problem.sources):
+        sizes = f"the theorem has disturbances at the ends alone, and {inside} can act inside"
     return [
         _unless_unbounded(
             _unbounded(problem, "plant.diffusion", "plant.reaction"),
@@ -83,7 +88,7 @@ def _assumptions(problem: Problem, bounds: Bounds) -> list[Hypothesis]:
             _unbounded(problem, "plant.a.", "plant.b."), _hypothesis("Assumption 2", True, robin)
         ),
         _unless_unbounded(
-            _unbounded(problem, ".amplitude."), _hypothesis("Assumption 3", True, sizes)
+            _unbounded(problem, ".amplitude."), _hypothesis("Assumption 3", not inside, sizes)
         ),
     ]
 
@@ -118,7 +123,11 @@ def _finite(value: Any) -> float | None:
 
 def coverage(problem: Problem, controller: str) -> dict[str, Any]:
     """The theorem's hypotheses and constants for one controller, as plain data."""
-    key = f"controller.{controller}"
+    key, constants = f"controller.{controller}", dict.fromkeys(("beta", "rho", "eta", "bound"))
+    if law := problem.spec.controller[controller].law:
+        other = _hypothesis("The paper's law", False, "the theorem is about that law alone")
+        found = {"law": law, "covered": False, "hypotheses": [other], "smallest_k": [None, None]}
+        return found | constants
     with np.errstate(all="ignore"):
         bounds = _set_bounds(problem)
         k, gamma, alpha = (_pair(problem, f"{key}.{name}") for name in ("k", "gamma", "alpha"))
@@ -144,7 +153,6 @@ def coverage(problem: Problem, controller: str) -> dict[str, Any]:
             holds = margin > 0 if strict else margin >= 0
             hypotheses.append(_hypothesis(f"Gain k_{end}", holds, detail, margin))
         covered = all(hypothesis["holds"] for hypothesis in hypotheses)
-        constants = dict.fromkeys(("beta", "rho", "eta", "bound"))
         if covered:
             constants |= {"beta": _finite(bounds.beta(k[0][0])), "bound": 0.0}
         if covered and bidirectional:

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import Array
-from robust_asmc.model.plants import Plants, shape_peak
+from robust_asmc.model.plants import Plants
 from robust_asmc.tables.reading import Columns
 
 _MINOR = 0.02  # A term under this share of all that lasts sets no time scale.
@@ -46,29 +47,35 @@ def _period(plants: Plants, index: int, end: int) -> Floats:
 
 
 def _extent(plants: Plants, index: int, end: int) -> tuple[Floats, Floats, Floats]:
-    """A term's largest magnitude, its start and its stop."""
+    """A term's size at each end, its start and its stop."""
     key = f"disturbance.{index}"
     start, stop = plants.scalar(f"{key}.start.{end}"), plants.scalar(f"{key}.stop.{end}", np.inf)
     if record := plants.problem.tables.get(key):
         onset, silence = _active_span(record)
         start, stop = np.maximum(start, onset), np.minimum(stop, silence)
-    return np.abs(plants.amplitude(index, end)) * shape_peak(plants.problem, index), start, stop
+    return plants.size_at_ends(index, end), start, stop
 
 
 def forcing(plants: Plants, controller: str) -> Forcing:
     problem, key = plants.problem, f"controller.{controller}"
     duration = problem.spec.solver.duration
     level = np.abs(plants.pair("beam.feedforward") - plants.pair("beam.equilibrium"))
-    lopsided = level[0] + level[1] > 0
+    least, most = (plants.pair(f"{key}.{name}_input") for name in ("min", "max"))
+    level += np.maximum(np.maximum(least, -most), 0)
+    controls = problem.spec.controller[controller]
+    uneven = any(key is not None for key in (controls.law, controls.min_input, controls.max_input))
+    lopsided = (level[0] + level[1] > 0) | uneven
+    if controls.law:
+        level += NEGLIGIBLE  # It may drive the plant by itself.
     began = np.maximum(plants.scalar(f"{key}.start"), plants.scalar(f"{key}.adapt_start"))
     ended, period, wave = np.zeros((3, plants.count))
     beats, swept = np.zeros((2, plants.count), bool)
     terms = [(index, end, *_extent(plants, index, end)) for index, end in problem.terms]
-    for _, end, size, _, stop in terms:
-        ended = np.maximum(ended, np.where((size > 0) & (stop < duration), stop, 0))
-        level[end] += size * (stop >= duration)
+    for _, _, size, _, stop in terms:
+        ended = np.maximum(ended, np.where(size.any(axis=0) & (stop < duration), stop, 0))
+        level += size * (stop >= duration)
     for index, end, size, start, stop in terms:
-        counts = (stop >= duration) & (size > _MINOR * level.max(axis=0))
+        counts = (stop >= duration) & (size.max(axis=0) > _MINOR * level.max(axis=0))
         kind, own = problem.spec.disturbance[index].kind, _period(plants, index, end) * counts
         began, period = np.maximum(began, start * counts), np.maximum(period, own)
         lopsided |= counts & (own == 0)

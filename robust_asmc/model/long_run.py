@@ -15,6 +15,7 @@ from robust_asmc.model.statics import growth_rate
 AMPLE = 4.0  # Time constants: under 2% of a transient is left.
 NEUTRAL = 1e-9  # A rate times the duration that is zero but for rounding.
 _HELD = 1e60  # A gain that holds its end at zero.
+_EVIDENT = 40.0  # Time constants in which a mode grows from rounding errors into plain view.
 _HEAVY_SATURATION = 0.3
 
 
@@ -25,6 +26,7 @@ class LongRun(NamedTuple):
     fragile: Array  # undisturbed, and held only by a switching gain that leaks away
     aged: Array  # whether the run outlasts that mode, and shows the slowest term's peak
     duration: Floats  # one that would, with a margin
+    partial: bool  # whether the loop has states of its own, which may be slower still
 
 
 def long_run(
@@ -56,6 +58,9 @@ def long_run(
     elapsed, relay = duration - drive.began, (gamma > 0) | (initial_gain > 0)
     holds = (gamma > 0) | (relay & grows(proportional_rate))
     gain = k + np.divide(gamma, alpha, out=_HELD * holds, where=alpha > gamma / _HELD)
+    if written := spec.controller[controller].law is not None:
+        # Nothing is known of a written law, so it is credited with holding both ends.
+        relay, gain = np.ones_like(relay), gain + _HELD
     slow = -proportional_rate * elapsed < 3 * AMPLE
     rate = rate_under(gain, slow & (relay[0] | relay[1]), proportional_rate)
 
@@ -63,13 +68,27 @@ def long_run(
     best = rate_under(gain + _HELD * relay, grows(rate) & (relay[0] | relay[1]), rate)
     fragile = grows(rate) & ~drive.level.any(axis=0)
 
+    if written:
+        # It may yet hold that mode from the other end, but only a long run could show so.
+        fragile, best = grows(best) & (best * elapsed < _EVIDENT), np.zeros_like(best)
+
     limited = saturated_share > _HEAVY_SATURATION
     rate = rate_under(gain * ~limited, limited[0] | limited[1], rate)
+    lag = plants.pair("plant.actuator_lag").max(axis=0)
+    rate = np.maximum(rate, np.divide(-1, lag, out=np.full_like(lag, -np.inf), where=lag > 0))
     speed = np.maximum(np.abs(rate), NEUTRAL / duration)
     aged = (speed * elapsed >= AMPLE) & (np.minimum(elapsed, tail * duration) >= drive.period)
     settling = np.maximum(drive.began, drive.ended) + 1.5 * AMPLE / speed
     enough = np.maximum(settling / max(1 - tail, 0.25), drive.period / tail)
-    return LongRun(drive, rate, grows(best), fragile, aged, enough)
+    return LongRun(
+        drive,
+        rate,
+        grows(best),
+        fragile,
+        aged,
+        enough,
+        written or plants.problem.largest("plant.actuator_lag") > 0,
+    )
 
 
 def in_whole_runs(needed: Floats, duration: float) -> Floats:

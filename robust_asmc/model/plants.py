@@ -9,12 +9,14 @@ from robust_asmc import limits
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import along, extremes
-from robust_asmc.campaign.schema import Recorded
+from robust_asmc.campaign.schema import INSIDE, Recorded
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
 from robust_asmc.model.features import thin_features
-from robust_asmc.model.mesh import Chain, Mesh, make_chain
+from robust_asmc.model.mesh import Chain, Mesh, make_chain, make_mesh
 from robust_asmc.wording import shown
+
+_SURVEY = make_mesh("uniform", 64)
 
 
 class Plants:
@@ -106,18 +108,44 @@ class Plants:
             self.pair("beam.end_mass"),
         )
 
+    def sources(self, mesh: Mesh) -> Floats:
+        """Shaped (source, node, plant): what a unit signal feeds into each node."""
+        keys = self.problem.source_profiles
+        fed = np.empty((len(keys), len(mesh.nodes), self.count))
+        for row, key in zip(fed, keys, strict=True):
+            row[:] = mesh.widths[:, None] * self.at_nodes(key, mesh)
+        return fed
+
     def amplitude(self, index: int, end: int) -> Floats:
-        """A disturbance term's amplitude in the units of u. A beam's is given in watts."""
-        amplitude = self.scalar(f"disturbance.{index}.amplitude.{end}")
-        return amplitude / self.scalar(f"beam.seebeck.{end}", default=1.0)
+        """In the units of u, or inside those of z_t. A beam's is given in W, or inside in W/m."""
+        unit = "beam.capacity" if end == INSIDE else f"beam.seebeck.{end}"
+        return self.scalar(f"disturbance.{index}.amplitude.{end}") / self.scalar(unit, default=1.0)
+
+    def peak(self, index: int, end: int) -> Floats:
+        """The largest magnitude of a disturbance term."""
+        return np.asarray(np.abs(self.amplitude(index, end)) * shape_peak(self.problem, index))
+
+    def size_at_ends(self, index: int, end: int) -> Floats:
+        """A term's peak. A source counts as the inputs that would carry its flux away."""
+        if end != INSIDE:
+            return np.outer(np.eye(2)[end], self.peak(index, end))
+        means = abs(self.at_nodes(self.problem.sources[index], _SURVEY))
+        flux = self.peak(index, end) * np.cumsum(_SURVEY.widths[:, None] * means, axis=0)[-1]
+        return np.asarray(flux / (2 * self.admittance))
+
+    def _summed_sizes(self, terms: list[tuple[int, int]]) -> Floats:
+        return sum((self.size_at_ends(*term) for term in terms), np.zeros((2, self.count)))
 
     @cached_property
     def disturbance_bound(self) -> Floats:
         """Φ_i, the sum of the amplitudes at each end."""
-        bound = np.zeros((2, self.count))
-        for index, end in self.problem.terms:
-            bound[end] += np.abs(self.amplitude(index, end)) * shape_peak(self.problem, index)
-        return bound
+        return self._summed_sizes([term for term in self.problem.terms if term[1] != INSIDE])
+
+    @cached_property
+    def forcing_size(self) -> Floats:
+        """Φ_i, with the sources counted in."""
+        inside = self._summed_sizes([(index, INSIDE) for index in self.problem.sources])
+        return self.disturbance_bound + inside
 
 
 def shape_peak(problem: Problem, index: int) -> float:

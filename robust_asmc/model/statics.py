@@ -1,11 +1,9 @@
 """What a chain does in the long run: its slowest mode and its steady state."""
 
-import numpy as np
-
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.kernel import statics
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pad_to_tiles, to_tiles
-from robust_asmc.model.mesh import END_NODES, Chain
+from robust_asmc.model.mesh import Chain
 
 
 def _tiled(*arrays: Floats) -> list[Floats]:
@@ -20,10 +18,8 @@ def growth_rate(chain: Chain) -> Floats:
     return rate.ravel()[: chain.sink.shape[1]]
 
 
-def steady_state(chain: Chain, inputs: Floats) -> Floats:
-    """z, shaped (node, plant), under constant inputs shaped (end, plant)."""
-    source = np.zeros_like(chain.sink)
-    source[END_NODES] = chain.admittance * inputs
+def steady_state(chain: Chain, source: Floats) -> Floats:
+    """z under a constant flux into each node. Both are shaped (node, plant)."""
     conductance, sink, state = _tiled(chain.conductance, chain.sink, source)
     statics.steady_state(conductance, sink, state, aligned_zeros(sink.shape[1], 2, LANES))
     return from_tiles(state).T[:, : chain.sink.shape[1]]

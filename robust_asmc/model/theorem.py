@@ -69,8 +69,10 @@ def departures(problem: Problem, controller: str) -> list[str]:
     """What, for all plants alike, differs from the continuous, ideal loop of the theorem."""
     settings = problem.spec.controller[controller]
     found = {
+        "the law is not the paper's": settings.law is not None,
         "the control is sampled": settings.sample_time is not None,
-        "the control saturates": settings.saturation is not None,
+        "the control saturates": settings.is_limited,
+        "the actuator lags": problem.largest("plant.actuator_lag") > 0,
         "the Peltier modules have a cooling limit": problem.spec.beam is not None,
         "the ends have a heat capacity": problem.largest("beam.end_heat_capacity") > 0,
     }
@@ -125,6 +127,7 @@ def certify(plants: Plants, bounds: Bounds, controller: str, initial_energy: Flo
     certified = (
         (monodirectional | bidirectional)
         & (has_smooth_diffusion(problem) and not departures(problem, controller))
+        & (not problem.sources)
         & (bounds.reaction_margin > 0)
         & (gamma > 0).all(axis=0)
         & (plants.pair(f"{key}.dead_zone") == 0).all(axis=0)

@@ -68,7 +68,7 @@ class Timeline:
         start, size = self.stretches["start"][index], self.stretches["size"][index]
         return np.asarray(start + (steps - self._before[index]) * size)
 
-    def _steps_to(self, positions: Floats) -> Floats:
+    def steps_to(self, positions: Floats) -> Floats:
         """How many steps lead to each position; not a whole number within a step."""
         steps = np.interp(positions, np.append(self.stretches["start"], self.total), self._before)
         return np.where(abs(steps - np.round(steps)) < 1e-7, np.round(steps), steps)
@@ -81,10 +81,10 @@ class Timeline:
             starts = first + quarters * (steps + 1 - first) // 4
             marks: NDArray[Any] = np.arange(0, steps, max(4, math.ceil(steps / 400)))
         else:
-            starts = np.ceil(self._steps_to(self.tail + quarters * (self.total - self.tail) / 4))
+            starts = np.ceil(self.steps_to(self.tail + quarters * (self.total - self.tail) / 4))
             # Segments lengthen with time, so a settling time has the same relative resolution.
             count = math.log(max(self.tail / self.stretches["size"][0], 1)) / self._resolution
-            marks = self._steps_to(self.tail * np.exp(-self._resolution * np.arange(count)))
+            marks = self.steps_to(self.tail * np.exp(-self._resolution * np.arange(count)))
         marks = np.unique(np.concatenate([[0, steps], marks, starts[starts > 0] - 1]).astype(int))
         firsts = np.minimum(np.append(0, marks + 1), steps)
         bounds = [marks, marks] if self._plain else [firsts[:-1], firsts[1:]]
@@ -93,7 +93,7 @@ class Timeline:
 
     @cached_property
     def recording(self) -> Recording:
-        steps = self._steps_to(np.linspace(0, self.total, self._points))
+        steps = self.steps_to(np.linspace(0, self.total, self._points))
         whole = steps.astype(int)
         recorded = np.unique(np.concatenate([[0], whole, whole[steps > whole] + 1]))
         return Recording(recorded, np.searchsorted(recorded, whole), steps - whole)

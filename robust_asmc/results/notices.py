@@ -99,6 +99,23 @@ def envelope_warnings(results: xr.Dataset) -> list[str]:
     ]
 
 
+def law_warnings(results: xr.Dataset) -> list[str]:
+    if "law_failed_at" not in results:
+        return []
+    warnings = []
+    for name in results["controller"].values:
+        times = results["law_failed_at"].sel(controller=name).to_series().dropna()
+        if len(times):
+            warnings.append(
+                f"{name}: the law gave NaN for {len(times):,} of {results.sizes['sample']:,} "
+                f"plants, first for plant {times.idxmin()} at t = {times.min():.6g} s. They count "
+                "as diverged. Guard its roots, logarithms and divisions with where."
+            )
+    return warnings
+
+
 def accuracy_warnings(results: xr.Dataset) -> list[str]:
     scatter = [] if _averages(results) else _scatter(results)
-    return resolution_warnings(results) + scatter + envelope_warnings(results)
+    return (
+        law_warnings(results) + resolution_warnings(results) + scatter + envelope_warnings(results)
+    )

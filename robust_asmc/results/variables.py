@@ -37,6 +37,10 @@ class Variable:
     beam_units: str | None = None
     dtype: str = "f8"
 
+    @property
+    def is_history(self) -> bool:
+        return bool({"time", "x"} & set(self.dims))
+
     def attributes(self, beam: bool) -> dict[str, str]:
         return {"long_name": self.long_name, "units": (beam and self.beam_units) or self.units}
 
@@ -88,6 +92,7 @@ VARIABLES = {
     "envelope_margin": Variable(_RUN, "share of the Lyapunov envelope left unused"),
     "growth_rate": Variable(_RUN, "largest eigenvalue under proportional feedback", "1/s"),
     "comparison_bound": Variable(_RUN, "ultimate bound by comparison", beam_units="K"),
+    "law_failed_at": Variable(_RUN, "time at which the control law gave NaN", "s"),
     "l2_norm": Variable((*_RUN, "time"), "L2 norm of z", beam_units="K"),
     "gain": Variable(_END_HISTORY, "switching gain M", beam_units="A K"),
     "boundary_state": Variable(_END_HISTORY, "z at the end", beam_units="K"),
@@ -98,7 +103,9 @@ VARIABLES = {
     "status": Variable(_RUN, "0 finished, 1 diverged", dtype="i1"),
 }
 
-ALWAYS_STORED = [name for name, v in VARIABLES.items() if not {"time", "x"} & set(v.dims)]
+ALWAYS_STORED = [
+    name for name, v in VARIABLES.items() if not v.is_history and name != "law_failed_at"
+]
 
 CHECK_VARIABLES = {
     "discretisation_error": Variable(_CHECK, "estimated relative discretisation error"),

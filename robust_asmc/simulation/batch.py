@@ -9,12 +9,12 @@ from robust_asmc.campaign.distributions import Floats
 from robust_asmc.errors import RunError
 from robust_asmc.kernel import loop
 from robust_asmc.kernel.clock import Clock
-from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.tiles import Array, pad_to_tiles
-from robust_asmc.model.loops import is_ideal_loop
+from robust_asmc.model.loops import is_ideal_loop, is_sampled
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampling import draw
 from robust_asmc.model.settings import PLAIN
+from robust_asmc.model.statics import growth_rate
 from robust_asmc.model.theorem import certify, own_bounds
 from robust_asmc.results.variables import REPLAY_VARIABLES, Arrays
 from robust_asmc.simulation import outputs, packing
@@ -49,19 +49,27 @@ def simulate_batch(
         scales = 1 + problem.spec.solver.tolerance * np.array([0, 1, -1])
     initial = plants.at_nodes("plant.initial", job.mesh)
     initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
-    signals = packing.pack_signals(job, plants)
+    signals, sources = packing.pack_signals(job, plants), plants.sources(job.mesh)
     wanted = job.variables | ({"state": REPLAY_VARIABLES["state"]} if whole_field else {})
     results = {name: variable.empty(job.sizes(count)) for name, variable in wanted.items()}
     results["inputs"][:] = inputs.T
-    cancel, ready_for = new_cancel_flag() if cancel is None else cancel, None
+    cancel = new_cancel_flag() if cancel is None else cancel
+    known_for = ready_for = None
 
     for index, controller in enumerate(job.controllers):
-        k, ideal = plants.pair(f"controller.{controller}.k"), is_ideal_loop(problem, controller)
-        if ready_for != (k.tobytes(), ideal):
-            ready_for, closed = (k.tobytes(), ideal), chain.with_feedback(k)
-            proportional = proportional_loop(job, plants, closed)
-            system = System(closed if ideal else chain, initial, closed, proportional[0])
-            scheme = job.scheme(problem, job.settings, system, bool(job.points))
+        k = plants.pair(f"controller.{controller}.k")
+        if known_for != k.tobytes():
+            known_for, closed = k.tobytes(), chain.with_feedback(k)
+            proportional = proportional_loop(job, plants, closed, sources)
+        ideal, sampled = is_ideal_loop(problem, controller), is_sampled(problem, controller)
+        if ready_for != (wanted_for := (ideal, sampled or known_for)):
+            # Between its samples a plant is in open loop, whatever the law.
+            surveyed = (chain, growth_rate(chain)) if sampled else (closed, proportional[0])
+            system = System(closed if ideal else chain, initial, sources, *surveyed)
+            ready_for, scheme = (
+                wanted_for,
+                job.scheme(problem, job.settings, system, bool(job.points)),
+            )
         timeline = job.timelines[controller]
         certificate = certify(plants, bounds, controller, initial_energy)
         law = packing.pack_law(job, plants, controller)
@@ -75,16 +83,15 @@ def simulate_batch(
             (fields, scheme.coordinates),
             scales,
         )
-        stepper, clock = (
-            scheme.stepper(isinstance(law, Sampled)),
-            Clock(timeline.stretches, timeline.dt),
-        )
+        stepper, clock = scheme.stepper(sampled), Clock(timeline.stretches, timeline.dt)
         outcome = loop.simulate(stepper, law, signals, monitor, clock, cancel)
         if outcome == loop.CANCELLED:
             raise RunError("the batch was cancelled.")
         require_decomposed(outcome != loop.NOT_DECOMPOSED)
 
         found = certificate_results(job, controller, certificate, proportional)
+        if "law_failed_at" in wanted:
+            found["law_failed_at"] = outputs.law_failures(timeline, law, monitor)
         found |= outputs.metrics(
             job, plants, controller, monitor, law.loops, certificate, chain, proportional
         )

@@ -3,8 +3,9 @@
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.model import theorem
-from robust_asmc.model.mesh import Chain
+from robust_asmc.model.mesh import END_NODES, Chain
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.statics import growth_rate, steady_state
 from robust_asmc.results.variables import Arrays
@@ -16,11 +17,17 @@ def integral(job: Job, profiles: Floats) -> Floats:
     return np.cumsum(job.mesh.widths[:, None] * profiles, axis=0)[-1]
 
 
-def proportional_loop(job: Job, plants: Plants, closed: Chain) -> tuple[Floats, Floats]:
-    """The growth rate, and the norm of the steady state under constant disturbances +Φ."""
-    rate = growth_rate(closed)
+def proportional_loop(
+    job: Job, plants: Plants, closed: Chain, sources: Floats
+) -> tuple[Floats, Floats]:
+    """The growth rate, and the steady norm with every disturbance held at its largest size."""
+    rate, feed = growth_rate(closed), np.zeros_like(closed.sink)
+    feed[END_NODES] = closed.admittance * plants.disturbance_bound
+    profiles = job.problem.source_profiles
+    for index, key in job.problem.sources.items():
+        feed += plants.peak(index, INSIDE) * abs(sources[profiles.index(key)])
     with np.errstate(all="ignore"):
-        norm = np.sqrt(integral(job, steady_state(closed, plants.disturbance_bound) ** 2))
+        norm = np.sqrt(integral(job, steady_state(closed, feed) ** 2))
     return rate, np.where(rate < 0, norm, np.nan)
 
 
@@ -30,9 +37,10 @@ def certificate_results(
     # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
     # adaptation and a late start both keep.
     applies = not theorem.departures(job.problem, controller)
+    written = job.problem.spec.controller[controller].law is not None
     return {
         "certified": certificate.certified,
         "theorem_bound": certificate.bound,
-        "growth_rate": loop[0],
+        "growth_rate": np.where(written, np.nan, loop[0]),
         "comparison_bound": np.where(applies, loop[1], np.nan),
     }

@@ -55,6 +55,10 @@ class Course:
         ebbs = (norms[TAIL - 1] > value) & (value > (1 + DRIFT) * self.halves[3])
         overshot = (drive.began > self.tail_start) & (value > (1 + DRIFT) * last)
         falls = drift.sinks(norms) & credible | transient & (ebbs | overshot)
+        if self.model.partial:
+            creeps = drift.creeps(norms)
+            rises |= creeps & (self.change > 0)
+            falls |= creeps & (self.change < 0)
         cases = {
             Trend.RISING: rises & ~self.rounding,
             # A fall with no other cause may be a slow beat, which comes back.

@@ -19,6 +19,7 @@ from robust_asmc.simulation.schemes import SCHEMES, Scheme
 _GRADING = 4
 _FEWEST_STEPS = 400
 _THIN_LAYER = 0.02
+_FEW_SOURCES = 6  # Each has states of its own in a projection.
 _SMALL_MESH = 8  # Up to here a projection has as many states as the mesh has nodes.
 
 
@@ -43,7 +44,8 @@ def dividing(problem: Problem, controller: str, longest: float) -> float:
 
 
 def _features(problem: Problem) -> list[Features]:
-    return [found for key in PROFILES if (found := thin_features(problem, key))]
+    keys = [*PROFILES, *problem.source_profiles]
+    return [found for key in keys if (found := thin_features(problem, key))]
 
 
 def _scales(problem: Problem) -> _Scales:
@@ -82,7 +84,7 @@ def _default_scheme(problem: Problem) -> str:
     continuous = any(c.sample_time is None for c in problem.spec.controller.values())
     if solver.cells and solver.cells <= _SMALL_MESH:
         return "implicit" if continuous else "exponential"
-    return "reduced"
+    return "reduced" if len(problem.source_profiles) <= _FEW_SOURCES else "implicit"
 
 
 def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Guide, float]:

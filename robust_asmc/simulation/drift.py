@@ -8,7 +8,7 @@ from robust_asmc.kernel.tiles import Array
 
 DRIFT = 0.05
 _STRICTLY = 1 + 1e-9
-_FURTHEST = 20.0
+_FURTHEST, _FURTHEST_CREEP = 20.0, 100.0
 _PAST_BEATS, _PAST_NOISE = 1.5, 2.5
 
 
@@ -50,6 +50,15 @@ def is_marked(peaks: Floats, beats: Array) -> Array:
     factor = np.maximum(peaks[-1] / before.max(axis=0), before.min(axis=0) / peaks[-1])
     long = ascends(recent) | descends(recent)
     return np.where(beats, long & (factor > _PAST_BEATS), long | (factor > _PAST_NOISE))
+
+
+def creeps(peaks: Floats) -> Array:
+    """Whether a slow, even change would add up to drift. It needs no model of the loop."""
+    recent = peaks[BEFORE_TAIL:]
+    earlier, later = np.abs(recent[3] - recent[0]), np.abs(recent[7] - recent[4])
+    # A wave's peaks fall unevenly into the windows, so a change that seems to halve may be steady.
+    to_come = later * np.where(later > earlier / 2, _FURTHEST_CREEP, 1)
+    return np.asarray((ascends(recent) | descends(recent)) & (to_come > DRIFT * peaks[-1]))
 
 
 def keeps_rising(peaks: Floats) -> Array:

@@ -51,8 +51,12 @@ def assess(
         trend = norm.trend(gains)
         needed = in_whole_runs(np.fmax(model.duration, gains.duration), spec.solver.duration)
         mismatch = np.abs(plants.pair("beam.feedforward") - plants.pair("beam.equilibrium"))
-        needless = 2 * (plants.disturbance_bound + mismatch) < seen.final_gain
+        needless = 2 * (plants.forcing_size + mismatch) < seen.final_gain
         runaway = (drift.keeps_rising(seen.gains) & needless).any(axis=0)
+        if spec.controller[controller].law:
+            # A gain that is still on its way may take the norm up or down.
+            moving = drift.creeps(seen.gains).any(axis=0) & ~norm.rounding
+            trend[moving & (trend == Trend.STEADY)] = Trend.UNCLEAR
 
     lowered = (trend == Trend.FALLING) | gains.learning & ~norm.rounding
     raised = (trend == Trend.RISING) | gains.leaking | gains.overfed & ~norm.rounding
@@ -70,7 +74,8 @@ def assess(
         Trend.FALLING: lowered & (spec.record.tail < 1),
     }
     trend = np.select(list(cases.values()), list(cases), Trend.STEADY)
-    adapts = plants.pair(f"controller.{controller}.gamma").any(axis=0)
+    law = spec.law_of(controller)
+    adapts = plants.pair(f"controller.{controller}.gamma").any(axis=0) | bool(law and law.gain)
     return {
         "trend": trend,
         "settled": np.isin(trend, SETTLED),

@@ -12,7 +12,7 @@ from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.settings import Settings
 from robust_asmc.model.timeline import Timeline
-from robust_asmc.results.variables import ALWAYS_STORED, CHECKED_METRICS, VARIABLES, Variable
+from robust_asmc.results.variables import CHECKED_METRICS, VARIABLES, Variable
 from robust_asmc.simulation.schemes import SCHEMES, Scheme
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
@@ -50,10 +50,12 @@ class Job:
     @cached_property
     def variables(self) -> dict[str, Variable]:
         """The results that this job gives for each plant."""
+        has_law = any(controller.law for controller in self.problem.spec.controller.values())
+        present = {"current": self.is_beam, "law_failed_at": has_law}
         return {
             name: variable
             for name, variable in VARIABLES.items()
-            if (self.points or name in ALWAYS_STORED) and (self.is_beam or name != "current")
+            if (self.points or not variable.is_history) and present.get(name, True)
         }
 
     def coordinates(self, samples: Any) -> dict[str, Any]:

@@ -1,14 +1,18 @@
 """Setting up the kernel's monitor, and turning what it saw into results."""
 
+from typing import Any
+
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.kernel.monitor import CHANNELS, HISTORY_ROWS, TAIL, TALLY, WINDOWS, Monitor
+from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, from_tiles, pack
 from robust_asmc.model.mesh import Chain
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.theorem import Certificate
+from robust_asmc.model.timeline import Timeline
 from robust_asmc.results.variables import DIVERGED, FINISHED, Arrays
 from robust_asmc.simulation.horizon import Observed, assess
 from robust_asmc.simulation.job import Job
@@ -21,7 +25,7 @@ _ROUNDING = 1e-9
 def _forced_norm(plants: Plants, controller: str) -> Floats:
     """Roughly the size of z that the disturbances would cause without the relay."""
     stiffness = plants.pair(f"controller.{controller}.k") + abs(plants.pair("plant.a"))
-    return np.asarray((plants.disturbance_bound / (stiffness + plants.pair("plant.b"))).max(axis=0))
+    return np.asarray((plants.forcing_size / (stiffness + plants.pair("plant.b"))).max(axis=0))
 
 
 def make_monitor(
@@ -36,7 +40,7 @@ def make_monitor(
     """`field_shape` is how many of the last recorded states to keep, and their coordinates."""
     timeline, tiles = job.timelines[controller], plants.count // LANES
     segments, recorded = timeline.segments, timeline.recording.steps
-    scale = np.maximum(np.maximum(initial_energy, 1), plants.disturbance_bound.max(axis=0) ** 2)
+    scale = np.maximum(np.maximum(initial_energy, 1), plants.forcing_size.max(axis=0) ** 2)
     rounding = (_ROUNDING * _forced_norm(plants, controller)) ** 2 + NEGLIGIBLE
     tallies = pack(
         TALLY,
@@ -63,6 +67,18 @@ def make_monitor(
         aligned_zeros(tiles, HISTORY_ROWS - 2 * (not job.is_beam), len(recorded), LANES),
         aligned_zeros(tiles, *field_shape, LANES),
     )
+
+
+def law_failures(timeline: Timeline, law: Any, monitor: Monitor) -> Floats:
+    """When a written law gave NaN, in plants that had not diverged. From then on they have."""
+    until = monitor.tallies["finite_until"]
+    if not isinstance(rule := getattr(law, "rule", None), Program):
+        return np.full(until.size, np.nan)
+    times = rule.failed_at.reshape(until.shape)
+    steps = timeline.steps_to(np.minimum(times / timeline.dt, timeline.total))
+    failed = np.isfinite(times) & (steps <= until)
+    until[failed] = steps[failed] - 1
+    return np.where(failed, times, np.nan).ravel()
 
 
 def _has_diverged(monitor: Monitor) -> Array:
@@ -120,7 +136,7 @@ def metrics(
 def yardsticks(plants: Plants, controller: str, monitor: Monitor, chain: Chain) -> Arrays:
     """What an error is measured against where the value itself is no guide."""
     return {
-        "forcing": plants.disturbance_bound.max(axis=0),
+        "forcing": plants.forcing_size.max(axis=0),
         "forced_norm": _forced_norm(plants, controller),
         "diffusion_rate": 1 / np.cumsum(1 / chain.conductance, axis=0)[-1],
         "diverging_norm": np.sqrt(monitor.tallies["limit"].ravel()),

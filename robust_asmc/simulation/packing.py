@@ -8,18 +8,21 @@ import numpy as np
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.binding import SENSOR_SEED
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.kernel import signals
 from robust_asmc.kernel.continuous import Averaged, Ideal
 from robust_asmc.kernel.law import LOOP
 from robust_asmc.kernel.limited import Limited
 from robust_asmc.kernel.peltier import MODULES
 from robust_asmc.kernel.relay import INVERSE
+from robust_asmc.kernel.rules import Paper
 from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.stepper import RESPONSE
 from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, pack
 from robust_asmc.model.loops import is_ideal_loop
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.settings import PLAIN
+from robust_asmc.simulation.assembly import assemble
 from robust_asmc.simulation.job import Job
 
 _UNLIMITED = 1e100  # Not infinity, whose product with zero is NaN.
@@ -66,6 +69,7 @@ def _pack_term(job: Job, plants: Plants, index: int, end: int) -> Array:
 
 def pack_signals(job: Job, plants: Plants) -> signals.Signals:
     disturbances, pairs = job.problem.spec.disturbance, job.problem.terms
+    profiles = job.problem.source_profiles
     terms = aligned_zeros(plants.count // LANES, len(pairs), dtype=signals.TERM)
     layout, table = np.zeros((len(pairs), 4), np.int64), np.zeros((0, 2))
     for slot, (index, end) in enumerate(pairs):
@@ -73,13 +77,15 @@ def pack_signals(job: Job, plants: Plants) -> signals.Signals:
         first = len(table)
         if recorded := job.problem.tables.get(f"disturbance.{index}"):
             table = np.vstack([table, np.column_stack([recorded["time"], recorded["value"]])])
-        layout[slot] = _KINDS[disturbances[index].kind], end, first, len(table) - 1
+        channel = INSIDE + profiles.index(job.problem.sources[index]) if end == INSIDE else end
+        layout[slot] = _KINDS[disturbances[index].kind], channel, first, len(table) - 1
     lead, reach, nudge = job.scheme.lead, 0.5, 0.0
     if job.settings.revision == PLAIN:
         lead, side = job.scheme.plain_instant
         reach, nudge = 0.0, side * 1e-6 * job.settings.dt
-    scratch = aligned_zeros(signals.BLOCK, LANES), aligned_zeros(signals.BLOCK, 2, LANES)
-    return signals.Signals(terms, layout, table, lead, reach, nudge, *scratch)
+    shape = aligned_zeros(signals.BLOCK, LANES)
+    block = aligned_zeros(2 + len(profiles), signals.BLOCK, LANES)
+    return signals.Signals(terms, layout, table, lead, reach, nudge, shape, block)
 
 
 def _pack_modules(job: Job, plants: Plants) -> Array:
@@ -114,7 +120,10 @@ def pack_law(job: Job, plants: Plants, controller: str) -> Any:
         gamma=pair("gamma"),
         alpha=pair("alpha"),
         dead_zone=pair("dead_zone"),
-        saturation=pair("saturation", _UNLIMITED),
+        least=np.maximum(-pair("saturation", _UNLIMITED), pair("min_input", -_UNLIMITED)),
+        most=np.minimum(pair("saturation", _UNLIMITED), pair("max_input", _UNLIMITED)),
+        lag=plants.pair("plant.actuator_lag"),
+        actuator=-plants.pair("beam.equilibrium"),  # A beam's modules start cold.
         noise=pair("sensor_noise"),
         quantum=pair("quantisation"),
         delay=delay,
@@ -134,14 +143,18 @@ def pack_law(job: Job, plants: Plants, controller: str) -> Any:
             loops, job.scheme.takes_means, half_step, response, _pack_modules(job, plants)
         )
     ring = 2 ** (math.ceil(delay.max()) + 1).bit_length() if delay.any() else 0
+    law, ticks = job.problem.spec.law_of(controller), round(sample_time / dt)
     return Sampled(
         loops,
+        assemble(law, plants, controller) if law else Paper(ticks * dt),
         dt,
-        ticks_per_sample=round(sample_time / dt),
+        ticks_per_sample=ticks,
         tail_start=math.ceil(timeline.tail),
         duration=timeline.total,
         noisy=bool(loops["noise"].any()),
         quantised=bool(loops["quantum"].any()),
+        lagging=bool(loops["lag"].any()),
+        averaged=job.scheme.takes_means,
         counts=np.zeros(3, np.int64),
         past=aligned_zeros(ring, 2, LANES),
         reading=aligned_zeros(2, LANES),

@@ -6,7 +6,7 @@ import pandas as pd
 from robust_asmc.analysis import intervals
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.campaign.goals import TUNABLE, Tuning
+from robust_asmc.campaign.goals import Tuning
 from robust_asmc.engine.executor import Executor
 from robust_asmc.engine.population import simulate_plants
 from robust_asmc.engine.progress import Advance
@@ -25,7 +25,7 @@ class Contest:
 
     def __init__(self, campaign: Campaign, tuning: Tuning, controller: str) -> None:
         self._tuning, self._key = tuning, f"controller.{controller}"
-        self._ranges = {gain: getattr(tuning, gain) for gain in TUNABLE if getattr(tuning, gain)}
+        self._ranges = tuning.ranges
         self.dimensions = sum(map(len, self._ranges.values()))
         original = problem_of(campaign)
         uncertain = {
@@ -49,7 +49,7 @@ class Contest:
         sampled = problem.spec.controller[controller].sample_time
         self._price = "chatter_energy" if sampled else "control_effort"
         self._rows: list[pd.DataFrame] = []
-        if tuning.certified and any(not span.low for span in tuning.alpha or ()):
+        if tuning.certified and any(not span.low for span in self._ranges.get("alpha", ())):
             raise InputError(
                 "tune.alpha starts at 0, so it spans both laws, whose conditions differ. Raise its "
                 "low, or remove it and set the controller's alpha to 0."
@@ -63,13 +63,15 @@ class Contest:
                 )
 
     def gains(self, points: Floats) -> dict[str, Floats]:
-        """Shaped (end, candidate). A range that does not start at zero is logarithmic."""
+        """Shaped (end, candidate). A range that starts above zero is logarithmic."""
         coordinates, found = iter(points), {}
         for gain, ranges in self._ranges.items():
             ends = []
             for span in ranges:
                 u = next(coordinates)
-                values = span.low * (span.high / span.low) ** u if span.low else span.high * u
+                values = span.low + (span.high - span.low) * u
+                if span.low > 0:
+                    values = span.low * (span.high / span.low) ** u
                 ends.append(
                     np.clip([float(f"{v:.{_DIGITS}g}") for v in values], span.low, span.high)
                 )

@@ -160,8 +160,9 @@ def _edges(tuning: Tuning, gains: dict[str, list[float]]) -> list[str]:
         f"{key} = {value:g} is at the edge of its range. A wider range may do better."
         for key, ends in gains.items()
         for end, value in enumerate(ends)
-        for span in [getattr(tuning, key)[-end]]
-        if value >= 0.99 * span.high or 0 < value <= 1.01 * span.low
+        for span in [tuning.ranges[key][-end]]
+        if value >= span.high - 0.01 * abs(span.high)
+        or (span.low and value <= span.low + 0.01 * abs(span.low))
     ]
     return list(dict.fromkeys(notes))
 

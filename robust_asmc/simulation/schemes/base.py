@@ -22,8 +22,10 @@ class System:
 
     chain: Chain
     initial: Floats
+    sources: Floats
+    """Shaped (source, node, plant): what a unit signal feeds into each node."""
     closed: Chain
-    """The chain under proportional feedback, whether or not `chain` includes that."""
+    """The chain under any continuous -k z, whether or not `chain` includes that."""
     closed_rate: Floats
     """Its largest eigenvalue."""
 
@@ -63,8 +65,8 @@ class Scheme:
         self.coordinates = len(root)
         diagonal, coupling = system.chain.symmetric_form()
         ends = pack_ends(system.chain.admittance / root[END_NODES], 1 / root[END_NODES])
-        initial = to_tiles(root * system.initial)
-        self.operator = Operator(to_tiles(diagonal), to_tiles(coupling), initial, ends)
+        initial, sources = to_tiles(root * system.initial), to_tiles(system.sources / root)
+        self.operator = Operator(to_tiles(diagonal), to_tiles(coupling), initial, sources, ends)
 
     def stepper(self, held: bool) -> Any:
         """What the kernel steps. `held` says that the controller is sampled."""

@@ -24,7 +24,8 @@ class Exponential(Scheme):
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         super().__init__(problem, settings, system, fields)
-        shape = len(self.operator.ends), self.coordinates, modal.PROPERTIES, LANES
+        columns = modal.PROPERTIES + len(system.sources)
+        shape = len(self.operator.ends), self.coordinates, columns, LANES
         found, self._modes = aligned_zeros(*shape), aligned_zeros(*shape)
         self._decompose(found, aligned_zeros(shape[0], 0, self.coordinates, LANES))
         # The slowest come first, so that the kernel can stop after the last that outlives a step.
@@ -32,7 +33,7 @@ class Exponential(Scheme):
         self._modes[...] = np.take_along_axis(found, self._order, axis=1)
 
     def _decompose(self, modes: Array, states: Array) -> None:
-        work = eigen.allocate(self.coordinates, reversible=bool(states.size))
+        work = eigen.allocate(self.coordinates, modes.shape[2] - 1, reversible=bool(states.size))
         require_decomposed(decompose(self.operator, work, modes, states))
 
     def stepper(self, held: bool) -> modal.Modal:

@@ -12,11 +12,12 @@ from robust_asmc.simulation.schemes.base import Scheme, System, pack_ends, requi
 
 
 def count_states(problem: Problem, settings: Settings) -> int:
-    """Two for each shift, and more for an initial state, which need not lie in their span."""
+    """For each shift, one for each end and source. An initial state needs some of its own."""
+    driven = (2 + len(problem.source_profiles)) * settings.shifts
     if not problem.spec.beam and problem.extent("plant.initial") == (0, 0):
-        return 2 * settings.shifts
+        return driven
     rich = thin_features(problem, "plant.initial")
-    return 2 * settings.shifts + (settings.shifts + 1 if rich else (settings.shifts + 1) // 2)
+    return driven + (settings.shifts + 1 if rich else (settings.shifts + 1) // 2)
 
 
 def _shifts(settings: Settings, system: System) -> Floats:
@@ -42,13 +43,14 @@ class Reduced(Scheme):
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         chain, nodes = system.chain, settings.cells + 1
         tiles, self.coordinates = chain.sink.shape[1] // LANES, count_states(problem, settings)
-        self._modes = aligned_zeros(tiles, self.coordinates, modal.PROPERTIES, LANES)
+        sources = len(system.sources)
+        self._modes = aligned_zeros(tiles, self.coordinates, modal.PROPERTIES + sources, LANES)
         self._shapes = aligned_zeros(tiles * fields, self.coordinates, nodes, LANES)
         self._ends = pack_ends(chain.admittance, 1.0)
         initial = np.broadcast_to(system.initial, chain.sink.shape)
         arrays = chain.conductance, chain.sink, system.closed.sink, chain.mass, initial
-        work = projection.allocate(nodes, self.coordinates, fields)
-        tiled = map(to_tiles, (*arrays, _shifts(settings, system)))
+        work = projection.allocate(nodes, self.coordinates, sources, fields)
+        tiled = map(to_tiles, (*arrays, system.sources, _shifts(settings, system)))
         require_decomposed(projection.reduce(*tiled, work, self._modes, self._shapes))
 
     def stepper(self, held: bool) -> modal.Modal:

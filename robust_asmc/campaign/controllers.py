@@ -1,0 +1,100 @@
+"""The keys of [controller.NAME]: the paper's law, or one written as equations."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ConfigDict, model_validator
+
+from robust_asmc.campaign.expression import parse
+from robust_asmc.campaign.laws import Law
+from robust_asmc.campaign.validation import Positive, Section
+from robust_asmc.campaign.values import (
+    NonNegativePair,
+    NonNegativeScalar,
+    Pair,
+    PositivePair,
+    default,
+)
+from robust_asmc.errors import InputError
+from robust_asmc.wording import shown, suggestion
+
+PAPER_GAINS = ("k", "gamma", "alpha", "initial_gain", "dead_zone")
+
+
+def _worked_out(value: Any) -> Any:
+    """A number may be written as an expression without names, such as "1/60"."""
+    if not isinstance(value, str):
+        return value
+    if (expression := parse(value)).names:
+        raise InputError('this must be the same for every plant. Give a number, or say "1/60".')
+    return float(expression.evaluate({}))
+
+
+class PaperGains(Section):
+    k: NonNegativePair
+    gamma: NonNegativePair
+    alpha: NonNegativePair = default(0.0)
+    initial_gain: NonNegativePair = default(0.0)
+    dead_zone: NonNegativePair = default(0.0)
+
+
+class Controller(Section):
+    """What any law has around it: its timing, its sensor and its limits."""
+
+    law: str | None = None
+    start: NonNegativeScalar = default(0.0)
+    adapt_start: NonNegativeScalar = default(0.0)
+    saturation: PositivePair = None
+    min_input: Pair = None
+    max_input: Pair = None
+    sample_time: Annotated[Positive | None, BeforeValidator(_worked_out)] = None
+    sensor_noise: NonNegativePair = default(0.0)
+    quantisation: NonNegativePair = default(0.0)
+    delay: NonNegativePair = default(0.0)
+
+    @property
+    def is_limited(self) -> bool:
+        return any(key is not None for key in (self.saturation, self.min_input, self.max_input))
+
+
+class PaperController(Controller, PaperGains):
+    """The bases' order fixes that of the inputs, and so the plants that a Sobol seed draws."""
+
+
+class LawController(Controller):
+    """Every further key is a constant of the law."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Pair]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, table: Any) -> Any:
+        return table
+
+    def check_against(self, law: Law, key: str, written: dict[str, Any]) -> None:
+        if self.sample_time is None:
+            raise InputError(f"{key}.sample_time is missing: a law runs at samples. Add it.")
+        missing = [name for name in law.constants if name not in written | law.defaults]
+        for name in self.__pydantic_extra__:
+            if name not in law.constants:
+                keys = [*law.constants, *Controller.model_fields]
+                problem = f"the law {self.law} does not use it. {suggestion(name, keys)}"
+                if missing:
+                    problem += f" It lacks {', '.join(missing)}."
+                raise InputError(f"{key}.{name} = {shown(written[name])}: {problem}")
+        if missing:
+            raise InputError(
+                f"{key}.{missing[0]} is missing: the law {self.law} uses that name, which is not "
+                "y, y_other, t, sample_time or one of its states. Give the constant a value in the "
+                "controller, or correct the name in the law."
+            )
+        if "adapt_start" in written and not law.gain and "adapt_start" not in law.constants:
+            raise InputError(
+                f"{key}.adapt_start: the law {self.law} has no gain to freeze. Remove this key, or "
+                "name the law's gain."
+            )
+
+
+def parse_controller(table: Any) -> Controller:
+    written_law = isinstance(table, dict) and "law" in table
+    return (LawController if written_law else PaperController).model_validate(table)

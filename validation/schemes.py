@@ -1,0 +1,74 @@
+"""The default scheme against a fine `implicit` run, on every output of the generated campaigns."""
+
+import argparse
+import sys
+import tempfile
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import robust_asmc as ra
+from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.sampling import draw
+from robust_asmc.results.variables import CHECKED_METRICS
+from robust_asmc.simulation.accuracy import Trial
+from robust_asmc.simulation.defaults import first_guess
+from robust_asmc.simulation.pilot import make_job
+from robust_asmc.simulation.refinement import DT, KNOBS, halved
+from validation.generator.campaigns import generate
+from validation.generator.rigs import with_rig
+from validation.judge import TOLERANCE
+
+
+def differences(campaign: ra.Campaign) -> dict[str, float]:
+    """As the resolution check measures them. `implicit` has four times the cells and the steps."""
+    job = make_job(problem := problem_of(campaign))
+    (name,) = job.controllers
+    own = first_guess(problem_of(campaign.replace({"solver.scheme": "implicit"})))
+    fine = replace(job.settings, scheme="implicit", shifts=0)
+    while fine.dt > 1.01 * own.dt:
+        fine = halved(problem, fine, [DT])
+    for _ in range(2):
+        fine = halved(problem, fine, KNOBS)
+    trial = Trial.of(job, (name,), draw(problem, 0, 1))
+    changes = trial.changes(trial.run(job.settings), trial.run(fine))[0]
+    return dict(zip(CHECKED_METRICS, np.nan_to_num(changes, posinf=np.inf), strict=True))
+
+
+def compare(number: int, rigs: bool) -> tuple[str, float, list[str]]:
+    """The output that differs most, by how much, and what a run warns of."""
+    case = with_rig(generate(number), number) if rigs else generate(number)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ra.AccuracyWarning)
+        campaign = ra.load_campaign(case.write(Path(folder)))
+        found = differences(campaign)
+        if found[worst := max(found, key=found.__getitem__)] > TOLERANCE:
+            ra.run(campaign, workers=1)
+    return worst, found[worst], list(dict.fromkeys(str(item.message) for item in caught))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m validation.schemes", description=__doc__)
+    parser.add_argument("--count", type=int, default=500, help="how many campaigns (500)")
+    parser.add_argument("--only", type=int, nargs="+", metavar="N", help="just these")
+    parser.add_argument("--rigs", action="store_true", help="add lags, limits, sources and laws")
+    arguments = parser.parse_args()
+    sizes, silent = [], 0
+    for number in arguments.only or range(arguments.count):
+        output, size, doubts = compare(number, arguments.rigs)
+        sizes.append(size)
+        silent += size > TOLERANCE and not doubts
+        if size > TOLERANCE or doubts or arguments.only:
+            print(f"{number}: {output} differs by {size:.2%}", *doubts, sep="\n    ", flush=True)
+    within = [np.count_nonzero(np.array(sizes) <= share) for share in (0.01, TOLERANCE)]
+    print(
+        f"{len(sizes)} campaigns; median difference {np.median(sizes):.2%}; {within[0]} within 1% "
+        f"and {within[1]} within {TOLERANCE:.0%}; {silent} beyond that without a warning"
+    )
+    return int(silent > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

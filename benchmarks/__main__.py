@@ -7,6 +7,7 @@ SECTIONS = {
     "throughput": "against C, JAX and plain Numba, and against the core's limits",
     "precision": "time to a given accuracy, against C, JAX and SciPy",
     "released": "against the first release",
+    "laws": "a written law against the built-in one",
     "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
     "memory": "peak memory and time at 10,000 and 100,000 plants",

@@ -13,9 +13,7 @@ from robust_asmc.kernel.vector import (
     minimum,
     nearest,
     power_of_two,
-    scramble,
     splat,
-    sqrt,
     where,
 )
 
@@ -72,11 +70,3 @@ def logarithm(value: Vec) -> Vec:
     fraction = where(large, 0.5 * fraction, fraction)
     series = _odd_polynomial(_LOG, (fraction - 1.0) / (fraction + 1.0))
     return fma(exponent(value) + where(large, 1.0, 0.0), _LOG_TWO, series)
-
-
-@helper
-def gaussian_pair(key: Vec, counter: float) -> tuple[Vec, Vec]:
-    """Two independent standard normal draws that depend on key and counter alone (Box-Muller)."""
-    radius = sqrt(-2.0 * logarithm(2.0 - scramble(key, 2.0 * counter)))
-    turns = scramble(key, 2.0 * counter + 1.0)
-    return radius * sine_of_turns(turns), radius * sine_of_turns(turns + 0.25)

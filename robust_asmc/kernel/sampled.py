@@ -5,14 +5,13 @@ The sensor delays z, adds Gaussian noise and quantises, in that order.
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from robust_asmc.kernel import law as interface
 from robust_asmc.kernel import peltier, rules
 from robust_asmc.kernel.continuous import stored_control
-from robust_asmc.kernel.functions import decay_integrals, gaussian_pair
+from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import Step, input_limits
+from robust_asmc.kernel.noise import NOISE_BLOCK, draw_noise
 from robust_asmc.kernel.relay import respond
 from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import LANES, Array, Record
@@ -28,11 +27,11 @@ class Sampled(NamedTuple):
     ticks_per_sample: int
     tail_start: int  # the first tick whose sample counts as chatter
     duration: float  # in ticks
-    noisy: bool
     quantised: bool
     lagging: bool
     averaged: bool  # whether the scheme takes the input's mean
-    counts: Array  # (3): the last tick, the next sample's, and 1 if the last step ended on a sample
+    counts: Array  # (4): the last tick, the next sample's, 1 just after a sample, and `noise` used
+    noise: Array  # (NOISE_BLOCK, end, lane): for the coming samples; empty without noise
     past: Array  # (a power of two, end, lane): a ring of end values; empty without delay
     reading: Array  # (end, lane)
     modules: Array  # (tile) of peltier.MODULES; empty unless the plant is a beam
@@ -101,11 +100,19 @@ def _hold(
 
 
 @helper
+def _next_noise(law: Sampled, loop: Record, tick: int) -> tuple[Vec, Vec]:
+    slot = law.counts[3]
+    if slot == 0:
+        draw_noise(law.noise, load(loop.noise_key, 0), tick, law.ticks_per_sample, law.dt)
+    law.counts[3] = (slot + 1) % NOISE_BLOCK
+    return load(law.noise, 2 * slot), load(law.noise, 2 * slot + 1)
+
+
+@helper
 def _sample(law: Sampled, tile: int, loop: Record, tick: int) -> None:
     noise0 = noise1 = splat(0.0)
-    if law.noisy:
-        # Counted in units of 0.1 µs, so that any controller meets the same noise at one time.
-        noise0, noise1 = gaussian_pair(load(loop.noise_key, 0), np.rint(tick * law.dt * 1e7))
+    if len(law.noise):
+        noise0, noise1 = _next_noise(law, loop, tick)
     y0, y1 = _read(law, tile, loop, 0, tick, noise0), _read(law, tile, loop, 1, tick, noise1)
     late = (tick + 1e-6) * law.dt  # A start on a sample instant must survive rounding.
     running, adapting = load(loop.start, 0) <= late, load(loop.adapt_start, 0) <= late
@@ -145,7 +152,7 @@ def _held_input(law: Sampled, tile: int, loop: Record, end: int) -> Vec:
 @implements(interface.begin, Sampled)
 def begin(law: Sampled, tile: int, loop: Record) -> None:
     rules.begin(law.rule, tile, loop)
-    law.counts[1] = 0
+    law.counts[1] = law.counts[3] = 0
     _observe(law, tile, loop, 0)
 
 

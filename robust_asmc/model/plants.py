@@ -28,6 +28,7 @@ class Plants:
         self.count = inputs.shape[1]
         self.values = dict(zip(problem.inputs, inputs, strict=True))
         self._scalars: dict[str, Floats] = {}
+        self._pairs: dict[tuple[str, float], Floats] = {}
 
     def scalar(self, key: str, default: float = 0.0) -> Floats:
         if key not in self.problem.quantities:
@@ -40,7 +41,11 @@ class Plants:
         return self._scalars[key]
 
     def pair(self, key: str, default: float = 0.0) -> Floats:
-        return np.array([self.scalar(f"{key}.{end}", default) for end in (0, 1)])
+        if (key, default) not in self._pairs:
+            ends = np.array([self.scalar(f"{key}.{end}", default) for end in (0, 1)])
+            ends.flags.writeable = False
+            self._pairs[key, default] = ends
+        return self._pairs[key, default]
 
     def profile(self, key: str, x: Floats) -> Floats:
         values = along(self.problem.quantities[key], self.values, x)

@@ -30,6 +30,8 @@ def adaptation(
 ) -> Adaptation:
     """From the gains' `peaks` in each window, their `final` values and the saturated share."""
     spec, key, level = plants.problem.spec, f"controller.{controller}", drive.level
+    if spec.controller[controller].law:  # All that follows is about the paper's law.
+        return Adaptation._make([*np.zeros((4, plants.count), bool), np.zeros(plants.count)])
     duration, tail = spec.solver.duration, spec.record.tail
     alpha, halves = plants.pair(f"{key}.alpha"), drift.halves(peaks)
     leak = alpha * tail * duration
@@ -37,7 +39,6 @@ def adaptation(
         plants.pair(f"{key}.max_input", np.inf), -plants.pair(f"{key}.min_input", -np.inf)
     )
     acts = (final < np.minimum(plants.pair(f"{key}.saturation", np.inf), reach)) & (limited < 0.5)
-    acts &= spec.controller[controller].law is None  # All of this is about the paper's law.
     lags = acts & (alpha * (duration - drive.began) < AMPLE)
     to_come = (peaks[-1] - peaks[-5]) / np.maximum(leak, 1 / _FURTHEST)
     learning = lags & (halves[1:] >= halves[:-1]).all(axis=0) & (to_come > drift.DRIFT * final)

@@ -16,15 +16,75 @@ from robust_asmc.model.sampling import draw
 from robust_asmc.model.settings import PLAIN
 from robust_asmc.model.statics import growth_rate
 from robust_asmc.model.theorem import certify, own_bounds
-from robust_asmc.results.variables import REPLAY_VARIABLES, Arrays
+from robust_asmc.results.variables import REGISTRY, Arrays
 from robust_asmc.simulation import outputs, packing
 from robust_asmc.simulation.certificates import certificate_results, integral, proportional_loop
+from robust_asmc.simulation.horizon import assess
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.schemes.base import System, require_decomposed
 
 
 def new_cancel_flag() -> Array:
     return np.zeros(1, np.int64)
+
+
+class _Bench:
+    """A batch's plants, with all that their controllers can share."""
+
+    def __init__(self, job: Job, inputs: Floats, nudges: Floats | None, whole_field: bool) -> None:
+        self.job, self.is_trial, self.whole_field = job, nudges is not None, whole_field
+        averaged = job.settings.revision != PLAIN
+        self.plants = plants = Plants(job.problem, pad_to_tiles(inputs), averaged)
+        self.chain, self.bounds = plants.chain(job.mesh), own_bounds(plants)
+        if nudges is not None:
+            self.chain = self.chain.scaled(1 + pad_to_tiles(nudges))
+        self.initial = plants.at_nodes("plant.initial", job.mesh)
+        self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
+        self.signals, self.sources = packing.pack_signals(job, plants), plants.sources(job.mesh)
+        self._gains: bytes | None = None
+        self._form: tuple[bool, bytes | None] | None = None
+
+    def _prepare(self, controller: str) -> None:
+        """Find the proportional loop and the scheme, unless the last controller's will do."""
+        job, chain, k = self.job, self.chain, self.plants.pair(f"controller.{controller}.k")
+        if self._gains != k.tobytes():
+            self._gains, self._closed = k.tobytes(), chain.with_feedback(k)
+            self._proportional = proportional_loop(job, self.plants, self._closed, self.sources)
+        ideal, sampled = is_ideal_loop(job.problem, controller), is_sampled(job.problem, controller)
+        if self._form != (form := (ideal, None if sampled else self._gains)):
+            # Between its samples a plant is in open loop, whatever the law.
+            loop = (chain, growth_rate(chain)) if sampled else (self._closed, self._proportional[0])
+            system = System(self._closed if ideal else chain, self.initial, self.sources, *loop)
+            self._form = form
+            self._scheme = job.scheme(job.problem, job.settings, system, bool(job.points))
+
+    def run(self, controller: str, cancel: Array) -> Arrays:
+        self._prepare(controller)
+        job, plants, scheme = self.job, self.plants, self._scheme
+        timeline = job.timelines[controller]
+        certificate = certify(plants, self.bounds, controller, self.initial_energy)
+        law = packing.pack_law(job, plants, controller)
+        fields = len(timeline.recording.steps) if self.whole_field else int(job.points > 0)
+        shape = fields, scheme.coordinates
+        monitor = outputs.make_monitor(
+            job, plants, controller, certificate, self.initial_energy, shape, self.is_trial
+        )
+        stepper = scheme.stepper(is_sampled(job.problem, controller))
+        clock = Clock(timeline.stretches, timeline.dt)
+        outcome = loop.simulate(stepper, law, self.signals, monitor, clock, cancel)
+        if outcome == loop.CANCELLED:
+            raise RunError("the batch was cancelled.")
+        require_decomposed(outcome != loop.NOT_DECOMPOSED)
+
+        found = certificate_results(job, controller, certificate, self._proportional)
+        if "law_failed_at" in job.variables:
+            found["law_failed_at"] = outputs.law_failures(timeline, law, monitor)
+        sizes, seen = outputs.metrics(job, controller, monitor, law.loops, certificate)
+        if job.points:
+            found |= outputs.histories(job, controller, monitor, scheme)
+        if self.is_trial:
+            return found | sizes | outputs.yardsticks(plants, controller, monitor, self.chain)
+        return found | sizes | assess(plants, controller, self.chain, *self._proportional, seen)
 
 
 def simulate_batch(
@@ -38,72 +98,20 @@ def simulate_batch(
     """The job's variables for the plants `inputs`, which is shaped (input, plant).
 
     `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
-    `Chain.scaled`, and adds the arrays of `outputs.yardsticks` and the mesh's `widths`.
+    `Chain.scaled`. Such a run has no trends, but `outputs.yardsticks` and the mesh's `widths`.
     """
-    count, problem = inputs.shape[1], job.problem
-    plants = Plants(problem, pad_to_tiles(inputs), averaged=job.settings.revision != PLAIN)
-    chain, bounds = plants.chain(job.mesh), own_bounds(plants)
-    scales = np.ones(1)
-    if nudges is not None:
-        chain = chain.scaled(1 + pad_to_tiles(nudges))
-        scales = 1 + problem.spec.solver.tolerance * np.array([0, 1, -1])
-    initial = plants.at_nodes("plant.initial", job.mesh)
-    initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
-    signals, sources = packing.pack_signals(job, plants), plants.sources(job.mesh)
-    wanted = job.variables | ({"state": REPLAY_VARIABLES["state"]} if whole_field else {})
-    results = {name: variable.empty(job.sizes(count)) for name, variable in wanted.items()}
-    results["inputs"][:] = inputs.T
-    cancel = new_cancel_flag() if cancel is None else cancel
-    known_for = ready_for = None
-
+    bench, count = _Bench(job, inputs, nudges, whole_field), inputs.shape[1]
+    results = {"inputs": inputs.T.copy()}
     for index, controller in enumerate(job.controllers):
-        k = plants.pair(f"controller.{controller}.k")
-        if known_for != k.tobytes():
-            known_for, closed = k.tobytes(), chain.with_feedback(k)
-            proportional = proportional_loop(job, plants, closed, sources)
-        ideal, sampled = is_ideal_loop(problem, controller), is_sampled(problem, controller)
-        if ready_for != (wanted_for := (ideal, sampled or known_for)):
-            # Between its samples a plant is in open loop, whatever the law.
-            surveyed = (chain, growth_rate(chain)) if sampled else (closed, proportional[0])
-            system = System(closed if ideal else chain, initial, sources, *surveyed)
-            ready_for, scheme = (
-                wanted_for,
-                job.scheme(problem, job.settings, system, bool(job.points)),
-            )
-        timeline = job.timelines[controller]
-        certificate = certify(plants, bounds, controller, initial_energy)
-        law = packing.pack_law(job, plants, controller)
-        fields = len(timeline.recording.steps) if whole_field else int(job.points > 0)
-        monitor = outputs.make_monitor(
-            job,
-            plants,
-            controller,
-            certificate,
-            initial_energy,
-            (fields, scheme.coordinates),
-            scales,
-        )
-        stepper, clock = scheme.stepper(sampled), Clock(timeline.stretches, timeline.dt)
-        outcome = loop.simulate(stepper, law, signals, monitor, clock, cancel)
-        if outcome == loop.CANCELLED:
-            raise RunError("the batch was cancelled.")
-        require_decomposed(outcome != loop.NOT_DECOMPOSED)
-
-        found = certificate_results(job, controller, certificate, proportional)
-        if "law_failed_at" in wanted:
-            found["law_failed_at"] = outputs.law_failures(timeline, law, monitor)
-        found |= outputs.metrics(
-            job, plants, controller, monitor, law.loops, certificate, chain, proportional
-        )
-        if job.points:
-            found |= outputs.histories(job, controller, monitor, scheme)
-        if nudges is not None:
-            found |= outputs.yardsticks(plants, controller, monitor, chain)
+        found = bench.run(controller, new_cancel_flag() if cancel is None else cancel)
         for name, values in found.items():
             if name not in results:
-                results[name] = np.empty((len(job.controllers), count))
+                dtype = REGISTRY[name].dtype if name in REGISTRY else float
+                results[name] = np.empty((len(job.controllers), count, *values.shape[1:]), dtype)
             results[name][index] = values[:count]
-    return results if nudges is None else results | {"widths": job.mesh.widths}
+    if nudges is not None:
+        return results | {"widths": job.mesh.widths}
+    return {name: results[name] for name in (*job.variables, *["state"] * whole_field)}
 
 
 @dataclass(frozen=True)

@@ -39,8 +39,6 @@ def assess(
     def chain_of(chosen: Array) -> Chain:
         return replace(chain, **{name: part[:, chosen] for name, part in vars(chain).items()})
 
-    # Sums over windows are several times faster with the plants side by side.
-    seen = Observed._make(map(np.ascontiguousarray, seen))
     with np.errstate(all="ignore"):
         model = long_run(plants, controller, rate, seen.saturated_share, chain_of)
         ceiling = np.where(rate * spec.solver.duration < -NEUTRAL, ceiling, np.nan)

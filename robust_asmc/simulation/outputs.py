@@ -14,7 +14,7 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.model.theorem import Certificate
 from robust_asmc.model.timeline import Timeline
 from robust_asmc.results.variables import DIVERGED, FINISHED, Arrays
-from robust_asmc.simulation.horizon import Observed, assess
+from robust_asmc.simulation.horizon import Observed
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.schemes import Scheme
 
@@ -35,10 +35,11 @@ def make_monitor(
     certificate: Certificate,
     initial_energy: Floats,
     field_shape: tuple[int, int],
-    band_scales: Floats,
+    is_trial: bool,
 ) -> Monitor:
     """`field_shape` is how many of the last recorded states to keep, and their coordinates."""
     timeline, tiles = job.timelines[controller], plants.count // LANES
+    band_scales = 1 + job.problem.spec.solver.tolerance * np.array([0, 1, -1] if is_trial else [0])
     segments, recorded = timeline.segments, timeline.recording.steps
     scale = np.maximum(np.maximum(initial_energy, 1), plants.forcing_size.max(axis=0) ** 2)
     rounding = (_ROUNDING * _forced_norm(plants, controller)) ** 2 + NEGLIGIBLE
@@ -86,18 +87,11 @@ def _has_diverged(monitor: Monitor) -> Array:
 
 
 def metrics(
-    job: Job,
-    plants: Plants,
-    controller: str,
-    monitor: Monitor,
-    loops: Array,
-    certificate: Certificate,
-    chain: Chain,
-    proportional: tuple[Floats, Floats],
-) -> Arrays:
+    job: Job, controller: str, monitor: Monitor, loops: Array, certificate: Certificate
+) -> tuple[Arrays, Observed]:
     """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
     diverged = _has_diverged(monitor)
-    peaks = np.moveaxis(from_tiles(monitor.window_peaks), 0, -1)
+    peaks = np.moveaxis(monitor.window_peaks, 0, 2).reshape(WINDOWS, 3, -1)
     norms, gains = np.sqrt(peaks[:, 0]), peaks[:, 1:]
     final_gain, peak_gain = from_tiles(loops["gain"]), gains.max(axis=0)
     sampled = job.problem.spec.controller[controller].sample_time is not None
@@ -115,22 +109,14 @@ def metrics(
     with np.errstate(all="ignore"):
         gain_use = np.nan_to_num(peak_gain / certificate.gain_ceiling).max(axis=0)
         use = np.maximum(np.sqrt(monitor.tallies["envelope_use"].ravel()), gain_use)
-    seen = Observed(norms, gains, final_gain.T, sizes["saturated_share"].T, diverged)
-    outlook = assess(plants, controller, chain, *proportional, seen)
+    seen = Observed(norms, gains, final_gain.T.copy(), sizes["saturated_share"].T.copy(), diverged)
     for name, values in sizes.items():
         values[diverged] = np.nan if name == "saturated_share" else np.inf
         if "chatter" in name and not sampled:
             values[:] = np.nan
-    return (
-        sizes
-        | outlook
-        | {
-            "status": np.where(diverged, DIVERGED, FINISHED),
-            "envelope_margin": np.where(
-                certificate.certified, np.where(diverged, -np.inf, 1 - use), np.nan
-            ),
-        }
-    )
+    margin = np.where(certificate.certified, np.where(diverged, -np.inf, 1 - use), np.nan)
+    status = np.where(diverged, DIVERGED, FINISHED)
+    return sizes | {"status": status, "envelope_margin": margin}, seen
 
 
 def yardsticks(plants: Plants, controller: str, monitor: Monitor, chain: Chain) -> Arrays:

@@ -13,6 +13,7 @@ from robust_asmc.kernel import signals
 from robust_asmc.kernel.continuous import Averaged, Ideal
 from robust_asmc.kernel.law import LOOP
 from robust_asmc.kernel.limited import Limited
+from robust_asmc.kernel.noise import NOISE_BLOCK
 from robust_asmc.kernel.peltier import MODULES
 from robust_asmc.kernel.relay import INVERSE
 from robust_asmc.kernel.rules import Paper
@@ -151,11 +152,11 @@ def pack_law(job: Job, plants: Plants, controller: str) -> Any:
         ticks_per_sample=ticks,
         tail_start=math.ceil(timeline.tail),
         duration=timeline.total,
-        noisy=bool(loops["noise"].any()),
         quantised=bool(loops["quantum"].any()),
         lagging=bool(loops["lag"].any()),
         averaged=job.scheme.takes_means,
-        counts=np.zeros(3, np.int64),
+        counts=np.zeros(4, np.int64),
+        noise=aligned_zeros(NOISE_BLOCK * bool(loops["noise"].any()), 2, LANES),
         past=aligned_zeros(ring, 2, LANES),
         reading=aligned_zeros(2, LANES),
         modules=_pack_modules(job, plants),

@@ -120,14 +120,18 @@ def _refine(
 
     least, stalled = math.inf, 0
     for remaining in reversed(range(_MOST_ROUNDS)):
-        coarse = trial.run(settings)
+        coarse, first = trial.run(settings), least == math.inf
         changes, lost = changes_by(coarse, knobs), coarse["status"] == DIVERGED
         # Between these plants lie some that nearly diverge, whose growth magnifies every error.
         target = margin * tolerance / (3 if (lost.any(axis=1) > lost.all(axis=1)).any() else 1)
         if changes.max() <= target:
             break
         stalled, least = (stalled + 1) * (changes.max() > 0.8 * least), min(least, changes.max())
-        own = {knob: changes_by(coarse, [knob]).max(axis=1) for knob in knobs}
+        own = {}
+        for knob in knobs:
+            own[knob] = (alone := changes_by(coarse, [knob])).max(axis=1)
+            if first and knob == DT and (changes - alone).max() <= target / 2:
+                break  # The step explains it, and the next round tests the rest again.
         excess = {knob: change / target for knob, change in own.items()}
         steps = (
             _next_settings(trial, settings, excess, changes.max(axis=1) > target, r)

@@ -1,11 +1,23 @@
 """The two ways in which a command can fail."""
 
+import sys
+import warnings
 
-class InputError(ValueError):
+from robust_asmc.dialect import translated
+
+
+class _Remedy(Exception):
+    """Messages are written for the command line and TOML, and worded anew for a Python caller."""
+
+    def __init__(self, *args: object) -> None:
+        super().__init__(*(translated(arg) if isinstance(arg, str) else arg for arg in args))
+
+
+class InputError(_Remedy, ValueError):
     """The user's input is at fault. The message names the cause and the remedy."""
 
 
-class RunError(RuntimeError):
+class RunError(_Remedy, RuntimeError):
     """The input was valid, but the work could not be finished."""
 
 
@@ -15,3 +27,11 @@ class AccuracyWarning(UserWarning):
 
 class CostWarning(AccuracyWarning):
     """Meeting the tolerance would cost too much. It is given before the run."""
+
+
+def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
+    """Warn at the user's own line, so that a repeat from another line is not hidden."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "robust_asmc":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(translated(message), category, stacklevel=level)

@@ -5,16 +5,19 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from robust_asmc.dialect import in_python
 from robust_asmc.errors import InputError
 
 
 def shown(value: Any) -> str:
     """A value much as the user typed it, cut short if it is long."""
-    if isinstance(value, dict):
+    if isinstance(value, dict) and in_python():
+        text = "{" + ", ".join(f'"{key}": {shown(item)}' for key, item in value.items()) + "}"
+    elif isinstance(value, dict):
         text = "{ " + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + " }"
     elif isinstance(value, list):
         text = "[" + ", ".join(map(shown, value[:20])) + "]"
-    elif isinstance(value, bool):
+    elif isinstance(value, bool) and not in_python():
         text = str(value).lower()
     else:
         text = f'"{value}"' if isinstance(value, str) else str(value)
@@ -43,3 +46,10 @@ def blaming(key: str, value: Any) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{key} = {shown(value)}: {error}") from None
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length in [("h", 3600), ("min", 60)]:
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{seconds:.0f} s" if seconds >= 2 else f"{max(seconds, 0.1):.1f} s"

@@ -1,9 +1,12 @@
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 from robust_asmc.arguments import plain, plain_arguments, single
+from robust_asmc.errors import InputError
 
 
 @pytest.mark.parametrize(
@@ -32,3 +35,15 @@ def test_only_single_unwraps_an_array_of_one_element():
 def test_the_decorator_converts_positions_and_keywords():
     kinds = plain_arguments(lambda a, b: (type(a), type(b)))
     assert kinds(xr.DataArray(1), b=np.float32(1)) == (int, float)
+
+
+def test_arguments_become_what_their_annotations_ask():
+    @plain_arguments
+    def call(sample: int, limit: float | None = None, shares: Sequence[float] = ()):
+        return sample, limit, shares
+
+    bound = xr.DataArray([[1.0, 4.0]], [("controller", ["A"]), ("sample", [7, 9])])
+    found = call(bound.idxmax("sample"), bound.median(), shares=pd.Series([0.5, 0.9]))
+    assert found == (9, 2.5, [0.5, 0.9]) and type(found[0]) is int
+    with pytest.raises(InputError, match="limit has 2 values"):
+        call(1, limit=bound)

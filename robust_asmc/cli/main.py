@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from robust_asmc.cli import analysing, checking, running, studies
+from robust_asmc.dialect import on_the_command_line
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 
 app = typer.Typer(
@@ -73,7 +74,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), on_the_command_line():
             warnings.simplefilter("always", AccuracyWarning)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="robust-asmc")

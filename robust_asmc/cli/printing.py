@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from robust_asmc.wording import duration_text as duration_text
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -83,10 +85,3 @@ def print_verdicts(judged: "pd.DataFrame") -> None:
 def exit_on(verdict: str | None) -> None:
     if verdict in _EXIT_STATUS:
         raise typer.Exit(_EXIT_STATUS[verdict])
-
-
-def duration_text(seconds: float) -> str:
-    for unit, length in [("h", 3600), ("min", 60)]:
-        if seconds >= 2 * length:
-            return f"{seconds / length:,.0f} {unit}"
-    return f"{seconds:.0f} s" if seconds >= 2 else f"{max(seconds, 0.1):.1f} s"

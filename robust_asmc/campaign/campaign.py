@@ -7,17 +7,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from robust_asmc import limits
+from robust_asmc.campaign import held
 from robust_asmc.campaign.binding import bind
+from robust_asmc.campaign.from_python import plain_keys
 from robust_asmc.campaign.length import to_unit_length
+from robust_asmc.campaign.outline import outline
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.rules import check_rules
+from robust_asmc.campaign.saving import save
 from robust_asmc.campaign.schema import Spec
+from robust_asmc.campaign.tabulating import Tabulated
 from robust_asmc.campaign.validation import describe
-from robust_asmc.campaign.values import CurveFile, ProfileFile
+from robust_asmc.dialect import about_a_file
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
@@ -30,7 +34,9 @@ class Campaign:
     Parameters
     ----------
     data
-        The keys of a campaign file, as nested dictionaries and lists.
+        The keys of a campaign file, as nested dictionaries and lists. A distribution may be one
+        of SciPy's, and ``samples_from`` a DataFrame. A profile, or a disturbance's ``table``, may
+        be ``(points, values)``, a Series, a DataFrame or a function, which is tabulated at once.
     folder
         Where the paths in `data` start from.
 
@@ -38,12 +44,22 @@ class Campaign:
     ------
     InputError
         If a key or a value is not valid.
+
+    Examples
+    --------
+    >>> plant = {"diffusion": lambda x: 1 + x, "reaction": scipy.stats.beta(2, 5)}
+    >>> campaign = Campaign({
+    ...     "samples": 1000,
+    ...     "plant": plant | {"initial": "cos(pi*x)", "a": 0, "b": 1},
+    ...     "controller": {"adaptive": {"k": 5, "gamma": 3}},
+    ...     "solver": {"duration": 10},
+    ... })
     """
 
     def __init__(self, data: Mapping[str, Any], folder: str | os.PathLike[str] = ".") -> None:
         self._folder = Path(folder).absolute()
         self._source: Path | None = None
-        self._problem = make_problem(data, self._folder, {})
+        self._problem, self._functions = _bound(plain_keys(data), self._folder, {}, {})
 
     @property
     def samples(self) -> int:
@@ -61,8 +77,8 @@ class Campaign:
         return tuple(self._problem.inputs)
 
     def to_dict(self) -> dict[str, Any]:
-        """A copy of the keys as they were given."""
-        return copy.deepcopy(self._problem.data)
+        """A copy of the keys as they were given. A table that has no file comes as lists."""
+        return held.with_lists(self._problem)
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **top: Any) -> "Campaign":
         """A campaign with some keys changed. None removes a key.
@@ -71,21 +87,49 @@ class Campaign:
         --------
         >>> campaign.replace({"controller.bidirectional.k": [9, 6]}, samples=100)  # doctest: +SKIP
         """
-        data = self.to_dict()
-        for key, value in {**(changes or {}), **top}.items():
-            _assign(data, key, key, _plain(value, 0))
-        varied = copy.copy(self)
         old = self._problem
-        same = {k: t for k, t in old.tables.items() if _file(old.data, k) == _file(data, k)}
-        varied._problem = make_problem(data, self._folder, same, old.accounts)
+        data = held.with_contents(old, self._functions)
+        for key, value in {**(changes or {}), **top}.items():
+            _assign(data, key, key, plain_keys(value, key))
+        varied = copy.copy(self)
+        varied._problem, varied._functions = _bound(
+            plain_keys(data), self._folder, *held.from_same_files(old, data)
+        )
         varied._problem.notes = old.notes
         return varied
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write a campaign file, for `load_campaign` or the command line, and return its path.
+
+        Each table that has no file is written beside it, as ``NAME.KEY.csv``. The others stay
+        where they are, and their paths are adjusted.
+
+        Examples
+        --------
+        >>> campaign.replace(samples=5000).save("larger.toml")  # doctest: +SKIP
+        """
+        return save(self._problem, self._folder, path, overwrite)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle keeps the tables of functions, and no code."""
+        return vars(self) | {"_functions": {}}
 
     def __repr__(self) -> str:
         return (
             f"<Campaign: {self.samples} plants, {len(self.inputs)} inputs, "
             f"controllers {', '.join(self.controllers)}>"
         )
+
+    def _repr_html_(self) -> str:
+        return outline(self._problem)
+
+
+def stored_as_campaign(data: Mapping[str, Any], tables: Mapping[str, Columns]) -> Campaign:
+    """The campaign that results keep. It reads none of its files again."""
+    campaign = Campaign.__new__(Campaign)
+    campaign._folder, campaign._source, campaign._functions = Path.cwd(), None, {}
+    campaign._problem = make_problem(data, campaign._folder, tables)
+    return campaign
 
 
 def load_campaign(path: str | os.PathLike[str]) -> Campaign:
@@ -95,8 +139,18 @@ def load_campaign(path: str | os.PathLike[str]) -> Campaign:
     ------
     InputError
         If the file cannot be read, or a key or a value is not valid.
+
+    Examples
+    --------
+    >>> campaign = load_campaign("quickstart.toml")  # doctest: +SKIP
     """
-    path = Path(path)
+    if not isinstance(path, str | os.PathLike):
+        raise _not_a_campaign(path)
+    with about_a_file():
+        return _load(Path(path))
+
+
+def _load(path: Path) -> Campaign:
     text = decode(read_bytes(path, limits.CAMPAIGN_BYTES), path)
     try:
         # Text pasted from a page or a word processor brings spaces that TOML does not know.
@@ -108,7 +162,7 @@ def load_campaign(path: str | os.PathLike[str]) -> Campaign:
         ) from None
     notes = []
     try:
-        if text.guessed and (foreign := _beyond_ascii(_plain(data, 0))):
+        if text.guessed and (foreign := _beyond_ascii(plain_keys(data))):
             notes.append(guessed_code_page(foreign))
         campaign = Campaign(data, path.parent)
     except InputError as error:
@@ -130,14 +184,13 @@ def _beyond_ascii(value: Any) -> list[str]:
 CampaignLike = Campaign | str | os.PathLike[str]
 
 
+def _not_a_campaign(given: object) -> InputError:
+    remedy = "campaign_of(results)" if hasattr(given, "data_vars") else "Campaign(...) or a path"
+    return InputError(f"a {type(given).__name__} is not a campaign. Pass {remedy}.")
+
+
 def as_campaign(campaign: CampaignLike) -> Campaign:
-    if isinstance(campaign, Campaign):
-        return campaign
-    if isinstance(campaign, str | os.PathLike):
-        return load_campaign(campaign)
-    raise InputError(
-        f"a {type(campaign).__name__} is not a campaign. Pass Campaign(...) or a path."
-    )
+    return campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
 
 
 def problem_of(campaign: CampaignLike) -> Problem:
@@ -161,41 +214,28 @@ def make_problem(
     accounts: Mapping[str, Account] | None = None,
 ) -> Problem:
     """Without a folder no file is read, and `tables` must hold every table."""
-    plain = _plain(data, 0)
+    return _bound(plain_keys(data), folder, tables, accounts or {})[0]
+
+
+def _bound(
+    keys: dict[str, Any],
+    folder: Path | None,
+    tables: Mapping[str, Columns],
+    accounts: Mapping[str, Account],
+) -> tuple[Problem, dict[str, Tabulated]]:
+    """The problem, and the functions behind its tables."""
+    contents = held.take_contents(keys)
     try:
-        spec = Spec.model_validate(plain)
+        spec = Spec.model_validate(keys)
     except ValidationError as error:
         raise InputError(describe(error)) from None
-    problem = bind(Problem(plain, spec), folder, tables, accounts or {})
+    given = held.read_contents(contents, spec)
+    problem = bind(
+        Problem(keys, spec), folder, {**tables, **given.tables}, {**accounts, **given.accounts}
+    )
     check_rules(problem)
     to_unit_length(problem)
-    return problem
-
-
-def _plain(value: Any, depth: int) -> Any:
-    """A copy made of what TOML has, so that a campaign built in Python can be stored."""
-    if depth > limits.NESTING:
-        raise InputError(f"the campaign is nested over {limits.NESTING} deep. Flatten it.")
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(k): _plain(item, depth + 1) for k, item in value.items() if item is not None}
-    if isinstance(value, list | tuple):
-        return [_plain(item, depth + 1) for item in value]
-    if isinstance(value, int) and abs(value) > 10**300:
-        raise InputError("a whole number has over 300 digits. Correct it.")
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _file(data: Any, key: str) -> Any:
-    """What a campaign says about the file behind the table `key`."""
-    try:
-        for part in key.split("."):
-            data = data[int(part) if isinstance(data, list) else part]
-    except (LookupError, TypeError):
-        return None
-    keys = CurveFile.model_fields | ProfileFile.model_fields
-    return [data.get(k) for k in keys] if isinstance(data, dict) else data
+    return problem, given.functions
 
 
 def _assign(table: Any, whole_key: str, key: str, value: Any) -> None:

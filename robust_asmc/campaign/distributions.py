@@ -1,6 +1,7 @@
 """Distributions, each defined by its quantile function, so that any sampler can drive it."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -8,8 +9,9 @@ import scipy
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from robust_asmc.campaign.validation import Number, Positive, Section, validate_variant
+from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Section, validate_variant
 from robust_asmc.errors import InputError
+from robust_asmc.wording import suggestion
 
 Floats = NDArray[np.float64]
 
@@ -158,6 +160,100 @@ class Choice(Distribution):
         return np.array(self.values)[order][index]
 
 
+def _families() -> dict[str, Any]:
+    members = vars(scipy.stats).items()
+    return {name: item for name, item in members if isinstance(item, scipy.stats.rv_continuous)}
+
+
+class Named(Distribution):
+    """One of SciPy's continuous distributions, with optional truncation."""
+
+    name: str
+    shapes: list[Number] = Field(default_factory=list)
+    loc: Number = 0.0
+    scale: Positive = 1.0
+    low: Number | None = None
+    high: Number | None = None
+
+    def _call(self, method: str, *points: Any) -> Any:
+        with np.errstate(all="ignore"):
+            function = getattr(getattr(scipy.stats, self.name), method)
+            return function(*points, *self.shapes, loc=self.loc, scale=self.scale)
+
+    @cached_property
+    def _range(self) -> tuple[float, float]:
+        low, high = self._call("support")
+        return (
+            low if self.low is None else max(low, self.low),
+            high if self.high is None else min(high, self.high),
+        )
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        family = _families().get(self.name)
+        if family is None:
+            problem = f"SciPy has no such distribution. {suggestion(self.name, _families())}"
+            raise KeyProblem("name", self.name, problem)
+        if len(self.shapes) != family.numargs or np.isnan(self._call("support")).any():
+            raise InputError(
+                f"{self.name} does not take these shapes. Give valid values for: "
+                f"{family.shapes or 'none'}."
+            )
+        require_order(self.low, self.high, strict=True)
+        if not np.diff(self._call("cdf", self._range))[0] > 1e-6:
+            raise InputError("low and high leave no probability. Move them towards the centre.")
+        return self
+
+    def quantile(self, u: Floats) -> Floats:
+        low, high = self._range
+        first = 0.0 if self.low is None else self._call("cdf", low)
+        last = 1.0 if self.high is None else self._call("cdf", high)
+        shares = np.clip(first + u * (last - first), 2.0**-53, 1 - 2.0**-53)
+        inside = np.clip(self._call("ppf", shares), low, high)
+        return np.where(u <= 0, low, np.where(u >= 1, high, inside))
+
+    def open_sides(self) -> tuple[bool, bool]:
+        low, high = self._range
+        # As for a lognormal, a density that falls to nothing at zero never gives zero.
+        return math.isinf(low) or bool(low == 0 and self._call("pdf", 0.0) == 0), math.isinf(high)
+
+
+class Quantiles(Distribution):
+    """Any distribution, by its `values` at rising normal `scores`, joined by monotone cubics.
+
+    A side without its bound, `low` or `high`, is unbounded.
+    """
+
+    scores: Annotated[list[Number], Field(min_length=2)]
+    values: list[Number]
+    low: Number | None = None
+    high: Number | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.values) != len(self.scores):
+            raise InputError("scores and values differ in number. Give one value for each score.")
+        ordered = [value for value in (self.low, *self.values, self.high) if value is not None]
+        if (np.diff(self.scores) <= 0).any() or (np.diff(ordered) < 0).any():
+            raise InputError("scores must rise, and values must not fall or pass low and high.")
+        return self
+
+    @cached_property
+    def _curve(self) -> Any:
+        with np.errstate(over="ignore"):
+            return scipy.interpolate.PchipInterpolator(self.scores, self.values)
+
+    def quantile(self, u: Floats) -> Floats:
+        scores = np.clip(scipy.special.ndtri(u), self.scores[0], self.scores[-1])
+        inside = np.clip(self._curve(scores), self.values[0], self.values[-1])
+        low = -math.inf if self.low is None else self.low
+        high = math.inf if self.high is None else self.high
+        return np.where(u <= 0, low, np.where(u >= 1, high, inside))
+
+    def open_sides(self) -> tuple[bool, bool]:
+        return self.low is None or self.low == 0 < self.values[0], self.high is None
+
+
 _DISTRIBUTIONS: dict[str, type[Section]] = {
     "uniform": Uniform,
     "loguniform": LogUniform,
@@ -165,6 +261,8 @@ _DISTRIBUTIONS: dict[str, type[Section]] = {
     "lognormal": LogNormal,
     "triangular": Triangular,
     "choice": Choice,
+    "scipy": Named,
+    "quantiles": Quantiles,
 }
 
 

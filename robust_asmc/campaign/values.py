@@ -73,6 +73,11 @@ def _scalar(value: Any) -> Expression | Distribution:
         if "field" in value or "table" in value:
             raise InputError("this key does not vary along x. Give a number or a distribution.")
         return parse_distribution(value)
+    if callable(value):
+        raise InputError(
+            "only a profile, or the table of a disturbance, can be a function. Give a number, an "
+            '"expression" of parameters, or a distribution.'
+        )
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise InputError('this is not a scalar. Give a number, an "expression" or { dist = ... }.')
     if isinstance(value, float) and not math.isfinite(value):

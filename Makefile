@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 TESTS ?= -n 2
 
-.PHONY: demo test lint lowest bench
+.PHONY: demo test lint lowest api bench
 
 demo: $(VENV)/.runtime
 	mkdir -p build/demo
@@ -23,6 +23,10 @@ lint: $(VENV)/.dev
 # The tests again, with each dependency at its declared lower bound. TESTS chooses some of them.
 lowest: $(LOWEST)/.installed
 	$(LOWEST)/bin/python -m pytest -q $(TESTS)
+
+# docs/api.md, from the docstrings.
+api: $(VENV)/.runtime
+	$(BIN)/python docs/api_page.py
 
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks

@@ -5,5 +5,12 @@ The names in ``__all__`` are the public interface; everything else may change.
 
 import lazy_loader
 
+from robust_asmc import arguments as _arguments
+
 # The names in __init__.pyi load on first use, so no command waits for libraries it does not need.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+
+
+def __getattr__(name: str) -> object:
+    globals()[name] = member = _arguments.public(_load(name), __name__)
+    return member

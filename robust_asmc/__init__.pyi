@@ -19,6 +19,7 @@ from .errors import RunError as RunError
 from .reporting.page import report as report
 from .results.dataset import open_results as open_results
 from .results.export import export_csv as export_csv
+from .results.recovery import campaign_of as campaign_of
 from .studies.rare import rare as rare
 from .studies.sensitivity import sensitivity as sensitivity
 from .studies.tune import tune as tune

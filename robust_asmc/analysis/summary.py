@@ -10,6 +10,7 @@ import xarray as xr
 
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.horizon import LONG_RUN_METRICS, Outlook, outlook_of, unsettled_sentence
+from robust_asmc.analysis.notebook import shown_as_summary
 from robust_asmc.analysis.selection import (
     Where,
     controller_names,
@@ -68,7 +69,9 @@ def summary(
     """
     found = summarise(as_results(results), metric, limit, where, coverage, confidence, quantiles)
     table = pd.json_normalize(list(found.values()))
-    return table.set_axis(pd.Index(list(found), name="controller"))
+    return shown_as_summary(
+        table.set_axis(pd.Index(list(found), name="controller")), found.values()
+    )
 
 
 def require_limit(limit: float | None) -> None:

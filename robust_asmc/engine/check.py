@@ -7,6 +7,7 @@ from typing import Any
 import dask.system
 
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
+from robust_asmc.engine.checked import Checked
 from robust_asmc.engine.timing import count_steps, measure
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.coverage import coverage
@@ -46,7 +47,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         seconds = LANES * tiles * (cost["setup"] + count_steps(job) * cost["step"])
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}
-    return {
+    found = {
         "samples": problem.samples,
         "inputs": problem.inputs,
         "solver": solver | {"tolerance": problem.spec.solver.tolerance},
@@ -57,3 +58,4 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         "notes": list(problem.notes),
         "controllers": {name: coverage(problem, name) for name in job.controllers},
     }
+    return Checked(found)

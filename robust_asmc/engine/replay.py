@@ -1,6 +1,5 @@
 """One plant again, from its results alone, with the whole field."""
 
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -9,7 +8,7 @@ import xarray as xr
 
 from robust_asmc import limits
 from robust_asmc.engine.executor import require_whole
-from robust_asmc.errors import AccuracyWarning, InputError
+from robust_asmc.errors import InputError, warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
 from robust_asmc.output import require_memory
@@ -76,11 +75,9 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
     )
     difference = again.attrs["replay_difference"] = _largest_difference(plant, again)
     if difference > 1e-6:
-        warnings.warn(
+        warn(
             f"the replay differs from the stored values by up to {difference:.2g} of their size. "
-            "They were made on another processor type, or by another version.",
-            AccuracyWarning,
-            stacklevel=2,
+            "They were made on another processor type, or by another version."
         )
     return again
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from robust_asmc.campaign.held import IN_MEMORY
 from robust_asmc.engine.store import FinishedStore, Source, Span
 from robust_asmc.errors import InputError
 from robust_asmc.model.sampling import draw
@@ -29,7 +30,7 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _differences(f"{key}.{name}".lstrip("."), old.get(name), new.get(name))
-    elif old != new:
+    elif old != new and IN_MEMORY not in (old, new):  # A table's values are compared anyway.
         was, now = ("absent" if value is None else shown(value) for value in (old, new))
         yield f"{key} was {was} and is now {now}"
 

@@ -1,6 +1,5 @@
 """Running a campaign."""
 
-import warnings
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.resolution import check_resolution
 from robust_asmc.engine.store import MemoryStore, Span, Store
 from robust_asmc.engine.workspace import Planner, Workspace, gaps, split
-from robust_asmc.errors import AccuracyWarning, InputError, RunError
+from robust_asmc.errors import InputError, RunError, warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.settings import Settings
 from robust_asmc.output import (
@@ -117,7 +116,7 @@ def run(
 
 def warn_of_inaccuracy(results: xr.Dataset) -> None:
     for message in accuracy_warnings(results):
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warn(message)
 
 
 def _run_to_file(path: Path, plan: Planner, fill: Any, resume: bool, overwrite: bool) -> None:

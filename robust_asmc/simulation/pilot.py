@@ -5,7 +5,6 @@ the speed of the machine.
 """
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -16,7 +15,7 @@ from robust_asmc import limits
 from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.errors import CostWarning
+from robust_asmc.errors import CostWarning, warn
 from robust_asmc.model.loops import switches
 from robust_asmc.model.sampling import draw, is_seed, probes
 from robust_asmc.model.settings import Settings
@@ -54,7 +53,7 @@ def make_job(
     """Settings that are not given are chosen for plants out to the share `tail` of each input."""
     choice = Choice(settings) if settings else choose_settings(problem, tail)
     for message in choice.shortfalls:
-        warnings.warn(message, CostWarning, stacklevel=3)
+        warn(message, CostWarning)
     points = problem.spec.record.points if histories else 0
     return Job(problem, choice.settings, points, tuple(problem.spec.controller))
 

@@ -1,18 +1,15 @@
 """Choosing a controller's gains on common plants, and verifying them on fresh ones."""
 
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import tomli_w
 
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.comparison import METRICS, columns_of, compare
+from robust_asmc.analysis.notebook import tuned_html
 from robust_asmc.analysis.selection import metric_values
-from robust_asmc.campaign.binding import table_path
 from robust_asmc.campaign.campaign import (
     Campaign,
     CampaignLike,
@@ -22,11 +19,12 @@ from robust_asmc.campaign.campaign import (
     problem_of,
 )
 from robust_asmc.campaign.goals import Tuning
+from robust_asmc.campaign.saving import save
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.run import run
 from robust_asmc.errors import InputError, RunError
-from robust_asmc.output import PathLike, check_output, writing
+from robust_asmc.output import PathLike, check_output
 from robust_asmc.studies import evolution
 from robust_asmc.studies.candidates import Contest
 from robust_asmc.studies.study import generator_for, require_distributions
@@ -62,6 +60,9 @@ class Tuned:
     comparison: pd.DataFrame
     candidates: pd.DataFrame
     notes: list[str]
+
+    def _repr_html_(self) -> str:
+        return tuned_html(self)
 
 
 def tune(
@@ -132,8 +133,8 @@ def tune(
     original = problem.data["controller"][name]
     tuned = campaign.replace({f"controller.{name}": original | gains})
     if path:
-        with writing(path, overwrite) as draft:
-            draft.write_text(_as_toml(tuned, name, path.parent), encoding="utf-8")
+        comment = f"The gains of {name} were chosen by `robust-asmc tune`."
+        save(problem_of(tuned), folder_of(tuned), path, overwrite, comment)
     pair = campaign.replace(
         {"record.points": 0},
         controller={"original": original, "tuned": original | gains},
@@ -181,25 +182,3 @@ def _performance(fresh: Any, tuning: Tuning) -> pd.DataFrame:
             | {"met": not found["estimate"] > limit}
         )
     return pd.DataFrame(rows)
-
-
-def _as_toml(campaign: Campaign, name: str, folder: Path) -> str:
-    """With its tables' paths made relative to the new file."""
-
-    def relocated(value: Any) -> Any:
-        if isinstance(value, list):
-            return list(map(relocated, value))
-        if not isinstance(value, dict):
-            return value
-        moved = {key: relocated(item) for key, item in value.items()}
-        if isinstance(moved.get("table"), str):
-            target = table_path(folder_of(campaign), moved["table"]).resolve()
-            same_drive = target.anchor == folder.anchor
-            moved["table"] = Path(
-                os.path.relpath(target, folder) if same_drive else target
-            ).as_posix()
-        return moved
-
-    data = campaign.to_dict()
-    data |= {key: relocated(data[key]) for key in ("plant", "disturbance") if key in data}
-    return f"# The gains of {name} were chosen by `robust-asmc tune`.\n\n{tomli_w.dumps(data)}"

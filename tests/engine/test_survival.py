@@ -79,7 +79,7 @@ def test_kills_at_seeded_moments_lose_nothing(campaign, uninterrupted, tmp_path,
         assert not (tmp_path / "out.nc").exists()
     with pytest.raises(ra.InputError, match="not finished"):
         ra.open_results(tmp_path / "out.nc")
-    with pytest.raises(ra.InputError, match="--resume"):
+    with pytest.raises(ra.InputError, match="resume=True"):
         ra.run(campaign, tmp_path / "out.nc")
     kept = 8 * journalled(tmp_path)
     assert_same_bits(ra.run(campaign, tmp_path / "out.nc", resume=True), uninterrupted)
@@ -139,7 +139,7 @@ def half_done(tmp_path, monkeypatch):
             raise OSError(errno.ENOSPC, "No space left on device")
         write(self, start, stop, arrays)
 
-    with monkeypatch.context() as patch, pytest.raises(ra.RunError, match=r"space.*--resume"):
+    with monkeypatch.context() as patch, pytest.raises(ra.RunError, match=r"space.*resume=True"):
         patch.setattr(store.FileStore, "write", until_full)
         ra.run(small, tmp_path / "out.nc", batch_size=8, workers=1)
     return small

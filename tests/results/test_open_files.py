@@ -145,6 +145,6 @@ def test_commands_under_windows_rules(windows, command):
 def test_an_output_that_another_program_holds_is_named_and_the_work_kept(windows):
     path = windows / "out.nc"
     ra.run(campaign(), path).close()
-    with path.open("rb"), pytest.raises(ra.RunError, match=r"Close any program.*--resume"):
+    with path.open("rb"), pytest.raises(ra.RunError, match=r"Close any program.*resume=True"):
         ra.run(campaign(seed=2), path, overwrite=True)
     assert_same_bits(ra.run(campaign(seed=2), path, resume=True), ra.run(campaign(seed=2)))

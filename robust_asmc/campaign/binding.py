@@ -31,14 +31,14 @@ SENSOR_SEED = "sensor.seed"
 Ends = tuple[int, ...]
 
 
-def _names_in(value: Any) -> set[str]:
+def names_in(value: Any) -> set[str]:
     if isinstance(value, Expression):
         return set(value.names)
     if isinstance(value, Law):
         return set()  # Its names are its own.
     if isinstance(value, Section | dict):
         value = list(dict(value).values())
-    return set().union(*map(_names_in, value)) if isinstance(value, list) else set()
+    return set().union(*map(names_in, value)) if isinstance(value, list) else set()
 
 
 def table_path(folder: Path | None, name: str) -> Path:
@@ -94,7 +94,7 @@ class _Binder:
 
     def _bind_columns(self, file: TableFile) -> None:
         spec = self.problem.spec
-        used = _names_in(spec) - spec.parameters.keys() - RESERVED
+        used = names_in(spec) - spec.parameters.keys() - RESERVED
         if not used:
             raise InputError("no expression uses its columns. Write a column's name as a value.")
         columns = self.tables.samples(file, used, RESERVED)
@@ -102,7 +102,7 @@ class _Binder:
 
     def _bind_parameters(self) -> None:
         parameters = self.problem.spec.parameters
-        uses = {name: _names_in(value) & parameters.keys() for name, value in parameters.items()}
+        uses = {name: names_in(value) & parameters.keys() for name, value in parameters.items()}
         try:
             order = list(graphlib.TopologicalSorter(uses).static_order())
         except graphlib.CycleError as error:

@@ -5,6 +5,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from robust_asmc.campaign.expression import parse
+from robust_asmc.campaign.goals import CERTIFICATES
 from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.validation import Positive, Section
 from robust_asmc.campaign.values import (
@@ -54,6 +55,12 @@ class Controller(Section):
     @property
     def is_limited(self) -> bool:
         return any(key is not None for key in (self.saturation, self.min_input, self.max_input))
+
+    def lack_of(self, metric: str) -> str:
+        """Where a metric that this controller lacks does exist; empty if it has it."""
+        if "chatter" in metric and not self.sample_time:
+            return "under a sampled controller"
+        return "under the paper's law" if self.law and metric in CERTIFICATES else ""
 
 
 class PaperController(Controller, PaperGains):

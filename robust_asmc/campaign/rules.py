@@ -7,7 +7,7 @@ import numpy as np
 from robust_asmc import limits
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.expression import Expression, parse
-from robust_asmc.campaign.goals import CERTIFICATES, TUNABLE
+from robust_asmc.campaign.goals import TUNABLE
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
 from robust_asmc.campaign.profiles import along
 from robust_asmc.campaign.schema import Recorded
@@ -116,10 +116,9 @@ def _check_tuning(problem: Problem) -> None:
                 raise InputError(f"there is no such gain or constant. {suggestion(key, tunable)}")
             if not any(laws) and any(span.low < 0 for span in ranges):
                 raise InputError("a gain cannot be negative. Make its low at least 0.")
-    if all(laws) and (spec.tune.certified or spec.tune.metric in CERTIFICATES):
+    if all(laws) and spec.tune.certified:
         raise InputError(
-            "tune: the certificates apply to the paper's law alone. Remove `certified`, and tune "
-            "a simulated metric."
+            "tune.certified = true: the theorem is about the paper's law alone. Remove it."
         )
 
 

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from robust_asmc import limits
 from robust_asmc.campaign.controllers import Controller, parse_controller
-from robust_asmc.campaign.goals import CERTIFICATES, Requirement, Tuning
+from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.laws import Law, bundled_law, bundled_tables
 from robust_asmc.campaign.validation import (
     Count,
@@ -210,16 +210,7 @@ class Spec(Section):
                 raise KeyProblem(f"{key}.controller", wanted, problem)
         for index, requirement in enumerate(self.requirement):
             for name in [requirement.controller] if requirement.controller else self.controller:
-                if "chatter" in requirement.metric and not self.controller[name].sample_time:
-                    raise KeyProblem(
-                        f"requirement.{index}.metric",
-                        requirement.metric,
-                        f"{name} is continuous and does not chatter. Name a sampled controller.",
-                    )
-                if requirement.metric in CERTIFICATES and self.controller[name].law:
-                    raise KeyProblem(
-                        f"requirement.{index}.metric",
-                        requirement.metric,
-                        f"{name} lacks this. Name a controller that has the paper's law.",
-                    )
+                if place := self.controller[name].lack_of(requirement.metric):
+                    problem = f"this exists only {place}, so {name} lacks it. Name a controller."
+                    raise KeyProblem(f"requirement.{index}.metric", requirement.metric, problem)
         return self

@@ -47,6 +47,8 @@ class Trial:
     job: Job
     inputs: Floats
     twins: int
+    outputs: tuple[str, ...] = CHECKED_METRICS
+    """Those whose changes count."""
 
     @classmethod
     def of(cls, job: Job, controllers: tuple[str, ...], inputs: Floats) -> "Trial":
@@ -91,7 +93,7 @@ class Trial:
         return self._table([_typical(changes, 0.5) for changes in largest])
 
     def _table(self, columns: list[Floats]) -> Floats:
-        table = np.column_stack(columns)
+        table = np.where(np.isin(CHECKED_METRICS, self.outputs), np.column_stack(columns), np.nan)
         if self.twins > 1:  # A snapshot of a switching pattern has no mean to converge to.
             table[:, np.isin(CHECKED_METRICS, _SNAPSHOTS)] = np.nan
         return table

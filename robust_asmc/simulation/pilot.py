@@ -48,10 +48,12 @@ def make_job(
     *,
     histories: bool = True,
     tail: float = USUAL_TAIL,
+    outputs: tuple[str, ...] = CHECKED_METRICS,
     settings: Settings | None = None,
 ) -> Job:
-    """Settings that are not given are chosen for plants out to the share `tail` of each input."""
-    choice = Choice(settings) if settings else choose_settings(problem, tail)
+    """Settings that are not given are chosen for these `outputs`, and for plants out to the share
+    `tail` of each input."""
+    choice = Choice(settings) if settings else choose_settings(problem, tail, outputs)
     for message in choice.shortfalls:
         warn(message, CostWarning)
     points = problem.spec.record.points if histories else 0
@@ -59,15 +61,19 @@ def make_job(
 
 
 @lru_cache(maxsize=8)
-def choose_settings(problem: Problem, tail: float = USUAL_TAIL) -> Choice:
+def choose_settings(
+    problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] = CHECKED_METRICS
+) -> Choice:
     require_reached_ranks(problem)
     check_choices(problem)
     settings = first_guess(problem)
     check_steps(problem, settings)
-    return refine_for(problem, settings, probes(problem, tail))
+    return refine_for(problem, settings, probes(problem, tail), outputs)
 
 
-def refine_for(problem: Problem, settings: Settings, inputs: Floats) -> Choice:
+def refine_for(
+    problem: Problem, settings: Settings, inputs: Floats, outputs: tuple[str, ...] = CHECKED_METRICS
+) -> Choice:
     """From `settings`, until the plants `inputs` meet the tolerance."""
     shortfalls: list[str] = []
     for switching in (False, True):
@@ -75,7 +81,7 @@ def refine_for(problem: Problem, settings: Settings, inputs: Floats) -> Choice:
         if not names:
             continue
         job = Job(problem, settings, 0, names)
-        trial = Trial.of(job, names, inputs)
+        trial = replace(Trial.of(job, names, inputs), outputs=outputs)
         if (cost := _cost(trial, settings)) > 4 * _BUDGET:
             shortfalls += _too_costly_to_try(trial, cost)
             continue
@@ -83,7 +89,7 @@ def refine_for(problem: Problem, settings: Settings, inputs: Floats) -> Choice:
         shortfalls += missed
         if switching and not missed and all(map(is_seed, problem.inputs)):
             # With no other plants to average over, it is worth following this one's own pattern.
-            trial = Trial.of(job, names, draw(problem, 0, 1))
+            trial = replace(Trial.of(job, names, draw(problem, 0, 1)), outputs=outputs)
             budget = 4 * _cost(trial, settings) if problem.inputs else _BUDGET / 4
             settings = _refine(trial, trial.scatter, settings, budget, _PATTERN_MARGIN)[0]
     return Choice(settings, tuple(shortfalls))

@@ -42,9 +42,8 @@ class Contest:
             requirement=None,
         )
         problem = problem_of(varied)
-        for constraint in tuning.constraint:
-            study_job(problem, constraint.metric, controller)
-        self._job = study_job(problem, tuning.metric, controller)
+        limited = [constraint.metric for constraint in tuning.constraint]
+        self._job = study_job(problem, tuning.metric, controller, limited)
         self._plants = draw(problem, 0, tuning.plants if original.drawn else 1)
         sampled = problem.spec.controller[controller].sample_time
         self._price = "chatter_energy" if sampled else "control_effort"

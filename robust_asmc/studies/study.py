@@ -1,6 +1,6 @@
 """What the studies share: choosing controllers, and giving found plants as ordinary results."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -32,22 +32,22 @@ def require_distributions(problem: Problem, study: str, *, uncertain: bool = Tru
         raise InputError(f"{study} needs an uncertain input. Give some key a distribution.")
 
 
-def study_job(problem: Problem, metric: str, controller: str | None) -> Job:
+def study_job(
+    problem: Problem, metric: str, controller: str | None, also: Iterable[str] = ()
+) -> Job:
     """A job without histories, for the named controller or for all that have the metric.
 
-    It meets the tolerance far out into the tails, where a study may go.
+    It meets the tolerance in that metric and those in `also`, far out into the tails.
     """
-    controllers = problem.spec.controller
-    require_controller(controller, controllers)
-    needs_sampling = "chatter" in split_metric(metric)[0]
-    names = tuple(
-        name
-        for name, settings in controllers.items()
-        if controller in (None, name) and (settings.sample_time or not needs_sampling)
-    )
-    if not names:
-        raise InputError(f"{metric} exists only under a sampled controller. Choose another metric.")
-    return replace(make_job(problem, histories=False, tail=PRACTICAL_TAIL), controllers=names)
+    require_controller(controller, problem.spec.controller)
+    names, metrics = [controller] if controller else list(problem.spec.controller), [metric, *also]
+    outputs = tuple(split_metric(each)[0] for each in metrics)
+    for output in outputs:
+        lacks = {name: problem.spec.controller[name].lack_of(output) for name in names}
+        if not (names := [name for name in names if not lacks[name]]):
+            raise InputError(f"{output} exists only {lacks.popitem()[1]}. Choose another metric.")
+    job = make_job(problem, histories=False, tail=PRACTICAL_TAIL, outputs=outputs)
+    return replace(job, controllers=tuple(names))
 
 
 def each_controller(job: Job) -> dict[str, Job]:
@@ -68,7 +68,7 @@ def found_results(
     problem: Problem, inputs: Floats, executor: Executor, attributes: Mapping[str, Any]
 ) -> xr.Dataset:
     """At settings refined until these very plants meet the tolerance."""
-    start = choose_settings(problem, PRACTICAL_TAIL).settings
+    start = choose_settings(problem, PRACTICAL_TAIL, ("ultimate_bound",)).settings
     job = make_job(problem, settings=refine_for(problem, start, inputs[:, :32]).settings)
     store = simulate_plants(job, inputs, executor)
     if problem.spec.solver.resolution_check:

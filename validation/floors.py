@@ -26,15 +26,10 @@ def yardstick(name: str, reference: Reference) -> float:
         "saturated_share": 0.25,
         "growth_rate": rate,
         "comparison_bound": value["comparison_bound"] * rate / max(value["growth_rate"], 1e-300),
-        "settling_time": 0.0,
+        "settling_time": scales["duration"] / 1000,
         "theorem_bound": no_state,
         "status": 1.0,
         "certified": 1.0,
     }
     sizes = value[name], floors[name.partition(".")[0]]
     return max([1e-300, *filter(math.isfinite, sizes)])
-
-
-def settling_slack(reference: Reference) -> float:
-    """The product resolves the settling time to 1/400 of the run."""
-    return reference.scales["duration"] / 400

@@ -12,7 +12,7 @@ from typing import Any
 import robust_asmc as ra
 from validation.cache import reference_for
 from validation.case import Case
-from validation.floors import settling_slack, yardstick
+from validation.floors import yardstick
 from validation.generator.campaigns import generate
 from validation.reference.solve import Reference
 
@@ -68,10 +68,9 @@ def error(name: str, value: float, reference: Reference) -> float:
         return 0.0
     if not (math.isfinite(value) and math.isfinite(true)):
         return math.inf
-    if name == "settling_time":
-        if reference.outputs["peak_norm"].value < yardstick("peak_norm", reference):
-            return 0.0
-        low, high = low - settling_slack(reference), high + settling_slack(reference)
+    nothing_moved = reference.outputs["peak_norm"].value < yardstick("peak_norm", reference)
+    if name == "settling_time" and nothing_moved:
+        return 0.0
     return (value - min(max(value, low), high)) / yardstick(name, reference)
 
 

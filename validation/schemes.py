@@ -16,22 +16,25 @@ from robust_asmc.results.variables import CHECKED_METRICS
 from robust_asmc.simulation.accuracy import Trial
 from robust_asmc.simulation.defaults import first_guess
 from robust_asmc.simulation.pilot import make_job
-from robust_asmc.simulation.refinement import DT, KNOBS, halved
+from robust_asmc.simulation.refinement import CELLS, DT, GRADING, halved
 from validation.generator.campaigns import generate
 from validation.generator.rigs import with_rig
 from validation.judge import TOLERANCE
 
+_SECONDS = 0.02  # Short of this for each plant, `implicit` gets four times the cells and the steps.
+
 
 def differences(campaign: ra.Campaign) -> dict[str, float]:
-    """As the resolution check measures them. `implicit` has four times the cells and the steps."""
+    """As the resolution check measures them."""
     job = make_job(problem := problem_of(campaign))
     (name,) = job.controllers
     own = first_guess(problem_of(campaign.replace({"solver.scheme": "implicit"})))
     fine = replace(job.settings, scheme="implicit", shifts=0)
     while fine.dt > 1.01 * own.dt:
         fine = halved(problem, fine, [DT])
-    for _ in range(2):
-        fine = halved(problem, fine, KNOBS)
+    for knobs in ([DT, GRADING], [CELLS]) * 2:
+        if replace(job, settings=fine).cost(name) < _SECONDS:
+            fine = halved(problem, fine, knobs)
     trial = Trial.of(job, (name,), draw(problem, 0, 1))
     changes = trial.changes(trial.run(job.settings), trial.run(fine))[0]
     return dict(zip(CHECKED_METRICS, np.nan_to_num(changes, posinf=np.inf), strict=True))

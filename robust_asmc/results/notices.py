@@ -73,7 +73,7 @@ def _scatter(results: xr.Dataset) -> list[str]:
         error = results["discretisation_error"].sel(controller=name).max()
         if error <= tolerance and scatter.max() > 1.5 * tolerance:
             notes.append(
-                f"{name}: the sampled relay's switching pattern shifts with the slightest change, "
+                f"{name}: the sampled loop's switching pattern shifts with the slightest change, "
                 f"and moves one plant's {scatter.idxmax()} by up to {_share(scatter.max())}. Rely "
                 "on statistics over many slightly different plants."
             )

@@ -1,6 +1,6 @@
 """How far two runs of the same plants differ in each output, as a share of that output.
 
-A sampled relay's switching pattern can shift with any small change, however fine the resolution.
+A sampled loop's switching pattern can shift with any small change, however fine the resolution.
 Such a loop runs as several twins of each plant, nudged apart by far less than the tolerance. A
 change in their mean is the solver's error, and what one twin changes by is the pattern's scatter.
 """
@@ -20,6 +20,7 @@ from robust_asmc.simulation.job import Job
 
 _POINTS = 201
 _NUDGE = 0.1  # Of the tolerance.
+_SECONDS_TO_LOOK = 0.01  # For one plant, at a nanosecond a step.
 _IRRATIONAL = np.sqrt([2, 3, 5, 7])
 _VANISHED_NORM, _VANISHED_GAIN = 1e-6, 1e-3
 _SNAPSHOTS = ("final_state", "boundary_state", "control")
@@ -52,12 +53,24 @@ class Trial:
 
     @classmethod
     def of(cls, job: Job, controllers: tuple[str, ...], inputs: Floats) -> "Trial":
-        """The controllers must all switch, or none. Twins take the place of the later plants."""
-        twins = 1
-        if switches(job.problem, controllers[0]):
-            inputs = inputs[:, :LANES]
-            twins = max(4, 2 * LANES // inputs.shape[1])
-        return cls(replace(job, points=_POINTS, controllers=controllers), inputs, twins)
+        """The controllers must all have a switching pattern, or none."""
+        return cls._make(job, controllers, inputs, _has_pattern(job, controllers[0], inputs))
+
+    @classmethod
+    def for_all(cls, job: Job, inputs: Floats) -> list["Trial"]:
+        """One for the controllers without a switching pattern, then one for the others."""
+        kinds = {name: _has_pattern(job, name, inputs) for name in job.controllers}
+        return [
+            cls._make(job, tuple(name for name in kinds if kinds[name] == kind), inputs, kind)
+            for kind in sorted(set(kinds.values()))
+        ]
+
+    @classmethod
+    def _make(cls, job: Job, names: tuple[str, ...], inputs: Floats, twinned: bool) -> "Trial":
+        """Twins take the place of the later plants."""
+        inputs = inputs[:, :LANES] if twinned else inputs
+        twins = max(4, 2 * LANES // inputs.shape[1]) if twinned else 1
+        return cls(replace(job, points=_POINTS, controllers=names), inputs, twins)
 
     def batch(self, settings: Settings, number: int = 0) -> Batch:
         # The first twin is the plant itself, and the others spread evenly around it.
@@ -103,6 +116,23 @@ class Trial:
         if values.shape[-1] == _POINTS:
             values = values.mean(axis=-1)
         return values.reshape(len(values), -1, self.twins, values[0, 0].size)
+
+
+def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:
+    """A relay has. So has a smooth law that beats against its limits, which only a run shows."""
+    problem, keys = job.problem, job.problem.spec.controller[controller]
+    nonlinear = keys.sample_time and (keys.law or keys.is_limited or job.is_beam)
+    if switches(problem, controller) or not nonlinear:
+        return switches(problem, controller)
+    if 1e-9 * job.settings.duration / job.settings.dts[controller] > _SECONDS_TO_LOOK:
+        return False
+    trial = Trial(replace(job, points=_POINTS, controllers=(controller,)), inputs, 2)
+    found = trial.run(job.settings)
+    found.pop("inputs")
+    widths = {"widths": found.pop("widths")}
+    own, twin = ({n: v[:, side::2] for n, v in found.items()} | widths for side in (0, 1))
+    changes = replace(trial, twins=1).changes(own, twin)
+    return bool(np.nanmax(changes, initial=0) > 5 * _NUDGE * problem.spec.solver.tolerance)
 
 
 def _typical(values: Floats, share: float) -> Floats:

@@ -16,7 +16,7 @@ from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import CostWarning, warn
-from robust_asmc.model.loops import switches
+from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.sampling import draw, is_seed, probes
 from robust_asmc.model.settings import Settings
 from robust_asmc.results.variables import CHECKED_METRICS, DIVERGED, Arrays
@@ -76,20 +76,16 @@ def refine_for(
 ) -> Choice:
     """From `settings`, until the plants `inputs` meet the tolerance."""
     shortfalls: list[str] = []
-    for switching in (False, True):
-        names = tuple(n for n in problem.spec.controller if switches(problem, n) == switching)
-        if not names:
-            continue
-        job = Job(problem, settings, 0, names)
-        trial = replace(Trial.of(job, names, inputs), outputs=outputs)
+    for whole in Trial.for_all(Job(problem, settings, 0, tuple(problem.spec.controller)), inputs):
+        trial = replace(whole, outputs=outputs)
         if (cost := _cost(trial, settings)) > 4 * _BUDGET:
             shortfalls += _too_costly_to_try(trial, cost)
             continue
         settings, missed = _refine(trial, trial.changes, settings, max(_BUDGET, 2 * cost))
         shortfalls += missed
-        if switching and not missed and all(map(is_seed, problem.inputs)):
+        if trial.twins > 1 and not missed and all(map(is_seed, problem.inputs)):
             # With no other plants to average over, it is worth following this one's own pattern.
-            trial = replace(Trial.of(job, names, draw(problem, 0, 1)), outputs=outputs)
+            trial = replace(trial, inputs=draw(problem, 0, 1), twins=2 * LANES)
             budget = 4 * _cost(trial, settings) if problem.inputs else _BUDGET / 4
             settings = _refine(trial, trial.scatter, settings, budget, _PATTERN_MARGIN)[0]
     return Choice(settings, tuple(shortfalls))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from robust_asmc.analysis.surrogate import fit_surrogate
 from robust_asmc.campaign.distributions import Floats
@@ -37,7 +38,9 @@ def variance_shares(
     grades = (stats.rankdata(inputs, axis=0) - 0.5) / count
     levels = np.unique(values, return_inverse=True)[1]
     target = _standard_ranks(levels, np.ones(count))
-    fitted, changes, squares = _held_out(grades, groups, target, generator)
+    # The fits are too small to share out, and waiting threads spin, which a busy machine pays for.
+    with threadpool_limits(1):
+        fitted, changes, squares = _held_out(grades, groups, target, generator)
 
     def bounds(weights: Floats) -> Floats:
         residual = _standard_ranks(levels, weights)[: len(fitted)] - fitted

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
 
 import robust_asmc as ra
 from robust_asmc.analysis.ranking_text import ranking_text
 from robust_asmc.analysis.shares import REACH, variance_shares
 from tests.helpers import at_rest, uniform
+from validation.blame import trial
 
 
 def corner(origin=0.0, unit=1.0, **top):
@@ -24,8 +24,13 @@ def usual():
     return corner()
 
 
+@pytest.fixture(scope="module")
+def ranking(usual):
+    return ra.blame(usual)
+
+
 @pytest.mark.parametrize(("origin", "unit"), [(0, 1e-9), (0, 1e12), (299.99999, 2e-5)])
-def test_findings_are_the_same_in_any_units(usual, origin, unit):
+def test_findings_are_the_same_in_any_units(usual, ranking, origin, unit):
     results = corner(origin, unit)
     expected, found = (ra.failure_rule(each, 0.75).loc["c"] for each in (usual, results))
     assert found.drop("rule").equals(expected.drop("rule"))
@@ -33,7 +38,7 @@ def test_findings_are_the_same_in_any_units(usual, origin, unit):
     assert {name: (float(text) - origin) / unit for name, text in levels.items()} == pytest.approx(
         {"q": 0.75, "r": 0.5}, abs=0.02
     )
-    pd.testing.assert_frame_equal(ra.blame(results), ra.blame(usual), atol=0.005)
+    pd.testing.assert_frame_equal(ra.blame(results), ranking, atol=0.005)
 
 
 def test_a_threshold_far_down_a_logarithmic_range():
@@ -48,33 +53,25 @@ def test_the_worst_tenth_is_named_with_enough_digits():
     assert (results["ultimate_bound"] > level).mean() == pytest.approx(0.1, abs=0.006)
 
 
-def test_findings_do_not_depend_on_the_order_of_the_plants(usual):
+def test_findings_do_not_depend_on_the_order_of_the_plants(usual, ranking):
     ordered = usual.isel(sample=np.argsort(usual["ultimate_bound"].values[0]))
-    assert ra.blame(ordered).equals(ra.blame(usual))
+    assert ra.blame(ordered).equals(ranking)
     assert ra.failure_rule(ordered, 0.75).equals(ra.failure_rule(usual, 0.75))
 
 
-def test_the_rate_is_stated_and_only_for_independent_plants(usual):
-    assert "± at 95% confidence" in ranking_text(ra.blame(usual)).columns[0]
+def test_the_rate_is_stated_and_only_for_independent_plants(usual, ranking):
+    assert "± at 95% confidence" in ranking_text(ranking).columns[0]
     for results in (
         xr.concat([usual, usual], "sample", data_vars="minimal"),
         corner(sampler="lhs"),
     ):
-        ranking = ra.blame(results)
-        assert ranking.attrs["confidence"] is None and "only a guide" in ranking.attrs["notes"]["c"]
-        assert "95%" not in ranking_text(ranking).columns[0]
+        doubted = ra.blame(results)
+        assert doubted.attrs["confidence"] is None and "only a guide" in doubted.attrs["notes"]["c"]
+        assert "95%" not in ranking_text(doubted).columns[0]
 
 
 def test_shares_cover_the_exact_indices():
-    # For a normal sum, draws that differ in one input have the rank correlation 6/π asin(ρ/2).
-    slopes = np.array([3, 2, 1, 1, 0.5, 0])
-    exact = 1 - 6 / np.pi * np.arcsin((1 - slopes**2 / (slopes @ slopes)) / 2)
-    covered, reaches = [], []
-    for seed in range(8):
-        inputs = stats.norm.rvs(size=(300, 6), random_state=seed)
-        shares, errors, _ = variance_shares(inputs, [[i] for i in range(6)], inputs @ slopes)
-        covered.append(np.abs(shares - exact) <= REACH * errors)
-        reaches.append(REACH * errors)
+    covered, reaches = zip(*(trial("normal sum", 300, seed) for seed in range(8)), strict=True)
     assert np.mean(covered) >= 0.93 and np.max(reaches) < 0.15
 
 

@@ -9,6 +9,7 @@ from robust_asmc.analysis.features import (
     obstacle_to_learning,
     shuffled_plants,
 )
+from robust_asmc.analysis.labels import Labels
 from robust_asmc.analysis.selection import controller_names, dependence, metric_values, per_run
 from robust_asmc.analysis.shares import CONFIDENCE, variance_shares
 from robust_asmc.results.dataset import ResultsLike, as_results
@@ -32,7 +33,11 @@ def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
         The error allows for what the model misses, so ``share ± 1.96 error`` holds the index with
         at least the probability ``attrs["confidence"]``. That is 0.95, or None unless plants and
         inputs are independent. ``attrs["notes"]`` holds, for each controller, any caveat or the
-        reason why it has no rows.
+        reason why it has no rows, and ``attrs["labels"]`` each input's name in words.
+
+    Examples
+    --------
+    >>> ra.blame("quickstart.nc").loc["bidirectional"].head(3)  # doctest: +SKIP
     """
     dataset = as_results(results)
     values, scales = metric_values(dataset, metric), per_run(dataset, "peak_norm")
@@ -58,6 +63,7 @@ def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
     table = table.set_index(["controller", "input"])
     table.attrs["notes"] = {name: note.strip() for name, note in notes.items() if note}
     table.attrs["confidence"] = None if caveat else CONFIDENCE
+    table.attrs["labels"] = dict(zip(groups, map(Labels.of(dataset).name, groups), strict=True))
     return table
 
 

@@ -24,6 +24,7 @@ from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.variables import DIVERGED
 
 FEWEST_FAILURES = 20
+DIVERGENCE, WORST_TENTH = "divergence", ", the worst tenth"
 
 
 def failing_plants(
@@ -50,8 +51,15 @@ def failing_plants(
         return (values > limit) | diverged, f"{metric} > {limit:.15g}"
     tenth = float(intervals.order_statistic(values, 0.9))
     if diverged.sum() >= FEWEST_FAILURES or math.isinf(tenth):
-        return diverged, "divergence"
-    return (values > tenth) | diverged, f"{metric} > {_level_text(values, tenth)}, the worst tenth"
+        return diverged, DIVERGENCE
+    return (values > tenth) | diverged, f"{metric} > {_level_text(values, tenth)}{WORST_TENTH}"
+
+
+def group_text(meaning: str) -> str:
+    """The plants of `failing_plants`. The worst tenth may meet every requirement, and not fail."""
+    if meaning.endswith(WORST_TENTH):
+        return f"the worst tenth ({meaning.removesuffix(WORST_TENTH)})"
+    return "the plants that diverge" if meaning == DIVERGENCE else f"the plants with {meaning}"
 
 
 def _level_text(values: Floats, level: float) -> str:
@@ -69,8 +77,8 @@ def failure_rule(
 ) -> pd.DataFrame:
     """Describe where failures lie, by up to three conditions on the inputs.
 
-    The rule is a branch of a small decision tree, grown on half of the plants and scored on the
-    other half.
+    A small decision tree is fitted to half of the plants, and its best branch is the rule. The
+    other half measure how good that is. Neither the inputs' units nor the plants' order matter.
 
     Parameters
     ----------
@@ -86,6 +94,10 @@ def failure_rule(
     pandas.DataFrame
         A row for each controller: what ``failure`` means, the ``rule``, and its ``precision`` and
         ``recall`` with ``_low`` and ``_high``; or an empty rule and a ``note`` that says why.
+
+    Examples
+    --------
+    >>> ra.failure_rule("quickstart.nc", limit=0.2)["rule"].item()  # doctest: +SKIP
     """
     dataset = as_results(results)
     require_limit(limit)
@@ -100,14 +112,14 @@ def failure_rule(
         )
         if not note and min(failed.sum(), (~failed).sum()) < FEWEST_FAILURES:
             note = (
-                f"{failed.sum():,} of {len(failed):,} plants fail. A rule takes {FEWEST_FAILURES} "
-                "that fail and as many that do not."
+                f"{failed.sum():,} of {len(failed):,} are among {group_text(meaning)}. A "
+                f"rule takes {FEWEST_FAILURES} such plants, and as many others."
             )
         found = None
         if not note and not features.empty:
             found = fit_rule(features, failed, order, not dependence(dataset))
         if found is None:
             found = {"rule": ""} | columns_of("precision", unknown) | columns_of("recall", unknown)
-            note = note or "No simple rule sets the failures apart."
+            note = note or f"No simple rule picks out {group_text(meaning)}."
         rows.append({"controller": controller, "failure": meaning, **found, "note": note})
     return pd.DataFrame(rows).set_index("controller")

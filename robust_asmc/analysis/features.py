@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from robust_asmc.analysis.labels import MEAN
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.profiles import Quantity, along, unscaled
 from robust_asmc.model.sampling import is_seed
@@ -55,7 +56,7 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
         if members != [group]:
-            columns[f"mean of {group}"] = _field_means(unscaled(quantities[group]), inputs[members])
+            columns[MEAN + group] = _field_means(unscaled(quantities[group]), inputs[members])
         elif not is_seed(group):
             columns[group] = inputs[group].to_numpy()
     return pd.DataFrame(columns)

@@ -7,16 +7,22 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc import limits
+from robust_asmc.arguments import single
 from robust_asmc.engine.executor import require_whole
 from robust_asmc.errors import InputError, warn
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.disturbances import end_bounds, end_disturbances
 from robust_asmc.model.plants import Plants
 from robust_asmc.output import require_memory
 from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.variables import Variable
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.provenance import make_dataset, stored_job
 
 _DEFAULT_POINTS = 201
+_SMOOTH_POINTS = 1001, 20_001
+_MOST_FIELD_VALUES = 1_000_000
+_DISTURBANCE = Variable(("sample", "end", "time"), "disturbance ψ", beam_units="W")
 
 
 def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> xr.Dataset:
@@ -27,19 +33,31 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
     results
         Results, or the path of their file.
     sample
-        The plant's number.
+        The plant's number, which may be a value of NumPy, pandas or xarray.
     points
         The length of the histories; the campaign's by default, or 201 if it kept none.
 
     Returns
     -------
     xarray.Dataset
-        Results for that one plant, plus ``state``, which is z(x, t), and for a beam
-        ``temperature`` and ``equilibrium``. The attribute ``replay_difference`` is the largest
-        relative difference from the stored ultimate bound and gains.
+        Results for that one plant, plus ``state``, which is z(x, t), ``disturbance``, which is ψ at
+        each end, and for a beam ``temperature`` and ``equilibrium``. The attribute
+        ``replay_difference`` is the largest relative difference from the stored ultimate bound
+        and gains.
+
+    Examples
+    --------
+    >>> bound = results["ultimate_bound"].sel(controller="bidirectional")  # doctest: +SKIP
+    >>> worst = ra.replay(results, bound.idxmax())  # doctest: +SKIP
     """
     stored = as_results(results)
     numbers = stored["sample"].values
+    sample, points = single(sample), single(points)
+    if np.ndim(sample):
+        raise InputError(
+            f"sample holds {np.size(sample)} numbers, and a replay is of one plant. Choose one, "
+            "for example with sel(controller=...)."
+        )
     if sample not in numbers:
         raise InputError(
             f"sample = {sample}: there is no such plant. Choose from {numbers.min()} to "
@@ -65,13 +83,18 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
             arrays = pool.submit(simulate_batch, job, values, cancel, whole_field=True).result()
         finally:
             cancel[0] = 1
+    drawn = Plants(job.problem, values)
     if job.is_beam:
-        beam = Plants(job.problem, values)
         # The beam starts at ambient, so its initial error is ambient less its equilibrium.
-        equilibrium = beam.scalar("beam.ambient") - beam.profile("plant.initial", job.mesh.nodes)
+        equilibrium = drawn.scalar("beam.ambient") - drawn.profile("plant.initial", job.mesh.nodes)
         arrays |= {"equilibrium": equilibrium.T, "temperature": arrays["state"] + equilibrium.T}
     again = make_dataset(
-        job, arrays, job.coordinates([sample]), stored.attrs | {"sampling": "replay"}
+        job, arrays, job.coordinates([int(sample)]), stored.attrs | {"sampling": "replay"}
+    )
+    again["disturbance"] = (
+        _DISTURBANCE.dims,
+        end_disturbances(drawn, again["time"].values)[None],
+        _DISTURBANCE.attributes(job.is_beam) | {"bound": end_bounds(drawn)},
     )
     difference = again.attrs["replay_difference"] = _largest_difference(plant, again)
     if difference > 1e-6:
@@ -80,6 +103,12 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
             "They were made on another processor type, or by another version."
         )
     return again
+
+
+def smooth_points(results: xr.Dataset) -> int:
+    """A length at which histories show every step, or as many as a plot has use for."""
+    wanted = np.clip(results.attrs["steps"] + 1, *_SMOOTH_POINTS)
+    return int(max(min(wanted, _MOST_FIELD_VALUES // results.attrs["cells"]), _DEFAULT_POINTS))
 
 
 def _largest_difference(stored: xr.Dataset, again: xr.Dataset) -> float:

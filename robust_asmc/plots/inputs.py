@@ -1,11 +1,14 @@
 """Results against what caused them: the uncertain inputs, or the gains."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis.failures import failing_plants
 from robust_asmc.analysis.features import feature_table, input_table, shuffled_plants
+from robust_asmc.analysis.labels import MEAN, Labels, metric_name
 from robust_asmc.analysis.ranking_text import share_heading
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_index, controller_names
@@ -19,7 +22,12 @@ _MOST_BARS = 10
 
 
 def ranking(table: pd.DataFrame, *, controller: str | None = None, ax: Axes | None = None) -> Axes:
-    """The ten leading inputs of a table from `blame` or `sensitivity`, for one controller."""
+    """The ten leading inputs of a table from `blame` or `sensitivity`, for one controller.
+
+    Examples
+    --------
+    >>> ra.plots.ranking(ra.blame("quickstart.nc"))  # doctest: +SKIP
+    """
     ax, names = style.axes(ax), list(table.index.unique("controller"))
     notes = table.attrs.get("notes", {})
     if controller is None:
@@ -29,25 +37,24 @@ def ranking(table: pd.DataFrame, *, controller: str | None = None, ax: Axes | No
     require_controller(controller, names)
     rows = table.loc[controller].nlargest(_MOST_BARS, "total" if "total" in table else "share")
     places = np.arange(len(rows))
+    labels = {name: Labels().name(name) for name in rows.index} | table.attrs.get("labels", {})
     if "total" in rows:
         for index, kind in enumerate(("total", "first")):
             reach = rows[f"{kind}_high"] - rows[kind]
             label = "first order" if index else kind
             bars = places + 0.4 * index - 0.2, rows[kind], 0.4
             ax.barh(*bars, xerr=reach, color=style.colour(index), label=label)
-        style.legend(ax, loc="lower right")
         ax.set_xlabel("share of the variance")
     else:
         reach = REACH * rows["error"]
         sides = np.minimum(reach, rows["share"]), np.minimum(reach, 1 - rows["share"])
         ax.barh(places, rows["share"], 0.7, xerr=sides, color=style.colour(0))
         ax.set_xlabel(share_heading(table).replace(", ", ",\n"))
-    ax.set_yticks(places, [style.literal(name) for name in rows.index])
+    ax.set_yticks(places, [style.wrapped(labels[name], 34) for name in rows.index], size="small")
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set_xlim(left=0)
-    ax.set_title(style.literal(controller), fontsize="medium")
     ax.grid(visible=False, axis="y")
-    return ax
+    return style.finish(ax, controller)
 
 
 def failure_map(
@@ -60,17 +67,21 @@ def failure_map(
     controller: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plants over two inputs, with the failures marked as `failure_rule` defines them.
+    """Plants over two inputs, with those marked that `failure_rule` would describe.
 
     A random field, such as ``"plant.reaction"``, stands for its mean over x. The first controller
     is the default.
+
+    Examples
+    --------
+    >>> ra.plots.failure_map("quickstart.nc", "hertz", "plant.reaction")  # doctest: +SKIP
     """
     dataset = as_results(results)
     features, index = feature_table(dataset), controller_index(dataset, controller)
-    columns = [name if name in features else f"mean of {name}" for name in (x, y)]
+    columns = [name if name in features else MEAN + name for name in (x, y)]
     for name, column in zip((x, y), columns, strict=True):
         if column not in features:
-            known = [known.removeprefix("mean of ") for known in features]
+            known = [known.removeprefix(MEAN) for known in features]
             raise InputError(f"{shown(name)} is not an input. {suggestion(name, known)}")
     failed, meaning = failing_plants(dataset, index, metric, limit)
     ax, order = style.axes(ax), shuffled_plants(input_table(dataset))
@@ -80,24 +91,29 @@ def failure_map(
     kept = thinned | (failed & (failed.sum() < style.MOST_POINTS // 10))
     for group, label, colour, marker in [
         (~failed, "others", style.GREY, "."),
-        (failed, meaning, style.colour(1), "x"),
+        (failed, meaning.replace(metric, metric_name(metric)), style.colour(1), "x"),
     ]:
         across, up = points[group & kept].T
-        label = f"{label}: {group.sum():,}"
-        ax.scatter(across, up, s=14, marker=marker, color=colour, linewidths=0.8, label=label)
+        look: dict[str, Any] = {"s": 14, "marker": marker, "color": colour, "linewidths": 0.8}
+        many = len(across) > style.MOST_MARKERS
+        ax.scatter(across, up, label=f"{label}: {group.sum():,}", rasterized=many, **look)
     ax.ticklabel_format(scilimits=(-3, 4))
-    ax.set(xlabel=style.literal(columns[0]), ylabel=style.literal(columns[1]))
+    labels = [style.wrapped(Labels.of(dataset).with_unit(name), 36) for name in columns]
+    ax.set(xlabel=labels[0], ylabel=labels[1])
     for set_scale, values in zip((ax.set_xscale, ax.set_yscale), points.T, strict=True):
         if values.min() > 0 and values.max() > 8 * np.median(values):
             set_scale("log")
     style.plain_ticks(ax)
-    ax.set_title(style.literal(controller_names(dataset)[index]), fontsize="medium")
-    style.legend(ax, loc="upper center", bbox_to_anchor=(0.5, -0.15), ncols=2, markerscale=1.5)
-    return ax
+    return style.finish(ax, controller_names(dataset)[index], markerscale=1.5)
 
 
 def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The ``candidates`` of `tune`: the objective against chatter, or else against effort."""
+    """The ``candidates`` of `tune`: the objective against chatter, or else against effort.
+
+    Examples
+    --------
+    >>> ra.plots.trade_off(ra.tune("two-laws.toml").candidates)  # doctest: +SKIP
+    """
     ax, price = style.axes(ax), candidates.attrs["price"]
     finite = candidates[np.isfinite(candidates[["objective", price]]).all(axis=1)]
     if finite["feasible"].any():
@@ -122,10 +138,8 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set(
         xscale="log" if style.spans_decades(finite[price], 1) else "linear",
         yscale="log" if style.spans_decades(finite["objective"], 1) else "linear",
-        xlabel=f"{price.replace('_', ' ')}, {share} quantile",
-        ylabel=f"{candidates.attrs['metric'].replace('_', ' ')}, {share} quantile",
+        xlabel=f"{metric_name(price)}, {share} quantile",
+        ylabel=f"{metric_name(candidates.attrs['metric'])}, {share} quantile",
     )
     style.plain_ticks(ax)
-    ax.set_title("Candidates on the common plants", fontsize="medium")
-    style.legend(ax)
-    return ax
+    return style.finish(ax, "Candidates on the common plants")

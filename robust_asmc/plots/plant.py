@@ -6,10 +6,16 @@ from matplotlib.axes import Axes
 
 from robust_asmc.analysis.selection import controller_index, controller_names, require_history
 from robust_asmc.errors import InputError
+from robust_asmc.kernel.tiles import Array
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import as_results
 
 _POSITION = "position x, as a share of the length"
+_MOST_COLUMNS = 800
+_GUARANTEES = {
+    "theorem_bound": ("theorem bound", "--"),
+    "comparison_bound": ("comparison bound", ":"),
+}
 
 
 def _one_plant(replayed: xr.Dataset) -> xr.Dataset:
@@ -26,55 +32,115 @@ def _field_of(plant: xr.Dataset) -> tuple[xr.DataArray, str]:
     return plant[name], style.with_units("z" if name == "state" else name, plant[name])
 
 
+def _loudest_instants(norms: Array) -> Array:
+    """One instant in each stretch of the run. Evenly spaced ones would alias a fast signal."""
+    stretches = np.array_split(np.arange(len(norms)), min(len(norms), _MOST_COLUMNS))
+    loudest = [stretch[np.nan_to_num(norms[stretch]).argmax()] for stretch in stretches]
+    return np.unique([0, *loudest, len(norms) - 1])
+
+
 def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | None = None) -> Axes:
-    """z(x, t), or a beam's temperature, under one controller; the first by default."""
+    """z(x, t), or a beam's temperature, under one controller; the first by default.
+
+    Examples
+    --------
+    >>> ra.plots.field(ra.replay("quickstart.nc", 17, points=1001))  # doctest: +SKIP
+    """
     plant, ax = _one_plant(replayed), style.axes(ax)
     index = controller_index(plant, controller)
-    surface, label = _field_of(plant)
-    values = surface.isel(controller=index).transpose("x", "time").values
+    run = plant.isel(controller=index)
+    surface, label = _field_of(run.isel(time=_loudest_instants(run["l2_norm"].values)))
+    values = surface.transpose("x", "time").values
     # The initial state would take up the whole scale, so the scale is that of the later run.
     later = np.abs(values[:, values.shape[1] // 10 :])
     reach = max(np.nanmax(later, initial=0), 1e-3 * np.nanmax(np.abs(values), initial=0)) or 1
     beam = "temperature" in plant
     mesh = ax.pcolormesh(
-        plant["time"],
-        plant["x"],
+        surface["time"],
+        surface["x"],
         values,
-        shading="nearest",
+        shading="gouraud",
         rasterized=True,
         cmap="inferno" if beam else "RdBu_r",
         vmin=None if beam else -reach,
         vmax=None if beam else reach,
     )
-    ax.figure.colorbar(mesh, ax=ax, label=label, extend="neither" if beam else "both")
+    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02, extend="neither" if beam else "both")
     ax.set(xlabel="time (s)", ylabel=_POSITION, ylim=(0, 1))
-    title = f"{controller_names(plant)[index]}, plant {plant['sample'].item()}"
-    ax.set_title(style.literal(title), fontsize="medium")
-    return ax
+    return style.finish(ax, f"{controller_names(plant)[index]}, plant {plant['sample'].item()}")
 
 
 def history(
     replayed: xr.Dataset, variable: str = "l2_norm", *, end: int = 0, ax: Axes | None = None
 ) -> Axes:
-    """A history under each controller; ``"temperature"`` is a beam's at that end."""
+    """A history under each controller.
+
+    The norm comes with its ultimate bound and any guaranteed bounds, and ``"disturbance"`` with
+    its bound Φ. ``"temperature"`` is a beam's at that end.
+
+    Examples
+    --------
+    >>> ra.plots.history(ra.replay("quickstart.nc", 17), "gain", end=1)  # doctest: +SKIP
+    """
     plant, ax = _one_plant(replayed), style.axes(ax)
-    values = require_history(plant, variable, end)
-    for index, name in style.chosen_controllers(plant, None).items():
-        colour, label = style.colour(index), style.literal(name)
-        ax.plot(plant["time"], values[index], color=colour, linewidth=1, alpha=0.85, label=label)
-    if variable == "temperature":
+    values, time = require_history(plant, variable, end), plant["time"].values
+    if "controller" in values.dims:
+        for index, name in style.chosen_controllers(plant, None).items():
+            colour, label = style.colour(index), style.literal(name)
+            ax.plot(time, values[index], color=colour, linewidth=1, alpha=0.85, label=label)
+    else:
+        ax.plot(time, values, color=style.INK, linewidth=1)
+    if variable == "l2_norm":
+        _mark_bounds(ax, plant)
+    elif variable == "temperature":
         target = plant["equilibrium"].values[-end]
         ax.axhline(target, color="black", linestyle="--", linewidth=0.8, label="target")
-    place = "" if variable == "l2_norm" else f" at x = {end}"
-    name = values.attrs["long_name"].removesuffix(" at the end")
-    ax.set(xlabel="time (s)", ylabel=style.with_units(name + place, values))
-    ax.margins(x=0)
-    style.legend(ax)
-    return ax
+    elif variable == "disturbance" and (bound := values.attrs["bound"][end]):
+        ax.hlines([-bound, bound], 0, time[-1], style.GREY, "dashed", label="bound ±Φ", lw=1)
+    ax.set(xlabel="time (s)", ylabel=style.history_label(plant, variable, end))
+    ax.set_xlim(time[0], time[-1])
+    cut = variable in ("boundary_state", "control") and _leave_out_the_start(ax, values.values)
+    return style.finish(ax, "The start runs off the scale" if cut else "")
+
+
+def _leave_out_the_start(ax: Axes, histories: Array) -> bool:
+    """Scale to the rest of the run, if a first spike would flatten it. Says whether it did."""
+    later = histories[:, histories.shape[1] // 50 :]
+    if not (np.isfinite(later).all() and 0 < 3 * np.ptp(later) < np.ptp(histories)):
+        return False
+    ax.set_ylim(later.min() - 0.2 * np.ptp(later), later.max() + 0.2 * np.ptp(later))
+    return True
+
+
+def _mark_bounds(ax: Axes, plant: xr.Dataset) -> None:
+    duration = plant.attrs["duration"]
+    tail = (1 - plant.attrs["tail"]) * duration, duration
+    ax.axvspan(*tail, color=style.GREY, alpha=0.15, linewidth=0, label="tail")
+    levels = []
+    for name, (label, dashes) in {"ultimate_bound": ("ultimate bound", "-"), **_GUARANTEES}.items():
+        bounds, span = plant[name].values, tail if dashes == "-" else (0, duration)
+        drawn = np.flatnonzero(np.isfinite(bounds) & (bounds > 0)).tolist()
+        for index in drawn:
+            ax.plot(span, [bounds[index]] * 2, dashes, color=style.colour(index), linewidth=1.6)
+        if drawn:
+            ax.plot([], [], dashes, color=style.INK, linewidth=1.6, label=label)
+        levels += list(bounds[drawn])
+    top = np.nanmax([*levels, *plant["l2_norm"].values.flat], initial=0)
+    if levels and top > 6 * min(levels):
+        ax.set(yscale="log", ylim=(max(min(levels) / 30, 1e-7 * top), 1.5 * top))
+    elif plant["status"].any() and top:
+        ax.set_yscale("log")
+    else:
+        ax.set_ylim(bottom=0)
 
 
 def profile(replayed: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """The final z(x) under each controller, or a beam's temperature beside its equilibrium."""
+    """The final z(x) under each controller, or a beam's temperature beside its equilibrium.
+
+    Examples
+    --------
+    >>> ra.plots.profile(ra.replay("quickstart.nc", 17))  # doctest: +SKIP
+    """
     plant, ax = _one_plant(replayed), style.axes(ax)
     surface, label = _field_of(plant)
     for index, name in style.chosen_controllers(plant, None).items():
@@ -83,5 +149,4 @@ def profile(replayed: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     if "equilibrium" in plant:
         ax.plot(plant["x"], plant["equilibrium"], "k--", linewidth=1, label="equilibrium")
     ax.set(xlabel=_POSITION, ylabel=f"final {label}", xlim=(0, 1))
-    style.legend(ax)
-    return ax
+    return style.finish(ax)

@@ -5,6 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis import intervals
+from robust_asmc.analysis.labels import metric_name
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import dependence, metric_values, per_run, require_history
 from robust_asmc.campaign.distributions import Floats
@@ -39,6 +40,10 @@ def bands(
 
     `variable` is a history such as ``"l2_norm"`` or ``"gain"``. At most 5,000 plants are read. A
     diverged plant counts as infinite, so a band that includes one runs off the plot.
+
+    Examples
+    --------
+    >>> ra.plots.bands("quickstart.nc", "gain", end=1)  # doctest: +SKIP
     """
     dataset = as_results(results)
     history = require_history(dataset, variable, end)
@@ -63,13 +68,10 @@ def bands(
                 time, shown[low], shown[high], color=style.colour(index), alpha=0.18, linewidth=0
             )
         ax.plot(time, level[2], color=style.colour(index), label=style.literal(name))
-    place = f" at x = {end}" if "end" in dataset[variable].dims else ""
-    ax.set(xlabel="time (s)", ylabel=style.with_units(history.attrs["long_name"] + place, history))
+    ax.set(xlabel="time (s)", ylabel=style.history_label(dataset, variable, end))
     ax.set_xlim(time[0], time[-1])
-    if len(values) > 1:
-        ax.set_title(f"Median, 25–75% and 5–95% of {len(values):,} plants", fontsize="medium")
-    style.legend(ax)
-    return ax
+    title = f"Median, 25–75% and 5–95% of {len(values):,} plants"
+    return style.finish(ax, title if len(values) > 1 else "")
 
 
 def _plotted_values(results: xr.Dataset, metric: str) -> tuple[Floats, dict[int, str]]:
@@ -90,12 +92,17 @@ def distribution(
     limit: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The share of plants that reach each value of a metric. Diverged plants reach them all."""
+    """The share of plants that reach each value of a metric. Diverged plants reach them all.
+
+    Examples
+    --------
+    >>> ra.plots.distribution("quickstart.nc", limit=0.3)  # doctest: +SKIP
+    """
     dataset, ax = as_results(results), style.axes(ax)
     values, labels = _plotted_values(dataset, metric)
     values.sort()
     if not np.isfinite(values).any():
-        return style.say(ax, f"No plant has a finite {metric}.")
+        return style.say(ax, f"No plant has a finite {metric_name(metric)}.")
     plants = values.shape[1]
     # Evenly spaced on the logarithmic axis and on a linear one.
     counts = np.unique([np.geomspace(1, plants, 400), np.linspace(1, plants, 400)]).round()
@@ -119,16 +126,21 @@ def distribution(
             ax.set_xlim(floor, 2 * max(finite.max(), limit or 0))
     ax.set(yscale="log", ylim=(0.6 / plants, 1.4), xlabel=style.metric_label(dataset, metric))
     ax.set_ylabel("share of plants at or above")
-    style.legend(ax, loc="lower left")
-    return ax
+    return style.finish(ax)
 
 
 def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | None = None) -> Axes:
-    """Each plant's theorem and comparison bound against its simulated ultimate bound."""
+    """Each plant's theorem and comparison bound against its simulated ultimate bound.
+
+    Examples
+    --------
+    >>> ra.plots.bounds("quickstart.nc")  # doctest: +SKIP
+    """
     dataset, ax = as_results(results), style.axes(ax)
     stride = -(-dataset.sizes["sample"] // style.MOST_POINTS)
     simulated = per_run(dataset, "ultimate_bound")[:, ::stride]
-    for index, name in style.chosen_controllers(dataset, controller).items():
+    chosen = style.chosen_controllers(dataset, controller)
+    for index, name in chosen.items():
         for kind, marker, alpha in [("theorem", "+", 0.6), ("comparison", "o", 0.25)]:
             bound = per_run(dataset, f"{kind}_bound")[index, ::stride]
             usable = (bound > 0) & (simulated[index] > 1e-6 * bound) & np.isfinite(simulated[index])
@@ -140,8 +152,9 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
                     marker=marker,
                     linewidths=0.7 * (kind == "theorem"),
                     alpha=alpha if usable.sum() > 100 else 1,
-                    color=style.colour(index),
+                    color=style.colour(index + (len(chosen) == 1 and kind == "comparison")),
                     label=style.literal(f"{name}, {kind}"),
+                    rasterized=usable.sum() > style.MOST_MARKERS,
                 )
     if not ax.collections:
         return style.say(ax, "No plant has both a positive bound and an error to compare it with.")
@@ -151,8 +164,7 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
     ax.set(xlim=span, xlabel=f"simulated {style.metric_label(dataset, 'ultimate_bound')}")
     ax.set_ylabel(style.with_units("guaranteed bound", dataset["ultimate_bound"]))
     style.plain_ticks(ax)
-    style.legend(ax, markerscale=1.5, loc="lower right")
-    return ax
+    return style.finish(ax, markerscale=1.5)
 
 
 def convergence(
@@ -162,7 +174,12 @@ def convergence(
     quantile: float = 0.95,
     ax: Axes | None = None,
 ) -> Axes:
-    """A quantile as plants are added, within its 95% interval if they are independent."""
+    """A quantile as plants are added, within its 95% interval if they are independent.
+
+    Examples
+    --------
+    >>> ra.plots.convergence("quickstart.nc", quantile=0.99)  # doctest: +SKIP
+    """
     dataset, ax = as_results(results), style.axes(ax)
     intervals.require_share("quantile", quantile)
     (values, labels), independent = _plotted_values(dataset, metric), not dependence(dataset)
@@ -182,10 +199,11 @@ def convergence(
             ax.fill_between(counts, low, high, color=style.colour(index), alpha=0.2, linewidth=0)
             ax.plot(counts, middle, ".-", color=style.colour(index), label=label)
     if not medians:
-        return style.say(ax, f"The {percent(quantile)} quantile of {metric} is not finite.")
+        return style.say(
+            ax, f"The {percent(quantile)} quantile of the {metric_name(metric)} is not finite."
+        )
     ax.set(xscale="log", yscale="log" if style.spans_decades(medians) else "linear")
     ax.set_xlabel("plants")
-    ax.set_ylabel(f"{percent(quantile)} quantile of {style.metric_label(dataset, metric)}")
+    ax.set_ylabel(f"{percent(quantile)} quantile of\n{style.metric_label(dataset, metric)}")
     style.plain_ticks(ax)
-    style.legend(ax)
-    return ax
+    return style.finish(ax)

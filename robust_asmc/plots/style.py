@@ -1,5 +1,7 @@
-"""What all plots share: axes, colours and labels."""
+"""What all plots share: axes, colours, labels and legends."""
 
+import math
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -7,13 +9,19 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from robust_asmc.analysis.labels import ENDS, bracketed, metric_name, unit_of
 from robust_asmc.analysis.selection import controller_index, controller_names
 from robust_asmc.campaign.goals import split_metric
+from robust_asmc.plots import fonts
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
-GREY = "#9aa3ab"
+GREY, INK = "#9aa3ab", "#3b4650"
 MOST_POINTS = 5000
+MOST_MARKERS = 500
+"""More than this become one image in a vector file, which keeps it small."""
+_MOST_LABELS = 15
+_LONGEST_NAME = 60
 
 
 def colour(index: int) -> str:
@@ -33,7 +41,7 @@ def axes(ax: Axes | None) -> Axes:
 
 def literal(name: object) -> str:
     """A user's text, which Matplotlib must not take for mathematics or for a hidden label."""
-    text = str(name).replace("$", r"\$")
+    text = fonts.drawable(str(name)).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 
 
@@ -43,13 +51,26 @@ def chosen_controllers(results: xr.Dataset, controller: str | None) -> dict[int,
     return names if controller is None else {controller_index(results, controller): controller}
 
 
+def wrapped(name: object, width: int) -> str:
+    """`literal`, in lines. A name that would crowd out the plot loses its middle."""
+    text, half = str(name), _LONGEST_NAME // 2
+    if len(text) > _LONGEST_NAME:
+        text = f"{text[:half]}…{text[-half:]}"
+    return literal(textwrap.fill(text, width))
+
+
 def with_units(text: str, variable: xr.DataArray) -> str:
-    units = str(variable.attrs.get("units", "1")).replace("degC", "°C").replace("2", "²")
-    return text if units == "1" else f"{text} ({units})"
+    return bracketed(text, unit_of(variable))
 
 
 def metric_label(results: xr.Dataset, metric: str) -> str:
-    return with_units(metric.replace("_", " "), results[split_metric(metric)[0]])
+    return with_units(metric_name(metric), results[split_metric(metric)[0]])
+
+
+def history_label(results: xr.Dataset, variable: str, end: int) -> str:
+    history = results[variable]
+    name = history.attrs["long_name"].removesuffix(" at the end").removeprefix("L2 ")
+    return with_units(name + f", {ENDS[end]}" * bool({"end", "x"} & set(history.dims)), history)
 
 
 def spans_decades(values: Any, decades: float = 2) -> bool:
@@ -76,11 +97,34 @@ def plain_ticks(ax: Axes) -> None:
 
 def say(ax: Axes, text: str) -> Axes:
     """In place of a plot for which there is nothing to draw."""
-    ax.text(0.5, 0.5, literal(text), ha="center", va="center", wrap=True, transform=ax.transAxes)
+    lines = literal(textwrap.fill(text, 45))
+    ax.text(0.5, 0.5, lines, ha="center", va="center", transform=ax.transAxes)
     ax.set_axis_off()
+    return finish(ax)
+
+
+def finish(ax: Axes, title: str = "", **legend_options: Any) -> Axes:
+    """The last step of every plot: the title and the legend, above the data, and the fonts."""
+    height = _legend(ax, **legend_options)
+    if title:
+        ax.set_title(wrapped(title, 48), fontsize="medium", pad=6 + height)
+    fonts.add_fallbacks(ax)
     return ax
 
 
-def legend(ax: Axes, **options: Any) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", framealpha=0.85, edgecolor="none", **options)
+def _legend(ax: Axes, **options: Any) -> float:
+    """Returns its height in points."""
+    handles, labels = ax.get_legend_handles_labels()
+    if not labels:
+        return 0
+    if len(labels) > _MOST_LABELS:
+        options["title"] = f"the first {_MOST_LABELS} of {len(labels)}"
+    labels = [textwrap.fill(label, 48) for label in labels[:_MOST_LABELS]]
+    options |= {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0.9}
+    options |= {"fontsize": "small", "frameon": False, "columnspacing": 1.2, "handlelength": 1.6}
+    for columns in sorted({math.ceil(len(labels) / rows) for rows in range(1, 16)}, reverse=True):
+        legend = ax.legend(handles[:_MOST_LABELS], labels, ncols=columns, **options)
+        fonts.add_fallbacks(legend)
+        if (box := legend.get_window_extent()).width <= ax.bbox.width:
+            break
+    return float(box.height * 72 / ax.figure.dpi + 5)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from robust_asmc import plots
 from robust_asmc.analysis.selection import controller_names
+from robust_asmc.engine.replay import replay, smooth_points
 from robust_asmc.errors import InputError
 from robust_asmc.output import PathLike, check_output, writing
 
@@ -26,26 +27,29 @@ def check_picture(output: PathLike, overwrite: bool) -> None:
 def save_picture(figure: Figure, output: PathLike, overwrite: bool) -> None:
     check_picture(output, overwrite)
     with writing(output, overwrite) as draft:
-        figure.savefig(draft, dpi=100)
+        figure.savefig(draft, dpi=150)
 
 
 def plant_sheet(replayed: xr.Dataset) -> Figure:
-    """Both ends' histories side by side, then the fields, the norm and the final profile."""
+    """The norm and the final profile, both ends' histories side by side, and the fields."""
+    if replayed.sizes["time"] < (points := smooth_points(replayed)):
+        replayed = replay(replayed, replayed["sample"].item(), points=points)
     beam = "temperature" in replayed
-    variables = (
-        ("temperature", "gain", "current") if beam else ("boundary_state", "gain", "control")
-    )
+    state, drive = ("temperature", "current") if beam else ("boundary_state", "control")
+    variables = [state, *(name for name in ("disturbance", "gain") if replayed[name].any()), drive]
     names = controller_names(replayed)[:_MOST_FIELDS]
-    rows = 4 + (len(names) + 1) // 2
+    rows = 1 + len(variables) + (len(names) + 1) // 2
     figure = Figure(figsize=(12, 2.9 * rows), layout="constrained")
-    places = (figure.add_subplot(rows, 2, place + 1) for place in range(2 * rows))
+    grid = figure.add_gridspec(rows, 2)
+    places = (figure.add_subplot(grid[place]) for place in range(2 * rows))
+    plots.history(replayed, ax=next(places))
+    plots.profile(replayed, ax=next(places))
     for variable in variables:
         for end in (0, 1):
             plots.history(replayed, variable, end=end, ax=next(places))
-    plots.history(replayed, ax=next(places))
-    plots.profile(replayed, ax=next(places))
     for name in names:
-        plots.field(replayed, controller=name, ax=next(places))
+        ax = figure.add_subplot(grid[-1, :]) if len(names) == 1 else next(places)
+        plots.field(replayed, controller=name, ax=ax)
     return figure
 
 

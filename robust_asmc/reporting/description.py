@@ -1,0 +1,161 @@
+"""A campaign as tables for someone who has never seen it. `campaign.html` shows them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from robust_asmc.analysis.labels import ENDS, Labels, bracketed
+from robust_asmc.campaign.expression import parse
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.model.coverage import coverage
+from robust_asmc.reporting.sentences import names_in_words
+from robust_asmc.reporting.written import entries, hidden_range, range_text, value_text
+
+_SHAPES = {
+    "constant": "A constant: its amplitude.",
+    "sine": "A sine wave: amplitude × sin(2π × frequency × t + phase).",
+    "square": "A square wave: amplitude × sign sin(2π × frequency × t + phase).",
+    "chirp": "A sine wave whose frequency moves steadily to the final frequency.",
+    "noise": "Smooth random noise, which stays within ± its amplitude. Each plant has its own.",
+    "table": "A recorded signal, joined by straight lines and multiplied by the amplitude.",
+}
+_MOST_USES = 4
+
+
+class Description:
+    """Of a campaign and those of its controllers that a report is about; all by default."""
+
+    def __init__(self, problem: Problem, controllers: Sequence[str] | None = None) -> None:
+        self.problem, self.spec, self.labels = problem, problem.spec, Labels(problem.data)
+        self.controllers = list(controllers or problem.spec.controller)
+
+    @property
+    def particulars(self) -> dict[str, str]:
+        """What this campaign adds to the definitions of some terms."""
+        duration = self.spec.solver.duration
+        return {
+            "tail": f"Here it is the last {self.spec.record.tail * duration:g} s of {duration:g} s."
+        }
+
+    def uses(self, key: str) -> bool:
+        """Whether a key is ever other than zero."""
+        keys = {key, f"{key}.0", f"{key}.1"} & self.problem.quantities.keys()
+        return any(any(self.problem.extent(each)) for each in keys)
+
+    def any_controller_uses(self, key: str) -> bool:
+        return any(self.uses(f"controller.{name}.{key}") for name in self.controllers)
+
+    def _table(self, section: str, left_out: Sequence[str] = ()) -> pd.DataFrame:
+        """A row for each key, or for each end of it. `left_out` names keys to skip if zero."""
+        texts, rows = entries(self.problem, section), {}
+        for key, text in texts.items():
+            stem = key[:-2] if key.endswith((".0", ".1")) else key
+            if stem.rpartition(".")[2] in left_out and not self.uses(stem):
+                continue
+            end = f", {ENDS[int(key[-1])]}" if {f"{stem}.0", f"{stem}.1"} <= texts.keys() else ""
+            label = bracketed(self.labels.words(key) + end, self.labels.unit(key))
+            rows[label] = text, hidden_range(self.problem, key)
+        return _frame(rows, ["value", "range"])
+
+    @property
+    def process(self) -> pd.DataFrame:
+        return self._table("beam" if self.spec.beam else "plant", ["actuator_lag"])
+
+    @property
+    def beliefs(self) -> pd.DataFrame:
+        return self._table("beam.nominal")
+
+    @property
+    def beam_coefficients(self) -> pd.DataFrame:
+        units = {"diffusion": "1/s", "reaction": "1/s"}
+        units |= dict.fromkeys(("a.0", "a.1", "b.0", "b.1"), "A")
+        rows = {
+            bracketed(self.labels.name(f"plant.{key}"), unit): [
+                range_text(self.problem, f"plant.{key}")
+            ]
+            for key, unit in units.items()
+        }
+        return _frame(rows, ["range"])
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        problem, rows = self.problem, {}
+        uses: dict[str, dict[str, None]] = {}
+        for key, value, _ in problem.written.values():
+            for name in parse(value).names if isinstance(value, str) else ():
+                uses.setdefault(name, {})[self.labels.name(key).removeprefix("parameters.")] = None
+        for name, column in problem.columns.items():
+            rows[name] = [
+                "a column of the table of plants",
+                f"{column.min():.4g} to {column.max():.4g}",
+            ]
+        for key, text in entries(problem, "parameters").items():
+            rows[key.removeprefix("parameters.")] = [text, hidden_range(problem, key)]
+        for name, row in rows.items():
+            places = list(uses.get(name, ()))
+            more = f"; and {len(places) - _MOST_USES} more" * (len(places) > _MOST_USES)
+            row.append("; ".join(places[:_MOST_USES]) + more or "nothing")
+        return _frame(rows, ["value", "range", "enters"])
+
+    @property
+    def disturbances(self) -> list[dict[str, Any]]:
+        found = []
+        for index, term in enumerate(self.spec.disturbance):
+            key = f"disturbance.{index}"
+            record = self.problem.tables.get(key)
+            origin = value_text({"table": getattr(term, "table", None)})
+            found.append(
+                {
+                    "place": "at both ends" if term.end is None else f"at the {ENDS[term.end]}",
+                    "shape": _SHAPES[term.kind]
+                    + (f" Its {len(record['time']):,} rows are {origin}." if record else ""),
+                    "table": self._table(key, ["start", "phase"]),
+                }
+            )
+        return found
+
+    @property
+    def gains(self) -> pd.DataFrame:
+        """A column for each controller, and a row for each setting that any of them uses."""
+        columns = {}
+        for name in self.controllers:
+            section, period = f"controller.{name}", self.spec.controller[name].sample_time
+            column = {
+                "law": self.theorem[name]["law"],
+                "control": f"sampled every {period:.6g} s" if period else "continuous",
+            }
+            texts = entries(self.problem, section)
+            for key, text in texts.items():
+                setting = key.removeprefix(f"{section}.").partition(".")[0]
+                stem = f"{section}.{setting}"
+                if setting in self.problem.data["controller"][name] or (
+                    self.any_controller_uses(setting)
+                ):
+                    if f"{stem}.1" in texts:
+                        text = f"left: {texts[f'{stem}.0']}; right: {texts[f'{stem}.1']}"
+                    column[bracketed(self.labels.words(key), self.labels.unit(key))] = text
+            columns[name] = pd.Series(column)
+        return pd.concat(columns, axis=1, sort=False).fillna("none")
+
+    @cached_property
+    def theorem(self) -> dict[str, dict[str, Any]]:
+        """What `check` says of each controller."""
+        return {name: coverage(self.problem, name) for name in self.controllers}
+
+    @property
+    def hypotheses(self) -> dict[str, dict[tuple[bool, str], list[str]]]:
+        """For each hypothesis: whether it holds and why, with the controllers that this is for."""
+        found: dict[str, dict[tuple[bool, str], list[str]]] = {}
+        for name, covered in self.theorem.items():
+            for item in covered["hypotheses"]:
+                outcome = item["holds"], names_in_words(self.labels.within(item["detail"]))
+                found.setdefault(item["name"], {}).setdefault(outcome, []).append(name)
+        return dict(sorted(found.items(), key=lambda pair: not pair[0].startswith("Assumption")))
+
+
+def _frame(rows: dict[str, Any], columns: list[str]) -> pd.DataFrame:
+    """Without the columns that are empty."""
+    frame = pd.DataFrame.from_dict(rows, "index", columns=columns)
+    return frame.loc[:, (frame != "").any()]

@@ -112,8 +112,8 @@ def failure_rule(
         )
         if not note and min(failed.sum(), (~failed).sum()) < FEWEST_FAILURES:
             note = (
-                f"{failed.sum():,} of {len(failed):,} are among {group_text(meaning)}. A "
-                f"rule takes {FEWEST_FAILURES} such plants, and as many others."
+                f"No rule was sought for {group_text(meaning)}. That takes {FEWEST_FAILURES} such "
+                f"plants and as many others, and they are {failed.sum():,} of {len(failed):,}."
             )
         found = None
         if not note and not features.empty:

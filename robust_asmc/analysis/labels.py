@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from robust_asmc.campaign.controllers import PAPER_GAINS
 from robust_asmc.campaign.goals import split_metric
 from robust_asmc.results.stored import stored_campaign
 
@@ -49,7 +50,7 @@ _KEYS = {
     "stop": _Key("stop time", "s"),
     "seed": _Key("noise pattern"),
 }
-# A law's constants have the user's own names, which may also be those of the keys above.
+_SOURCE_AMPLITUDE = _Key("amplitude", "units of z per s", "W/m")
 _CONTROLLER_KEYS = {
     "k": _Key("proportional gain k", beam_unit="A"),
     "gamma": _Key("adaptation rate γ", beam_unit="A/s"),
@@ -69,14 +70,14 @@ _CONTROLLER_KEYS = {
 _DOTTED = re.compile(
     r"(?P<section>plant|beam\.nominal|beam|sensor|disturbance\.(?P<term>\d+)"
     r"|controller\.(?P<controller>.+?))\.(?P<key>[^\W\d]\w*)"
-    r"(?:\.(?P<end>[01])|\.c(?P<coefficient>\d+))?"
+    r"(?:\.(?P<end>[01])|\.2|\.c(?P<coefficient>\d+))?"
 )
 # Results do not know the units of a general plant's z and u.
 _OWN_UNITS = {
-    "control_effort": "(units of u)² s",
+    "control_effort": "units of u² × s",
     "saturated_share": "",
     **dict.fromkeys(("final_gain", "peak_gain"), "units of u"),
-    **dict.fromkeys(("chatter_energy", "measured_chatter_energy"), "(units of z)²"),
+    **dict.fromkeys(("chatter_energy", "measured_chatter_energy"), "units of z²"),
 }
 
 
@@ -91,8 +92,19 @@ class Labels:
         return cls(stored_campaign(results.attrs)[0])
 
     def _known(self, parts: re.Match[str]) -> _Key:
-        known = _CONTROLLER_KEYS if parts["controller"] else _KEYS
-        return known.get(parts["key"], _Key(parts["key"]))
+        key, controller = (
+            parts["key"],
+            self._campaign.get("controller", {}).get(parts["controller"]),
+        )
+        if key in PAPER_GAINS and "law" in (controller or ()):
+            return _Key(key)  # A constant of another law, which only shares the name.
+        if key == "amplitude" and "profile" in self._term(parts):
+            return _SOURCE_AMPLITUDE
+        return (_CONTROLLER_KEYS if parts["controller"] else _KEYS).get(key, _Key(key))
+
+    def _term(self, parts: re.Match[str]) -> dict[str, Any]:
+        terms = self._campaign.get("disturbance", [])
+        return dict(terms[int(parts["term"])]) if terms and parts["term"] else {}
 
     def words(self, key: str) -> str:
         """Without the end, the term or the controller that it belongs to."""
@@ -113,9 +125,9 @@ class Labels:
             return key
         words, end = self.words(key), parts["end"]
         if parts["term"]:
-            terms, index = self._campaign.get("disturbance", []), int(parts["term"])
-            words += "" if len(terms) == 1 else f" of disturbance {index + 1}"
-            end = terms[index].get("end", end) if terms else end
+            if len(self._campaign.get("disturbance", ())) != 1:
+                words += f" of disturbance {int(parts['term']) + 1}"
+            end = self._term(parts).get("end", end)
         elif parts["controller"] and len(self._campaign.get("controller", ())) != 1:
             words += f" of {parts['controller']}"
         elif parts["section"] in ("sensor", "beam.nominal"):

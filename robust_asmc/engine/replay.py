@@ -8,21 +8,24 @@ import xarray as xr
 
 from robust_asmc import limits
 from robust_asmc.arguments import single
+from robust_asmc.campaign.distributions import Floats
 from robust_asmc.engine.executor import require_whole
 from robust_asmc.errors import InputError, warn
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.disturbances import end_bounds, end_disturbances
+from robust_asmc.model.disturbances import end_bounds, end_disturbances, source
 from robust_asmc.model.plants import Plants
 from robust_asmc.output import require_memory
 from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.variables import Variable
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
+from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import make_dataset, stored_job
 
 _DEFAULT_POINTS = 201
 _SMOOTH_POINTS = 1001, 20_001
 _MOST_FIELD_VALUES = 1_000_000
 _DISTURBANCE = Variable(("sample", "end", "time"), "disturbance ψ", beam_units="W")
+_SOURCE = Variable(("sample", "time", "x"), "source f", "1/s", "W/m")
 
 
 def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> xr.Dataset:
@@ -41,9 +44,9 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
     -------
     xarray.Dataset
         Results for that one plant, plus ``state``, which is z(x, t), ``disturbance``, which is ψ at
-        each end, and for a beam ``temperature`` and ``equilibrium``. The attribute
-        ``replay_difference`` is the largest relative difference from the stored ultimate bound
-        and gains.
+        each end, ``source`` if a disturbance acts inside, and for a beam ``temperature`` and
+        ``equilibrium``. The attribute ``replay_difference`` is the largest relative difference
+        from the stored ultimate bound and gains.
 
     Examples
     --------
@@ -91,11 +94,7 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
     again = make_dataset(
         job, arrays, job.coordinates([int(sample)]), stored.attrs | {"sampling": "replay"}
     )
-    again["disturbance"] = (
-        _DISTURBANCE.dims,
-        end_disturbances(drawn, again["time"].values)[None],
-        _DISTURBANCE.attributes(job.is_beam) | {"bound": end_bounds(drawn)},
-    )
+    again = again.assign(_disturbances(job, drawn, again["time"].values))
     difference = again.attrs["replay_difference"] = _largest_difference(plant, again)
     if difference > 1e-6:
         warn(
@@ -103,6 +102,16 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
             "They were made on another processor type, or by another version."
         )
     return again
+
+
+def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variable]:
+    def described(variable: Variable, values: Floats, **more: Floats) -> xr.Variable:
+        return xr.Variable(variable.dims, values[None], variable.attributes(job.is_beam) | more)
+
+    psi = described(_DISTURBANCE, end_disturbances(plant, times), bound=end_bounds(plant))
+    if not job.problem.sources:
+        return {"disturbance": psi}
+    return {"disturbance": psi, "source": described(_SOURCE, source(plant, times, job.mesh.nodes))}
 
 
 def smooth_points(results: xr.Dataset) -> int:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.model.plants import Plants, shape_peak
 
 
@@ -23,8 +24,16 @@ def end_bounds(plant: Plants) -> Floats:
     return total
 
 
+def source(plant: Plants, times: Floats, x: Floats) -> Floats:
+    """The sum of the terms that act inside, shaped (time, x). A beam's is in W/m."""
+    total = np.zeros((len(times), len(x)))
+    for index, key in plant.problem.sources.items():
+        total += np.outer(_signal(plant, index, INSIDE, times), plant.profile(key, x))
+    return total
+
+
 def _at_the_ends(plant: Plants) -> list[tuple[int, int]]:
-    return [(index, end) for index, end in plant.problem.terms if end in (0, 1)]
+    return [(index, end) for index, end in plant.problem.terms if end != INSIDE]
 
 
 def _signal(plant: Plants, index: int, end: int, times: Floats) -> Floats:

@@ -10,7 +10,7 @@ from robust_asmc.kernel.tiles import Array
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import as_results
 
-_POSITION = "position x, as a share of the length"
+_POSITION = "position x (share of length)"
 _MOST_COLUMNS = 800
 _GUARANTEES = {
     "theorem_bound": ("theorem bound", "--"),
@@ -66,7 +66,8 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
         vmax=None if beam else reach,
     )
     ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02, extend="neither" if beam else "both")
-    ax.set(xlabel="time (s)", ylabel=_POSITION, ylim=(0, 1))
+    ax.set(ylabel=_POSITION, ylim=(0, 1))
+    style.time_axis(ax, surface["time"].values)
     return style.finish(ax, f"{controller_names(plant)[index]}, plant {plant['sample'].item()}")
 
 
@@ -76,7 +77,8 @@ def history(
     """A history under each controller.
 
     The norm comes with its ultimate bound and any guaranteed bounds, and ``"disturbance"`` with
-    its bound Φ. ``"temperature"`` is a beam's at that end.
+    its bound Φ. ``"temperature"`` is a beam's at that end, and ``"source"`` is taken where it
+    is strongest.
 
     Examples
     --------
@@ -84,6 +86,10 @@ def history(
     """
     plant, ax = _one_plant(replayed), style.axes(ax)
     values, time = require_history(plant, variable, end), plant["time"].values
+    quantity = style.history_label(plant, variable, end)
+    if variable == "source":
+        values = plant["source"].isel(x=abs(plant["source"]).max("time").values.argmax())
+        quantity = style.with_units(f"source f at x = {values['x'].item():.2g}", values)
     if "controller" in values.dims:
         for index, name in style.chosen_controllers(plant, None).items():
             colour, label = style.colour(index), style.literal(name)
@@ -97,8 +103,8 @@ def history(
         ax.axhline(target, color="black", linestyle="--", linewidth=0.8, label="target")
     elif variable == "disturbance" and (bound := values.attrs["bound"][end]):
         ax.hlines([-bound, bound], 0, time[-1], style.GREY, "dashed", label="bound ±Φ", lw=1)
-    ax.set(xlabel="time (s)", ylabel=style.history_label(plant, variable, end))
-    ax.set_xlim(time[0], time[-1])
+    ax.set_ylabel(quantity)
+    style.time_axis(ax, time)
     cut = variable in ("boundary_state", "control") and _leave_out_the_start(ax, values.values)
     return style.finish(ax, "The start runs off the scale" if cut else "")
 

@@ -56,6 +56,7 @@ def bands(
     levels = np.array(drawn)
     finite = levels[np.isfinite(levels)]
     top, late = finite.max(initial=0), levels[:, 2, len(time) // 2 :]
+    late = late[levels.any(axis=(1, 2))]  # A law without a gain has no say in the scale.
     if variable in ("l2_norm", "gain") and top > 0 and finite.size:
         typical = np.median(late[np.isfinite(late)]) if np.isfinite(late).any() else 0
         if top > 12 * typical:
@@ -68,8 +69,8 @@ def bands(
                 time, shown[low], shown[high], color=style.colour(index), alpha=0.18, linewidth=0
             )
         ax.plot(time, level[2], color=style.colour(index), label=style.literal(name))
-    ax.set(xlabel="time (s)", ylabel=style.history_label(dataset, variable, end))
-    ax.set_xlim(time[0], time[-1])
+    ax.set_ylabel(style.history_label(dataset, variable, end))
+    style.time_axis(ax, time)
     title = f"Median, 25–75% and 5–95% of {len(values):,} plants"
     return style.finish(ax, title if len(values) > 1 else "")
 

@@ -73,6 +73,11 @@ def history_label(results: xr.Dataset, variable: str, end: int) -> str:
     return with_units(name + f", {ENDS[end]}" * bool({"end", "x"} & set(history.dims)), history)
 
 
+def time_axis(ax: Axes, time: Any) -> None:
+    ax.set(xlabel="time (s)", xlim=(time[0], time[-1]) if len(time) > 1 else None)
+    ax.locator_params("x", nbins=6)  # Matplotlib's own choice runs long labels into each other.
+
+
 def spans_decades(values: Any, decades: float = 2) -> bool:
     """Whether a logarithmic axis suits these values."""
     values = np.asarray(values)

@@ -8,10 +8,12 @@ import pandas as pd
 
 from robust_asmc.analysis.labels import ENDS, Labels, bracketed
 from robust_asmc.campaign.expression import parse
+from robust_asmc.campaign.laws import bundled_tables
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.model.coverage import coverage
 from robust_asmc.reporting.sentences import names_in_words
-from robust_asmc.reporting.written import entries, hidden_range, range_text, value_text
+from robust_asmc.reporting.written import entries, hidden_range, range_text, settings, value_text
 
 _SHAPES = {
     "constant": "A constant: its amplitude.",
@@ -20,6 +22,12 @@ _SHAPES = {
     "chirp": "A sine wave whose frequency moves steadily to the final frequency.",
     "noise": "Smooth random noise, which stays within ± its amplitude. Each plant has its own.",
     "table": "A recorded signal, joined by straight lines and multiplied by the amplitude.",
+}
+_PLACES = {
+    (0,): "at the left end",
+    (1,): "at the right end",
+    (0, 1): "at both ends",
+    (INSIDE,): "inside, as part of f: its profile along x times a signal",
 }
 _MOST_USES = 4
 
@@ -41,17 +49,17 @@ class Description:
 
     def uses(self, key: str) -> bool:
         """Whether a key is ever other than zero."""
-        keys = {key, f"{key}.0", f"{key}.1"} & self.problem.quantities.keys()
+        keys = {key, *(f"{key}.{end}" for end in (0, 1, INSIDE))} & self.problem.quantities.keys()
         return any(any(self.problem.extent(each)) for each in keys)
 
-    def any_controller_uses(self, key: str) -> bool:
+    def _any_uses(self, key: str) -> bool:
         return any(self.uses(f"controller.{name}.{key}") for name in self.controllers)
 
     def _table(self, section: str, left_out: Sequence[str] = ()) -> pd.DataFrame:
         """A row for each key, or for each end of it. `left_out` names keys to skip if zero."""
         texts, rows = entries(self.problem, section), {}
         for key, text in texts.items():
-            stem = key[:-2] if key.endswith((".0", ".1")) else key
+            stem = key.rpartition(".")[0] if key.rpartition(".")[2].isdigit() else key
             if stem.rpartition(".")[2] in left_out and not self.uses(stem):
                 continue
             end = f", {ENDS[int(key[-1])]}" if {f"{stem}.0", f"{stem}.1"} <= texts.keys() else ""
@@ -108,7 +116,7 @@ class Description:
             origin = value_text({"table": getattr(term, "table", None)})
             found.append(
                 {
-                    "place": "at both ends" if term.end is None else f"at the {ENDS[term.end]}",
+                    "place": _PLACES[term.ends],
                     "shape": _SHAPES[term.kind]
                     + (f" Its {len(record['time']):,} rows are {origin}." if record else ""),
                     "table": self._table(key, ["start", "phase"]),
@@ -117,27 +125,37 @@ class Description:
         return found
 
     @property
+    def laws(self) -> dict[str | None, dict[str, Any]]:
+        """The equations of each law in use, as they were written. None stands for the paper's."""
+        tables = bundled_tables() | self.problem.data.get("law", {})
+        names = (self.spec.controller[name].law for name in self.controllers)
+        return {name: {} if name is None else tables[name] for name in names}
+
+    def _settings(self, name: str) -> pd.Series:
+        section, period = f"controller.{name}", self.spec.controller[name].sample_time
+        column = {
+            "law": self.theorem[name]["law"],
+            "control": f"sampled every {period:.6g} s" if period else "continuous",
+        }
+        if (law := self.spec.law_of(name)) and law.constants:
+            given = settings(self.problem, section) | settings(self.problem, f"law.{name}")
+            texts = {key: value_text(value) for key, value in law.defaults.items()} | given
+            column["constants"] = "\n".join(f"{key} = {texts[key]}" for key in law.constants)
+        for setting, text in settings(self.problem, section).items():
+            key = f"{section}.{setting}"
+            if setting in self.problem.data["controller"][name] or self._any_uses(setting):
+                column[bracketed(self.labels.words(key), self.labels.unit(key))] = text
+        return pd.Series(column)
+
+    @property
     def gains(self) -> pd.DataFrame:
         """A column for each controller, and a row for each setting that any of them uses."""
-        columns = {}
-        for name in self.controllers:
-            section, period = f"controller.{name}", self.spec.controller[name].sample_time
-            column = {
-                "law": self.theorem[name]["law"],
-                "control": f"sampled every {period:.6g} s" if period else "continuous",
-            }
-            texts = entries(self.problem, section)
-            for key, text in texts.items():
-                setting = key.removeprefix(f"{section}.").partition(".")[0]
-                stem = f"{section}.{setting}"
-                if setting in self.problem.data["controller"][name] or (
-                    self.any_controller_uses(setting)
-                ):
-                    if f"{stem}.1" in texts:
-                        text = f"left: {texts[f'{stem}.0']}; right: {texts[f'{stem}.1']}"
-                    column[bracketed(self.labels.words(key), self.labels.unit(key))] = text
-            columns[name] = pd.Series(column)
-        return pd.concat(columns, axis=1, sort=False).fillna("none")
+        columns = {name: self._settings(name) for name in self.controllers}
+        return pd.concat(columns, axis=1, sort=False).fillna("–")
+
+    @property
+    def has_input_limits(self) -> bool:
+        return any(self.spec.controller[name].is_limited for name in self.controllers)
 
     @cached_property
     def theorem(self) -> dict[str, dict[str, Any]]:
@@ -145,11 +163,15 @@ class Description:
         return {name: coverage(self.problem, name) for name in self.controllers}
 
     @property
+    def papers_controllers(self) -> list[str]:
+        return [name for name in self.controllers if self.spec.controller[name].law is None]
+
+    @property
     def hypotheses(self) -> dict[str, dict[tuple[bool, str], list[str]]]:
         """For each hypothesis: whether it holds and why, with the controllers that this is for."""
         found: dict[str, dict[tuple[bool, str], list[str]]] = {}
-        for name, covered in self.theorem.items():
-            for item in covered["hypotheses"]:
+        for name in self.papers_controllers:
+            for item in self.theorem[name]["hypotheses"]:
                 outcome = item["holds"], names_in_words(self.labels.within(item["detail"]))
                 found.setdefault(item["name"], {}).setdefault(outcome, []).append(name)
         return dict(sorted(found.items(), key=lambda pair: not pair[0].startswith("Assumption")))

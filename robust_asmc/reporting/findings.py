@@ -31,6 +31,7 @@ from robust_asmc.results.notices import accuracy_warnings, scatter_notes
 
 _WORST_PLANTS = 5
 _MOST_DRAWN = 6
+_GAINS = ("peak_gain", "final_gain")
 _MOST_POINTS = 4001
 
 
@@ -118,7 +119,10 @@ class Findings:
         def with_unit(metric: str) -> str:
             return bracketed(metric_name(metric), metric_unit(self.results, metric))
 
-        return tabulation.comparison_text(compare(self.results)).rename(index=with_unit, level=1)
+        table = compare(self.results)
+        # Laws without a switching gain tie on it, which says nothing.
+        idle = (table["ties"] == self.plants) & table.index.isin(_GAINS, level="metric")
+        return tabulation.comparison_text(table[~idle]).rename(index=with_unit, level="metric")
 
     @property
     def certified(self) -> dict[str, str]:

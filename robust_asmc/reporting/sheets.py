@@ -38,7 +38,7 @@ def plant_sheet(replayed: xr.Dataset) -> Figure:
     state, drive = ("temperature", "current") if beam else ("boundary_state", "control")
     variables = [state, *(name for name in ("disturbance", "gain") if replayed[name].any()), drive]
     names = controller_names(replayed)[:_MOST_FIELDS]
-    rows = 1 + len(variables) + (len(names) + 1) // 2
+    rows = 1 + len(variables) + (len(names) + ("source" in replayed) + 1) // 2
     figure = Figure(figsize=(12, 2.9 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, 2)
     places = (figure.add_subplot(grid[place]) for place in range(2 * rows))
@@ -47,8 +47,11 @@ def plant_sheet(replayed: xr.Dataset) -> Figure:
     for variable in variables:
         for end in (0, 1):
             plots.history(replayed, variable, end=end, ax=next(places))
+    if "source" in replayed:
+        plots.history(replayed, "source", ax=next(places))
+    alone = len(names) == 1 and "source" not in replayed
     for name in names:
-        ax = figure.add_subplot(grid[-1, :]) if len(names) == 1 else next(places)
+        ax = figure.add_subplot(grid[-1, :]) if alone else next(places)
         plots.field(replayed, controller=name, ax=ax)
     return figure
 

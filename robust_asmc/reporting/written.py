@@ -6,6 +6,7 @@ from typing import Any
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Quantity, unscaled
+from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.wording import shown
 
 _PHRASES = {
@@ -37,7 +38,7 @@ def value_text(value: Any) -> str:
     if isinstance(value.get("table"), str):
         column = f", column {shown(value['column'])}" if "column" in value else ""
         return f"from the table {value['table']}{column}"
-    kind = value.get("dist", value.get("field", ""))
+    kind = str(value.get("dist", value.get("field", "")))
     unsaid = ("dist", "field", *("scores", "values") * (kind == "quantiles"))
     texts = {k: value_text(item) for k, item in value.items() if k not in unsaid and item != []}
     phrase = _PHRASES.get(kind, f"{kind} distribution" if kind else "tabulated")
@@ -84,10 +85,19 @@ def entries(problem: Problem, section: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for key, (written_key, value, _) in problem.written.items():
         name, _, end = key.removeprefix(f"{section}.").partition(".")
-        if not key.startswith(f"{section}.") or end not in ("", "0", "1"):
+        if not key.startswith(f"{section}.") or end not in ("", "0", "1", str(INSIDE)):
             continue
-        if end == "1" and written_key != key and f"{section}.{name}.0" in found:
+        if end == "1" and not written_key.endswith(".1") and f"{section}.{name}.0" in found:
             found[f"{section}.{name}.0"] += ", drawn for each end" * _is_drawn(value)
         else:
             found[key] = value_text(value)
+    return found
+
+
+def settings(problem: Problem, section: str) -> dict[str, str]:
+    """As `entries`, by their own names, and with both ends of a pair in one text."""
+    found: dict[str, str] = {}
+    for key, text in entries(problem, section).items():
+        name = key.removeprefix(f"{section}.").partition(".")[0]
+        found[name] = f"left: {found[name]}; right: {text}" if name in found else text
     return found

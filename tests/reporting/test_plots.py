@@ -87,6 +87,15 @@ def test_the_replayed_disturbance_is_the_one_that_the_kernel_met(kind, tmp_path)
     assert abs(inner["disturbance"]).max() > 0.5
 
 
+def test_the_replayed_source_is_drawn_where_it_is_strongest():
+    term = {"kind": "sine", "profile": "x*(1 - x)", "amplitude": 8.0, "frequency": 2.0}
+    replayed = ra.replay(ra.run(plain({"solver.cells": 16}, disturbance=[term])), 0)
+    ax = ra.plots.history(replayed, "source", ax=Figure().add_subplot())
+    time, values = ax.lines[0].get_data()
+    np.testing.assert_allclose(values, 2 * np.sin(4 * np.pi * time), atol=1e-12)
+    assert "x = 0.5" in ax.get_ylabel() and not replayed["disturbance"].any()
+
+
 def test_replay_takes_the_numbers_that_a_notebook_has(quickstart):
     bound = ra.open_results(quickstart)["ultimate_bound"]
     worst = bound.values.argmax()
@@ -124,9 +133,14 @@ def test_text_in_any_script_is_drawn_or_spelt_out(suffix, caplog):
         ("beam.nominal.seebeck.0", "nominal Seebeck coefficient, left end (V/K)"),
         ("mean of plant.reaction", "mean reaction λ (1/s)"),
         ("plant.diffusion.c2", "diffusion θ, coefficient 2"),
+        ("controller.a.k.0", "k of a, left end"),
         ("my_own", "my_own"),
     ],
 )
 def test_inputs_have_readable_names(key, expected):
-    campaign = {"beam": {}, "disturbance": [{"end": 1}, {}], "controller": {"a": {}, "a.b": {}}}
+    campaign = {
+        "beam": {},
+        "disturbance": [{"end": 1}, {}],
+        "controller": {"a": {"law": "pi"}, "a.b": {}},
+    }
     assert Labels(campaign).with_unit(key) == expected

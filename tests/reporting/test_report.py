@@ -113,6 +113,40 @@ def test_a_beam_has_its_units_and_the_hypothesis_that_it_breaks():
     assert re.match("Does not hold.*cooling limit", page.row("Ideal control")[0])
 
 
+def test_laws_and_a_rig_are_spelt_out():
+    own = {"u": "-k*y - M*clip(y/width, -1, 1)", "rate": {"M": "abs(y) - M"}, "gain": "M"}
+    sampled = {"sample_time": 2.0, "min_input": 0.0, "max_input": [0.5, 0.25]}
+    controllers = {
+        "own": sampled | {"law": "mine", "k": [0.4, 0.0], "width": uniform(1, 2)},
+        "bundled": sampled | {"law": "barrier", "width": 3.0, "ceiling": 0.5},
+    }
+    campaign = case("steel-rod").replace(
+        {"solver.duration": 400.0},
+        controller=controllers,
+        law={"mine": own | {"initial": {"M": 0.2}}},
+    )
+    page = Page(ra.report(ra.run(campaign)).html)
+    for equation in [
+        "∂z/∂t = ∂/∂s (θ(x) ∂z/∂s) + λ(x) z + f(x, t)",
+        "b1 ∂z/∂s + a1 z = ũ1 + ψ1",
+        "τ dũ/dt = u − ũ",
+        "u = -k*y - M*clip(y/width, -1, 1)",
+        "dM/dt = abs(y) - M from 0.2; reported as the switching gain",
+        "u = -sign(y)*where(abs(y) < width",
+    ]:
+        assert equation in page.text
+    assert "M sign y" not in page.text and "says nothing about the law mine" in page.text
+    assert page.row("constants") == [
+        "k = left: 0.4; right: 0 width = uniform from 1 to 2, drawn for each end",
+        "ceiling = 0.5 k = 1 width = 3",
+    ]
+    assert page.row("greatest input") == ["left: 0.5; right: 0.25"] * 2
+    shown = [page.row(key)[0] for key in ("length", "actuator lag τ (s)", "diffusion", "profile")]
+    assert shown == ["0.5", "20", "1.2e−05", "exp(-((x - 0.4)/0.15)^2)"]
+    assert page.row("amplitude (units of z per s)")[0] == "0.004"
+    assert "start time" not in page.text
+
+
 def test_a_found_plant_is_listed_and_gets_no_statistics():
     campaign = at_rest("q", {"q": uniform(0, 2)}, 1, requirement=[{"limit": 1.0}])
     page = Page(ra.report(ra.worst_case(campaign, progress=False)).html)

@@ -67,7 +67,7 @@ def obstacle_to_learning(results: xr.Dataset, values: Floats, scale: Floats, met
     if not results.sizes["parameter"]:
         return "Nothing in this campaign is uncertain, so nothing is to blame."
     if np.isnan(values).any():
-        return f"A continuous controller has no {metric}."
+        return f"This controller has no {metric}."
     if len(values) < _FEWEST_PLANTS:
         return f"This takes at least {_FEWEST_PLANTS} plants, and there are {len(values)}."
     if np.isinf(values).all():

@@ -52,7 +52,7 @@ def ranking(table: pd.DataFrame, *, controller: str | None = None, ax: Axes | No
         ax.set_xlabel(share_heading(table).replace(", ", ",\n"))
     ax.set_yticks(places, [style.wrapped(labels[name], 34) for name in rows.index], size="small")
     ax.set_ylim(len(rows) - 0.4, -0.6)
-    ax.set_xlim(left=0)
+    ax.set_xlim(0, np.ceil(10 * ax.get_xlim()[1]) / 10)
     ax.grid(visible=False, axis="y")
     return style.finish(ax, controller)
 

@@ -150,6 +150,10 @@ class Findings:
     def _features(self) -> pd.DataFrame:
         return feature_table(self.results)
 
+    def varies_under(self, controller: str) -> bool:
+        """Whether some plants can be worse than others. Chatter, say, needs sampled control."""
+        return self.has_spread and not np.isnan(self.summaries[controller]["largest"])
+
     def is_ranked(self, controller: str) -> bool:
         return controller in self.ranking.index.unique("controller")
 

@@ -9,7 +9,7 @@ from robust_asmc.campaign.goals import END_METRICS, PLANT_METRICS
 
 _METRIC = rf"\b((?:{'|'.join(END_METRICS)})(?:\.[01](?!\d))?|{'|'.join(PLANT_METRICS)})\b"
 _NUMBER = r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)"
-_RELATIONS = {"≤": "is at most", ">": "above", "=": "=", "is": "is"}
+_RELATIONS = {"≤": "is at most", ">": "above", "=": "=", "is": "is", "exceeds": "exceeds"}
 _REWORDINGS = {
     r"\bl2_norm\b": "the history of the norm",
     r"\bboundary_state\b": "the history of z at the ends",
@@ -19,7 +19,7 @@ _REWORDINGS = {
     r"\badapt_start is not 0": "the adaptation starts late",
     r"\bstart is not 0": "the control starts late",
     r"\bdead_zone\b": "the dead zone",
-    rf"Set solver\.duration = {_NUMBER}": r"A run of \1 s should settle them",
+    rf"Set solver\.duration = {_NUMBER}": r"A run of \1 s should tell more",
     r"\(inf to inf\)": "",
     r"\binf\b": "infinite",
 }
@@ -40,7 +40,7 @@ def in_words(sentence: str, results: xr.Dataset, subject: str | None = None) -> 
 
     def comparison(found: re.Match[str]) -> str:
         metric, between, relation, number = found.groups()
-        article = "the " * (relation == "≤")
+        article = "the " * (relation in ("≤", "exceeds"))
         return f"{article}{metric}{between} {_RELATIONS[relation]} {measured(number, metric)}"
 
     if subject:

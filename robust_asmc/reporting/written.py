@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from robust_asmc.campaign.expression import Expression
+from robust_asmc.campaign.held import IN_MEMORY
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Quantity, unscaled
 from robust_asmc.campaign.schema import INSIDE
@@ -35,6 +36,8 @@ def value_text(value: Any) -> str:
         return ", ".join(map(value_text, value[:_MOST_LISTED])) + more
     if not isinstance(value, dict):
         return str(value)
+    if value.get("table") == IN_MEMORY:
+        return "from a table that was given in Python"
     if isinstance(value.get("table"), str):
         column = f", column {shown(value['column'])}" if "column" in value else ""
         return f"from the table {value['table']}{column}"

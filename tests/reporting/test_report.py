@@ -1,14 +1,17 @@
 import json
 import re
 
+import jinja2
 import matplotlib
 import pytest
+from scipy import stats
 
 import robust_asmc as ra
+from robust_asmc.reporting import document
 from robust_asmc.reporting.description import Description
 from robust_asmc.reporting.sentences import in_words
 from robust_asmc.results.stored import stored_problem
-from tests.helpers import DATA, at_rest, case, plain, uniform
+from tests.helpers import DATA, ROOT, at_rest, case, plain, uniform
 from tests.reporting.reading import STRANGE_NAME, Page
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -169,6 +172,13 @@ def test_values_are_shown_in_the_users_units_whatever_the_length():
     ]
 
 
+def test_values_that_were_given_in_python():
+    keys = {"plant.a": stats.weibull_min(2, scale=3), "plant.diffusion": lambda x: 1 + x}
+    table = Description(stored_problem(ra.run(plain(keys)).attrs)).process
+    assert table.loc["diffusion θ"].tolist() == ["from a table that was given in Python", "1 to 2"]
+    assert re.match(".*weibull_min.*2.*scale = 3", table.loc["boundary coefficient a", "value"])
+
+
 @pytest.mark.parametrize(
     ("samples", "metric", "expected"),
     [
@@ -182,3 +192,14 @@ def test_statements_of_other_metrics_get_their_units(quickstart, samples, metric
     results = ra.open_results(quickstart).isel(sample=slice(samples))
     statement = ra.summary(results, metric)["statement"].item()
     assert re.search(expected, in_words(statement, results, metric))
+
+
+def test_the_documented_template_makes_a_report(quickstart, monkeypatch):
+    text = re.search("```jinja(.+?)```", (ROOT / "docs" / "report.md").read_text("utf-8"), re.S)[1]
+    loaders = [jinja2.DictLoader({"new.html": text}), document._TEMPLATES.loader]
+    monkeypatch.setattr(document._TEMPLATES, "loader", jinja2.ChoiceLoader(loaders))
+    results = ra.open_results(quickstart)
+    campaign = Description(stored_problem(results.attrs))
+    made = document.render("new.html", "New", campaign, answer="It holds.", results=results).html
+    for part in ["It holds.", "4. The spread", "Figure 1.", "Assumption 1", "the last 7.5 s"]:
+        assert part in made

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc import limits
-from robust_asmc.arguments import single
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.engine.executor import require_whole
 from robust_asmc.errors import InputError, warn
@@ -55,12 +54,6 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
     """
     stored = as_results(results)
     numbers = stored["sample"].values
-    sample, points = single(sample), single(points)
-    if np.ndim(sample):
-        raise InputError(
-            f"sample holds {np.size(sample)} numbers, and a replay is of one plant. Choose one, "
-            "for example with sel(controller=...)."
-        )
     if sample not in numbers:
         raise InputError(
             f"sample = {sample}: there is no such plant. Choose from {numbers.min()} to "
@@ -92,7 +85,7 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
         equilibrium = drawn.scalar("beam.ambient") - drawn.profile("plant.initial", job.mesh.nodes)
         arrays |= {"equilibrium": equilibrium.T, "temperature": arrays["state"] + equilibrium.T}
     again = make_dataset(
-        job, arrays, job.coordinates([int(sample)]), stored.attrs | {"sampling": "replay"}
+        job, arrays, job.coordinates([sample]), stored.attrs | {"sampling": "replay"}
     )
     again = again.assign(_disturbances(job, drawn, again["time"].values))
     difference = again.attrs["replay_difference"] = _largest_difference(plant, again)

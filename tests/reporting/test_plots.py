@@ -102,7 +102,7 @@ def test_replay_takes_the_numbers_that_a_notebook_has(quickstart):
     for sample in (bound.idxmax("sample"), bound[0].idxmax(), pd.Series([worst]), float(worst)):
         replayed = ra.replay(quickstart, sample, points=np.int32(5))
         assert replayed["sample"].dtype.kind == "i" and replayed["ultimate_bound"] == bound.max()
-    with pytest.raises(ra.InputError, match="one plant"):
+    with pytest.raises(ra.InputError, match="must have one"):
         ra.replay(quickstart, bound["sample"][:2])
 
 

@@ -69,19 +69,6 @@ def comparison_text(comparison: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, comparison.index)
 
 
-def rule_sentences(rules: pd.DataFrame) -> dict[str, str]:
-    """From `failure_rule`."""
-    return {
-        str(name): row["note"]
-        or (
-            f"Failures ({row['failure']}) lie where {row['rule']}. On held-out plants, "
-            f"{column_text(row, 'precision', percent=True)} of those inside the rule fail, and it "
-            f"catches {column_text(row, 'recall', percent=True)} of the failures."
-        )
-        for name, row in rules.iterrows()
-    }
-
-
 def _error_text(error: float) -> str:
     if not math.isfinite(error):
         return "n/a" if math.isnan(error) else "divergence changes"

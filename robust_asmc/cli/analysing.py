@@ -100,8 +100,7 @@ def blame(
     as_json: options.Json = False,
 ) -> None:
     """Rank the inputs by their influence, and find a rule for where failures lie."""
-    from robust_asmc.analysis.ranking_text import ranking_text
-    from robust_asmc.analysis.tabulation import rule_sentences
+    from robust_asmc.analysis.ranking_text import ranking_text, rule_sentences
 
     dataset = library.open_results(results)
     rules, ranking = library.failure_rule(dataset, limit, metric), library.blame(dataset, metric)

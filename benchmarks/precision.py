@@ -10,6 +10,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import Memory
 from matplotlib.figure import Figure
 
 import robust_asmc as ra
@@ -120,6 +121,12 @@ def scipy_run(given: Loops, tolerance: float, width: float) -> Run:
     return lambda: [scipy_lsoda.ultimate_bound(plant, 20.0, tolerance, width) for plant in each]
 
 
+@Memory(ROOT / "build" / "bounds", verbose=0).cache
+def scipy_bounds(given: Loops, tolerance: float, width: float) -> Any:
+    """Kept on disk, since the grid takes minutes. No timing comes from here."""
+    return scipy_run(given, tolerance, width)()
+
+
 def scipy_trials(law: str) -> list[Trial]:
     def run(cells: int, level: int) -> tuple[Run, int]:
         return scipy_run(loops(law, "uniform", cells, CHECKED), *LSODA[level]), CHECKED
@@ -128,7 +135,7 @@ def scipy_trials(law: str) -> list[Trial]:
         Trial(
             "{} cells, rtol {:.0e}, width {:.0e}".format(cells, *LSODA[level]),
             ("uniform", cells, level),
-            worst(law, run(cells, level)[0]()),
+            worst(law, scipy_bounds(loops(law, "uniform", cells, CHECKED), *LSODA[level])),
             partial(run, cells, level),
         )
         for cells, level in itertools.product(CELLS[:8], range(len(LSODA)))

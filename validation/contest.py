@@ -29,7 +29,7 @@ def main() -> None:
         tuned = ra.tune(campaign.replace(tune=common | spans | {"controller": name}))
         print(name, {key: ends[0] for key, ends in tuned.gains.items()}, *tuned.notes, flush=True)
         campaign = tuned.campaign
-    results = ra.run(campaign.replace({"record.points": 0}, seed=3))
+    results = ra.run(campaign.replace({"record.points": 0}))
     print(results[["ultimate_bound", "control_effort"]].quantile(0.95, "sample").to_pandas())
     print(comparison_text(ra.compare(results, "bidirectional")).to_string())
 

@@ -43,6 +43,8 @@ class Problem:
     quantities: dict[str, Quantity] = field(default_factory=dict)
     written: dict[str, tuple[str, Any, Sign | None]] = field(default_factory=dict)
     """For each quantity that stands in the file: its key there, its value and its rule."""
+    as_given: dict[str, Quantity] = field(default_factory=dict)
+    """The quantities that were restated for a unit length, as the file has them."""
     correlated: tuple[str, ...] = ()
     mixing: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """The Cholesky factor that correlates the normal scores of the inputs `correlated`."""
@@ -107,6 +109,7 @@ class Problem:
         return enclose(quantity, self.drawn, self.columns, tail)
 
     def redefine(self, key: str, quantity: Quantity) -> None:
+        self.as_given.setdefault(key, self.quantities[key])
         self.quantities[key] = quantity
         self._extents = {known: span for known, span in self._extents.items() if known[0] != key}
 

@@ -3,10 +3,8 @@
 import math
 from typing import Any
 
-from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.held import IN_MEMORY
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import Quantity, unscaled
 from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.wording import shown
 
@@ -24,7 +22,6 @@ _PHRASES = {
 }
 _ADDITIONS = {"low": "cut off below {}", "high": "cut off above {}", "weights": "with weights {}"}
 _MOST_LISTED = 12
-_PER_LENGTH = ("plant.diffusion", "plant.b.0", "plant.b.1")
 
 
 def value_text(value: Any) -> str:
@@ -53,17 +50,9 @@ def value_text(value: Any) -> str:
     return ", ".join([phrase.format(**texts), *additions])
 
 
-def _as_given(problem: Problem, key: str) -> Quantity:
-    """Before a plant's length was divided out."""
-    quantity = problem.quantities[key]
-    if not ("plant.length" in problem.quantities and key in _PER_LENGTH):
-        return quantity
-    return quantity.operands[0] if isinstance(quantity, Expression) else unscaled(quantity)
-
-
 def range_text(problem: Problem, key: str) -> str:
     """All that a quantity can be, over the plants and along x, in the campaign's own units."""
-    low, high = problem.enclose(_as_given(problem, key), tail=0.0)
+    low, high = problem.enclose(problem.as_given.get(key, problem.quantities[key]), tail=0.0)
     first, last = (f"{side:.4g}".replace("-", "−") for side in (low, high))
     if math.isfinite(low) and math.isfinite(high):
         return first if low == high else f"{first} to {last}"

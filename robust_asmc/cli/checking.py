@@ -1,5 +1,6 @@
 """The command that checks a campaign."""
 
+import warnings
 from typing import Any
 
 import robust_asmc as library
@@ -50,10 +51,14 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
     """Validate a campaign, and show the theorem's conditions, the time and the output size."""
     campaign = library.load_campaign(file)
     from robust_asmc.analysis.tabulation import solver_text
+    from robust_asmc.engine.sampling_text import sampling_lines
     from robust_asmc.output import format_bytes
 
-    found = library.check(campaign)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*: at sample_time = ")  # Shown last, to be seen.
+        found = library.check(campaign)
     if as_json:
+        printing.print_warnings(found["warnings"])
         return printing.print_json(found)
     print(f"{file} is valid: {found['samples']:,} plants, {len(found['inputs'])} uncertain inputs.")
     print(f"Solver: {solver_text(found['solver'])}.")
@@ -67,3 +72,6 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
         printing.print_lines(_table_lines(key, table))
     for name, coverage in found["controllers"].items():
         printing.print_lines(_coverage_lines(name, coverage))
+        if coverage["sampling"]:
+            printing.print_lines(f"  {line}" for line in sampling_lines(coverage["sampling"]))
+    printing.print_warnings(found["warnings"])

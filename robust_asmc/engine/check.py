@@ -8,9 +8,12 @@ import dask.system
 
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.engine.checked import Checked
+from robust_asmc.engine.sampling_text import sampling_warning
 from robust_asmc.engine.timing import count_steps, measure
+from robust_asmc.errors import warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.coverage import coverage
+from robust_asmc.model.sampling_limit import sampling_limit
 from robust_asmc.simulation.pilot import make_job
 
 
@@ -29,13 +32,17 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     dict
         ``samples``, ``inputs``, the ``solver`` settings, ``output_bytes``, ``seconds`` on
         ``workers`` cores, and under ``controllers`` each one's hypotheses for the whole
-        uncertainty set. ``tables`` says what was read from each table, and ``notes`` what was
-        guessed in reading the campaign.
+        uncertainty set. A sampled controller also has ``sampling``: how many of the first
+        ``plants`` have an ``unstable`` linear loop, and the ``longest_stable_sample_time`` found
+        over that set. ``warnings`` says so in words. ``tables`` says what was read from
+        each table, and ``notes`` what was guessed in reading the campaign.
 
     Warns
     -----
     AccuracyWarning
         If meeting ``solver.tolerance`` would cost too much.
+    UserWarning
+        If a sample time leaves some plant's linear loop unstable.
     """
     job = make_job(problem_of(campaign))
     problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
@@ -47,6 +54,12 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         seconds = LANES * tiles * (cost["setup"] + count_steps(job) * cost["step"])
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}
+    sampling = {name: sampling_limit(problem, name) for name in job.controllers}
+    doubts = [
+        f"{n}: {text}" for n, own in sampling.items() if own and (text := sampling_warning(own))
+    ]
+    for message in doubts:
+        warn(message, UserWarning)
     found = {
         "samples": problem.samples,
         "inputs": problem.inputs,
@@ -56,6 +69,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         "workers": workers,
         "tables": {key: dataclasses.asdict(account) for key, account in problem.accounts.items()},
         "notes": list(problem.notes),
-        "controllers": {name: coverage(problem, name) for name in job.controllers},
+        "controllers": {n: coverage(problem, n) | {"sampling": own} for n, own in sampling.items()},
+        "warnings": doubts,
     }
     return Checked(found)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from robust_asmc import display
+from robust_asmc.engine.sampling_text import sampling_lines
 from robust_asmc.output import format_bytes
 from robust_asmc.wording import duration_text
 
@@ -22,6 +23,8 @@ def _coverage(name: str, found: dict[str, Any]) -> str:
     if None not in found["smallest_k"]:
         k0, k1 = (max(0.0, k) for k in found["smallest_k"])
         sentences.append(f"The smallest gains for the theorem are k = [{k0:.6g}, {k1:.6g}].")
+    if found["sampling"]:
+        sentences += sampling_lines(found["sampling"])
     return (
         display.paragraph(
             f"the theorem {covers} the whole uncertainty set.", f"{name} ({found['law']} law):"
@@ -56,6 +59,7 @@ class Checked(dict[str, Any]):
         return "".join(
             [
                 display.paragraph(headline, "The campaign is valid:"),
+                *(display.paragraph(text, "Warning:") for text in self["warnings"]),
                 *map(display.paragraph, self["notes"]),
                 display.table(["table", "file", "rows", "columns", "notes"], tables),
                 *(_coverage(name, found) for name, found in self["controllers"].items()),

@@ -7,13 +7,14 @@ import xarray as xr
 
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import Array
+from robust_asmc.model.linear_loop import fates, linear_loop
 from robust_asmc.model.long_run import AMPLE, in_whole_runs, long_run
 from robust_asmc.model.mesh import Chain, Mesh
 from robust_asmc.model.plants import Plants
 from robust_asmc.results.stored import stored_campaign, stored_problem
 from robust_asmc.results.variables import DIVERGED, VARIABLES, Arrays, Trend
 
-ADDED_IN_2 = ("trend", "needed_duration")
+ADDED_IN_2 = ("trend", "needed_duration", "linear_stable")
 _SOURCES = (
     *("inputs", "status", "settled", "gain_runaway", "growth_rate", "comparison_bound"),
     *("ultimate_bound", "peak_norm", "final_gain", "peak_gain", "saturated_share"),
@@ -21,7 +22,7 @@ _SOURCES = (
 _PLANTS_AT_A_TIME = 4096
 
 
-def _outlook(plants: Plants, mesh: Mesh, controller: str, own: Arrays) -> tuple[Array, Array]:
+def _outlook(plants: Plants, mesh: Mesh, controller: str, own: Arrays) -> tuple[Array, ...]:
     """Version 1 kept no direction of drift, so what the model cannot tell is unclear."""
     problem, duration = plants.problem, plants.problem.spec.solver.duration
     inputs = np.array(list(plants.values.values())).reshape(-1, plants.count)
@@ -45,16 +46,19 @@ def _outlook(plants: Plants, mesh: Mesh, controller: str, own: Arrays) -> tuple[
     stationary &= not any(key.startswith("disturbance") for key in problem.tables)
     steady = ((own["settled"] == 1) | stationary) & model.aged & ~model.fragile
     steady &= ~leaking.any(axis=0)
+    loop = linear_loop(plants, controller, lambda: plants.chain(mesh), own["growth_rate"])
+    endless, swelling = fates(plants, controller, loop, value, own["saturated_share"].T)
     cases = {
-        Trend.UNSTABLE: (own["status"] == DIVERGED) | model.unstable,
-        Trend.RISING: own["gain_runaway"] == 1,
+        Trend.UNSTABLE: (own["status"] == DIVERGED) | model.unstable | endless,
+        Trend.RISING: (own["gain_runaway"] == 1) | swelling,
         Trend.DIED_AWAY: (fading | steady & ~stationary) & (value <= 1e-3 * own["peak_norm"]),
         Trend.FALLING: fading,
         Trend.STEADY: steady,
     }
     trend = np.select(list(cases.values()), list(cases), Trend.UNCLEAR)
     needed = in_whole_runs(np.maximum(model.duration, leak_time), duration)
-    return trend, np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, needed)
+    needed = np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, needed)
+    return trend, needed, loop.stable
 
 
 def added_in_2(
@@ -68,7 +72,8 @@ def added_in_2(
         own = {name: stored[name][index] for name in _SOURCES[1:]}
         with np.errstate(all="ignore"):
             found = _outlook(plants, mesh, controller, own)
-        added["trend"][index], added["needed_duration"][index] = found
+        for name, values in zip(ADDED_IN_2, found, strict=True):
+            added[name][index] = values
     return added
 
 

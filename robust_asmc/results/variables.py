@@ -42,17 +42,14 @@ class Variable:
         return bool({"time", "x"} & set(self.dims))
 
     def attributes(self, beam: bool) -> dict[str, str]:
-        return {"long_name": self.long_name, "units": (beam and self.beam_units) or self.units}
+        units = (beam and self.beam_units) or self.units
+        return {"long_name": self.long_name} | ({"units": units} if units else {})
 
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
         return tuple(sizes[dim] for dim in self.dims)
 
     def empty(self, sizes: Mapping[str, int]) -> Array:
         return np.empty(self.shape(sizes), self.dtype)
-
-    def rows(self, start: int, stop: int) -> tuple[slice, ...]:
-        """The index of a range of plants."""
-        return tuple(slice(start, stop) if dim == "sample" else slice(None) for dim in self.dims)
 
 
 _RUN = ("controller", "sample")
@@ -91,6 +88,9 @@ VARIABLES = {
     "theorem_bound": Variable(_RUN, "the theorem's ultimate bound", beam_units="K"),
     "envelope_margin": Variable(_RUN, "share of the Lyapunov envelope left unused"),
     "growth_rate": Variable(_RUN, "largest eigenvalue under proportional feedback", "1/s"),
+    "linear_stable": Variable(
+        _RUN, "the linear loop: 1 stable, 0 unstable, -1 not known", dtype="i1"
+    ),
     "comparison_bound": Variable(_RUN, "ultimate bound by comparison", beam_units="K"),
     "law_failed_at": Variable(_RUN, "time at which the control law gave NaN", "s"),
     "l2_norm": Variable((*_RUN, "time"), "L2 norm of z", beam_units="K"),

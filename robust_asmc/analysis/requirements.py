@@ -1,6 +1,7 @@
 """A campaign's requirements, each judged passed, failed or undecided."""
 
 import bisect
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
 from robust_asmc.kernel.tiles import Array
-from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
+from robust_asmc.results.points import each_point, first_point, swept_keys
 from robust_asmc.results.stored import stored_campaign
 
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
@@ -86,28 +88,40 @@ def _counts(plants: Outlook, failed: Array, left_open: Array) -> str:
     return text
 
 
-def _judge_one(
-    requirement: Requirement, plants: Outlook, uncertain: bool, doubt: str | None
-) -> dict[str, Any]:
-    failed, left_open = plants.against(requirement.limit)
-    samples, failures, unknown = len(failed), int(failed.sum()), int(left_open.sum())
+def outcome(
+    requirement: Requirement,
+    samples: int,
+    uncertain: bool,
+    doubt: str | None,
+    failures: int,
+    unknown: int,
+) -> str:
+    """Undecided if the `unknown` plants, which could go either way, could change the verdict."""
 
     def verdict_with(count: int) -> str:
         if not uncertain:
             return FAILED if count else PASSED
         return UNDECIDED if doubt else verdict(count, samples, requirement)
 
-    best, worst = verdict_with(failures), verdict_with(failures + unknown)
-    outcome = best if best == worst else UNDECIDED
+    best = verdict_with(failures)
+    return best if not unknown or best == verdict_with(failures + unknown) else UNDECIDED
+
+
+def _judge_one(
+    requirement: Requirement, plants: Outlook, uncertain: bool, doubt: str | None
+) -> dict[str, Any]:
+    failed, left_open = plants.against(requirement.limit)
+    samples, failures, unknown = len(failed), int(failed.sum()), int(left_open.sum())
+    found = outcome(requirement, samples, uncertain, doubt, failures, unknown)
     # A tenth of the failures allowed may stay open, so that one slow plant does not set the time.
     duration = plants.duration_for(left_open, samples * (1 - requirement.probability) // 10)
-    opening = _OPENINGS[outcome].format(
+    opening = _OPENINGS[found].format(
         claim=f"{requirement.metric} ≤ {requirement.limit:g} for "
         f"{percent(requirement.probability)} of plants",
         confidence=percent(requirement.confidence),
     )
     statement = f"{opening}: {_counts(plants, failed, left_open)}."
-    if outcome == UNDECIDED:
+    if found == UNDECIDED:
         statement += duration_advice(duration)
     if requirement.metric not in LONG_RUN_METRICS and plants.growing.any():
         statement += f" {unsettled_sentence(plants)}"
@@ -115,14 +129,14 @@ def _judge_one(
         statement += " Nothing in this campaign is uncertain."
     elif doubt:
         statement += f" No verdict, since {doubt}."
-    elif best == UNDECIDED:
+    elif verdict(failures, samples, requirement) == UNDECIDED:
         statement += f" {_how_to_decide(failures, samples, requirement)}."
     return requirement.model_dump() | {
         "samples": samples,
         "failures": failures,
         "open": unknown,
         "needed_duration": duration,
-        "verdict": outcome,
+        "verdict": found,
         "statement": statement,
     }
 
@@ -137,20 +151,31 @@ def judge(results: ResultsLike) -> pd.DataFrame:
     -------
     pandas.DataFrame
         A row for each requirement and controller, with the ``verdict`` and a ``statement``.
+        A sweep has those rows for each point, after a column for each key.
     """
-    dataset = as_results(results)
-    requirements, rows = stated_requirements(dataset), []
-    uncertain = bool(dataset.sizes["parameter"])
-    doubt = dependence(dataset) if requirements else None
-    for requirement in requirements:
-        plants = outlook_of(dataset, requirement.metric)
+    dataset, rows = as_run_or_sweep(results), []
+    if stated_requirements(first := first_point(dataset)):
+        doubt = dependence(first)
+        for point, own in each_point(dataset):
+            rows += [point | row for row in _judge_point(own, doubt)]
+    return pd.DataFrame(rows, columns=[*swept_keys(dataset), *_COLUMNS])
+
+
+def _judge_point(results: xr.Dataset, doubt: str | None) -> list[dict[str, Any]]:
+    rows, uncertain = [], bool(results.sizes["parameter"])
+    for requirement in stated_requirements(results):
+        plants = outlook_of(results, requirement.metric)
         rows += [
             _judge_one(requirement, plants.of(index), uncertain, doubt) | {"controller": name}
-            for index, name in enumerate(controller_names(dataset))
+            for index, name in enumerate(controller_names(results))
             if requirement.controller in (None, name)
         ]
-    return pd.DataFrame(rows, columns=_COLUMNS)
+    return rows
+
+
+def overall(verdicts: Collection[str]) -> str | None:
+    return next((found for found in (FAILED, UNDECIDED, PASSED) if found in verdicts), None)
 
 
 def overall_verdict(judged: pd.DataFrame) -> str | None:
-    return next((v for v in (FAILED, UNDECIDED, PASSED) if (judged["verdict"] == v).any()), None)
+    return overall(set(judged["verdict"]))

@@ -1,7 +1,8 @@
 """How large a metric gets, and how sure that is."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.horizon import LONG_RUN_METRICS, Outlook, outlook_of, unsettled_sentence
 from robust_asmc.analysis.notebook import shown_as_summary
 from robust_asmc.analysis.selection import (
+    Subset,
     Where,
     controller_names,
     metric_values,
@@ -21,11 +23,17 @@ from robust_asmc.analysis.selection import (
 )
 from robust_asmc.analysis.statement import statement
 from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.varying import Label
 from robust_asmc.errors import InputError
-from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
 from robust_asmc.results.metrics import rounding_floor
+from robust_asmc.results.points import each_point, swept_keys
 
 QUANTILES = (0.5, 0.95, 0.99)
+
+# The points of a sweep ask for the same intervals again and again.
+_proportion = lru_cache(maxsize=4096)(intervals.proportion)
+_tolerance_order = lru_cache(maxsize=64)(intervals.tolerance_order)
 
 
 def summary(
@@ -66,12 +74,31 @@ def summary(
     -------
     pandas.DataFrame
         A row for each controller. Its columns are the keys of ``summary --json``, joined by dots.
+        A sweep has those rows for each point, and its keys come first in the index.
     """
-    found = summarise(as_results(results), metric, limit, where, coverage, confidence, quantiles)
-    table = pd.json_normalize(list(found.values()))
-    return shown_as_summary(
-        table.set_axis(pd.Index(list(found), name="controller")), found.values()
-    )
+    dataset = as_run_or_sweep(results)
+    rows = {
+        (*point.values(), name): row
+        for point, found in summarise_points(
+            dataset, metric, limit, where, coverage, confidence, quantiles
+        )
+        for name, row in found.items()
+    }
+    index = pd.MultiIndex.from_tuples(list(rows), names=[*swept_keys(dataset), "controller"])
+    table = pd.json_normalize(list(rows.values()))
+    labels = index if index.nlevels > 1 else index.get_level_values(0)
+    return shown_as_summary(table.set_axis(labels), rows.values())
+
+
+def summarise_points(
+    results: xr.Dataset, metric: str, limit: float | None, where: Where, *levels: Any
+) -> Iterator[tuple[dict[str, Label], dict[str, dict[str, Any]]]]:
+    """`levels` are the coverage, the confidence and the quantiles. A run is a single point."""
+    everything = None
+    for point, own in each_point(results):
+        if where is None:
+            everything = everything or subset(own, None)
+        yield point, summarise(own, metric, limit, where, *levels, chosen=everything)
 
 
 def require_limit(limit: float | None) -> None:
@@ -87,12 +114,15 @@ def summarise(
     coverage: float = 0.95,
     confidence: float = 0.95,
     quantiles: Sequence[float] = QUANTILES,
+    *,
+    chosen: Subset | None = None,
 ) -> dict[str, dict[str, Any]]:
+    """`chosen` takes the place of `where`."""
     for share in quantiles:
         intervals.require_share("quantile", share)
     require_limit(limit)
     needed = intervals.samples_needed(coverage, confidence)
-    values, chosen = metric_values(results, metric), subset(results, where)
+    values, chosen = metric_values(results, metric), chosen or subset(results, where)
     require_applicable(values, metric)
     names = ("certified", "gain_runaway", "ultimate_bound", "theorem_bound", "comparison_bound")
     arrays = {name: per_run(results, name) for name in names} | {"metric": values}
@@ -114,6 +144,16 @@ def summarise(
     return found
 
 
+@lru_cache(maxsize=64)
+def _ranks(samples: int, share: float, confidence: float, independent: bool) -> intervals.Estimate:
+    return intervals.quantile(np.arange(samples, dtype=float), share, confidence, independent)
+
+
+def _quantile(ordered: Floats, *levels: Any) -> intervals.Estimate:
+    ranks = _ranks(len(ordered), *levels)
+    return {name: r if math.isnan(r) else float(ordered[int(r)]) for name, r in ranks.items()}
+
+
 def _statistics(
     own: dict[str, Any],
     plants: Outlook,
@@ -129,9 +169,9 @@ def _statistics(
     unknown = dict.fromkeys(("estimate", "low", "high"), math.nan)
 
     def share_of(flags: Any) -> intervals.Estimate:
-        return intervals.proportion(int(flags.sum()), samples, confidence, independent)
+        return dict(_proportion(int(flags.sum()), samples, confidence, independent))
 
-    order = intervals.tolerance_order(samples, coverage, confidence) if independent else 0
+    order = _tolerance_order(samples, coverage, confidence) if independent else 0
     row = {
         "samples": samples,
         "independent": independent,
@@ -141,9 +181,7 @@ def _statistics(
         "needed_duration": plants.duration_for_all,
         "largest": float(ordered[-1]) if samples else math.nan,
         "quantiles": {
-            f"{share:g}": intervals.quantile(ordered, share, confidence, independent)
-            if applies
-            else unknown
+            f"{share:g}": _quantile(ordered, share, confidence, independent) if applies else unknown
             for share in quantiles
         },
         "divergence": share_of(plants.diverged),

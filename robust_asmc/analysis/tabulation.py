@@ -29,7 +29,7 @@ def _tightness_text(ratios: Mapping[str, Any]) -> str:
     return f"{median}×, from {least} to {greatest}"
 
 
-def _summary_column(row: Mapping[str, Any]) -> dict[str, str]:
+def summary_column(row: Mapping[str, Any]) -> dict[str, str]:
     column = {"plants": f"{row['samples']:,}"}
     for share, estimate in row["quantiles"].items():
         column[f"{percent(float(share))} quantile"] = with_interval(estimate)
@@ -50,7 +50,7 @@ def _summary_column(row: Mapping[str, Any]) -> dict[str, str]:
 
 def summary_text(found: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
     """From `summarise`, with a column for each controller."""
-    table = pd.DataFrame({name: _summary_column(row) for name, row in found.items()})
+    table = pd.DataFrame({name: summary_column(row) for name, row in found.items()})
     if any(
         row["metric"] in LONG_RUN_METRICS
         and (row["unsettled"]["estimate"] > row["divergence"]["estimate"] or row.get("open"))

@@ -5,8 +5,8 @@ import numpy as np
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.engine.executor import Executor
 from robust_asmc.engine.progress import Advance
+from robust_asmc.engine.rows import split
 from robust_asmc.engine.store import MemoryStore
-from robust_asmc.engine.workspace import split
 from robust_asmc.output import require_memory
 from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.batch import Batch

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from robust_asmc.engine.executor import Executor
-from robust_asmc.engine.store import Store
+from robust_asmc.engine.store import Readable
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.settings import PLAIN, Settings, parts
 from robust_asmc.results.variables import CHECK_VARIABLES, Arrays
@@ -19,7 +19,7 @@ _WORST_BY = ("ultimate_bound", "final_gain", "chatter_energy", "control_effort",
 _MOST_SPLIT = 16
 
 
-def _chosen_plants(store: Store, plants: int, controllers: int) -> list[list[int]]:
+def _chosen_plants(store: Readable, plants: int, controllers: int) -> list[list[int]]:
     """For each controller: the worst plant by some metrics, a diverged one, and the first few."""
     worst = np.full((controllers, len(_WORST_BY)), -1.0)
     where = np.zeros(worst.shape, int)
@@ -50,7 +50,7 @@ def _finer_settings(job: Job) -> list[Settings]:
     return [halved(problem, settings, knobs) for knobs in (KNOBS, (DT, GRADING))]
 
 
-def check_resolution(job: Job, store: Store, plants: int, executor: Executor) -> Arrays:
+def check_resolution(job: Job, store: Readable, plants: int, executor: Executor) -> Arrays:
     """Richardson's estimate of each controller's errors, and any switching pattern's scatter."""
     variants = [*_finer_settings(job), job.settings]
     chosen = _chosen_plants(store, plants, len(job.controllers))

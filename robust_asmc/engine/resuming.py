@@ -1,17 +1,19 @@
 """Whether stored work belongs to the campaign that is to continue it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from robust_asmc.campaign.held import IN_MEMORY
-from robust_asmc.engine.store import FinishedStore, Source, Span
+from robust_asmc.campaign.varying import Label
+from robust_asmc.engine.plan import Plan
+from robust_asmc.engine.rows import Span
+from robust_asmc.engine.store import FinishedStore, Source
 from robust_asmc.errors import InputError
-from robust_asmc.model.sampling import draw
+from robust_asmc.results.points import stored_grid
 from robust_asmc.results.stored import stored_campaign
 from robust_asmc.results.variables import REGISTRY
-from robust_asmc.simulation.job import Job
 from robust_asmc.wording import shown
 
 _VALUES_AT_A_TIME = 2**20
@@ -35,8 +37,22 @@ def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
         yield f"{key} was {was} and is now {now}"
 
 
-def require_same_campaign(job: Job, stored: Source) -> None:
-    problem = job.problem
+def require_same_points(values: Mapping[str, list[Label]], attributes: Mapping[str, Any]) -> None:
+    """`values` are a sweep's, and empty for a run."""
+    grid = stored_grid(attributes)
+    old = grid.values if grid else {}
+    if list(old) != list(values):
+        was, now = (
+            f"a sweep over {', '.join(keys)}" if keys else "a run" for keys in (old, values)
+        )
+        raise _refuse(f"the stored work is {was}, and this is {now}")
+    for key in values:
+        if old[key] != values[key]:
+            raise _refuse(f"{key} was swept over {shown(old[key])}, not {shown(values[key])}")
+
+
+def require_same_campaign(plan: Plan, stored: Source) -> None:
+    job, problem = plan.job, plan.job.problem
     data, tables, settings = stored_campaign(stored.attributes)
     if stored.attributes.get("sampling") not in ("table", "random", "sobol", "lhs"):
         raise _refuse("the file holds the result of a search, not of a run")
@@ -58,42 +74,47 @@ def require_same_campaign(job: Job, stored: Source) -> None:
             for name, column in columns.items()
         ):
             raise _refuse(f"the table of {key} has other values")
-    if settings != job.settings:
+    if settings != job.settings or stored_grid(stored.attributes) != stored_grid(plan.attributes()):
         raise _refuse("the output and the unfinished work beside it have different solver settings")
 
 
-def _changes_since_its_run(job: Job, stored: FinishedStore) -> Iterator[str]:
-    results = stored.results
-    for name, variable in job.variables.items():
+def _changes_since_its_run(plan: Plan, stored: FinishedStore) -> Iterator[str]:
+    results, layout = stored.results, plan.layout
+    for name, variable in layout.variables.items():
         if name not in results:
             yield f"it lacks {name}"
+        elif results[name].dims != variable.dims:
+            yield f"{name} has other dimensions"
         elif results[name].encoding.get("dtype", variable.dtype) != np.dtype(variable.dtype):
             yield f"{name} has another number type"
-    for name, labels in job.coordinates(np.arange(stored.plants)).items():
+    for name, labels in (layout.labels | {"sample": np.arange(stored.plants)}).items():
+        if name == "checked":  # The check is made anew, and format 1 had fewer metrics in it.
+            continue
         found = results[name].values
         same = np.allclose if labels.dtype.kind == "f" else np.array_equal
         if found.shape != labels.shape or not same(found, labels):
             yield f"its {name} labels were selected, joined or reordered"
-    if job.problem.samples > stored.plants:
+    if layout.rows.plants > stored.plants:
         for added in results.data_vars.keys() - REGISTRY.keys():
             yield f"it has gained {added}, which the new plants would lack"
 
 
-def require_same_layout(job: Job, stored: FinishedStore) -> None:
+def require_same_layout(plan: Plan, stored: FinishedStore) -> None:
     """Plants are copied by position, which xarray may have changed in a file that it saved."""
-    for change in _changes_since_its_run(job, stored):
+    for change in _changes_since_its_run(plan, stored):
         raise InputError(
             f"cannot resume: {stored.path} is not as its run wrote it, since {change}. Resume the "
             "original file, or start again with --overwrite in place of --resume."
         )
 
 
-def require_same_plants(job: Job, stored: Source, span: Span) -> None:
-    size = max(1, _VALUES_AT_A_TIME // (1 + len(job.problem.inputs)))
-    for start in range(*span, size):
-        stop = min(start + size, span[1])
-        drawn, found = draw(job.problem, start, stop).T, stored.read("inputs", start, stop)
-        if found.shape != drawn.shape or not np.allclose(found, drawn, rtol=1e-9, atol=0):
+def require_same_plants(plan: Plan, stored: Source, span: Span) -> None:
+    size = max(1, _VALUES_AT_A_TIME // (1 + plan.layout.sizes["parameter"]))
+    first_point = next(stored.rows.blocks([span], stored.plants))
+    for block in stored.rows.blocks([first_point], size):
+        drawn = plan.inputs(*stored.rows.moved([block], plan.layout.rows)[0])
+        found = stored.read("inputs", *block)
+        if found.shape != drawn.shape or not np.allclose(found, drawn, 1e-9, 0, equal_nan=True):
             raise _refuse(
                 "the plants drawn now differ, so keys were reordered, the file was joined from "
                 "several runs, or SciPy has changed"

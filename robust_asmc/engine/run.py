@@ -1,5 +1,6 @@
 """Running a campaign."""
 
+from collections.abc import Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -7,14 +8,18 @@ from typing import Any
 import xarray as xr
 
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
+from robust_asmc.campaign.correlation import require_reached_ranks
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import Executor, open_executor, require_whole
+from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.engine.resolution import check_resolution
-from robust_asmc.engine.store import MemoryStore, Span, Store
-from robust_asmc.engine.workspace import Planner, Workspace, gaps, split
+from robust_asmc.engine.resuming import require_same_points
+from robust_asmc.engine.rows import Span, gaps
+from robust_asmc.engine.store import MemoryStore, Store
+from robust_asmc.engine.workspace import Planner, Workspace
 from robust_asmc.errors import InputError, RunError, warn
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.settings import Settings
+from robust_asmc.model.settings import Settings, parts
 from robust_asmc.output import (
     PathLike,
     check_output,
@@ -22,13 +27,14 @@ from robust_asmc.output import (
     require_memory,
     write_failure,
 )
-from robust_asmc.results.dataset import open_results
+from robust_asmc.results.dataset import ResultsLike, as_results, open_results
 from robust_asmc.results.notices import accuracy_warnings
+from robust_asmc.results.stored import stored_campaign
 from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.batch import Batch
-from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.defaults import span_of
 from robust_asmc.simulation.pilot import make_job
-from robust_asmc.simulation.provenance import provenance
+from robust_asmc.simulation.refusals import check_choices, check_steps
 
 
 def run(
@@ -41,6 +47,7 @@ def run(
     overwrite: bool = False,
     batch_size: int | None = None,
     progress: bool = False,
+    settings_from: ResultsLike | None = None,
 ) -> xr.Dataset:
     """Simulate every plant of a campaign under every controller.
 
@@ -62,6 +69,8 @@ def run(
         Plants per task. Like `workers`, it does not change the results.
     progress
         Show progress on standard error.
+    settings_from
+        Results, or a point of a sweep, whose solver settings to use in place of choosing them.
 
     Returns
     -------
@@ -82,6 +91,59 @@ def run(
         resolution check finds an error over the tolerance.
     """
     problem = problem_of(campaign)
+    given = None if settings_from is None else _borrowed_settings(problem, settings_from)
+
+    def planner(earlier: Mapping[str, Any] | None) -> Plan:
+        if earlier is None:
+            return Plan(make_job(problem, settings=given))
+        require_same_points({}, earlier)
+        return Plan(make_job(problem, settings=given or stored_campaign(earlier)[2]))
+
+    results = carry_out(
+        campaign, problem, planner, output, workers, client, resume, overwrite, batch_size, progress
+    )
+    warn_of_inaccuracy(results)
+    return results
+
+
+def _borrowed_settings(problem: Problem, results: ResultsLike) -> Settings:
+    settings = stored_campaign(as_results(results).attrs)[2]
+    solver = problem.spec.solver
+    misfits = [
+        f"solver.{key}"
+        for key in ("duration", "scheme", "mesh", "cells")
+        if getattr(solver, key) not in (None, getattr(settings, key))
+    ]
+    if settings.dts.keys() != problem.spec.controller.keys():
+        misfits.append("set of controllers")
+    for name in settings.dts.keys() & problem.spec.controller.keys():
+        span, dt = span_of(problem, name), settings.dts[name]
+        if abs(parts(span, dt) * dt / span - 1) > 1e-9 or dt > 1.00001 * (solver.dt or dt):
+            misfits.append(f"step or sample time for {name}")
+    if misfits:
+        raise InputError(
+            f"settings_from: those results have another {misfits[0]}. Give the campaign that "
+            "they were made from, with the values of their point."
+        )
+    require_reached_ranks(problem)
+    check_choices(problem)
+    check_steps(problem, settings)
+    return settings
+
+
+def carry_out(
+    campaign: CampaignLike,
+    problem: Problem,
+    planner: Planner,
+    output: PathLike | None,
+    workers: int | None,
+    client: Any,
+    resume: bool,
+    overwrite: bool,
+    batch_size: int | None,
+    progress: bool,
+) -> xr.Dataset:
+    """What a run and a sweep share. The arguments are those of `run`."""
     if batch_size is not None:
         require_whole("batch_size", batch_size, 1, 10**6)
     if output is None and resume:
@@ -92,26 +154,32 @@ def run(
     with open_executor(workers, client) as executor:
         at_once = max(batch_size or 0, LANES) * (executor.workers if client is None else 1)
 
-        def plan(settings: Settings | None) -> Job:
-            job = make_job(problem, settings=settings)
-            require_memory(3 * at_once * job.bytes_per_plant, "the batches", "Lower record.points.")
-            return job
+        def plan_that_fits(earlier: Mapping[str, Any] | None) -> Plan:
+            plan = planner(earlier)
+            size = 3 * at_once * plan.job.bytes_per_plant
+            require_memory(size, "the batches", "Lower record.points.")
+            return plan
 
-        def fill(job: Job, store: Store, done: list[Span]) -> None:
-            _fill(job, store, gaps((0, problem.samples), done), executor, batch_size, progress)
+        def fill(plan: Plan, store: Store, done: list[Span]) -> None:
+            _fill(plan, store, done, executor, batch_size, progress)
 
-        if path is None:
-            job = plan(None)
-            size = problem.samples * job.bytes_per_plant
-            require_memory(size, "the results", "Give an output file.")
-            memory = MemoryStore(job, problem.samples)
-            fill(job, memory, [])
-            results = memory.to_dataset(provenance(job))
-        else:
-            _run_to_file(path, plan, fill, resume, overwrite)
-            results = open_results(path)
-    warn_of_inaccuracy(results)
-    return results
+        if path is not None:
+            _run_to_file(path, plan_that_fits, fill, resume, overwrite)
+            return open_results(path)
+        return run_in_memory(plan_that_fits(None), executor, batch_size, progress)
+
+
+def run_in_memory(
+    plan: Plan,
+    executor: Executor,
+    batch_size: int | None = None,
+    progress: bool = False,
+    checked: bool = True,
+) -> xr.Dataset:
+    require_memory(plan.layout.bytes, "the results", "Give an output file.")
+    memory = MemoryStore(plan.job, plan.layout.rows.plants, plan.layout)
+    _fill(plan, memory, [], executor, batch_size, progress, checked)
+    return memory.to_dataset(plan.attributes())
 
 
 def warn_of_inaccuracy(results: xr.Dataset) -> None:
@@ -119,11 +187,11 @@ def warn_of_inaccuracy(results: xr.Dataset) -> None:
         warn(message)
 
 
-def _run_to_file(path: Path, plan: Planner, fill: Any, resume: bool, overwrite: bool) -> None:
+def _run_to_file(path: Path, planner: Planner, fill: Any, resume: bool, overwrite: bool) -> None:
     workspace = Workspace(path)
     try:
         with workspace.locked():
-            if begun := workspace.begin(plan, resume, overwrite):
+            if begun := workspace.begin(planner, resume, overwrite):
                 with closing(begun[1]):
                     fill(*begun)
                     workspace.finish(begun[1])
@@ -135,16 +203,25 @@ def _run_to_file(path: Path, plan: Planner, fill: Any, resume: bool, overwrite: 
 
 
 def _fill(
-    job: Job, store: Store, todo: list[Span], executor: Executor, size: int | None, progress: bool
+    plan: Plan,
+    store: Store,
+    done: list[Span],
+    executor: Executor,
+    size: int | None,
+    progress: bool,
+    checked: bool = True,
 ) -> None:
-    plants, remaining = job.problem.samples, sum(stop - start for start, stop in todo)
-    with show_progress(progress, "Plants", plants, plants - remaining) as advance:
+    rows = plan.layout.rows
+    todo = gaps((0, len(rows)), done)
+    finished = len(rows) - sum(stop - start for start, stop in todo)
+    with show_progress(
+        progress, "Runs" if rows.sizes else "Plants", len(rows), finished
+    ) as advance:
 
         def keep(batch: Batch, arrays: Arrays) -> None:
             store.write(batch.start, batch.stop, arrays)
             advance(batch.stop - batch.start)
 
-        spans = split(todo, size or job.batch_size(remaining, executor.workers))
-        executor.execute(job, (Batch(*span) for span in spans), keep)
-    if job.problem.spec.solver.resolution_check:
-        store.write_check(check_resolution(job, store, plants, executor))
+        executor.execute(plan.job, plan.batches(todo, executor.workers, size), keep)
+    if checked and plan.layout.checks:
+        store.write_check(plan.check(store, executor))

@@ -9,54 +9,61 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
+from robust_asmc.engine.layout import Layout
+from robust_asmc.engine.rows import Rows, Span
 from robust_asmc.kernel.tiles import Array
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, write_labels
-from robust_asmc.results.variables import (
-    CHECK_VARIABLES,
-    CHECKED_METRICS,
-    COORDINATES,
-    PENDING,
-    VARIABLES,
-    Arrays,
-    Variable,
-)
+from robust_asmc.results.variables import PENDING, VARIABLES, Arrays, Variable
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.provenance import make_dataset
-
-Span = tuple[int, int]
 
 _ROWS_AT_A_TIME = 2**16
 
 
-class Store(Protocol):
-    def write(self, start: int, stop: int, arrays: Arrays) -> None: ...
-
+class Readable(Protocol):
     def read(self, name: str, start: int, stop: int) -> Array: ...
+
+
+class Store(Readable, Protocol):
+    """It takes and gives blocks of rows, which lie along each variable's `sample`."""
+
+    def write(self, start: int, stop: int, arrays: Arrays) -> None: ...
 
     def write_check(self, arrays: Arrays) -> None: ...
 
 
 class MemoryStore:
-    def __init__(self, job: Job, plants: int) -> None:
-        self._job, self._plants = job, plants
-        self.arrays = {name: v.empty(job.sizes(plants)) for name, v in job.variables.items()}
+    def __init__(self, job: Job, plants: int, layout: Layout | None = None) -> None:
+        """`layout` is for a sweep."""
+        self._layout = layout = layout or Layout.of(job, plants)
+        self.arrays = {name: v.empty(layout.sizes) for name, v in layout.variables.items()}
 
     def write(self, start: int, stop: int, arrays: Arrays) -> None:
-        for name, values in arrays.items():
-            self.arrays[name][VARIABLES[name].rows(start, stop)] = values
+        rows = self._layout.rows
+        for name, variable in self._layout.variables.items():
+            block = variable.dims, start, stop
+            self.arrays[name][rows.index(*block)] = rows.folded(*block, arrays[name])
 
     def read(self, name: str, start: int, stop: int) -> Array:
-        return self.arrays[name][VARIABLES[name].rows(start, stop)]
+        rows, block = self._layout.rows, (self._layout.variables[name].dims, start, stop)
+        return rows.unfolded(*block, self.arrays[name][rows.index(*block)])
 
     def write_check(self, arrays: Arrays) -> None:
         self.arrays |= arrays
 
     def to_dataset(self, attributes: Mapping[str, Any]) -> xr.Dataset:
-        labels = self._job.coordinates(np.arange(self._plants))
-        if CHECK_VARIABLES.keys() & self.arrays.keys():
-            labels["checked"] = np.array(CHECKED_METRICS, object)
-        return make_dataset(self._job, self.arrays, labels, attributes)
+        layout = self._layout
+
+        def described(variable: Variable, values: Any) -> tuple[Any, ...]:
+            return variable.dims, np.asarray(values), variable.attributes(layout.is_beam)
+
+        known = layout.variables | layout.checks
+        used = {dim for name in self.arrays for dim in known[name].dims}
+        return xr.Dataset(
+            {name: described(known[name], values) for name, values in self.arrays.items()},
+            {n: described(layout.coordinate(n), v) for n, v in layout.labels.items() if n in used},
+            attributes,
+        )
 
 
 class FinishedStore:
@@ -65,10 +72,13 @@ class FinishedStore:
     def __init__(self, path: Path) -> None:
         self.path, self.results = path, open_results(path)
         self.attributes, self.plants = self.results.attrs, self.results.sizes["sample"]
+        self.rows = Rows.stored(self.plants, self.attributes)
         self.names = [name for name in VARIABLES if name in self.results]
 
     def read(self, name: str, start: int, stop: int) -> Array:
-        return self.results[name].variable[VARIABLES[name].rows(start, stop)].values
+        variable = self.results.variables[name]
+        block = variable.dims, start, stop
+        return self.rows.unfolded(*block, variable[self.rows.index(*block)].values)
 
     def close(self) -> None:
         self.results.close()
@@ -96,15 +106,17 @@ class FileStore:
             self.attributes = {name: self._file.getncattr(name) for name in self._file.ncattrs()}
             self.plants = len(self._file.dimensions["sample"])
             self.names = [name for name in VARIABLES if name in self._file.variables]
+            self._dims = {name: self._file[name].dimensions for name in self.names}
+        self.rows = Rows.stored(self.plants, self.attributes)
 
     @classmethod
-    def create(cls, path: Path, job: Job, attributes: Mapping[str, Any]) -> "FileStore":
+    def create(cls, path: Path, layout: Layout, attributes: Mapping[str, Any]) -> "FileStore":
         draft = path.with_suffix(".draft")
         # The space is claimed before the library needs it, since it handles a full disk badly.
         with draft.open("wb") as file:
-            _reserve(file.fileno(), job.problem.samples * job.bytes_per_plant + 2**18)
+            _reserve(file.fileno(), layout.bytes + 2**18)
         with NETCDF_LOCK, open_netcdf(draft, "w") as skeleton:
-            _lay_out(skeleton, job, attributes)
+            _lay_out(skeleton, layout, attributes)
         with draft.open("r+b") as file:
             _reserve(file.fileno(), draft.stat().st_size)
             os.fsync(file.fileno())
@@ -113,19 +125,22 @@ class FileStore:
         return cls(path)
 
     def write(self, start: int, stop: int, arrays: Arrays) -> None:
+        arrays = {name: arrays[name] for name in self.names}
         # The leading line feed ends any line that a kill cut short.
         line = f"\n{start} {stop} {_checksum(arrays)}"
         with NETCDF_LOCK:
             for name, values in arrays.items():
                 if values.size:
-                    self._file[name][VARIABLES[name].rows(start, stop)] = values
+                    block = self._dims[name], start, stop
+                    self._file[name][self.rows.index(*block)] = self.rows.folded(*block, values)
             self._file.sync()
             with self._journal.open("a", encoding="ascii") as journal:
                 journal.write(line)
 
     def read(self, name: str, start: int, stop: int) -> Array:
+        block = self._dims[name], start, stop
         with NETCDF_LOCK:
-            return np.asarray(self._file[name][VARIABLES[name].rows(start, stop)])
+            return self.rows.unfolded(*block, np.asarray(self._file[name][self.rows.index(*block)]))
 
     def read_all(self, start: int, stop: int) -> Arrays:
         return {name: self.read(name, start, stop) for name in self.names}
@@ -143,7 +158,7 @@ class FileStore:
             if len(words) == 3 and all(map(bytes.isdigit, words)):
                 start, stop, checksum = map(int, words)
                 if (
-                    start < stop <= self.plants
+                    self.rows.is_block(start, stop)
                     and _checksum(self.read_all(start, stop)) == checksum
                 ):
                     spans.add((start, stop))
@@ -168,32 +183,27 @@ def _reserve(descriptor: int, size: int) -> None:
                 raise
 
 
-def _lay_out(file: Any, job: Job, attributes: Mapping[str, Any]) -> None:
-    plants = job.problem.samples
-    labels, variables = job.coordinates(range(plants)), dict(job.variables)
-    if job.problem.spec.solver.resolution_check:
-        labels["checked"] = np.array(CHECKED_METRICS, object)
-        variables |= CHECK_VARIABLES
-
+def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
     def define(name: str, variable: Variable) -> Any:
         created = file.createVariable(name, variable.dtype, variable.dims, fill_value=False)
-        created.setncatts(variable.attributes(job.is_beam))
+        created.setncatts(variable.attributes(layout.is_beam))
         return created
 
     file.setncatts(attributes)
-    for name, values in labels.items():
+    for name, values in layout.labels.items():
         file.createDimension(name, len(values))
-        if COORDINATES[name].dtype == "str":
-            write_labels(file, name, values).setncatts(COORDINATES[name].attributes(job.is_beam))
+        if (described := layout.coordinate(name)).dtype == "str":
+            write_labels(file, name, values).setncatts(described.attributes(layout.is_beam))
             continue
-        coordinate = define(name, COORDINATES[name])
+        coordinate = define(name, described)
         for start in range(0, len(values), _ROWS_AT_A_TIME):
             part = np.asarray(values[start : start + _ROWS_AT_A_TIME])
             coordinate[start : start + len(part)] = part
-    for name, variable in variables.items():
+    for name, variable in (layout.variables | layout.checks).items():
         created = define(name, variable)
         if created.size:
             # The first write makes the library allocate the variable.
             created[tuple(size - 1 for size in created.shape)] = 0
-    for start in range(0, plants, _ROWS_AT_A_TIME):
-        file["status"][:, start : min(start + _ROWS_AT_A_TIME, plants)] = PENDING
+    rows, status = layout.rows, file["status"]
+    for block in rows.blocks([(0, len(rows))], _ROWS_AT_A_TIME):
+        status[rows.index(status.dimensions, *block)] = PENDING

@@ -1,47 +1,29 @@
 """Work in progress: the folder `OUTPUT.partial`, its lock, and taking up what it holds."""
 
 import hashlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import filelock
 
+from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.resuming import (
     require_same_campaign,
     require_same_layout,
     require_same_plants,
 )
-from robust_asmc.engine.store import FileStore, FinishedStore, Source, Span
+from robust_asmc.engine.rows import Span, gaps
+from robust_asmc.engine.store import FileStore, FinishedStore, Source
 from robust_asmc.errors import InputError
-from robust_asmc.model.settings import Settings
 from robust_asmc.output import publish, require_disk
 from robust_asmc.results.migrations import ADDED_IN_2, added_in_2
-from robust_asmc.results.stored import stored_campaign
 from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.provenance import provenance
 
-Planner = Callable[[Settings | None], Job]
-"""Makes the job, with the settings of any earlier work."""
-
-
-def gaps(within: Span, covered: Iterable[Span]) -> list[Span]:
-    """The parts of `within` that no span of `covered` holds."""
-    position, end = within
-    found = []
-    for start, stop in [*sorted(covered), (end, end)]:
-        if position < min(start, end):
-            found.append((position, min(start, end)))
-        position = max(position, stop)
-    return found
-
-
-def split(spans: Iterable[Span], size: int) -> Iterator[Span]:
-    for start, stop in spans:
-        for first in range(start, stop, size):
-            yield first, min(first + size, stop)
+Planner = Callable[[Mapping[str, Any] | None], Plan]
+"""Makes the plan, with the settings in the attributes of any earlier work."""
 
 
 class Workspace:
@@ -106,9 +88,9 @@ class Workspace:
                 part.with_suffix(".journal").unlink(missing_ok=True)
 
     def begin(
-        self, plan: Planner, resume: bool, overwrite: bool
-    ) -> tuple[Job, FileStore, list[Span]] | None:
-        """The job, its store and the spans that this holds; None if the output is complete."""
+        self, planner: Planner, resume: bool, overwrite: bool
+    ) -> tuple[Plan, FileStore, list[Span]] | None:
+        """The plan, its store and the spans that this holds; None if the output is complete."""
         if not resume and not overwrite:
             if self._parts():
                 raise InputError(
@@ -124,15 +106,15 @@ class Workspace:
         with ExitStack() as stack:
             stores = self._open_earlier_work(stack) if resume else []
             # Earlier work goes on with its own settings, whatever the defaults are now.
-            job = plan(stored_campaign(stores[0].attributes)[2] if stores else None)
-            sources = [(store, _usable_spans(job, store)) for store in stores]
-            if any(s.path == self.output and s.plants == job.problem.samples for s, _ in sources):
+            plan = planner(stores[0].attributes if stores else None)
+            sources = [(store, _usable_spans(plan, store)) for store in stores]
+            if any(s.path == self.output and s.rows == plan.layout.rows for s, _ in sources):
                 stack.close()
                 self._discard_parts()
                 return None
-            store, done = self._gather(job, sources, fresh=not resume)
+            store, done = self._gather(plan, sources, fresh=not resume)
         self._discard_parts(kept=store.path)
-        return job, store, done
+        return plan, store, done
 
     def _open_earlier_work(self, stack: ExitStack) -> list[Source]:
         stores: list[Source] = []
@@ -149,10 +131,10 @@ class Workspace:
         return stores
 
     def _gather(
-        self, job: Job, sources: list[tuple[Source, list[Span]]], fresh: bool
+        self, plan: Plan, sources: list[tuple[Source, list[Span]]], fresh: bool
     ) -> tuple[FileStore, list[Span]]:
         """Open the part for this many plants, and copy into it what other sources hold."""
-        attributes = provenance(job)
+        attributes, job, rows = plan.attributes(), plan.job, plan.layout.rows
         codes = {word for source, _ in sources for word in source.attributes["code"].split()}
         attributes["code"] = " ".join(sorted(codes | {attributes["code"]}))
         path = self.folder / f"{_part_name(job, attributes)}.part"
@@ -162,22 +144,23 @@ class Workspace:
             store, done = FileStore(path), list(own[1])
         else:
             freed = sum(part.stat().st_size for part in self._parts()) if fresh else 0
-            require_disk(self.folder, job.problem.samples * job.bytes_per_plant - freed)
+            require_disk(self.folder, plan.layout.bytes - freed)
             if fresh:
                 self._discard_parts()
                 self._replacing.unlink(missing_ok=True)
                 if self.output.exists():
                     self._replacing.touch()
-            store, done = FileStore.create(path, job, attributes), []
+            store, done = FileStore.create(path, plan.layout, attributes), []
         try:
             for source, spans in sources:
                 missing = (
-                    [gap for span in spans for gap in gaps(span, done)]
+                    [gap for span in source.rows.moved(spans, rows) for gap in gaps(span, done)]
                     if source.path != path
                     else []
                 )
-                for start, stop in split(missing, max(1, 2**24 // job.bytes_per_plant)):
-                    store.write(start, stop, _plants_of(source, job, start, stop))
+                for start, stop in rows.blocks(missing, max(1, 2**24 // job.bytes_per_plant)):
+                    (block,) = rows.moved([(start, stop)], source.rows)
+                    store.write(start, stop, _plants_of(source, plan, *block))
                 done += missing
         except BaseException:
             store.close()
@@ -189,21 +172,21 @@ class Workspace:
         publish(store.path, self.output, self._may_replace)
 
 
-def _usable_spans(job: Job, source: Source) -> list[Span]:
-    require_same_campaign(job, source)
+def _usable_spans(plan: Plan, source: Source) -> list[Span]:
+    require_same_campaign(plan, source)
     if isinstance(source, FinishedStore):
-        require_same_layout(job, source)
-    spans = source.intact_spans() if isinstance(source, FileStore) else [(0, source.plants)]
+        require_same_layout(plan, source)
+    spans = source.intact_spans() if isinstance(source, FileStore) else [(0, len(source.rows))]
     if spans:
-        require_same_plants(job, source, spans[0])
+        require_same_plants(plan, source, spans[0])
     return spans
 
 
-def _plants_of(source: Source, job: Job, start: int, stop: int) -> Arrays:
-    arrays = {name: source.read(name, start, stop) for name in source.names}
+def _plants_of(source: Source, plan: Plan, start: int, stop: int) -> Arrays:
+    job, arrays = plan.job, {name: source.read(name, start, stop) for name in source.names}
     if not arrays.keys() >= set(ADDED_IN_2):  # Work that was interrupted in format version 1.
         arrays |= added_in_2(job.problem, job.mesh, job.controllers, arrays)
-    return {name: arrays[name] for name in job.variables}
+    return {name: arrays[name] for name in plan.layout.variables}
 
 
 def _part_name(job: Job, attributes: dict[str, Any]) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import InputError
+from robust_asmc.results.points import resolved, swept_keys
 from robust_asmc.results.stored import stored_problem
 from robust_asmc.results.variables import CHECK_VARIABLES, COORDINATES, PENDING, REGISTRY
 
@@ -18,7 +19,8 @@ _SELECT_ONLY = "Select only plants and controllers, and take the rest from singl
 
 
 def conform(results: xr.Dataset, name: str) -> xr.Dataset:
-    """Results in which each variable has the dimensions that the registry gives it."""
+    """Results in which each variable has the dimensions that the registry gives it, after
+    those of a sweep."""
     if missing := [key for key in _ATTRIBUTES if key not in results.attrs]:
         raise InputError(
             f"{name} has lost the attributes {', '.join(missing)}. Use the results as their run "
@@ -29,9 +31,11 @@ def conform(results: xr.Dataset, name: str) -> xr.Dataset:
             f"{name} has been masked, averaged or joined with gaps, which would hide failures. "
             "Choose plants with sel, or with the `where` argument of summary."
         )
-    results = _without_repeats(_with_dimensions(_computed(results), name), name)
+    results = _without_repeats(_with_dimensions(_computed(resolved(results, name)), name), name)
+    swept = swept_keys(results)
     for key, variable in _registered(results).items():
-        dims = REGISTRY[key].dims
+        # Inputs have only the dimensions along which the draws change.
+        dims = (*(d for d in swept if key != "inputs" or d in variable.dims), *REGISTRY[key].dims)
         if odd := sorted(map(str, set(variable.dims) ^ set(dims))):
             raise InputError(
                 f"{name} has been joined or reduced along {odd[0]}, so {key} is no longer per "
@@ -117,7 +121,9 @@ def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
         )
     needed: dict[str, list[Any]] = {"end": [0, 1]}
     if stated := _stated_labels(results.attrs):
-        known, needed["parameter"] = stated
+        known = stated[0]
+        if not swept_keys(results):  # Points may differ in their inputs.
+            needed["parameter"] = stated[1]
         if strangers := [label for label in controllers if label not in known]:
             raise InputError(
                 f"{name} holds the controller {strangers[0]}, which its campaign lacks, so it was "

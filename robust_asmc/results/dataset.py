@@ -15,6 +15,7 @@ from robust_asmc.results.deferring import defer_dask_array
 from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
 from robust_asmc.results.migrations import ADDED_IN_2, migrated
 from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path
+from robust_asmc.results.points import only_point, swept_keys
 from robust_asmc.results.reader import Reader
 from robust_asmc.results.stored import stored_campaign
 from robust_asmc.results.variables import (
@@ -81,6 +82,11 @@ def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Datase
 
 def as_results(results: ResultsLike) -> xr.Dataset:
     """Results in the shape that a run gives them. No file is left open for them."""
+    dataset = as_run_or_sweep(results)
+    return require_results(only_point(dataset)) if swept_keys(dataset) else dataset
+
+
+def as_run_or_sweep(results: ResultsLike) -> xr.Dataset:
     if isinstance(results, xr.Dataset):
         return require_results(results)
     if not isinstance(results, str | os.PathLike):

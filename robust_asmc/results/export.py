@@ -1,11 +1,16 @@
 """Per-plant results as a table."""
 
 import csv
+from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import pandas as pd
+import xarray as xr
 
 from robust_asmc.output import PathLike, writing
-from robust_asmc.results.dataset import ResultsLike, as_results, check_output_of
+from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep, check_output_of
+from robust_asmc.results.points import swept_keys
 
 _ROWS_AT_A_TIME = 20_000
 
@@ -18,6 +23,8 @@ def _as_text(text: str) -> str:
 def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = False) -> None:
     """Write a CSV file with a row for each controller and plant: its inputs and its metrics.
 
+    A sweep has those rows for each point, after a column for each key.
+
     Parameters
     ----------
     results
@@ -27,28 +34,40 @@ def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = Fals
     overwrite
         Replace an existing file.
     """
-    dataset = as_results(results)
+    dataset = as_run_or_sweep(results)
     check_output_of(dataset, output, overwrite)
-    per_plant = {"controller", "sample"}
-    names = [str(n) for n, v in dataset.data_vars.items() if set(v.dims) - {"end"} == per_plant]
-    taken = {*names, *per_plant}
     with (
         writing(output, overwrite) as draft,
         draft.open("w", encoding="utf-8-sig", newline="") as file,
     ):
-        for index, controller in enumerate(dataset["controller"].values):
-            for start in range(0, dataset.sizes["sample"], _ROWS_AT_A_TIME):
-                part = dataset.isel(controller=index, sample=slice(start, start + _ROWS_AT_A_TIME))
-                columns = {"controller": _as_text(str(controller)), "sample": part["sample"].values}
-                inputs = part["inputs"].transpose("parameter", "sample").values
-                for name, values in zip(map(str, part["parameter"].values), inputs, strict=True):
-                    columns[f"inputs.{name}" if name in taken else _as_text(name)] = values
-                for name in names:
-                    if "end" in part[name].dims:
-                        columns |= {f"{name}.{e}": part[name].sel(end=e).values for e in (0, 1)}
-                    else:
-                        columns[name] = part[name].values
-                # Quoted, so that a semicolon in a name cannot start a cell in any locale.
-                pd.DataFrame(columns).to_csv(
-                    file, index=False, header=not (index or start), quoting=csv.QUOTE_NONNUMERIC
-                )
+        for number, part in enumerate(_parts(dataset)):
+            # Quoted, so that a semicolon in a name cannot start a cell in any locale.
+            pd.DataFrame(_columns(part, swept_keys(dataset))).to_csv(
+                file, index=False, header=not number, quoting=csv.QUOTE_NONNUMERIC
+            )
+
+
+def _parts(results: xr.Dataset) -> Iterator[xr.Dataset]:
+    """Some plants of one point under one controller."""
+    dims = [*swept_keys(results), "controller"]
+    for place in np.ndindex(*(results.sizes[dim] for dim in dims)):
+        for start in range(0, results.sizes["sample"], _ROWS_AT_A_TIME):
+            plants = {"sample": slice(start, start + _ROWS_AT_A_TIME)}
+            yield results.isel(dict(zip(dims, place, strict=True)) | plants)
+
+
+def _columns(part: xr.Dataset, keys: list[str]) -> dict[str, Any]:
+    labels = {key: part[key].values.item() for key in [*keys, "controller"]}
+    columns = {k: _as_text(v) if isinstance(v, str) else v for k, v in labels.items()}
+    columns["sample"] = part["sample"].values
+    metrics = {str(n): v for n, v in part.data_vars.items() if set(v.dims) - {"end"} == {"sample"}}
+    taken, inputs = {*metrics, *columns}, part["inputs"].values.T
+    for name, values in zip(map(str, part["parameter"].values), inputs, strict=True):
+        columns[f"inputs.{name}" if name in taken else _as_text(name)] = values
+    for name, metric in metrics.items():
+        if "end" in metric.dims:
+            ends = metric.variable.transpose("end", "sample").values
+            columns |= {f"{name}.{end}": values for end, values in enumerate(ends)}
+        else:
+            columns[name] = metric.values
+    return columns

@@ -1,10 +1,14 @@
 """What a reader of some results must be told about their accuracy."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from robust_asmc.campaign.varying import point_text
+from robust_asmc.results.points import resolved, swept_keys
 from robust_asmc.results.stored import stored_campaign
 
 ENVELOPE_TOLERANCE = 1e-3
@@ -36,9 +40,36 @@ def _remedy(results: xr.Dataset, controller: str, mostly_time: bool, excess: flo
     return f"Set {change}" + (f", or leave out {', '.join(given)}." if given else ".")
 
 
+def _where_largest(values: xr.DataArray) -> dict[Any, Any]:
+    """Of several equal places, the middle one."""
+    places = np.argwhere(values.values == values.values.max())
+    return dict(zip(values.dims, places[len(places) // 2], strict=True))
+
+
+def _place_text(point: xr.Dataset | xr.DataArray, keys: list[str]) -> str:
+    return point_text({key: point[key].values.item() for key in keys})
+
+
+def _at_worst_points(
+    results: xr.Dataset, variable: str, notices: Callable[[xr.Dataset], list[str]]
+) -> list[str]:
+    """Of a sweep, the notices at the point where each controller's `variable` is largest."""
+    keys, found = swept_keys(results), []
+    for index in range(results.sizes["controller"]):
+        own = results.isel(controller=[index])
+        sizes = own[variable].fillna(0).max(["controller", "checked"])
+        worst = own.isel(_where_largest(sizes))
+        # A large sweep is checked at some of its points, and their neighbours share the estimates.
+        place = f"At or near {_place_text(worst, keys)}, where this is worst"
+        found += [f"{place}, {notice}" for notice in notices(resolved(worst))]
+    return found
+
+
 def resolution_warnings(results: xr.Dataset) -> list[str]:
     if "discretisation_error" not in results:
         return []
+    if swept_keys(results):
+        return _at_worst_points(results, "discretisation_error", resolution_warnings)
     warnings, tolerance = [], _tolerance(results)
     for name in results["controller"].values:
         errors = results["discretisation_error"].sel(controller=name).to_series().dropna()
@@ -67,6 +98,8 @@ def _scatter(results: xr.Dataset) -> list[str]:
     """Where a single plant's results hang on its switching pattern, not on the settings."""
     if "switching_scatter" not in results:
         return []
+    if swept_keys(results):
+        return _at_worst_points(results, "switching_scatter", _scatter)
     notes, tolerance = [], _tolerance(results)
     for name in results["controller"].values:
         scatter = results["switching_scatter"].sel(controller=name).to_series().dropna()
@@ -90,7 +123,9 @@ def scatter_notes(results: xr.Dataset) -> list[str]:
 
 
 def envelope_warnings(results: xr.Dataset) -> list[str]:
-    outside = (results["envelope_margin"] < -ENVELOPE_TOLERANCE).sum("sample")
+    outside = (results["envelope_margin"] < -ENVELOPE_TOLERANCE).sum(
+        [*swept_keys(results), "sample"]
+    )
     return [
         f"{name}: {count} certified plants left the theorem's envelope, which the true solution "
         "cannot do. Refine solver.dt and solver.cells; if that does not help, report a bug."
@@ -104,10 +139,13 @@ def law_warnings(results: xr.Dataset) -> list[str]:
         return []
     warnings = []
     for name in results["controller"].values:
-        times = results["law_failed_at"].sel(controller=name).to_series().dropna()
-        if len(times):
+        own, place = results["law_failed_at"].sel(controller=name), ""
+        if keys := swept_keys(results):
+            worst = _where_largest(own.count("sample"))
+            own, place = own.isel(worst), f"At {_place_text(own.isel(worst), keys)}, "
+        if len(times := own.to_series().dropna()):
             warnings.append(
-                f"{name}: the law gave NaN for {len(times):,} of {results.sizes['sample']:,} "
+                f"{place}{name}: the law gave NaN for {len(times):,} of {own.size:,} "
                 f"plants, first for plant {times.idxmin()} at t = {times.min():.6g} s. They count "
                 "as diverged. Guard its roots, logarithms and divisions with where."
             )

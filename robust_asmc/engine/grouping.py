@@ -1,0 +1,118 @@
+"""Which points of a sweep run as one campaign.
+
+A gain is a number that each plant carries through the kernel, so a whole map over gains can be one
+campaign with the gains as further inputs. That spares each point its own setting up, and changes no
+bit. A key that shapes the steps or the draws cannot be treated so.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.varying import Label, Point, point_text, problem_at
+from robust_asmc.errors import InputError
+
+FEW_POINTS = 36
+"""Up to here each point is planned and checked just as its own run would be."""
+
+Values = Mapping[str, list[Label]]
+Cell = tuple[int, ...]
+
+_CARRIED = re.compile(
+    r"parameters\..*|plant\.(diffusion|reaction|(a|b|actuator_lag)\.[01])|disturbance\.\d+\.amplitude\.\d"
+    r"|(controller|law)\..*\.[01]"
+)
+
+
+@dataclass(frozen=True)
+class Grouping:
+    values: Values
+    classes: dict[str, list[list[int]]]
+    """For each key, the indices of the values that run together, in rising order of value."""
+    inputs: dict[str, str]
+    """The input that stands for each key that is carried."""
+    firsts: dict[Cell, Problem]
+    """For each choice of one class for every key, the campaign at its first point."""
+    problems: dict[Cell, Problem]
+    """And the campaign that runs all of its points."""
+
+    def fixed_in(self, cell: Cell) -> dict[str, Label]:
+        own = zip(self.classes.items(), cell, strict=True)
+        return {k: self.values[k][c[i][0]] for (k, c), i in own if len(c[i]) == 1}
+
+
+@contextmanager
+def naming(point: Point) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise (InputError(f"at {point_text(point)}: {error}") if point else error) from None
+
+
+def _carrying(first: Problem, values: Values, inputs: Mapping[str, str]) -> Problem | None:
+    """None unless every one of these points would take the same path through the code."""
+    changes = {
+        f"parameters.{inputs[k]}": {"dist": "choice", "values": v} for k, v in values.items()
+    }
+    try:
+        problem = problem_at(first, changes | {key: inputs[key] for key in values})
+    except InputError:
+        return None
+    for key, quantity in problem.quantities.items():
+        if problem.inputs_of(key).isdisjoint(inputs.values()):
+            continue
+        if not _CARRIED.fullmatch(key) or "x" in getattr(quantity, "names", ()):
+            return None
+        low, high = problem.extent(key)
+        if low <= 0 <= high and not key.startswith(("plant.a.", "plant.reaction", "parameters.")):
+            return None  # An effect that is zero at some points would be left out there.
+    return problem if {*problem.inputs} == {*first.inputs, *map(inputs.get, values)} else None
+
+
+def _classes(values: list[Label], carried: bool) -> list[list[int]]:
+    order = np.argsort(np.array(values), kind="stable").tolist()
+    if not carried:
+        return [[index] for index in order]
+    return [list(same) for _, same in itertools.groupby(order, lambda i: np.sign(values[i]))]
+
+
+def _grouping(problem: Problem, values: Values, inputs: dict[str, str]) -> Grouping | None:
+    classes = {key: _classes(own, key in inputs) for key, own in values.items()}
+    firsts, problems = {}, {}
+    for cell in np.ndindex(*map(len, classes.values())):
+        members = {
+            key: [values[key][index] for index in classes[key][chosen]]
+            for key, chosen in zip(values, cell, strict=True)
+        }
+        with naming(point := {key: own[0] for key, own in members.items()}):
+            firsts[cell] = problems[cell] = problem_at(problem, point)
+        if several := {key: own for key, own in members.items() if len(own) > 1}:
+            if (together := _carrying(firsts[cell], several, inputs)) is None:
+                return None
+            problems[cell] = together
+    return Grouping(values, classes, inputs, firsts, problems)
+
+
+def group_points(problem: Problem, values: Values) -> Grouping:
+    """Every point is validated."""
+    inputs: dict[str, str] = {}
+    if math.prod(map(len, values.values())) > FEW_POINTS:
+        taken = {*problem.spec.parameters, *problem.inputs}
+        unused = (name for n in itertools.count() if (name := f"swept_{n}") not in taken)
+        for key, name in zip(values, unused, strict=False):
+            if isinstance(values[key][0], str):
+                continue
+            largest = [values[key][i] for i in max(_classes(values[key], True), key=len)]
+            with naming(point := {k: own[-1] for k, own in values.items()} | {key: largest[0]}):
+                first = problem_at(problem, point)
+            if len(largest) > 1 and _carrying(first, {key: largest}, {key: name}):
+                inputs[key] = name
+    grouping = _grouping(problem, values, inputs) or _grouping(problem, values, {})
+    assert grouping
+    return grouping

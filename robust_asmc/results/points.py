@@ -1,0 +1,151 @@
+"""The results of a sweep, and each of its points as ordinary results."""
+
+import itertools
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import tomli_w
+import xarray as xr
+
+from robust_asmc.campaign.varying import Label, Point, keys_at, label_text, point_text
+from robust_asmc.errors import InputError
+from robust_asmc.results.stored import stored_campaign
+from robust_asmc.wording import suggestion
+
+_NEAR = 1e-4  # A value that was printed with five digits finds its point.
+
+
+@dataclass(frozen=True)
+class Grid:
+    """What the attribute `sweep` holds."""
+
+    values: dict[str, list[Label]]
+    order: list[str]
+    """The keys as the points were run, with the one that changes fastest last."""
+    variants: list[dict[str, Any]]
+    """The attributes in which points differ, and under `lacks` the inputs that they do not have."""
+    variant_of: list[int]
+    """For each point, with the last key of `values` changing fastest."""
+
+    def variant(self, point: Point) -> dict[str, Any]:
+        number = 0
+        for key, values in self.values.items():
+            if point[key] not in values:
+                raise InputError(
+                    f"the sweep did not run {point_text({key: point[key]})}, so its results were "
+                    "relabelled, interpolated or joined. Select points of one sweep with sel."
+                )
+            number = number * len(values) + values.index(point[key])
+        return self.variants[self.variant_of[number]]
+
+
+@lru_cache(maxsize=4)
+def _parsed(text: str) -> Grid:
+    grid = Grid(**json.loads(text))
+    points = math.prod(map(len, grid.values.values()))
+    if len(grid.variant_of) != points or not set(grid.variant_of) <= {*range(len(grid.variants))}:
+        raise ValueError("its points do not agree")
+    return grid
+
+
+def stored_grid(attributes: Mapping[str, Any]) -> Grid | None:
+    try:
+        return _parsed(attributes["sweep"]) if "sweep" in attributes else None
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"the sweep stored in these results is damaged ({error}). Use the file as its run "
+            "wrote it."
+        ) from None
+
+
+def swept_keys(results: xr.Dataset) -> list[str]:
+    """The keys that are still dimensions."""
+    grid = stored_grid(results.attrs)
+    return [key for key in grid.values if key in results.dims] if grid else []
+
+
+def resolved(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
+    """Once a point has been selected, ordinary results with that point's campaign and settings."""
+    grid = stored_grid(results.attrs)
+    if grid is None:
+        return results
+    for key in grid.values:
+        if key not in results.coords or results[key].dims not in ((), (key,)):
+            raise InputError(
+                f"{name} has lost its {key} labels. Select with sel, without drop=True, and take "
+                "statistics from single variables."
+            )
+        if not results[key].size:
+            raise InputError(f"the selection holds no value of {key}. Widen it.")
+    if swept_keys(results):
+        return results
+    point = {key: results[key].values.item() for key in grid.values}
+    own = dict(grid.variant(point))
+    ordinary = results.drop_vars(list(point))
+    if (lacking := own.pop("lacks")) and "parameter" in ordinary.indexes:
+        ordinary = ordinary.drop_sel(parameter=lacking, errors="ignore")
+    own["campaign"] = tomli_w.dumps(keys_at(stored_campaign(results.attrs)[0], point))
+    kept = {key: value for key, value in results.attrs.items() if key != "sweep"}
+    ordinary.attrs = kept | own | {"point": json.dumps(point)}
+    return ordinary
+
+
+def only_point(results: xr.Dataset) -> xr.Dataset:
+    """For what works on the results of one campaign."""
+    keys = swept_keys(results)
+    if many := {key: results[key].values[:1].item() for key in keys if results.sizes[key] > 1}:
+        flags = " ".join(f"--at {key}={label_text(v)}" for key, v in many.items())
+        raise InputError(
+            f"these results are a sweep, so select a point first, as with {flags} or "
+            f"results.sel({many})."
+        )
+    return results.isel(dict.fromkeys(keys, 0)) if keys else results
+
+
+def selected(results: xr.Dataset, point: Point) -> xr.Dataset:
+    """As `sel`, but a number need only be as exact as the tables print it."""
+    keys, places = swept_keys(results), {}
+    for key, wanted in point.items():
+        if key not in keys:
+            remedy = suggestion(key, keys) if keys else "Leave --at out."
+            raise InputError(f"{key} is not swept in these results. {remedy}")
+        values = results[key].values
+        if values.dtype.kind in "OU" or isinstance(wanted, str):
+            distances, reach = np.where(values.astype(str) == str(wanted), 0.0, 1.0), 0.0
+        else:
+            distances, reach = np.abs(values - wanted), _NEAR * abs(wanted)
+        if not distances.min() <= reach:
+            known = map(label_text, values.tolist())
+            raise InputError(
+                f"the sweep did not run {point_text({key: wanted})}. "
+                f"Choose from: {', '.join(known)}."
+            )
+        places[key] = int(distances.argmin())
+    return resolved(results.isel(places)) if places else results
+
+
+def without_histories(results: xr.Dataset) -> xr.Dataset:
+    return results.drop_dims(["time", "x"], errors="ignore")
+
+
+def each_point(results: xr.Dataset) -> Iterator[tuple[dict[str, Label], xr.Dataset]]:
+    """Each point's labels and ordinary results, without histories. A run is a single point."""
+    keys = swept_keys(results)
+    if not keys:
+        yield {}, results
+        return
+    *outer, last = keys
+    for place in itertools.product(*(range(results.sizes[key]) for key in outer)):
+        line = without_histories(results.isel(dict(zip(outer, place, strict=True)))).compute()
+        for index in range(results.sizes[last]):
+            point = line.isel({last: index})
+            yield {key: point[key].values.item() for key in keys}, resolved(point)
+
+
+def first_point(results: xr.Dataset) -> xr.Dataset:
+    return resolved(results.isel(dict.fromkeys(swept_keys(results), 0)))

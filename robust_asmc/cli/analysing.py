@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import robust_asmc as library
-from robust_asmc.cli import options, printing
+from robust_asmc.cli import options, points, printing
 
 
 def _by_controller(table: Any) -> dict[str, Any]:
@@ -26,6 +26,7 @@ def summary(
     ] = None,
     coverage: options.Coverage = 0.95,
     confidence: options.Confidence = 0.95,
+    at: points.At = None,
     as_json: options.Json = False,
 ) -> None:
     """Show quantiles, a tolerance bound, failure probabilities and the requirements' verdicts."""
@@ -35,8 +36,11 @@ def summary(
     from robust_asmc.analysis.summary import summarise
     from robust_asmc.analysis.tabulation import summary_text
     from robust_asmc.results.notices import accuracy_warnings, scatter_notes
+    from robust_asmc.results.points import swept_keys
 
-    dataset = library.open_results(results)
+    dataset = points.results_at(results, at)
+    if swept_keys(dataset):
+        return _summary_of_sweep(dataset, as_json, metric, limit, where, coverage, confidence)
     found = summarise(dataset, metric, limit, where, coverage, confidence)
     judged, chosen = library.judge(dataset), subset(dataset, where)
     margins = dataset["envelope_margin"].transpose("controller", "sample")
@@ -59,15 +63,57 @@ def summary(
     printing.exit_on(overall_verdict(judged))
 
 
+def _summary_of_sweep(dataset: Any, as_json: bool, metric: str, *choices: Any) -> None:
+    """Some points of a sweep are meant to fail, so the verdicts set no exit status."""
+    from robust_asmc.analysis import sweep_text
+    from robust_asmc.analysis.requirements import overall
+    from robust_asmc.analysis.summary import summarise_points
+    from robust_asmc.cli.sweeping import print_overview
+    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
+    from robust_asmc.results.points import swept_keys
+
+    found, keys, where = (
+        list(summarise_points(dataset, metric, *choices)),
+        swept_keys(dataset),
+        choices[1],
+    )
+    judged: dict[Any, list[Any]] = {tuple(point.values()): [] for point, _ in found}
+    for row in library.judge(dataset).to_dict("records"):
+        judged[tuple(row.pop(key) for key in keys)].append(row)
+    if as_json:
+        each = [
+            {"at": point, "controllers": own, "requirements": rows}
+            | {"verdict": overall([row["verdict"] for row in rows])}
+            for (point, own), rows in zip(found, judged.values(), strict=True)
+        ]
+        remarks = {"warnings": accuracy_warnings(dataset), "notes": scatter_notes(dataset)}
+        return printing.print_json({"keys": keys, "points": each, **remarks, "where": where or []})
+    if where:
+        printing.print_lines(
+            [f"Only the plants with {' and '.join(where)}; verdicts are on all:", ""]
+        )
+    for name in found[0][1]:
+        printing.print_lines([f"{name}, {metric}:"])
+        printing.print_table(sweep_text.summary_table(name, found, list(judged.values())))
+    print_overview(dataset, tables=False)
+
+
 def report(
     results: options.ResultsFile,
     output: options.Output,
     limit: options.Limit = None,
     metric: options.Metric = "ultimate_bound",
+    at: points.At = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a self-contained HTML report."""
-    library.report(results, output, metric=metric, limit=limit, overwrite=overwrite)
+    library.report(
+        points.results_at(results, at) if at else results,
+        output,
+        metric=metric,
+        limit=limit,
+        overwrite=overwrite,
+    )
     print(f"Wrote {output}.")
 
 
@@ -77,12 +123,13 @@ def compare(
         str | None, Option(metavar="NAME", help="The controller to compare with; else the first.")
     ] = None,
     confidence: options.Confidence = 0.95,
+    at: points.At = None,
     as_json: options.Json = False,
 ) -> None:
     """Compare the controllers plant by plant: error, gain, effort and chatter."""
     from robust_asmc.analysis.tabulation import comparison_text
 
-    table = library.compare(results, baseline, confidence=confidence)
+    table = library.compare(points.results_at(results, at), baseline, confidence=confidence)
     if as_json:
         return printing.print_json({"controllers": _by_controller(table), **table.attrs})
     for name in table.index.unique("controller"):
@@ -97,12 +144,13 @@ def blame(
     results: options.ResultsFile,
     limit: options.Limit = None,
     metric: options.Metric = "ultimate_bound",
+    at: points.At = None,
     as_json: options.Json = False,
 ) -> None:
     """Rank the inputs by their influence, and find a rule for where failures lie."""
     from robust_asmc.analysis.ranking_text import ranking_text, rule_sentences
 
-    dataset = library.open_results(results)
+    dataset = points.results_at(results, at)
     rules, ranking = library.failure_rule(dataset, limit, metric), library.blame(dataset, metric)
     ranked, notes = _by_controller(ranking), ranking.attrs["notes"]
     if as_json:
@@ -119,10 +167,13 @@ def blame(
 
 
 def export(
-    results: options.ResultsFile, output: options.Output, overwrite: options.Overwrite = False
+    results: options.ResultsFile,
+    output: options.Output,
+    at: points.At = None,
+    overwrite: options.Overwrite = False,
 ) -> None:
     """Write each plant's inputs and metrics to a CSV file."""
-    library.export_csv(results, output, overwrite=overwrite)
+    library.export_csv(points.results_at(results, at), output, overwrite=overwrite)
     print(f"Wrote {output}.")
 
 

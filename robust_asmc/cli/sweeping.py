@@ -1,0 +1,155 @@
+"""Commands that vary a campaign's keys."""
+
+import shlex
+import sys
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+import robust_asmc as library
+from robust_asmc.cli import options, points, printing
+from robust_asmc.errors import AccuracyWarning, CostWarning
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Plot = Annotated[Path | None, Option(help="A PNG, PDF or SVG file to draw it in.")]
+
+
+@contextmanager
+def _resumable() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # Shown below the table.
+            warnings.simplefilter("always", CostWarning)
+            yield
+    except KeyboardInterrupt:
+        print("Interrupted. Finished batches are kept; go on with --resume.", file=sys.stderr)
+        raise Exit(130) from None
+
+
+def print_overview(results: "xr.Dataset", tables: bool = True) -> None:
+    from robust_asmc.analysis import sweep_text
+    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
+    from robust_asmc.results.points import swept_keys
+
+    found, keys = sweep_text.overview(results), swept_keys(results)
+    for name in found["controller"].values:
+        own = found.sel(controller=name, drop=True)
+        if tables and len(table := sweep_text.overview_table(own, keys)):
+            printing.print_lines([f"{name}:"])
+            printing.print_table(table)
+        printing.print_lines([f"{name}: {sweep_text.overview_sentence(own, keys)}", ""])
+    printing.print_lines(scatter_notes(results))
+    printing.print_warnings(accuracy_warnings(results))
+
+
+def sweep(
+    file: options.CampaignFile,
+    over: Annotated[
+        list[str],
+        Option(
+            metavar="KEY=VALUES",
+            help="A key and its values: V1,V2,... or FROM:TO:COUNT or FROM:TO:COUNT:log. It may "
+            "be repeated. The key `uncertainty` stretches every distribution about its median.",
+        ),
+    ],
+    output: options.Output,
+    plot: Plot = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Go on with an interrupted sweep, or add plants to one.")
+    ] = False,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run a campaign at every combination of some keys' values, on the same plants."""
+    values, campaign = points.parse_over(over), library.load_campaign(file)
+    from robust_asmc.analysis.sweep_text import size_text
+
+    if plot:
+        from robust_asmc.reporting import sheets, sweep_sheets
+
+        sheets.check_picture(plot, overwrite or resume)
+        sweep_sheets.require_drawable(values)
+    how: dict[str, Any] = {"workers": workers, "client": scheduler, "progress": True}
+    start = time.perf_counter()
+    with _resumable():
+        results = library.sweep(campaign, values, output, resume=resume, overwrite=overwrite, **how)
+    elapsed = printing.duration_text(time.perf_counter() - start)
+    print(f"Wrote {output} in {elapsed}: {size_text(results)}.\n")
+    print_overview(results)
+    if plot:
+        sheets.save_picture(sweep_sheets.sweep_sheet(results), plot, overwrite or resume)
+        print(f"Wrote {plot}.")
+
+
+def margin(
+    file: options.CampaignFile,
+    vary: Annotated[str, Option(metavar="KEY", help="A key of the campaign, or `uncertainty`.")],
+    start: Annotated[float, Option("--from", help="The value to start from.")],
+    stop: Annotated[float, Option("--to", help="The farthest value; it may be the lower.")],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Write the results where plants first fail."),
+    ] = None,
+    plot: Plot = None,
+    controller: options.Controller = None,
+    scanned: Annotated[int, Option("--points", help="Values to scan before refining.")] = 21,
+    probability: Annotated[
+        float, Option(help="Without requirements, the share of plants that must be stable.")
+    ] = 0.95,
+    confidence: Annotated[
+        float, Option(help="Without requirements, the confidence of the bracket.")
+    ] = 0.95,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Find how far one key can move before the requirements, or stability, fail."""
+    campaign = library.load_campaign(file)
+    from robust_asmc.campaign.campaign import files_of, problem_of
+    from robust_asmc.output import check_output
+
+    if output:
+        check_output(output, overwrite, source=files_of(campaign, problem_of(campaign)))
+    if plot:
+        from robust_asmc.reporting import sheets, sweep_sheets
+
+        sheets.check_picture(plot, overwrite)
+    how: dict[str, Any] = {"workers": workers, "client": scheduler, "progress": True}
+    levels: dict[str, Any] = {
+        "points": scanned,
+        "probability": probability,
+        "confidence": confidence,
+    }
+    found = library.margin(campaign, vary, start, stop, controller=controller, **levels, **how)
+    firsts = [own.first_failure for own in found.controllers.values() if own.first_failure]
+    closing = []
+    if firsts and output:
+        values = sorted({first.value for first in firsts})
+        with _resumable():
+            library.sweep(found.campaign, {vary: values}, output, overwrite=overwrite, **how)
+        closing.append(f"Wrote {output}. To see the first plant to fail:")
+        for first in firsts:
+            words = [str(output), "--sample", str(first.sample), "--at", f"{vary}={first.value!r}"]
+            closing.append(f"  robust-asmc replay {shlex.join(words)} --plot plant.png")
+    elif output:
+        closing.append(f"No plant fails, so {output} was not written.")
+    elif firsts:
+        closing.append("To replay the first plant to fail, add -o first.nc.")
+    if plot:
+        sheets.save_picture(sweep_sheets.margin_sheet(found), plot, overwrite)
+        closing.append(f"Wrote {plot}.")
+    if as_json:
+        return printing.print_json(found.to_dict())
+    printing.print_lines([f"{found.title}:", ""])
+    printing.print_table(found.text())
+    printing.print_named({name: own.statement for name, own in found.controllers.items()})
+    printing.print_lines(dict.fromkeys(closing))

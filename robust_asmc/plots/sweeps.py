@@ -1,0 +1,240 @@
+"""Results against the keys that a sweep or a margin varies."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colors, ticker
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from robust_asmc.analysis import across
+from robust_asmc.analysis.margins import Margins
+from robust_asmc.analysis.requirements import PASSED, UNDECIDED, stated_requirements
+from robust_asmc.analysis.rounding import percent
+from robust_asmc.analysis.selection import controller_index, require_applicable
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.errors import InputError
+from robust_asmc.plots import style
+from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
+from robust_asmc.results.points import first_point, swept_keys
+
+_UNSTABLE = "#d9dde1"
+_PASSING = "#e8384f"
+
+
+def _swept(results: ResultsLike, count: int) -> tuple[xr.Dataset, list[str]]:
+    """With that many keys, each in rising order."""
+    dataset = as_run_or_sweep(results)
+    single = [key for key in swept_keys(dataset) if dataset.sizes[key] == 1]
+    dataset = dataset.isel(dict.fromkeys(single[: max(len(swept_keys(dataset)) - count, 0)], 0))
+    if len(keys := swept_keys(dataset)) != count:
+        raise InputError(
+            f"this plot takes a sweep over {'one key' if count == 1 else 'two keys'}, and these "
+            f"results have {len(keys)}. "
+            + ("Fix the others with sel." if len(keys) > count else "Make one with sweep.")
+        )
+    return dataset, keys
+
+
+def _in_order(found: Any, keys: list[str]) -> Any:
+    return found.sortby([key for key in keys if found[key].dtype.kind in "if"] or "controller")
+
+
+def _places(axis: Any, labels: xr.DataArray) -> Floats:
+    """Sets up an axis for a key: logarithmic if its values are spaced so, or one for words."""
+    axis.set_label_text(style.with_units(style.literal(labels.name), labels))
+    if labels.dtype.kind not in "if":
+        axis.set_ticks(range(len(labels)), list(map(style.literal, labels.values)))
+        return np.arange(len(labels), dtype=float)
+    values = labels.values.astype(float)
+    if len(values) > 2 and values.min() > 0 and values.max() > 5 * values.min():
+        linear, logarithmic = (np.std(d) / np.mean(d) for d in np.diff([values, np.log(values)]))
+        if logarithmic < linear:
+            axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    return values
+
+
+def _quantile_label(results: xr.Dataset, metric: str, quantile: float) -> str:
+    label = style.metric_label(results, metric)
+    return f"{label}, {percent(quantile)} quantile" if results.sizes["sample"] > 1 else label
+
+
+def sweep(
+    results: ResultsLike,
+    metric: str = "ultimate_bound",
+    *,
+    quantile: float = 0.95,
+    confidence: float = 0.95,
+    controller: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A quantile of a metric, with its interval, against the one key of a sweep.
+
+    An unstable plant counts as infinite, and a triangle at the top marks an infinite quantile.
+
+    Examples
+    --------
+    >>> ra.plots.sweep(ra.sweep("quickstart.toml", {"uncertainty": [0, 0.5, 1]}))  # doctest: +SKIP
+    """
+    dataset, (key,) = _swept(results, 1)
+    chosen = style.chosen_controllers(dataset, controller)
+    found = across.quantiles(dataset, metric, quantile, confidence)
+    require_applicable(found["estimate"].values, metric)
+    found, ax = found.sortby(key) if found[key].dtype.kind in "if" else found, style.axes(ax)
+    x = _places(ax.xaxis, found[key])
+    if style.spans_decades(found["estimate"].values, 1.5):
+        ax.set_yscale("log")
+    for index, name in chosen.items():
+        estimate, colour = found["estimate"].values[:, index], style.colour(index)
+        finite = np.where(np.isinf(estimate), np.nan, estimate)
+        ax.plot(x, finite, ".-", color=colour, label=style.literal(name))
+        if len(lost := x[np.isinf(estimate)]):
+            top_edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+            ax.plot(lost, np.full(len(lost), 1 - 0.03 * index), "^", color=colour, **top_edge)
+    limits = {r.limit for r in stated_requirements(first_point(dataset)) if r.metric == metric}
+    for number, limit in enumerate(() if key.startswith("requirement.") else limits):
+        ax.axhline(
+            limit, color="black", linestyle="--", linewidth=1, label=None if number else "limit"
+        )
+    for side in ("low", "high"):
+        shown = found[side].where(np.isfinite(found["estimate"])).values[:, list(chosen)]
+        ax.update_datalim([(x[0], value) for value in shown[np.isfinite(shown)]])
+    ax.autoscale_view()
+    bottom, top = ax.set_ylim(ax.get_ylim())
+    for index in chosen:
+        low, high = (found[side].values[:, index] for side in ("low", "high"))
+        known = ~(np.isnan(low) & np.isnan(high)) & np.isfinite(found["estimate"].values[:, index])
+        sides = np.nan_to_num(low, nan=bottom, posinf=top), np.nan_to_num(high, nan=top, posinf=top)
+        ax.fill_between(
+            x, *sides, where=known.tolist(), color=style.colour(index), alpha=0.2, linewidth=0
+        )
+    ax.set_ylabel(_quantile_label(dataset, metric, quantile))
+    style.plain_ticks(ax)
+    return style.finish(ax)
+
+
+def _cell_edges(places: Floats, logarithmic: bool) -> Floats:
+    even = np.log(places) if logarithmic else places
+    reach = np.diff(even)[[0, -1]] / 2 if len(even) > 1 else [abs(even[0]) / 2 or 0.5] * 2
+    edges = np.concatenate(
+        [[even[0] - reach[0]], (even[1:] + even[:-1]) / 2, [even[-1] + reach[1]]]
+    )
+    return np.exp(edges) if logarithmic else edges
+
+
+def _outline(inside: Any, x: Floats, y: Floats) -> list[Any]:
+    """The edges between the cells of a region, shaped (x, y), and the others."""
+    padded = np.pad(inside, 1)
+    upright = np.argwhere(padded[1:, 1:-1] != padded[:-1, 1:-1])
+    level = np.argwhere(padded[1:-1, 1:] != padded[1:-1, :-1])
+    return [[(x[i], y[j]), (x[i], y[j + 1])] for i, j in upright] + [
+        [(x[i], y[j]), (x[i + 1], y[j])] for i, j in level
+    ]
+
+
+def sweep_map(
+    results: ResultsLike,
+    metric: str = "ultimate_bound",
+    *,
+    quantile: float = 0.95,
+    controller: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """A quantile of a metric over the two keys of a sweep, and the region that passes.
+
+    It shows the first controller by default. Cells are grey where the quantile is infinite, since
+    plants there are unstable.
+
+    Examples
+    --------
+    >>> ra.plots.sweep_map("gains.nc", "chatter_energy")  # doctest: +SKIP
+    """
+    dataset, keys = _swept(results, 2)
+    dataset = dataset.isel(controller=[controller_index(dataset, controller)])
+    found = across.quantiles(dataset, metric, quantile, 0.95).assign(
+        verdict=across.verdicts(dataset)
+    )
+    found, ax = _in_order(found, keys).isel(controller=0), style.axes(ax)
+    values = found["estimate"].values
+    require_applicable(values, metric)
+    columns, rows = _places(ax.xaxis, found[keys[0]]), _places(ax.yaxis, found[keys[1]])
+    x = _cell_edges(columns, ax.get_xscale() == "log")
+    y = _cell_edges(rows, ax.get_yscale() == "log")
+    finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
+    scale: colors.Normalize = colors.Normalize(finite.min(), finite.max())
+    if style.spans_decades(finite, 1):
+        # A few points on their way to diverging must not take all the colours.
+        top = min(finite.max(), 1e3 * np.median(finite[finite > 0]))
+        scale = colors.LogNorm(max(finite[finite > 0].min(), 1e-6 * top), top, clip=True)
+    ax.grid(False)
+    ax.set_facecolor(_UNSTABLE)
+    cells = ax.pcolormesh(x, y, np.ma.masked_invalid(values.T), norm=scale, cmap="viridis_r")
+    beyond = "max" if finite.max() > (scale.vmax or 0) else "neither"
+    ax.figure.colorbar(
+        cells, ax=ax, label=_quantile_label(dataset, metric, quantile), extend=beyond
+    )
+    if (passing := found["verdict"].values == PASSED).any():
+        outline = _outline(passing, x, y)
+        ax.add_collection(
+            LineCollection(
+                outline, colors=_PASSING, linewidths=2, capstyle="projecting", clip_on=False
+            )
+        )
+    if passing.any():
+        ax.fill([], [], fill=False, edgecolor=_PASSING, linewidth=2, label="passes")
+    if len(undecided := np.argwhere(found["verdict"].values == UNDECIDED)):
+        spots = columns[undecided[:, 0]], rows[undecided[:, 1]]
+        ax.plot(*spots, ".", color=_PASSING, markersize=3, label="undecided")
+    if np.isinf(values).any():
+        ax.fill([], [], color=_UNSTABLE, label="unstable")
+    style.plain_ticks(ax)
+    return style.finish(ax, found["controller"].item())
+
+
+def margin(margins: Margins, *, controller: str | None = None, ax: Axes | None = None) -> Axes:
+    """The share of plants that pass, with its interval, and each margin's bracket.
+
+    Examples
+    --------
+    >>> ra.plots.margin(ra.margin("quickstart.toml", "uncertainty", 0, 2))  # doctest: +SKIP
+    """
+    if not isinstance(margins, Margins):
+        raise InputError(f"a {type(margins).__name__} is not margins. Pass what margin returns.")
+    chosen = margins.controllers if controller is None else {controller: margins[controller]}
+    ax, required = style.axes(ax), set()
+    for name, own in chosen.items():
+        colour = style.colour(list(margins.controllers).index(name))
+        for index, requirement in enumerate(own.requirements):
+            curve = own.curve[own.curve["requirement"] == index]
+            label = name if len(own.requirements) == 1 else f"{name}: {requirement['claim']}"
+            line = ("-", "--", "-.")[index % 3]
+            ax.plot(
+                curve["value"],
+                curve["passing"],
+                f".{line}",
+                color=colour,
+                label=style.literal(label),
+            )
+            ax.fill_between(
+                curve["value"], curve["low"], curve["high"], color=colour, alpha=0.2, linewidth=0
+            )
+            required |= {requirement["probability"]} if margins.samples > 1 else set()
+        for edge in (own.low, own.high):
+            if edge is not None and edge != margins.stop:
+                ax.axvline(edge, color=colour, linewidth=1, linestyle=":")
+    for number, share in enumerate(required):
+        ax.axhline(
+            share, color="black", linestyle="--", linewidth=1, label=None if number else "required"
+        )
+    if margins.invalid:
+        ax.axvspan(
+            margins.invalid["value"], margins.stop, color=_UNSTABLE, label="not valid", zorder=0
+        )
+    if margins.logarithmic and margins.start > 0:
+        ax.set_xscale("log")
+    ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    ax.set(xlabel=style.literal(margins.key), ylabel="plants that pass")
+    ax.set_xlim(*sorted([margins.start, margins.stop]))
+    style.plain_ticks(ax)
+    return style.finish(ax)

@@ -1,0 +1,84 @@
+"""A margin's bracket, with a confidence that holds however many values are tried.
+
+The requirements are tested in order from the start, and the tests stop at the first that does not
+pass. Such a fixed sequence errs no more often than a single test. Failure could show at any value
+of the scan, so those share what risk is left. From the first of them a second fixed sequence walks
+back, and counts only the plants that have failed all the way.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from robust_asmc.analysis.standing import Demand, Standing
+
+_SHARE_FOR_PASSING = 0.7  # Of the risk. Users rely on the side that is shown to hold.
+
+
+@dataclass(frozen=True)
+class Counts:
+    """For each demand, the most failures that pass and the fewest that fail."""
+
+    passing: Sequence[int]
+    failing: Sequence[int]
+
+
+def observed_counts(demands: list[Demand], samples: int) -> Counts:
+    """Where no confidence can be claimed, the plants at hand are taken for all."""
+    allowed = [math.floor(samples * (1 - demand.probability) + 1e-9) for demand in demands]
+    return Counts(allowed, [count + 1 for count in allowed])
+
+
+def confident_counts(demands: list[Demand], samples: int, scanned: int) -> Counts:
+    """By exact binomial tests, whose risks add up to that of the least confident demand."""
+    failures = np.arange(samples + 1)
+    at_most = [scipy.stats.binom.cdf(failures, samples, 1 - d.probability) for d in demands]
+    passing, spent = [], 0.0
+    for demand, chances in zip(demands, at_most, strict=True):
+        risk = 1 - demand.confidence
+        count = int(np.count_nonzero(chances <= _SHARE_FOR_PASSING * risk)) - 1
+        # The fewest samples that can pass in a run can pass here.
+        passing.append(max(count, 0) if chances[0] < risk else -1)
+        spent = max(spent, chances[passing[-1]] if passing[-1] >= 0 else 0)
+    left = (1 - min(demand.confidence for demand in demands) - spent) / len(demands)
+    failing = [
+        int(
+            np.count_nonzero(
+                scipy.stats.binom.sf(failures - 1, samples, 1 - demand.probability)
+                > min(left, 1 - demand.confidence) / scanned
+            )
+        )
+        for demand in demands
+    ]
+    return Counts(passing, failing)
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Places, which rise along the search. None where there is no such place."""
+
+    low: float | None
+    high: float | None
+    first_failure: float | None
+
+
+def find_edges(tried: Mapping[float, Standing], scan: Sequence[float], counts: Counts) -> Edges:
+    places, low, high = sorted(tried), None, None
+    for place in places:
+        if ((tried[place].failed | tried[place].left_open).sum(axis=1) > counts.passing).any():
+            break
+        low = place
+    failing = (
+        p for p in scan if p in tried and (tried[p].failed.sum(axis=1) >= counts.failing).any()
+    )
+    if (shown := next(failing, None)) is not None:
+        lasting = tried[shown].failed
+        for place in reversed(places[: places.index(shown) + 1]):
+            lasting = lasting & tried[place].failed
+            if not (lasting.sum(axis=1) >= counts.failing).any():
+                break
+            high = place
+    return Edges(low, high, next((place for place in places if tried[place].failed.any()), None))

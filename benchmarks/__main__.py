@@ -11,6 +11,7 @@ SECTIONS = {
     "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
     "memory": "peak memory and time at 10,000 and 100,000 plants",
+    "sweeping": "a map of 900 points against one run as large",
     "million": "one million plants; only when named",
 }
 

@@ -9,8 +9,8 @@ import numpy as np
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine.rows import split
 from robust_asmc.engine.store import MemoryStore
-from robust_asmc.engine.workspace import split
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampling import draw
 from robust_asmc.model.settings import PLAIN

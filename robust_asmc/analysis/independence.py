@@ -12,7 +12,14 @@ from robust_asmc.model.sampling import draw
 from robust_asmc.results.stored import stored_problem
 from robust_asmc.results.variables import ALWAYS_STORED
 
-KNOWN_BEFOREHAND = ("sample", "certified", "growth_rate", "theorem_bound", "comparison_bound")
+KNOWN_BEFOREHAND = (
+    "sample",
+    "certified",
+    "linear_stable",
+    "growth_rate",
+    "theorem_bound",
+    "comparison_bound",
+)
 _INPUTS = ("inputs", *KNOWN_BEFOREHAND)
 _OUTCOMES = [name for name in ALWAYS_STORED if name not in _INPUTS]
 

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from robust_asmc.cli import analysing, checking, running, studies
+from robust_asmc.cli import analysing, checking, running, studies, sweeping
 from robust_asmc.dialect import on_the_command_line
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 
@@ -24,6 +24,8 @@ for _command in (
     running.init,
     checking.check,
     running.run,
+    sweeping.sweep,
+    sweeping.margin,
     running.replay,
     analysing.summary,
     analysing.report,

@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 
 import robust_asmc as library
 from robust_asmc.cli import options, printing
+from robust_asmc.cli.points import At, results_at
 from robust_asmc.errors import CostWarning
 
 
@@ -86,6 +87,7 @@ def replay(
         Path | None, Option(help="A PNG, PDF or SVG file to draw the plant in.")
     ] = None,
     points: Annotated[int | None, Option(metavar="N", help="The length of the histories.")] = None,
+    at: At = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Simulate one stored plant again, with the whole field z(x, t)."""
@@ -99,7 +101,7 @@ def replay(
         from robust_asmc.reporting import sheets
 
         sheets.check_picture(plot, overwrite)
-    replayed = library.replay(results, sample, points=points)
+    replayed = library.replay(results_at(results, at), sample, points=points)
     for table in plant_text(replayed):
         printing.print_table(table)
     difference = replayed.attrs["replay_difference"]

@@ -4,6 +4,7 @@ from robust_asmc.arguments import public
 from robust_asmc.plots.inputs import failure_map, ranking, trade_off
 from robust_asmc.plots.plant import field, history, profile
 from robust_asmc.plots.spread import bands, bounds, convergence, distribution
+from robust_asmc.plots.sweeps import margin, sweep, sweep_map
 
 __all__ = [
     "bands",
@@ -13,8 +14,11 @@ __all__ = [
     "failure_map",
     "field",
     "history",
+    "margin",
     "profile",
     "ranking",
+    "sweep",
+    "sweep_map",
     "trade_off",
 ]
 

@@ -8,6 +8,7 @@ import numpy as np
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.kernel.monitor import BEFORE_TAIL, TAIL
 from robust_asmc.kernel.tiles import Array
+from robust_asmc.model.linear_loop import fates, linear_loop
 from robust_asmc.model.long_run import NEUTRAL, in_whole_runs, long_run
 from robust_asmc.model.mesh import Chain
 from robust_asmc.model.plants import Plants
@@ -46,7 +47,9 @@ def assess(
         gains = adaptation(
             plants, controller, model.forcing, seen.gains, seen.final_gain, seen.saturated_share
         )
-        trend = norm.trend(gains)
+        loop = linear_loop(plants, controller, lambda: chain, rate)
+        endless, swelling = fates(plants, controller, loop, norm.value, seen.saturated_share)
+        trend = np.where(swelling, Trend.RISING, norm.trend(gains))
         needed = in_whole_runs(np.fmax(model.duration, gains.duration), spec.solver.duration)
         mismatch = np.abs(plants.pair("beam.feedforward") - plants.pair("beam.equilibrium"))
         needless = 2 * (plants.forcing_size + mismatch) < seen.final_gain
@@ -64,7 +67,7 @@ def assess(
         grew = norm.value > (1 + drift.DRIFT) * seen.norms[BEFORE_TAIL:TAIL].max(axis=0)
         raised |= gains.learning & leaks & grew
     cases = {
-        Trend.UNSTABLE: model.unstable | seen.diverged,
+        Trend.UNSTABLE: model.unstable | endless | seen.diverged,
         Trend.UNCLEAR: (trend == Trend.UNCLEAR) | lowered & raised | model.fragile & ~raised,
         Trend.RISING: raised,
         Trend.DIED_AWAY: lowered & (norm.value <= _DIED_AWAY * norm.peak),
@@ -76,6 +79,7 @@ def assess(
     adapts = plants.pair(f"controller.{controller}.gamma").any(axis=0) | bool(law and law.gain)
     return {
         "trend": trend,
+        "linear_stable": loop.stable,
         "settled": np.isin(trend, SETTLED),
         "needed_duration": np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, needed),
         "gain_runaway": np.where(seen.diverged, adapts, runaway),

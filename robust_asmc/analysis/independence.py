@@ -26,10 +26,13 @@ _OUTCOMES = [name for name in ALWAYS_STORED if name not in _INPUTS]
 _NOT_RANDOM = {
     "sobol": "the plants come from a Sobol sequence",
     "lhs": "the plants come from a Latin hypercube",
-    "table": "the plants come from a table",
     "search": "the plants were picked by a search",
     "replay": "this is one replayed plant",
 }
+_UNDECLARED = (
+    "the plants come from a table; that takes independent draws, which a table's rows are only "
+    'if you say so: samples_from = { table = "...", independent = true }'
+)
 PICKED = (
     "the plants may have been picked by their outcome; that takes whole results, a plain slice, "
     'or a condition on inputs such as where="q1 > 0.5"'
@@ -67,9 +70,16 @@ def _are_as_drawn(results: xr.Dataset, problem: Problem) -> bool:
 
 def dependence(results: xr.Dataset) -> str | None:
     """Why the plants are not independent draws, and what that would take; None if they are."""
-    if (sampling := results.attrs["sampling"]) != "random":
+    sampling = results.attrs["sampling"]
+    campaign = tuple(item for item in results.attrs.items() if item[0] in _CAMPAIGN)
+    if sampling == "table":
+        problem = _problem(campaign)
+        if not (problem.spec.samples_from and problem.spec.samples_from.independent):
+            return _UNDECLARED
+        sampling = problem.spec.sampler if problem.drawn else "random"
+    if sampling != "random":
         return f'{_NOT_RANDOM[sampling]}; that takes independent draws (sampler = "random")'
-    problem = _problem(tuple(item for item in results.attrs.items() if item[0] in _CAMPAIGN))
+    problem = _problem(campaign)
     numbers = np.sort(results["sample"].values)
     renumbered = f"the plants were joined or renumbered, and may be repeated or picked{_ONE_RUN}"
     if numbers.dtype.kind not in "iu" or numbers[0] < 0:

@@ -1,5 +1,6 @@
 """The example campaigns that ship with the package."""
 
+import filecmp
 import os
 from pathlib import Path
 
@@ -23,7 +24,7 @@ def init(
     *,
     overwrite: bool = False,
 ) -> Path:
-    """Write a commented example campaign, and return its path.
+    """Write a commented example campaign, with any tables that it reads, and return its path.
 
     Parameters
     ----------
@@ -42,12 +43,28 @@ def init(
             f"For a starter under your own name, give {name}.toml."
         )
     path = require_file_name(output or f"{stem}.toml")
-    content = bundled.get(stem, bundled["quickstart"]).read_bytes()
+    source = bundled.get(stem, bundled["quickstart"])
+    files = {path: source.read_bytes()}
+    for table in sorted(source.parent.glob(f"{source.stem}-*.csv")):
+        target = path.with_name(table.name)
+        if not (target.is_file() and filecmp.cmp(table, target, shallow=False)):
+            files[target] = table.read_bytes()
+    for target in () if overwrite else filter(os.path.lexists, files):
+        raise _exists(target)
+    for target, content in files.items():
+        _write(target, content, overwrite)
+    return path
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(f"{path} exists. Choose another name, or pass --overwrite.")
+
+
+def _write(path: Path, content: bytes, overwrite: bool) -> None:
     try:
         with path.open("wb" if overwrite else "xb") as file:
             file.write(content)
     except FileExistsError:
-        raise InputError(f"{path} exists. Choose another name, or pass --overwrite.") from None
+        raise _exists(path) from None
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Choose another.") from None
-    return path

@@ -4,10 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import scipy
+
 from robust_asmc import limits
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Curve
-from robust_asmc.campaign.values import CurveFile, ProfileFile, TableFile
+from robust_asmc.campaign.values import CurveFile, ProfileFile, SampleFile, TableFile
 from robust_asmc.errors import InputError
 from robust_asmc.tables.names import POSITION, TIME, column_key
 from robust_asmc.tables.reading import Columns, read_curve, read_samples
@@ -66,7 +69,7 @@ class TableBinder:
                 x[end] = exact
         return Curve(x, table["value"])
 
-    def samples(self, file: TableFile, used: set[str], reserved: frozenset[str]) -> Columns:
+    def samples(self, file: SampleFile, used: set[str], reserved: frozenset[str]) -> Columns:
         key, spec = "samples_from", self.problem.spec
         columns = self._load(key, file, used, lambda source: read_samples(source, used))
         account = self.problem.accounts.get(key)
@@ -84,5 +87,19 @@ class TableBinder:
         rows = len(next(iter(columns.values())))
         if spec.samples and spec.samples > rows:
             raise InputError(f"it has {rows} rows, but samples = {spec.samples}. Lower samples.")
+        for name in sorted(used) if file.independent else ():
+            _require_no_order(name, columns[name])
         self.problem.tables[key] = columns
         return columns
+
+
+def _require_no_order(name: str, column: np.ndarray) -> None:
+    """Independent draws have no likeness between neighbours, as a chain or a grid has."""
+    ranks = scipy.stats.rankdata(column) - (len(column) + 1) / 2
+    likeness = ranks[1:] @ ranks[:-1] / (ranks @ ranks or 1)
+    if likeness > max(0.05, 4.5 / np.sqrt(len(column))):
+        raise InputError(
+            f"its rows are declared independent, but neighbouring values of {name} have a rank "
+            f"correlation of {likeness:.2f}. Thin a Markov chain until they have none, shuffle "
+            "draws that are merely sorted, or remove `independent`."
+        )

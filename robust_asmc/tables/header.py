@@ -19,6 +19,7 @@ _MARKS = "#%/ "
 _SPACED_NAME = re.compile(
     r'"[^"]*"|[^\s\[(]+(?: ?/ \S+|\s?\[[^\]\[]*\]|\s?\((?:[^()]|\([^()]*\))*\))?(?!\S)|\S+'
 )
+_NUMBERS_ALONE = re.compile(r"[-+0-9eE.,;\s]*")
 _RULE = re.compile(r"[-=_:+|,;\s]*")
 
 
@@ -125,7 +126,10 @@ def _may_lack_numbers(sheet: Sheet, header: Header) -> bool:
 def _candidates(sheet: Sheet, wanted: Wanted) -> Iterator[Header]:
     filled = (index for index, line in enumerate(sheet.lines) if not is_blank(line))
     count = 0
+    in_words = wanted.axis or not all(_NUMBERS_ALONE.fullmatch(str(name)) for name in wanted.names)
     for index in itertools.islice(filled, SEARCH_LINES):
+        if in_words and _NUMBERS_ALONE.fullmatch(sheet.lines[index]):
+            continue
         commented, delimited = is_comment(sheet.lines[index]), False
         for names, delimiter, lines in readings_of_line(sheet, index):
             if commented and delimited and delimiter == SPACES:

@@ -48,6 +48,13 @@ class Account:
     notes: list[str]
 
 
+def missing_codes(values: Floats) -> NDArray[np.bool_]:
+    """Where a logger wrote a code such as -999 among far smaller values."""
+    sizes, coded = np.abs(values), np.isin(values, MISSING_CODES)
+    ordinary = sizes[~coded & (sizes <= limits.MAGNITUDE)].max(initial=0)
+    return coded & bool(0 < 10 * ordinary < sizes[coded].max(initial=0))
+
+
 def open_table(source: Source, wanted: Wanted) -> "Table":
     sheets = load_sheets(source)
     found = [(sheet, header) for sheet in sheets if (header := find_header(sheet, wanted))]
@@ -69,6 +76,7 @@ class Table:
         self.sheet, self.header, self.names = sheet, header, header.names
         self.mark = decimal
         self.notes: list[str] = []
+        self._numbers: dict[int, Floats] = {}
         self._refuse_rows_above()
         body = read_body(sheet, header)
         if not body.rows:
@@ -171,22 +179,24 @@ class Table:
     def numbers_if_any(self, column: int) -> Floats:
         """With NaN for each cell that is no number."""
         mark = self.mark or self.settle_decimal_mark([column])
-        return np.array([numbers.as_float(cell, mark) for cell in self.cells[column]], float)
+        if column not in self._numbers:
+            cells = self.cells[column]
+            self._numbers[column] = np.array([numbers.as_float(c, mark) for c in cells], float)
+        return self._numbers[column][: len(self.indices)].copy()
 
     def numbers(self, column: int) -> Floats:
         values = self.numbers_if_any(column)
-        sizes, coded = np.abs(values), np.isin(values, MISSING_CODES)
-        faulty = ~(sizes <= limits.MAGNITUDE)
-        if 0 < 10 * sizes[~coded & ~faulty].max(initial=0) < sizes[coded].max(initial=0):
-            faulty |= coded
+        faulty = ~(np.abs(values) <= limits.MAGNITUDE) | missing_codes(values)
         if faulty.any():
-            row = int(faulty.argmax())
-            cells = [column[row] for column in self.cells]
-            cause = not_a_number(self.title(column), cells, column, self.names, self.mark or ".")
-            if self.sheet.name is not None and not cells[column]:
-                cause += " If it has a formula, save the file from a spreadsheet program."
-            raise self.error(row, cause)
+            raise self.not_a_number(int(faulty.argmax()), column)
         return values
+
+    def not_a_number(self, row: int, column: int) -> InputError:
+        cells = [column[row] for column in self.cells]
+        cause = not_a_number(self.title(column), cells, column, self.names, self.mark or ".")
+        if self.sheet.name is not None and not cells[column]:
+            cause += " If it has a formula, save the file from a spreadsheet program."
+        return self.error(row, cause)
 
     def account(self, read: dict[str, tuple[int, Floats]]) -> Account:
         """`read` has each result's column and values."""

@@ -1,0 +1,57 @@
+"""The keys of [[experiment]], and what a file that is only for fitting may leave out."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from robust_asmc.campaign.validation import KeyProblem, Number, Section
+from robust_asmc.campaign.values import NameOrNumber, TableFile
+from robust_asmc.errors import InputError
+
+
+class Drive(Section):
+    """The column that one end follows. Without one, that end has no input."""
+
+    current: NameOrNumber = None
+    input: NameOrNumber = None
+    temperature: NameOrNumber = None
+
+    @property
+    def kind(self) -> str | None:
+        return next((kind for kind, column in self if column is not None), None)
+
+    @property
+    def column(self) -> str | int | None:
+        return getattr(self, self.kind) if self.kind else None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(column is not None for _, column in self) > 1:
+            raise InputError("an end has one drive. Keep one of current, input and temperature.")
+        return self
+
+
+class Experiment(TableFile):
+    time: NameOrNumber = None
+    drive: list[Drive]
+    sensors: Annotated[dict[str, Number], Field(min_length=1)]
+    ambient: Number | None = None
+    offsets: bool = False
+    validation: bool = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.drive) != 2:
+            given = [drive.model_dump(exclude_none=True) for drive in self.drive]
+            problem = "there are two ends. Write [left, right], with {} for one without input."
+            raise KeyProblem("drive", given, problem)
+        return self
+
+
+def stand_ins(data: dict[str, Any]) -> dict[str, Any]:
+    """Values for the keys that a run needs and a fit does not, if a file for fitting lacks them."""
+    if not data.get("experiment"):
+        return {}
+    needed = {"controller": {"open-loop": {"k": 0.0, "gamma": 0.0}}, "solver": {"duration": 1.0}}
+    needed_too = {} if "samples_from" in data else {"samples": 1000}
+    return {key: value for key, value in (needed_too | needed).items() if key not in data}

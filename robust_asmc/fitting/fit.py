@@ -1,0 +1,162 @@
+"""The public `fit`."""
+
+import textwrap
+
+import numpy as np
+import pandas as pd
+import tomli_w
+import xarray as xr
+
+from robust_asmc.arguments import plain_arguments
+from robust_asmc.campaign.campaign import (
+    Campaign,
+    CampaignLike,
+    as_campaign,
+    files_of,
+    folder_of,
+    problem_of,
+)
+from robust_asmc.campaign.relocation import relocated
+from robust_asmc.engine.progress import show_progress
+from robust_asmc.errors import InputError
+from robust_asmc.fitting.assessment import Assessment
+from robust_asmc.fitting.estimation import Estimate, estimate
+from robust_asmc.fitting.findings import Findings, listing
+from robust_asmc.fitting.fitted_campaign import fitted_campaign
+from robust_asmc.fitting.records import read_records
+from robust_asmc.fitting.response import RESOLUTIONS
+from robust_asmc.fitting.result import Fit
+from robust_asmc.output import PathLike, check_output, writing
+from robust_asmc.wording import shown
+
+_MOST_STARTS = 1000
+
+
+@plain_arguments
+def fit(
+    campaign: CampaignLike,
+    output: PathLike | None = None,
+    *,
+    starts: int = 4,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Fit:
+    """Fit a campaign's uncertain constants to its ``[[experiment]]`` tables.
+
+    Each distribution that the readings depend on is fitted, and serves as prior and range.
+
+    Parameters
+    ----------
+    campaign
+        A campaign or its file. It needs no controller, solver or ``samples``.
+    output
+        Where to write the campaign that draws its plants from the fit.
+    starts
+        How many descents to make, from the best of a population spread over the ranges.
+    overwrite
+        Replace an existing file.
+    progress
+        Count the simulations on standard error.
+
+    Returns
+    -------
+    Fit
+        Estimates with 95% intervals, the curves, and the fitted campaign. Read its ``warnings``.
+
+    Examples
+    --------
+    >>> found = fit("beam-fit.toml")  # doctest: +SKIP
+    >>> found.inputs.loc["beam.heat_transfer", ["low", "high"]]  # doctest: +SKIP
+    >>> judge(run(found.campaign))  # doctest: +SKIP
+    """
+    if type(starts) is not int or not _MOST_STARTS >= 1:
+        raise InputError(f"starts = {shown(starts)}: give a whole number from 1 to {_MOST_STARTS}.")
+    campaign = as_campaign(campaign)
+    problem, folder = problem_of(campaign, to_fit=True), folder_of(campaign)
+    records = read_records(problem, folder)
+    sources = [*files_of(campaign, problem), *(record.path for record in records)]
+    path = None if output is None else check_output(output, overwrite, sources)
+    with show_progress(progress, "Fitting: simulations", None) as advance:
+        result = _result(campaign, estimate(problem, records, starts, advance))
+    if path:
+        text = tomli_w.dumps(relocated(result.campaign.to_dict(), folder, path.parent))
+        with writing(path, overwrite) as draft:
+            draft.write_text(f"{_comment(result)}\n\n{text}", encoding="utf-8")
+    return result
+
+
+def _result(campaign: Campaign, found: Estimate) -> Fit:
+    unknowns, posterior, findings = found.unknowns, found.posterior, Findings(found)
+    fitted, filled_in = fitted_campaign(campaign, found)
+    if filled_in:
+        findings.notes.append(f"So that it runs, the fitted campaign gets {'; '.join(filled_in)}.")
+    points = {"estimate": found.best.point, "low": posterior.low, "high": posterior.high}
+    names = pd.Index(unknowns.names, name="input")
+    inputs = pd.DataFrame({key: unknowns.reported(point) for key, point in points.items()}, names)
+    curves, resolution = list(map(_curves, found.assessments)), RESOLUTIONS[found.level]
+    cells = found.assessments[0].comparison.response.cells
+    return Fit(
+        inputs.assign(status=findings.statuses),
+        pd.DataFrame(posterior.correlation, names, unknowns.names),
+        _experiments(found.assessments, curves),
+        curves,
+        findings.fits,
+        findings.warnings,
+        findings.notes,
+        fitted,
+        {"cells": cells, "states": 2 * resolution.shifts, "shift": found.mesh_shift},
+    )
+
+
+def _comment(result: Fit) -> str:
+    files = listing(list(result.experiments["table"].unique()))
+    heading = f"Written by `robust-asmc fit`, from {files}."
+    sentences = [heading, *(f"Warning: {text}" for text in result.warnings), *result.notes]
+    printable = ("".join(c if c.isprintable() else "?" for c in text) for text in sentences)
+    wrapper = textwrap.TextWrapper(100, initial_indent="# ", subsequent_indent="# ")
+    return "\n#\n".join(map(wrapper.fill, printable))
+
+
+def _curves(found: Assessment) -> xr.Dataset:
+    record, comparison, residuals = found.record, found.comparison, found.residuals
+    if record.spec.validation:
+        residuals = comparison.residuals(residuals.point, predicting=True)
+    model, offsets = comparison.curves(residuals)
+    grid = ("time", "sensor")
+    return xr.Dataset(
+        {
+            "measured": (grid, record.readings),
+            "model": (grid, model),
+            "residual": (grid, record.readings - model),
+            "offset": ("sensor", offsets + 0.0),
+            "drive": (("time", "end"), record.drives),
+        },
+        {
+            "time": ("time", record.times, {"units": "s"}),
+            "sensor": record.sensors,
+            "position": ("sensor", record.positions),
+            "end": [0, 1],
+            "drive_kind": ("end", [kind or "none" for kind in record.kinds]),
+        },
+        {
+            "table": record.path.name,
+            "use": "predicted" if record.spec.validation else "fitted",
+            "units": "°C" if comparison.unknowns.problem.spec.beam else "",
+        },
+    )
+
+
+def _experiments(assessments: list[Assessment], curves: list[xr.Dataset]) -> pd.DataFrame:
+    rows = [
+        {
+            "table": found.record.spec.table,
+            "validation": found.record.spec.validation,
+            "rows": len(residual := own["residual"].values),
+            "rms": np.sqrt(np.nanmean(residual**2)),
+            "largest": np.nanmax(np.abs(residual)),
+            "noise": min(found.white, found.rms),
+            "swing": found.record.swing,
+        }
+        for found, own in zip(assessments, curves, strict=True)
+    ]
+    return pd.DataFrame(rows).rename_axis("experiment")

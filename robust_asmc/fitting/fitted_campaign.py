@@ -1,0 +1,107 @@
+"""The campaign that draws its plants from a fit."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.campaign.campaign import Campaign, folder_of
+from robust_asmc.campaign.expression import RESERVED
+from robust_asmc.campaign.profiles import SmoothField, unscaled
+from robust_asmc.errors import InputError
+from robust_asmc.fitting.estimation import Estimate
+from robust_asmc.fitting.parameters import as_parameters
+
+_UNTOUCHED = 0.02
+"""Evidence below this share of the prior's precision leaves a distribution as it was written."""
+
+
+def fitted_campaign(campaign: Campaign, estimate: Estimate) -> tuple[Campaign, list[str]]:
+    """And in words, what a run needs and the file lacked."""
+
+    def made(confined: bool) -> tuple[Campaign, list[str]]:
+        data = _with_fit(campaign.to_dict(), estimate, confined)
+        filled_in = _fill_in(data, estimate)
+        return Campaign(data, folder_of(campaign)), filled_in
+
+    try:
+        return made(confined=False)
+    except InputError:
+        return made(confined=True)  # Past its range, some constant makes no sense.
+
+
+def _with_fit(data: dict[str, Any], estimate: Estimate, confined: bool) -> dict[str, Any]:
+    """The keys, which are changed on the way, with the fit's distributions.
+
+    Only parameters can be correlated, so each fitted key gets one. The experiments are dropped,
+    since fitting them again would count them twice.
+    """
+    unknowns, problem = estimate.unknowns, estimate.unknowns.problem
+    del data["experiment"]
+    informed = np.diag(estimate.evidence.precision) > _UNTOUCHED
+    for group in set(problem.groups.values()):
+        members = np.array([problem.groups.get(name) == group for name in unknowns.names])
+        informed[members] = informed[members].any()
+    informed |= informed.any() & np.isin(unknowns.names, problem.correlated)
+    parameters = data.setdefault("parameters", {})
+    taken, renamed = {*parameters, *problem.columns, *RESERVED}, {}
+
+    def new_name(name: str) -> str:
+        while name in taken:
+            name = f"fitted_{name}"
+        taken.add(name)
+        return name
+
+    for name in (unknowns.names[index] for index in np.flatnonzero(informed)):
+        renamed[name] = name
+        if name not in problem.spec.parameters:
+            renamed[name] = new_name(re.sub(r"\W", "_", name.partition(".")[2]))
+            if name not in problem.groups:
+                _point_at(data, name, renamed[name])
+    for group in {problem.groups[name] for name in renamed if name in problem.groups}:
+        field = unscaled(problem.quantities[group])
+        assert isinstance(field, SmoothField)
+        _point_at(data, group, _spline(field, [renamed[name] for name in field.inputs]))
+    kept = [pair for pair in data.pop("correlation", []) if pair["between"][0] not in renamed]
+    names = {unknowns.names.index(name): own for name, own in renamed.items()}
+    fitted, correlations = as_parameters(unknowns, estimate.posterior, names, new_name, confined)
+    parameters |= fitted
+    data["correlation"] = kept + correlations
+    return {key: value for key, value in data.items() if value not in ([], {})}
+
+
+def _point_at(data: dict[str, Any], key: str, expression: str) -> None:
+    section, name, *end = key.split(".")
+    if not end:
+        data[section][name] = expression
+        return
+    written = data[section][name]
+    pair = written if isinstance(written, list) else [written, written]
+    data[section][name] = [expression if str(i) in end else old for i, old in enumerate(pair)]
+
+
+def _spline(field: SmoothField, names: list[str]) -> str:
+    """The field as an expression, so that each coefficient can have its own distribution."""
+    terms = []
+    for index, name in enumerate(names):
+        knot = 0.5 + (index - (len(names) - 1) / 2) * field.spacing
+        away = f"abs(x{-knot:+.8g})/{field.spacing:.8g}"
+        terms.append(f"{name}*(max(1.5-{away},0)^2-3*max(0.5-{away},0)^2)")
+    return f"min(max(({' + '.join(terms)})/2, {field.low!r}), {field.high!r})"
+
+
+def _fill_in(data: dict[str, Any], estimate: Estimate) -> list[str]:
+    problem = estimate.unknowns.problem
+    longest = max(np.ptp(each.record.times) for each in estimate.assessments)
+    recorded = [
+        table["time"][-1] for key, table in problem.tables.items() if key.startswith("dist")
+    ]
+    duration = float(min([float(f"{longest:.3g}"), *recorded]))
+    said = {
+        "samples": f"samples = {problem.samples}",
+        "controller": "a controller without feedback, for yours to replace",
+        "solver": f"solver.duration = {duration:g}",
+    }
+    for key in problem.stand_ins:
+        data[key] = {"duration": duration} if key == "solver" else problem.data[key]
+    return [said[key] for key in problem.stand_ins]

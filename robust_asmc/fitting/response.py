@@ -1,0 +1,189 @@
+"""What a population of plants would have read in one experiment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from robust_asmc.campaign.beam import ZERO_CELSIUS
+from robust_asmc.campaign.distributions import Floats
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.fitting.records import Record, length_key
+from robust_asmc.kernel import modal, open_loop, projection
+from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, pack, pad_to_tiles, to_tiles
+from robust_asmc.model.features import thin_features
+from robust_asmc.model.mesh import Chain, Mesh, make_guide, make_mesh
+from robust_asmc.model.plants import Plants
+from robust_asmc.model.statics import growth_rate
+
+_LONGEST_SPLIT = 64
+
+
+@dataclass(frozen=True)
+class Resolution:
+    cells: int
+    shifts: int
+    splits: int
+    """Steps for each row under a steady current. A changing one gets more."""
+
+
+RESOLUTIONS = (
+    Resolution(48, 4, 1),
+    Resolution(320, 7, 2),
+    Resolution(640, 9, 4),
+    Resolution(1280, 11, 8),
+    Resolution(2560, 13, 16),
+)
+
+
+def quantities_behind(problem: Problem, record: Record) -> list[str]:
+    """The keys of all that the experiment's readings depend on."""
+    keys = ["plant.diffusion", "plant.reaction", length_key(problem)]
+    keys += ["beam.ambient"] * (record.spec.ambient is None)
+    for end, kind in enumerate(record.kinds):
+        if kind != "temperature":
+            keys += [f"plant.a.{end}", f"plant.b.{end}", f"beam.end_mass.{end}"]
+        if kind in ("input", "current"):
+            keys += [f"plant.actuator_lag.{end}", f"beam.joule.{end}"]
+    return [key for key in keys if key in problem.quantities]
+
+
+class Response:
+    """The start is a Legendre series in x, followed by what each lagging end receives."""
+
+    def __init__(self, problem: Problem, record: Record, resolution: Resolution) -> None:
+        self.problem, self.record, self._shifts = problem, record, resolution.shifts
+        self.degree = max(6, min(len(record.positions), 14))
+        self.lagging = [
+            end
+            for end, kind in enumerate(record.kinds)
+            if kind in ("input", "current") and problem.largest(f"plant.actuator_lag.{end}")
+        ]
+        self._held = [kind == "temperature" for kind in record.kinds]
+        self._mesh = _mesh(problem, resolution.cells)
+        self.cells = len(self._mesh.faces)
+        self._free = slice(int(self._held[0]), len(self._mesh.nodes) - self._held[1])
+        self._polynomials = self.polynomials(self._mesh.nodes[self._free])
+        self._times, self._drives, self._rows = _steps(record, resolution.splits)
+        self._fastest = resolution.shifts / 2 / np.median(np.diff(record.times))
+
+    def polynomials(self, x: Floats) -> Floats:
+        return np.asarray(legendre.legvander(2 * x - 1, self.degree))
+
+    def ambient(self, plants: Plants) -> Floats:
+        given = self.record.spec.ambient
+        return plants.scalar("beam.ambient") if given is None else np.full(plants.count, given)
+
+    def shares(self, plants: Plants) -> Floats:
+        """The sensors' x, shaped (sensor, plant)."""
+        length = plants.scalar(length_key(self.problem), default=1.0)
+        return np.minimum(self.record.positions[:, None] / length, 1.0)
+
+    def readings(self, inputs: Floats, starts: Floats) -> Floats:
+        """Shaped (row, sensor, plant), from inputs and starts whose last axis is the plant."""
+        plants, starts = Plants(self.problem, pad_to_tiles(inputs)), pad_to_tiles(starts)
+        ambient, (rows, sensors) = self.ambient(plants), self.record.readings.shape
+        chain = self._with_held_ends(plants.chain(self._mesh))
+        modes, shapes = self._reduce(chain, self._polynomials @ starts[: self.degree + 1])
+        weights = self._weights(self.shares(plants))
+        sensed = np.einsum("tsnl,tmnl->tsml", to_tiles(weights[:, self._free]), shapes)
+        ends = self._ends(plants, chain, starts[self.degree + 1 :])
+        readings = aligned_zeros(rows, sensors, len(modes), LANES)
+        work, lagging = open_loop.allocate(modes.shape[1]), bool(self.lagging)
+        steps = self._times, self._drives, self._rows
+        open_loop.follow(modes, np.ascontiguousarray(sensed), ends, lagging, *steps, work, readings)
+        readings = readings.reshape(rows, sensors, -1)
+        for end in np.flatnonzero(self._held):
+            if (direct := weights[:, -end]).any():
+                readings += direct * (self.record.drives[:, end, None, None] - ambient)
+        readings += ambient
+        return readings[:, :, : inputs.shape[1]]
+
+    def _with_held_ends(self, chain: Chain) -> Chain:
+        """An end that follows a temperature loses its node, and drives the next one."""
+        sink, admittance = chain.sink[self._free].copy(), chain.admittance.copy()
+        for end in np.flatnonzero(self._held):
+            admittance[end] = chain.conductance[-end]
+            sink[-end] += admittance[end]
+        links = chain.conductance[self._free.start : self._free.stop - 1]
+        return Chain(links, sink, chain.mass[self._free], admittance)
+
+    def _reduce(self, chain: Chain, initial: Floats) -> tuple[Array, Array]:
+        """The span ignores `initial`, so that the readings are exactly linear in the start."""
+        slowest = 3 / np.sum(1 / chain.conductance, axis=0)
+        finest = (chain.conductance / chain.mass[1:]).max(axis=0)
+        slowest = np.minimum(np.hypot(slowest, 1 / np.ptp(self._times)), finest)
+        fastest = np.minimum(self._fastest, 4 * finest) + 2.5**self._shifts * slowest
+        spread = np.linspace(0, 1, self._shifts)[:, None]
+        shifts = growth_rate(chain) + slowest * (fastest / slowest) ** spread
+        (nodes, plants), states = chain.sink.shape, 2 * self._shifts
+        found = aligned_zeros(plants // LANES, states, modal.PROPERTIES, LANES)
+        shapes = aligned_zeros(plants // LANES, states, nodes, LANES)
+        arrays = map(to_tiles, (chain.conductance, chain.sink, chain.sink, chain.mass, initial))
+        sources = aligned_zeros(len(found), 0, nodes, LANES)
+        work = projection.allocate(nodes, states, 0, True)
+        if not projection.reduce(*arrays, sources, to_tiles(shifts), work, found, shapes):
+            found[:] = np.nan
+        return found, shapes
+
+    def _weights(self, shares: Floats) -> Floats:
+        """Linear interpolation between the nodes, shaped (sensor, node, plant)."""
+        nodes = self._mesh.nodes
+        before = np.clip(np.searchsorted(nodes, shares) - 1, 0, len(nodes) - 2)[:, None]
+        beyond = (shares[:, None] - nodes[before]) / (nodes[before + 1] - nodes[before])
+        weights = np.zeros((len(shares), len(nodes), shares.shape[1]))
+        np.put_along_axis(weights, before, 1 - beyond, axis=1)
+        np.put_along_axis(weights, before + 1, beyond, axis=1)
+        return weights
+
+    def _ends(self, plants: Plants, chain: Chain, lagging_starts: Floats) -> Array:
+        gain, per_kelvin, joule, lag, received = np.zeros((5, 2, plants.count))
+        for end, kind in enumerate(self.record.kinds):
+            gain[end] = 1.0
+            if kind == "current":
+                gain[end], per_kelvin[end] = self.ambient(plants) + ZERO_CELSIUS, 1.0
+                joule[end] = plants.scalar(f"beam.joule.{end}")
+        for end, start in zip(self.lagging, lagging_starts, strict=True):
+            lag[end], received[end] = plants.scalar(f"plant.actuator_lag.{end}"), start
+        return pack(
+            open_loop.ENDS,
+            plants.count,
+            admittance=chain.admittance,
+            zero=np.outer(self._held, self.ambient(plants)),
+            gain=gain,
+            per_kelvin=per_kelvin,
+            joule=joule,
+            lag=lag,
+            received=received,
+        )
+
+
+def _mesh(problem: Problem, cells: int) -> Mesh:
+    features = [thin_features(problem, key) for key in ("plant.diffusion", "plant.reaction")]
+    thin = [np.array([f.start, f.stop, f.size]) for f in features if f and len(f.size)]
+    if not thin:
+        return make_mesh("graded", cells)
+    ends = np.array([[0, 1], [0, 1], [0.01, 0.01]])
+    guide, needed = make_guide(*np.hstack([ends, *thin]))
+    return make_mesh("fitted", round(cells * max(1, needed / RESOLUTIONS[0].cells)), guide)
+
+
+def _steps(record: Record, splits: int) -> tuple[Floats, Floats, Array]:
+    """The times and drives of all steps, and for each its row or -1."""
+    gaps = np.diff(record.times)
+    counts = np.ones(len(gaps), int)
+    currents = record.drives[:, [kind == "current" for kind in record.kinds]]
+    if currents.any():
+        change = np.abs(np.diff(currents, axis=0)).max(axis=1) / np.abs(currents).max()
+        # The ends' temperatures bend most in the row after a change, too.
+        change = np.maximum(change, np.append(0, change[:-1]) / 2)
+        wanted = np.maximum(
+            np.maximum(gaps / np.median(gaps), 400 * gaps / gaps.sum()), 16 * change
+        )
+        counts = np.ceil(splits * np.clip(wanted / 2, 0.5, _LONGEST_SPLIT) - 0.1).astype(int)
+    places = np.append(0, np.cumsum(counts))
+    times = np.interp(np.arange(places[-1] + 1), places, record.times - record.times[0])
+    drives = [np.interp(np.arange(len(times)), places, drive) for drive in record.drives.T]
+    rows = np.full(len(times), -1)
+    rows[places] = np.arange(len(places))
+    return times, np.column_stack(drives), rows

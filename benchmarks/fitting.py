@@ -1,8 +1,8 @@
 """`fit` against what an engineer would write: least_squares around solve_ivp.
 
-The experiment has 1,501 rows of five sensors on the paper's beam, and seven unknown constants. `fit`
-is timed whole: reading the file, four descents, and the intervals. The peers make one descent from
-the middle of the ranges, and give no intervals.
+The experiment has 1,501 rows of five sensors on the paper's beam, and seven unknown constants.
+`fit` is timed whole: reading the file, four descents, and the intervals. The peers make one descent
+from the middle of the ranges, and give no intervals.
 """
 
 import sys

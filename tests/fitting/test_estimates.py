@@ -28,7 +28,7 @@ def test_under_white_noise_the_interval_is_the_textbook_one(tmp_path):
 
 @pytest.mark.parametrize("kind", ["shared", "gaps"])
 def test_errors_under_correlated_noise_are_as_large_as_the_intervals_say(tmp_path, kind):
-    """The whole study is `python -m validation.fits`. Textbook errors would score several times 1."""
+    """The whole study is `python -m validation.fits`."""
     scores = []
     for seed in range(0, 60, 10):
         truth, found = fits.trial("rod", kind, seed, tmp_path)

@@ -48,10 +48,10 @@ class Experiment(TableFile):
         return self
 
 
-def stand_ins(data: dict[str, Any]) -> dict[str, Any]:
+def stand_ins(data: Any) -> dict[str, Any]:
     """Values for the keys that a run needs and a fit does not, if a file for fitting lacks them."""
-    if not data.get("experiment"):
+    if not (isinstance(data, dict) and data.get("experiment")):
         return {}
-    needed = {"controller": {"open-loop": {"k": 0.0, "gamma": 0.0}}, "solver": {"duration": 1.0}}
-    needed_too = {} if "samples_from" in data else {"samples": 1000}
-    return {key: value for key, value in (needed_too | needed).items() if key not in data}
+    needed: dict[str, Any] = {} if "samples_from" in data else {"samples": 1000}
+    needed |= {"controller": {"open-loop": {"k": 0.0, "gamma": 0.0}}, "solver": {"duration": 1.0}}
+    return {key: value for key, value in needed.items() if key not in data}

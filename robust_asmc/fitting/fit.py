@@ -4,10 +4,8 @@ import textwrap
 
 import numpy as np
 import pandas as pd
-import tomli_w
 import xarray as xr
 
-from robust_asmc.arguments import plain_arguments
 from robust_asmc.campaign.campaign import (
     Campaign,
     CampaignLike,
@@ -16,7 +14,7 @@ from robust_asmc.campaign.campaign import (
     folder_of,
     problem_of,
 )
-from robust_asmc.campaign.relocation import relocated
+from robust_asmc.campaign.saving import save
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import InputError
 from robust_asmc.fitting.assessment import Assessment
@@ -26,13 +24,12 @@ from robust_asmc.fitting.fitted_campaign import fitted_campaign
 from robust_asmc.fitting.records import read_records
 from robust_asmc.fitting.response import RESOLUTIONS
 from robust_asmc.fitting.result import Fit
-from robust_asmc.output import PathLike, check_output, writing
+from robust_asmc.output import PathLike, check_output
 from robust_asmc.wording import shown
 
 _MOST_STARTS = 1000
 
 
-@plain_arguments
 def fit(
     campaign: CampaignLike,
     output: PathLike | None = None,
@@ -79,9 +76,7 @@ def fit(
     with show_progress(progress, "Fitting: simulations", None) as advance:
         result = _result(campaign, estimate(problem, records, starts, advance))
     if path:
-        text = tomli_w.dumps(relocated(result.campaign.to_dict(), folder, path.parent))
-        with writing(path, overwrite) as draft:
-            draft.write_text(f"{_comment(result)}\n\n{text}", encoding="utf-8")
+        save(problem_of(result.campaign), folder, path, overwrite, _comment(result))
     return result
 
 
@@ -114,7 +109,7 @@ def _comment(result: Fit) -> str:
     sentences = [heading, *(f"Warning: {text}" for text in result.warnings), *result.notes]
     printable = ("".join(c if c.isprintable() else "?" for c in text) for text in sentences)
     wrapper = textwrap.TextWrapper(100, initial_indent="# ", subsequent_indent="# ")
-    return "\n#\n".join(map(wrapper.fill, printable))
+    return "\n#\n".join(map(wrapper.fill, printable)).removeprefix("# ")
 
 
 def _curves(found: Assessment) -> xr.Dataset:

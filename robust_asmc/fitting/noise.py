@@ -196,9 +196,16 @@ def _follows(whitened: Floats, whitening: Floats, curves: Floats, bands: _Bands)
     sizes, axes = np.linalg.eigh(curves.T @ curves)
     main = curves @ axes[:, sizes > 1e-8 * sizes[-1]][:, -8:]
     patterns = bands.cosines(np.hstack([main, np.gradient(main, axis=0)]))
-    explained = 0.0
-    for residual, weight in zip(whitened, whitening, strict=True):
+    explained = np.zeros(len(whitened))
+    for channel, (residual, weight) in enumerate(zip(whitened, whitening, strict=True)):
         design = patterns * weight[:, None]
         moments = design.T @ residual
-        explained += moments @ np.linalg.solve(_regular(design.T @ design), moments)
-    return bool(explained > 1.5 * scipy.stats.chi2.isf(_CHANCE, len(whitened) * patterns.shape[1]))
+        explained[channel] = moments @ np.linalg.solve(_regular(design.T @ design), moments)
+    used, left = patterns.shape[1], len(patterns) - patterns.shape[1]
+    if explained.sum() > 1.5 * scipy.stats.chi2.isf(_CHANCE, len(whitened) * used):
+        return True
+    if min(used, left) < 1:
+        return False
+    # A fault inflates its channel's spectrum, so measure it against what it leaves as well.
+    rest = np.sum(whitened**2, axis=1) - explained
+    return bool(np.any(explained / used > 2 * scipy.stats.f.isf(_CHANCE, used, left) * rest / left))

@@ -120,7 +120,7 @@ def _read(problem: Problem, folder: Path, index: int) -> Record:
 
 
 def _between_first_and_last(values: Floats) -> NDArray[np.bool_]:
-    known = ~np.isnan(values).all(axis=1)
+    known = np.isfinite(values).sum(axis=1) > 0
     return np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
 
 

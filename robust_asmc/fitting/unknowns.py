@@ -113,8 +113,10 @@ class Unknowns:
                     self.logarithmic[i] and not isinstance(prior, LogUniform)
                 )
             elif isinstance(prior, Normal | LogNormal):
-                normal = isinstance(prior, Normal)
-                mean, sd = (prior.mean, prior.sd) if normal else (np.log(prior.median), prior.sigma)
+                if isinstance(prior, Normal):
+                    mean, sd = prior.mean, prior.sd
+                else:
+                    mean, sd = np.log(prior.median), prior.sigma
                 precision[i, i] = (self.scale[i] / sd) ** 2
                 slope[i] = (mean - self._centre[i]) * self.scale[i] / sd**2
         return precision, slope

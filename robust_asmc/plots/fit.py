@@ -23,8 +23,8 @@ def validation_figure(experiments: Sequence[xr.Dataset]) -> Figure:
     figure = Figure(figsize=(max(9, 7 * columns), 7.5 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
     for index, curves in enumerate(experiments):
-        panels = grid[index].subgridspec(3, 1, height_ratios=[3, 1.3, 1]).subplots(sharex=True)
-        top, middle, bottom = map(axes, np.ravel(panels))
+        panels = grid[index].subgridspec(3, 1, height_ratios=[3, 1.3, 1])
+        top, middle, bottom = map(axes, panels.subplots(sharex=True, squeeze=False)[:, 0])
         _readings(curves, top, middle)
         _drives(curves, bottom)
     return figure
@@ -36,16 +36,9 @@ def _readings(curves: xr.Dataset, top: Axes, below: Axes) -> None:
         own = curves.isel(sensor=index)
         shade = colour(index) if count <= _DISTINCT_COLOURS else colormaps["turbo"](index / count)
         known = ~np.isnan(own["measured"].values)
-        dots: dict[str, Any] = {
-            "color": shade,
-            "markersize": 2.5,
-            "markeredgewidth": 0,
-            "rasterized": True,
-        }
-        top.plot(
-            time[known], own["measured"].values[known], ".", alpha=0.5, **dots | {"markersize": 6}
-        )
-        below.plot(time[known], own["residual"].values[known], ".", alpha=0.6, **dots)
+        dots: dict[str, Any] = {"color": shade, "markeredgewidth": 0, "rasterized": True}
+        for ax, name, size in [(top, "measured", 6), (below, "residual", 2.5)]:
+            ax.plot(time[known], own[name].values[known], ".", markersize=size, alpha=0.55, **dots)
         top.plot(time, own["model"].values, color="black", linewidth=0.6, zorder=3)
         if count <= _MOST_LABELS:
             label = f"{literal(own['sensor'].item())} at {own['position'].item():g}"

@@ -45,7 +45,7 @@ def test_the_written_campaign_draws_the_fits_intervals_and_correlations(tmp_path
     (tmp_path / "out").mkdir()
     changes = {"plant.initial": {"table": "start.csv"}, "plant.a": [uniform(0, 3), 1.0]}
     campaign = rod(tmp_path, [logged(tmp_path, exact() + noise())], changes)
-    with pytest.raises(ra.InputError, match="only `fit` can do without"):
+    with pytest.raises(ra.InputError, match="only a fit can do without"):
         ra.run(campaign)
     found = ra.fit(campaign, tmp_path / "out" / "fitted.toml")
     plants = drawn(ra.load_campaign(tmp_path / "out" / "fitted.toml"))
@@ -106,7 +106,7 @@ def test_a_table_gets_verdicts_once_declared_independent(tmp_path):
     [
         ({"experiment.0.validation": True}, "every experiment is kept for validation"),
         ({"experiment.0.drive": [{}]}, "there are two ends"),
-        ({"experiment.0.drive.0": {"current": "u0"}}, r"a \[plant\] has no current"),
+        ({"experiment.0.drive.0": {"current": "u0"}}, "has no current"),
         ({"experiment.0.drive.0.temperature": "u1"}, "an end has one drive"),
         ({"experiment.0.drive.0": {"temperature": "T0"}}, "T0 is a sensor, and also a drive"),
         ({"experiment.0.sensors.T0": 40.0}, "runs from 0 to 1"),

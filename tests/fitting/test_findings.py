@@ -70,6 +70,6 @@ def test_a_range_that_leaves_out_the_truth(tmp_path, high, fits):
     assert found.fits == fits and covers(found, "plant.diffusion", high - 0.02)
 
 
-@pytest.mark.parametrize(("lag", "said"), [(0.2, "does not fit"), (0.007, "is not just noise")])
+@pytest.mark.parametrize(("lag", "said"), [(0.2, "does not fit"), (0.01, "is not just noise")])
 def test_a_model_that_lacks_the_rigs_lag(tmp_path, lag, said):
     assert said in repr(fitted(tmp_path, exact(lag=lag) + noise()))

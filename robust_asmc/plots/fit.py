@@ -9,11 +9,12 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from robust_asmc.plots.style import axes, colour, legend, literal
+from robust_asmc.plots.style import axes, colour, literal
 
 _DISTINCT_COLOURS = 6  # The seventh is black, like the model.
 _MOST_LABELS = 12
 _ABREAST = 3
+_LEGEND: dict[str, Any] = {"fontsize": "small", "frameon": False}
 
 
 def validation_figure(experiments: Sequence[xr.Dataset]) -> Figure:
@@ -48,7 +49,9 @@ def _readings(curves: xr.Dataset, top: Axes, below: Axes) -> None:
     title = f"{literal(curves.attrs['table'])}, {curves.attrs['use']}: {rms:.3g}"
     top.set_ylabel(f"temperature ({units})" if units else "reading")
     heading = {"title": f"{title}{' K' if units else ''} rms", "alignment": "left"}
-    legend(top, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **heading)
+    top.legend(
+        **_LEGEND, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **heading
+    )
     below.axhline(0, color="black", linewidth=0.6)
     below.set_ylabel("residual (K)" if units else "residual")
 
@@ -63,4 +66,5 @@ def _drives(curves: xr.Dataset, ax: Axes) -> None:
             }
             ax.plot(curves["time"], curves["drive"][:, end], label=f"{side} {kind}", **style)
     ax.set(xlabel="time (s)", ylabel="drive")
-    legend(ax, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.92))
+    if ax.lines:
+        ax.legend(**_LEGEND, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.92))

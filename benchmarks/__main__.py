@@ -10,6 +10,7 @@ SECTIONS = {
     "laws": "a written law against the built-in one",
     "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
+    "fitting": "a fit of seven constants, against least_squares around solve_ivp",
     "memory": "peak memory and time at 10,000 and 100,000 plants",
     "sweeping": "a map of 900 points against one run as large",
     "million": "one million plants; only when named",

@@ -16,6 +16,7 @@ from .engine.timing import bench as bench
 from .errors import AccuracyWarning as AccuracyWarning
 from .errors import InputError as InputError
 from .errors import RunError as RunError
+from .fitting.fit import fit as fit
 from .reporting.page import report as report
 from .results.dataset import open_results as open_results
 from .results.export import export_csv as export_csv

@@ -20,7 +20,7 @@ from robust_asmc.campaign.profiles import Quantity, SmoothField
 from robust_asmc.campaign.schema import INSIDE, Beam, Noise, Recorded
 from robust_asmc.campaign.table_binding import TableBinder
 from robust_asmc.campaign.validation import Section
-from robust_asmc.campaign.values import ProfileFile, RandomField, Shape, Sign, TableFile
+from robust_asmc.campaign.values import ProfileFile, RandomField, SampleFile, Shape, Sign
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
@@ -92,7 +92,7 @@ class _Binder:
         self.problem.drawn[name] = distribution
         return variable(name)
 
-    def _bind_columns(self, file: TableFile) -> None:
+    def _bind_columns(self, file: SampleFile) -> None:
         spec = self.problem.spec
         used = names_in(spec) - spec.parameters.keys() - RESERVED
         if not used:

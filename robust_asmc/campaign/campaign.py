@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from robust_asmc import limits
 from robust_asmc.campaign import held
 from robust_asmc.campaign.binding import bind
+from robust_asmc.campaign.experiments import stand_ins
 from robust_asmc.campaign.from_python import plain_keys
 from robust_asmc.campaign.length import to_unit_length
 from robust_asmc.campaign.outline import outline
@@ -193,8 +194,14 @@ def as_campaign(campaign: CampaignLike) -> Campaign:
     return campaign if isinstance(campaign, Campaign) else load_campaign(campaign)
 
 
-def problem_of(campaign: CampaignLike) -> Problem:
-    return as_campaign(campaign)._problem
+def problem_of(campaign: CampaignLike, *, to_fit: bool = False) -> Problem:
+    problem = as_campaign(campaign)._problem
+    if problem.stand_ins and not to_fit:
+        raise InputError(
+            f"{problem.stand_ins[0]} is missing, which only a fit can do without. Add it, or use "
+            "the fitted campaign that `robust-asmc fit` writes."
+        )
+    return problem
 
 
 def files_of(campaign: CampaignLike, problem: Problem) -> list[Path | None]:
@@ -224,15 +231,15 @@ def _bound(
     accounts: Mapping[str, Account],
 ) -> tuple[Problem, dict[str, Tabulated]]:
     """The problem, and the functions behind its tables."""
-    contents = held.take_contents(keys)
+    contents, absent = held.take_contents(keys), stand_ins(keys)
+    keys = keys | absent if absent else keys
     try:
         spec = Spec.model_validate(keys)
     except ValidationError as error:
         raise InputError(describe(error)) from None
     given = held.read_contents(contents, spec)
-    problem = bind(
-        Problem(keys, spec), folder, {**tables, **given.tables}, {**accounts, **given.accounts}
-    )
+    problem = Problem(keys, spec, tuple(absent))
+    problem = bind(problem, folder, {**tables, **given.tables}, {**accounts, **given.accounts})
     check_rules(problem)
     to_unit_length(problem)
     return problem, given.functions

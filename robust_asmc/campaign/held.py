@@ -100,7 +100,7 @@ def _account(columns: Columns, notes: list[str]) -> Account:
 
 def keys_of(problem: Problem) -> dict[str, Any]:
     """A copy of the keys that the user gave."""
-    return copy.deepcopy(problem.data)
+    return copy.deepcopy({k: v for k, v in problem.data.items() if k not in problem.stand_ins})
 
 
 def without_files(problem: Problem) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:

@@ -30,6 +30,8 @@ class Problem:
 
     data: dict[str, Any]
     spec: Spec
+    stand_ins: tuple[str, ...] = ()
+    """The keys that a file for fitting lacks. With any, it cannot run."""
     tables: dict[str, Columns] = field(default_factory=dict)
     accounts: dict[str, Account] = field(default_factory=dict)
     """What was read from each table's file."""

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from robust_asmc import limits
 from robust_asmc.campaign.controllers import Controller, parse_controller
+from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.laws import Law, bundled_law, bundled_tables
 from robust_asmc.campaign.validation import (
@@ -23,9 +24,9 @@ from robust_asmc.campaign.values import (
     PositivePair,
     PositiveScalar,
     Profile,
+    SampleFile,
     Scalar,
     Sign,
-    TableFile,
     default,
 )
 from robust_asmc.errors import InputError
@@ -165,7 +166,7 @@ class Spec(Section):
     samples: Annotated[Count, Field(ge=1, le=limits.SAMPLES)] | None = None
     seed: Annotated[Count, Field(ge=0, lt=2**64)] = 0
     sampler: Literal["random", "sobol", "lhs"] = "random"
-    samples_from: Annotated[TableFile | None, BeforeValidator(_table_file)] = None
+    samples_from: Annotated[SampleFile | None, BeforeValidator(_table_file)] = None
     parameters: Annotated[dict[str, Scalar], Field(max_length=limits.INPUTS)] = {}
     correlation: list[Correlation] = []
     plant: Plant | None = None
@@ -183,6 +184,7 @@ class Spec(Section):
     record: Record = Field(default_factory=Record)
     requirement: list[Requirement] = []
     tune: Tuning | None = None
+    experiment: list[Experiment] = []
 
     def law_of(self, controller: str) -> Law | None:
         """None for the paper's law."""

@@ -42,6 +42,12 @@ class TableFile(Section):
     encoding: str | None = None
 
 
+class SampleFile(TableFile):
+    """Plants by the row."""
+
+    independent: bool = False
+
+
 class ProfileFile(TableFile):
     x: NameOrNumber = None
     column: NameOrNumber = None

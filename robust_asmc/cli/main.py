@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from robust_asmc.cli import analysing, checking, running, studies, sweeping
+from robust_asmc.cli import analysing, checking, fitting, running, studies, sweeping
 from robust_asmc.dialect import on_the_command_line
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 
@@ -37,6 +37,7 @@ for _command in (
     studies.worst_case,
     studies.rare,
     studies.tune,
+    fitting.fit,
     running.bench,
 ):
     app.command(short_help=_command.__doc__)(_command)

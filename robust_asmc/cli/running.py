@@ -19,8 +19,8 @@ def init(
     name: Annotated[
         str,
         Argument(
-            help="quickstart, two-laws, destabilising, stability-limit, beam-protocol or "
-            "beam-tolerances; or any NAME.toml, which gets the quick start."
+            help="quickstart, two-laws, destabilising, stability-limit, beam-protocol, "
+            "beam-tolerances or beam-fit; or any NAME.toml, which gets the quick start."
         ),
     ] = "quickstart",
     output: options.OptionalOutput = None,
@@ -29,6 +29,8 @@ def init(
     """Write a commented example campaign."""
     path = library.init(name, output, overwrite=overwrite)
     file, results = (shlex.quote(str(p)) for p in (path, path.with_suffix(".nc")))
+    if b"[[experiment]]" in path.read_bytes():
+        return print(f"Wrote {path} and its logs. Next: robust-asmc fit {file} -o fitted.toml")
     print(f"Wrote {path}. Run it with: robust-asmc run {file} -o {results}")
 
 

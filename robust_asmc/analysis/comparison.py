@@ -16,6 +16,7 @@ from robust_asmc.analysis.selection import (
 )
 from robust_asmc.errors import InputError
 from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.stored import stored_problem
 
 METRICS = ("ultimate_bound", "peak_gain", "final_gain", "control_effort", "chatter_energy")
 
@@ -39,7 +40,8 @@ def compare(
     baseline
         The controller to compare with; the first by default.
     metrics
-        What to compare. Chatter is left out unless both controllers are sampled.
+        What to compare. Chatter is left out unless both controllers are sampled, and the gains
+        unless both have one.
     confidence
         Of the intervals.
 
@@ -60,10 +62,14 @@ def compare(
     doubt = dependence(dataset)
     independent = doubt is None
     values = {metric: metric_values(dataset, metric) for metric in metrics}
+    spec = stored_problem(dataset.attrs).spec
+    gainless = {name for name in names if (law := spec.law_of(name)) and not law.gain}
     rows = []
     for index, name in enumerate(names):
         for metric in metrics:
             own, other = values[metric][[index, base]]
+            if metric.partition(".")[0].endswith("gain") and {name, names[base]} & gainless:
+                continue
             if index == base or np.isnan(own).any() or np.isnan(other).any():
                 continue
             differences = np.sort(

@@ -20,7 +20,7 @@ def statement(
     if not samples:
         return "No plant meets the condition."
     if math.isnan(row["largest"]):
-        return f"A continuous controller has no {metric}."
+        return f"This controller has no {metric}."
     if row["diverged"] == unbounded == samples:
         return "The plant diverged." if samples == 1 else f"All {samples:,} {plants} diverged."
     lost = f"{unbounded:,} of {samples:,} {plants} " + (

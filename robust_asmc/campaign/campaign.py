@@ -91,7 +91,7 @@ class Campaign:
         old = self._problem
         data = held.with_contents(old, self._functions)
         for key, value in {**(changes or {}), **top}.items():
-            _assign(data, key, key, plain_keys(value, key))
+            assign(data, key, key, plain_keys(value, key))
         varied = copy.copy(self)
         varied._problem, varied._functions = _bound(
             plain_keys(data), self._folder, *held.from_same_files(old, data)
@@ -245,7 +245,7 @@ def _bound(
     return problem, given.functions
 
 
-def _assign(table: Any, whole_key: str, key: str, value: Any) -> None:
+def assign(table: Any, whole_key: str, key: str, value: Any) -> None:
     head: Any = key.partition(".")[0]
     if isinstance(table, dict):
         # A controller's name may itself hold dots.
@@ -257,7 +257,7 @@ def _assign(table: Any, whole_key: str, key: str, value: Any) -> None:
         raise InputError(f"{whole_key}: there is no entry {head}. Replace the whole value instead.")
     if rest:
         inner = table[head] if isinstance(table, list) else table.setdefault(head, {})
-        _assign(inner, whole_key, rest, value)
+        assign(inner, whole_key, rest, value)
     elif value is None and isinstance(table, list):
         del table[head]
     else:

@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from typing import Any
 
-from robust_asmc.campaign.campaign import _assign, make_problem
+from robust_asmc.campaign.campaign import assign, make_problem
 from robust_asmc.campaign.held import FILE_KEYS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.stretching import UNCERTAINTY, stretch
@@ -60,7 +60,7 @@ def keys_at(data: Mapping[str, Any], point: Mapping[str, Any]) -> dict[str, Any]
     changed = copy.deepcopy(dict(data))
     for key, value in point.items():
         if key != UNCERTAINTY:
-            _assign(changed, key, key, value)
+            assign(changed, key, key, value)
     if UNCERTAINTY in point:
         stretch(changed, point[UNCERTAINTY])
     return changed

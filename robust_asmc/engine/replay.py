@@ -15,7 +15,7 @@ from robust_asmc.model.disturbances import end_bounds, end_disturbances, source
 from robust_asmc.model.plants import Plants
 from robust_asmc.output import require_memory
 from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.variables import Variable
+from robust_asmc.results.variables import REPLAY_VARIABLES
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import make_dataset, stored_job
@@ -23,8 +23,6 @@ from robust_asmc.simulation.provenance import make_dataset, stored_job
 _DEFAULT_POINTS = 201
 _SMOOTH_POINTS = 1001, 20_001
 _MOST_FIELD_VALUES = 1_000_000
-_DISTURBANCE = Variable(("sample", "end", "time"), "disturbance ψ", beam_units="W")
-_SOURCE = Variable(("sample", "time", "x"), "source f", "1/s", "W/m")
 
 
 def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> xr.Dataset:
@@ -98,13 +96,14 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
 
 
 def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variable]:
-    def described(variable: Variable, values: Floats, **more: Floats) -> xr.Variable:
+    def described(name: str, values: Floats, **more: Floats) -> xr.Variable:
+        variable = REPLAY_VARIABLES[name]
         return xr.Variable(variable.dims, values[None], variable.attributes(job.is_beam) | more)
 
-    psi = described(_DISTURBANCE, end_disturbances(plant, times), bound=end_bounds(plant))
+    psi = described("disturbance", end_disturbances(plant, times), bound=end_bounds(plant))
     if not job.problem.sources:
         return {"disturbance": psi}
-    return {"disturbance": psi, "source": described(_SOURCE, source(plant, times, job.mesh.nodes))}
+    return {"disturbance": psi, "source": described("source", source(plant, times, job.mesh.nodes))}
 
 
 def smooth_points(results: xr.Dataset) -> int:

@@ -116,6 +116,8 @@ CHECK_VARIABLES = {
 REPLAY_VARIABLES = {
     "state": Variable((*_RUN, "time", "x"), "z(x, t)", beam_units="K"),
     "temperature": Variable((*_RUN, "time", "x"), "temperature", "degC"),
+    "disturbance": Variable(("sample", "end", "time"), "disturbance ψ", beam_units="W"),
+    "source": Variable(("sample", "time", "x"), "source f", "1/s", "W/m"),
     "equilibrium": Variable(("sample", "x"), "equilibrium temperature", "degC"),
 }
 

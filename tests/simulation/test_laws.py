@@ -278,3 +278,10 @@ def test_a_smooth_law_that_beats_against_its_limits_counts_as_switching():
         (("calm",), False),
         (("wild",), True),
     ]
+
+
+def test_a_law_without_a_gain_does_not_win_on_gain():
+    pi = {"law": "pi", "kp": 1.0, "ki": 1.0, "sample_time": 0.01}
+    controllers = {"paper": {"k": 1.0, "gamma": 1.0, "sample_time": 0.01}, "pi": pi}
+    compared = ra.compare(ra.run(plain(controller=controllers))).loc["pi"]
+    assert list(compared.index) == ["ultimate_bound", "control_effort", "chatter_energy"]

@@ -21,7 +21,8 @@ def summary(
     where: Annotated[
         list[str] | None,
         Option(
-            metavar="CONDITION", help='Only plants that meet, say, "q1 > 0.5"; may be repeated.'
+            metavar="CONDITION",
+            help='Only plants that meet, say, "hertz > 0.5"; may be repeated.',
         ),
     ] = None,
     coverage: options.Coverage = 0.95,
@@ -182,9 +183,9 @@ def plan(
     confidence: options.Confidence = 0.95,
     order: Annotated[int, Option(help="1 takes the largest value as the bound, 2 the next.")] = 1,
     accuracy: Annotated[
-        float | None, Option(help="Plan instead for a probability to within plus or minus this.")
+        float | None, Option(help="Plan instead to measure a share to within plus or minus this.")
     ] = None,
-    probability: Annotated[float, Option(help="With --accuracy, the one you expect.")] = 0.5,
+    probability: Annotated[float, Option(help="With --accuracy, the share you expect.")] = 0.5,
     as_json: options.Json = False,
 ) -> None:
     """Say how many samples a statement needs."""

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from robust_asmc.cli import analysing, checking, fitting, running, studies, sweeping
+from robust_asmc.cli.examples import EXAMPLES, FIRST_STEPS, epilog
 from robust_asmc.dialect import on_the_command_line
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 
@@ -18,6 +19,7 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    epilog=epilog(FIRST_STEPS),
 )
 
 for _command in (
@@ -40,7 +42,8 @@ for _command in (
     fitting.fit,
     running.bench,
 ):
-    app.command(short_help=_command.__doc__)(_command)
+    _name = _command.__name__.replace("_", "-")
+    app.command(_name, short_help=_command.__doc__, epilog=epilog(EXAMPLES[_name]))(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -50,7 +50,9 @@ def worst_case(
     output: options.Output,
     metric: options.Metric = "ultimate_bound",
     controller: options.Controller = None,
-    tail: Annotated[float, Option(help="The share left out of each unbounded tail.")] = 0.001,
+    tail: Annotated[
+        float, Option(help="The share of draws left out on each unbounded side of a distribution.")
+    ] = 0.001,
     population: Annotated[int, Option(help="Plants in each generation.")] = 128,
     generations: Annotated[int, Option(help="The most generations.")] = 150,
     workers: options.Workers = None,
@@ -85,7 +87,7 @@ def rare(
     output: options.OptionalOutput = None,
     metric: options.Metric = "ultimate_bound",
     controller: options.Controller = None,
-    per_level: Annotated[int, Option(help="Runs for each factor of ten.")] = 20_000,
+    per_level: Annotated[int, Option(help="Runs for each factor of ten in rarity.")] = 20_000,
     workers: options.Workers = None,
     scheduler: options.Scheduler = None,
     overwrite: options.Overwrite = False,

@@ -53,6 +53,11 @@ def compare(
         ``_low`` and ``_high``. ``ties`` counts equal plants, and ``better`` names the controller
         that is lower, if the interval of the difference excludes zero. ``attrs["notes"]`` lists
         caveats, such as plants that had not settled.
+
+    Examples
+    --------
+    >>> results = ra.run(ra.init("two-laws"))
+    >>> ra.compare(results, baseline="monodirectional")["difference"]
     """
     dataset = as_results(results)
     intervals.require_share("confidence", confidence)

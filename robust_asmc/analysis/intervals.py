@@ -73,6 +73,11 @@ def samples_needed(coverage: float = 0.95, confidence: float = 0.95, order: int 
         The probability that it does.
     order
         Which value is the bound: 1 for the largest, 2 for the second largest, and so on.
+
+    Examples
+    --------
+    >>> ra.samples_needed(coverage=0.99)
+    299
     """
     require_share("coverage", coverage)
     require_share("confidence", confidence)
@@ -94,6 +99,11 @@ def samples_for_accuracy(
         The interval's confidence.
     probability
         The probability that you expect. The default is the hardest to measure.
+
+    Examples
+    --------
+    >>> ra.samples_for_accuracy(0.01, probability=0.05)
+    2181
     """
     for name, value in [
         ("accuracy", accuracy),

@@ -152,6 +152,11 @@ def judge(results: ResultsLike) -> pd.DataFrame:
     pandas.DataFrame
         A row for each requirement and controller, with the ``verdict`` and a ``statement``.
         A sweep has those rows for each point, after a column for each key.
+
+    Examples
+    --------
+    >>> ra.judge("quickstart.nc")["verdict"].item()
+    'passed'
     """
     dataset, rows = as_run_or_sweep(results), []
     if stated_requirements(first := first_point(dataset)):

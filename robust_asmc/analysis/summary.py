@@ -75,6 +75,10 @@ def summary(
     pandas.DataFrame
         A row for each controller. Its columns are the keys of ``summary --json``, joined by dots.
         A sweep has those rows for each point, and its keys come first in the index.
+
+    Examples
+    --------
+    >>> ra.summary("quickstart.nc", coverage=0.99, where="hertz > 0.5")["tolerance_bound"]
     """
     dataset = as_run_or_sweep(results)
     rows = {

@@ -34,6 +34,10 @@ def init(
         Where to write it; ``NAME.toml`` by default.
     overwrite
         Replace an existing file.
+
+    Examples
+    --------
+    >>> campaign = ra.load_campaign(ra.init("heated-rod"))
     """
     bundled = bundled_campaigns()
     stem = name.removesuffix(".toml")

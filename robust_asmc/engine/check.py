@@ -43,6 +43,11 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         If meeting ``solver.tolerance`` would cost too much.
     UserWarning
         If a sample time leaves some plant's linear loop unstable.
+
+    Examples
+    --------
+    >>> ra.check("quickstart.toml")["controllers"]["bidirectional"]["covered"]
+    True
     """
     job = make_job(problem_of(campaign))
     problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT

@@ -89,6 +89,11 @@ def run(
     AccuracyWarning
         Before the run, if meeting ``solver.tolerance`` would cost too much; and after it, if the
         resolution check finds an error over the tolerance.
+
+    Examples
+    --------
+    >>> results = ra.run("quickstart.toml", "quickstart.nc", overwrite=True)
+    >>> results["ultimate_bound"].median("sample")
     """
     problem = problem_of(campaign)
     given = None if settings_from is None else _borrowed_settings(problem, settings_from)

@@ -106,6 +106,10 @@ def bench(
         A row for each scheme and mesh size: ``ns_per_step`` for one plant, ``ns_per_node_step``,
         ``setup_us`` for each plant, and ``compile_s``, the time to compile the kernel or load it
         from the cache. Its ``attrs`` name the processor and the vector width.
+
+    Examples
+    --------
+    >>> ra.bench(cells=[64], schemes=["reduced"])["ns_per_step"]
     """
     jobs = [_bench_job(scheme, n) for scheme in schemes for n in cells]
     rows = []

@@ -35,6 +35,11 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     ------
     InputError
         If the file is missing, damaged, unfinished, or in a newer format.
+
+    Examples
+    --------
+    >>> with ra.open_results("quickstart.nc") as results:
+    ...     largest = results["ultimate_bound"].max().item()
     """
     results, reader = _open(Path(path))
     reader.let_go_if_unguarded()

@@ -33,6 +33,10 @@ def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = Fals
         The file to write, in UTF-8 with a byte-order mark so that spreadsheets recognise it.
     overwrite
         Replace an existing file.
+
+    Examples
+    --------
+    >>> ra.export_csv("quickstart.nc", "quickstart.csv")
     """
     dataset = as_run_or_sweep(results)
     check_output_of(dataset, output, overwrite)

@@ -82,6 +82,10 @@ def rare(
         ``runs`` and ``levels`` used, the ``most_likely_failure`` as input values, and a
         ``statement``. If no failure is found the probability is 0, and ``upper_bound`` says how
         large it could still be.
+
+    Examples
+    --------
+    >>> ra.rare("quickstart.toml", 0.3, per_level=2000)[["probability", "cov"]]
     """
     problem = problem_of(campaign)
     require_distributions(problem, "rare")

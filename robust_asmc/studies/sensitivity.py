@@ -76,6 +76,10 @@ def sensitivity(
     -----
     AccuracyWarning
         If the resolution check, on the plants with the extreme values, finds an error that matters.
+
+    Examples
+    --------
+    >>> ra.sensitivity("quickstart.toml").loc["bidirectional", ["first", "total"]]
     """
     problem = problem_of(campaign)
     require_distributions(problem, "sensitivity")

@@ -85,10 +85,22 @@ def tune(
     workers, client, overwrite, progress
         As for `run`.
 
+    Returns
+    -------
+    Tuned
+        The `gains`, the `campaign` that has them, their `performance` on fresh plants, a
+        `comparison` with the original gains, and all the `candidates` that were tried.
+
     Raises
     ------
     RunError
         If no candidate meets the constraints.
+
+    Examples
+    --------
+    >>> tuned = ra.tune("two-laws.toml", "tuned.toml")
+    >>> tuned.gains
+    >>> ra.plots.trade_off(tuned.candidates)
     """
     campaign = as_campaign(campaign)
     problem = problem_of(campaign)

@@ -70,6 +70,11 @@ def worst_case(
     xarray.Dataset
         Ordinary results with one plant for each controller searched. The attribute ``statement``
         says what was found, and ``search`` holds the same as JSON.
+
+    Examples
+    --------
+    >>> worst = ra.worst_case("quickstart.toml")
+    >>> ra.plots.field(ra.replay(worst, 0))
     """
     problem = problem_of(campaign)
     require_distributions(problem, "worst-case")

@@ -13,12 +13,15 @@ from typer import Exit, Option
 
 import robust_asmc as library
 from robust_asmc.cli import options, points, printing
-from robust_asmc.errors import AccuracyWarning, CostWarning
+from robust_asmc.errors import AccuracyWarning, CostWarning, InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Plot = Annotated[Path | None, Option(help="A PNG, PDF or SVG file to draw it in.")]
+Report = Annotated[
+    Path | None, Option(metavar="FILE.html", help="Write a self-contained HTML report.")
+]
 
 
 @contextmanager
@@ -31,6 +34,11 @@ def _resumable() -> Iterator[None]:
     except KeyboardInterrupt:
         print("Interrupted. Finished batches are kept; go on with --resume.", file=sys.stderr)
         raise Exit(130) from None
+
+
+def require_apart(report: Path | None, *others: Path | None) -> None:
+    if report and report.resolve() in [other.resolve() for other in others if other]:
+        raise InputError(f"--report {report}: another output has this name. Choose another.")
 
 
 def print_overview(results: "xr.Dataset", tables: bool = True) -> None:
@@ -99,6 +107,7 @@ def margin(
         Option("--output", "-o", metavar="FILE", help="Write the results where plants first fail."),
     ] = None,
     plot: Plot = None,
+    report: Report = None,
     controller: options.Controller = None,
     scanned: Annotated[int, Option("--points", help="Values to scan before refining.")] = 21,
     probability: Annotated[
@@ -117,8 +126,9 @@ def margin(
     from robust_asmc.campaign.campaign import files_of, problem_of
     from robust_asmc.output import check_output
 
-    if output:
-        check_output(output, overwrite, source=files_of(campaign, problem_of(campaign)))
+    for path in filter(None, [output, report]):
+        check_output(path, overwrite, source=files_of(campaign, problem_of(campaign)))
+    require_apart(report, output, plot)
     if plot:
         from robust_asmc.reporting import sheets, sweep_sheets
 
@@ -147,6 +157,9 @@ def margin(
     if plot:
         sheets.save_picture(sweep_sheets.margin_sheet(found), plot, overwrite)
         closing.append(f"Wrote {plot}.")
+    if report:
+        library.report(found, report, overwrite=overwrite)
+        closing.append(f"Wrote {report}.")
     if as_json:
         return printing.print_json(found.to_dict())
     printing.print_lines([f"{found.title}:", ""])

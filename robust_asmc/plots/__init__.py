@@ -1,6 +1,7 @@
 """Plots. Each function draws on the Matplotlib axes `ax`, or on new ones, and returns them."""
 
 from robust_asmc.arguments import public
+from robust_asmc.plots.fit import experiment
 from robust_asmc.plots.inputs import failure_map, ranking, trade_off
 from robust_asmc.plots.plant import field, history, profile
 from robust_asmc.plots.spread import bands, bounds, convergence, distribution
@@ -11,6 +12,7 @@ __all__ = [
     "bounds",
     "convergence",
     "distribution",
+    "experiment",
     "failure_map",
     "field",
     "history",

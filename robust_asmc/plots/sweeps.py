@@ -9,10 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from robust_asmc.analysis import across
+from robust_asmc.analysis.labels import Labels
 from robust_asmc.analysis.margins import Margins
 from robust_asmc.analysis.requirements import PASSED, UNDECIDED, stated_requirements
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_index, require_applicable
+from robust_asmc.analysis.varied import Varied
+from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
@@ -41,9 +44,13 @@ def _in_order(found: Any, keys: list[str]) -> Any:
     return found.sortby([key for key in keys if found[key].dtype.kind in "if"] or "controller")
 
 
-def _places(axis: Any, labels: xr.DataArray) -> Floats:
+def _key_label(key: str, names: Labels) -> str:
+    return style.wrapped(Varied.of(key, names).label, 40)
+
+
+def _places(axis: Any, labels: xr.DataArray, names: Labels) -> Floats:
     """Sets up an axis for a key: logarithmic if its values are spaced so, or one for words."""
-    axis.set_label_text(style.with_units(style.literal(labels.name), labels))
+    axis.set_label_text(_key_label(str(labels.name), names))
     if labels.dtype.kind not in "if":
         axis.set_ticks(range(len(labels)), list(map(style.literal, labels.values)))
         return np.arange(len(labels), dtype=float)
@@ -52,6 +59,8 @@ def _places(axis: Any, labels: xr.DataArray) -> Floats:
         linear, logarithmic = (np.std(d) / np.mean(d) for d in np.diff([values, np.log(values)]))
         if logarithmic < linear:
             axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    if len(values) <= 2:  # Cells around so few reach far past them, as to negative gains.
+        axis.set_ticks(values)
     return values
 
 
@@ -66,12 +75,14 @@ def sweep(
     *,
     quantile: float = 0.95,
     confidence: float = 0.95,
+    limit: float | None = None,
     controller: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A quantile of a metric, with its interval, against the one key of a sweep.
 
     An unstable plant counts as infinite, and a triangle at the top marks an infinite quantile.
+    `limit` is a level to mark, in place of the requirements' limits.
 
     Examples
     --------
@@ -82,7 +93,7 @@ def sweep(
     found = across.quantiles(dataset, metric, quantile, confidence)
     require_applicable(found["estimate"].values, metric)
     found, ax = found.sortby(key) if found[key].dtype.kind in "if" else found, style.axes(ax)
-    x = _places(ax.xaxis, found[key])
+    x = _places(ax.xaxis, found[key], Labels.of(dataset))
     if style.spans_decades(found["estimate"].values, 1.5):
         ax.set_yscale("log")
     for index, name in chosen.items():
@@ -93,9 +104,10 @@ def sweep(
             top_edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
             ax.plot(lost, np.full(len(lost), 1 - 0.03 * index), "^", color=colour, **top_edge)
     limits = {r.limit for r in stated_requirements(first_point(dataset)) if r.metric == metric}
-    for number, limit in enumerate(() if key.startswith("requirement.") else limits):
+    stated = set() if key.startswith("requirement.") else limits
+    for number, level in enumerate(stated if limit is None else [limit]):
         ax.axhline(
-            limit, color="black", linestyle="--", linewidth=1, label=None if number else "limit"
+            level, color="black", linestyle="--", linewidth=1, label=None if number else "limit"
         )
     for side in ("low", "high"):
         shown = found[side].where(np.isfinite(found["estimate"])).values[:, list(chosen)]
@@ -158,7 +170,9 @@ def sweep_map(
     found, ax = _in_order(found, keys).isel(controller=0), style.axes(ax)
     values = found["estimate"].values
     require_applicable(values, metric)
-    columns, rows = _places(ax.xaxis, found[keys[0]]), _places(ax.yaxis, found[keys[1]])
+    names = Labels.of(dataset)
+    columns = _places(ax.xaxis, found[keys[0]], names)
+    rows = _places(ax.yaxis, found[keys[1]], names)
     x = _cell_edges(columns, ax.get_xscale() == "log")
     y = _cell_edges(rows, ax.get_yscale() == "log")
     finite = values[np.isfinite(values)] if np.isfinite(values).any() else np.ones(1)
@@ -207,7 +221,8 @@ def margin(margins: Margins, *, controller: str | None = None, ax: Axes | None =
         colour = style.colour(list(margins.controllers).index(name))
         for index, requirement in enumerate(own.requirements):
             curve = own.curve[own.curve["requirement"] == index]
-            label = name if len(own.requirements) == 1 else f"{name}: {requirement['claim']}"
+            claim = requirement["claim"].replace("_", " ")
+            label = name if len(own.requirements) == 1 else f"{name}: {claim}"
             line = ("-", "--", "-.")[index % 3]
             ax.plot(
                 curve["value"],
@@ -234,7 +249,8 @@ def margin(margins: Margins, *, controller: str | None = None, ax: Axes | None =
     if margins.logarithmic and margins.start > 0:
         ax.set_xscale("log")
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
-    ax.set(xlabel=style.literal(margins.key), ylabel="plants that pass")
+    names = Labels(problem_of(margins.campaign).data)
+    ax.set(xlabel=_key_label(margins.key, names), ylabel="plants that pass")
     ax.set_xlim(*sorted([margins.start, margins.stop]))
     style.plain_ticks(ax)
     return style.finish(ax)

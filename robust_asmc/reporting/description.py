@@ -33,24 +33,41 @@ _MOST_USES = 4
 
 
 class Description:
-    """Of a campaign and those of its controllers that a report is about; all by default."""
+    """Of a campaign and those of its controllers that a report is about; all by default.
 
-    def __init__(self, problem: Problem, controllers: Sequence[str] | None = None) -> None:
+    `varied` are the keys whose values a sweep or a margin replaced.
+    """
+
+    def __init__(
+        self, problem: Problem, controllers: Sequence[str] | None = None, varied: Sequence[str] = ()
+    ) -> None:
+        self.varied = list(varied)
         self.problem, self.spec, self.labels = problem, problem.spec, Labels(problem.data)
         self.controllers = list(controllers or problem.spec.controller)
 
     @property
     def particulars(self) -> dict[str, str]:
         """What this campaign adds to the definitions of some terms."""
+        if self._is_varied("solver.duration") or self._is_varied("record.tail"):
+            return {}
         duration = self.spec.solver.duration
         return {
             "tail": f"Here it is the last {self.spec.record.tail * duration:g} s of {duration:g} s."
         }
 
+    def _is_varied(self, key: str) -> bool:
+        """Itself, one of its parts, or what it is part of."""
+        return any(
+            f"{a}.".startswith(f"{b}.") for k in self.varied for a, b in [(k, key), (key, k)]
+        )
+
+    def _marked(self, key: str, text: str) -> str:
+        return text + " (varied)" * self._is_varied(key)
+
     def uses(self, key: str) -> bool:
         """Whether a key is ever other than zero."""
         keys = {key, *(f"{key}.{end}" for end in (0, 1, INSIDE))} & self.problem.quantities.keys()
-        return any(any(self.problem.extent(each)) for each in keys)
+        return self._is_varied(key) or any(any(self.problem.extent(each)) for each in keys)
 
     def _any_uses(self, key: str) -> bool:
         return any(self.uses(f"controller.{name}.{key}") for name in self.controllers)
@@ -64,7 +81,7 @@ class Description:
                 continue
             end = f", {ENDS[int(key[-1])]}" if {f"{stem}.0", f"{stem}.1"} <= texts.keys() else ""
             label = bracketed(self.labels.words(key) + end, self.labels.unit(key))
-            rows[label] = text, hidden_range(self.problem, key)
+            rows[label] = self._marked(key if end else stem, text), hidden_range(self.problem, key)
         return _frame(rows, ["value", "range"])
 
     @property
@@ -100,7 +117,10 @@ class Description:
                 f"{column.min():.4g} to {column.max():.4g}",
             ]
         for key, text in entries(problem, "parameters").items():
-            rows[key.removeprefix("parameters.")] = [text, hidden_range(problem, key)]
+            rows[key.removeprefix("parameters.")] = [
+                self._marked(key, text),
+                hidden_range(problem, key),
+            ]
         for name, row in rows.items():
             places = list(uses.get(name, ()))
             more = f"; and {len(places) - _MOST_USES} more" * (len(places) > _MOST_USES)
@@ -135,16 +155,23 @@ class Description:
         section, period = f"controller.{name}", self.spec.controller[name].sample_time
         column = {
             "law": self.theorem[name]["law"],
-            "control": f"sampled every {period:.6g} s" if period else "continuous",
+            "control": self._marked(
+                f"{section}.sample_time",
+                f"sampled every {period:.6g} s" if period else "continuous",
+            ),
         }
         if (law := self.spec.law_of(name)) and law.constants:
             given = settings(self.problem, section) | settings(self.problem, f"law.{name}")
             texts = {key: value_text(value) for key, value in law.defaults.items()} | given
-            column["constants"] = "\n".join(f"{key} = {texts[key]}" for key in law.constants)
+            column["constants"] = "\n".join(
+                self._marked(f"{section}.{key}", f"{key} = {texts[key]}") for key in law.constants
+            )
         for setting, text in settings(self.problem, section).items():
             key = f"{section}.{setting}"
             if setting in self.problem.data["controller"][name] or self._any_uses(setting):
-                column[bracketed(self.labels.words(key), self.labels.unit(key))] = text
+                column[bracketed(self.labels.words(key), self.labels.unit(key))] = self._marked(
+                    key, text
+                )
         return pd.Series(column)
 
     @property

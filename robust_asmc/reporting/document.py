@@ -22,6 +22,7 @@ from matplotlib.figure import Figure
 
 from robust_asmc import plots
 from robust_asmc.analysis.rounding import percent, rounded_up
+from robust_asmc.fitting.findings import listing
 from robust_asmc.output import PathLike, writing
 from robust_asmc.plots.fonts import left_to_the_browser
 from robust_asmc.reporting.description import Description
@@ -35,6 +36,7 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.filters |= {
+    "listing": listing,
     "percent": percent,
     "rounded_up": rounded_up,
     "thousands": "{:,}".format,

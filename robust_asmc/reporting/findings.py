@@ -199,12 +199,16 @@ class Findings:
 
     def worst_replayed(self, controller: str) -> xr.Dataset:
         run = self.results.sel(controller=[controller])
-        plant = run.isel(sample=self._worst_first(controller)[0][:1])
-        return replay(plant, plant["sample"].item(), points=min(smooth_points(run), _MOST_POINTS))
+        return replayed(run.isel(sample=self._worst_first(controller)[0][:1]))
 
     def replay_command(self, sample: int) -> str:
         name = shlex.quote(self.file_name or "RESULTS.nc")
         return f"robust-asmc replay {name} --sample {sample} --plot plant.png"
+
+
+def replayed(plant: xr.Dataset) -> xr.Dataset:
+    """The results of one plant, with histories fine enough to draw."""
+    return replay(plant, plant["sample"].item(), points=min(smooth_points(plant), _MOST_POINTS))
 
 
 def _texts(values: Any) -> list[str]:

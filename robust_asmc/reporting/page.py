@@ -1,23 +1,38 @@
 """The report: one HTML page that needs nothing else."""
 
+from importlib import metadata
 from typing import overload
 
+import tomli_w
+import xarray as xr
+
+from robust_asmc.analysis.margins import Margins
 from robust_asmc.analysis.selection import controller_names
-from robust_asmc.output import PathLike
+from robust_asmc.campaign.campaign import Campaign, files_of, problem_of
+from robust_asmc.errors import InputError
+from robust_asmc.fingerprint import code_fingerprint
+from robust_asmc.fitting.result import Fit
+from robust_asmc.output import PathLike, check_output
 from robust_asmc.reporting.description import Description
 from robust_asmc.reporting.document import Report, render
-from robust_asmc.reporting.findings import Findings, provenance, resolution_table
-from robust_asmc.results.dataset import ResultsLike, as_results, check_output_of
+from robust_asmc.reporting.findings import Findings, provenance, replayed, resolution_table
+from robust_asmc.reporting.fit_findings import FitFindings
+from robust_asmc.reporting.margin_findings import MarginFindings
+from robust_asmc.reporting.sweep_findings import SweepFindings
+from robust_asmc.results.dataset import ResultsLike, as_results, as_run_or_sweep, check_output_of
+from robust_asmc.results.points import swept_keys
 from robust_asmc.results.stored import stored_problem
+
+Subject = ResultsLike | Margins | Fit
 
 
 @overload
 def report(
-    results: ResultsLike, output: None = None, *, metric: str = ..., limit: float | None = ...
+    results: Subject, output: None = None, *, metric: str = ..., limit: float | None = ...
 ) -> Report: ...
 @overload
 def report(
-    results: ResultsLike,
+    results: Subject,
     output: PathLike,
     *,
     metric: str = ...,
@@ -25,7 +40,7 @@ def report(
     overwrite: bool = ...,
 ) -> None: ...
 def report(
-    results: ResultsLike,
+    results: Subject,
     output: PathLike | None = None,
     *,
     metric: str = "ultimate_bound",
@@ -35,17 +50,18 @@ def report(
     """Make a self-contained HTML report, for a reader who has never seen the campaign.
 
     It gives the verdict, the equations, the uncertainty, the theorem's hypotheses, statistics and
-    figures, the inputs to blame, the worst plants, and how the numbers were made.
+    figures, the inputs to blame, the worst plants, and how the numbers were made. A sweep, a
+    margin and a fit each get a page of their own kind.
 
     Parameters
     ----------
     results
-        Results, or the path of their file.
+        The results of a run or a sweep, the path of their file, or what `margin` or `fit` returns.
     output
         The file to write. Without one, the report is returned.
     metric, limit
         What the statistics are about, and a level of it to mark. The limit of the campaign's
-        first requirement on that metric is the default.
+        first requirement on that metric is the default. A margin and a fit take neither.
     overwrite
         Replace an existing file.
 
@@ -59,22 +75,87 @@ def report(
     --------
     >>> ra.report("quickstart.nc", "quickstart.html")  # doctest: +SKIP
     >>> ra.report(results, metric="peak_gain")  # As the last line of a cell.  # doctest: +SKIP
+    >>> ra.report(ra.fit("beam-fit.toml"), "fit.html")  # doctest: +SKIP
     """
-    dataset = as_results(results)
-    if output is not None:
-        check_output_of(dataset, output, overwrite)
-    found = Findings(dataset, metric, limit)
-    campaign = Description(stored_problem(dataset.attrs), controller_names(dataset))
-    page = render(
-        "results.html",
-        "Robustness report" + (f": {found.file_name}" if found.file_name else ""),
-        campaign,
-        results=dataset,
-        found=found,
-        resolution=resolution_table(dataset, metric),
-        provenance=provenance(dataset),
-    )
+    if isinstance(results, Margins | Fit):
+        if metric != "ultimate_bound" or limit is not None:
+            raise InputError(
+                "the report of a margin or a fit has no metric or limit. Leave them out."
+            )
+        if output is not None:
+            check_output(
+                output, overwrite, files_of(results.campaign, problem_of(results.campaign))
+            )
+        page = _of_fit(results) if isinstance(results, Fit) else _of_margins(results)
+    else:
+        dataset = as_run_or_sweep(results)
+        if output is not None:
+            check_output_of(dataset, output, overwrite)
+        is_sweep = any(dataset.sizes[key] > 1 for key in swept_keys(dataset))
+        page = (_of_sweep if is_sweep else _of_run)(dataset, metric, limit)
     if output is None:
         return page
     page.save(output, overwrite=overwrite)
     return None
+
+
+def _of_run(results: xr.Dataset, metric: str, limit: float | None) -> Report:
+    results = as_results(results)
+    found = Findings(results, metric, limit)
+    return render(
+        "results.html",
+        "Robustness report" + (f": {found.file_name}" if found.file_name else ""),
+        Description(stored_problem(results.attrs), controller_names(results)),
+        results=results,
+        found=found,
+        resolution=resolution_table(results, metric),
+        provenance=provenance(results),
+    )
+
+
+def _of_sweep(results: xr.Dataset, metric: str, limit: float | None) -> Report:
+    found = SweepFindings(results, metric, limit)
+    return render(
+        "sweep.html",
+        "Sweep report" + (f": {found.file_name}" if found.file_name else ""),
+        Description(found.problem, found.controllers, list(found.varied)),
+        results=results,
+        found=found,
+        resolution=found.resolution,
+        provenance=found.provenance,
+    )
+
+
+def _of_margins(margins: Margins) -> Report:
+    found = MarginFindings(margins)
+    return render(
+        "margin.html",
+        f"Margin report: {found.varied.name}",
+        Description(found.problem, list(margins.controllers), [margins.key]),
+        found=found,
+        replayed=replayed,
+        provenance=_software(),
+        source=_file_text(margins.campaign),
+    )
+
+
+def _of_fit(fit: Fit) -> Report:
+    found = FitFindings(fit)
+    return render(
+        "fit.html",
+        "Fit report",
+        Description(found.problem),
+        found=found,
+        provenance=_software(),
+        source=_file_text(fit.campaign),
+    )
+
+
+def _file_text(campaign: Campaign) -> str:
+    return tomli_w.dumps(problem_of(campaign).data)
+
+
+def _software() -> dict[str, str]:
+    """For what lives in memory, and so was made by the software that is running."""
+    versions = (f"{name} {metadata.version(name)}" for name in ("robust-asmc", "numpy", "scipy"))
+    return {"Software": ", ".join(versions), "Digest of the simulation code": code_fingerprint()}

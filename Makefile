@@ -12,7 +12,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/robust-asmc report build/demo/quickstart.nc -o build/demo/report.html --overwrite
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

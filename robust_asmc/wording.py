@@ -8,6 +8,8 @@ from typing import Any
 from robust_asmc.dialect import in_python
 from robust_asmc.errors import InputError
 
+_MOST_NAMES = 8
+
 
 def shown(value: Any) -> str:
     """A value much as the user typed it, cut short if it is long."""
@@ -22,6 +24,16 @@ def shown(value: Any) -> str:
     else:
         text = f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= 120 else text[:117] + "..."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listing(names: list[str]) -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def suggestion(given: object, valid: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 from robust_asmc import display
 from robust_asmc.campaign.held import IN_MEMORY, keys_of
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.wording import counted
 
 _AT_THE_TOP = ("samples", "seed", "sampler", "controller")
 _MOST_ITEMS = 8
@@ -58,7 +59,8 @@ def outline(problem: Problem) -> str:
     controllers = data.get("controller", {})
     drawn = "from a table" if problem.columns else f"by {problem.spec.sampler} sampling"
     headline = (
-        f"{problem.samples:,} plants {drawn}, with {len(problem.inputs):,} uncertain inputs and "
+        f"{counted(problem.samples, 'plant')} {drawn}, with "
+        f"{counted(len(problem.inputs), 'uncertain input')} and "
         f"seed {problem.spec.seed}."
     )
     rows = [row for key in data if key not in _AT_THE_TOP for row in _rows(problem, key, data[key])]

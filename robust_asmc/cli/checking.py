@@ -5,6 +5,7 @@ from typing import Any
 
 import robust_asmc as library
 from robust_asmc.cli import options, printing
+from robust_asmc.wording import counted
 
 
 def _coverage_lines(name: str, found: dict[str, Any]) -> list[str]:
@@ -60,7 +61,8 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
     if as_json:
         printing.print_warnings(found["warnings"])
         return printing.print_json(found)
-    print(f"{file} is valid: {found['samples']:,} plants, {len(found['inputs'])} uncertain inputs.")
+    inputs = counted(len(found["inputs"]), "uncertain input")
+    print(f"{file} is valid: {counted(found['samples'], 'plant')}, {inputs}.")
     print(f"Solver: {solver_text(found['solver'])}.")
     print(
         f"A run takes about {printing.duration_text(found['seconds'])} on {found['workers']} "

@@ -5,7 +5,7 @@ from typing import Any
 from robust_asmc import display
 from robust_asmc.engine.sampling_text import sampling_lines
 from robust_asmc.output import format_bytes
-from robust_asmc.wording import duration_text
+from robust_asmc.wording import counted, duration_text
 
 _CONSTANTS = {"beta": "β", "rho": "ρ", "eta": "η", "bound": "ultimate bound"}
 
@@ -51,7 +51,8 @@ class Checked(dict[str, Any]):
         if self["seconds"] is not None:
             cost += f", and takes about {duration_text(self['seconds'])} on {self['workers']} cores"
         headline = (
-            f"{self['samples']:,} plants, {len(self['inputs']):,} uncertain inputs. {cost}. "
+            f"{counted(self['samples'], 'plant')}, "
+            f"{counted(len(self['inputs']), 'uncertain input')}. {cost}. "
             f"Solver: {solver['scheme']} scheme, {solver['cells']} {solver['mesh']} cells, "
             f"{solver['steps']:,} steps of {solver['dt']:.4g} s."
         )

@@ -5,13 +5,13 @@ import numpy as np
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import NEGLIGIBLE_SHIFT, Estimate
 from robust_asmc.fitting.posterior import Z95
+from robust_asmc.wording import listing
 
 DETERMINED, UNDETERMINED, TRADES_OFF = "determined", "not determined", "trades off"
 AT_EDGE, UNRELIABLE = "at edge", "unreliable"
 
 _STRONG = 0.95
 _MOST_PAIRS = 5
-_MOST_NAMES = 8
 _CHECKS = (
     "Check the columns, their units and signs, the positions and the ranges, and consider "
     "offsets = true, an actuator_lag or a heat capacity at the ends."
@@ -20,12 +20,6 @@ _OTHER_CONSTANTS = (
     "With other constants it would miss by {:.3g}, so the rig changed between the experiments, or "
     "the model leaves something out."
 )
-
-
-def listing(names: list[str]) -> str:
-    if len(names) > _MOST_NAMES:
-        names = [*names[: _MOST_NAMES - 2], f"{len(names) - _MOST_NAMES + 2} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _size(found: Assessment) -> str:

@@ -10,7 +10,7 @@ from robust_asmc.kernel.tiles import Array
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import as_results
 
-_POSITION = "position x (share of length)"
+_POSITION = "position x (fraction of length)"
 _MOST_COLUMNS = 800
 _GUARANTEES = {
     "theorem_bound": ("theorem bound", "--"),
@@ -131,7 +131,7 @@ def _mark_bounds(ax: Axes, plant: xr.Dataset) -> None:
         if drawn:
             ax.plot([], [], dashes, color=style.INK, linewidth=1.6, label=label)
         levels += list(bounds[drawn])
-    top = np.nanmax([*levels, *plant["l2_norm"].values.flat], initial=0)
+    top = np.nanmax([0, *levels, *plant["l2_norm"].values.flat])
     if levels and top > 6 * min(levels):
         ax.set(yscale="log", ylim=(max(min(levels) / 30, 1e-7 * top), 1.5 * top))
     elif plant["status"].any() and top:

@@ -6,8 +6,9 @@ import pandas as pd
 
 from robust_asmc.analysis.labels import Labels, bracketed
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.fitting.findings import DETERMINED, listing
+from robust_asmc.fitting.findings import DETERMINED
 from robust_asmc.fitting.result import Fit
+from robust_asmc.wording import listing
 
 _MOST_IN_THE_HEADLINE = 8
 _MOST_PAIRS = 12
@@ -25,7 +26,7 @@ class FitFindings:
         )
 
     def _in_words(self, sentence: str) -> str:
-        counted = re.sub(r"^experiment\.(\d+)", lambda n: f"Experiment {int(n[1]) + 1}", sentence)
+        counted = re.sub(r"^experiment\.(\d+)", r"Experiment \1", sentence)
         return self._labels.within(counted)
 
     def _unit(self, key: str) -> str:
@@ -82,7 +83,7 @@ class FitFindings:
     @property
     def experiments(self) -> pd.DataFrame:
         table = self.fit.tables()[1].rename(columns={"table": "log", "rms": "residual, rms"})
-        return table.rename(index=lambda number: f"experiment {number + 1}").rename_axis(None)
+        return table.rename(index=lambda number: f"experiment {number}").rename_axis(None)
 
     def set_up(self, number: int) -> str:
         """Of one experiment: what drove it, and where it was read."""

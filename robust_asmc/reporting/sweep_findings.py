@@ -20,13 +20,13 @@ from robust_asmc.analysis.varied import Varied
 from robust_asmc.campaign.goals import split_metric
 from robust_asmc.campaign.varying import controller_of, label_text
 from robust_asmc.errors import InputError
-from robust_asmc.fitting.findings import listing
 from robust_asmc.reporting.findings import provenance, resolution_table
 from robust_asmc.reporting.sentences import names_in_words
 from robust_asmc.reporting.written import value_text
 from robust_asmc.results.notices import accuracy_warnings, scatter_notes
 from robust_asmc.results.points import first_point, stored_grid, swept_keys, without_histories
 from robust_asmc.results.stored import stored_problem
+from robust_asmc.wording import listing
 
 _SHARE = _CONFIDENCE = 0.95
 _MOST_POINTS, _BEST_POINTS = 40, 15

@@ -76,7 +76,9 @@ def _scales(problem: Problem) -> _Scales:
             onset = min(onset, float(bump.size.min(initial=1)) ** 2 / theta.max())
         damping = np.maximum(-plants.extremes("plant.reaction")[0], 0)
         layer = min(layer, float(np.sqrt(theta / (rate + damping)).min()))
-        return _Scales(onset, max(rate, float((theta / max(layer, 1e-8) ** 2).min())), layer)
+        return _Scales(
+            max(onset, 1e-200), max(rate, float((theta / max(layer, 1e-8) ** 2).min())), layer
+        )
 
 
 def _default_scheme(problem: Problem) -> str:
@@ -173,7 +175,7 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
         else tidy_step(problem, name, _step(problem, scheme, settings, name) / max(fineness, 1))
         for name in problem.spec.controller
     }
-    onset = max(scales.onset, 1e-200) if math.isfinite(scales.onset) else 0.0
+    onset = scales.onset if math.isfinite(scales.onset) else 0.0
     settings = replace(settings, dts=dts, grading=round(_GRADING * max(fineness, 1)), onset=onset)
     if not scheme.has_shifts:
         return settings

@@ -18,7 +18,8 @@ import robust_asmc as ra
 from robust_asmc.campaign.distributions import Uniform
 from robust_asmc.campaign.expression import FUNCTIONS, parse
 from robust_asmc.campaign.extents import enclose
-from tests.helpers import ROOT, bundled, plain
+from robust_asmc.simulation import pilot
+from tests.helpers import ROOT, bundled, plain, uniform
 
 WORDS = [*"+-*/^(),. xq12", "**", "pi", "1e308", "sin", "max", "lambda", "__", "[", "'", "²"]
 UNARY = sorted(FUNCTIONS.keys() - {"min", "max"})
@@ -122,12 +123,15 @@ ANYTHING = st.recursive(
     ),
     max_leaves=4,
 )
-BASES = [bundled(name).to_dict() for name in ("quickstart", "two-laws", "beam-protocol")]
+BASES = [bundled(name).to_dict() for name in ("quickstart", "two-laws", "heated-rod")]
+# With nothing uncertain, the pilot would spend seconds on this one beam's switching pattern.
+BASES.append(bundled("beam-protocol").replace({"beam.ambient": uniform(24, 25)}).to_dict())
 
 
 @settings(max_examples=400)
 @given(st.data())
-def test_loader_takes_any_value_anywhere(tmp_path, data):
+def test_loader_takes_any_value_anywhere(tmp_path, monkeypatch, data):
+    monkeypatch.setattr(pilot, "_BUDGET", 2e-4)  # An absurd plant would use up all of it.
     keys = copy.deepcopy(data.draw(st.sampled_from(BASES)))
     *path, last = data.draw(st.sampled_from(list(places(keys))[1:]))
     table = keys
@@ -138,7 +142,7 @@ def test_loader_takes_any_value_anywhere(tmp_path, data):
     table[last] = data.draw(st.one_of(st.sampled_from(EXTREMES), ANYTHING))
     (tmp_path / "c.toml").write_text(tomli_w.dumps(keys), "utf-8")
     with contextlib.suppress(ra.InputError), warnings.catch_warnings():
-        warnings.simplefilter("ignore", ra.AccuracyWarning)
+        warnings.simplefilter("ignore", UserWarning)
         campaign = ra.load_campaign(tmp_path / "c.toml")
         solver = ra.check(campaign, estimate=False)["solver"]
         if solver["steps"] * solver["cells"] < 3e6:

@@ -98,7 +98,7 @@ def test_a_fit_that_fails_says_so_first(tmp_path):
     swapped = logged(tmp_path, (exact() + noise())[:, ::-1])
     opening = ra.report(ra.fit(rod(tmp_path, [swapped]), starts=1)).html.partition("<nav")[0]
     assert "The fit cannot be trusted" in opening and "95% intervals" not in opening
-    assert "Experiment 1 (log.csv): sensors seem to be swapped" in opening
+    assert "Experiment 0 (log.csv): sensors seem to be swapped" in opening
 
 
 @pytest.mark.parametrize(

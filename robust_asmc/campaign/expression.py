@@ -7,7 +7,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -114,8 +114,10 @@ class Expression:
         return not rough and all(operand.smooth for operand in self.operands)
 
     def substitute(self, replacements: Mapping[str, "Expression"]) -> "Expression":
+        if replacements.keys().isdisjoint(self.names):
+            return self
         if self.operation == "name":
-            return replacements.get(self.leaf, self)
+            return replacements[self.leaf]
         operands = tuple(operand.substitute(replacements) for operand in self.operands)
         return Expression(self.operation, operands, self.leaf)
 
@@ -158,6 +160,7 @@ def _too_complex() -> InputError:
     )
 
 
+@lru_cache(maxsize=256)  # Each beam parses the same formulas.
 def parse(text: str, *, in_law: bool = False) -> Expression:
     """Parse `text`. Python's parser sees placeholders and symbols only, and nothing is run.
 

@@ -16,7 +16,7 @@ from robust_asmc.results.variables import CHECKED_METRICS, VARIABLES, Variable
 from robust_asmc.simulation.schemes import SCHEMES, Scheme
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
-_BATCH_BYTES = 2**23
+_BATCH_BYTES = 2**24
 
 
 @dataclass(frozen=True)

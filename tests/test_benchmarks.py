@@ -4,6 +4,7 @@ import importlib
 
 import numpy as np
 import pytest
+import scipy
 
 from benchmarks import precision, throughput
 from benchmarks.peers import c_loop, numba_loop
@@ -21,6 +22,10 @@ def test_the_c_loop_gives_the_same_bounds():
     np.testing.assert_allclose(theirs, throughput.equal_step_bounds(16), 1e-6, 1e-10)
 
 
+@pytest.mark.skipif(
+    np.lib.NumpyVersion(scipy.__version__) < "1.17.0",
+    reason="the peer's banded Jacobian fails in an older SciPy",
+)
 def test_lsoda_on_a_smoothed_sign_gives_the_same_bounds():
     campaign = precision.plants("bidirectional", "uniform", 32, 20_000, 4)
     theirs = precision.scipy_run(plain_loops(campaign, "bidirectional"), 1e-6, 1e-5)()

@@ -1,9 +1,11 @@
 """Controllers compared plant by plant."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.horizon import horizon_notes
@@ -100,10 +102,31 @@ def compare(
     if not rows:
         raise InputError("these controllers share none of the metrics. Choose others.")
     table = pd.DataFrame(rows).set_index(["controller", "metric"])
-    table.attrs["notes"] = horizon_notes(dataset)
+    table.attrs["notes"] = horizon_notes(dataset) + _slight_wins(dataset, table, values)
     if doubt:
         table.attrs["notes"].append(f"No confidence is claimed, since {doubt}.")
     return table
+
+
+def _slight_wins(results: xr.Dataset, table: pd.DataFrame, values: dict[str, Any]) -> list[str]:
+    """The tolerance is for each value, so a small difference of two can be all error."""
+    if "discretisation_error" not in results:
+        return []
+    errors, names = results["discretisation_error"].to_series(), controller_names(results)
+    notes = []
+    for row in table[table["better"] != ""].reset_index().to_dict("records"):
+        metric, pair = row["metric"], (row["controller"], row["baseline"])
+        error = sum(
+            errors.get((name, metric.partition(".")[0]), 0.0)
+            * abs(float(np.median(values[metric][names.index(name)])))
+            for name in pair
+        )
+        if abs(row["difference"]) < error:
+            notes.append(
+                f"{pair[0]}: the difference in {metric} is within the solver's error. Lower "
+                "solver.tolerance before you rely on it."
+            )
+    return notes
 
 
 def columns_of(name: str, estimate: intervals.Estimate) -> dict[str, float]:

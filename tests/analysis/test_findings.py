@@ -114,3 +114,10 @@ def test_failure_rule_is_scored_on_plants_that_it_has_not_seen(linear):
     scrambled["inputs"] = scrambled["inputs"].roll(sample=1)
     row = ra.failure_rule(scrambled, 0.8).loc["c"]
     assert row["precision_low"] < 0.2 < row["precision_high"]
+
+
+def test_a_win_within_the_solvers_error_is_doubted():
+    laws = {name: {"k": k, "gamma": 0.0} for name, k in [("a", 1.0), ("b", 1.000001), ("c", 3.0)]}
+    keys = {"plant.a": uniform(1, 2), "solver.resolution_check": True}
+    notes = ra.compare(ra.run(plain(keys, controller=laws, samples=16))).attrs["notes"]
+    assert {note[0] for note in notes if "within the solver's error" in note} == {"b"}

@@ -96,6 +96,9 @@ class Elements:
 
     def steady_norm(self, k: Floats, inputs: Floats) -> float:
         """The norm of the steady state of a stable proportional loop."""
-        factor = linalg.cho_factor(self._operator(k))
+        try:
+            factor = linalg.cho_factor(self._operator(k))
+        except linalg.LinAlgError:  # A neutral loop, whose rate rounding made negative.
+            return np.nan
         state = linalg.cho_solve(factor, self.plant.admittance * inputs @ self.ends)
         return float(np.sqrt(state @ self.gram @ state))

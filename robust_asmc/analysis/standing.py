@@ -11,7 +11,8 @@ from robust_asmc.analysis.selection import per_run
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import Array
-from robust_asmc.model.linear_loop import STABLE, UNSTABLE, is_limited
+from robust_asmc.model.linear_loop import STABLE, UNSTABLE
+from robust_asmc.model.loops import is_limited
 from robust_asmc.results.variables import Trend
 
 

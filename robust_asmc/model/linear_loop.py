@@ -10,11 +10,11 @@ import numpy as np
 
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.nyquist import Response, count_unstable
 from robust_asmc.kernel.tiles import Array
 from robust_asmc.model.linear_law import LinearLaw, proportional, written_law
 from robust_asmc.model.long_run import NEUTRAL
+from robust_asmc.model.loops import is_limited
 from robust_asmc.model.mesh import Chain, make_mesh
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampled_response import end_modes, sampled_response
@@ -38,10 +38,6 @@ class LinearLoop(NamedTuple):
     """Whether an error grows until a limit stops it, whatever else the law does."""
     suspect: Array
     """Whether it may, under a written law whose other terms could hold a small error."""
-
-
-def is_limited(problem: Problem, controller: str) -> bool:
-    return problem.spec.beam is not None or problem.spec.controller[controller].is_limited
 
 
 def _delivered_share(plants: Plants) -> Floats:

@@ -7,13 +7,16 @@ def is_sampled(problem: Problem, controller: str) -> bool:
     return problem.spec.controller[controller].sample_time is not None
 
 
+def is_limited(problem: Problem, controller: str) -> bool:
+    """By the controller's keys, or by a beam's modules."""
+    return problem.spec.beam is not None or problem.spec.controller[controller].is_limited
+
+
 def is_ideal_loop(problem: Problem, controller: str) -> bool:
     """Whether -k z acts at all times and without limit, so that it is part of the operator."""
-    settings = problem.spec.controller[controller]
     return not (
-        problem.spec.beam
-        or settings.sample_time
-        or settings.is_limited
+        is_sampled(problem, controller)
+        or is_limited(problem, controller)
         or problem.largest("plant.actuator_lag")
         or problem.largest(f"controller.{controller}.start")
     )

@@ -8,7 +8,8 @@ import numpy as np
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import Array
-from robust_asmc.model.linear_loop import FINE_MESH, NOT_KNOWN, UNSTABLE, is_limited, stability_at
+from robust_asmc.model.linear_loop import FINE_MESH, NOT_KNOWN, UNSTABLE, stability_at
+from robust_asmc.model.loops import is_limited
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampling import draw, is_seed, probes
 from robust_asmc.model.statics import growth_rate

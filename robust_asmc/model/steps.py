@@ -14,6 +14,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.clock import STRETCH
 from robust_asmc.kernel.tiles import Array
 from robust_asmc.model.events import find_events
+from robust_asmc.model.loops import is_sampled
 from robust_asmc.model.settings import PLAIN, Settings
 
 _MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
@@ -41,7 +42,7 @@ def _zones(
 ) -> tuple[list[Zone], set[float]]:
     """Where short steps are needed, and where an input jumps."""
     dt, grading, events = settings.dts[controller], settings.grading, find_events(problem)
-    sampled = problem.spec.controller[controller].sample_time is not None
+    sampled = is_sampled(problem, controller)
     # A held input is stepped exactly, so under sampled control only ψ itself needs short steps.
     usual = dt if sampled else dt / 4
     jumps = {time: min(pace / grading, usual) for time, pace in events.jumps.items()}

@@ -12,7 +12,7 @@ import numpy as np
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.kernel.tiles import LANES, Array
 from robust_asmc.model.events import find_events
-from robust_asmc.model.loops import switches
+from robust_asmc.model.loops import is_limited, switches
 from robust_asmc.model.settings import Settings
 from robust_asmc.results.variables import CHECKED_METRICS, DIVERGED, Arrays
 from robust_asmc.simulation.batch import Batch
@@ -121,9 +121,10 @@ class Trial:
 def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:
     """A relay has. So has a smooth law that beats against its limits, which only a run shows."""
     problem, keys = job.problem, job.problem.spec.controller[controller]
-    nonlinear = keys.sample_time and (keys.law or keys.is_limited or job.is_beam)
-    if switches(problem, controller) or not nonlinear:
-        return switches(problem, controller)
+    if switches(problem, controller):
+        return True
+    if not (keys.sample_time and (keys.law or is_limited(problem, controller))):
+        return False
     if 1e-9 * job.settings.duration / job.settings.dts[controller] > _SECONDS_TO_LOOK:
         return False
     trial = Trial(replace(job, points=_POINTS, controllers=(controller,)), inputs, 2)

@@ -9,6 +9,7 @@ from robust_asmc.kernel.monitor import CHANNELS, HISTORY_ROWS, TAIL, TALLY, WIND
 from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, from_tiles, pack
+from robust_asmc.model.loops import is_sampled
 from robust_asmc.model.mesh import Chain
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.theorem import Certificate
@@ -94,7 +95,7 @@ def metrics(
     peaks = np.moveaxis(monitor.window_peaks, 0, 2).reshape(WINDOWS, 3, -1)
     norms, gains = np.sqrt(peaks[:, 0]), peaks[:, 1:]
     final_gain, peak_gain = from_tiles(loops["gain"]), gains.max(axis=0)
-    sampled = job.problem.spec.controller[controller].sample_time is not None
+    sampled = is_sampled(job.problem, controller)
     sizes = {
         "ultimate_bound": norms[TAIL:].max(axis=0),
         "peak_norm": norms.max(axis=0),
@@ -139,7 +140,7 @@ def histories(job: Job, controller: str, monitor: Monitor, scheme: Scheme) -> Ar
         last_finite = monitor.tallies["finite_until"].flat[plant]
         history[plant, :, recording.steps > last_finite] = np.nan
         fields[plant, recording.steps[-fields.shape[1] :] > last_finite] = np.nan
-    sampled = job.problem.spec.controller[controller].sample_time is not None
+    sampled = is_sampled(job.problem, controller)
     found = {"l2_norm": recording.resample(np.sqrt(history[:, 0])), "final_state": fields[:, -1]}
     for row in range(1, history.shape[1], 2):
         name = CHANNELS[(row + 1) // 2]

@@ -96,3 +96,8 @@ def public(member: Any, package: str) -> Any:
 
     call.__module__ = package  # Where a pickle will look for it.
     return call
+
+
+def require_whole(name: str, value: Any, least: int, most: int) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
+        raise InputError(f"{name} = {value}: give a whole number from {least} to {most:,}.")

@@ -9,8 +9,9 @@ from robust_asmc.analysis.features import (
     obstacle_to_learning,
     shuffled_plants,
 )
+from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.labels import Labels
-from robust_asmc.analysis.selection import controller_names, dependence, metric_values, per_run
+from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.shares import CONFIDENCE, variance_shares
 from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.stored import stored_campaign

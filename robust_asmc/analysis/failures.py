@@ -15,9 +15,10 @@ from robust_asmc.analysis.features import (
     obstacle_to_learning,
     shuffled_plants,
 )
+from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.requirements import stated_requirements
 from robust_asmc.analysis.rule import fit_rule
-from robust_asmc.analysis.selection import controller_names, dependence, metric_values, per_run
+from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.summary import require_limit
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.results.dataset import ResultsLike, as_results

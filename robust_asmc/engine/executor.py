@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import dask.system
 import dask.threaded
 
+from robust_asmc.arguments import require_whole
 from robust_asmc.errors import InputError
 from robust_asmc.simulation.batch import Batch, Consumer, new_cancel_flag
 from robust_asmc.simulation.job import Job
@@ -42,11 +43,6 @@ def open_executor(workers: int | None = None, client: Any = None) -> Iterator[Ex
 
         with open_cluster(client) as cluster:
             yield cluster
-
-
-def require_whole(name: str, value: Any, least: int, most: int) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
-        raise InputError(f"{name} = {value}: give a whole number from {least} to {most:,}.")
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc import limits
+from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.executor import require_whole
 from robust_asmc.errors import InputError, warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.disturbances import end_bounds, end_disturbances, source

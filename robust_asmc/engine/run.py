@@ -7,10 +7,11 @@ from typing import Any
 
 import xarray as xr
 
+from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.executor import Executor, open_executor, require_whole
+from robust_asmc.engine.executor import Executor, open_executor
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.resuming import require_same_points

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import (
     Campaign,
     CampaignLike,
@@ -16,7 +17,6 @@ from robust_asmc.campaign.campaign import (
 )
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.errors import InputError
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import Estimate, estimate
 from robust_asmc.fitting.findings import Findings
@@ -25,7 +25,7 @@ from robust_asmc.fitting.records import read_records
 from robust_asmc.fitting.response import RESOLUTIONS
 from robust_asmc.fitting.result import Fit
 from robust_asmc.output import PathLike, check_output
-from robust_asmc.wording import listing, shown
+from robust_asmc.wording import listing
 
 _MOST_STARTS = 1000
 
@@ -66,8 +66,7 @@ def fit(
     >>> found.inputs.loc["beam.heat_transfer", ["low", "high"]]  # doctest: +SKIP
     >>> judge(run(found.campaign))  # doctest: +SKIP
     """
-    if type(starts) is not int or not _MOST_STARTS >= 1:
-        raise InputError(f"starts = {shown(starts)}: give a whole number from 1 to {_MOST_STARTS}.")
+    require_whole("starts", starts, 1, _MOST_STARTS)
     campaign = as_campaign(campaign)
     problem, folder = problem_of(campaign, to_fit=True), folder_of(campaign)
     records = read_records(problem, folder)

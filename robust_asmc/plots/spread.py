@@ -5,9 +5,10 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis import intervals
+from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.labels import metric_name
 from robust_asmc.analysis.rounding import percent
-from robust_asmc.analysis.selection import dependence, metric_values, per_run, require_history
+from robust_asmc.analysis.selection import metric_values, per_run, require_history
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import ResultsLike, as_results

@@ -14,7 +14,8 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.model.sampling import probes
 from robust_asmc.model.settings import GRADED, Settings, parts
 from robust_asmc.model.stability import fastest_growth
-from robust_asmc.simulation.schemes import SCHEMES, Scheme
+from robust_asmc.simulation.schemes import SCHEMES
+from robust_asmc.simulation.schemes.base import Scheme
 
 _GRADING = 4
 _FEWEST_STEPS = 400

@@ -13,7 +13,8 @@ from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.settings import Settings
 from robust_asmc.model.timeline import Timeline
 from robust_asmc.results.variables import CHECKED_METRICS, VARIABLES, Variable
-from robust_asmc.simulation.schemes import SCHEMES, Scheme
+from robust_asmc.simulation.schemes import SCHEMES
+from robust_asmc.simulation.schemes.base import Scheme
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
 _BATCH_BYTES = 2**24

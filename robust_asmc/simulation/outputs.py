@@ -17,7 +17,7 @@ from robust_asmc.model.timeline import Timeline
 from robust_asmc.results.variables import DIVERGED, FINISHED, Arrays
 from robust_asmc.simulation.horizon import Observed
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.schemes import Scheme
+from robust_asmc.simulation.schemes.base import Scheme
 
 DIVERGENCE_FACTOR = 1e6
 _ROUNDING = 1e-9

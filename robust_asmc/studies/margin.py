@@ -12,6 +12,7 @@ from robust_asmc.analysis.horizon import duration_advice
 from robust_asmc.analysis.margins import ControllerMargin, FirstFailure, Margins
 from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.standing import Demand
+from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import Campaign, CampaignLike, as_campaign, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import (
@@ -21,7 +22,7 @@ from robust_asmc.campaign.varying import (
     problem_at,
     require_variable,
 )
-from robust_asmc.engine.executor import open_executor, require_whole
+from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import InputError, warn
 from robust_asmc.results.notices import accuracy_warnings

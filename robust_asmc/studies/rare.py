@@ -11,10 +11,11 @@ from scipy import special, stats
 
 from robust_asmc.analysis.rounding import rounded, rounded_up
 from robust_asmc.analysis.summary import require_limit
+from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import PRACTICAL_TAIL
-from robust_asmc.engine.executor import open_executor, require_whole
+from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError, RunError

@@ -9,10 +9,11 @@ from scipy import stats
 
 from robust_asmc import limits
 from robust_asmc.analysis.intervals import require_share
+from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.executor import Executor, open_executor, require_whole
+from robust_asmc.engine.executor import Executor, open_executor
 from robust_asmc.engine.population import simulate_plants
 from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.analysis.rounding import percent
+from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
-from robust_asmc.engine.executor import Executor, open_executor, require_whole
+from robust_asmc.engine.executor import Executor, open_executor
 from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError

@@ -125,3 +125,9 @@ def test_a_log_is_never_written_over(tmp_path):
     campaign = rod(tmp_path, [logged(tmp_path, exact())])
     with pytest.raises(ra.InputError, match="the file being read"):
         ra.fit(campaign, tmp_path / "log.csv", overwrite=True)
+
+
+@pytest.mark.parametrize("starts", [0, -1, 1.5, True])
+def test_a_fit_needs_at_least_one_start(starts, tmp_path):
+    with pytest.raises(ra.InputError, match="give a whole number from 1 to"):
+        ra.fit(rod(tmp_path, [logged(tmp_path, exact())]), starts=starts)

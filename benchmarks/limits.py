@@ -8,7 +8,8 @@ from functools import partial
 
 import numba
 
-from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros
+from robust_asmc.arrays import Array
+from robust_asmc.kernel.tiles import LANES, aligned_zeros
 from robust_asmc.kernel.vector import fma, load, store
 
 _REPEATS = 1_000_000

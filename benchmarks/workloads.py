@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import robust_asmc as ra
+from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.arrays import Arrays
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine.rows import split
 from robust_asmc.engine.store import MemoryStore
+from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.sampling import draw
-from robust_asmc.model.settings import PLAIN
-from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.batch import Batch
-from robust_asmc.simulation.defaults import first_guess
-from robust_asmc.simulation.pilot import make_job
+from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.settings import PLAIN
 
 ROOT = Path(__file__).parent.parent
 

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import robust_asmc as ra
-from robust_asmc.analysis.margins import ControllerMargin
+from robust_asmc.studies.margin.result import ControllerMargin
 
 DOCS = Path(__file__).parent
 CAMPAIGNS = DOCS.parent / "campaigns"

@@ -4,13 +4,15 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
+_CLIENT_ONLY = ("analysis", "studies", "plots", "fitting", "reporting", "cli")
+
 
 @cache
-def fingerprint(*subpackages: str) -> str:
-    """Digest every Python file of the given subpackages, whatever their line ends."""
+def fingerprint(*parts: str) -> str:
+    """Digest every Python file of the given folders and modules, whatever their line ends."""
     digest = hashlib.sha256()
-    for subpackage in subpackages:
-        sources = (Path(__file__).parent / subpackage).rglob("*.py")
+    for path in (Path(__file__).parent / part for part in parts):
+        sources = [path] if path.suffix == ".py" else path.rglob("*.py")
         # Sorted as text, since Windows orders paths in another way. Editors leave hidden copies.
         for source in sorted(sources, key=Path.as_posix):
             if any(part.startswith(".") for part in source.parts[-2:]):
@@ -19,6 +21,8 @@ def fingerprint(*subpackages: str) -> str:
     return digest.hexdigest()[:16]
 
 
+@cache
 def code_fingerprint() -> str:
-    """A digest of all the code that a batch runs."""
-    return fingerprint("campaign", "model", "kernel", "results", "simulation")
+    """A digest of all the code that a batch may run. A new part counts unless it is left out."""
+    parts = (path.name for path in sorted(Path(__file__).parent.iterdir(), key=Path.as_posix))
+    return fingerprint(*(name for name in parts if name not in _CLIENT_ONLY))

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 import robust_asmc as ra
+from robust_asmc.accuracy.differences import Trial
+from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.refinement import CELLS, DT, GRADING, halved
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.model.sampling import draw
-from robust_asmc.results.variables import CHECKED_METRICS
-from robust_asmc.simulation.accuracy import Trial
-from robust_asmc.simulation.defaults import first_guess
-from robust_asmc.simulation.pilot import make_job
-from robust_asmc.simulation.refinement import CELLS, DT, GRADING, halved
+from robust_asmc.model.draws import draw
+from robust_asmc.outputs import CHECKED_METRICS
+from robust_asmc.solver.first_guess import first_guess
 from validation.generator.campaigns import generate
 from validation.generator.rigs import with_rig
 from validation.judge import TOLERANCE

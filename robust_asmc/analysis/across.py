@@ -8,14 +8,14 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.horizon import Outlook, outlook
 from robust_asmc.analysis.independence import dependence
+from robust_asmc.analysis.outcomes import Outlook, outlook
 from robust_asmc.analysis.requirements import outcome, overall, stated_requirements
 from robust_asmc.analysis.selection import controller_names
-from robust_asmc.kernel.tiles import Array
+from robust_asmc.arrays import Array
+from robust_asmc.outputs import DIVERGED, SETTLED, Trend
 from robust_asmc.results.metrics import metric_array
 from robust_asmc.results.points import first_point, resolved, swept_keys
-from robust_asmc.results.variables import DIVERGED, SETTLED, Trend
 
 _RUNS_AT_A_TIME = 2**20
 

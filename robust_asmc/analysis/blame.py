@@ -3,18 +3,17 @@
 import pandas as pd
 import xarray as xr
 
-from robust_asmc.analysis.features import (
+from robust_asmc.analysis.independence import dependence
+from robust_asmc.analysis.inputs import (
     input_groups,
     input_table,
     obstacle_to_learning,
     shuffled_plants,
 )
-from robust_asmc.analysis.independence import dependence
-from robust_asmc.analysis.labels import Labels
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.shares import CONFIDENCE, variance_shares
 from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.stored import stored_campaign
+from robust_asmc.results.stored import labels_of, stored_campaign
 
 _MOST_PLANTS = 8000
 
@@ -64,7 +63,7 @@ def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
     table = table.set_index(["controller", "input"])
     table.attrs["notes"] = {name: note.strip() for name, note in notes.items() if note}
     table.attrs["confidence"] = None if caveat else CONFIDENCE
-    table.attrs["labels"] = dict(zip(groups, map(Labels.of(dataset).name, groups), strict=True))
+    table.attrs["labels"] = dict(zip(groups, map(labels_of(dataset).name, groups), strict=True))
     return table
 
 

@@ -8,17 +8,18 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.independence import dependence
-from robust_asmc.analysis.rounding import with_interval
+from robust_asmc.analysis.outcomes import horizon_notes
 from robust_asmc.analysis.selection import (
     controller_index,
     controller_names,
     metric_values,
 )
+from robust_asmc.arrays import Estimate
 from robust_asmc.errors import InputError
 from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.stored import stored_problem
+from robust_asmc.words.rounding import with_interval
 
 METRICS = ("ultimate_bound", "peak_gain", "final_gain", "control_effort", "chatter_energy")
 
@@ -129,7 +130,7 @@ def _slight_wins(results: xr.Dataset, table: pd.DataFrame, values: dict[str, Any
     return notes
 
 
-def columns_of(name: str, estimate: intervals.Estimate) -> dict[str, float]:
+def columns_of(name: str, estimate: Estimate) -> dict[str, float]:
     return {
         name: estimate["estimate"],
         f"{name}_low": estimate["low"],

@@ -9,20 +9,20 @@ import xarray as xr
 
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.comparison import columns_of
-from robust_asmc.analysis.features import (
+from robust_asmc.analysis.independence import dependence
+from robust_asmc.analysis.inputs import (
     feature_table,
     input_table,
     obstacle_to_learning,
     shuffled_plants,
 )
-from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.requirements import stated_requirements
 from robust_asmc.analysis.rule import fit_rule
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.summary import require_limit
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
+from robust_asmc.outputs import DIVERGED
 from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.variables import DIVERGED
 
 FEWEST_FAILURES = 20
 DIVERGENCE, WORST_TENTH = "divergence", ", the worst tenth"

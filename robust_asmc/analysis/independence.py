@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 import xarray as xr
 
+from robust_asmc.arrays import Array
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel.tiles import Array
-from robust_asmc.model.sampling import draw
+from robust_asmc.model.draws import draw
+from robust_asmc.outputs import ALWAYS_STORED
 from robust_asmc.results.stored import stored_problem
-from robust_asmc.results.variables import ALWAYS_STORED
 
 KNOWN_BEFOREHAND = (
     "sample",

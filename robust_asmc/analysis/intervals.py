@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Estimate, Floats
 from robust_asmc.errors import InputError
-
-Estimate = dict[str, Any]
-"""`estimate`, `low` and `high`. A side that the sample cannot support is NaN."""
 
 
 def require_share(name: str, value: float) -> None:

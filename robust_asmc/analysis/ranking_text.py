@@ -6,8 +6,8 @@ import pandas as pd
 
 from robust_asmc.analysis.comparison import column_text
 from robust_asmc.analysis.failures import group_text
-from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.shares import REACH
+from robust_asmc.words.rounding import percent
 
 
 def share_heading(ranking: pd.DataFrame) -> str:

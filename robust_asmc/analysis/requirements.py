@@ -11,23 +11,23 @@ import xarray as xr
 from pydantic import TypeAdapter, ValidationError
 
 from robust_asmc import limits
-from robust_asmc.analysis.horizon import (
+from robust_asmc.analysis.independence import dependence
+from robust_asmc.analysis.outcomes import (
     LONG_RUN_METRICS,
     Outlook,
     duration_advice,
     outlook_of,
     unsettled_sentence,
 )
-from robust_asmc.analysis.independence import dependence
-from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_names
+from robust_asmc.arrays import Array
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
-from robust_asmc.kernel.tiles import Array
 from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
 from robust_asmc.results.points import each_point, first_point, swept_keys
 from robust_asmc.results.stored import stored_campaign
+from robust_asmc.words.rounding import percent
 
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
 _COLUMNS = (

@@ -8,7 +8,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.comparison import columns_of
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 
 _MOST_PLANTS = 32_000
 _MOST_CONDITIONS = 3

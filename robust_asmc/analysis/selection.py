@@ -11,7 +11,7 @@ import xarray as xr
 
 from robust_asmc.analysis.independence import KNOWN_BEFOREHAND, PICKED, is_made_from_inputs
 from robust_asmc.analysis.independence import dependence as dependence
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError
 from robust_asmc.results.metrics import metric_array
 from robust_asmc.wording import require_controller, shown, suggestion

@@ -13,7 +13,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from robust_asmc.analysis.surrogate import fit_surrogate
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 
 CONFIDENCE = 0.95
 REACH = float(stats.norm.isf((1 - CONFIDENCE) / 2))

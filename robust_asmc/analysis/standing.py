@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from robust_asmc.analysis.horizon import Outlook, outlook_of
-from robust_asmc.analysis.rounding import percent
+from robust_asmc.analysis.outcomes import Outlook, outlook_of
 from robust_asmc.analysis.selection import per_run
+from robust_asmc.arrays import Array
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel.tiles import Array
-from robust_asmc.model.linear_loop import STABLE, UNSTABLE
-from robust_asmc.model.loops import is_limited
-from robust_asmc.results.variables import Trend
+from robust_asmc.model.controllers import is_limited
+from robust_asmc.outputs import Trend
+from robust_asmc.stability.linear_loop import STABLE, UNSTABLE
+from robust_asmc.words.rounding import percent
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
-from robust_asmc.analysis.rounding import percent, rounded, rounded_up
 from robust_asmc.analysis.selection import Subset
+from robust_asmc.words.rounding import percent, rounded, rounded_up
 
 
 def statement(

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.horizon import LONG_RUN_METRICS, Outlook, outlook_of, unsettled_sentence
 from robust_asmc.analysis.notebook import shown_as_summary
+from robust_asmc.analysis.outcomes import LONG_RUN_METRICS, Outlook, outlook_of, unsettled_sentence
 from robust_asmc.analysis.selection import (
     Subset,
     Where,
@@ -22,7 +22,7 @@ from robust_asmc.analysis.selection import (
     subset,
 )
 from robust_asmc.analysis.statement import statement
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Estimate, Floats
 from robust_asmc.campaign.varying import Label
 from robust_asmc.errors import InputError
 from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
@@ -149,11 +149,11 @@ def summarise(
 
 
 @lru_cache(maxsize=64)
-def _ranks(samples: int, share: float, confidence: float, independent: bool) -> intervals.Estimate:
+def _ranks(samples: int, share: float, confidence: float, independent: bool) -> Estimate:
     return intervals.quantile(np.arange(samples, dtype=float), share, confidence, independent)
 
 
-def _quantile(ordered: Floats, *levels: Any) -> intervals.Estimate:
+def _quantile(ordered: Floats, *levels: Any) -> Estimate:
     ranks = _ranks(len(ordered), *levels)
     return {name: r if math.isnan(r) else float(ordered[int(r)]) for name, r in ranks.items()}
 
@@ -172,7 +172,7 @@ def _statistics(
     applies = bool(samples) and not np.isnan(ordered).any()
     unknown = dict.fromkeys(("estimate", "low", "high"), math.nan)
 
-    def share_of(flags: Any) -> intervals.Estimate:
+    def share_of(flags: Any) -> Estimate:
         return dict(_proportion(int(flags.sum()), samples, confidence, independent))
 
     order = _tolerance_order(samples, coverage, confidence) if independent else 0

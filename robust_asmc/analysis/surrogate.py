@@ -8,7 +8,7 @@ from scipy import special
 from sklearn.ensemble import HistGradientBoostingRegressor
 from sklearn.linear_model import RidgeCV
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 
 _DEGREE = 7
 _MOST_CURVED = 40

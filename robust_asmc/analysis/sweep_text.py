@@ -9,10 +9,10 @@ import xarray as xr
 
 from robust_asmc.analysis import across
 from robust_asmc.analysis.requirements import FAILED, PASSED, UNDECIDED, overall
-from robust_asmc.analysis.rounding import percent, rounded, with_interval
 from robust_asmc.analysis.tabulation import summary_column
 from robust_asmc.campaign.varying import Point, label_text, point_text
 from robust_asmc.results.points import swept_keys
+from robust_asmc.words.rounding import percent, rounded, with_interval
 
 _SHARE = 0.95
 _MOST_ROWS = 60

@@ -9,10 +9,10 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.analysis.comparison import column_text
-from robust_asmc.analysis.horizon import LONG_RUN_METRICS
 from robust_asmc.analysis.intervals import order_statistic
-from robust_asmc.analysis.rounding import percent, rounded, rounded_up, with_interval
-from robust_asmc.results.variables import SETTLED
+from robust_asmc.analysis.outcomes import LONG_RUN_METRICS
+from robust_asmc.outputs import SETTLED
+from robust_asmc.words.rounding import percent, rounded, rounded_up, with_interval
 
 _SHARES = {
     "divergence": "diverged",

@@ -13,10 +13,10 @@ from robust_asmc.campaign import beam
 from robust_asmc.campaign.controllers import PAPER_GAINS, LawController
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
-from robust_asmc.campaign.expression import RESERVED, Expression, constant, variable
+from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
 from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import Quantity, SmoothField
+from robust_asmc.campaign.profiles import Quantity, Scaled, SmoothField
 from robust_asmc.campaign.schema import INSIDE, Beam, Noise, Recorded
 from robust_asmc.campaign.table_binding import TableBinder
 from robust_asmc.campaign.validation import Section
@@ -29,6 +29,7 @@ from robust_asmc.wording import blaming, suggestion
 SENSOR_SEED = "sensor.seed"
 
 Ends = tuple[int, ...]
+_POWERS = {"plant.diffusion": 2, "plant.b.0": 1, "plant.b.1": 1}
 
 
 def names_in(value: Any) -> set[str]:
@@ -228,3 +229,16 @@ class _Binder:
     def _expressions_under(self, prefix: str) -> dict[str, Expression]:
         keys = [key for key in self.problem.quantities if key.startswith(prefix)]
         return {key.removeprefix(prefix): self.problem.expression(key) for key in keys}
+
+
+def to_unit_length(problem: Problem) -> None:
+    """θ becomes θ / L², and b becomes b / L. This follows the checks, which quote the file."""
+    if "plant.length" not in problem.quantities:
+        return
+    for key, power in _POWERS.items():
+        given = problem.quantities[key]
+        factor = parse(f"L^-{power}").substitute({"L": problem.expression("plant.length")})
+        if isinstance(given, Expression):
+            problem.redefine(key, Expression("*", (given, factor)))
+        else:
+            problem.redefine(key, Scaled(given, factor))

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from robust_asmc.errors import InputError
-from robust_asmc.output import require_file_name
+from robust_asmc.files import require_file_name
 from robust_asmc.wording import suggestion
 
 

@@ -10,14 +10,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from robust_asmc import limits
-from robust_asmc.campaign import held
-from robust_asmc.campaign.binding import bind
-from robust_asmc.campaign.experiments import stand_ins
+from robust_asmc.campaign import in_memory
+from robust_asmc.campaign.binding import bind, to_unit_length
+from robust_asmc.campaign.checks import check_values
+from robust_asmc.campaign.experiments import placeholders
 from robust_asmc.campaign.from_python import plain_keys
-from robust_asmc.campaign.length import to_unit_length
 from robust_asmc.campaign.outline import outline
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.rules import check_rules
 from robust_asmc.campaign.saving import save
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.tabulating import Tabulated
@@ -79,7 +78,7 @@ class Campaign:
 
     def to_dict(self) -> dict[str, Any]:
         """A copy of the keys as they were given. A table that has no file comes as lists."""
-        return held.with_lists(self._problem)
+        return in_memory.with_lists(self._problem)
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **top: Any) -> "Campaign":
         """A campaign with some keys changed. None removes a key.
@@ -89,12 +88,12 @@ class Campaign:
         >>> campaign.replace({"controller.bidirectional.k": [9, 6]}, samples=100)  # doctest: +SKIP
         """
         old = self._problem
-        data = held.with_contents(old, self._functions)
+        data = in_memory.with_contents(old, self._functions)
         for key, value in {**(changes or {}), **top}.items():
             assign(data, key, key, plain_keys(value, key))
         varied = copy.copy(self)
         varied._problem, varied._functions = _bound(
-            plain_keys(data), self._folder, *held.from_same_files(old, data)
+            plain_keys(data), self._folder, *in_memory.from_same_files(old, data)
         )
         varied._problem.notes = old.notes
         return varied
@@ -196,10 +195,10 @@ def as_campaign(campaign: CampaignLike) -> Campaign:
 
 def problem_of(campaign: CampaignLike, *, to_fit: bool = False) -> Problem:
     problem = as_campaign(campaign)._problem
-    if problem.stand_ins and not to_fit:
+    if problem.placeholders and not to_fit:
         raise InputError(
-            f"{problem.stand_ins[0]} is missing, which only a fit can do without. Add it, or use "
-            "the fitted campaign that `robust-asmc fit` writes."
+            f"{problem.placeholders[0]} is missing, which only a fit can do without. Add it, or "
+            "use the fitted campaign that `robust-asmc fit` writes."
         )
     return problem
 
@@ -231,16 +230,16 @@ def _bound(
     accounts: Mapping[str, Account],
 ) -> tuple[Problem, dict[str, Tabulated]]:
     """The problem, and the functions behind its tables."""
-    contents, absent = held.take_contents(keys), stand_ins(keys)
+    contents, absent = in_memory.take_contents(keys), placeholders(keys)
     keys = keys | absent if absent else keys
     try:
         spec = Spec.model_validate(keys)
     except ValidationError as error:
         raise InputError(describe(error)) from None
-    given = held.read_contents(contents, spec)
+    given = in_memory.read_contents(contents, spec)
     problem = Problem(keys, spec, tuple(absent))
     problem = bind(problem, folder, {**tables, **given.tables}, {**accounts, **given.accounts})
-    check_rules(problem)
+    check_values(problem)
     to_unit_length(problem)
     return problem, given.functions
 

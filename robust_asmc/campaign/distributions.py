@@ -6,14 +6,12 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Section, validate_variant
 from robust_asmc.errors import InputError
 from robust_asmc.wording import suggestion
-
-Floats = NDArray[np.float64]
 
 
 class Distribution(Section):

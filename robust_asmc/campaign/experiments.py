@@ -48,7 +48,7 @@ class Experiment(TableFile):
         return self
 
 
-def stand_ins(data: Any) -> dict[str, Any]:
+def placeholders(data: Any) -> dict[str, Any]:
     """Values for the keys that a run needs and a fit does not, if a file for fitting lacks them."""
     if not (isinstance(data, dict) and data.get("experiment")):
         return {}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robust_asmc import limits
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError
 from robust_asmc.tables.names import POSITION, TIME, Axis, column_key, matching
 from robust_asmc.tables.reading import Columns

@@ -23,7 +23,7 @@ _PLACE = re.compile("|".join(kind.pattern for kind in (PLANTS, PROFILE, SIGNAL))
 
 
 @dataclass(frozen=True, eq=False)
-class Held:
+class InMemory:
     """A table or a function, given where a file's name could stand."""
 
     content: Any
@@ -63,7 +63,7 @@ def _collection(value: Any) -> Any:
 
 
 def plain_keys(value: Any, key: str = "", depth: int = 0) -> Any:
-    """A copy of the value of `key`, in which tables and functions are `Held`."""
+    """A copy of the value of `key`, in which tables and functions are `InMemory`."""
     if depth > limits.NESTING:
         raise InputError(f"the campaign is nested over {limits.NESTING} deep. Flatten it.")
     value = plain(value)
@@ -73,8 +73,8 @@ def plain_keys(value: Any, key: str = "", depth: int = 0) -> Any:
     place = key.removesuffix(".table")
     if _PLACE.fullmatch(place) and _is_table(value):
         if place != key:
-            return Held(value)
-        return ({"kind": "table"} if SIGNAL.fullmatch(key) else {}) | {"table": Held(value)}
+            return InMemory(value)
+        return ({"kind": "table"} if SIGNAL.fullmatch(key) else {}) | {"table": InMemory(value)}
 
     def inner(name: object, item: Any) -> Any:
         return plain_keys(item, f"{key}.{name}" if key else str(name), depth + 1)

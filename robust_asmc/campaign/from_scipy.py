@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from robust_asmc import limits
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.tabulating import cubics, refine
 from robust_asmc.errors import InputError
 

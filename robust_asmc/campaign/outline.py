@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from robust_asmc import display
-from robust_asmc.campaign.held import IN_MEMORY, keys_of
+from robust_asmc.campaign.in_memory import IN_MEMORY, keys_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.wording import counted
 

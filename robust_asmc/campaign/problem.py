@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign.distributions import Distribution, Floats
+from robust_asmc.arrays import Floats
+from robust_asmc.campaign.distributions import Distribution
 from robust_asmc.campaign.expression import Expression
-from robust_asmc.campaign.extents import enclose
+from robust_asmc.campaign.interval_arithmetic import enclose
 from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
 from robust_asmc.campaign.schema import INSIDE, Spec
 from robust_asmc.campaign.values import Sign
@@ -30,7 +31,7 @@ class Problem:
 
     data: dict[str, Any]
     spec: Spec
-    stand_ins: tuple[str, ...] = ()
+    placeholders: tuple[str, ...] = ()
     """The keys that a file for fitting lacks. With any, it cannot run."""
     tables: dict[str, Columns] = field(default_factory=dict)
     accounts: dict[str, Account] = field(default_factory=dict)

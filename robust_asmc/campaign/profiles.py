@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.expression import Expression
 
 

@@ -11,10 +11,10 @@ import tomli_w
 from robust_asmc import limits
 from robust_asmc.campaign.binding import table_path
 from robust_asmc.campaign.from_python import table_places
-from robust_asmc.campaign.held import without_files
+from robust_asmc.campaign.in_memory import without_files
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
-from robust_asmc.output import PathLike, check_output, format_bytes, writing
+from robust_asmc.files import PathLike, check_output, format_bytes, writing
 from robust_asmc.tables.reading import Columns
 
 

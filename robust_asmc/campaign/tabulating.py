@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError
 
 _SCAN_OF_ARRAYS = 2**20

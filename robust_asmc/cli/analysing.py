@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import robust_asmc as library
-from robust_asmc.cli import options, points, printing
+from robust_asmc.cli import key_values, options, printing
 
 
 def _by_controller(table: Any) -> dict[str, Any]:
@@ -27,19 +27,19 @@ def summary(
     ] = None,
     coverage: options.Coverage = 0.95,
     confidence: options.Confidence = 0.95,
-    at: points.At = None,
+    at: key_values.At = None,
     as_json: options.Json = False,
 ) -> None:
     """Show quantiles, a tolerance bound, failure probabilities and the requirements' verdicts."""
-    from robust_asmc.analysis.horizon import horizon_notes, not_in
+    from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
+    from robust_asmc.analysis.outcomes import horizon_notes, not_in
     from robust_asmc.analysis.requirements import overall_verdict
     from robust_asmc.analysis.selection import subset
     from robust_asmc.analysis.summary import summarise
     from robust_asmc.analysis.tabulation import summary_text
-    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
     from robust_asmc.results.points import swept_keys
 
-    dataset = points.results_at(results, at)
+    dataset = key_values.results_at(results, at)
     if swept_keys(dataset):
         return _summary_of_sweep(dataset, as_json, metric, limit, where, coverage, confidence)
     found = summarise(dataset, metric, limit, where, coverage, confidence)
@@ -66,11 +66,11 @@ def summary(
 
 def _summary_of_sweep(dataset: Any, as_json: bool, metric: str, *choices: Any) -> None:
     """Some points of a sweep are meant to fail, so the verdicts set no exit status."""
+    from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
     from robust_asmc.analysis import sweep_text
     from robust_asmc.analysis.requirements import overall
     from robust_asmc.analysis.summary import summarise_points
     from robust_asmc.cli.sweeping import print_overview
-    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
     from robust_asmc.results.points import swept_keys
 
     found, keys, where = (
@@ -104,12 +104,12 @@ def report(
     output: options.Output,
     limit: options.Limit = None,
     metric: options.Metric = "ultimate_bound",
-    at: points.At = None,
+    at: key_values.At = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a self-contained HTML report."""
     library.report(
-        points.results_at(results, at) if at else results,
+        key_values.results_at(results, at) if at else results,
         output,
         metric=metric,
         limit=limit,
@@ -124,13 +124,13 @@ def compare(
         str | None, Option(metavar="NAME", help="The controller to compare with; else the first.")
     ] = None,
     confidence: options.Confidence = 0.95,
-    at: points.At = None,
+    at: key_values.At = None,
     as_json: options.Json = False,
 ) -> None:
     """Compare the controllers plant by plant: error, gain, effort and chatter."""
     from robust_asmc.analysis.tabulation import comparison_text
 
-    table = library.compare(points.results_at(results, at), baseline, confidence=confidence)
+    table = library.compare(key_values.results_at(results, at), baseline, confidence=confidence)
     if as_json:
         return printing.print_json({"controllers": _by_controller(table), **table.attrs})
     for name in table.index.unique("controller"):
@@ -145,13 +145,13 @@ def blame(
     results: options.ResultsFile,
     limit: options.Limit = None,
     metric: options.Metric = "ultimate_bound",
-    at: points.At = None,
+    at: key_values.At = None,
     as_json: options.Json = False,
 ) -> None:
     """Rank the inputs by their influence, and find a rule for where failures lie."""
     from robust_asmc.analysis.ranking_text import ranking_text, rule_sentences
 
-    dataset = points.results_at(results, at)
+    dataset = key_values.results_at(results, at)
     rules, ranking = library.failure_rule(dataset, limit, metric), library.blame(dataset, metric)
     ranked, notes = _by_controller(ranking), ranking.attrs["notes"]
     if as_json:
@@ -170,11 +170,11 @@ def blame(
 def export(
     results: options.ResultsFile,
     output: options.Output,
-    at: points.At = None,
+    at: key_values.At = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write each plant's inputs and metrics to a CSV file."""
-    library.export_csv(points.results_at(results, at), output, overwrite=overwrite)
+    library.export_csv(key_values.results_at(results, at), output, overwrite=overwrite)
     print(f"Wrote {output}.")
 
 
@@ -189,7 +189,7 @@ def plan(
     as_json: options.Json = False,
 ) -> None:
     """Say how many samples a statement needs."""
-    from robust_asmc.analysis.rounding import percent
+    from robust_asmc.words.rounding import percent
 
     if accuracy is None:
         samples = library.samples_needed(coverage, confidence, order)

@@ -52,8 +52,8 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
     """Validate a campaign, and show the theorem's conditions, the time and the output size."""
     campaign = library.load_campaign(file)
     from robust_asmc.analysis.tabulation import solver_text
-    from robust_asmc.engine.sampling_text import sampling_lines
-    from robust_asmc.output import format_bytes
+    from robust_asmc.engine.checked import sampling_lines
+    from robust_asmc.files import format_bytes
 
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*: at sample_time = ")  # Shown last, to be seen.

@@ -13,7 +13,7 @@ from robust_asmc.cli.sweeping import Report, require_apart
 def _check_report(report: Path, file: Path, overwrite: bool) -> None:
     from robust_asmc.campaign.binding import table_path
     from robust_asmc.campaign.campaign import files_of, folder_of, problem_of
-    from robust_asmc.output import check_output
+    from robust_asmc.files import check_output
 
     campaign = library.load_campaign(file)
     problem = problem_of(campaign, to_fit=True)

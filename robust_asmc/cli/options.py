@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Option
 
 from robust_asmc.errors import InputError
-from robust_asmc.output import require_file_name
+from robust_asmc.files import require_file_name
 
 
 def _file(text: str) -> Path:

@@ -11,7 +11,7 @@ from typer import Argument, Exit, Option
 
 import robust_asmc as library
 from robust_asmc.cli import options, printing
-from robust_asmc.cli.points import At, results_at
+from robust_asmc.cli.key_values import At, results_at
 from robust_asmc.errors import CostWarning
 
 
@@ -48,9 +48,9 @@ def run(
 ) -> None:
     """Run a campaign, and write its results to a netCDF file."""
     campaign = library.load_campaign(file)
-    from robust_asmc.analysis.horizon import horizon_notes
+    from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
+    from robust_asmc.analysis.outcomes import horizon_notes
     from robust_asmc.analysis.tabulation import overview_text, solver_text
-    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
 
     launch, start = library.run, time.perf_counter()
     try:
@@ -95,7 +95,7 @@ def replay(
 ) -> None:
     """Simulate one stored plant again, with the whole field z(x, t)."""
     from robust_asmc.analysis.tabulation import plant_text
-    from robust_asmc.output import check_output
+    from robust_asmc.files import check_output
     from robust_asmc.results.dataset import save_results
 
     if output:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 import robust_asmc as library
-from robust_asmc.cli import options, points, printing
+from robust_asmc.cli import key_values, options, printing
 from robust_asmc.errors import AccuracyWarning, CostWarning, InputError
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ def require_apart(report: Path | None, *others: Path | None) -> None:
 
 
 def print_overview(results: "xr.Dataset", tables: bool = True) -> None:
+    from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
     from robust_asmc.analysis import sweep_text
-    from robust_asmc.results.notices import accuracy_warnings, scatter_notes
     from robust_asmc.results.points import swept_keys
 
     found, keys = sweep_text.overview(results), swept_keys(results)
@@ -77,7 +77,7 @@ def sweep(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run a campaign at every combination of some keys' values, on the same plants."""
-    values, campaign = points.parse_over(over), library.load_campaign(file)
+    values, campaign = key_values.parse_over(over), library.load_campaign(file)
     from robust_asmc.analysis.sweep_text import size_text
 
     if plot:
@@ -124,7 +124,7 @@ def margin(
     """Find how far one key can move before the requirements, or stability, fail."""
     campaign = library.load_campaign(file)
     from robust_asmc.campaign.campaign import files_of, problem_of
-    from robust_asmc.output import check_output
+    from robust_asmc.files import check_output
 
     for path in filter(None, [output, report]):
         check_output(path, overwrite, source=files_of(campaign, problem_of(campaign)))

@@ -6,15 +6,14 @@ from typing import Any
 
 import dask.system
 
+from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
-from robust_asmc.engine.checked import Checked
-from robust_asmc.engine.sampling_text import sampling_warning
+from robust_asmc.engine.checked import Checked, sampling_warning
 from robust_asmc.engine.timing import count_steps, measure
 from robust_asmc.errors import warn
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.coverage import coverage
-from robust_asmc.model.sampling_limit import sampling_limit
-from robust_asmc.simulation.pilot import make_job
+from robust_asmc.stability.sample_time_limit import sample_time_limit
+from robust_asmc.stability.whole_set import coverage
 
 
 def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
@@ -59,7 +58,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         seconds = LANES * tiles * (cost["setup"] + count_steps(job) * cost["step"])
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}
-    sampling = {name: sampling_limit(problem, name) for name in job.controllers}
+    sampling = {name: sample_time_limit(problem, name) for name in job.controllers}
     doubts = [
         f"{n}: {text}" for n, own in sampling.items() if own and (text := sampling_warning(own))
     ]

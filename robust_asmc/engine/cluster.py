@@ -14,9 +14,9 @@ from typing import Any
 from distributed import Client, KilledWorker, get_worker
 from distributed.comm import get_address_host_port
 
+from robust_asmc.arrays import Arrays
 from robust_asmc.errors import InputError, RunError
 from robust_asmc.fingerprint import code_fingerprint
-from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.batch import Batch, Consumer
 from robust_asmc.simulation.job import Job
 

@@ -6,26 +6,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any
 
 import dask.system
 import dask.threaded
 
 from robust_asmc.arguments import require_whole
 from robust_asmc.errors import InputError
-from robust_asmc.simulation.batch import Batch, Consumer, new_cancel_flag
+from robust_asmc.simulation.batch import Batch, Consumer, Executor, new_cancel_flag
 from robust_asmc.simulation.job import Job
 
 _TASKS_PER_GRAPH = 2048
 _MOST_WORKERS = 1024
-
-
-class Executor(Protocol):
-    @property
-    def workers(self) -> int: ...
-
-    def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
-        """Hand each batch's results to `consume`, in any order and from any thread."""
 
 
 @contextmanager

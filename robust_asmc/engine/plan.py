@@ -1,19 +1,20 @@
-"""What is to be computed: the batches of a run, and the check that follows them."""
+"""What is to be computed: a campaign's own draws and their check, or plants that a study picks."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from robust_asmc.campaign.distributions import Floats
-from robust_asmc.engine.executor import Executor
-from robust_asmc.engine.layout import Layout
-from robust_asmc.engine.resolution import check_resolution
-from robust_asmc.engine.rows import Span, split
-from robust_asmc.engine.store import Store
-from robust_asmc.model.sampling import draw
-from robust_asmc.results.variables import Arrays
-from robust_asmc.simulation.batch import Batch
+import numpy as np
+
+from robust_asmc.accuracy.resolution_check import check_resolution
+from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.engine.progress import Advance
+from robust_asmc.engine.rows import Layout, Span, split
+from robust_asmc.engine.store import MemoryStore, Store
+from robust_asmc.files import require_memory
+from robust_asmc.model.draws import draw
+from robust_asmc.simulation.batch import Batch, Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
 
@@ -39,3 +40,22 @@ class Plan:
 
     def check(self, store: Store, executor: Executor) -> Arrays:
         return check_resolution(self.job, store, self.job.problem.samples, executor)
+
+
+def simulate_plants(
+    job: Job, inputs: Floats, executor: Executor, advance: Advance | None = None
+) -> MemoryStore:
+    """The results for `inputs`, which is shaped (input, plant)."""
+    count = inputs.shape[1]
+    require_memory(count * job.bytes_per_plant, f"{count:,} runs", "Ask for fewer.")
+    store = MemoryStore(job, count)
+
+    def keep(batch: Batch, arrays: Arrays) -> None:
+        store.write(batch.start, batch.stop, arrays)
+        if advance:
+            advance(batch.stop - batch.start)
+
+    spans = split([(0, count)], job.batch_size(count, executor.workers))
+    batches = (Batch(a, b, np.ascontiguousarray(inputs[:, a:b])) for a, b in spans)
+    executor.execute(job, batches, keep)
+    return store

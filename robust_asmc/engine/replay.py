@@ -8,14 +8,14 @@ import xarray as xr
 
 from robust_asmc import limits
 from robust_asmc.arguments import require_whole
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError, warn
+from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.disturbances import end_bounds, end_disturbances, source
 from robust_asmc.model.plants import Plants
-from robust_asmc.output import require_memory
+from robust_asmc.outputs import REPLAY_VARIABLES
 from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.variables import REPLAY_VARIABLES
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import make_dataset, stored_job

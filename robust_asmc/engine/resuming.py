@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign.held import IN_MEMORY
+from robust_asmc.campaign.in_memory import IN_MEMORY
 from robust_asmc.campaign.varying import Label
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.rows import Span
 from robust_asmc.engine.store import FinishedStore, Source
 from robust_asmc.errors import InputError
+from robust_asmc.outputs import REGISTRY
 from robust_asmc.results.points import stored_grid
 from robust_asmc.results.stored import stored_campaign
-from robust_asmc.results.variables import REGISTRY
 from robust_asmc.wording import shown
 
 _VALUES_AT_A_TIME = 2**20

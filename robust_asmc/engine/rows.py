@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.kernel.tiles import Array
+from robust_asmc.arrays import Array
+from robust_asmc.outputs import CHECK_VARIABLES, CHECKED_METRICS, COORDINATES, Variable
 from robust_asmc.results.points import stored_grid
+from robust_asmc.simulation.job import Job
 
 Span = tuple[int, int]
 Dims = tuple[Any, ...]
@@ -119,3 +121,43 @@ class Rows:
         parts = values.reshape(math.prod(values.shape[:keys]), *own)
         parts = np.broadcast_to(parts, (self._points(start, stop), *own))
         return np.concatenate(list(parts), dims.index("sample") - keys)
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: Rows
+    variables: dict[str, Variable]
+    """What each plant gives."""
+    checks: dict[str, Variable]
+    """What the resolution check gives, if it is made."""
+    labels: dict[str, Any]
+    is_beam: bool
+
+    @classmethod
+    def of(cls, job: Job, plants: int) -> "Layout":
+        labels, checks = job.coordinates(range(plants)), {}
+        if job.problem.spec.solver.resolution_check:
+            labels["checked"], checks = np.array(CHECKED_METRICS, object), CHECK_VARIABLES
+        return cls(Rows(plants), job.variables, checks, labels, job.is_beam)
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        return {name: len(labels) for name, labels in self.labels.items()}
+
+    @property
+    def bytes(self) -> int:
+        sizes = self.sizes
+        return 8 * self.rows.plants + sum(
+            math.prod(variable.shape(sizes)) * np.dtype(variable.dtype).itemsize
+            for variable in self.variables.values()
+        )
+
+    def coordinate(self, name: str) -> Variable:
+        if name in COORDINATES:
+            return COORDINATES[name]
+        dtype = {"O": "str", "i": "i8"}.get(self.labels[name].dtype.kind, "f8")
+        in_seconds = name.removesuffix(".0").removesuffix(".1").endswith(_TIMES)
+        return Variable((name,), name, "s" if in_seconds else "", dtype=dtype)
+
+
+_TIMES = (".sample_time", ".delay", ".actuator_lag", "start", ".stop", ".duration", ".dt")

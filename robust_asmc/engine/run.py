@@ -7,11 +7,14 @@ from typing import Any
 
 import xarray as xr
 
+from robust_asmc.accuracy.cautions import accuracy_warnings
+from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.arguments import require_whole
+from robust_asmc.arrays import Arrays
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.executor import Executor, open_executor
+from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.resuming import require_same_points
@@ -19,23 +22,20 @@ from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import MemoryStore, Store
 from robust_asmc.engine.workspace import Planner, Workspace
 from robust_asmc.errors import InputError, RunError, warn
-from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.settings import Settings, parts
-from robust_asmc.output import (
+from robust_asmc.files import (
     PathLike,
     check_output,
     is_write_failure,
     require_memory,
     write_failure,
 )
+from robust_asmc.kernel.tiles import LANES
 from robust_asmc.results.dataset import ResultsLike, as_results, open_results
-from robust_asmc.results.notices import accuracy_warnings
 from robust_asmc.results.stored import stored_campaign
-from robust_asmc.results.variables import Arrays
-from robust_asmc.simulation.batch import Batch
-from robust_asmc.simulation.defaults import span_of
-from robust_asmc.simulation.pilot import make_job
-from robust_asmc.simulation.refusals import check_choices, check_steps
+from robust_asmc.simulation.batch import Batch, Executor
+from robust_asmc.solver.first_guess import span_of
+from robust_asmc.solver.refusals import check_choices, check_steps
+from robust_asmc.solver.settings import Settings, parts
 
 
 def run(

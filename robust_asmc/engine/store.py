@@ -9,19 +9,15 @@ from typing import Any, Protocol
 import numpy as np
 import xarray as xr
 
-from robust_asmc.engine.layout import Layout
-from robust_asmc.engine.rows import Rows, Span
-from robust_asmc.kernel.tiles import Array
+from robust_asmc.accuracy.resolution_check import Readable
+from robust_asmc.arrays import Array, Arrays
+from robust_asmc.engine.rows import Layout, Rows, Span
+from robust_asmc.outputs import PENDING, VARIABLES, Variable
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, write_labels
-from robust_asmc.results.variables import PENDING, VARIABLES, Arrays, Variable
 from robust_asmc.simulation.job import Job
 
 _ROWS_AT_A_TIME = 2**16
-
-
-class Readable(Protocol):
-    def read(self, name: str, start: int, stop: int) -> Array: ...
 
 
 class Store(Readable, Protocol):

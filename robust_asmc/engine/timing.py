@@ -9,18 +9,18 @@ from typing import Any
 import llvmlite.binding as llvm
 import pandas as pd
 
+from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
-from robust_asmc.model.sampling import draw
-from robust_asmc.model.settings import PLAIN
 from robust_asmc.simulation.batch import simulate_batch
-from robust_asmc.simulation.defaults import first_guess
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.pilot import make_job
-from robust_asmc.simulation.refusals import check_choices
-from robust_asmc.simulation.schemes import SCHEMES
+from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.refusals import check_choices
+from robust_asmc.solver.schemes import SCHEMES
+from robust_asmc.solver.settings import PLAIN
 
 _NANOSECONDS_TIMED = 200_000
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import filelock
 
+from robust_asmc.arrays import Arrays
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.resuming import (
     require_same_campaign,
@@ -17,9 +18,8 @@ from robust_asmc.engine.resuming import (
 from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import FileStore, FinishedStore, Source
 from robust_asmc.errors import InputError
-from robust_asmc.output import publish, require_disk
+from robust_asmc.files import publish, require_disk
 from robust_asmc.results.migrations import ADDED_IN_2, added_in_2
-from robust_asmc.results.variables import Arrays
 from robust_asmc.simulation.job import Job
 
 Planner = Callable[[Mapping[str, Any] | None], Plan]

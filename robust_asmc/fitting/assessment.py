@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.fitting.comparison import Comparison, Residuals, Slopes
 from robust_asmc.fitting.noise import Noise, assess_noise, white_level
 from robust_asmc.fitting.records import Record

@@ -10,8 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
-from robust_asmc.campaign.distributions import Floats
 from robust_asmc.fitting.records import Record
 from robust_asmc.fitting.response import RESOLUTIONS, Response
 from robust_asmc.fitting.unknowns import Unknowns

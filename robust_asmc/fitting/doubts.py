@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.fitting.posterior import Z95, Evidence, Posterior
 from robust_asmc.fitting.search import Objective, Optimum
 from robust_asmc.fitting.unknowns import Unknowns

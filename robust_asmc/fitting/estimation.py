@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.progress import Advance
 from robust_asmc.fitting import doubts

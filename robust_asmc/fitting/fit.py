@@ -17,6 +17,7 @@ from robust_asmc.campaign.campaign import (
 )
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.progress import show_progress
+from robust_asmc.files import PathLike, check_output
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import Estimate, estimate
 from robust_asmc.fitting.findings import Findings
@@ -24,7 +25,6 @@ from robust_asmc.fitting.fitted_campaign import fitted_campaign
 from robust_asmc.fitting.records import read_records
 from robust_asmc.fitting.response import RESOLUTIONS
 from robust_asmc.fitting.result import Fit
-from robust_asmc.output import PathLike, check_output
 from robust_asmc.wording import listing
 
 _MOST_STARTS = 1000

@@ -102,6 +102,6 @@ def _fill_in(data: dict[str, Any], estimate: Estimate) -> list[str]:
         "controller": "a controller without feedback, for yours to replace",
         "solver": f"solver.duration = {duration:g}",
     }
-    for key in problem.stand_ins:
+    for key in problem.placeholders:
         data[key] = {"duration": duration} if key == "solver" else problem.data[key]
-    return [said[key] for key in problem.stand_ins]
+    return [said[key] for key in problem.placeholders]

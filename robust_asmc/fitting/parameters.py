@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.fitting.posterior import Posterior, correlation_of
 from robust_asmc.fitting.unknowns import Unknowns
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.binding import table_path
-from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError

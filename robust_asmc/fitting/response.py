@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
-from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.fitting.records import Record, length_key
 from robust_asmc.kernel import modal, open_loop, projection
-from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, pack, pad_to_tiles, to_tiles
-from robust_asmc.model.features import thin_features
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, pad_to_tiles, to_tiles
 from robust_asmc.model.mesh import Chain, Mesh, make_guide, make_mesh
+from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.statics import growth_rate
+from robust_asmc.model.thin_features import thin_features
 
 _LONGEST_SPLIT = 64
 

@@ -8,10 +8,10 @@ from collections.abc import Collection
 
 import numpy as np
 
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.distributions import (
     Choice,
     Distribution,
-    Floats,
     LogNormal,
     LogUniform,
     Normal,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_asmc.kernel.tiles import Array
+from robust_asmc.arrays import Array
 
 STRETCH = np.dtype(
     [("steps", np.int64)] + [(name, float) for name in ("start", "size", "ratio", "lean", "until")]

@@ -6,11 +6,12 @@ M, and the trapezoid rule then corrects it.
 
 from typing import NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as interface
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import Step, adaptation_drive, switching
 from robust_asmc.kernel.relay import invert, solve_relay
-from robust_asmc.kernel.tiles import Array, Record
+from robust_asmc.kernel.tiles import Record
 from robust_asmc.kernel.vector import Vec, clamp, fma, load, maximum, store, where
 
 

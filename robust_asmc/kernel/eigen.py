@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros
+from robust_asmc.kernel.tiles import LANES, aligned_zeros
 from robust_asmc.kernel.vector import anywhere, copysign, fma, load, splat, sqrt, store, where
 
 _PRECISION = 2.0**-52

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.jit import implements
 from robust_asmc.kernel.stepper import ENDS, NEGLIGIBLE, RESPONSE, Operator
-from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros
+from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, store, where
 
 _STATE, _KEPT, _LINK = range(3)

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.stepper import NEGLIGIBLE, RESPONSE, Operator
-from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros, record
+from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
 
 _MULTIPLIER, _INVERSE_PIVOT, _INFLUENCE = range(3)

@@ -7,6 +7,7 @@ that rule too.
 
 from typing import NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as interface
 from robust_asmc.kernel import peltier
 from robust_asmc.kernel.continuous import (
@@ -20,7 +21,7 @@ from robust_asmc.kernel.continuous import (
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import Step, input_limits
 from robust_asmc.kernel.relay import EndLaw, respond, solve_limited
-from robust_asmc.kernel.tiles import Array, Record
+from robust_asmc.kernel.tiles import Record
 from robust_asmc.kernel.vector import Vec, clamp, fma, load, store, where
 
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as laws
 from robust_asmc.kernel import monitor as watch
 from robust_asmc.kernel import stepper as schemes
@@ -11,7 +12,7 @@ from robust_asmc.kernel.monitor import Monitor
 from robust_asmc.kernel.registers import local_copy, write_back
 from robust_asmc.kernel.relay import respond
 from robust_asmc.kernel.signals import BLOCK, Signals, fill_block
-from robust_asmc.kernel.tiles import Array, Record
+from robust_asmc.kernel.tiles import Record
 from robust_asmc.kernel.vector import anywhere, load, store, where
 
 DONE, CANCELLED, NOT_DECOMPOSED, _ALL_DIVERGED = range(4)

@@ -16,11 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.stepper import NEGLIGIBLE, RESPONSE
-from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros, record
+from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
 
 PROPERTIES = 4

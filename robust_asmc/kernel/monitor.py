@@ -8,11 +8,12 @@ ultimate bound and show whether the loop has settled.
 import math
 from typing import Any, NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.law import control
 from robust_asmc.kernel.stepper import read_state
-from robust_asmc.kernel.tiles import LANES, Array, Record, record
+from robust_asmc.kernel.tiles import LANES, Record, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, maximum, splat, store, where
 
 BEFORE_TAIL, TAIL, SECOND_HALF, WINDOWS = 1, 5, 7, 9

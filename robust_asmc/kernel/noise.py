@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import logarithm, sine_of_turns
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import Array
 from robust_asmc.kernel.vector import Vec, load, scramble, sqrt, store
 
 NOISE_BLOCK = 32

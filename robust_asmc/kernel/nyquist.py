@@ -9,8 +9,8 @@ import cmath
 import math
 from typing import NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.jit import helper, kernel
-from robust_asmc.kernel.tiles import Array
 
 _MOST_CHANGE = 0.45  # Of the determinant in one step, so that no turn can hide between two.
 _MOST_STEPS = 4_000_000

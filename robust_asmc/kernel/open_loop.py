@@ -6,10 +6,11 @@ lags are stepped exactly for a u that is linear over the step, so only a current
 are shorter than the rows.
 """
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper, kernel
 from robust_asmc.kernel.modal import INITIAL, LEFT, PROPERTIES, RATE, RIGHT
-from robust_asmc.kernel.tiles import LANES, Array, Record, aligned_zeros, record
+from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, record
 from robust_asmc.kernel.vector import Vec, fma, load, maximum, splat, store, where
 
 ENDS = record(per_end="admittance zero gain per_kelvin joule lag received")

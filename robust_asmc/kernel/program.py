@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import rules
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.stepper import NEGLIGIBLE
-from robust_asmc.kernel.tiles import LANES, Array, Record
+from robust_asmc.kernel.tiles import LANES, Record
 from robust_asmc.kernel.vector import (
     Vec,
     anywhere,

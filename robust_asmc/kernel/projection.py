@@ -10,12 +10,13 @@ The plant is given as a chain, as in statics.py.
 
 from typing import NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import eigen
 from robust_asmc.kernel.eigen import Decomposition, diagonalise, tridiagonalise
 from robust_asmc.kernel.jit import helper, kernel
 from robust_asmc.kernel.modal import INITIAL, RATE
 from robust_asmc.kernel.statics import back_substitute, eliminate
-from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros
+from robust_asmc.kernel.tiles import LANES, aligned_zeros
 from robust_asmc.kernel.vector import Vec, fma, load, splat, sqrt, store, where
 
 _INDEPENDENT = 1e-9  # What is left of a vector below this share of its length is rounding.

@@ -5,6 +5,7 @@ The sensor delays z, adds Gaussian noise and quantises, in that order.
 
 from typing import Any, NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as interface
 from robust_asmc.kernel import peltier, rules
 from robust_asmc.kernel.continuous import stored_control
@@ -14,7 +15,7 @@ from robust_asmc.kernel.law import Step, input_limits
 from robust_asmc.kernel.noise import NOISE_BLOCK, draw_noise
 from robust_asmc.kernel.relay import respond
 from robust_asmc.kernel.stepper import NEGLIGIBLE
-from robust_asmc.kernel.tiles import LANES, Array, Record
+from robust_asmc.kernel.tiles import LANES, Record
 from robust_asmc.kernel.vector import Vec, clamp, fma, load, nearest, splat, store, where
 
 

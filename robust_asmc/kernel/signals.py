@@ -8,9 +8,10 @@ the same signal.
 import math
 from typing import NamedTuple
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import sine_of_turns
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import Array, Record, record
+from robust_asmc.kernel.tiles import Record, record
 from robust_asmc.kernel.vector import (
     Vec,
     anywhere,

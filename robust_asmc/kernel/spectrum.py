@@ -1,10 +1,10 @@
 """All the modes of each plant's difference operator."""
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.eigen import Decomposition, diagonalise, to_nodes
 from robust_asmc.kernel.jit import kernel
 from robust_asmc.kernel.modal import INITIAL, RATE
 from robust_asmc.kernel.stepper import Operator
-from robust_asmc.kernel.tiles import Array
 from robust_asmc.kernel.vector import load, store
 
 

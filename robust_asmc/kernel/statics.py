@@ -5,9 +5,9 @@ Pivots are formed without subtracting conductances from each other, so a fine or
 costs no accuracy.
 """
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel.jit import helper, kernel
 from robust_asmc.kernel.stepper import NEGLIGIBLE
-from robust_asmc.kernel.tiles import Array
 from robust_asmc.kernel.vector import (
     Vec,
     anywhere,

@@ -12,7 +12,8 @@ A step has two halves. `predict` gives the new end values for f = 0, to which an
 
 from typing import Any, NamedTuple
 
-from robust_asmc.kernel.tiles import Array, Record, record
+from robust_asmc.arrays import Array
+from robust_asmc.kernel.tiles import Record, record
 from robust_asmc.kernel.vector import Vec
 
 ENDS = record(per_end="inflow outflow")

@@ -4,10 +4,12 @@ import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
+
+from robust_asmc.arrays import Array
 
 LANES = 8
-Array: TypeAlias = NDArray[Any]
+
 Record: TypeAlias = Any
 """One tile's element of a structured array made from `record`."""
 

@@ -1,1 +1,1 @@
-"""The mathematics in NumPy: sampled plants, the mesh, the time grid and the theorem."""
+"""What is simulated: drawn plants, their controllers and their disturbances."""

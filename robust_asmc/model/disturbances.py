@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.model.plants import Plants, shape_peak
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 
 END_NODES = [0, -1]
 

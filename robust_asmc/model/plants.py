@@ -6,14 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import along, extremes
 from robust_asmc.campaign.schema import INSIDE, Recorded
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
-from robust_asmc.model.features import thin_features
 from robust_asmc.model.mesh import Chain, Mesh, make_chain, make_mesh
+from robust_asmc.model.thin_features import thin_features
 from robust_asmc.wording import shown
 
 _SURVEY = make_mesh("uniform", 64)

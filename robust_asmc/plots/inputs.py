@@ -7,16 +7,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis.failures import failing_plants
-from robust_asmc.analysis.features import feature_table, input_table, shuffled_plants
-from robust_asmc.analysis.labels import MEAN, Labels, metric_name
+from robust_asmc.analysis.inputs import feature_table, input_table, shuffled_plants
 from robust_asmc.analysis.ranking_text import share_heading
-from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_index, controller_names
 from robust_asmc.analysis.shares import REACH
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.stored import labels_of
 from robust_asmc.wording import require_controller, shown, suggestion
+from robust_asmc.words.labels import MEAN, Labels, metric_name
+from robust_asmc.words.rounding import percent
 
 _MOST_BARS = 10
 
@@ -98,7 +99,7 @@ def failure_map(
         many = len(across) > style.MOST_MARKERS
         ax.scatter(across, up, label=f"{label}: {group.sum():,}", rasterized=many, **look)
     ax.ticklabel_format(scilimits=(-3, 4))
-    labels = [style.wrapped(Labels.of(dataset).with_unit(name), 36) for name in columns]
+    labels = [style.wrapped(labels_of(dataset).with_unit(name), 36) for name in columns]
     ax.set(xlabel=labels[0], ylabel=labels[1])
     for set_scale, values in zip((ax.set_xscale, ax.set_yscale), points.T, strict=True):
         if values.min() > 0 and values.max() > 8 * np.median(values):

@@ -5,8 +5,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis.selection import controller_index, controller_names, require_history
+from robust_asmc.arrays import Array
 from robust_asmc.errors import InputError
-from robust_asmc.kernel.tiles import Array
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import as_results
 

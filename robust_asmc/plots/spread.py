@@ -6,13 +6,13 @@ from matplotlib.axes import Axes
 
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.independence import dependence
-from robust_asmc.analysis.labels import metric_name
-from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import metric_values, per_run, require_history
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.metrics import rounding_floor
+from robust_asmc.words.labels import metric_name
+from robust_asmc.words.rounding import percent
 
 _BLOCKS = 100
 _MOST_VALUES = 4_000_000

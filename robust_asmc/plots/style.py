@@ -9,10 +9,10 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from robust_asmc.analysis.labels import ENDS, bracketed, metric_name, unit_of
 from robust_asmc.analysis.selection import controller_index, controller_names
 from robust_asmc.campaign.goals import split_metric
 from robust_asmc.plots import fonts
+from robust_asmc.words.labels import ENDS, bracketed, metric_name, unit_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -9,18 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from robust_asmc.analysis import across
-from robust_asmc.analysis.labels import Labels
-from robust_asmc.analysis.margins import Margins
 from robust_asmc.analysis.requirements import PASSED, UNDECIDED, stated_requirements
-from robust_asmc.analysis.rounding import percent
 from robust_asmc.analysis.selection import controller_index, require_applicable
-from robust_asmc.analysis.varied import Varied
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.campaign.distributions import Floats
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
 from robust_asmc.results.points import first_point, swept_keys
+from robust_asmc.results.stored import labels_of
+from robust_asmc.studies.margin.result import Margins
+from robust_asmc.words.labels import Labels, Varied
+from robust_asmc.words.rounding import percent
 
 _UNSTABLE = "#d9dde1"
 _PASSING = "#e8384f"
@@ -93,7 +93,7 @@ def sweep(
     found = across.quantiles(dataset, metric, quantile, confidence)
     require_applicable(found["estimate"].values, metric)
     found, ax = found.sortby(key) if found[key].dtype.kind in "if" else found, style.axes(ax)
-    x = _places(ax.xaxis, found[key], Labels.of(dataset))
+    x = _places(ax.xaxis, found[key], labels_of(dataset))
     if style.spans_decades(found["estimate"].values, 1.5):
         ax.set_yscale("log")
     for index, name in chosen.items():
@@ -170,7 +170,7 @@ def sweep_map(
     found, ax = _in_order(found, keys).isel(controller=0), style.axes(ax)
     values = found["estimate"].values
     require_applicable(values, metric)
-    names = Labels.of(dataset)
+    names = labels_of(dataset)
     columns = _places(ax.xaxis, found[keys[0]], names)
     rows = _places(ax.yaxis, found[keys[1]], names)
     x = _cell_edges(columns, ax.get_xscale() == "log")

@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from robust_asmc.analysis.labels import ENDS, Labels, bracketed
 from robust_asmc.campaign.expression import parse
 from robust_asmc.campaign.laws import bundled_tables
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import INSIDE
-from robust_asmc.model.coverage import coverage
 from robust_asmc.reporting.sentences import names_in_words
-from robust_asmc.reporting.written import entries, hidden_range, range_text, settings, value_text
+from robust_asmc.stability.whole_set import coverage
+from robust_asmc.words.labels import ENDS, Labels, bracketed
+from robust_asmc.words.written import entries, hidden_range, range_text, settings, value_text
 
 _SHAPES = {
     "constant": "A constant: its amplitude.",

@@ -21,11 +21,11 @@ import matplotlib.style
 from matplotlib.figure import Figure
 
 from robust_asmc import plots
-from robust_asmc.analysis.rounding import percent, rounded_up
-from robust_asmc.output import PathLike, writing
+from robust_asmc.files import PathLike, writing
 from robust_asmc.plots.fonts import left_to_the_browser
 from robust_asmc.reporting.description import Description
 from robust_asmc.wording import listing
+from robust_asmc.words.rounding import percent, rounded_up
 
 _FOLDER = Path(__file__).parent / "templates"
 _TEMPLATES = jinja2.Environment(

@@ -11,23 +11,24 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis import tabulation
 from robust_asmc.analysis.blame import blame
 from robust_asmc.analysis.comparison import compare
 from robust_asmc.analysis.failures import failure_rule, group_text
-from robust_asmc.analysis.features import feature_table
-from robust_asmc.analysis.horizon import horizon_notes, not_in
-from robust_asmc.analysis.labels import MEAN, Labels, bracketed, metric_name, metric_unit
+from robust_asmc.analysis.inputs import feature_table
+from robust_asmc.analysis.outcomes import horizon_notes, not_in
 from robust_asmc.analysis.ranking_text import rule_sentences
 from robust_asmc.analysis.requirements import judge, overall_verdict, stated_requirements
-from robust_asmc.analysis.rounding import percent, rounded
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.summary import summarise
 from robust_asmc.campaign.goals import split_metric
 from robust_asmc.engine.replay import replay, smooth_points
-from robust_asmc.model.sampling import is_seed
+from robust_asmc.model.draws import is_seed
 from robust_asmc.reporting.sentences import in_words, names_in_words
-from robust_asmc.results.notices import accuracy_warnings, scatter_notes
+from robust_asmc.results.stored import labels_of
+from robust_asmc.words.labels import MEAN, bracketed, metric_name, metric_unit
+from robust_asmc.words.rounding import percent, rounded
 
 _WORST_PLANTS = 5
 _MOST_DRAWN = 6
@@ -40,7 +41,7 @@ class Findings:
 
     def __init__(self, results: xr.Dataset, metric: str, limit: float | None) -> None:
         self.results, self.metric, self.limit = results, metric, limit
-        self.controllers, self.labels = controller_names(results), Labels.of(results)
+        self.controllers, self.labels = controller_names(results), labels_of(results)
         stated = (r.limit for r in stated_requirements(results) if r.metric == metric)
         self.marked_limit = next(stated, None) if limit is None else limit
         self.summaries, self._judged = summarise(results, metric, self.marked_limit), judge(results)

@@ -4,11 +4,11 @@ import re
 
 import pandas as pd
 
-from robust_asmc.analysis.labels import Labels, bracketed
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.fitting.findings import DETERMINED
 from robust_asmc.fitting.result import Fit
 from robust_asmc.wording import listing
+from robust_asmc.words.labels import Labels, bracketed
 
 _MOST_IN_THE_HEADLINE = 8
 _MOST_PAIRS = 12

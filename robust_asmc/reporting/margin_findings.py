@@ -6,15 +6,14 @@ from dataclasses import replace
 import pandas as pd
 import xarray as xr
 
-from robust_asmc.analysis.labels import Labels, metric_name, metric_unit
-from robust_asmc.analysis.margins import Margins
-from robust_asmc.analysis.rounding import percent, with_interval
-from robust_asmc.analysis.varied import Varied
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.campaign.goals import END_METRICS, PLANT_METRICS
 from robust_asmc.campaign.varying import label_text
+from robust_asmc.outputs import REGISTRY
 from robust_asmc.reporting.sentences import in_words
-from robust_asmc.results.variables import REGISTRY
+from robust_asmc.studies.margin.result import Margins
+from robust_asmc.words.labels import Labels, Varied, metric_name, metric_unit
+from robust_asmc.words.rounding import percent, with_interval
 
 _MOST_INPUTS = 40
 

@@ -6,13 +6,12 @@ from typing import overload
 import tomli_w
 import xarray as xr
 
-from robust_asmc.analysis.margins import Margins
 from robust_asmc.analysis.selection import controller_names
 from robust_asmc.campaign.campaign import Campaign, files_of, problem_of
 from robust_asmc.errors import InputError
+from robust_asmc.files import PathLike, check_output
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.fitting.result import Fit
-from robust_asmc.output import PathLike, check_output
 from robust_asmc.reporting.description import Description
 from robust_asmc.reporting.document import Report, render
 from robust_asmc.reporting.findings import Findings, provenance, replayed, resolution_table
@@ -22,6 +21,7 @@ from robust_asmc.reporting.sweep_findings import SweepFindings
 from robust_asmc.results.dataset import ResultsLike, as_results, as_run_or_sweep, check_output_of
 from robust_asmc.results.points import swept_keys
 from robust_asmc.results.stored import stored_problem
+from robust_asmc.studies.margin.result import Margins
 
 Subject = ResultsLike | Margins | Fit
 

@@ -4,8 +4,8 @@ import re
 
 import xarray as xr
 
-from robust_asmc.analysis.labels import metric_name, metric_unit
 from robust_asmc.campaign.goals import END_METRICS, PLANT_METRICS
+from robust_asmc.words.labels import metric_name, metric_unit
 
 _METRIC = rf"\b((?:{'|'.join(END_METRICS)})(?:\.[01](?!\d))?|{'|'.join(PLANT_METRICS)})\b"
 _NUMBER = r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)"

@@ -10,7 +10,7 @@ from robust_asmc import plots
 from robust_asmc.analysis.selection import controller_names
 from robust_asmc.engine.replay import replay, smooth_points
 from robust_asmc.errors import InputError
-from robust_asmc.output import PathLike, check_output, writing
+from robust_asmc.files import PathLike, check_output, writing
 
 _FORMATS = (".png", ".pdf", ".svg")
 _MOST_FIELDS = 4

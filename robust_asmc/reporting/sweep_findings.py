@@ -9,24 +9,23 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis import across
 from robust_asmc.analysis.independence import dependence
-from robust_asmc.analysis.labels import Labels, bracketed, metric_name, metric_unit
 from robust_asmc.analysis.requirements import FAILED, PASSED, UNDECIDED, stated_requirements
-from robust_asmc.analysis.rounding import percent, rounded, with_interval
 from robust_asmc.analysis.selection import controller_names, metric_values, require_applicable
 from robust_asmc.analysis.tabulation import solver_text
-from robust_asmc.analysis.varied import Varied
 from robust_asmc.campaign.goals import split_metric
 from robust_asmc.campaign.varying import controller_of, label_text
 from robust_asmc.errors import InputError
 from robust_asmc.reporting.findings import provenance, resolution_table
 from robust_asmc.reporting.sentences import names_in_words
-from robust_asmc.reporting.written import value_text
-from robust_asmc.results.notices import accuracy_warnings, scatter_notes
 from robust_asmc.results.points import first_point, stored_grid, swept_keys, without_histories
-from robust_asmc.results.stored import stored_problem
+from robust_asmc.results.stored import labels_of, stored_problem
 from robust_asmc.wording import listing
+from robust_asmc.words.labels import Varied, bracketed, metric_name, metric_unit
+from robust_asmc.words.rounding import percent, rounded, with_interval
+from robust_asmc.words.written import value_text
 
 _SHARE = _CONFIDENCE = 0.95
 _MOST_POINTS, _BEST_POINTS = 40, 15
@@ -46,7 +45,7 @@ class SweepFindings:
         single = {key: 0 for key in swept_keys(results) if results.sizes[key] == 1}
         self.results = results = without_histories(results).isel(single)
         self.first, self.keys = first_point(results), swept_keys(results)
-        self.problem, labels = stored_problem(results.attrs), Labels.of(results)
+        self.problem, labels = stored_problem(results.attrs), labels_of(results)
         self.varied = {key: Varied.of(key, labels) for key in grid.values}
         """With the keys that a selection has fixed."""
         self.metric, self.limit, self.controllers = metric, limit, controller_names(results)

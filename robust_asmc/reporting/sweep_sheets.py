@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sized
 import xarray as xr
 from matplotlib.figure import Figure
 
-from robust_asmc.analysis.margins import Margins
 from robust_asmc.analysis.requirements import stated_requirements
 from robust_asmc.analysis.selection import controller_names
 from robust_asmc.errors import InputError
 from robust_asmc.plots import sweeps
 from robust_asmc.results.points import first_point, swept_keys
+from robust_asmc.studies.margin.result import Margins
 
 _MOST_MAPS = 4
 

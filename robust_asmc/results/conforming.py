@@ -9,9 +9,9 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import InputError
+from robust_asmc.outputs import CHECK_VARIABLES, COORDINATES, PENDING, REGISTRY
 from robust_asmc.results.points import resolved, swept_keys
 from robust_asmc.results.stored import stored_problem
-from robust_asmc.results.variables import CHECK_VARIABLES, COORDINATES, PENDING, REGISTRY
 
 _CAMPAIGN_ATTRIBUTES = ("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration")
 _ATTRIBUTES = (*_CAMPAIGN_ATTRIBUTES, "sampling", "input_groups", "dt", "tail", "versions", "code")

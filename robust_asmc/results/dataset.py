@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
 from robust_asmc.errors import InputError
-from robust_asmc.output import PathLike, check_output, writing
+from robust_asmc.files import PathLike, check_output, writing
+from robust_asmc.outputs import ALWAYS_STORED, FORMAT_VERSION
 from robust_asmc.results.conforming import conform
 from robust_asmc.results.deferring import defer_dask_array
 from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
@@ -18,10 +20,6 @@ from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path
 from robust_asmc.results.points import only_point, swept_keys
 from robust_asmc.results.reader import Reader
 from robust_asmc.results.stored import stored_campaign
-from robust_asmc.results.variables import (
-    ALWAYS_STORED,
-    FORMAT_VERSION,
-)
 
 ResultsLike = xr.Dataset | str | os.PathLike[str]
 
@@ -128,3 +126,22 @@ def save_results(results: xr.Dataset, output: PathLike, overwrite: bool) -> None
     labelled = with_lasting_labels(results.compute())
     with writing(output, overwrite) as draft, NETCDF_LOCK.ours, ascii_path(draft) as name:
         labelled.to_netcdf(name, engine="netcdf4")
+
+
+def campaign_of(results: ResultsLike) -> Campaign:
+    """The campaign that results were made from, with its tables. It needs no other file.
+
+    It is the whole campaign, even if plants or controllers were since selected from the results.
+
+    Parameters
+    ----------
+    results
+        Results, or the path of their file.
+
+    Examples
+    --------
+    >>> campaign = campaign_of("quickstart.nc")  # doctest: +SKIP
+    >>> run(campaign.replace(samples=10_000), "quickstart.nc", resume=True)  # doctest: +SKIP
+    """
+    data, tables, _ = stored_campaign(as_results(results).attrs)
+    return stored_as_campaign(data, tables)

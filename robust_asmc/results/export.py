@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_asmc.output import PathLike, writing
+from robust_asmc.files import PathLike, writing
 from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep, check_output_of
 from robust_asmc.results.points import swept_keys
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.goals import split_metric
-from robust_asmc.kernel.tiles import Array
-from robust_asmc.results.variables import DIVERGED
+from robust_asmc.outputs import DIVERGED
 
 
 def metric_array(variable: Callable[[str], Array], metric: str) -> Floats:

@@ -5,14 +5,15 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from robust_asmc.arrays import Array, Arrays
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel.tiles import Array
-from robust_asmc.model.linear_loop import fates, linear_loop
-from robust_asmc.model.long_run import AMPLE, in_whole_runs, long_run
 from robust_asmc.model.mesh import Chain, Mesh
 from robust_asmc.model.plants import Plants
+from robust_asmc.outputs import DIVERGED, VARIABLES, Trend
 from robust_asmc.results.stored import stored_campaign, stored_problem
-from robust_asmc.results.variables import DIVERGED, VARIABLES, Arrays, Trend
+from robust_asmc.stability.linear_loop import linear_loop
+from robust_asmc.trend.assessment import growing_oscillations
+from robust_asmc.trend.slowest_mode import AMPLE, in_whole_runs, long_run
 
 ADDED_IN_2 = ("trend", "needed_duration", "linear_stable")
 _SOURCES = (
@@ -44,13 +45,15 @@ def _outlook(plants: Plants, mesh: Mesh, controller: str, own: Arrays) -> tuple[
     slowest = np.minimum(-model.rate, np.where(gamma > 0, alpha, np.inf).min(axis=0))
     stationary = bounded & (own["peak_norm"] * np.exp(-slowest * quiet) < 0.05 * value)
     stationary &= not any(key.startswith("disturbance") for key in problem.tables)
-    steady = ((own["settled"] == 1) | stationary) & model.aged & ~model.fragile
+    steady = ((own["settled"] == 1) | stationary) & model.is_ample & ~model.fragile
     steady &= ~leaking.any(axis=0)
     loop = linear_loop(plants, controller, lambda: plants.chain(mesh), own["growth_rate"])
-    endless, swelling = fates(plants, controller, loop, value, own["saturated_share"].T)
+    endless, may_grow = growing_oscillations(
+        plants, controller, loop, value, own["saturated_share"].T
+    )
     cases = {
         Trend.UNSTABLE: (own["status"] == DIVERGED) | model.unstable | endless,
-        Trend.RISING: (own["gain_runaway"] == 1) | swelling,
+        Trend.RISING: (own["gain_runaway"] == 1) | may_grow,
         Trend.DIED_AWAY: (fading | steady & ~stationary) & (value <= 1e-3 * own["peak_norm"]),
         Trend.FALLING: fading,
         Trend.STEADY: steady,

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from robust_asmc.errors import InputError
-from robust_asmc.output import before_replacing
+from robust_asmc.files import before_replacing
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf
 
 _SMALL_BYTES = 2**25

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from robust_asmc import limits
 from robust_asmc.campaign.campaign import make_problem
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
-from robust_asmc.model.settings import Settings
+from robust_asmc.solver.settings import Settings
 from robust_asmc.tables.reading import Columns
+from robust_asmc.words.labels import Labels
 
 _NAMED = ("scheme", "mesh", "cells", "duration")
 
@@ -71,3 +73,7 @@ def stored_problem(attributes: Mapping[str, Any]) -> Problem:
     # Stated as if the user had chosen them, so that they pass the same limits.
     chosen = {"scheme": settings.scheme, "mesh": settings.mesh, "cells": settings.cells}
     return make_problem({**data, "solver": {**data.get("solver", {}), **chosen}}, None, tables)
+
+
+def labels_of(results: xr.Dataset) -> Labels:
+    return Labels(stored_campaign(results.attrs)[0])

@@ -1,27 +1,28 @@
 """One batch of plants through the kernel, under every controller of a job."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.errors import RunError
 from robust_asmc.kernel import loop
 from robust_asmc.kernel.clock import Clock
-from robust_asmc.kernel.tiles import Array, pad_to_tiles
-from robust_asmc.model.loops import is_ideal_loop, is_sampled
+from robust_asmc.kernel.tiles import pad_to_tiles
+from robust_asmc.model.controllers import is_ideal_loop, is_sampled
+from robust_asmc.model.draws import draw
+from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.sampling import draw
-from robust_asmc.model.settings import PLAIN
-from robust_asmc.model.statics import growth_rate
-from robust_asmc.model.theorem import certify, own_bounds
-from robust_asmc.results.variables import REGISTRY, Arrays
-from robust_asmc.simulation import outputs, packing
-from robust_asmc.simulation.certificates import certificate_results, integral, proportional_loop
-from robust_asmc.simulation.horizon import assess
+from robust_asmc.outputs import REGISTRY
+from robust_asmc.simulation import measuring, packing
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.schemes.base import System, require_decomposed
+from robust_asmc.simulation.measuring import certificate_results, integral, proportional_loop
+from robust_asmc.solver.schemes.base import System, require_decomposed
+from robust_asmc.solver.settings import PLAIN
+from robust_asmc.stability.theorem import certify, own_bounds
+from robust_asmc.trend.assessment import assess
 
 
 def new_cancel_flag() -> Array:
@@ -66,7 +67,7 @@ class _Bench:
         law = packing.pack_law(job, plants, controller)
         fields = len(timeline.recording.steps) if self.whole_field else int(job.points > 0)
         shape = fields, scheme.coordinates
-        monitor = outputs.make_monitor(
+        monitor = measuring.make_monitor(
             job, plants, controller, certificate, self.initial_energy, shape, self.is_trial
         )
         stepper = scheme.stepper(is_sampled(job.problem, controller))
@@ -78,12 +79,12 @@ class _Bench:
 
         found = certificate_results(job, controller, certificate, self._proportional)
         if "law_failed_at" in job.variables:
-            found["law_failed_at"] = outputs.law_failures(timeline, law, monitor)
-        sizes, seen = outputs.metrics(job, controller, monitor, law.loops, certificate)
+            found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
+        sizes, seen = measuring.metrics(job, controller, monitor, law.loops, certificate)
         if job.points:
-            found |= outputs.histories(job, controller, monitor, scheme)
+            found |= measuring.histories(job, controller, monitor, scheme)
         if self.is_trial:
-            return found | sizes | outputs.yardsticks(plants, controller, monitor, self.chain)
+            return found | sizes | measuring.error_scales(plants, controller, monitor, self.chain)
         return found | sizes | assess(plants, controller, self.chain, *self._proportional, seen)
 
 
@@ -98,7 +99,7 @@ def simulate_batch(
     """The job's variables for the plants `inputs`, which is shaped (input, plant).
 
     `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
-    `Chain.scaled`. Such a run has no trends, but `outputs.yardsticks` and the mesh's `widths`.
+    `Chain.scaled`. Such a run has no trends, but `measuring.error_scales` and the mesh's `widths`.
     """
     bench, count = _Bench(job, inputs, nudges, whole_field), inputs.shape[1]
     results = {"inputs": inputs.T.copy()}
@@ -131,3 +132,11 @@ class Batch:
 
 
 Consumer = Callable[[Batch, Arrays], None]
+
+
+class Executor(Protocol):
+    @property
+    def workers(self) -> int: ...
+
+    def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
+        """Hand each batch's results to `consume`, in any order and from any thread."""

@@ -10,11 +10,11 @@ import numpy as np
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.mesh import Mesh
-from robust_asmc.model.settings import Settings
-from robust_asmc.model.timeline import Timeline
-from robust_asmc.results.variables import CHECKED_METRICS, VARIABLES, Variable
-from robust_asmc.simulation.schemes import SCHEMES
-from robust_asmc.simulation.schemes.base import Scheme
+from robust_asmc.outputs import CHECKED_METRICS, VARIABLES, Variable
+from robust_asmc.solver.schemes import SCHEMES
+from robust_asmc.solver.schemes.base import Scheme
+from robust_asmc.solver.settings import Settings
+from robust_asmc.solver.timeline import Timeline
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
 _BATCH_BYTES = 2**24

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.binding import SENSOR_SEED
-from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.kernel import signals
 from robust_asmc.kernel.continuous import Averaged, Ideal
@@ -19,12 +19,12 @@ from robust_asmc.kernel.relay import INVERSE
 from robust_asmc.kernel.rules import Paper
 from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.stepper import RESPONSE
-from robust_asmc.kernel.tiles import LANES, Array, aligned_zeros, pack
-from robust_asmc.model.loops import is_ideal_loop
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack
+from robust_asmc.model.controllers import is_ideal_loop
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.settings import PLAIN
-from robust_asmc.simulation.assembly import assemble
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.law_compiler import assemble
+from robust_asmc.solver.settings import PLAIN
 
 _UNLIMITED = 1e100  # Not infinity, whose product with zero is NaN.
 

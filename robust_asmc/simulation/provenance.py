@@ -10,14 +10,10 @@ from typing import Any
 import tomli_w
 import xarray as xr
 
+from robust_asmc.arrays import Arrays
 from robust_asmc.fingerprint import code_fingerprint
+from robust_asmc.outputs import COORDINATES, FORMAT_VERSION, REGISTRY
 from robust_asmc.results.stored import settings_attributes, stored_campaign, stored_problem
-from robust_asmc.results.variables import (
-    COORDINATES,
-    FORMAT_VERSION,
-    REGISTRY,
-    Arrays,
-)
 from robust_asmc.simulation.job import Job
 
 _PACKAGES = ("robust-asmc", "numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "netCDF4")

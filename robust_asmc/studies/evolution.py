@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, stats
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.arrays import Floats
 
 # Optima often lie on the cube's faces, which SciPy only approaches. It searches a little beyond
 # them, and points out there are moved onto the face.

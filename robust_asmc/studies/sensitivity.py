@@ -10,17 +10,18 @@ from scipy import stats
 from robust_asmc import limits
 from robust_asmc.analysis.intervals import require_share
 from robust_asmc.arguments import require_whole
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
-from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.executor import Executor, open_executor
-from robust_asmc.engine.population import simulate_plants
+from robust_asmc.engine.executor import open_executor
+from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError
-from robust_asmc.model.sampling import from_unit_cube
-from robust_asmc.output import require_memory
+from robust_asmc.files import require_memory
+from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.results.metrics import is_constant, metric_array
+from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies.study import found_results, generator_for, require_distributions, study_job
 

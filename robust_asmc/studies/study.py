@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.campaign.distributions import Floats
+from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
+from robust_asmc.accuracy.resolution_check import check_resolution
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.goals import split_metric
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
-from robust_asmc.engine.executor import Executor
-from robust_asmc.engine.population import simulate_plants
+from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
-from robust_asmc.engine.resolution import check_resolution
 from robust_asmc.errors import InputError
 from robust_asmc.results.metrics import metric_array
+from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.pilot import choose_settings, make_job, refine_for
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.wording import require_controller
 

@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.analysis.rounding import percent
 from robust_asmc.arguments import require_whole
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
-from robust_asmc.campaign.distributions import Floats
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
-from robust_asmc.engine.executor import Executor, open_executor
+from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError
-from robust_asmc.model.sampling import from_unit_cube
-from robust_asmc.output import PathLike, check_output
+from robust_asmc.files import PathLike, check_output
+from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.results.dataset import save_results
 from robust_asmc.results.metrics import metric_array
+from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import (
@@ -29,6 +29,7 @@ from robust_asmc.studies.study import (
     require_distributions,
     study_job,
 )
+from robust_asmc.words.rounding import percent
 
 
 def worst_case(

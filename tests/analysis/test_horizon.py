@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
-from robust_asmc.results.variables import Trend
+from robust_asmc.outputs import Trend
 from tests.helpers import DATA, assert_same_bits, one, plain, uniform
 from validation import verdicts
 

@@ -7,8 +7,8 @@ from scipy import stats
 import robust_asmc as ra
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.requirements import verdict
-from robust_asmc.analysis.rounding import rounded_up, with_interval
 from robust_asmc.campaign.goals import Requirement
+from robust_asmc.words.rounding import rounded_up, with_interval
 from tests.helpers import at_rest, uniform
 
 TRIALS = 600

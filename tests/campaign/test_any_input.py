@@ -15,10 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import robust_asmc as ra
+from robust_asmc.accuracy import pilot
 from robust_asmc.campaign.distributions import Uniform
 from robust_asmc.campaign.expression import FUNCTIONS, parse
-from robust_asmc.campaign.extents import enclose
-from robust_asmc.simulation import pilot
+from robust_asmc.campaign.interval_arithmetic import enclose
 from tests.helpers import ROOT, bundled, plain, uniform
 
 WORDS = [*"+-*/^(),. xq12", "**", "pi", "1e308", "sin", "max", "lambda", "__", "[", "'", "²"]

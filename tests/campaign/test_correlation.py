@@ -4,9 +4,8 @@ from scipy import stats
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.campaign.correlation import require_reached_ranks
-from robust_asmc.campaign.ties import rank_correlation
-from robust_asmc.model.sampling import draw
+from robust_asmc.campaign.correlation import rank_correlation, require_reached_ranks
+from robust_asmc.model.draws import draw
 from tests.helpers import DATA, plain, uniform
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.model.sampling import draw
+from robust_asmc.model.draws import draw
 
 SHARES = np.array([1e-5, 1e-3, 0.03, 0.2, 0.47, 0.77, 0.96, 0.999, 1 - 1e-5])
 

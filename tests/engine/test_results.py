@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import robust_asmc as ra
-from robust_asmc.results.variables import FORMAT_VERSION
+from robust_asmc.outputs import FORMAT_VERSION
 from tests.helpers import DATA, case, one, plain, quick_envelope, uniform
 
 SINE = {"kind": "sine", "amplitude": 1.0, "frequency": 1.0}

@@ -18,7 +18,7 @@ import pytest
 import tomli_w
 
 import robust_asmc as ra
-from robust_asmc import output
+from robust_asmc import files
 from robust_asmc.engine import store
 from robust_asmc.simulation import batch
 from tests.helpers import DATA, assert_same_bits, quick_envelope, uniform
@@ -196,8 +196,8 @@ def test_closing_one_dataset_leaves_another_of_the_same_file_usable(tmp_path):
 
 
 def test_results_too_large_for_the_disk_are_refused_at_once(tmp_path, monkeypatch, simulated):
-    usage = output.shutil.disk_usage(tmp_path)._replace(free=10**6)
-    monkeypatch.setattr(output.shutil, "disk_usage", lambda folder: usage)
+    usage = files.shutil.disk_usage(tmp_path)._replace(free=10**6)
+    monkeypatch.setattr(files.shutil, "disk_usage", lambda folder: usage)
     with pytest.raises(ra.InputError, match="has 1 MB free"):
         ra.run(quick_envelope(), tmp_path / "out.nc")
     assert not simulated and not list(tmp_path.iterdir())

@@ -7,8 +7,8 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.sampling import draw
 from tests.fitting.helpers import exact, logged, noise, rod
 from tests.helpers import at_rest, uniform
 from validation.example_logs import TRUTH

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
+from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.model.settings import PLAIN
 from robust_asmc.simulation.batch import Batch
-from robust_asmc.simulation.pilot import make_job
 from robust_asmc.simulation.provenance import make_dataset
+from robust_asmc.solver.settings import PLAIN
 from tests.helpers import plain, uniform
 from tests.kernel import reference
 

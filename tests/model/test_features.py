@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.sampling import draw
-from robust_asmc.simulation.defaults import first_guess
+from robust_asmc.solver.first_guess import first_guess
 from tests.helpers import plain, uniform
 
 MESH = make_mesh("uniform", 7)

@@ -6,11 +6,11 @@ from scipy.linalg import expm
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.model.linear_loop import stability_at
+from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.sampling import draw
-from robust_asmc.results.variables import Trend
+from robust_asmc.outputs import Trend
+from robust_asmc.stability.linear_loop import stability_at
 from tests.helpers import plain, uniform
 
 LIMIT = 0.025494  # Of the sample time, for θ = a = b = 1, λ = 0 and k = 8.

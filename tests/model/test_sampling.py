@@ -4,8 +4,8 @@ from scipy import interpolate, stats
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.sampling import draw
 from tests.helpers import plain, uniform
 
 

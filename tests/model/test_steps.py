@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.model.timeline import Timeline
-from robust_asmc.simulation.defaults import first_guess
+from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.timeline import Timeline
 from tests.helpers import plain
 
 shares = st.floats(0.001, 0.999)

@@ -4,7 +4,7 @@ from scipy import optimize
 
 import robust_asmc as ra
 from robust_asmc.simulation import batch
-from robust_asmc.simulation.schemes.base import System
+from robust_asmc.solver.schemes.base import System
 from tests.helpers import case, envelope, one, plain, quick_envelope, uniform
 
 

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
+from robust_asmc.accuracy.differences import Trial
+from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.kernel import loop
-from robust_asmc.model.sampling import draw
-from robust_asmc.results.variables import Trend
-from robust_asmc.simulation.accuracy import Trial
-from robust_asmc.simulation.defaults import first_guess
-from robust_asmc.simulation.pilot import make_job
+from robust_asmc.model.draws import draw
+from robust_asmc.outputs import Trend
+from robust_asmc.solver.first_guess import first_guess
 from tests.helpers import assert_same_bits, bundled, one, plain, quick_envelope, uniform
 
 PAPER = {

@@ -5,10 +5,10 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
+from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
-from robust_asmc.model.sampling import draw
-from robust_asmc.model.statics import growth_rate
 from tests.helpers import bundled, envelope, plain, uniform
 
 SIZES = ("ultimate_bound", "peak_norm", "control_effort", "final_gain", "peak_gain")

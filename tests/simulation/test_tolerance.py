@@ -5,8 +5,9 @@ import pytest
 from scipy import integrate, optimize, special
 
 import robust_asmc as ra
+from robust_asmc.accuracy import pilot
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.simulation import batch, pilot
+from robust_asmc.simulation import batch
 from tests.helpers import case, envelope, one, plain, uniform
 from validation.judge import judge
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from robust_asmc.studies import failure_probability, subset
-from robust_asmc.studies.design_point import nearest_failure
+from robust_asmc.studies.rare import failure_probability, subset
+from robust_asmc.studies.rare.design_point import nearest_failure
 
 LIMIT, TAIL = 5, stats.norm.sf
 

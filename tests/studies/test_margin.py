@@ -7,7 +7,7 @@ import tomli_w
 
 import robust_asmc as ra
 from robust_asmc.analysis.standing import Demand, Standing
-from robust_asmc.studies.bracket import confident_counts, find_edges
+from robust_asmc.studies.margin.bracket import confident_counts, find_edges
 from tests.helpers import at_rest, plain, uniform
 from validation import margins
 

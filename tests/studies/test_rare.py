@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import robust_asmc as ra
-from robust_asmc.studies import subset
+from robust_asmc.studies.rare import subset
 from tests.helpers import DATA, at_rest, plain, uniform
 
 NORMAL = {"dist": "normal", "mean": 0, "sd": 1}

@@ -10,9 +10,9 @@ import robust_asmc as ra
 from robust_asmc.analysis import across
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine import store
-from robust_asmc.engine.grouping import group_points
+from robust_asmc.outputs import CHECK_VARIABLES
 from robust_asmc.results.dataset import as_results
-from robust_asmc.results.variables import CHECK_VARIABLES
+from robust_asmc.sweeps.grouping import group_points
 from tests.helpers import assert_same_bits, plain, uniform
 
 K, GAMMA, NOISE, PERIOD = (

@@ -1,0 +1,1 @@
+"""Choosing settings that meet the tolerance, and checking that they did."""

@@ -1,0 +1,196 @@
+"""Choosing what the campaign leaves out, by refining on a few plants until they meet the tolerance.
+
+The pilot's plants and its budget depend on the campaign alone: never on `samples`, the workers or
+the speed of the machine.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from robust_asmc import limits
+from robust_asmc.accuracy.differences import Trial, richardson_factor
+from robust_asmc.accuracy.refinement import CELLS, DT, free_knobs, halved, refined
+from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.campaign.correlation import require_reached_ranks
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.errors import CostWarning, warn
+from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.draws import draw, is_seed, probes
+from robust_asmc.outputs import CHECKED_METRICS, DIVERGED
+from robust_asmc.simulation.job import Job
+from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.refusals import check_choices, check_steps
+from robust_asmc.solver.settings import Settings
+
+USUAL_TAIL = 1e-3
+_MARGIN = 0.4  # The share of the tolerance by which halving may change a result.
+_PATTERN_MARGIN = 0.05
+_MOST_ROUNDS, _MOST_STALLS = 8, 3
+_REACHES = (4.0, 2.0, 1.3)  # The most that one round refines by, as far as the budget allows.
+_BUDGET = 0.02  # Nominal seconds for one plant under one controller.
+
+Measure = Callable[[Arrays, Arrays], Floats]
+
+
+@dataclass(frozen=True)
+class Choice:
+    settings: Settings
+    shortfalls: tuple[str, ...] = ()
+    """Where the tolerance would cost too much, with the cost and the setting."""
+
+
+def make_job(
+    problem: Problem,
+    *,
+    histories: bool = True,
+    tail: float = USUAL_TAIL,
+    outputs: tuple[str, ...] = CHECKED_METRICS,
+    settings: Settings | None = None,
+) -> Job:
+    """Settings that are not given are chosen for these `outputs`, and for plants out to the share
+    `tail` of each input."""
+    choice = Choice(settings) if settings else choose_settings(problem, tail, outputs)
+    for message in choice.shortfalls:
+        warn(message, CostWarning)
+    points = problem.spec.record.points if histories else 0
+    return Job(problem, choice.settings, points, tuple(problem.spec.controller))
+
+
+@lru_cache(maxsize=8)
+def choose_settings(
+    problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] = CHECKED_METRICS
+) -> Choice:
+    require_reached_ranks(problem)
+    check_choices(problem)
+    settings = first_guess(problem)
+    check_steps(problem, settings)
+    return refine_for(problem, settings, probes(problem, tail), outputs)
+
+
+def refine_for(
+    problem: Problem, settings: Settings, inputs: Floats, outputs: tuple[str, ...] = CHECKED_METRICS
+) -> Choice:
+    """From `settings`, until the plants `inputs` meet the tolerance."""
+    shortfalls: list[str] = []
+    for whole in Trial.for_all(Job(problem, settings, 0, tuple(problem.spec.controller)), inputs):
+        trial = replace(whole, outputs=outputs)
+        if (cost := _cost(trial, settings)) > 4 * _BUDGET:
+            shortfalls += _too_costly_to_try(trial, cost)
+            continue
+        settings, missed = _refine(trial, trial.changes, settings, max(_BUDGET, 2 * cost))
+        shortfalls += missed
+        if trial.twins > 1 and not missed and all(map(is_seed, problem.inputs)):
+            # With no other plants to average over, it is worth following this one's own pattern.
+            trial = replace(trial, inputs=draw(problem, 0, 1), twins=2 * LANES)
+            budget = 4 * _cost(trial, settings) if problem.inputs else _BUDGET / 4
+            settings = _refine(trial, trial.scatter, settings, budget, _PATTERN_MARGIN)[0]
+    return Choice(settings, tuple(shortfalls))
+
+
+def _cost(trial: Trial, settings: Settings) -> float:
+    setup, step = trial.job.scheme.cost(settings)
+    dt = min(settings.dts[name] for name in trial.job.controllers)
+    if 1e-9 * step * settings.duration / dt > _BUDGET:  # Laying out the steps could take long.
+        return 1e-9 * (setup + step * settings.duration / dt)
+    return max(map(replace(trial.job, settings=settings).cost, trial.job.controllers))
+
+
+def _too_costly_to_try(trial: Trial, cost: float) -> list[str]:
+    message = (
+        f"{', '.join(trial.job.controllers)}: this campaign takes {trial.job.settings.steps:,} "
+        f"steps, about {cost:.2g} s for each plant, which is too costly to refine beforehand. For "
+        "fewer, shorten solver.duration or set solver.dt."
+    )
+    return [] if trial.job.problem.spec.solver.dt else [message]
+
+
+def _refine(
+    trial: Trial, measure: Measure, settings: Settings, budget: float, margin: float = _MARGIN
+) -> tuple[Settings, list[str]]:
+    """The settings that meet the tolerance, or the finest within the budget and what they miss."""
+    problem = trial.job.problem
+    knobs, tolerance = free_knobs(problem, settings), problem.spec.solver.tolerance
+
+    def changes_by(coarse: Arrays, halving: list[str]) -> Floats:
+        fine = trial.run(halved(problem, settings, halving))
+        return np.nan_to_num(measure(coarse, fine), posinf=1.0)
+
+    least, stalled = math.inf, 0
+    for remaining in reversed(range(_MOST_ROUNDS)):
+        coarse, first = trial.run(settings), least == math.inf
+        changes, lost = changes_by(coarse, knobs), coarse["status"] == DIVERGED
+        # Between these plants lie some that nearly diverge, whose growth magnifies every error.
+        target = margin * tolerance / (3 if (lost.any(axis=1) > lost.all(axis=1)).any() else 1)
+        if changes.max() <= target:
+            break
+        stalled, least = (stalled + 1) * (changes.max() > 0.8 * least), min(least, changes.max())
+        own = {}
+        for knob in knobs:
+            own[knob] = (alone := changes_by(coarse, [knob])).max(axis=1)
+            if first and knob == DT and (changes - alone).max() <= target / 2:
+                break  # The step explains it, and the next round tests the rest again.
+        excess = {knob: change / target for knob, change in own.items()}
+        steps = (
+            _next_settings(trial, settings, excess, changes.max(axis=1) > target, r)
+            for r in _REACHES
+        )
+        finer = next(
+            (s for s in steps if _cost(trial, s) <= budget and _delays_fit(problem, s)), settings
+        )
+        if finer == settings or stalled == _MOST_STALLS or not remaining:
+            return settings, _shortfalls(trial, settings, own, changes)
+        settings = finer
+    return settings, []
+
+
+def _delays_fit(problem: Problem, settings: Settings) -> bool:
+    return all(
+        problem.largest(f"controller.{name}.delay") <= limits.DELAY_STEPS * dt
+        for name, dt in settings.dts.items()
+    )
+
+
+def _next_settings(
+    trial: Trial, settings: Settings, excess: dict[str, Floats], failing: Floats, reach: float
+) -> Settings:
+    """Refine each knob that has more than its share of the error, as if at second order."""
+    problem, names = trial.job.problem, trial.job.controllers
+    largest = np.max(list(excess.values()), axis=0)
+    for knob, change in excess.items():
+        share = 0.6 if knob == DT else 0.3  # Steps are what costs.
+        wanted = failing & ((change > share) | (change == largest))
+        factors = np.where(wanted, np.clip(np.sqrt(change / share), 1.25, reach), 1)
+        settings = refined(problem, settings, knob, dict(zip(names, factors, strict=True)))
+    return settings
+
+
+def _shortfalls(
+    trial: Trial, settings: Settings, own: dict[str, Floats], changes: Floats
+) -> list[str]:
+    problem, messages = trial.job.problem, []
+    tolerance = problem.spec.solver.tolerance
+    for index, name in enumerate(trial.job.controllers):
+        factor = richardson_factor(trial.job, name)
+        if (error := factor * changes[index].max()) <= tolerance:
+            continue
+        needed = (error / tolerance) ** (1 / math.log2(factor / (factor - 1)))
+        knob = max(own, key=lambda knob: own[knob][index])
+        if knob != CELLS and DT not in own:
+            continue  # The campaign's own step is the resolution check's business.
+        if knob == CELLS:
+            finer = replace(settings, cells=math.ceil(settings.cells * needed))
+            setting = f"solver.cells = {finer.cells}"
+        else:
+            finer = refined(problem, settings, DT, {name: needed})
+            setting = f"solver.dt = {finer.dts[name]:.3g}"
+        messages.append(
+            f"{name}: {CHECKED_METRICS[changes[index].argmax()]} will have an error of about "
+            f"{100 * error:.2g}%, over solver.tolerance = {tolerance:g}. Meeting that should take "
+            f"{setting}, and about {_cost(trial, finer):.2g} s for each plant in place of "
+            f"{_cost(trial, settings):.2g} s. Set that, or raise the tolerance."
+        )
+    return messages

@@ -1,0 +1,78 @@
+"""The resolution check: the worst plants of a run again, with every setting twice as fine."""
+
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from robust_asmc.accuracy.differences import Trial, richardson_factor
+from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, halved
+from robust_asmc.arrays import Array, Arrays
+from robust_asmc.kernel.tiles import LANES
+from robust_asmc.outputs import CHECK_VARIABLES
+from robust_asmc.simulation.batch import Executor
+from robust_asmc.simulation.job import Job
+from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.settings import PLAIN, Settings, parts
+
+_ROWS_AT_A_TIME = 2**16
+_WORST_BY = ("ultimate_bound", "final_gain", "chatter_energy", "control_effort", "status")
+_MOST_SPLIT = 16
+
+
+class Readable(Protocol):
+    def read(self, name: str, start: int, stop: int) -> Array: ...
+
+
+def _chosen_plants(store: Readable, plants: int, controllers: int) -> list[list[int]]:
+    """For each controller: the worst plant by some metrics, a diverged one, and the first few."""
+    worst = np.full((controllers, len(_WORST_BY)), -1.0)
+    where = np.zeros(worst.shape, int)
+    for start in range(0, plants, _ROWS_AT_A_TIME):
+        for column, name in enumerate(_WORST_BY):
+            values = store.read(name, start, min(start + _ROWS_AT_A_TIME, plants))
+            values = np.nan_to_num(values.max(axis=2) if values.ndim == 3 else values, posinf=-1)
+            better = values.max(axis=1) > worst[:, column]
+            worst[better, column] = values.max(axis=1)[better]
+            where[better, column] = start + values.argmax(axis=1)[better]
+    first = range(min(plants, LANES))
+    return [list(dict.fromkeys([*row, *first]))[:LANES] for row in where.tolist()]
+
+
+def _finer_settings(job: Job) -> list[Settings]:
+    """In everything, and in time alone."""
+    problem, settings = job.problem, job.settings
+    if problem.spec.solver.dt or settings.revision == PLAIN:
+        # Halving a step that passes over a whole feature of a signal would reveal nothing.
+        guess = first_guess(problem, obedient=False)
+        splits = {
+            n: min(parts(dt, 4 * guess.dts[n]), _MOST_SPLIT) for n, dt in settings.dts.items()
+        }
+        settings = replace(settings, dts={n: dt / splits[n] for n, dt in settings.dts.items()})
+        if settings.revision == PLAIN:
+            graded = {"revision": guess.revision, "grading": guess.grading, "onset": guess.onset}
+            settings = replace(settings, **graded)  # type: ignore[arg-type]
+    return [halved(problem, settings, knobs) for knobs in (KNOBS, (DT, GRADING))]
+
+
+def check_resolution(job: Job, store: Readable, plants: int, executor: Executor) -> Arrays:
+    """Richardson's estimate of each controller's errors, and any switching pattern's scatter."""
+    variants = [*_finer_settings(job), job.settings]
+    chosen = _chosen_plants(store, plants, len(job.controllers))
+    trials = [
+        Trial.of(job, (name,), np.vstack([store.read("inputs", p, p + 1) for p in own]).T)
+        for name, own in zip(job.controllers, chosen, strict=True)
+    ]
+    batches = [
+        trial.batch(settings, kind * len(trials) + index)
+        for kind, settings in enumerate(variants)
+        for index, trial in enumerate(trials)
+    ]
+    runs: dict[int, Arrays] = {}
+    executor.execute(job, batches, lambda batch, arrays: runs.update({batch.start: arrays}))
+    rows = []
+    for index, (name, trial) in enumerate(zip(job.controllers, trials, strict=True)):
+        fine, shorter, coarse = (runs[kind * len(trials) + index] for kind in range(3))
+        errors = [richardson_factor(job, name) * trial.changes(coarse, f) for f in (fine, shorter)]
+        rows.append([*errors, trial.scatter(coarse, fine)])
+    return dict(zip(CHECK_VARIABLES, np.concatenate(rows, axis=1), strict=True))

@@ -1,0 +1,12 @@
+"""Names for the kinds of array that every part passes around."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.float64]
+Arrays: TypeAlias = dict[str, Array]
+Estimate: TypeAlias = dict[str, Any]
+"""`estimate`, `low` and `high`. A side that the sample cannot support is NaN."""

@@ -1,0 +1,160 @@
+"""Checks that every plant a campaign can draw makes sense, before any is simulated."""
+
+import itertools
+
+import numpy as np
+
+from robust_asmc import limits
+from robust_asmc.campaign.beam import ZERO_CELSIUS
+from robust_asmc.campaign.expression import Expression, parse
+from robust_asmc.campaign.goals import TUNABLE
+from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
+from robust_asmc.campaign.profiles import along
+from robust_asmc.campaign.schema import Recorded
+from robust_asmc.campaign.values import Sign
+from robust_asmc.errors import InputError
+from robust_asmc.wording import blaming, suggestion
+
+_PROBES = 256
+_DAY_NUMBERS = " If its times are a spreadsheet's day numbers, format them as dates and times."
+
+
+def check_values(problem: Problem) -> None:
+    probes = _probe_values(problem)
+    for key, (written_key, written, sign) in problem.written.items():
+        with blaming(written_key, written):
+            _require_finite(problem, key, probes)
+            if sign:
+                _require_sign(problem, key, sign)
+    if problem.spec.beam:
+        _check_beam(problem)
+    _check_disturbances(problem)
+    _check_tuning(problem)
+    for name, controller in problem.spec.controller.items():
+        _check_limits(problem, f"controller.{name}")
+        for effect in ("sensor_noise", "quantisation", "delay"):
+            if controller.sample_time is None and problem.largest(f"controller.{name}.{effect}"):
+                with blaming(
+                    f"controller.{name}.{effect}", problem.data["controller"][name][effect]
+                ):
+                    raise InputError("only a sampled controller has this. Add a sample_time.")
+
+
+def _probe_values(problem: Problem) -> Values:
+    """Plants spread over the uncertainty set, half of them in its corners."""
+    generator = np.random.default_rng(0)
+    values = {}
+    for name, distribution in problem.drawn.items():
+        u = generator.random(_PROBES)
+        u[::2] = np.round(u[::2])
+        with np.errstate(all="ignore"):
+            values[name] = np.clip(distribution.quantile(u), *distribution.support(PRACTICAL_TAIL))
+    extreme_rows = [pick(c) for c in problem.columns.values() for pick in (np.argmin, np.argmax)]
+    for name, column in problem.columns.items():
+        spread = np.linspace(0, len(column) - 1, _PROBES, dtype=int)
+        values[name] = column[[*extreme_rows, *spread][:_PROBES]]
+    return values
+
+
+def _require_finite(problem: Problem, key: str, probes: Values) -> None:
+    quantity = problem.quantities[key]
+    if isinstance(quantity, Expression):
+        x = np.linspace(0, 1, 65 if "x" in quantity.names else 1)
+        values = along(quantity, probes, x)
+        faults = np.argwhere(~(np.abs(values) <= limits.MAGNITUDE))
+        if len(faults):
+            node, plant = faults[0]
+            at = {n: x[node] if n == "x" else probes[n][plant] for n in sorted(quantity.names)}
+            place = ", ".join(f"{name} = {value:.4g}" for name, value in at.items())
+            raise InputError(
+                f"it comes to {values[node, plant]:g}{' at ' + place if at else ''}. Keep it "
+                f"defined and within ±{limits.MAGNITUDE:g}: correct it, or narrow its inputs."
+            )
+
+
+def _require_sign(problem: Problem, key: str, sign: Sign) -> None:
+    least, greatest = problem.extent(key, tail=0.0)
+    if sign is Sign.POSITIVE:
+        # A lognormal comes down to zero but never reaches it.
+        valid = least > 0 or (least == 0 and problem.extent(key)[0] > 0)
+    else:
+        # Interval bounds may fall a little short of a minimum at zero.
+        valid = least >= 0 or (least > -1e-9 * min(greatest, 1) and least != greatest)
+    if not valid:
+        if least == greatest:
+            raise InputError(f"it must be {sign.value}, but is {least:g}. Raise it.")
+        raise InputError(
+            f"it must be {sign.value}, but can be as low as {least:.4g}. Raise it, or truncate "
+            "the distribution with a higher `low`."
+        )
+
+
+def _check_limits(problem: Problem, key: str) -> None:
+    lower = {"min_input": "low", "-saturation": "-low"}
+    for end, low, high in itertools.product((0, 1), lower, ("max_input", "saturation")):
+        keys = {"low": f"{key}.{low.lstrip('-')}.{end}", "high": f"{key}.{high}.{end}"}
+        if keys["low"] != keys["high"] and problem.quantities.keys() >= {*keys.values()}:
+            limits_there = {name: problem.expression(k) for name, k in keys.items()}
+            room = parse(f"high - {lower[low]}").substitute(limits_there)
+            if problem.enclose(room, PRACTICAL_TAIL)[0] < 0:
+                raise InputError(
+                    f"{key}: at end {end}, {low} can lie above {high}, which leaves no input. "
+                    "Move them apart, or truncate their distributions."
+                )
+
+
+def _check_tuning(problem: Problem) -> None:
+    spec = problem.spec
+    if spec.tune is None:
+        return
+    names = [spec.tune.controller] if spec.tune.controller else spec.controller
+    laws = [spec.law_of(name) for name in names]
+    tunable = dict.fromkeys(key for law in laws for key in (law.constants if law else TUNABLE))
+    for key, ranges in spec.tune.ranges.items():
+        with blaming(f"tune.{key}", problem.data["tune"][key]):
+            if key not in tunable:
+                raise InputError(f"there is no such gain or constant. {suggestion(key, tunable)}")
+            if not any(laws) and any(span.low < 0 for span in ranges):
+                raise InputError("a gain cannot be negative. Make its low at least 0.")
+    if all(laws) and spec.tune.certified:
+        raise InputError(
+            "tune.certified = true: the theorem is about the paper's law alone. Remove it."
+        )
+
+
+def _check_beam(problem: Problem) -> None:
+    for prefix in ("beam", "beam.nominal"):
+        span = problem.extent(f"{prefix}.span")[0]
+        if span <= 0:
+            raise InputError(
+                f"{prefix}.length less twice module_length can be {span:g} m, which leaves no "
+                "beam between the modules. Give both in metres, and raise the length."
+            )
+    for key in ("beam.ambient", "beam.target.0", "beam.target.1"):
+        if problem.extent(key)[0] <= -ZERO_CELSIUS:
+            with blaming(*problem.written[key][:2]):
+                raise InputError("it can be below absolute zero. Give it in °C.")
+
+
+def _check_disturbances(problem: Problem) -> None:
+    duration = problem.spec.solver.duration
+    for index, term in enumerate(problem.spec.disturbance):
+        prefix = f"disturbance.{index}"
+        for end in term.ends:
+            start, stop = problem.extent(f"{prefix}.start.{end}")[0], duration
+            if term.stop is not None:
+                stop = problem.extent(f"{prefix}.stop.{end}")[1]
+                if stop <= start:
+                    with blaming(*problem.written[f"{prefix}.stop.{end}"][:2]):
+                        raise InputError(f"the term starts at {start:g}. Make it stop later.")
+            if isinstance(term, Recorded):
+                first, last = problem.tables[prefix]["time"][[0, -1]]
+                stop = min(stop, duration)
+                slack = limits.ROUNDING * duration
+                if first > start + slack or last < stop - slack:
+                    with blaming(f"{prefix}.table", term.table):
+                        raise InputError(
+                            f"it covers {first:.10g} to {last:.10g} s, but the term acts from "
+                            f"{start:.10g} to {stop:.10g} s. Extend the record, or set start and "
+                            "stop." + _DAY_NUMBERS * bool(3e4 < first < 8e4)
+                        )

@@ -1,0 +1,162 @@
+"""Tables that have no file: given in Python, or kept by results."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.campaign.binding import names_in
+from robust_asmc.campaign.expression import RESERVED
+from robust_asmc.campaign.from_python import PLANTS, SIGNAL, InMemory, naming, table_places
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.schema import Spec
+from robust_asmc.campaign.tabulating import Accuracy, Tabulated, cubics, tabulate
+from robust_asmc.campaign.values import CurveFile, ProfileFile
+from robust_asmc.errors import InputError
+from robust_asmc.tables.names import POSITION, TIME
+from robust_asmc.tables.reading import Columns
+from robust_asmc.tables.table import Account, ColumnAccount
+
+IN_MEMORY = "(in memory)"
+"""What stands for a file's name in the keys that results store."""
+
+FILE_KEYS = tuple(CurveFile.model_fields | ProfileFile.model_fields)
+"""The keys that say which file to read, and how."""
+
+_SHARE_OF_TOLERANCE = 0.01
+
+
+@dataclass
+class Given:
+    tables: dict[str, Columns] = field(default_factory=dict)
+    accounts: dict[str, Account] = field(default_factory=dict)
+    functions: dict[str, Tabulated] = field(default_factory=dict)
+
+
+def take_contents(data: Any) -> dict[str, dict[str, Any]]:
+    """Take each held table out of `data`, with the keys that choose its columns."""
+    contents = {}
+    for key, place in list(table_places(data)):
+        if isinstance(place["table"], InMemory):
+            axis = "time" if SIGNAL.fullmatch(key) else "x"
+            choices = () if PLANTS.fullmatch(key) else (axis, "column")
+            contents[key] = {
+                "given": place["table"].content,
+                **{name: place.pop(name) for name in choices if name in place},
+            }
+            place["table"] = IN_MEMORY
+    return contents
+
+
+def read_contents(contents: Mapping[str, dict[str, Any]], spec: Spec) -> Given:
+    found = Given()
+    for key, content in contents.items():
+        given, notes = content["given"], []
+        with naming(key):
+            if isinstance(given, Tabulated) or (callable(given) and not PLANTS.fullmatch(key)):
+                accuracy = _accuracy(key, spec)
+                known = isinstance(given, Tabulated)
+                table = given.to(accuracy) if known else tabulate(given, accuracy)
+                found.functions[key] = table
+                columns = {accuracy.variable: table.knots, "value": table.values}
+                notes.append(f"A function, tabulated to within {100 * accuracy.tolerance:.2g}%.")
+            else:
+                columns = _columns(key, content, spec)
+        found.tables[key], found.accounts[key] = columns, _account(columns, notes)
+    return found
+
+
+def _accuracy(key: str, spec: Spec) -> Accuracy:
+    tolerance = _SHARE_OF_TOLERANCE * spec.solver.tolerance
+    if SIGNAL.fullmatch(key):
+        return Accuracy("time", spec.solver.duration, np.interp, tolerance, floor=1e-3)
+    # A layer that hardly conducts matters by its reciprocal, however small it is.
+    return Accuracy("x", 1.0, cubics, tolerance / 10, 1e-12 if key == "plant.diffusion" else 1e-3)
+
+
+def _columns(key: str, content: dict[str, Any], spec: Spec) -> Columns:
+    from robust_asmc.campaign import from_arrays  # Other campaigns need not wait for pandas.
+
+    if PLANTS.fullmatch(key):
+        used = names_in(spec) - spec.parameters.keys() - RESERVED
+        return from_arrays.plant_columns(content["given"], used)
+    axis = TIME if SIGNAL.fullmatch(key) else POSITION
+    names = content.get(axis.name), content.get("column")
+    if not all(name is None or isinstance(name, str) for name in names):
+        raise InputError(f"{axis.name} and column must be the names of columns. Give them as text.")
+    return from_arrays.curve_columns(content["given"], axis, *names)
+
+
+def _account(columns: Columns, notes: list[str]) -> Account:
+    rows = max(map(len, columns.values()), default=0)
+    described = {
+        name: ColumnAccount(number, name, None, float(values.min()), float(values.max()))
+        for number, (name, values) in enumerate(columns.items(), 1)
+    }
+    return Account(IN_MEMORY, None, None, 1, rows, rows, described, [], notes)
+
+
+def keys_of(problem: Problem) -> dict[str, Any]:
+    """A copy of the keys that the user gave."""
+    return copy.deepcopy({k: v for k, v in problem.data.items() if k not in problem.placeholders})
+
+
+def without_files(problem: Problem) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """A copy of the keys, and the emptied places in it of the tables that have no file."""
+    data = keys_of(problem)
+
+    def has_file(key: str) -> bool:
+        return key in problem.accounts and problem.accounts[key].file != IN_MEMORY
+
+    if isinstance(data.get("samples_from"), str) and not has_file("samples_from"):
+        data["samples_from"] = {"table": data["samples_from"]}
+    places = {key: place for key, place in table_places(data) if not has_file(key)}
+    for place in places.values():
+        for name in FILE_KEYS:
+            place.pop(name, None)
+    return data, places
+
+
+def with_lists(problem: Problem) -> dict[str, Any]:
+    """Keys that make the same campaign again."""
+    data, places = without_files(problem)
+    for key, place in places.items():
+        place["table"] = {name: values.tolist() for name, values in problem.tables[key].items()}
+    return data
+
+
+def with_contents(problem: Problem, functions: Mapping[str, Tabulated]) -> dict[str, Any]:
+    """Keys in which what was given in Python stands in its place, and so moves with it."""
+    data = keys_of(problem)
+    for key, place in table_places(data):
+        if place["table"] == IN_MEMORY:
+            place["table"] = InMemory(functions.get(key, problem.tables[key]))
+    return data
+
+
+def _file(data: Any, key: str) -> Any:
+    """What a campaign says about the file behind the table `key`."""
+    try:
+        for part in key.split("."):
+            data = data[int(part) if isinstance(data, list) else part]
+    except (LookupError, TypeError, ValueError):
+        return None
+    return [data.get(name) for name in FILE_KEYS] if isinstance(data, dict) else data
+
+
+def from_same_files(old: Problem, data: Any) -> tuple[dict[str, Columns], dict[str, Account]]:
+    """The tables of `old` that `data` still names, under their keys there, and their accounts."""
+    keys = dict.fromkeys([*old.tables, *(key for key, _ in table_places(data))])
+    origins = {
+        key: origin
+        for origin in old.tables
+        for key in keys
+        if (key == origin or (SIGNAL.fullmatch(key) and SIGNAL.fullmatch(origin)))
+        and _file(old.data, origin) == _file(data, key)
+    }
+    return (
+        {key: old.tables[origin] for key, origin in origins.items()},
+        {key: old.accounts[origin] for key, origin in origins.items() if origin in old.accounts},
+    )

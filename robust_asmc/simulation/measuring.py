@@ -1,0 +1,188 @@
+"""The outputs of a batch: what the kernel's monitor saw, and what needs no run."""
+
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.campaign.schema import INSIDE
+from robust_asmc.kernel.monitor import CHANNELS, HISTORY_ROWS, TAIL, TALLY, WINDOWS, Monitor
+from robust_asmc.kernel.program import Program
+from robust_asmc.kernel.stepper import NEGLIGIBLE
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack
+from robust_asmc.model.controllers import is_sampled
+from robust_asmc.model.mesh import END_NODES, Chain
+from robust_asmc.model.modes import growth_rate, steady_state
+from robust_asmc.model.plants import Plants
+from robust_asmc.outputs import DIVERGED, FINISHED
+from robust_asmc.simulation.job import Job
+from robust_asmc.solver.schemes.base import Scheme
+from robust_asmc.solver.timeline import Timeline
+from robust_asmc.stability import theorem
+from robust_asmc.stability.theorem import Certificate
+from robust_asmc.trend.assessment import Observed
+
+DIVERGENCE_FACTOR = 1e6
+_ROUNDING = 1e-9
+
+
+def _forced_norm(plants: Plants, controller: str) -> Floats:
+    """Roughly the size of z that the disturbances would cause without the relay."""
+    stiffness = plants.pair(f"controller.{controller}.k") + abs(plants.pair("plant.a"))
+    return np.asarray((plants.forcing_size / (stiffness + plants.pair("plant.b"))).max(axis=0))
+
+
+def make_monitor(
+    job: Job,
+    plants: Plants,
+    controller: str,
+    certificate: Certificate,
+    initial_energy: Floats,
+    field_shape: tuple[int, int],
+    is_trial: bool,
+) -> Monitor:
+    """`field_shape` is how many of the last recorded states to keep, and their coordinates."""
+    timeline, tiles = job.timelines[controller], plants.count // LANES
+    band_scales = 1 + job.problem.spec.solver.tolerance * np.array([0, 1, -1] if is_trial else [0])
+    segments, recorded = timeline.segments, timeline.recording.steps
+    scale = np.maximum(np.maximum(initial_energy, 1), plants.forcing_size.max(axis=0) ** 2)
+    rounding = (_ROUNDING * _forced_norm(plants, controller)) ** 2 + NEGLIGIBLE
+    tallies = pack(
+        TALLY,
+        plants.count,
+        initial_energy=np.broadcast_to(initial_energy, plants.count),
+        limit=DIVERGENCE_FACTOR**2 * scale,
+        least_band=rounding,
+        envelope=np.where(certificate.certified, certificate.envelope_start, 1) + rounding,
+        envelope_rate=certificate.rho,
+        envelope_floor=np.nan_to_num(certificate.bound) ** 2 + rounding,
+        extra_mass=plants.pair("beam.end_mass"),
+    )
+    return Monitor(
+        tallies,
+        job.is_beam,
+        np.append(segments.marks, -1),
+        np.append(segments.windows, -1),
+        segments.crossings,
+        aligned_zeros(len(segments.marks) + 1, LANES),
+        aligned_zeros(tiles, WINDOWS, 3, LANES),
+        band_scales,
+        aligned_zeros(tiles, len(band_scales), LANES),
+        np.append(recorded, -1),
+        aligned_zeros(tiles, HISTORY_ROWS - 2 * (not job.is_beam), len(recorded), LANES),
+        aligned_zeros(tiles, *field_shape, LANES),
+    )
+
+
+def law_failures(timeline: Timeline, law: Any, monitor: Monitor) -> Floats:
+    """When a written law gave NaN, in plants that had not diverged. From then on they have."""
+    until = monitor.tallies["finite_until"]
+    if not isinstance(rule := getattr(law, "rule", None), Program):
+        return np.full(until.size, np.nan)
+    times = rule.failed_at.reshape(until.shape)
+    steps = timeline.steps_to(np.minimum(times / timeline.dt, timeline.total))
+    failed = np.isfinite(times) & (steps <= until)
+    until[failed] = steps[failed] - 1
+    return np.where(failed, times, np.nan).ravel()
+
+
+def _has_diverged(monitor: Monitor) -> Array:
+    return monitor.tallies["finite_until"].ravel() < monitor.marks[-2]
+
+
+def metrics(
+    job: Job, controller: str, monitor: Monitor, loops: Array, certificate: Certificate
+) -> tuple[Arrays, Observed]:
+    """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
+    diverged = _has_diverged(monitor)
+    peaks = np.moveaxis(monitor.window_peaks, 0, 2).reshape(WINDOWS, 3, -1)
+    norms, gains = np.sqrt(peaks[:, 0]), peaks[:, 1:]
+    final_gain, peak_gain = from_tiles(loops["gain"]), gains.max(axis=0)
+    sampled = is_sampled(job.problem, controller)
+    sizes = {
+        "ultimate_bound": norms[TAIL:].max(axis=0),
+        "peak_norm": norms.max(axis=0),
+        "settling_time": monitor.settling_times[:, 0].flatten(),
+        "control_effort": loops["effort"].flatten(),
+        "final_gain": final_gain,
+        "peak_gain": peak_gain.T,
+        "saturated_share": np.minimum(from_tiles(loops["saturated"]) / job.settings.duration, 1),
+        "chatter_energy": from_tiles(loops["chatter"]),
+        "measured_chatter_energy": from_tiles(loops["measured_chatter"]),
+    }
+    with np.errstate(all="ignore"):
+        gain_use = np.nan_to_num(peak_gain / certificate.gain_ceiling).max(axis=0)
+        use = np.maximum(np.sqrt(monitor.tallies["envelope_use"].ravel()), gain_use)
+    seen = Observed(norms, gains, final_gain.T.copy(), sizes["saturated_share"].T.copy(), diverged)
+    for name, values in sizes.items():
+        values[diverged] = np.nan if name == "saturated_share" else np.inf
+        if "chatter" in name and not sampled:
+            values[:] = np.nan
+    margin = np.where(certificate.certified, np.where(diverged, -np.inf, 1 - use), np.nan)
+    status = np.where(diverged, DIVERGED, FINISHED)
+    return sizes | {"status": status, "envelope_margin": margin}, seen
+
+
+def error_scales(plants: Plants, controller: str, monitor: Monitor, chain: Chain) -> Arrays:
+    """What an error is measured against where the value itself is no guide."""
+    return {
+        "forcing": plants.forcing_size.max(axis=0),
+        "forced_norm": _forced_norm(plants, controller),
+        "diffusion_rate": 1 / np.cumsum(1 / chain.conductance, axis=0)[-1],
+        "diverging_norm": np.sqrt(monitor.tallies["limit"].ravel()),
+        "earliest_settling": monitor.settling_times[:, 1].ravel(),
+        "latest_settling": monitor.settling_times[:, 2].ravel(),
+    }
+
+
+def histories(job: Job, controller: str, monitor: Monitor, scheme: Scheme) -> Arrays:
+    """Arrays shaped (plant, ...), NaN from where a plant diverged."""
+    recording, diverged = job.timelines[controller].recording, _has_diverged(monitor)
+    history, fields = from_tiles(monitor.history), scheme.profiles(monitor.fields)
+    for plant in np.flatnonzero(diverged):
+        last_finite = monitor.tallies["finite_until"].flat[plant]
+        history[plant, :, recording.steps > last_finite] = np.nan
+        fields[plant, recording.steps[-fields.shape[1] :] > last_finite] = np.nan
+    sampled = is_sampled(job.problem, controller)
+    found = {"l2_norm": recording.resample(np.sqrt(history[:, 0])), "final_state": fields[:, -1]}
+    for row in range(1, history.shape[1], 2):
+        name = CHANNELS[(row + 1) // 2]
+        held = sampled and name != "boundary_state"
+        found[name] = recording.resample(history[:, row : row + 2], held=held)
+    if fields.shape[1] > 1:
+        found["state"] = recording.resample(fields.swapaxes(1, 2)).swapaxes(1, 2)
+    return found
+
+
+def integral(job: Job, profiles: Floats) -> Floats:
+    """Of profiles shaped (node, plant), summed in one order whatever the batch size."""
+    return np.cumsum(job.mesh.widths[:, None] * profiles, axis=0)[-1]
+
+
+def proportional_loop(
+    job: Job, plants: Plants, closed: Chain, sources: Floats
+) -> tuple[Floats, Floats]:
+    """The growth rate, and the steady norm with every disturbance held at its largest size."""
+    rate, feed = growth_rate(closed), np.zeros_like(closed.sink)
+    feed[END_NODES] = closed.admittance * plants.disturbance_bound
+    profiles = job.problem.source_profiles
+    for index, key in job.problem.sources.items():
+        feed += plants.peak(index, INSIDE) * abs(sources[profiles.index(key)])
+    with np.errstate(all="ignore"):
+        norm = np.sqrt(integral(job, steady_state(closed, feed) ** 2))
+    return rate, np.where(rate < 0, norm, np.nan)
+
+
+def certificate_results(
+    job: Job, controller: str, certificate: theorem.Certificate, loop: tuple[Floats, Floats]
+) -> Arrays:
+    # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
+    # adaptation and a late start both keep.
+    applies = not theorem.departures(job.problem, controller)
+    written = job.problem.spec.controller[controller].law is not None
+    return {
+        "certified": certificate.certified,
+        "theorem_bound": certificate.bound,
+        "growth_rate": np.where(written, np.nan, loop[0]),
+        "comparison_bound": np.where(applies, loop[1], np.nan),
+    }

@@ -1,0 +1,1 @@
+"""How a campaign is discretised: settings, steps and schemes."""

@@ -1,0 +1,128 @@
+"""When the disturbances jump, and where they change fast."""
+
+import math
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from robust_asmc.arrays import Floats
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.model.draws import probes
+from robust_asmc.model.plants import Plants
+
+_MOST_EDGES = 4000
+_MOST_BURSTS = 500
+_BRIEF = 1 / 8  # What lasts for more of the run than this sets dt, and gets no steps of its own.
+_SHORTEST = 1e-9
+_FREQUENCIES = ("frequency", "final_frequency", "bandwidth")
+
+
+@dataclass
+class Events:
+    """A pace is a time within which a signal changes only moderately: a few steps resolve it."""
+
+    jumps: dict[float, float] = field(default_factory=dict)
+    """The times at which ψ jumps in every plant alike, each with its pace."""
+    bursts: list[tuple[float, float, float]] = field(default_factory=list)
+    """From when to when ψ has what pace."""
+    pace: float = math.inf
+    """The pace for the rest of the run."""
+    lasting: dict[str, float] = field(default_factory=dict)
+    """The highest value of each frequency that is not confined to a burst."""
+    scattered: bool = False
+    """Whether ψ also jumps at other times."""
+
+    @property
+    def quickest(self) -> float:
+        return min([self.pace, *self.jumps.values(), *(pace for *_, pace in self.bursts)])
+
+
+@lru_cache(maxsize=8)
+def find_events(problem: Problem) -> Events:
+    events, plants = Events(), Plants(problem, probes(problem))
+    for index, end in problem.terms:
+        _add_term(events, plants, index, end)
+    return events
+
+
+def _add_term(events: Events, plants: Plants, index: int, end: int) -> None:
+    problem, key = plants.problem, f"disturbance.{index}"
+    duration, kind = problem.spec.solver.duration, problem.spec.disturbance[index].kind
+    starts, stops = (
+        np.minimum(plants.scalar(f"{key}.{edge}.{end}", duration), duration)
+        for edge in ("start", "stop")
+    )
+    widths = (stops - starts)[stops > starts]
+    if not len(widths):
+        return
+    first, last = float(starts.min()), float(stops.max())
+    pace = max(np.quantile(widths, 0.1) / 4, _SHORTEST * duration)
+
+    def require(start: float, stop: float, wanted: float) -> None:
+        if stop - start <= _BRIEF * duration:
+            events.bursts.append((start, stop, max(wanted, _SHORTEST * duration)))
+        else:
+            events.pace = min(events.pace, wanted)
+
+    def jump_at(time: float, wanted: float) -> None:
+        if time < duration:
+            events.jumps[time] = min(events.jumps.get(time, math.inf), wanted)
+
+    for times in (starts, stops):
+        if margin := 0.05 * np.ptp(times):
+            events.scattered = True
+            require(max(times.min() - margin, 0), times.max() + margin, pace / 4)
+        else:
+            jump_at(float(times[0]), pace)
+    for name in _FREQUENCIES:
+        if frequency := problem.largest(f"{key}.{name}.{end}"):
+            require(first, last, 0.125 / frequency)
+            if last - first > _BRIEF * duration:
+                events.lasting[f"{key}.{name}"] = problem.largest(f"{key}.{name}")
+    if kind == "square":
+        rate, phase = (plants.scalar(f"{key}.{name}.{end}") for name in ("frequency", "phase"))
+        if np.ptp(rate) or np.ptp(phase) or 2 * rate[0] * (last - first) > _MOST_EDGES:
+            events.scattered = True
+        elif rate[0]:
+            halves = 2 * rate[0] * np.array([first, last]) + phase[0] / math.pi
+            for half in range(math.floor(halves[0]) + 1, math.ceil(halves[1])):
+                jump_at(float((half - phase[0] / math.pi) / (2 * rate[0])), 0.125 / rate[0])
+    if kind == "table":
+        record = problem.tables[key]
+        edges = _straight_pieces(record["time"], record["value"], first, last)
+        for start, stop, wanted in _paces(edges, duration):
+            require(start, stop, wanted)
+
+
+def _straight_pieces(time: Floats, value: Floats, first: float, last: float) -> Floats:
+    """Halve the span until the record is nearly straight between any two of the edges."""
+    within = (time > first) & (time < last)
+    knots = np.concatenate([[first], time[within], [last]])
+    levels = np.interp(knots, time, value)
+    # One spike must not make the rest of the record look flat.
+    typical = np.trapezoid(abs(levels), knots) / (last - first)
+    allowed = 0.1 * min(np.ptp(levels), 4 * typical) + 1e-3 * typical
+    edges = np.array([first, last])
+    for _ in range(30):
+        off = abs(levels - np.interp(knots, edges, np.interp(edges, knots, levels))) > allowed
+        bent = np.unique(np.searchsorted(edges, knots[off]))
+        # A lone corner needs no piece shorter than half the gap to the rows beside it.
+        rows = np.searchsorted(knots, edges[bent]) - np.searchsorted(knots, edges[bent - 1])
+        nearest = np.clip(np.searchsorted(knots, edges[bent - 1]), 1, len(knots) - 2)
+        spacing = np.minimum(*(abs(knots[nearest + side] - knots[nearest]) for side in (-1, 1)))
+        bent = bent[(rows > 1) | (edges[bent] - edges[bent - 1] > spacing / 2)]
+        if not len(bent):
+            break
+        edges = np.union1d(edges, (edges[bent] + edges[bent - 1]) / 2)
+    return edges
+
+
+def _paces(edges: Floats, duration: float) -> list[tuple[float, float, float]]:
+    """Bursts for the shortest pieces, and the whole span at the pace of the others."""
+    lengths = np.diff(edges)
+    order = np.argsort(lengths, kind="stable")
+    brief = int(np.searchsorted(np.cumsum(lengths[order]), _BRIEF * duration))
+    usual = float(lengths[order[min(brief, _MOST_BURSTS, len(order) - 1)]])
+    short = np.flatnonzero(lengths < 0.75 * usual)
+    return [(edges[0], edges[-1], usual), *((edges[i], edges[i + 1], lengths[i]) for i in short)]

@@ -1,0 +1,186 @@
+"""A first guess at the solver's settings, from the scales of the campaign. The pilot refines it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.model.controllers import is_ideal_loop, switches
+from robust_asmc.model.draws import probes
+from robust_asmc.model.mesh import Guide, make_guide
+from robust_asmc.model.plants import Plants
+from robust_asmc.model.thin_features import PROFILES, Features, thin_features
+from robust_asmc.solver.events import find_events
+from robust_asmc.solver.schemes import SCHEMES
+from robust_asmc.solver.schemes.base import Scheme
+from robust_asmc.solver.settings import GRADED, Settings, parts
+from robust_asmc.solver.step_limits import fastest_growth
+
+_GRADING = 4
+_FEWEST_STEPS = 400
+_THIN_LAYER = 0.02
+_FEW_SOURCES = 6  # Each has states of its own in a projection.
+_SMALL_MESH = 8  # Up to here a projection has as many states as the mesh has nodes.
+
+
+@dataclass(frozen=True)
+class _Scales:
+    onset: float
+    """The time scale of the first transient under continuous control, or infinity."""
+    rate: float
+    """The fastest change at the ends that the results feel."""
+    layer: float
+    """The thinnest boundary layer."""
+
+
+def span_of(problem: Problem, controller: str) -> float:
+    """What the controller's step must divide."""
+    return problem.spec.controller[controller].sample_time or problem.spec.solver.duration
+
+
+def dividing(problem: Problem, controller: str, longest: float) -> float:
+    span = span_of(problem, controller)
+    return span / parts(span, longest)
+
+
+def _features(problem: Problem) -> list[Features]:
+    keys = [*PROFILES, *problem.source_profiles]
+    return [found for key in keys if (found := thin_features(problem, key))]
+
+
+def _scales(problem: Problem) -> _Scales:
+    plants = Plants(problem, probes(problem))
+    theta = plants.profile("plant.diffusion", np.array([0.0, 1.0]))
+    a, b, lumped = abs(plants.pair("plant.a")), plants.pair("plant.b"), plants.pair("beam.end_mass")
+    start = np.maximum(*map(abs, plants.extremes("plant.initial")))
+    onset, rate = (
+        math.inf,
+        max(0.8 / find_events(problem).quickest, 10 / problem.spec.solver.duration),
+    )
+    layer = math.inf
+    with np.errstate(all="ignore"):
+        for name, controller in problem.spec.controller.items():
+            k, gamma, gain = (
+                plants.pair(f"controller.{name}.{key}") for key in ("k", "gamma", "initial_gain")
+            )
+            if controller.sample_time:
+                rate, k, gamma, gain = max(rate, 1 / controller.sample_time), 0 * k, 0 * k, 0 * k
+            # Feedback, a gain that is there, and one that builds up each pull z towards zero.
+            stiffness = k + a + np.where(start > 0, gain / start, 0)
+            depth = np.minimum(b / stiffness, np.cbrt(b * theta / gamma))
+            times = np.maximum(depth, lumped / 4) * depth / theta
+            layer = min(layer, float(np.maximum(depth, lumped / 4).min()))
+            if not controller.sample_time:
+                onset = min(onset, float(times.min()))
+        if bump := thin_features(problem, "plant.initial"):
+            onset = min(onset, float(bump.size.min(initial=1)) ** 2 / theta.max())
+        damping = np.maximum(-plants.extremes("plant.reaction")[0], 0)
+        layer = min(layer, float(np.sqrt(theta / (rate + damping)).min()))
+        return _Scales(
+            max(onset, 1e-200), max(rate, float((theta / max(layer, 1e-8) ** 2).min())), layer
+        )
+
+
+def _default_scheme(problem: Problem) -> str:
+    solver = problem.spec.solver
+    continuous = any(c.sample_time is None for c in problem.spec.controller.values())
+    if solver.cells and solver.cells <= _SMALL_MESH:
+        return "implicit" if continuous else "exponential"
+    return "reduced" if len(problem.source_profiles) <= _FEW_SOURCES else "implicit"
+
+
+def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Guide, float]:
+    """The kind of mesh, its guide, and the cells that it needs."""
+    solver, features = problem.spec.solver, _features(problem)
+    kind = solver.mesh or "uniform"
+    if scheme.suits_fine_ends and not solver.mesh:
+        sampled = any(c.sample_time for c in problem.spec.controller.values())
+        if any(len(found.size) for found in features) or layer < _THIN_LAYER:
+            kind = "fitted" if (solver.cells or 32) >= 32 else "graded"
+        elif sampled or layer < 3 / (solver.cells or 16):
+            kind = "graded"
+    if kind == "fitted":
+        ends = Features(np.array([0.0, 1.0]), *np.array([[0, 1], [0, 1], [layer / 4] * 2]))
+        start, stop, size = (
+            np.concatenate([getattr(found, name) for found in [ends, *features]])
+            for name in ("start", "stop", "size")
+        )
+        guide, cells = make_guide(start, stop, size)
+        return kind, guide, 1.5 * cells
+    finest = min([found.size.min(initial=1) for found in features], default=1)
+    cells = 7 / math.sqrt(layer) if kind == "graded" else 3 / layer
+    return kind, ((), ()), max(cells, min(0.5 / finest, 512), 24)
+
+
+def _adapting(problem: Problem, key: str) -> float:
+    """The shortest time in which a change of M, through z at its end, undoes itself."""
+    plants = Plants(problem, probes(problem))
+    gamma, stiffness = plants.pair(f"{key}.gamma"), plants.pair(f"{key}.k") + plants.pair("plant.a")
+    root_diffusion = np.sqrt(plants.admittance * plants.pair("plant.b"))
+    with np.errstate(all="ignore"):
+        by_flux = (plants.pair("plant.b") / (gamma * root_diffusion)) ** (2 / 3)
+        return float(np.fmax(stiffness / gamma, by_flux).min())
+
+
+def _step(problem: Problem, scheme: type[Scheme], settings: Settings, controller: str) -> float:
+    duration, key = settings.duration, f"controller.{controller}"
+    sample_time = problem.spec.controller[controller].sample_time
+    steps = [duration / _FEWEST_STEPS, find_events(problem).pace / _GRADING]
+    if sample_time:
+        steps.append(sample_time / scheme.steps_per_sample)
+        for low, high in (problem.extent(f"{key}.delay.{end}") for end in (0, 1)):
+            if low < high or abs(high / sample_time - round(high / sample_time)) > 1e-6:
+                steps.append(sample_time / 8)
+    else:
+        steps += [
+            0.25 / max(problem.largest(f"{key}.alpha"), 1e-300),
+            0.5 * _adapting(problem, key),
+        ]
+    mesh = settings.make_mesh()
+    exact = scheme.takes_means and (sample_time or is_ideal_loop(problem, controller))
+    most = 1.0 if exact else 0.1
+    if growth := fastest_growth(problem, mesh, ignorable=most / min(steps)):
+        steps.append(most / growth)
+    return max(min(*steps, 0.9 * scheme.stable_step(problem, mesh)), 1e-200)
+
+
+def tidy_step(problem: Problem, controller: str, longest: float) -> float:
+    """A step that divides what it must. Under continuous control it meets the default histories."""
+    if problem.spec.controller[controller].sample_time:
+        return dividing(problem, controller, longest)
+    duration = problem.spec.solver.duration
+    return duration / (200 * parts(duration / 200, longest))
+
+
+def tidy_cells(cells: float, scheme: type[Scheme]) -> int:
+    return min(8 * math.ceil(cells / 8), scheme.most_default_cells)
+
+
+def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
+    """Unless `obedient`, it ignores the cells and the step that the campaign gives."""
+    solver, scales = problem.spec.solver, _scales(problem)
+    scheme = SCHEMES[solver.scheme or _default_scheme(problem)]
+    layer = min(max(scales.layer, 1e-8), 1.0)
+    kind, guide, cells = _mesh(problem, scheme, layer)
+    fineness = math.sqrt(min(0.01 / solver.tolerance, 16))
+    # A switching pattern magnifies small errors in space, where accuracy costs little.
+    keen = any(switches(problem, name) for name in problem.spec.controller)
+    cells = (obedient and solver.cells) or tidy_cells(
+        cells * fineness * (1.5 if keen else 1), scheme
+    )
+    settings = Settings(scheme.name, kind, cells, {}, solver.duration, GRADED, guide)
+    dts = {
+        name: dividing(problem, name, solver.dt)
+        if obedient and solver.dt
+        else tidy_step(problem, name, _step(problem, scheme, settings, name) / max(fineness, 1))
+        for name in problem.spec.controller
+    }
+    onset = scales.onset if math.isfinite(scales.onset) else 0.0
+    settings = replace(settings, dts=dts, grading=round(_GRADING * max(fineness, 1)), onset=onset)
+    if not scheme.has_shifts:
+        return settings
+    fastest = min((6 if keen else 2) * max(scales.rate, 0.5 / scales.onset), 1e200)
+    slowest = max(3 * problem.extent("plant.diffusion")[0], 1 / solver.duration)
+    shifts = 1 + keen + math.log10(max(fastest / slowest, 10)) * (0.8 + 0.2 * fineness)
+    return replace(settings, shifts=min(math.ceil(shifts), 16), fastest=fastest)

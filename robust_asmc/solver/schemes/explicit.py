@@ -1,0 +1,19 @@
+"""Forward Euler on the whole mesh."""
+
+from robust_asmc.kernel import explicit
+from robust_asmc.solver.schemes.base import Scheme
+from robust_asmc.solver.step_limits import explicit_limit
+
+
+class Explicit(Scheme):
+    name = "explicit"
+    order = 1
+    plain_instant = 0.0, 1
+    suits_fine_ends = False  # They would cut its step by orders of magnitude.
+    steps_per_sample = 8
+    most_growth_per_step = 0.9
+    most_default_cells = 512
+    stable_step = staticmethod(explicit_limit)
+
+    def stepper(self, held: bool) -> explicit.Explicit:
+        return explicit.allocate(self.operator)

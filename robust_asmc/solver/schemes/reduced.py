@@ -1,0 +1,62 @@
+"""Exact steps in a few states for each plant. The mesh costs nothing per step."""
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel import modal, projection
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, to_tiles
+from robust_asmc.model.thin_features import thin_features
+from robust_asmc.solver.schemes.base import Scheme, System, pack_ends, require_decomposed
+from robust_asmc.solver.settings import Settings
+
+
+def count_states(problem: Problem, settings: Settings) -> int:
+    """For each shift, one for each end and source. An initial state needs some of its own."""
+    driven = (2 + len(problem.source_profiles)) * settings.shifts
+    if not problem.spec.beam and problem.extent("plant.initial") == (0, 0):
+        return driven
+    rich = thin_features(problem, "plant.initial")
+    return driven + (settings.shifts + 1 if rich else (settings.shifts + 1) // 2)
+
+
+def _shifts(settings: Settings, system: System) -> Floats:
+    """Spread geometrically, and measured from the edge of each plant's spectrum."""
+    conductance, mass = system.closed.conductance, system.closed.mass
+    across = 1 / np.cumsum(1 / conductance, axis=0)[-1]
+    finest = (conductance / (mass[:-1] + mass[1:])).max(axis=0)
+    slowest = np.minimum(np.maximum(3 * across, 1 / settings.duration), finest)
+    fastest = np.maximum(np.minimum(settings.fastest, 8 * finest), 2.0**settings.shifts * slowest)
+    share = np.linspace(0, 1, settings.shifts)[:, None]
+    return np.asarray(system.closed_rate + slowest * np.exp(share * np.log(fastest / slowest)))
+
+
+class Reduced(Scheme):
+    name = "reduced"
+    takes_means = True
+    has_shifts = True
+
+    @staticmethod
+    def cost(settings: Settings) -> tuple[float, float]:
+        return settings.cells * (100.0 + settings.shifts**2), 2 + 0.7 * settings.shifts
+
+    def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
+        chain, nodes = system.chain, settings.cells + 1
+        tiles, self.coordinates = chain.sink.shape[1] // LANES, count_states(problem, settings)
+        sources = len(system.sources)
+        self._modes = aligned_zeros(tiles, self.coordinates, modal.PROPERTIES + sources, LANES)
+        self._shapes = aligned_zeros(tiles * fields, self.coordinates, nodes, LANES)
+        self._ends = pack_ends(chain.admittance, 1.0)
+        initial = np.broadcast_to(system.initial, chain.sink.shape)
+        arrays = chain.conductance, chain.sink, system.closed.sink, chain.mass, initial
+        work = projection.allocate(nodes, self.coordinates, sources, fields)
+        tiled = map(to_tiles, (*arrays, system.sources, _shifts(settings, system)))
+        require_decomposed(projection.reduce(*tiled, work, self._modes, self._shapes))
+
+    def stepper(self, held: bool) -> modal.Modal:
+        return modal.allocate(self._modes, self._ends, held)
+
+    def profiles(self, states: Array) -> Floats:
+        profiles = aligned_zeros(*states.shape[:2], *self._shapes.shape[2:])
+        projection.superpose(self._shapes, states, profiles)
+        return from_tiles(profiles)

@@ -1,0 +1,70 @@
+"""The fastest decay and growth in the uncertainty set, which limit the time step."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.arrays import Floats
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.model.controllers import is_ideal_loop
+from robust_asmc.model.draws import probes
+from robust_asmc.model.mesh import Chain, Mesh, make_chain
+from robust_asmc.model.modes import growth_rate
+from robust_asmc.model.plants import Plants
+
+_LOW, _HIGH = 0, 1
+
+
+def _profile_bound(problem: Problem, key: str, side: int, read: Callable[[Plants], Floats]) -> Any:
+    if problem.inputs_of(key):
+        return problem.extent(key)[side]
+    return read(Plants(problem, probes(problem)[:, :1]))
+
+
+def _pair_bound(problem: Problem, key: str, side: int) -> Floats:
+    if f"{key}.0" not in problem.quantities:
+        return np.zeros((2, 1))
+    return np.array([[problem.extent(f"{key}.{end}")[side]] for end in (0, 1)])
+
+
+def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
+    """The most damped plant (`_HIGH`) or the least damped, under any of the controllers."""
+    gains = [
+        _pair_bound(problem, f"controller.{name}.k", side) * is_ideal_loop(problem, name)
+        for name in problem.spec.controller
+    ]
+    robin = _pair_bound(problem, "plant.a", side) + (np.max if side else np.min)(gains, axis=0)
+    theta, reaction = "plant.diffusion", "plant.reaction"
+    least, most = (
+        _profile_bound(problem, theta, bound, lambda one: one.profile(theta, np.array([0.0, 1.0])))
+        / _pair_bound(problem, "plant.b", 1 - bound)
+        for bound in (_LOW, _HIGH)
+    )
+    return make_chain(
+        mesh,
+        _profile_bound(problem, theta, side, lambda one: one.face_diffusion(mesh)),
+        _profile_bound(problem, reaction, 1 - side, lambda one: one.at_nodes(reaction, mesh)),
+        np.where((robin > 0) == bool(side), most, least),
+        robin,
+        _pair_bound(problem, "beam.end_mass", _LOW),
+    )
+
+
+def explicit_limit(problem: Problem, mesh: Mesh) -> float:
+    """The largest step at which forward Euler is stable for every plant, ends included."""
+    from scipy.linalg import eigvalsh_tridiagonal  # Slow to import, and most runs never need it.
+
+    diagonal, coupling = (p[:, 0] for p in _extreme_chain(problem, mesh, _HIGH).symmetric_form())
+    if not (np.isfinite(diagonal).all() and np.isfinite(coupling).all()):
+        return 0.0
+    fastest = float(eigvalsh_tridiagonal(diagonal, coupling, "i", (len(coupling),) * 2)[0])
+    return 2 / fastest if fastest > 0 else np.inf
+
+
+def fastest_growth(problem: Problem, mesh: Mesh, ignorable: float) -> float:
+    """A bound on the growth rate of any plant; a rough one if that is under `ignorable`."""
+    chain = _extreme_chain(problem, mesh, _LOW)
+    with np.errstate(over="ignore"):
+        rough = float((-chain.sink / chain.mass).max())
+    return max(0.0, rough if not ignorable < rough < np.inf else growth_rate(chain).item())

@@ -1,0 +1,117 @@
+"""The steps of one controller's run: multiples of dt, halved again and again around events.
+
+Positions count in units of dt and are dyadic fractions, so their sums are exact. Every whole
+number is the end of a step, which is what lets samples fall on steps.
+"""
+
+import bisect
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from robust_asmc.arrays import Array
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel.clock import STRETCH
+from robust_asmc.model.controllers import is_sampled
+from robust_asmc.solver.events import find_events
+from robust_asmc.solver.settings import PLAIN, Settings
+
+_MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
+_DEEPEST = 2.0**-36
+
+Zone = tuple[float, float, float]
+"""From where to where steps are at most how long. After it they grow again."""
+
+
+def position_of(time: float, dt: float, total: float, size: float = 1.0) -> float:
+    """A time in units of dt, moved onto a multiple of `size` that it misses only by rounding."""
+    position = time / dt
+    rounded = size * round(position / size)
+    if abs(position - rounded) <= 1e-6 * size + 1e-12 * position:
+        return rounded
+    return math.ulp(2 * total) * round(position / math.ulp(2 * total))
+
+
+def _power_of_two(size: float) -> float:
+    return 2.0 ** math.floor(math.log2(size) + 1e-9) if size < 1 else 1.0
+
+
+def _zones(
+    problem: Problem, settings: Settings, controller: str, total: float
+) -> tuple[list[Zone], set[float]]:
+    """Where short steps are needed, and where an input jumps."""
+    dt, grading, events = settings.dts[controller], settings.grading, find_events(problem)
+    sampled = is_sampled(problem, controller)
+    # A held input is stepped exactly, so under sampled control only ψ itself needs short steps.
+    usual = dt if sampled else dt / 4
+    jumps = {time: min(pace / grading, usual) for time, pace in events.jumps.items()}
+    bursts = [(start, stop, pace / grading) for start, stop, pace in events.bursts]
+    first = min(settings.onset / (2 * grading) or dt, dt / 4)
+    jumps[0.0] = min(jumps.get(0.0, dt), dt / grading if sampled else first)
+    for key in () if sampled else ("start", "adapt_start"):
+        early, late = problem.extent(f"controller.{controller}.{key}")
+        if early < late:
+            bursts.append((max(early, 0), late, max(first, (late - early) / (64 * grading))))
+        elif early:
+            jumps[early] = min(jumps.get(early, dt), first)
+
+    def sized(time: float, step: float) -> float:
+        return _power_of_two(max(step / dt, _DEEPEST * max(time / dt, 1), math.ulp(16 * total)))
+
+    zones = []
+    for time, step in jumps.items():
+        position = position_of(time, dt, total, sized(time, step))
+        zones.append((position, position, sized(time, step)))
+    jumping = {start for start, *_ in zones}
+    for start, stop, step in bursts:
+        if (size := sized(stop, step)) < 1:
+            zones.append((size * math.floor(start / dt / size), stop / dt, size))
+    return sorted(zone for zone in zones if zone[0] < total), jumping
+
+
+def _march(
+    zones: list[Zone], stops: list[float], grading: int
+) -> Iterator[tuple[float, float, int]]:
+    """Runs of equal steps as (start, size, count), which pass over none of the `stops`."""
+    position, begun, active = 0.0, 0, list[Zone]()
+    for stop in stops:
+        while begun < len(zones) and zones[begun][0] <= position:
+            active.append(zones[begun])
+            begun += 1
+        while position < stop:
+            active = [z for z in active if z[2] < 1 and position < z[1] + grading]
+            wanted = (max(least, (position - last) / grading) for _, last, least in active)
+            size = _power_of_two(min(wanted, default=1.0))
+            doubling = [last + 2 * size * grading for _, last, least in active if least <= size]
+            until = max(doubling) if size < 1 else stop
+            count = min(max(math.ceil((until - position) / size), 1), (stop - position) // size)
+            if position % size or not count:
+                size, count = min(size - position % size, stop - position), 1
+            yield position, size, int(count)
+            position += count * size
+
+
+def make_stretches(problem: Problem, settings: Settings, controller: str, tail: float) -> Array:
+    """`tail` is the position at which the tail starts, which must end a step too."""
+    dt = settings.dts[controller]
+    total = position_of(settings.duration, dt, settings.duration / dt)
+    zones, jumps, stops = list[Zone](), {0.0}, {total}
+    if settings.revision != PLAIN:
+        zones, jumps = _zones(problem, settings, controller, total)
+        stops |= {tail, *(start for start, *_ in zones)}
+    ends = sorted({*(jump for jump in jumps if jump < total), total})
+    rows, before = [], math.inf
+    for start, size, count in _march(zones, sorted(stops), settings.grading):
+        ratio, until = size / before, ends[bisect.bisect_right(ends, start)]
+        lean = 0.0 if start in jumps or ratio > _MOST_RATIO else ratio / (1 + ratio)
+        if lean != 0.5:
+            rows.append((1, start, size, ratio, lean, until))
+            start, count = start + size, count - 1
+        elif rows[-1][4] == 0.5:
+            earlier, start, *_ = rows.pop()
+            count += earlier
+        if count:
+            rows.append((count, start, size, 1.0, 0.5, until))
+        before = size
+    return np.array(rows, STRETCH)

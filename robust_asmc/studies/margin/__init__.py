@@ -1,0 +1,1 @@
+"""How far one key can move."""

@@ -1,0 +1,171 @@
+"""The search for one key's margins: a scan, then bisection at each edge that it shows."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from robust_asmc.accuracy.pilot import choose_settings
+from robust_asmc.analysis.standing import Demand, Standing
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.varying import problem_at
+from robust_asmc.engine.plan import Plan
+from robust_asmc.engine.progress import Advance
+from robust_asmc.engine.run import run_in_memory
+from robust_asmc.errors import InputError
+from robust_asmc.simulation.batch import Executor
+from robust_asmc.simulation.job import Job
+from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.refusals import check_choices, check_steps
+from robust_asmc.studies.margin.bracket import Counts, Edges, find_edges
+from robust_asmc.sweeps.grouping import naming
+
+_RESOLUTION = 1e-3  # Of the value.
+_FINEST = 1e-6  # Of the range, for an edge at zero.
+_OF_THE_BRACKET = 0.02
+
+
+def demands_of(problem: Problem, controller: str, stability: Demand) -> list[Demand]:
+    own = [r for r in problem.spec.requirement if r.controller in (None, controller)]
+    return list(map(Demand.of, own)) or [stability]
+
+
+@dataclass(frozen=True)
+class Span:
+    """A place is a value with the sign that makes the search go upwards."""
+
+    start: float
+    stop: float
+
+    @property
+    def sign(self) -> float:
+        return math.copysign(1, self.stop - self.start)
+
+    @property
+    def logarithmic(self) -> bool:
+        return self.start * self.stop > 0 and not 0.1 < self.stop / self.start < 10
+
+    def value(self, place: float) -> float:
+        return self.sign * place + 0.0
+
+    def scan(self, points: int) -> list[float]:
+        spaced = np.geomspace if self.logarithmic else np.linspace
+        places = spaced(self.sign * self.start, self.sign * self.stop, points).tolist()
+        inner = [
+            _tidy(b, min(b - a, c - b))
+            for a, b, c in zip(places, places[1:], places[2:], strict=False)
+        ]
+        return [self.sign * self.start, *inner, self.sign * self.stop]
+
+    def between(self, near: float, far: float, enough: float = 0.0) -> float | None:
+        """None once the two are close enough."""
+        length = abs(self.stop - self.start)
+        finest = 0 if self.logarithmic else _FINEST * length
+        if far - near <= max(
+            min(_RESOLUTION * max(abs(near), abs(far)), length / 1000), finest, enough
+        ):
+            return None
+        middle = _tidy((near + far) / 2, far - near)
+        return middle if near < middle < far else None
+
+
+def _tidy(value: float, gap: float) -> float:
+    """With few digits, so that it can be typed."""
+    return round(value, 1 - math.floor(math.log10(gap))) if gap > 0 else value
+
+
+@dataclass
+class Search:
+    problem: Problem
+    key: str
+    span: Span
+    stability: Demand
+    counts: dict[str, Counts]
+    executor: Executor
+    advance: Advance
+    scan: list[float]
+    tried: dict[str, dict[float, Standing]] = field(default_factory=dict)
+    invalid: tuple[float, str] | None = None
+    """The nearest place at which the campaign is not valid, and why."""
+    shortfalls: dict[float, tuple[str, ...]] = field(default_factory=dict)
+
+    def _is_past_failure(self, place: float, controllers: tuple[str, ...]) -> bool:
+        highs = (self.edges(name).high if name in self.tried else None for name in controllers)
+        return all(high is not None and high < place for high in highs)
+
+    def job_at(self, place: float, controllers: tuple[str, ...]) -> Job:
+        """With the settings of a plain run at that value."""
+        problem = problem_at(self.problem, {self.key: self.span.value(place)})
+        if self._is_past_failure(place, controllers):
+            # It only adds to the curve, and a pilot is at its slowest where loops oscillate.
+            check_choices(problem)
+            check_steps(problem, guess := first_guess(problem))
+            return Job(problem, guess, 0, controllers)
+        choice = choose_settings(problem)
+        self.shortfalls[place] = choice.shortfalls
+        return Job(problem, choice.settings, 0, controllers)
+
+    def results_at(self, place: float, controllers: tuple[str, ...], checked: bool) -> xr.Dataset:
+        return run_in_memory(Plan(self.job_at(place, controllers)), self.executor, checked=checked)
+
+    def _try(self, place: float, controllers: tuple[str, ...]) -> None:
+        job = self.job_at(place, controllers)
+        results = run_in_memory(Plan(job), self.executor, checked=False)
+        for index, name in enumerate(controllers):
+            demands = demands_of(job.problem, name, self.stability)
+            standing = Standing.of(results.isel(controller=[index]), job.problem, demands)
+            self.tried.setdefault(name, {})[place] = standing
+        self.advance(1)
+
+    def _is_valid(self, place: float, controllers: tuple[str, ...]) -> bool:
+        try:
+            self._try(place, controllers)
+        except InputError as error:
+            self.invalid = min(self.invalid or (math.inf, ""), (place, str(error)))
+            for tried in self.tried.values():
+                for beyond in [other for other in tried if other > place]:
+                    del tried[beyond]
+            return False
+        return True
+
+    def edges(self, controller: str) -> Edges:
+        return find_edges(self.tried[controller], self.scan, self.counts[controller])
+
+    def _wanted(self, controller: str) -> Iterator[float | None]:
+        tried, edges = self.tried[controller], self.edges(controller)
+        pairs = list(itertools.pairwise(sorted(tried)))
+        after, before = dict(pairs), {far: near for near, far in pairs}
+        enough = 0.0
+        if edges.low is not None and edges.high is not None:
+            enough = _OF_THE_BRACKET * (edges.high - edges.low)
+        if edges.low in after:
+            yield self.span.between(edges.low, after[edges.low], enough)
+        if edges.high in before:
+            yield self.span.between(before[edges.high], edges.high, enough)
+        if (first := edges.first_failure) in before:
+            alone = tried[first].failed.any(axis=0).sum() == 1
+            yield self.span.between(before[first], first, enough * alone)
+
+    def _approach_the_invalid(self, controllers: tuple[str, ...]) -> None:
+        """The last valid value takes the scan's place of the first that is not."""
+        assert self.invalid
+        valid = max(self.tried[controllers[0]])
+        while (place := self.span.between(valid, self.invalid[0])) is not None:
+            valid = place if self._is_valid(place, controllers) else valid
+        self.scan = sorted({valid, *(place for place in self.scan if place < valid)})
+
+    def run(self) -> None:
+        names = tuple(self.counts)
+        with naming({self.key: self.span.start}):
+            self._try(self.scan[0], names)
+        complete = all(self._is_valid(place, names) for place in self.scan[1:])
+        if not complete and any(self.edges(name).high is None for name in names):
+            self._approach_the_invalid(names)
+        for name in names:
+            while (
+                place := next((p for p in self._wanted(name) if p is not None), None)
+            ) is not None:
+                self._is_valid(place, (name,))

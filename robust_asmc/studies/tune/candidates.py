@@ -1,0 +1,133 @@
+"""Scoring candidate gains, all on the same plants."""
+
+import numpy as np
+import pandas as pd
+
+from robust_asmc.analysis import intervals
+from robust_asmc.arrays import Floats
+from robust_asmc.campaign.campaign import Campaign, problem_of
+from robust_asmc.campaign.goals import Tuning
+from robust_asmc.engine.plan import simulate_plants
+from robust_asmc.engine.progress import Advance
+from robust_asmc.errors import InputError
+from robust_asmc.model.draws import draw
+from robust_asmc.results.metrics import metric_array
+from robust_asmc.simulation.batch import Executor
+from robust_asmc.stability.whole_set import coverage
+from robust_asmc.studies import evolution
+from robust_asmc.studies.study import study_job
+
+_DIGITS = 5  # Candidates are rounded before they are scored, so the file holds what was scored.
+
+
+class Candidates:
+    """The tuned gains become inputs, so that all candidates and plants form one population."""
+
+    def __init__(self, campaign: Campaign, tuning: Tuning, controller: str) -> None:
+        self._tuning, self._key = tuning, f"controller.{controller}"
+        self._ranges = tuning.ranges
+        self.dimensions = sum(map(len, self._ranges.values()))
+        original = problem_of(campaign)
+        uncertain = {
+            gain: [
+                {"dist": "uniform", "low": r.low, "high": r.high} for r in (ranges[0], ranges[-1])
+            ]
+            for gain, ranges in self._ranges.items()
+        }
+        varied = campaign.replace(
+            controller={controller: original.data["controller"][controller] | uncertain},
+            # Another stream than the campaign's own, which is kept for the verification.
+            seed=original.spec.seed ^ 0x5DEECE66D,
+            sampler="random",
+            requirement=None,
+        )
+        problem = problem_of(varied)
+        limited = [constraint.metric for constraint in tuning.constraint]
+        self._job = study_job(problem, tuning.metric, controller, limited)
+        self._plants = draw(problem, 0, tuning.plants if original.drawn else 1)
+        sampled = problem.spec.controller[controller].sample_time
+        self._price = "chatter_energy" if sampled else "control_effort"
+        self._rows: list[pd.DataFrame] = []
+        if tuning.certified and any(not span.low for span in self._ranges.get("alpha", ())):
+            raise InputError(
+                "tune.alpha starts at 0, so it spans both laws, whose conditions differ. Raise its "
+                "low, or remove it and set the controller's alpha to 0."
+            )
+        self._coverage = coverage(problem, controller) if tuning.certified else None
+        for hypothesis in self._coverage["hypotheses"] if self._coverage else ():
+            if not hypothesis["holds"] and hypothesis["name"].startswith(("Assumption", "Ideal")):
+                raise InputError(
+                    f"tune.certified = true: no gains can meet the theorem, because of "
+                    f"{hypothesis['name']} ({hypothesis['detail']}). Mend that, or remove the key."
+                )
+
+    def gains(self, points: Floats) -> dict[str, Floats]:
+        """Shaped (end, candidate). A range that starts above zero is logarithmic."""
+        coordinates, found = iter(points), {}
+        for gain, ranges in self._ranges.items():
+            ends = []
+            for span in ranges:
+                u = next(coordinates)
+                values = span.low + (span.high - span.low) * u
+                if span.low > 0:
+                    values = span.low * (span.high / span.low) ** u
+                ends.append(
+                    np.clip([float(f"{v:.{_DIGITS}g}") for v in values], span.low, span.high)
+                )
+            found[gain] = np.array([ends[0], ends[-1]])
+        return found
+
+    def cost(self, points: Floats, executor: Executor, advance: Advance) -> Floats:
+        """Any candidate that meets the constraints beats any that does not."""
+        tuning, gains = self._tuning, self.gains(points)
+        candidates, plants = points.shape[1], self._plants.shape[1]
+        columns = {f"{gain}.{end}": ends[end] for gain, ends in gains.items() for end in (0, 1)}
+        inputs = np.tile(self._plants, candidates)
+        for name, values in columns.items():
+            inputs[self._job.problem.inputs.index(f"{self._key}.{name}")] = values.repeat(plants)
+        arrays = simulate_plants(self._job, inputs, executor).arrays
+
+        def ordered(metric: str) -> Floats:
+            return np.sort(metric_array(arrays.__getitem__, metric).reshape(candidates, plants))
+
+        violation = np.zeros(candidates)
+        for constraint in tuning.constraint:
+            # The optimum sits on its limit, where a plain quantile would fail half the time on
+            # fresh plants. So an upper confidence bound of the quantile must meet the limit.
+            order = max(1, intervals.tolerance_order(plants, constraint.quantile, 0.9))
+            excess = ordered(constraint.metric)[:, -order] - constraint.limit
+            violation += np.maximum(excess, 0) / (abs(constraint.limit) or 1)
+        if self._coverage:
+            violation += self._shortfall(gains)
+            violation += (arrays["certified"].reshape(candidates, plants) == 0).mean(axis=1)
+        objective = intervals.order_statistic(ordered(tuning.metric), tuning.quantile)
+        price = intervals.order_statistic(ordered(self._price), tuning.quantile)
+        scores = {"objective": objective, self._price: price, "feasible": violation == 0}
+        self._rows.append(pd.DataFrame(columns | scores))
+        advance(candidates)
+        infeasible = 2 * evolution.CEILING + evolution.compressed(violation)
+        return np.where(violation > 0, infeasible, evolution.compressed(objective))
+
+    def _shortfall(self, gains: dict[str, Floats]) -> Floats:
+        """How far k falls short of the theorem's condition for the whole uncertainty set."""
+        assert self._coverage
+        problem = self._job.problem
+
+        def bound(gain: str, side: int) -> Floats:
+            return np.array(
+                [[problem.extent(f"{self._key}.{gain}.{e}", 0.0)[side]] for e in (0, 1)]
+            )
+
+        least = np.array(self._coverage["smallest_k"])[:, None]
+        if self._coverage["law"] == "monodirectional":
+            least = least - bound("gamma", 1) + gains.get("gamma", bound("gamma", 1))
+        return np.asarray(np.maximum(least - gains.get("k", bound("k", 0)), 0).sum(axis=0))
+
+    def candidates(self) -> pd.DataFrame:
+        table = pd.concat(self._rows, ignore_index=True)
+        table.attrs = {
+            "metric": self._tuning.metric,
+            "quantile": self._tuning.quantile,
+            "price": self._price,
+        }
+        return table

@@ -1,0 +1,196 @@
+"""Choosing a controller's gains on common plants, and verifying them on fresh ones."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from robust_asmc.analysis import intervals
+from robust_asmc.analysis.comparison import METRICS, columns_of, compare
+from robust_asmc.analysis.notebook import tuned_html
+from robust_asmc.analysis.selection import metric_values
+from robust_asmc.campaign.campaign import (
+    Campaign,
+    CampaignLike,
+    as_campaign,
+    files_of,
+    folder_of,
+    problem_of,
+)
+from robust_asmc.campaign.goals import Tuning
+from robust_asmc.campaign.saving import save
+from robust_asmc.engine.executor import open_executor
+from robust_asmc.engine.progress import show_progress
+from robust_asmc.engine.run import run
+from robust_asmc.errors import InputError, RunError
+from robust_asmc.files import PathLike, check_output
+from robust_asmc.studies import evolution
+from robust_asmc.studies.study import generator_for, require_distributions
+from robust_asmc.studies.tune.candidates import Candidates
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The outcome of `tune`.
+
+    Attributes
+    ----------
+    campaign
+        The campaign with the tuned gains.
+    controller
+        The name of the controller that was tuned.
+    gains
+        Each tuned key's ``[left, right]``.
+    performance
+        On fresh plants: a row for the objective and each constraint, with the quantile's
+        ``value``, its interval, the ``original`` gains' value, and whether the limit is ``met``.
+    comparison
+        On fresh plants: the tuned gains against the original ones, as from `compare`.
+    candidates
+        All that were tried, with their figures on the common plants. These flatter the winner.
+    notes
+        Which gains lie at the edge of their range, where a wider one might do better.
+    """
+
+    campaign: Campaign
+    controller: str
+    gains: dict[str, list[float]]
+    performance: pd.DataFrame
+    comparison: pd.DataFrame
+    candidates: pd.DataFrame
+    notes: list[str]
+
+    def _repr_html_(self) -> str:
+        return tuned_html(self)
+
+
+def tune(
+    campaign: CampaignLike,
+    output: PathLike | None = None,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    overwrite: bool = False,
+    progress: bool = False,
+) -> Tuned:
+    """Find the gains that minimise a quantile of a metric, as the ``[tune]`` table describes.
+
+    Parameters
+    ----------
+    campaign
+        A campaign with a ``[tune]`` table, or the path of its file.
+    output
+        Where to write the tuned campaign.
+    workers, client, overwrite, progress
+        As for `run`.
+
+    Returns
+    -------
+    Tuned
+        The `gains`, the `campaign` that has them, their `performance` on fresh plants, a
+        `comparison` with the original gains, and all the `candidates` that were tried.
+
+    Raises
+    ------
+    RunError
+        If no candidate meets the constraints.
+
+    Examples
+    --------
+    >>> tuned = ra.tune("two-laws.toml", "tuned.toml")
+    >>> tuned.gains
+    >>> ra.plots.trade_off(tuned.candidates)
+    """
+    campaign = as_campaign(campaign)
+    problem = problem_of(campaign)
+    tuning, names = problem.spec.tune, campaign.controllers
+    if tuning is None:
+        raise InputError(
+            "tune is missing. Add a [tune] table with a range, such as gamma = { low = 1, high = "
+            "10 }."
+        )
+    if tuning.controller is None and len(names) > 1:
+        raise InputError(f"tune.controller is missing. Name one of: {', '.join(names)}.")
+    require_distributions(problem, "tune", uncertain=False)
+    path = (
+        None
+        if output is None
+        else check_output(output, overwrite, source=files_of(campaign, problem))
+    )
+    name = tuning.controller or names[0]
+
+    contest = Candidates(campaign, tuning, name)
+    population = 8 * (2 + contest.dimensions)
+    most = population * (tuning.generations + 1)
+    with (
+        open_executor(workers, client) as executor,
+        show_progress(progress, "Candidates", most) as advance,
+    ):
+        best = evolution.minimise(
+            lambda points: contest.cost(points, executor, advance),
+            contest.dimensions,
+            population,
+            tuning.generations,
+            generator_for(problem, "tune"),
+        )
+    candidates = contest.candidates()
+    if not (candidates["feasible"] & np.isfinite(candidates["objective"])).any():
+        raise RunError(
+            f"none of {len(candidates):,} candidates met the constraints with a finite "
+            f"{tuning.metric}. Widen the ranges in [tune], or relax the limits."
+        )
+
+    gains = {key: ends[:, 0].tolist() for key, ends in contest.gains(best[:, None]).items()}
+    original = problem.data["controller"][name]
+    tuned = campaign.replace({f"controller.{name}": original | gains})
+    if path:
+        comment = f"The gains of {name} were chosen by `robust-asmc tune`."
+        save(problem_of(tuned), folder_of(tuned), path, overwrite, comment)
+    pair = campaign.replace(
+        {"record.points": 0},
+        controller={"original": original, "tuned": original | gains},
+        samples=tuning.fresh_plants,
+        sampler="random",
+        tune=None,
+        requirement=None,
+    )
+    fresh = run(pair, workers=workers, client=client, progress=progress)
+    comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *METRICS])))
+    return Tuned(
+        tuned,
+        name,
+        gains,
+        _performance(fresh, tuning),
+        comparison,
+        candidates,
+        _edges(tuning, gains),
+    )
+
+
+def _edges(tuning: Tuning, gains: dict[str, list[float]]) -> list[str]:
+    notes = [
+        f"{key} = {value:g} is at the edge of its range. A wider range may do better."
+        for key, ends in gains.items()
+        for end, value in enumerate(ends)
+        for span in [tuning.ranges[key][-end]]
+        if value >= span.high - 0.01 * abs(span.high)
+        or (span.low and value <= span.low + 0.01 * abs(span.low))
+    ]
+    return list(dict.fromkeys(notes))
+
+
+def _performance(fresh: Any, tuning: Tuning) -> pd.DataFrame:
+    goals = [("objective", tuning.metric, tuning.quantile, np.nan)]
+    goals += [("constraint", c.metric, c.quantile, c.limit) for c in tuning.constraint]
+    rows = []
+    for role, metric, share, limit in goals:
+        original, tuned = np.sort(metric_values(fresh, metric))
+        found = intervals.quantile(tuned, share, 0.95, independent=share < 1)
+        rows.append(
+            {"role": role, "metric": metric, "quantile": share, "plants": len(tuned)}
+            | columns_of("value", found)
+            | {"original": intervals.order_statistic(original, share), "limit": limit}
+            | {"met": not found["estimate"] > limit}
+        )
+    return pd.DataFrame(rows)

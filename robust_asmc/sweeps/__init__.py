@@ -1,0 +1,1 @@
+"""A campaign at many points, as one job."""

@@ -1,0 +1,219 @@
+"""A sweep as one job: its layout, its batches and its check."""
+
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from robust_asmc.accuracy.resolution_check import check_resolution
+from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.campaign.binding import SENSOR_SEED
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.varying import problem_at
+from robust_asmc.engine.plan import Plan
+from robust_asmc.engine.resuming import require_same_points
+from robust_asmc.engine.rows import Layout, Rows, Span
+from robust_asmc.engine.store import Store
+from robust_asmc.results.points import Grid, stored_grid
+from robust_asmc.results.stored import settings_attributes, stored_campaign
+from robust_asmc.simulation.batch import Batch, Executor
+from robust_asmc.simulation.job import Job
+from robust_asmc.solver.settings import Settings
+from robust_asmc.sweeps.anchors import Anchors, choose_for_groups
+from robust_asmc.sweeps.grouping import Cell, Grouping, Values, group_points
+from robust_asmc.sweeps.point_batch import Group, PointBatch, job_of
+
+_CHECKS = 12
+
+
+@dataclass(frozen=True)
+class _OnePoint:
+    """A point's rows, read as those of its own run."""
+
+    store: Store
+    first: int
+    columns: list[int]
+
+    def read(self, name: str, start: int, stop: int) -> Array:
+        values = self.store.read(name, self.first + start, self.first + stop)
+        return values[:, self.columns] if name == "inputs" else values
+
+
+@dataclass(frozen=True)
+class SweepPlan(Plan):
+    """`job` has the campaign as it was given, and the settings with the finest mesh."""
+
+    grouping: Grouping
+    groups: dict[Cell, Group]
+    drawing_keys: tuple[str, ...]
+
+    @cached_property
+    def _order(self) -> list[str]:
+        """Points that can share a batch follow each other."""
+        classes = self.grouping.classes
+        return sorted(classes, key=lambda key: max(map(len, classes[key])))
+
+    @cached_property
+    def _class_of(self) -> dict[str, dict[int, int]]:
+        return {
+            key: {index: number for number, members in enumerate(own) for index in members}
+            for key, own in self.grouping.classes.items()
+        }
+
+    def _cell(self, place: Mapping[str, int]) -> Cell:
+        return tuple(own[place[key]] for key, own in self._class_of.items())
+
+    @property
+    def _stored_inputs(self) -> tuple[str, ...]:
+        return next(iter(self.groups.values())).stored
+
+    @cached_property
+    def layout(self) -> Layout:
+        values, own = self.grouping.values, Layout.of(self.job, self.job.problem.samples)
+        meshes = {
+            (g.settings.mesh, g.settings.cells, g.settings.guide) for g in self.groups.values()
+        }
+        unshared = {"x"} if len(meshes) > 1 else set()
+
+        def swept(variables: Mapping[str, Any]) -> dict[str, Any]:
+            return {
+                name: replace(
+                    v, dims=(*(self.drawing_keys if name == "inputs" else values), *v.dims)
+                )
+                for name, v in variables.items()
+                if unshared.isdisjoint(v.dims)
+            }
+
+        labels = {
+            k: np.array(v, object if isinstance(v[0], str) else None) for k, v in values.items()
+        }
+        labels |= {name: found for name, found in own.labels.items() if name not in unshared}
+        labels["parameter"] = np.array(self._stored_inputs, object)
+        rows = Rows(own.rows.plants, {key: len(values[key]) for key in self._order})
+        return Layout(rows, swept(own.variables), swept(own.checks), labels, own.is_beam)
+
+    def attributes(self) -> dict[str, Any]:
+        values, numbers, number_of = self.grouping.values, dict[str, int](), {}
+        for cell, first in self.grouping.firsts.items():
+            variant = settings_attributes(self.groups[cell].settings) | {
+                "tail": first.spec.record.tail,
+                "input_groups": json.dumps(first.groups),
+                "lacks": sorted({*self._stored_inputs} - {*first.inputs}),
+            }
+            number_of[cell] = numbers.setdefault(json.dumps(variant), len(numbers))
+        places = np.ndindex(*map(len, values.values()))
+        chosen = [number_of[self._cell(dict(zip(values, p, strict=True)))] for p in places]
+        grid = Grid(dict(values), self._order, list(map(json.loads, numbers)), chosen)
+        return super().attributes() | {"sweep": json.dumps(vars(grid))}
+
+    def _group_at(self, row: int) -> Group:
+        return self.groups[self._cell(self.layout.rows.place(row))]
+
+    def inputs(self, start: int, stop: int) -> Floats:
+        first = start % self.layout.rows.plants
+        drawn = self._group_at(start).drawn(first, first + stop - start)
+        return np.array(list(drawn.values())).reshape(-1, stop - start).T
+
+    def batches(self, todo: list[Span], workers: int, size: int | None) -> Iterator[Batch]:
+        rows, remaining = self.layout.rows, sum(stop - start for start, stop in todo)
+        for span in todo:
+            points = rows.blocks([span], rows.plants)
+            for group, same in itertools.groupby(points, lambda point: self._group_at(point[0])):
+                together = list(same)
+                most = size or job_of(group).batch_size(remaining, workers)
+                for block in rows.blocks([(together[0][0], together[-1][1])], most):
+                    yield self._batch(group, *block)
+
+    def _batch(self, group: Group, start: int, stop: int) -> Batch:
+        rows, values = self.layout.rows, self.grouping.values
+        places = [rows.place(row) for row in range(start, stop, rows.plants)]
+        varied = {
+            name: np.array([values[key][place[key]] for place in places], float)
+            for key, name in self.grouping.inputs.items()
+        }
+        first = start % rows.plants
+        plants = first, first + (stop - start) // len(places)
+        return PointBatch(start, stop, group=group, plants=plants, varied=varied)
+
+    def _check_point(self, place: Mapping[str, int], store: Store, executor: Executor) -> Arrays:
+        point = {key: self.grouping.values[key][index] for key, index in place.items()}
+        first, problem = self.layout.rows.first_at(place), problem_at(self.job.problem, point)
+        job = replace(self.job, problem=problem, settings=self._group_at(first).settings)
+        own = _OnePoint(store, first, [self._stored_inputs.index(name) for name in problem.inputs])
+        return check_resolution(job, own, problem.samples, executor)
+
+    def check(self, store: Store, executor: Executor) -> Arrays:
+        """A point between anchors gets the largest of their estimates."""
+        ranked = {key: [*itertools.chain(*own)] for key, own in self.grouping.classes.items()}
+        sizes = [len(indices) for indices in ranked.values()]
+        anchors = Anchors(self.grouping.values, sizes, _CHECKS)
+
+        def place(ranks: Cell) -> dict[str, int]:
+            return {key: ranked[key][rank] for key, rank in zip(ranked, ranks, strict=True)}
+
+        found = {ranks: self._check_point(place(ranks), store, executor) for ranks in anchors.cells}
+        arrays = {name: v.empty(self.layout.sizes) for name, v in self.layout.checks.items()}
+        for ranks in np.ndindex(*sizes):
+            index, around = tuple(place(ranks).values()), anchors.around(ranks)
+            for name, values in arrays.items():
+                values[index] = np.fmax.reduce([found[anchor][name] for anchor in around])
+        return arrays
+
+
+def _draws(problem: Problem) -> str:
+    """All that fixes the plants. Only in a Sobol sequence does a further input move the others."""
+    spec = problem.spec
+    drawn = {n: d for n, d in problem.drawn.items() if n != SENSOR_SEED or spec.sampler == "sobol"}
+    return repr((spec.seed, drawn, problem.correlated, problem.mixing.tolist()))
+
+
+def _groups(
+    grouping: Grouping, settings: Mapping[Cell, Settings], points: int
+) -> tuple[dict[Cell, Group], tuple[str, ...]]:
+    """Also the keys along which the draws change."""
+    draws = {cell: _draws(first) for cell, first in grouping.firsts.items()}
+    changing = tuple(
+        key
+        for axis, key in enumerate(grouping.values)
+        if any(own != draws[(*cell[:axis], 0, *cell[axis + 1 :])] for cell, own in draws.items())
+    )
+    fullest = sorted(grouping.firsts.items(), key=lambda item: len(item[1].inputs))
+    drawing = {draws[cell]: first for cell, first in fullest}
+    stored = tuple(dict.fromkeys(name for _, first in reversed(fullest) for name in first.inputs))
+    return {
+        cell: Group(problem, settings[cell], points, drawing[draws[cell]], stored)
+        for cell, problem in grouping.problems.items()
+    }, changing
+
+
+def _stored_settings(grouping: Grouping, attributes: Mapping[str, Any]) -> dict[Cell, Settings]:
+    grid, found = stored_grid(attributes), {}
+    assert grid
+    for cell in grouping.problems:
+        own = zip(grouping.classes.items(), cell, strict=True)
+        variant = grid.variant({key: grid.values[key][c[i][0]] for (key, c), i in own})
+        found[cell] = stored_campaign({**attributes, **variant})[2]
+    return found
+
+
+def plan_sweep(
+    problem: Problem, values: Values, earlier: Mapping[str, Any] | None, progress: bool
+) -> SweepPlan:
+    """`earlier` are the attributes of work to go on with, whose settings are kept."""
+    if earlier is not None:
+        require_same_points(values, earlier)
+    grouping = group_points(problem, values)
+    settings = (
+        choose_for_groups(grouping, progress)
+        if earlier is None
+        else _stored_settings(grouping, earlier)
+    )
+    one_clock = len({own.duration for own in settings.values()}) == 1
+    points = problem.spec.record.points * one_clock
+    finest = max(settings.values(), key=lambda own: (own.cells, own.steps))
+    job = Job(problem, finest, points, tuple(problem.spec.controller))
+    return SweepPlan(job, grouping, *_groups(grouping, settings, points))

@@ -1,0 +1,120 @@
+"""A campaign at every combination of some keys' values, on the same plants."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any, cast
+
+import numpy as np
+import xarray as xr
+
+from robust_asmc.arguments import plain
+from robust_asmc.campaign.campaign import CampaignLike, problem_of
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.varying import Label, require_variable
+from robust_asmc.engine.run import carry_out, warn_of_inaccuracy
+from robust_asmc.errors import InputError
+from robust_asmc.files import PathLike
+from robust_asmc.sweeps.planning import plan_sweep
+from robust_asmc.wording import shown
+
+_MOST_POINTS = 100_000
+_MOST_KEYS = 16
+
+
+def sweep(
+    campaign: CampaignLike,
+    over: Mapping[str, Iterable[Any]],
+    output: PathLike | None = None,
+    *,
+    workers: int | None = None,
+    client: Any = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    batch_size: int | None = None,
+    progress: bool = False,
+) -> xr.Dataset:
+    """Run a campaign at every combination of some keys' values, on the same plants.
+
+    Parameters
+    ----------
+    campaign
+        A campaign, or the path of its file.
+    over
+        The values of each key, as numbers or as words. A key is any that `Campaign.replace` takes,
+        or ``"uncertainty"``, which stretches every distribution and field about its median.
+    output, workers, client, resume, overwrite, batch_size, progress
+        As for `run`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Results with one more dimension for each key, named by it. `summary`, `judge` and
+        `export_csv` take them whole. A point selected with ``sel`` is ordinary results.
+
+    Raises
+    ------
+    InputError
+        If any point is not valid. Nothing has run by then.
+
+    Examples
+    --------
+    >>> key = "controller.bidirectional.gamma"
+    >>> over = {key: [1, 3, 9], "uncertainty": [0.5, 1]}
+    >>> results = sweep("quickstart.toml", over)  # doctest: +SKIP
+    >>> replay(results.sel({key: 9, "uncertainty": 1}), 17)  # doctest: +SKIP
+    """
+    problem = problem_of(campaign)
+    values = _checked(problem, over)
+    if output is not None and (slashed := [key for key in values if "/" in key]):
+        raise InputError(f"{slashed[0]}: netCDF takes no / in a name. Rename the controller.")
+    results = carry_out(
+        campaign,
+        problem,
+        lambda earlier: plan_sweep(problem, values, earlier, progress),
+        *(output, workers, client, resume, overwrite, batch_size, progress),
+    )
+    warn_of_inaccuracy(results)
+    return results
+
+
+def _labels(key: str, given: Any) -> list[Label]:
+    if isinstance(given, str | Mapping) or not np.iterable(given):
+        raise InputError(f"{key}: give a list of values, such as [0.5, 1, 2].")
+    labels = list(map(plain, given))
+    if not labels:
+        raise InputError(f"{key} has no values. Give at least one.")
+    if not all(isinstance(value, str) for value in labels):
+        for value in labels:
+            if (
+                isinstance(value, bool)
+                or not isinstance(value, Real)
+                or not abs(cast(float, value)) < 1e300
+            ):
+                raise InputError(
+                    f"{key} = {shown(value)}: a key's values are all finite numbers, or all words. "
+                    "To move a pair or a distribution, write it with a parameter, and sweep that."
+                )
+        if not all(isinstance(value, int) and abs(value) < 2**63 for value in labels):
+            labels = list(map(float, labels))
+    if len(set(labels)) < len(labels):
+        twice = next(value for value in labels if labels.count(value) > 1)
+        raise InputError(f"{key} has the value {shown(twice)} twice. Give each once.")
+    return labels
+
+
+def _checked(problem: Problem, over: Any) -> dict[str, list[Label]]:
+    if not isinstance(over, Mapping) or not 0 < len(over) <= _MOST_KEYS:
+        raise InputError(
+            f'give the values of 1 to {_MOST_KEYS} keys, such as {{"uncertainty": [0.5, 1, 2]}}.'
+        )
+    for key in over:
+        require_variable(problem, key)
+    for key, inner in ((a, b) for a in over for b in over if b.startswith(f"{a}.")):
+        raise InputError(f"{inner} is a part of {key}. Sweep only one of them.")
+    values = {key: _labels(key, given) for key, given in over.items()}
+    if (points := math.prod(map(len, values.values()))) > _MOST_POINTS:
+        raise InputError(
+            f"the sweep has {points:,} points, over the limit of {_MOST_POINTS:,}. Give fewer."
+        )
+    return values

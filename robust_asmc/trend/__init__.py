@@ -1,0 +1,1 @@
+"""Where each loop is heading when its run ends."""

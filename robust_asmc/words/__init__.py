@@ -1,0 +1,1 @@
+"""Keys, values and numbers as a reader meets them."""

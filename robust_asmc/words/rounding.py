@@ -1,0 +1,52 @@
+"""Numbers as text, with no more digits than their error supports."""
+
+import math
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+from robust_asmc.arrays import Estimate
+
+_MOST_DIGITS = 5
+
+
+def _last_place(value: float, error: float) -> int:
+    """The power of ten of the error's first digit, keeping two to five digits of the value."""
+    leading = math.floor(math.log10(abs(value))) if value else 0
+    if not 0 < error < math.inf:
+        return leading - 2
+    return max(min(math.floor(math.log10(error)), leading - 1), leading - _MOST_DIGITS + 1)
+
+
+def rounded(value: float, error: float = math.nan, mode: str = ROUND_HALF_EVEN) -> str:
+    if not math.isfinite(value):
+        return "n/a" if math.isnan(value) else "inf" if value > 0 else "-inf"
+    if value == 0:
+        return "0"
+    number = Decimal(repr(float(value))).quantize(
+        Decimal(1).scaleb(_last_place(value, error)), mode
+    )
+    return f"{number:f}" if 1e-4 <= abs(value) < 1e6 else f"{number:e}"
+
+
+def rounded_up(value: float, error: float = math.nan) -> str:
+    """Strictly above the value, so that "below" stays true."""
+    return rounded(math.nextafter(value, math.inf) if value else 0, error, ROUND_CEILING)
+
+
+def with_interval(estimate: Estimate, *, percent: bool = False) -> str:
+    """As "0.31 (0.29 to 0.34)". The interval is rounded outwards, and ? is an unknown side."""
+    scale, unit = (100, "%") if percent else (1, "")
+    value, low, high = (scale * estimate[key] for key in ("estimate", "low", "high"))
+    error = min((side for side in (value - low, high - value) if side > 0), default=math.nan)
+    text = rounded(value, error) + unit * math.isfinite(value)
+    if math.isnan(low) and math.isnan(high):
+        return text
+    sides = [
+        "?" if math.isnan(side) else rounded(side, error, mode) + unit
+        for side, mode in [(low, ROUND_FLOOR), (high, ROUND_CEILING)]
+    ]
+    return f"{text} ({sides[0]} to {sides[1]})"
+
+
+def percent(share: float) -> str:
+    """A share that the user chose, in full."""
+    return f"{100 * share:.10g}%"

@@ -1,21 +1,29 @@
-"""The registry: every variable of a results file. docs/results.md explains them."""
+"""Every variable of a results file, with all that any part needs to know of it.
 
+docs/results.md explains them.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from robust_asmc.arrays import Array
 
-FORMAT_VERSION = 2
+_RUN = ("controller", "sample")
+_END = (*_RUN, "end")
+_HISTORY = (*_END, "time")
+_CHECK = ("controller", "checked")
+
 FINISHED, DIVERGED, PENDING = 0, 1, -1
-CHECKED_METRICS = (
-    *("ultimate_bound", "final_gain", "chatter_energy", "peak_norm", "settling_time"),
-    *("control_effort", "peak_gain", "measured_chatter_energy", "saturated_share"),
-    *("envelope_margin", "growth_rate", "comparison_bound", "l2_norm", "gain", "final_state"),
-    *("boundary_state", "control"),
-)
+"""The values of `status`."""
+
+STABLE, UNSTABLE, NOT_KNOWN = 1, 0, -1
+"""The values of `linear_stable`."""
 
 
 class Trend(IntEnum):
@@ -27,20 +35,60 @@ class Trend(IntEnum):
 SETTLED = (Trend.STEADY, Trend.DIED_AWAY)
 
 
+class Needs(Enum):
+    """What an output cannot exist without, worded as where it does exist."""
+
+    SAMPLING = "under a sampled controller"
+    PAPERS_LAW = "under the paper's law"
+    WRITTEN_LAW = "under a written law"
+    BEAM = "for a beam"
+
+
+class Unit(NamedTuple):
+    """As stored for a general plant and for a beam, and in words where z and u have no unit."""
+
+    stored: str = "1"
+    beam: str | None = None
+    words: str | None = None
+
+
+STATE, INPUT = Unit("1", "K", "units of z"), Unit("1", "A K", "units of u")
+_SQUARED_STATE, _EFFORT = Unit("1", "K2", "units of z²"), Unit("s", "A2 K2 s", "units of u² × s")
+SECONDS, _NUMBER = Unit("s"), Unit()
+
+
 @dataclass(frozen=True)
-class Variable:
+class Output:
     dims: tuple[str, ...]
     long_name: str
-    units: str = "1"
-    beam_units: str | None = None
+    unit: Unit = _NUMBER
     dtype: str = "f8"
+    since: int = 1
+    """The format version that first stored it."""
+    needs: Needs | None = None
+    is_metric: bool = False
+    """Whether requirements and studies may name it. Larger is then worse."""
+    long_run: bool = False
+    """Whether it speaks of the time after the run, so that the trend bears on it."""
+    nan_is_infinite: bool = False
+    """Whether NaN means that a plant has no such bound, or diverged."""
+    known_beforehand: bool = False
+    """Whether it follows from the inputs without a run."""
+    error_floor: str | None = None
+    """If the tolerance covers it: the scale in `accuracy.differences` below which it is zero."""
+    words: str | None = None
+    """What a report calls it, if not its name with spaces."""
 
     @property
     def is_history(self) -> bool:
         return bool({"time", "x"} & set(self.dims))
 
+    @property
+    def only_exists(self) -> str:
+        return f"exists only {self.needs.value}" if self.needs else "is missing"
+
     def attributes(self, beam: bool) -> dict[str, str]:
-        units = (beam and self.beam_units) or self.units
+        units = (beam and self.unit.beam) or self.unit.stored
         return {"long_name": self.long_name} | ({"units": units} if units else {})
 
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
@@ -49,74 +97,124 @@ class Variable:
     def empty(self, sizes: Mapping[str, int]) -> Array:
         return np.empty(self.shape(sizes), self.dtype)
 
+    def bytes(self, sizes: Mapping[str, int]) -> int:
+        return math.prod(self.shape(sizes)) * np.dtype(self.dtype).itemsize
 
-_RUN = ("controller", "sample")
-_END = (*_RUN, "end")
-_END_HISTORY = (*_END, "time")
-_CHECK = ("controller", "checked")
+
+_metric, _flag = partial(Output, is_metric=True), partial(Output, _RUN, dtype="i1")
+_chatter = partial(_metric, _END, unit=_SQUARED_STATE, needs=Needs.SAMPLING, error_floor="chatter")
+_certificate = partial(_metric, _RUN, needs=Needs.PAPERS_LAW, known_beforehand=True)
 
 COORDINATES = {
-    "controller": Variable(("controller",), "controller", dtype="str"),
-    "sample": Variable(("sample",), "plant number", dtype="i8"),
-    "end": Variable(("end",), "end of the domain", dtype="i8"),
-    "time": Variable(("time",), "time", "s"),
-    "x": Variable(("x",), "position as a share of the length"),
-    "parameter": Variable(("parameter",), "name of the input", dtype="str"),
-    "checked": Variable(("checked",), "metric of the resolution check", dtype="str"),
+    "controller": Output(("controller",), "controller", dtype="str"),
+    "sample": Output(("sample",), "plant number", dtype="i8"),
+    "end": Output(("end",), "end of the domain", dtype="i8"),
+    "time": Output(("time",), "time", SECONDS),
+    "x": Output(("x",), "position as a share of the length"),
+    "parameter": Output(("parameter",), "name of the input", dtype="str"),
+    "checked": Output(("checked",), "metric of the resolution check", dtype="str"),
 }
 
-VARIABLES = {
-    "inputs": Variable(("sample", "parameter"), "drawn value"),
-    "ultimate_bound": Variable(_RUN, "largest L2 norm in the tail", beam_units="K"),
-    "settled": Variable(_RUN, "1 where the norm is steady or has died away", dtype="i1"),
-    "trend": Variable(
-        _RUN, "0 steady, 1 died away, 2 falling, 3 rising, 4 unclear, 5 unstable", dtype="i1"
+OUTPUTS = {
+    "inputs": Output(("sample", "parameter"), "drawn value"),
+    "ultimate_bound": _metric(
+        _RUN, "largest L2 norm in the tail", STATE, long_run=True, error_floor="norm"
     ),
-    "needed_duration": Variable(_RUN, "duration that should show the norm's limit", "s"),
-    "gain_runaway": Variable(_RUN, "1 where a gain keeps rising past any need", dtype="i1"),
-    "peak_norm": Variable(_RUN, "largest L2 norm", beam_units="K"),
-    "settling_time": Variable(_RUN, "time after which the norm stays in its final band", "s"),
-    "control_effort": Variable(_RUN, "integral of the squared inputs", "s", "A2 K2 s"),
-    "final_gain": Variable(_END, "final switching gain M", beam_units="A K"),
-    "peak_gain": Variable(_END, "largest switching gain M", beam_units="A K"),
-    "chatter_energy": Variable(_END, "sum of z² over the tail's samples", beam_units="K2"),
-    "measured_chatter_energy": Variable(_END, "sum of the readings² in the tail", beam_units="K2"),
-    "saturated_share": Variable(_END, "share of the time with the input at a limit"),
-    "certified": Variable(_RUN, "1 where every hypothesis of the theorem holds", dtype="i1"),
-    "theorem_bound": Variable(_RUN, "the theorem's ultimate bound", beam_units="K"),
-    "envelope_margin": Variable(_RUN, "share of the Lyapunov envelope left unused"),
-    "growth_rate": Variable(_RUN, "largest eigenvalue under proportional feedback", "1/s"),
-    "linear_stable": Variable(
-        _RUN, "the linear loop: 1 stable, 0 unstable, -1 not known", dtype="i1"
+    "settled": _flag("1 where the norm is steady or has died away"),
+    "trend": _flag("0 steady, 1 died away, 2 falling, 3 rising, 4 unclear, 5 unstable", since=2),
+    "needed_duration": Output(_RUN, "duration that should show the norm's limit", SECONDS, since=2),
+    "gain_runaway": _flag("1 where a gain keeps rising past any need"),
+    "peak_norm": _metric(_RUN, "largest L2 norm", STATE, error_floor="norm"),
+    "settling_time": _metric(
+        _RUN,
+        "time after which the norm stays in its final band",
+        SECONDS,
+        long_run=True,
+        error_floor="time",
     ),
-    "comparison_bound": Variable(_RUN, "ultimate bound by comparison", beam_units="K"),
-    "law_failed_at": Variable(_RUN, "time at which the control law gave NaN", "s"),
-    "l2_norm": Variable((*_RUN, "time"), "L2 norm of z", beam_units="K"),
-    "gain": Variable(_END_HISTORY, "switching gain M", beam_units="A K"),
-    "boundary_state": Variable(_END_HISTORY, "z at the end", beam_units="K"),
-    "control": Variable(_END_HISTORY, "control input u", beam_units="A K"),
-    "current": Variable(_END_HISTORY, "module current", "A"),
-    "final_state": Variable((*_RUN, "x"), "z at the final time", beam_units="K"),
+    "control_effort": _metric(
+        _RUN, "integral of the squared inputs", _EFFORT, error_floor="effort"
+    ),
+    "final_gain": _metric(_END, "final switching gain M", INPUT, error_floor="gain"),
+    "peak_gain": _metric(_END, "largest switching gain M", INPUT, error_floor="gain"),
+    "chatter_energy": _chatter("sum of z² over the tail's samples"),
+    "measured_chatter_energy": _chatter("sum of the readings² in the tail"),
+    "saturated_share": _metric(
+        _END,
+        "share of the time with the input at a limit",
+        nan_is_infinite=True,
+        error_floor="share",
+    ),
+    "certified": _flag("1 where every hypothesis of the theorem holds", known_beforehand=True),
+    "theorem_bound": _certificate("the theorem's ultimate bound", STATE, nan_is_infinite=True),
+    "envelope_margin": Output(
+        _RUN,
+        "share of the Lyapunov envelope left unused",
+        error_floor="one",
+        words="the envelope margin",
+    ),
+    "growth_rate": _certificate(
+        "largest eigenvalue under proportional feedback", Unit("1/s"), error_floor="rate"
+    ),
+    "linear_stable": _flag(
+        "the linear loop: 1 stable, 0 unstable, -1 not known", since=2, known_beforehand=True
+    ),
+    "comparison_bound": _certificate(
+        "ultimate bound by comparison", STATE, nan_is_infinite=True, error_floor="steady norm"
+    ),
+    "law_failed_at": Output(
+        _RUN, "time at which the control law gave NaN", SECONDS, since=2, needs=Needs.WRITTEN_LAW
+    ),
+    "l2_norm": Output(
+        (*_RUN, "time"),
+        "L2 norm of z",
+        STATE,
+        error_floor="peak norm",
+        words="the history of the norm",
+    ),
+    "gain": Output(_HISTORY, "switching gain M", INPUT, error_floor="peak gain"),
+    "final_state": Output(
+        (*_RUN, "x"), "z at the final time", STATE, error_floor="tail norm", words="the final z"
+    ),
+    "boundary_state": Output(
+        _HISTORY,
+        "z at the end",
+        STATE,
+        error_floor="peak at the ends",
+        words="the history of z at the ends",
+    ),
+    "control": Output(_HISTORY, "control input u", INPUT, error_floor="peak input"),
+    "current": Output(_HISTORY, "module current", Unit("A"), needs=Needs.BEAM),
     # Last, so that it is written last: a plant with a status is whole.
-    "status": Variable(_RUN, "0 finished, 1 diverged", dtype="i1"),
+    "status": _flag("0 finished, 1 diverged"),
 }
+"""What each plant gives."""
 
-ALWAYS_STORED = [
-    name for name, v in VARIABLES.items() if not v.is_history and name != "law_failed_at"
-]
-
-CHECK_VARIABLES = {
-    "discretisation_error": Variable(_CHECK, "estimated relative discretisation error"),
-    "time_step_error": Variable(_CHECK, "the part of that error which the time step causes"),
-    "switching_scatter": Variable(_CHECK, "how far a switching pattern moves one plant"),
+CHECK_OUTPUTS = {
+    "discretisation_error": Output(_CHECK, "estimated relative discretisation error"),
+    "time_step_error": Output(_CHECK, "the part of that error which the time step causes"),
+    "switching_scatter": Output(_CHECK, "how far a switching pattern moves one plant"),
 }
-
-REPLAY_VARIABLES = {
-    "state": Variable((*_RUN, "time", "x"), "z(x, t)", beam_units="K"),
-    "temperature": Variable((*_RUN, "time", "x"), "temperature", "degC"),
-    "disturbance": Variable(("sample", "end", "time"), "disturbance ψ", beam_units="W"),
-    "source": Variable(("sample", "time", "x"), "source f", "1/s", "W/m"),
-    "equilibrium": Variable(("sample", "x"), "equilibrium temperature", "degC"),
+REPLAY_OUTPUTS = {
+    "state": Output((*_RUN, "time", "x"), "z(x, t)", STATE),
+    "temperature": Output((*_RUN, "time", "x"), "temperature", Unit("degC")),
+    "disturbance": Output(("sample", "end", "time"), "disturbance ψ", Unit(beam="W")),
+    "source": Output(("sample", "time", "x"), "source f", Unit("1/s", "W/m")),
+    "equilibrium": Output(("sample", "x"), "equilibrium temperature", Unit("degC")),
 }
+REGISTRY = OUTPUTS | CHECK_OUTPUTS | REPLAY_OUTPUTS
 
-REGISTRY = VARIABLES | CHECK_VARIABLES | REPLAY_VARIABLES
+FORMAT_VERSION = max(output.since for output in OUTPUTS.values())
+
+_CHECKED_IN_1 = dict.fromkeys(("ultimate_bound", "final_gain", "chatter_energy"))
+CHECKED = tuple(_CHECKED_IN_1 | {name: o for name, o in OUTPUTS.items() if o.error_floor})
+"""The labels along `checked`."""
+
+
+def always_stored(version: int) -> list[str]:
+    """The outputs that any results of a format version have, whatever their campaign."""
+    return [
+        name
+        for name, output in OUTPUTS.items()
+        if output.since <= version and not output.is_history and output.needs != Needs.WRITTEN_LAW
+    ]

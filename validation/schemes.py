@@ -15,7 +15,7 @@ from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.accuracy.refinement import CELLS, DT, GRADING, halved
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.model.draws import draw
-from robust_asmc.outputs import CHECKED_METRICS
+from robust_asmc.outputs import CHECKED
 from robust_asmc.solver.first_guess import first_guess
 from validation.generator.campaigns import generate
 from validation.generator.rigs import with_rig
@@ -37,7 +37,7 @@ def differences(campaign: ra.Campaign) -> dict[str, float]:
             fine = halved(problem, fine, knobs)
     trial = Trial.of(job, (name,), draw(problem, 0, 1))
     changes = trial.changes(trial.run(job.settings), trial.run(fine))[0]
-    return dict(zip(CHECKED_METRICS, np.nan_to_num(changes, posinf=np.inf), strict=True))
+    return dict(zip(CHECKED, np.nan_to_num(changes, posinf=np.inf), strict=True))
 
 
 def compare(number: int, rigs: bool) -> tuple[str, float, list[str]]:

@@ -12,7 +12,7 @@ import numpy as np
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.controllers import is_limited, switches
-from robust_asmc.outputs import CHECKED_METRICS, DIVERGED
+from robust_asmc.outputs import CHECKED, DIVERGED, OUTPUTS
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.events import find_events
@@ -24,7 +24,6 @@ _SECONDS_TO_LOOK = 0.01  # For one plant, at a nanosecond a step.
 _IRRATIONAL = np.sqrt([2, 3, 5, 7])
 _VANISHED_NORM, _VANISHED_GAIN = 1e-6, 1e-3
 _SNAPSHOTS = ("final_state", "boundary_state", "control")
-_CERTIFICATES = ("growth_rate", "comparison_bound")
 
 
 def richardson_factor(job: Job, controller: str) -> float:
@@ -48,7 +47,7 @@ class Trial:
     job: Job
     inputs: Floats
     twins: int
-    outputs: tuple[str, ...] = CHECKED_METRICS
+    outputs: tuple[str, ...] = CHECKED
     """Those whose changes count."""
 
     @classmethod
@@ -99,16 +98,16 @@ class Trial:
     def scatter(self, coarse: Arrays, fine: Arrays) -> Floats:
         """The largest change in any twin of a typical plant; 0 where there are no twins."""
         if self.twins == 1:
-            return np.zeros((len(self.job.controllers), len(CHECKED_METRICS)))
+            return np.zeros((len(self.job.controllers), len(CHECKED)))
         with np.errstate(all="ignore"):
             twins = map(self._by_twin, _relative_changes(self.job, coarse, fine))
             largest = [np.fmax.reduce(abs(changes), axis=(2, 3)) for changes in twins]
         return self._table([_typical(changes, 0.5) for changes in largest])
 
     def _table(self, columns: list[Floats]) -> Floats:
-        table = np.where(np.isin(CHECKED_METRICS, self.outputs), np.column_stack(columns), np.nan)
+        table = np.where(np.isin(CHECKED, self.outputs), np.column_stack(columns), np.nan)
         if self.twins > 1:  # A snapshot of a switching pattern has no mean to converge to.
-            table[:, np.isin(CHECKED_METRICS, _SNAPSHOTS)] = np.nan
+            table[:, np.isin(CHECKED, _SNAPSHOTS)] = np.nan
         return table
 
     def _by_twin(self, values: Floats) -> Floats:
@@ -173,9 +172,9 @@ def _distance(coarse: Floats, fine: Floats, widths: Floats) -> Floats:
     return np.sqrt((widths * (coarse - fine[..., ::stride]) ** 2).sum(axis=-1))
 
 
-def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
-    """For each checked metric. A value that has vanished is measured against a floor."""
-    duration, tolerance = job.settings.duration, job.problem.spec.solver.tolerance
+def _floors(job: Job, fine: Arrays) -> dict[str | None, Floats]:
+    """What a value that has vanished is measured against, by its `Output.error_floor`."""
+    duration, at_ends = job.settings.duration, abs(fine["boundary_state"]).max(axis=(2, 3))
     norm = _VANISHED_NORM * np.maximum(fine["peak_norm"], fine["forced_norm"])
     force = _VANISHED_NORM * fine["forcing"]
     peak_gain = fine["peak_gain"].max(axis=2)
@@ -183,44 +182,43 @@ def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
     periods = [job.problem.spec.controller[name].sample_time or np.nan for name in job.controllers]
     chatter = job.problem.spec.record.tail * duration / np.array(periods)[:, None] * norm**2
     rate = 0.1 * fine["diffusion_rate"]
-    floors = {
-        "ultimate_bound": norm,
-        "final_gain": gain,
-        "chatter_energy": chatter,
-        "peak_norm": norm,
-        "settling_time": np.full_like(norm, duration / 1000),
-        "control_effort": duration * force**2,
-        "peak_gain": gain,
-        "measured_chatter_energy": chatter,
-        "saturated_share": np.full_like(norm, 0.25),
-        "envelope_margin": np.ones_like(norm),
-        "growth_rate": rate,
-        "comparison_bound": fine["comparison_bound"] * rate / abs(fine["growth_rate"]),
-        "l2_norm": np.maximum(fine["peak_norm"], norm),
-        "gain": np.maximum(peak_gain, force),
-        "final_state": np.maximum(fine["ultimate_bound"], norm),
-        "boundary_state": np.maximum(
-            fine["peak_norm"], abs(fine["boundary_state"]).max(axis=(2, 3))
-        )
-        + norm,
-        "control": np.maximum(abs(fine["control"]).max(axis=(2, 3)), force),
+    return {
+        "norm": norm,
+        "gain": gain,
+        "chatter": chatter,
+        "time": np.full_like(norm, duration / 1000),
+        "effort": duration * force**2,
+        "share": np.full_like(norm, 0.25),
+        "one": np.ones_like(norm),
+        "rate": rate,
+        "steady norm": fine["comparison_bound"] * rate / abs(fine["growth_rate"]),
+        "peak norm": np.maximum(fine["peak_norm"], norm),
+        "peak gain": np.maximum(peak_gain, force),
+        "tail norm": np.maximum(fine["ultimate_bound"], norm),
+        "peak at the ends": np.maximum(fine["peak_norm"], at_ends) + norm,
+        "peak input": np.maximum(abs(fine["control"]).max(axis=(2, 3)), force),
     }
+
+
+def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
+    """For each checked output."""
+    floors, tolerance = _floors(job, fine), job.problem.spec.solver.tolerance
     finite = (coarse["status"] != DIVERGED) & (fine["status"] != DIVERGED)
     changes = []
-    for name in CHECKED_METRICS:
-        old, new = coarse[name], fine[name]
+    for name in CHECKED:
+        old, new, floor = coarse[name], fine[name], floors[OUTPUTS[name].error_floor]
         if name == "settling_time":
             # It jumps when a peak grazes the band, so any band within the tolerance will do.
             slack = 1 + tolerance / 2
             new = np.clip(old, fine["earliest_settling"] / slack, fine["latest_settling"] * slack)
         elif name == "final_state":
-            old, new = _distance(old, new, coarse["widths"]), np.zeros_like(norm)
+            old, new = _distance(old, new, coarse["widths"]), np.zeros_like(floor)
         elif name in _SNAPSHOTS:
             # They jump or have corners, so one recorded time may always be off.
             power = 1 if name == "control" else 2
             old = (abs(old - new) ** power).mean(axis=-1) ** (1 / power)
             new = np.zeros_like(old)
         extra = (..., *[None] * (new.ndim - 2))
-        change = (old - new) / np.maximum(np.fmax(abs(new), floors[name][extra]), 1e-290)
-        changes.append(change if name in _CERTIFICATES else np.where(finite[extra], change, np.nan))
+        change = (old - new) / np.maximum(np.fmax(abs(new), floor[extra]), 1e-290)
+        changes.append(np.where(finite[extra] | OUTPUTS[name].known_beforehand, change, np.nan))
     return changes

@@ -20,7 +20,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import CostWarning, warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.draws import draw, is_seed, probes
-from robust_asmc.outputs import CHECKED_METRICS, DIVERGED
+from robust_asmc.outputs import CHECKED, DIVERGED
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
@@ -48,7 +48,7 @@ def make_job(
     *,
     histories: bool = True,
     tail: float = USUAL_TAIL,
-    outputs: tuple[str, ...] = CHECKED_METRICS,
+    outputs: tuple[str, ...] = CHECKED,
     settings: Settings | None = None,
 ) -> Job:
     """Settings that are not given are chosen for these `outputs`, and for plants out to the share
@@ -62,7 +62,7 @@ def make_job(
 
 @lru_cache(maxsize=8)
 def choose_settings(
-    problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] = CHECKED_METRICS
+    problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] = CHECKED
 ) -> Choice:
     require_reached_ranks(problem)
     check_choices(problem)
@@ -72,7 +72,7 @@ def choose_settings(
 
 
 def refine_for(
-    problem: Problem, settings: Settings, inputs: Floats, outputs: tuple[str, ...] = CHECKED_METRICS
+    problem: Problem, settings: Settings, inputs: Floats, outputs: tuple[str, ...] = CHECKED
 ) -> Choice:
     """From `settings`, until the plants `inputs` meet the tolerance."""
     shortfalls: list[str] = []
@@ -188,7 +188,7 @@ def _shortfalls(
             finer = refined(problem, settings, DT, {name: needed})
             setting = f"solver.dt = {finer.dts[name]:.3g}"
         messages.append(
-            f"{name}: {CHECKED_METRICS[changes[index].argmax()]} will have an error of about "
+            f"{name}: {CHECKED[changes[index].argmax()]} will have an error of about "
             f"{100 * error:.2g}%, over solver.tolerance = {tolerance:g}. Meeting that should take "
             f"{setting}, and about {_cost(trial, finer):.2g} s for each plant in place of "
             f"{_cost(trial, settings):.2g} s. Set that, or raise the tolerance."

@@ -9,7 +9,7 @@ from robust_asmc.accuracy.differences import Trial, richardson_factor
 from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, halved
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.outputs import CHECK_VARIABLES
+from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
@@ -75,4 +75,4 @@ def check_resolution(job: Job, store: Readable, plants: int, executor: Executor)
         fine, shorter, coarse = (runs[kind * len(trials) + index] for kind in range(3))
         errors = [richardson_factor(job, name) * trial.changes(coarse, f) for f in (fine, shorter)]
         rows.append([*errors, trial.scatter(coarse, fine)])
-    return dict(zip(CHECK_VARIABLES, np.concatenate(rows, axis=1), strict=True))
+    return dict(zip(CHECK_OUTPUTS, np.concatenate(rows, axis=1), strict=True))

@@ -13,8 +13,8 @@ from robust_asmc.analysis.outcomes import Outlook, outlook
 from robust_asmc.analysis.requirements import outcome, overall, stated_requirements
 from robust_asmc.analysis.selection import controller_names
 from robust_asmc.arrays import Array
+from robust_asmc.metrics import metric_array
 from robust_asmc.outputs import DIVERGED, SETTLED, Trend
-from robust_asmc.results.metrics import metric_array
 from robust_asmc.results.points import first_point, resolved, swept_keys
 
 _RUNS_AT_A_TIME = 2**20

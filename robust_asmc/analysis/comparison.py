@@ -21,14 +21,14 @@ from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.results.stored import stored_problem
 from robust_asmc.words.rounding import with_interval
 
-METRICS = ("ultimate_bound", "peak_gain", "final_gain", "control_effort", "chatter_energy")
+COMPARED = ("ultimate_bound", "peak_gain", "final_gain", "control_effort", "chatter_energy")
 
 
 def compare(
     results: ResultsLike,
     baseline: str | None = None,
     *,
-    metrics: Sequence[str] = METRICS,
+    metrics: Sequence[str] = COMPARED,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
     """Compare each controller with a baseline on the same plants.

@@ -9,19 +9,12 @@ import xarray as xr
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.draws import draw
-from robust_asmc.outputs import ALWAYS_STORED
+from robust_asmc.outputs import FORMAT_VERSION, OUTPUTS, always_stored
 from robust_asmc.results.stored import stored_problem
 
-KNOWN_BEFOREHAND = (
-    "sample",
-    "certified",
-    "linear_stable",
-    "growth_rate",
-    "theorem_bound",
-    "comparison_bound",
-)
+KNOWN_BEFOREHAND = ("sample", *(name for name, o in OUTPUTS.items() if o.known_beforehand))
 _INPUTS = ("inputs", *KNOWN_BEFOREHAND)
-_OUTCOMES = [name for name in ALWAYS_STORED if name not in _INPUTS]
+_OUTCOMES = [name for name in always_stored(FORMAT_VERSION) if name not in _INPUTS]
 
 _NOT_RANDOM = {
     "sobol": "the plants come from a Sobol sequence",

@@ -9,8 +9,8 @@ import xarray as xr
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.profiles import Quantity, along, unscaled
+from robust_asmc.metrics import is_constant
 from robust_asmc.model.draws import is_seed
-from robust_asmc.results.metrics import is_constant
 from robust_asmc.results.stored import stored_problem
 from robust_asmc.words.labels import MEAN
 

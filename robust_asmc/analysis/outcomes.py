@@ -9,11 +9,10 @@ import xarray as xr
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.selection import controller_names, per_run
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.outputs import DIVERGED, SETTLED, Trend
-from robust_asmc.results.metrics import metric_array
+from robust_asmc.metrics import Metric, metric_array
+from robust_asmc.outputs import DIVERGED, OUTPUTS, SETTLED, Trend
 
-LONG_RUN_METRICS = ("ultimate_bound", "settling_time")
-"""The others describe the run itself, however long it is."""
+LONG_RUN_METRICS = [name for name, output in OUTPUTS.items() if output.long_run]
 
 
 class Outlook(NamedTuple):
@@ -69,7 +68,7 @@ def outlook(variable: Callable[[str], Array], metric: str = "ultimate_bound") ->
     """`variable` gives results by name, as for `metric_array`."""
     low = high = metric_array(variable, metric)
     trend = variable("trend")
-    if metric in LONG_RUN_METRICS:
+    if Metric.named(metric).output.long_run:
         high = np.where(np.isin(trend, (*SETTLED, Trend.FALLING)), high, np.inf)
         if metric == "ultimate_bound":
             ceiling = np.maximum(low, metric_array(variable, "comparison_bound"))

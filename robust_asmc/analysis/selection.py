@@ -13,7 +13,7 @@ from robust_asmc.analysis.independence import KNOWN_BEFOREHAND, PICKED, is_made_
 from robust_asmc.analysis.independence import dependence as dependence
 from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError
-from robust_asmc.results.metrics import metric_array
+from robust_asmc.metrics import metric_array, no_such_metric
 from robust_asmc.wording import require_controller, shown, suggestion
 
 Where = str | Sequence[str] | xr.DataArray | np.ndarray[Any, Any] | None
@@ -57,7 +57,7 @@ def metric_values(results: xr.Dataset, metric: str) -> Floats:
 
 def require_applicable(values: Floats, metric: str) -> None:
     if np.isnan(values).all():
-        raise InputError(f"{metric} exists only under a sampled controller. Choose another metric.")
+        raise no_such_metric(metric)
 
 
 def _meets(results: xr.Dataset, condition: str) -> xr.DataArray:

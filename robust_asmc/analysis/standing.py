@@ -11,8 +11,7 @@ from robust_asmc.arrays import Array
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import is_limited
-from robust_asmc.outputs import Trend
-from robust_asmc.stability.linear_loop import STABLE, UNSTABLE
+from robust_asmc.outputs import STABLE, UNSTABLE, Trend
 from robust_asmc.words.rounding import percent
 
 

@@ -25,8 +25,8 @@ from robust_asmc.analysis.statement import statement
 from robust_asmc.arrays import Estimate, Floats
 from robust_asmc.campaign.varying import Label
 from robust_asmc.errors import InputError
+from robust_asmc.metrics import rounding_floor
 from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
-from robust_asmc.results.metrics import rounding_floor
 from robust_asmc.results.points import each_point, swept_keys
 
 QUANTILES = (0.5, 0.95, 0.99)

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, model_validator
 
 from robust_asmc.campaign.expression import parse
-from robust_asmc.campaign.goals import CERTIFICATES
 from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.validation import Positive, Section
 from robust_asmc.campaign.values import (
@@ -16,6 +15,7 @@ from robust_asmc.campaign.values import (
     default,
 )
 from robust_asmc.errors import InputError
+from robust_asmc.outputs import Needs, Output
 from robust_asmc.wording import shown, suggestion
 
 PAPER_GAINS = ("k", "gamma", "alpha", "initial_gain", "dead_zone")
@@ -56,11 +56,11 @@ class Controller(Section):
     def is_limited(self) -> bool:
         return any(key is not None for key in (self.saturation, self.min_input, self.max_input))
 
-    def lack_of(self, metric: str) -> str:
-        """Where a metric that this controller lacks does exist; empty if it has it."""
-        if "chatter" in metric and not self.sample_time:
-            return "under a sampled controller"
-        return "under the paper's law" if self.law and metric in CERTIFICATES else ""
+    def lacks(self, output: Output) -> bool:
+        """Whether an output means nothing under this controller."""
+        if output.needs is Needs.SAMPLING:
+            return not self.sample_time
+        return output.needs is Needs.PAPERS_LAW and self.law is not None
 
 
 class PaperController(Controller, PaperGains):

@@ -8,41 +8,23 @@ from robust_asmc import limits
 from robust_asmc.campaign.distributions import require_order
 from robust_asmc.campaign.validation import Count, KeyProblem, Number, Section, Share
 from robust_asmc.errors import InputError
+from robust_asmc.metrics import Metric
 from robust_asmc.wording import suggestion
 
-CERTIFICATES = ("growth_rate", "theorem_bound", "comparison_bound")
-PLANT_METRICS = ("ultimate_bound", "peak_norm", "settling_time", "control_effort", *CERTIFICATES)
-END_METRICS = (
-    "final_gain",
-    "peak_gain",
-    "chatter_energy",
-    "measured_chatter_energy",
-    "saturated_share",
-)
 TUNABLE = ("k", "gamma", "alpha", "dead_zone")
 
 
-def split_metric(metric: str) -> tuple[str, int | None]:
-    """The variable and end that a metric names: `peak_gain.0`, or `peak_gain` for the larger."""
-    name, _, end = metric.partition(".")
-    if metric in PLANT_METRICS + END_METRICS:
-        return metric, None
-    if name in END_METRICS and end in ("0", "1"):
-        return name, int(end)
-    raise InputError(f"{metric} is not a metric. {suggestion(metric, PLANT_METRICS + END_METRICS)}")
-
-
 def _known_metric(metric: str) -> str:
-    split_metric(metric)
+    Metric.named(metric)
     return metric
 
 
-Metric = Annotated[str, AfterValidator(_known_metric)]
+MetricName = Annotated[str, AfterValidator(_known_metric)]
 Quantile = Annotated[float, Field(gt=0, le=1)]
 
 
 class Requirement(Section):
-    metric: Metric = "ultimate_bound"
+    metric: MetricName = "ultimate_bound"
     limit: Number
     probability: Share = 0.95
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
@@ -71,7 +53,7 @@ Ranges = Annotated[Any, PlainValidator(_ranges)]
 
 
 class Constraint(Section):
-    metric: Metric
+    metric: MetricName
     limit: Number
     quantile: Quantile = 0.95
 
@@ -83,7 +65,7 @@ class Tuning(Section):
     __pydantic_extra__: dict[str, Ranges]
 
     controller: str | None = None
-    metric: Metric = "ultimate_bound"
+    metric: MetricName = "ultimate_bound"
     quantile: Quantile = 0.95
     constraint: list[Constraint] = []
     certified: bool = False

@@ -30,6 +30,7 @@ from robust_asmc.campaign.values import (
     default,
 )
 from robust_asmc.errors import InputError
+from robust_asmc.metrics import Metric
 from robust_asmc.wording import suggestion
 
 INSIDE = 2
@@ -212,7 +213,7 @@ class Spec(Section):
                 raise KeyProblem(f"{key}.controller", wanted, problem)
         for index, requirement in enumerate(self.requirement):
             for name in [requirement.controller] if requirement.controller else self.controller:
-                if place := self.controller[name].lack_of(requirement.metric):
-                    problem = f"this exists only {place}, so {name} lacks it. Name a controller."
+                if self.controller[name].lacks(output := Metric.named(requirement.metric).output):
+                    problem = f"this {output.only_exists}, so {name} lacks it. Name a controller."
                     raise KeyProblem(f"requirement.{index}.metric", requirement.metric, problem)
         return self

@@ -14,7 +14,7 @@ from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.disturbances import end_bounds, end_disturbances, source
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import REPLAY_VARIABLES
+from robust_asmc.outputs import REPLAY_OUTPUTS
 from robust_asmc.results.dataset import ResultsLike, as_results
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.job import Job
@@ -97,7 +97,7 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
 
 def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variable]:
     def described(name: str, values: Floats, **more: Floats) -> xr.Variable:
-        variable = REPLAY_VARIABLES[name]
+        variable = REPLAY_OUTPUTS[name]
         return xr.Variable(variable.dims, values[None], variable.attributes(job.is_beam) | more)
 
     psi = described("disturbance", end_disturbances(plant, times), bound=end_bounds(plant))

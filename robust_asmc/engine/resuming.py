@@ -80,7 +80,7 @@ def require_same_campaign(plan: Plan, stored: Source) -> None:
 
 def _changes_since_its_run(plan: Plan, stored: FinishedStore) -> Iterator[str]:
     results, layout = stored.results, plan.layout
-    for name, variable in layout.variables.items():
+    for name, variable in layout.outputs.items():
         if name not in results:
             yield f"it lacks {name}"
         elif results[name].dims != variable.dims:

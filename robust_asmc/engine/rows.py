@@ -11,7 +11,15 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.arrays import Array
-from robust_asmc.outputs import CHECK_VARIABLES, CHECKED_METRICS, COORDINATES, Variable
+from robust_asmc.outputs import (
+    CHECK_OUTPUTS,
+    CHECKED,
+    COORDINATES,
+    FORMAT_VERSION,
+    SECONDS,
+    Output,
+    Unit,
+)
 from robust_asmc.results.points import stored_grid
 from robust_asmc.simulation.job import Job
 
@@ -126,19 +134,20 @@ class Rows:
 @dataclass(frozen=True)
 class Layout:
     rows: Rows
-    variables: dict[str, Variable]
+    outputs: dict[str, Output]
     """What each plant gives."""
-    checks: dict[str, Variable]
+    checks: dict[str, Output]
     """What the resolution check gives, if it is made."""
     labels: dict[str, Any]
     is_beam: bool
 
     @classmethod
-    def of(cls, job: Job, plants: int) -> "Layout":
+    def of(cls, job: Job, plants: int, version: int = FORMAT_VERSION) -> "Layout":
         labels, checks = job.coordinates(range(plants)), {}
         if job.problem.spec.solver.resolution_check:
-            labels["checked"], checks = np.array(CHECKED_METRICS, object), CHECK_VARIABLES
-        return cls(Rows(plants), job.variables, checks, labels, job.is_beam)
+            labels["checked"], checks = np.array(CHECKED, object), CHECK_OUTPUTS
+        outputs = {name: output for name, output in job.outputs.items() if output.since <= version}
+        return cls(Rows(plants), outputs, checks, labels, job.is_beam)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -146,18 +155,14 @@ class Layout:
 
     @property
     def bytes(self) -> int:
-        sizes = self.sizes
-        return 8 * self.rows.plants + sum(
-            math.prod(variable.shape(sizes)) * np.dtype(variable.dtype).itemsize
-            for variable in self.variables.values()
-        )
+        return 8 * self.rows.plants + sum(each.bytes(self.sizes) for each in self.outputs.values())
 
-    def coordinate(self, name: str) -> Variable:
+    def coordinate(self, name: str) -> Output:
         if name in COORDINATES:
             return COORDINATES[name]
         dtype = {"O": "str", "i": "i8"}.get(self.labels[name].dtype.kind, "f8")
         in_seconds = name.removesuffix(".0").removesuffix(".1").endswith(_TIMES)
-        return Variable((name,), name, "s" if in_seconds else "", dtype=dtype)
+        return Output((name,), name, SECONDS if in_seconds else Unit(""), dtype)
 
 
 _TIMES = (".sample_time", ".delay", ".actuator_lag", "start", ".stop", ".duration", ".dt")

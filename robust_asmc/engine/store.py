@@ -12,7 +12,7 @@ import xarray as xr
 from robust_asmc.accuracy.resolution_check import Readable
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.engine.rows import Layout, Rows, Span
-from robust_asmc.outputs import PENDING, VARIABLES, Variable
+from robust_asmc.outputs import OUTPUTS, PENDING, Output
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, write_labels
 from robust_asmc.simulation.job import Job
@@ -32,16 +32,16 @@ class MemoryStore:
     def __init__(self, job: Job, plants: int, layout: Layout | None = None) -> None:
         """`layout` is for a sweep."""
         self._layout = layout = layout or Layout.of(job, plants)
-        self.arrays = {name: v.empty(layout.sizes) for name, v in layout.variables.items()}
+        self.arrays = {name: v.empty(layout.sizes) for name, v in layout.outputs.items()}
 
     def write(self, start: int, stop: int, arrays: Arrays) -> None:
         rows = self._layout.rows
-        for name, variable in self._layout.variables.items():
+        for name, variable in self._layout.outputs.items():
             block = variable.dims, start, stop
             self.arrays[name][rows.index(*block)] = rows.folded(*block, arrays[name])
 
     def read(self, name: str, start: int, stop: int) -> Array:
-        rows, block = self._layout.rows, (self._layout.variables[name].dims, start, stop)
+        rows, block = self._layout.rows, (self._layout.outputs[name].dims, start, stop)
         return rows.unfolded(*block, self.arrays[name][rows.index(*block)])
 
     def write_check(self, arrays: Arrays) -> None:
@@ -50,10 +50,10 @@ class MemoryStore:
     def to_dataset(self, attributes: Mapping[str, Any]) -> xr.Dataset:
         layout = self._layout
 
-        def described(variable: Variable, values: Any) -> tuple[Any, ...]:
+        def described(variable: Output, values: Any) -> tuple[Any, ...]:
             return variable.dims, np.asarray(values), variable.attributes(layout.is_beam)
 
-        known = layout.variables | layout.checks
+        known = layout.outputs | layout.checks
         used = {dim for name in self.arrays for dim in known[name].dims}
         return xr.Dataset(
             {name: described(known[name], values) for name, values in self.arrays.items()},
@@ -69,7 +69,7 @@ class FinishedStore:
         self.path, self.results = path, open_results(path)
         self.attributes, self.plants = self.results.attrs, self.results.sizes["sample"]
         self.rows = Rows.stored(self.plants, self.attributes)
-        self.names = [name for name in VARIABLES if name in self.results]
+        self.names = [name for name in OUTPUTS if name in self.results]
 
     def read(self, name: str, start: int, stop: int) -> Array:
         variable = self.results.variables[name]
@@ -101,7 +101,7 @@ class FileStore:
             self._file = open_netcdf(path, mode)
             self.attributes = {name: self._file.getncattr(name) for name in self._file.ncattrs()}
             self.plants = len(self._file.dimensions["sample"])
-            self.names = [name for name in VARIABLES if name in self._file.variables]
+            self.names = [name for name in OUTPUTS if name in self._file.variables]
             self._dims = {name: self._file[name].dimensions for name in self.names}
         self.rows = Rows.stored(self.plants, self.attributes)
 
@@ -180,7 +180,7 @@ def _reserve(descriptor: int, size: int) -> None:
 
 
 def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
-    def define(name: str, variable: Variable) -> Any:
+    def define(name: str, variable: Output) -> Any:
         created = file.createVariable(name, variable.dtype, variable.dims, fill_value=False)
         created.setncatts(variable.attributes(layout.is_beam))
         return created
@@ -195,7 +195,7 @@ def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
         for start in range(0, len(values), _ROWS_AT_A_TIME):
             part = np.asarray(values[start : start + _ROWS_AT_A_TIME])
             coordinate[start : start + len(part)] = part
-    for name, variable in (layout.variables | layout.checks).items():
+    for name, variable in (layout.outputs | layout.checks).items():
         created = define(name, variable)
         if created.size:
             # The first write makes the library allocate the variable.

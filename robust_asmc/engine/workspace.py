@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import FileStore, FinishedStore, Source
 from robust_asmc.errors import InputError
 from robust_asmc.files import publish, require_disk
-from robust_asmc.results.migrations import ADDED_IN_2, added_in_2
+from robust_asmc.results.migrations import ADDED_IN_2, MIGRATED_VERSION, added_in_2
 from robust_asmc.simulation.job import Job
 
 Planner = Callable[[Mapping[str, Any] | None], Plan]
@@ -107,6 +108,9 @@ class Workspace:
             stores = self._open_earlier_work(stack) if resume else []
             # Earlier work goes on with its own settings, whatever the defaults are now.
             plan = planner(stores[0].attributes if stores else None)
+            if stores:
+                oldest = min(int(store.attributes["format_version"]) for store in stores)
+                plan = replace(plan, version=max(oldest, MIGRATED_VERSION))
             sources = [(store, _usable_spans(plan, store)) for store in stores]
             if any(s.path == self.output and s.rows == plan.layout.rows for s, _ in sources):
                 stack.close()
@@ -186,7 +190,7 @@ def _plants_of(source: Source, plan: Plan, start: int, stop: int) -> Arrays:
     job, arrays = plan.job, {name: source.read(name, start, stop) for name in source.names}
     if not arrays.keys() >= set(ADDED_IN_2):  # Work that was interrupted in format version 1.
         arrays |= added_in_2(job.problem, job.mesh, job.controllers, arrays)
-    return {name: arrays[name] for name in plan.layout.variables}
+    return {name: arrays[name] for name in plan.layout.outputs}
 
 
 def _part_name(job: Job, attributes: dict[str, Any]) -> str:

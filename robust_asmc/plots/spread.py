@@ -8,9 +8,9 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.selection import metric_values, per_run, require_history
 from robust_asmc.arrays import Floats
+from robust_asmc.metrics import rounding_floor
 from robust_asmc.plots import style
 from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.metrics import rounding_floor
 from robust_asmc.words.labels import metric_name
 from robust_asmc.words.rounding import percent
 

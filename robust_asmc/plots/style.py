@@ -10,7 +10,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis.selection import controller_index, controller_names
-from robust_asmc.campaign.goals import split_metric
+from robust_asmc.metrics import Metric
 from robust_asmc.plots import fonts
 from robust_asmc.words.labels import ENDS, bracketed, metric_name, unit_of
 
@@ -64,7 +64,7 @@ def with_units(text: str, variable: xr.DataArray) -> str:
 
 
 def metric_label(results: xr.Dataset, metric: str) -> str:
-    return with_units(metric_name(metric), results[split_metric(metric)[0]])
+    return with_units(metric_name(metric), results[Metric.named(metric).name])
 
 
 def history_label(results: xr.Dataset, variable: str, end: int) -> str:

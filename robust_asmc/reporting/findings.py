@@ -22,8 +22,8 @@ from robust_asmc.analysis.ranking_text import rule_sentences
 from robust_asmc.analysis.requirements import judge, overall_verdict, stated_requirements
 from robust_asmc.analysis.selection import controller_names, metric_values, per_run
 from robust_asmc.analysis.summary import summarise
-from robust_asmc.campaign.goals import split_metric
 from robust_asmc.engine.replay import replay, smooth_points
+from robust_asmc.metrics import Metric
 from robust_asmc.model.draws import is_seed
 from robust_asmc.reporting.sentences import in_words, names_in_words
 from robust_asmc.results.stored import labels_of
@@ -222,7 +222,7 @@ def resolution_table(results: xr.Dataset, metric: str) -> pd.DataFrame:
     if table.empty:
         return table
     metrics = [metric, *(requirement.metric for requirement in stated_requirements(results))]
-    rows = {f"error of {split_metric(each)[0]}": None for each in metrics}
+    rows = {f"error of {Metric.named(each).name}": None for each in metrics}
     largest = tabulation.overview_text(results).loc[["largest error of any output"]]
     return pd.concat([table.filter(list(rows), axis=0), largest]).rename(index=names_in_words)
 

@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.campaign.goals import END_METRICS, PLANT_METRICS
 from robust_asmc.campaign.varying import label_text
+from robust_asmc.metrics import METRICS
 from robust_asmc.outputs import REGISTRY
 from robust_asmc.reporting.sentences import in_words
 from robust_asmc.studies.margin.result import Margins
@@ -24,7 +24,7 @@ class MarginFindings:
         self._labels = Labels(self.problem.data)
         self.varied = Varied.of(margins.key, self._labels)
         # A search keeps no results, so this stands for them in giving each metric's unit.
-        beam, metrics = bool(self.problem.spec.beam), (*PLANT_METRICS, *END_METRICS)
+        beam, metrics = bool(self.problem.spec.beam), METRICS
         self.units = xr.Dataset({m: ((), 0, REGISTRY[m].attributes(beam)) for m in metrics})
         self._moving = None
         if margins.key.startswith("requirement."):

@@ -4,10 +4,10 @@ import re
 
 import xarray as xr
 
-from robust_asmc.campaign.goals import END_METRICS, PLANT_METRICS
+from robust_asmc.metrics import METRICS
 from robust_asmc.words.labels import metric_name, metric_unit
 
-_METRIC = rf"\b((?:{'|'.join(END_METRICS)})(?:\.[01](?!\d))?|{'|'.join(PLANT_METRICS)})\b"
+_METRIC = rf"\b((?:{'|'.join(METRICS)})(?:\.[01](?!\d))?|{'|'.join(METRICS)})\b"
 _NUMBER = r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)"
 _RELATIONS = {"≤": "is at most", ">": "above", "=": "=", "is": "is", "exceeds": "exceeds"}
 _REWORDINGS = {

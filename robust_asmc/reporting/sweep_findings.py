@@ -15,9 +15,9 @@ from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.requirements import FAILED, PASSED, UNDECIDED, stated_requirements
 from robust_asmc.analysis.selection import controller_names, metric_values, require_applicable
 from robust_asmc.analysis.tabulation import solver_text
-from robust_asmc.campaign.goals import split_metric
 from robust_asmc.campaign.varying import controller_of, label_text
 from robust_asmc.errors import InputError
+from robust_asmc.metrics import Metric
 from robust_asmc.reporting.findings import provenance, resolution_table
 from robust_asmc.reporting.sentences import names_in_words
 from robust_asmc.results.points import first_point, stored_grid, swept_keys, without_histories
@@ -195,7 +195,7 @@ class SweepFindings:
 
     def has(self, metric: str, results: xr.Dataset) -> bool:
         """A continuous controller does not chatter."""
-        return bool(results[split_metric(metric)[0]].notnull().any())
+        return bool(results[Metric.named(metric).name].notnull().any())
 
     def mapped_keys(self, controller: str) -> list[str]:
         """The two with the most values, if the controller has two."""

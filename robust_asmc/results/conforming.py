@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import CHECK_VARIABLES, COORDINATES, PENDING, REGISTRY
+from robust_asmc.outputs import CHECK_OUTPUTS, COORDINATES, PENDING, REGISTRY
 from robust_asmc.results.points import resolved, swept_keys
 from robust_asmc.results.stored import stored_problem
 
@@ -80,7 +80,7 @@ def _with_dimensions(results: xr.Dataset, name: str) -> xr.Dataset:
 def _without_repeats(results: xr.Dataset, name: str) -> xr.Dataset:
     """A join repeats each variable that lacks its dimension."""
     for key, variable in _registered(results).items():
-        if key in CHECK_VARIABLES and "sample" in variable.dims:
+        if key in CHECK_OUTPUTS and "sample" in variable.dims:
             worst = np.fmax.reduce(variable.values, variable.get_axis_num("sample"), initial=np.nan)
             results = results.assign({key: variable.isel(sample=0).copy(data=worst)})
         elif "controller" in variable.dims and "controller" not in REGISTRY[key].dims:

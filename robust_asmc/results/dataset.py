@@ -11,11 +11,11 @@ import xarray as xr
 from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output, writing
-from robust_asmc.outputs import ALWAYS_STORED, FORMAT_VERSION
+from robust_asmc.outputs import FORMAT_VERSION, always_stored
 from robust_asmc.results.conforming import conform
 from robust_asmc.results.deferring import defer_dask_array
 from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
-from robust_asmc.results.migrations import ADDED_IN_2, migrated
+from robust_asmc.results.migrations import migrated
 from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path
 from robust_asmc.results.points import only_point, swept_keys
 from robust_asmc.results.reader import Reader
@@ -75,8 +75,7 @@ def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Datase
             f"{name} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade robust-asmc."
         )
-    stored = [needed for needed in ALWAYS_STORED if version > 1 or needed not in ADDED_IN_2]
-    if missing := [needed for needed in stored if needed not in results]:
+    if missing := [needed for needed in always_stored(int(version)) if needed not in results]:
         raise InputError(
             f"{name} lacks {', '.join(missing)}. Use the results as their run gave them."
         )

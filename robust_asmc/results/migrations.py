@@ -9,13 +9,16 @@ from robust_asmc.arrays import Array, Arrays
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.mesh import Chain, Mesh
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import DIVERGED, VARIABLES, Trend
+from robust_asmc.outputs import DIVERGED, OUTPUTS, Trend, always_stored
 from robust_asmc.results.stored import stored_campaign, stored_problem
 from robust_asmc.stability.linear_loop import linear_loop
 from robust_asmc.trend.assessment import growing_oscillations
 from robust_asmc.trend.slowest_mode import AMPLE, in_whole_runs, long_run
 
-ADDED_IN_2 = ("trend", "needed_duration", "linear_stable")
+MIGRATED_VERSION = 2
+"""Earlier results are brought up to this format. Later outputs are not made up for them."""
+
+ADDED_IN_2 = tuple(name for name in always_stored(2) if name not in always_stored(1))
 _SOURCES = (
     *("inputs", "status", "settled", "gain_runaway", "growth_rate", "comparison_bound"),
     *("ultimate_bound", "peak_norm", "final_gain", "peak_gain", "saturated_share"),
@@ -70,7 +73,7 @@ def added_in_2(
     """The new variables of a range of version-1 plants, from their arrays as stored."""
     plants = Plants(problem, np.ascontiguousarray(stored["inputs"].T))
     sizes = {"controller": len(controllers), "sample": plants.count}
-    added = {name: VARIABLES[name].empty(sizes) for name in ADDED_IN_2}
+    added = {name: OUTPUTS[name].empty(sizes) for name in ADDED_IN_2}
     for index, controller in enumerate(controllers):
         own = {name: stored[name][index] for name in _SOURCES[1:]}
         with np.errstate(all="ignore"):
@@ -91,7 +94,7 @@ def migrated(results: xr.Dataset) -> xr.Dataset:
     if problem.inputs:
         sources["inputs"] = sources["inputs"].sel(parameter=problem.inputs)
     for name, source in sources.items():
-        dims = VARIABLES[name].dims
+        dims = OUTPUTS[name].dims
         sources[name] = source.expand_dims([d for d in selected if d in dims]).transpose(*dims)
     parts = []
     for start in range(0, results["sample"].size, _PLANTS_AT_A_TIME):
@@ -102,7 +105,7 @@ def migrated(results: xr.Dataset) -> xr.Dataset:
         return results
     whole = results.copy()
     for name in ADDED_IN_2:
-        values, described = np.hstack([part[name] for part in parts]), VARIABLES[name]
+        values, described = np.hstack([part[name] for part in parts]), OUTPUTS[name]
         variable = xr.Variable(described.dims, values, described.attributes(beam=False))
         whole[name] = variable.squeeze(selected)
     whole.set_close(results.close)

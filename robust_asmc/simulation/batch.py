@@ -15,7 +15,7 @@ from robust_asmc.model.controllers import is_ideal_loop, is_sampled
 from robust_asmc.model.draws import draw
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import REGISTRY
+from robust_asmc.outputs import OUTPUTS, REGISTRY
 from robust_asmc.simulation import measuring, packing
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.measuring import certificate_results, integral, proportional_loop
@@ -78,7 +78,7 @@ class _Bench:
         require_decomposed(outcome != loop.NOT_DECOMPOSED)
 
         found = certificate_results(job, controller, certificate, self._proportional)
-        if "law_failed_at" in job.variables:
+        if "law_failed_at" in job.outputs:
             found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
         sizes, seen = measuring.metrics(job, controller, monitor, law.loops, certificate)
         if job.points:
@@ -105,14 +105,16 @@ def simulate_batch(
     results = {"inputs": inputs.T.copy()}
     for index, controller in enumerate(job.controllers):
         found = bench.run(controller, new_cancel_flag() if cancel is None else cancel)
+        keys = job.problem.spec.controller[controller]
         for name, values in found.items():
             if name not in results:
                 dtype = REGISTRY[name].dtype if name in REGISTRY else float
                 results[name] = np.empty((len(job.controllers), count, *values.shape[1:]), dtype)
-            results[name][index] = values[:count]
+            lacking = name in OUTPUTS and keys.lacks(OUTPUTS[name])
+            results[name][index] = np.nan if lacking else values[:count]
     if nudges is not None:
         return results | {"widths": job.mesh.widths}
-    return {name: results[name] for name in (*job.variables, *["state"] * whole_field)}
+    return {name: results[name] for name in (*job.outputs, *["state"] * whole_field)}
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.mesh import Mesh
-from robust_asmc.outputs import CHECKED_METRICS, VARIABLES, Variable
+from robust_asmc.outputs import CHECKED, OUTPUTS, Needs, Output
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.settings import Settings
@@ -49,14 +49,14 @@ class Job:
         return self.problem.spec.beam is not None
 
     @cached_property
-    def variables(self) -> dict[str, Variable]:
-        """The results that this job gives for each plant."""
+    def outputs(self) -> dict[str, Output]:
+        """What this job gives for each plant."""
         has_law = any(controller.law for controller in self.problem.spec.controller.values())
-        present = {"current": self.is_beam, "law_failed_at": has_law}
+        absent = [Needs.BEAM] * (not self.is_beam) + [Needs.WRITTEN_LAW] * (not has_law)
         return {
-            name: variable
-            for name, variable in VARIABLES.items()
-            if (self.points or not variable.is_history) and present.get(name, True)
+            name: output
+            for name, output in OUTPUTS.items()
+            if (self.points or not output.is_history) and output.needs not in absent
         }
 
     def coordinates(self, samples: Any) -> dict[str, Any]:
@@ -79,16 +79,12 @@ class Job:
             "parameter": len(self.problem.inputs),
             "time": self.points,
             "x": self.settings.cells + 1,
-            "checked": len(CHECKED_METRICS),
+            "checked": len(CHECKED),
         }
 
     @property
     def bytes_per_plant(self) -> int:
-        sizes = self.sizes(1)
-        return 8 + sum(
-            math.prod(variable.shape(sizes)) * np.dtype(variable.dtype).itemsize
-            for variable in self.variables.values()
-        )
+        return 8 + sum(output.bytes(self.sizes(1)) for output in self.outputs.values())
 
     def batch_size(self, plants: int, workers: int) -> int:
         """Whole tiles: few enough to keep memory flat and to share the work evenly."""

@@ -14,7 +14,7 @@ from robust_asmc.model.controllers import is_sampled
 from robust_asmc.model.mesh import END_NODES, Chain
 from robust_asmc.model.modes import growth_rate, steady_state
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import DIVERGED, FINISHED
+from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.timeline import Timeline
@@ -98,7 +98,6 @@ def metrics(
     peaks = np.moveaxis(monitor.window_peaks, 0, 2).reshape(WINDOWS, 3, -1)
     norms, gains = np.sqrt(peaks[:, 0]), peaks[:, 1:]
     final_gain, peak_gain = from_tiles(loops["gain"]), gains.max(axis=0)
-    sampled = is_sampled(job.problem, controller)
     sizes = {
         "ultimate_bound": norms[TAIL:].max(axis=0),
         "peak_norm": norms.max(axis=0),
@@ -115,9 +114,7 @@ def metrics(
         use = np.maximum(np.sqrt(monitor.tallies["envelope_use"].ravel()), gain_use)
     seen = Observed(norms, gains, final_gain.T.copy(), sizes["saturated_share"].T.copy(), diverged)
     for name, values in sizes.items():
-        values[diverged] = np.nan if name == "saturated_share" else np.inf
-        if "chatter" in name and not sampled:
-            values[:] = np.nan
+        values[diverged] = np.nan if OUTPUTS[name].nan_is_infinite else np.inf
     margin = np.where(certificate.certified, np.where(diverged, -np.inf, 1 - use), np.nan)
     status = np.where(diverged, DIVERGED, FINISHED)
     return sizes | {"status": status, "envelope_margin": margin}, seen
@@ -179,10 +176,9 @@ def certificate_results(
     # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
     # adaptation and a late start both keep.
     applies = not theorem.departures(job.problem, controller)
-    written = job.problem.spec.controller[controller].law is not None
     return {
         "certified": certificate.certified,
         "theorem_bound": certificate.bound,
-        "growth_rate": np.where(written, np.nan, loop[0]),
+        "growth_rate": loop[0],
         "comparison_bound": np.where(applies, loop[1], np.nan),
     }

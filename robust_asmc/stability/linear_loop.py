@@ -14,10 +14,10 @@ from robust_asmc.kernel.nyquist import Response, count_unstable
 from robust_asmc.model.mesh import Chain, make_mesh
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
+from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE
 from robust_asmc.stability.linear_law import LinearLaw, proportional, written_law
 from robust_asmc.stability.sampled_plant import end_modes, sampled_response
 
-STABLE, UNSTABLE, NOT_KNOWN = 1, 0, -1
 FINE_MESH = make_mesh("graded", 256)
 
 _CLEAR = 1.25  # A gain margin that the error of a run's mesh does not explain.

@@ -11,7 +11,8 @@ from robust_asmc.model.controllers import is_limited
 from robust_asmc.model.draws import draw, is_seed, probes
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
-from robust_asmc.stability.linear_loop import FINE_MESH, NOT_KNOWN, UNSTABLE, stability_at
+from robust_asmc.outputs import NOT_KNOWN, UNSTABLE
+from robust_asmc.stability.linear_loop import FINE_MESH, stability_at
 
 _PLANTS, _SEARCHED = 1000, 64
 _TAIL = 1e-3

@@ -19,8 +19,8 @@ from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError
 from robust_asmc.files import require_memory
+from robust_asmc.metrics import is_constant, metric_array
 from robust_asmc.model.draws import from_unit_cube
-from robust_asmc.results.metrics import is_constant, metric_array
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies.study import found_results, generator_for, require_distributions, study_job

@@ -10,12 +10,12 @@ import xarray as xr
 from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
 from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.arrays import Floats
-from robust_asmc.campaign.goals import split_metric
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
-from robust_asmc.results.metrics import metric_array
+from robust_asmc.metrics import Metric, metric_array, no_such_metric
+from robust_asmc.outputs import OUTPUTS
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
@@ -41,11 +41,11 @@ def study_job(
     """
     require_controller(controller, problem.spec.controller)
     names, metrics = [controller] if controller else list(problem.spec.controller), [metric, *also]
-    outputs = tuple(split_metric(each)[0] for each in metrics)
+    outputs = tuple(Metric.named(each).name for each in metrics)
     for output in outputs:
-        lacks = {name: problem.spec.controller[name].lack_of(output) for name in names}
-        if not (names := [name for name in names if not lacks[name]]):
-            raise InputError(f"{output} exists only {lacks.popitem()[1]}. Choose another metric.")
+        names = [name for name in names if not problem.spec.controller[name].lacks(OUTPUTS[output])]
+        if not names:
+            raise no_such_metric(output)
     job = make_job(problem, histories=False, tail=PRACTICAL_TAIL, outputs=outputs)
     return replace(job, controllers=tuple(names))
 

@@ -15,9 +15,9 @@ from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output
+from robust_asmc.metrics import metric_array
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.results.dataset import save_results
-from robust_asmc.results.metrics import metric_array
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies import evolution

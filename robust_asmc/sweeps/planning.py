@@ -73,7 +73,8 @@ class SweepPlan(Plan):
 
     @cached_property
     def layout(self) -> Layout:
-        values, own = self.grouping.values, Layout.of(self.job, self.job.problem.samples)
+        values = self.grouping.values
+        own = Layout.of(self.job, self.job.problem.samples, self.version)
         meshes = {
             (g.settings.mesh, g.settings.cells, g.settings.guide) for g in self.groups.values()
         }
@@ -94,7 +95,7 @@ class SweepPlan(Plan):
         labels |= {name: found for name, found in own.labels.items() if name not in unshared}
         labels["parameter"] = np.array(self._stored_inputs, object)
         rows = Rows(own.rows.plants, {key: len(values[key]) for key in self._order})
-        return Layout(rows, swept(own.variables), swept(own.checks), labels, own.is_beam)
+        return Layout(rows, swept(own.outputs), swept(own.checks), labels, own.is_beam)
 
     def attributes(self) -> dict[str, Any]:
         values, numbers, number_of = self.grouping.values, dict[str, int](), {}

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from robust_asmc.campaign.controllers import PAPER_GAINS
-from robust_asmc.campaign.goals import split_metric
 from robust_asmc.campaign.varying import UNCERTAINTY, Label, label_text
+from robust_asmc.metrics import Metric
 
 ENDS = ("left end", "right end")
 MEAN = "mean of "
@@ -170,12 +170,12 @@ def unit_of(variable: xr.DataArray) -> str:
 
 
 def metric_name(metric: str) -> str:
-    name, end = split_metric(metric)
+    name, end = Metric.named(metric)
     return name.replace("_", " ") + ("" if end is None else f" at the {ENDS[end]}")
 
 
 def metric_unit(results: xr.Dataset, metric: str) -> str:
-    name = split_metric(metric)[0]
+    name = Metric.named(metric).name
     if unit_of(results["ultimate_bound"]):
         return unit_of(results[name])
     return _OWN_UNITS.get(name, unit_of(results[name]) or "units of z")

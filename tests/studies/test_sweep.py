@@ -10,7 +10,7 @@ import robust_asmc as ra
 from robust_asmc.analysis import across
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine import store
-from robust_asmc.outputs import CHECK_VARIABLES
+from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.results.dataset import as_results
 from robust_asmc.sweeps.grouping import group_points
 from tests.helpers import assert_same_bits, plain, uniform
@@ -56,7 +56,7 @@ def test_each_of_a_few_points_is_the_plain_run_with_its_check(tmp_path):
     campaign = rod({PERIOD: 0.02, GAMMA: 0.0, "solver.resolution_check": True})
     results = ra.sweep(campaign, {NOISE: [0, 0.01], PERIOD: [0.02, 0.03]}, tmp_path / "s.nc")
     assert results["inputs"].dims == ("sample", "parameter")
-    assert CHECK_VARIABLES.keys() <= results.keys()
+    assert CHECK_OUTPUTS.keys() <= results.keys()
     for place in [{NOISE: 0, PERIOD: 1}, {NOISE: 1, PERIOD: 0}]:
         assert_is_a_plain_run(campaign, results, place)
         assert ra.replay(results.isel(place), 7).attrs["replay_difference"] == 0

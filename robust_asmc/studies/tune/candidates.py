@@ -10,8 +10,8 @@ from robust_asmc.campaign.goals import Tuning
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
+from robust_asmc.metrics import metric_array
 from robust_asmc.model.draws import draw
-from robust_asmc.results.metrics import metric_array
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.stability.whole_set import coverage
 from robust_asmc.studies import evolution

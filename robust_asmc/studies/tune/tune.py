@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.comparison import METRICS, columns_of, compare
+from robust_asmc.analysis.comparison import COMPARED, columns_of, compare
 from robust_asmc.analysis.notebook import tuned_html
 from robust_asmc.analysis.selection import metric_values
 from robust_asmc.campaign.campaign import (
@@ -156,7 +156,7 @@ def tune(
         requirement=None,
     )
     fresh = run(pair, workers=workers, client=client, progress=progress)
-    comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *METRICS])))
+    comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *COMPARED])))
     return Tuned(
         tuned,
         name,

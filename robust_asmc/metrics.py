@@ -1,0 +1,66 @@
+"""A metric: one number for each plant under each controller, in which larger is worse."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.errors import InputError
+from robust_asmc.outputs import OUTPUTS, Output
+from robust_asmc.wording import suggestion
+
+Read = Callable[[str], Array]
+"""Gives an output by its name. The axes before `sample` may be any."""
+
+METRICS = tuple(name for name, output in OUTPUTS.items() if output.is_metric)
+
+
+class Metric(NamedTuple):
+    """An output, and which of its ends counts. Without one, the larger does."""
+
+    name: str
+    end: int | None = None
+
+    @classmethod
+    def named(cls, text: str) -> "Metric":
+        """From a name such as `peak_gain` or `peak_gain.0`."""
+        if text in METRICS:
+            return cls(text)
+        name, _, end = text.partition(".")
+        if name in METRICS and "end" in OUTPUTS[name].dims and end in ("0", "1"):
+            return cls(name, int(end))
+        raise InputError(f"{text} is not a metric. {suggestion(text, METRICS)}")
+
+    @property
+    def output(self) -> Output:
+        return OUTPUTS[self.name]
+
+    def values(self, read: Read) -> Floats:
+        """As the run gave them. NaN is left only where the controller lacks the metric."""
+        values = read(self.name)
+        if "end" in self.output.dims:
+            values = values.max(axis=-1) if self.end is None else values[..., self.end]
+        return np.where(np.isnan(values), np.inf, values) if self.output.nan_is_infinite else values
+
+
+def metric_array(read: Read, metric: str) -> Floats:
+    return Metric.named(metric).values(read)
+
+
+def is_constant(values: Floats, peak_norms: Floats) -> bool:
+    """Whether values differ by no more than rounding, of themselves or of the state's size."""
+    if not np.isfinite(values).all():
+        return bool((values == values.flat[0]).all())
+    return bool(np.ptp(values) <= 1e-10 * np.abs(values).max() + rounding_floor(peak_norms))
+
+
+def rounding_floor(peak_norms: Floats) -> float:
+    """A norm under this is what rounding leaves of zero."""
+    finite = peak_norms[np.isfinite(peak_norms)]
+    return 1e-14 * float(np.median(finite)) if finite.size else 0.0
+
+
+def no_such_metric(metric: str) -> InputError:
+    """For a metric that all the controllers at hand lack."""
+    return InputError(f"{metric} {Metric.named(metric).output.only_exists}. Choose another metric.")

@@ -11,7 +11,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.controllers import is_limited, switches
+from robust_asmc.model.controllers import greatest_loop, least_loop
 from robust_asmc.outputs import CHECKED, DIVERGED, OUTPUTS
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.simulation.job import Job
@@ -28,14 +28,14 @@ _SNAPSHOTS = ("final_state", "boundary_state", "control")
 
 def richardson_factor(job: Job, controller: str) -> float:
     """The error over the change that halving brings: 4/3 at second order, and 2 at first."""
-    problem = job.problem
-    starts = [problem.extent(f"controller.{controller}.{key}") for key in ("start", "adapt_start")]
+    least, most = least_loop(job.problem, controller), greatest_loop(job.problem, controller)
     rough = (
         job.scheme.order == 1
-        or problem.spec.controller[controller].sample_time
-        or find_events(problem).scattered
-        or problem.largest(f"controller.{controller}.dead_zone")
-        or any(low < high for low, high in starts)
+        or most.is_sampled
+        or find_events(job.problem).scattered
+        or most.law.dead_zone.any()
+        or least.start < most.start
+        or least.adapt_start < most.adapt_start
     )
     return 2.0 if rough else 4 / 3
 
@@ -119,10 +119,10 @@ class Trial:
 
 def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:
     """A relay has. So has a smooth law that beats against its limits, which only a run shows."""
-    problem, keys = job.problem, job.problem.spec.controller[controller]
-    if switches(problem, controller):
+    problem, loop = job.problem, greatest_loop(job.problem, controller)
+    if loop.switches:
         return True
-    if not (keys.sample_time and (keys.law or is_limited(problem, controller))):
+    if not (loop.is_sampled and (loop.written or loop.is_limited)):
         return False
     if 1e-9 * job.settings.duration / job.settings.dts[controller] > _SECONDS_TO_LOOK:
         return False

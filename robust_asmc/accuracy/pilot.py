@@ -19,6 +19,7 @@ from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import CostWarning, warn
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.controllers import greatest_loop
 from robust_asmc.model.draws import draw, is_seed, probes
 from robust_asmc.outputs import CHECKED, DIVERGED
 from robust_asmc.simulation.job import Job
@@ -149,7 +150,7 @@ def _refine(
 
 def _delays_fit(problem: Problem, settings: Settings) -> bool:
     return all(
-        problem.largest(f"controller.{name}.delay") <= limits.DELAY_STEPS * dt
+        greatest_loop(problem, name).sensor.delay.max() <= limits.DELAY_STEPS * dt
         for name, dt in settings.dts.items()
     )
 

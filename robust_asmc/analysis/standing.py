@@ -10,7 +10,7 @@ from robust_asmc.analysis.selection import per_run
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import is_limited
+from robust_asmc.model.controllers import greatest_loop
 from robust_asmc.outputs import STABLE, UNSTABLE, Trend
 from robust_asmc.words.rounding import percent
 
@@ -62,8 +62,8 @@ def _stability(results: xr.Dataset, problem: Problem, plants: Outlook) -> tuple[
         per_run(results, variable)[0]
         for variable in ("linear_stable", "growth_rate", "comparison_bound", "gain_runaway")
     )
-    limited, key = is_limited(problem, name), f"controller.{name}"
-    adapts = problem.spec.law_of(name) is None and problem.largest(f"{key}.gamma") > 0
+    greatest = greatest_loop(problem, name)
+    limited, adapts = greatest.is_limited, greatest.law.gamma.any()
     # A stable linear loop stays bounded under a bounded relay, however slowly it settles.
     proven = np.isfinite(ceiling) | (linear == STABLE) & (not (limited or adapts))
     # Limits turn the growth of an oscillation into a lasting cycle, which is not stability.

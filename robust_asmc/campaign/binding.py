@@ -10,14 +10,15 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign import beam
-from robust_asmc.campaign.controllers import PAPER_GAINS, LawController
+from robust_asmc.campaign.controllers import LawController
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
+from robust_asmc.campaign.disturbances import INSIDE, Recorded
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
 from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Quantity, Scaled, SmoothField
-from robust_asmc.campaign.schema import INSIDE, Beam, Noise, Recorded
+from robust_asmc.campaign.schema import Beam
 from robust_asmc.campaign.table_binding import TableBinder
 from robust_asmc.campaign.validation import Section
 from robust_asmc.campaign.values import ProfileFile, RandomField, SampleFile, Shape, Sign
@@ -197,15 +198,13 @@ class _Binder:
                     problem.quantities[moved] = shared
                 else:
                     problem.quantities[moved] = constant(law.defaults[constant_name])
-        zeros = (f"{key}.{gain}.{end}" for gain in PAPER_GAINS for end in (0, 1))
-        problem.quantities |= dict.fromkeys(zeros, constant(0))
 
     def _bind_disturbance(self, prefix: str, term: Any, raw: dict[str, Any]) -> None:
         self._bind_section(prefix, term, raw, term.ends)
         if isinstance(term, Recorded):
             with blaming(f"{prefix}.table", term.table):
                 self.tables.record(prefix, term)
-        for end in term.ends if isinstance(term, Noise) else ():
+        for end in term.ends if term.has_seed else ():
             name = f"{prefix}.seed" if len(term.ends) == 1 else f"{prefix}.seed.{end}"
             seed = self._draw(name, Uniform(dist="uniform", low=0, high=1))
             self.problem.quantities[f"{prefix}.seed.{end}"] = seed

@@ -6,11 +6,12 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign.beam import ZERO_CELSIUS
+from robust_asmc.campaign.controllers import SAMPLED_ONLY
+from robust_asmc.campaign.disturbances import Recorded
 from robust_asmc.campaign.expression import Expression, parse
 from robust_asmc.campaign.goals import TUNABLE
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
 from robust_asmc.campaign.profiles import along
-from robust_asmc.campaign.schema import Recorded
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
 from robust_asmc.wording import blaming, suggestion
@@ -32,7 +33,7 @@ def check_values(problem: Problem) -> None:
     _check_tuning(problem)
     for name, controller in problem.spec.controller.items():
         _check_limits(problem, f"controller.{name}")
-        for effect in ("sensor_noise", "quantisation", "delay"):
+        for effect in SAMPLED_ONLY:
             if controller.sample_time is None and problem.largest(f"controller.{name}.{effect}"):
                 with blaming(
                     f"controller.{name}.{effect}", problem.data["controller"][name][effect]

@@ -8,6 +8,7 @@ from robust_asmc.campaign.expression import parse
 from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.validation import Positive, Section
 from robust_asmc.campaign.values import (
+    KeyLabel,
     NonNegativePair,
     NonNegativeScalar,
     Pair,
@@ -18,7 +19,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.outputs import Needs, Output
 from robust_asmc.wording import shown, suggestion
 
-PAPER_GAINS = ("k", "gamma", "alpha", "initial_gain", "dead_zone")
+SAMPLED_ONLY = ("sensor_noise", "quantisation", "delay")
 
 
 def _worked_out(value: Any) -> Any:
@@ -31,26 +32,32 @@ def _worked_out(value: Any) -> Any:
 
 
 class PaperGains(Section):
-    k: NonNegativePair
-    gamma: NonNegativePair
-    alpha: NonNegativePair = default(0.0)
-    initial_gain: NonNegativePair = default(0.0)
-    dead_zone: NonNegativePair = default(0.0)
+    k: Annotated[NonNegativePair, KeyLabel("proportional gain k", beam_unit="A")]
+    gamma: Annotated[NonNegativePair, KeyLabel("adaptation rate γ", beam_unit="A/s")]
+    alpha: Annotated[NonNegativePair, KeyLabel("leak α", "1/s")] = default(0.0)
+    initial_gain: Annotated[
+        NonNegativePair, KeyLabel("initial switching gain", beam_unit="A K")
+    ] = default(0.0)
+    dead_zone: Annotated[NonNegativePair, KeyLabel("dead zone", beam_unit="K")] = default(0.0)
 
 
 class Controller(Section):
     """What any law has around it: its timing, its sensor and its limits."""
 
     law: str | None = None
-    start: NonNegativeScalar = default(0.0)
-    adapt_start: NonNegativeScalar = default(0.0)
-    saturation: PositivePair = None
-    min_input: Pair = None
-    max_input: Pair = None
-    sample_time: Annotated[Positive | None, BeforeValidator(_worked_out)] = None
-    sensor_noise: NonNegativePair = default(0.0)
-    quantisation: NonNegativePair = default(0.0)
-    delay: NonNegativePair = default(0.0)
+    start: Annotated[NonNegativeScalar, KeyLabel("start of control", "s")] = default(0.0)
+    adapt_start: Annotated[NonNegativeScalar, KeyLabel("start of adaptation", "s")] = default(0.0)
+    saturation: Annotated[PositivePair, KeyLabel("largest |u|", beam_unit="A K")] = None
+    min_input: Annotated[Pair, KeyLabel("least input", beam_unit="A K")] = None
+    max_input: Annotated[Pair, KeyLabel("greatest input", beam_unit="A K")] = None
+    sample_time: Annotated[
+        Positive | None, BeforeValidator(_worked_out), KeyLabel("sample time", "s")
+    ] = None
+    sensor_noise: Annotated[NonNegativePair, KeyLabel("sensor noise", beam_unit="K")] = default(0.0)
+    quantisation: Annotated[NonNegativePair, KeyLabel("quantisation step", beam_unit="K")] = (
+        default(0.0)
+    )
+    delay: Annotated[NonNegativePair, KeyLabel("sensor delay", "s")] = default(0.0)
 
     @property
     def is_limited(self) -> bool:

@@ -10,10 +10,11 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.distributions import Distribution
+from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.interval_arithmetic import enclose
 from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
-from robust_asmc.campaign.schema import INSIDE, Spec
+from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
@@ -66,17 +67,12 @@ class Problem:
     def samples(self) -> int:
         return self.spec.samples or len(next(iter(self.columns.values())))
 
-    @property
-    def terms(self) -> list[tuple[int, int]]:
-        """Each disturbance's index, with each end at which it acts, or with `INSIDE`."""
-        return [(i, end) for i, term in enumerate(self.spec.disturbance) for end in term.ends]
-
     @cached_property
     def sources(self) -> dict[int, str]:
         """For each disturbance that acts inside, the key of its profile. Equal ones share a key."""
         first: dict[str, str] = {}
         found = {}
-        for index in (index for index, end in self.terms if end == INSIDE):
+        for index in (i for i, term in enumerate(self.spec.disturbance) if INSIDE in term.ends):
             key, written = (
                 f"disturbance.{index}.profile",
                 self.data["disturbance"][index]["profile"],
@@ -116,14 +112,9 @@ class Problem:
         self.quantities[key] = quantity
         self._extents = {known: span for known, span in self._extents.items() if known[0] != key}
 
-    def largest(self, key: str) -> float:
-        """The greatest value of a scalar, or of a pair at either end; 0 if it is not given."""
-        keys = [
-            name
-            for name in (key, f"{key}.0", f"{key}.1", f"{key}.{INSIDE}")
-            if name in self.quantities
-        ]
-        return max((self.extent(name)[1] for name in keys), default=0.0)
+    def largest(self, pair: str) -> float:
+        """The greatest value at either end."""
+        return max(self.extent(f"{pair}.{end}")[1] for end in (0, 1))
 
     def inputs_of(self, key: str) -> frozenset[str]:
         return inputs_of(self.quantities[key])

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from robust_asmc import limits
 from robust_asmc.campaign.controllers import Controller, parse_controller
+from robust_asmc.campaign.disturbances import KINDS
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.laws import Law, bundled_law, bundled_tables
@@ -18,7 +19,7 @@ from robust_asmc.campaign.validation import (
     validate_variant,
 )
 from robust_asmc.campaign.values import (
-    CurveFile,
+    KeyLabel,
     NonNegativePair,
     Pair,
     PositivePair,
@@ -33,18 +34,15 @@ from robust_asmc.errors import InputError
 from robust_asmc.metrics import Metric
 from robust_asmc.wording import suggestion
 
-INSIDE = 2
-"""Stands for the end in the keys of a disturbance that acts inside the domain."""
-
 
 class Plant(Section):
-    diffusion: Annotated[Profile, Sign.POSITIVE]
-    reaction: Profile
-    initial: Profile
-    a: Pair
-    b: PositivePair
-    length: PositiveScalar = None
-    actuator_lag: NonNegativePair = default(0.0)
+    diffusion: Annotated[Profile, Sign.POSITIVE, KeyLabel("diffusion θ")]
+    reaction: Annotated[Profile, KeyLabel("reaction λ", "1/s")]
+    initial: Annotated[Profile, KeyLabel("initial state")]
+    a: Annotated[Pair, KeyLabel("boundary coefficient a")]
+    b: Annotated[PositivePair, KeyLabel("boundary coefficient b")]
+    length: Annotated[PositiveScalar, KeyLabel("length", beam_unit="m")] = None
+    actuator_lag: Annotated[NonNegativePair, KeyLabel("actuator lag τ", "s")] = default(0.0)
 
 
 class BeamBelief(Section):
@@ -65,71 +63,35 @@ class BeamBelief(Section):
 class Beam(Section):
     """In SI units and °C. The defaults are the paper's tables."""
 
-    ambient: Scalar
-    target: Pair
-    length: PositiveScalar = default(0.315)
-    thickness: PositiveScalar = default(0.003)
-    width: PositiveScalar = default(0.025)
-    conductivity: PositiveScalar = default(209.0)
-    density: PositiveScalar = default(2700.0)
-    specific_heat: PositiveScalar = default(898.0)
-    heat_transfer: PositiveScalar = default(69.3)
-    module_length: PositiveScalar = default(0.025)
-    thermal_resistance: PositivePair = default([2.21, 2.15])
-    seebeck: PositivePair = default([0.037, 0.044])
-    electrical_resistance: PositivePair = default([10.2, 13.5])
-    end_heat_capacity: NonNegativePair = default(0.0)
-    current_limit: PositivePair = None
-    actuator_lag: NonNegativePair = default(0.0)
+    ambient: Annotated[Scalar, KeyLabel("ambient temperature", "°C")]
+    target: Annotated[Pair, KeyLabel("target temperature", "°C")]
+    length: Annotated[PositiveScalar, KeyLabel("length", beam_unit="m")] = default(0.315)
+    thickness: Annotated[PositiveScalar, KeyLabel("thickness", "m")] = default(0.003)
+    width: Annotated[PositiveScalar, KeyLabel("width", "m")] = default(0.025)
+    conductivity: Annotated[PositiveScalar, KeyLabel("thermal conductivity", "W/(m K)")] = default(
+        209.0
+    )
+    density: Annotated[PositiveScalar, KeyLabel("density", "kg/m³")] = default(2700.0)
+    specific_heat: Annotated[PositiveScalar, KeyLabel("specific heat", "J/(kg K)")] = default(898.0)
+    heat_transfer: Annotated[PositiveScalar, KeyLabel("heat transfer to the air", "W/(m² K)")] = (
+        default(69.3)
+    )
+    module_length: Annotated[PositiveScalar, KeyLabel("module length", "m")] = default(0.025)
+    thermal_resistance: Annotated[PositivePair, KeyLabel("thermal resistance", "K/W")] = default(
+        [2.21, 2.15]
+    )
+    seebeck: Annotated[PositivePair, KeyLabel("Seebeck coefficient", "V/K")] = default(
+        [0.037, 0.044]
+    )
+    electrical_resistance: Annotated[PositivePair, KeyLabel("electrical resistance", "Ω")] = (
+        default([10.2, 13.5])
+    )
+    end_heat_capacity: Annotated[NonNegativePair, KeyLabel("end heat capacity", "J/K")] = default(
+        0.0
+    )
+    current_limit: Annotated[PositivePair, KeyLabel("current limit", "A")] = None
+    actuator_lag: Annotated[NonNegativePair, KeyLabel("actuator lag τ", "s")] = default(0.0)
     nominal: BeamBelief | None = None
-
-
-class Disturbance(Section):
-    kind: str
-    end: Annotated[Count, Field(ge=0, le=1)] | None = None
-    amplitude: Pair
-    start: NonNegativePair = default(0.0)
-    stop: PositivePair = None
-    profile: Profile = None
-
-    @model_validator(mode="after")
-    def _one_place(self) -> Self:
-        if self.end is not None and self.profile is not None:
-            raise KeyProblem("end", self.end, "a term with a profile acts inside. Remove one key.")
-        return self
-
-    @property
-    def ends(self) -> tuple[int, ...]:
-        if self.profile is not None:
-            return (INSIDE,)
-        return (0, 1) if self.end is None else (self.end,)
-
-
-class Periodic(Disturbance):
-    frequency: NonNegativePair
-    phase: Pair = default(0.0)
-
-
-class Chirp(Periodic):
-    final_frequency: NonNegativePair
-
-
-class Noise(Disturbance):
-    bandwidth: PositivePair
-
-
-class Recorded(Disturbance, CurveFile):
-    amplitude: Pair = default(1.0)
-
-
-_KINDS: dict[str, type[Section]] = {
-    "constant": Disturbance,
-    "sine": Periodic,
-    "square": Periodic,
-    "chirp": Chirp,
-    "noise": Noise,
-    "table": Recorded,
-}
 
 
 class Solver(Section):
@@ -173,7 +135,7 @@ class Spec(Section):
     plant: Plant | None = None
     beam: Beam | None = None
     disturbance: Annotated[
-        list[Annotated[Any, PlainValidator(lambda table: validate_variant(table, "kind", _KINDS))]],
+        list[Annotated[Any, PlainValidator(lambda table: validate_variant(table, "kind", KINDS))]],
         Field(max_length=limits.DISTURBANCES),
     ] = []
     law: Annotated[dict[str, Law], Field(max_length=limits.CONTROLLERS)] = {}

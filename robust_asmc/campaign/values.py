@@ -2,7 +2,7 @@
 
 import enum
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
@@ -24,6 +24,14 @@ class Shape(enum.Enum):
     SCALAR = enum.auto()
     PAIR = enum.auto()
     PROFILE = enum.auto()
+
+
+class KeyLabel(NamedTuple):
+    """What a reader calls a key, with its unit in any campaign or else in a beam's."""
+
+    words: str
+    unit: str = ""
+    beam_unit: str = ""
 
 
 def _name_or_number(value: Any) -> str | int:

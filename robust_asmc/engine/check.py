@@ -13,7 +13,7 @@ from robust_asmc.engine.timing import count_steps, measure
 from robust_asmc.errors import warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.stability.sample_time_limit import sample_time_limit
-from robust_asmc.stability.whole_set import coverage
+from robust_asmc.stability.whole_set import WholeSet
 
 
 def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
@@ -73,7 +73,9 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         "workers": workers,
         "tables": {key: dataclasses.asdict(account) for key, account in problem.accounts.items()},
         "notes": list(problem.notes),
-        "controllers": {n: coverage(problem, n) | {"sampling": own} for n, own in sampling.items()},
+        "controllers": {
+            n: WholeSet(problem, n).to_dict() | {"sampling": own} for n, own in sampling.items()
+        },
         "warnings": doubts,
     }
     return Checked(found)

@@ -7,6 +7,7 @@ from typing import Any
 from robust_asmc import display
 from robust_asmc.files import format_bytes
 from robust_asmc.wording import counted, duration_text
+from robust_asmc.words.rounding import rounded_down
 
 _CONSTANTS = {"beta": "β", "rho": "ρ", "eta": "η", "bound": "ultimate bound"}
 
@@ -69,11 +70,6 @@ class Checked(dict[str, Any]):
         )
 
 
-def _rounded_down(value: float) -> str:
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return f"{math.floor(value / unit) * unit:.3g}"
-
-
 def _longest(found: Mapping[str, Any]) -> str:
     longest = found["longest_stable_sample_time"]
     if longest == 0:
@@ -81,7 +77,7 @@ def _longest(found: Mapping[str, Any]) -> str:
     if math.isinf(longest):
         return "no sample time up to the run's duration destabilises it"
     found_over = "the longest stable sample time found over the uncertainty set"
-    return f"{found_over} is {_rounded_down(longest)} s"
+    return f"{found_over} is {rounded_down(longest)} s"
 
 
 def sampling_lines(found: Mapping[str, Any]) -> list[str]:

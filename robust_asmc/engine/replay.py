@@ -9,10 +9,10 @@ import xarray as xr
 from robust_asmc import limits
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.disturbances import end_bounds, end_disturbances, source
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import REPLAY_OUTPUTS
 from robust_asmc.results.dataset import ResultsLike, as_results
@@ -78,9 +78,9 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
         finally:
             cancel[0] = 1
     drawn = Plants(job.problem, values)
-    if job.is_beam:
+    if drawn.beam:
         # The beam starts at ambient, so its initial error is ambient less its equilibrium.
-        equilibrium = drawn.scalar("beam.ambient") - drawn.profile("plant.initial", job.mesh.nodes)
+        equilibrium = drawn.beam.ambient - drawn.profile("plant.initial", job.mesh.nodes)
         arrays |= {"equilibrium": equilibrium.T, "temperature": arrays["state"] + equilibrium.T}
     again = make_dataset(
         job, arrays, job.coordinates([sample]), stored.attrs | {"sampling": "replay"}
@@ -96,14 +96,22 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
 
 
 def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variable]:
-    def described(name: str, values: Floats, **more: Floats) -> xr.Variable:
-        variable = REPLAY_OUTPUTS[name]
-        return xr.Variable(variable.dims, values[None], variable.attributes(job.is_beam) | more)
+    """ψ with its bound Φ, and the sum of any sources, in the units that the campaign uses."""
 
-    psi = described("disturbance", end_disturbances(plant, times), bound=end_bounds(plant))
-    if not job.problem.sources:
-        return {"disturbance": psi}
-    return {"disturbance": psi, "source": described("source", source(plant, times, job.mesh.nodes))}
+    def described(name: str, values: Floats, **more: Floats) -> xr.Variable:
+        output = REPLAY_OUTPUTS[name]
+        return xr.Variable(output.dims, values[None], output.attributes(job.is_beam) | more)
+
+    psi, bound, x = np.zeros((2, len(times))), np.zeros(2), job.mesh.nodes
+    source = np.zeros((len(times), len(x)))
+    for term in plant.terms:
+        if term.end == INSIDE:
+            source += np.outer(term.at(times), plant.profile(job.problem.sources[term.index], x))
+        else:
+            psi[term.end] += term.at(times)
+            bound[term.end] += abs(term.amplitude.item()) * term.shape_peak
+    found = {"disturbance": described("disturbance", psi, bound=bound)}
+    return found | ({"source": described("source", source)} if job.problem.sources else {})
 
 
 def smooth_points(results: xr.Dataset) -> int:

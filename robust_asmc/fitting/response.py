@@ -57,7 +57,7 @@ class Response:
         self.lagging = [
             end
             for end, kind in enumerate(record.kinds)
-            if kind in ("input", "current") and problem.largest(f"plant.actuator_lag.{end}")
+            if kind in ("input", "current") and problem.extent(f"plant.actuator_lag.{end}")[1]
         ]
         self._held = [kind == "temperature" for kind in record.kinds]
         self._mesh = _mesh(problem, resolution.cells)
@@ -72,11 +72,15 @@ class Response:
 
     def ambient(self, plants: Plants) -> Floats:
         given = self.record.spec.ambient
-        return plants.scalar("beam.ambient") if given is None else np.full(plants.count, given)
+        return (
+            plants.scalar("beam.ambient", absent=0.0)
+            if given is None
+            else np.full(plants.count, given)
+        )
 
     def shares(self, plants: Plants) -> Floats:
         """The sensors' x, shaped (sensor, plant)."""
-        length = plants.scalar(length_key(self.problem), default=1.0)
+        length = plants.scalar(length_key(self.problem), absent=1.0)
         return np.minimum(self.record.positions[:, None] / length, 1.0)
 
     def readings(self, inputs: Floats, starts: Floats) -> Floats:

@@ -28,6 +28,14 @@ from robust_asmc.kernel.vector import (
 
 BLOCK = 64
 CONSTANT, SINE, CHIRP, SQUARE, NOISE, TABLE = range(6)
+KINDS = {
+    "constant": CONSTANT,
+    "sine": SINE,
+    "chirp": CHIRP,
+    "square": SQUARE,
+    "noise": NOISE,
+    "table": TABLE,
+}
 TERM = record("amplitude start stop phase frequency sweep key")
 """A wave's phase is phase + frequency t + sweep t², in turns. For noise it counts the knots."""
 

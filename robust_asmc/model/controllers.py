@@ -1,32 +1,131 @@
-"""What kind of loop a controller closes."""
+"""One controller with its sensor and actuator, on a batch of plants or on their extremes."""
 
-from robust_asmc.campaign.problem import Problem
+from typing import Any
 
+import numpy as np
 
-def is_sampled(problem: Problem, controller: str) -> bool:
-    return problem.spec.controller[controller].sample_time is not None
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.laws import Law
+from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
+from robust_asmc.model.parts import HIGH, LOW, Extreme, PairKey, Part, Quantities, ScalarKey
 
-
-def is_limited(problem: Problem, controller: str) -> bool:
-    """By the controller's keys, or by a beam's modules."""
-    return problem.spec.beam is not None or problem.spec.controller[controller].is_limited
-
-
-def is_ideal_loop(problem: Problem, controller: str) -> bool:
-    """Whether -k z acts at all times and without limit, so that it is part of the operator."""
-    return not (
-        is_sampled(problem, controller)
-        or is_limited(problem, controller)
-        or problem.largest("plant.actuator_lag")
-        or problem.largest(f"controller.{controller}.start")
-    )
+UNLIMITED = 1e100  # Not infinity, whose product with zero is NaN.
 
 
-def switches(problem: Problem, controller: str) -> bool:
-    """Whether the controller is sampled, and its input a jump function of the reading."""
-    if (law := problem.spec.law_of(controller)) and law.switches:
-        return True
-    keys = ("gamma", "initial_gain", "quantisation")
-    return is_sampled(problem, controller) and any(
-        problem.largest(f"controller.{controller}.{key}") for key in keys
-    )
+class PaperLaw(Part):
+    """u = -k y - M sign y, with M' = γ |y| - α M outside the dead zone."""
+
+    k = PairKey()
+    gamma = PairKey()
+    alpha = PairKey()
+    initial_gain = PairKey()
+    dead_zone = PairKey()
+
+    @property
+    def has_relay(self) -> Array:
+        return (self.gamma > 0) | (self.initial_gain > 0)
+
+
+class WrittenLaw(PaperLaw):
+    """The paper's gains are zero under it, even if it has constants of those names."""
+
+    k, gamma, alpha, initial_gain, dead_zone = (PairKey(absent=0.0) for _ in range(5))
+
+    def __init__(self, source: Quantities, controller: str, equations: Law) -> None:
+        super().__init__(source, f"controller.{controller}")
+        self.equations, self._constants = equations, f"law.{controller}"
+
+    @property
+    def constants(self) -> dict[str, Any]:
+        return {n: self.source.pair(f"{self._constants}.{n}") for n in self.equations.constants}
+
+
+class Sensor(Part):
+    sensor_noise = PairKey()
+    quantisation = PairKey()
+    delay = PairKey()
+
+
+class Actuator(Part):
+    saturation = PairKey(absent=UNLIMITED)
+    min_input = PairKey(absent=-UNLIMITED)
+    max_input = PairKey(absent=UNLIMITED)
+
+    @property
+    def least(self) -> Floats:
+        return np.maximum(-self.saturation, self.min_input)
+
+    @property
+    def most(self) -> Floats:
+        return np.minimum(self.saturation, self.max_input)
+
+    @property
+    def lag(self) -> Floats:
+        return self.source.pair("plant.actuator_lag")
+
+
+class Loop(Part):
+    start = ScalarKey()
+    adapt_start = ScalarKey()
+
+    def __init__(self, source: Quantities, name: str) -> None:
+        super().__init__(source, f"controller.{name}")
+        spec = source.problem.spec
+        self.name, self.keys = name, spec.controller[name]
+        self.sample_time, equations = self.keys.sample_time, spec.law_of(name)
+        self.written = WrittenLaw(source, name, equations) if equations else None
+        self.law = self.written or PaperLaw(source, self.table)
+        self.sensor, self.actuator = Sensor(source, self.table), Actuator(source, self.table)
+
+    @property
+    def is_sampled(self) -> bool:
+        return self.sample_time is not None
+
+    @property
+    def is_limited(self) -> bool:
+        """By the controller's keys, or by a beam's modules."""
+        return self.source.problem.spec.beam is not None or self.keys.is_limited
+
+    @property
+    def _greatest(self) -> "Loop":
+        """What decides for all plants alike, so that none depends on its batch."""
+        return greatest_loop(self.source.problem, self.name)
+
+    @property
+    def departures(self) -> list[str]:
+        """What, for all plants alike, differs from the continuous, ideal loop of the theorem."""
+        problem = self.source.problem
+        found = {
+            "the law is not the paper's": self.written,
+            "the control is sampled": self.is_sampled,
+            "the control saturates": self.keys.is_limited,
+            "the actuator lags": self._greatest.actuator.lag.any(),
+            "the Peltier modules have a cooling limit": problem.spec.beam,
+            "the ends have a heat capacity": problem.spec.beam
+            and problem.largest("beam.end_heat_capacity"),
+        }
+        return [reason for reason, present in found.items() if present]
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether -k z acts at all times and without limit, so that it is part of the operator."""
+        most = self._greatest
+        return not (
+            self.is_sampled or self.is_limited or most.actuator.lag.any() or most.start.any()
+        )
+
+    @property
+    def switches(self) -> bool:
+        """Whether the controller is sampled, and its input a jump function of the reading."""
+        if self.written and self.written.equations.switches:
+            return True
+        most = self._greatest
+        return self.is_sampled and bool(most.law.has_relay.any() or most.sensor.quantisation.any())
+
+
+def least_loop(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Loop:
+    return Loop(Extreme(problem, LOW, tail), name)
+
+
+def greatest_loop(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Loop:
+    return Loop(Extreme(problem, HIGH, tail), name)

@@ -1,76 +1,216 @@
-"""One plant's disturbances at given instants, to be shown. The kernel takes means over steps."""
+"""Each kind of disturbance, as one term at one end or inside, on a batch of plants."""
+
+import math
 
 import numpy as np
 
-from robust_asmc.arrays import Floats
-from robust_asmc.campaign.schema import INSIDE
-from robust_asmc.model.plants import Plants, shape_peak
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.disturbances import INSIDE
+from robust_asmc.model.parts import PairKey, Part, Quantities
+from robust_asmc.tables.reading import Columns
+
+_MOST_EDGES = 4000
 
 
-def end_disturbances(plant: Plants, times: Floats) -> Floats:
-    """ψ of a batch of one plant, shaped (end, time). A beam's is in watts."""
-    total = np.zeros((2, len(times)))
-    for index, end in _at_the_ends(plant):
-        total[end] += _signal(plant, index, end, times)
-    return total
+class Term(Part):
+    """A constant, which the other kinds multiply by their shape."""
+
+    description = "A constant: its amplitude."
+    frequency_keys: tuple[str, ...] = ()
+    """The keys that say how fast it changes, in Hz."""
+    is_swept = is_random = False
+
+    amplitude = PairKey()
+    """As given: for a beam in W, or inside in W/m."""
+    start = PairKey()
+    stop = PairKey(absent=np.inf)
+
+    end: int
+
+    def __init__(self, source: Quantities, index: int, end: int) -> None:
+        super().__init__(source, f"disturbance.{index}", end)
+        self.index, self.kind = index, source.problem.spec.disturbance[index].kind
+        self.record = source.problem.tables.get(self.table)
+        self.duration = source.problem.spec.solver.duration
+
+    @property
+    def scaled_amplitude(self) -> Floats:
+        """In the units of u, or inside in those of z_t."""
+        unit = "beam.capacity" if self.end == INSIDE else f"beam.seebeck.{self.end}"
+        return self.amplitude / self.source.scalar(unit, absent=1.0)
+
+    @property
+    def shape_peak(self) -> float:
+        return 1.0
+
+    @property
+    def peak(self) -> Floats:
+        return np.asarray(np.abs(self.scaled_amplitude) * self.shape_peak)
+
+    @property
+    def hertz(self) -> Floats:
+        """The frequency that it has in the tail; 0 if it does not repeat."""
+        return np.zeros(self.source.count)
+
+    @property
+    def frequencies(self) -> dict[str, Floats]:
+        return {f"{self.table}.{key}": getattr(self, key) for key in self.frequency_keys}
+
+    def kernel_fields(self, duration: float) -> dict[str, Floats]:
+        """Those of `kernel.signals.TERM` that give the shape."""
+        return {}
+
+    def shape(self, times: Floats) -> Floats:
+        """At a time for each plant, or at any times for a single plant."""
+        return np.ones(len(times))
+
+    def at(self, times: Floats) -> Floats:
+        """To be shown. The kernel takes means over steps."""
+        acts = (times >= self.start) & (times < self.stop)
+        return np.where(acts, self.amplitude * self.shape(times), 0.0)
+
+    def _jumps_at(self, times: Floats) -> Array:
+        return np.abs(self.shape(times)) > 1e-9
+
+    @property
+    def jumps(self) -> Array:
+        """Whether it is discontinuous during the run."""
+        jumps = np.zeros(self.source.count, bool)
+        for edge in (self.start, self.stop):
+            if (within := (edge > 0) & (edge < self.duration)).any():
+                jumps |= within & self._jumps_at(np.where(within, edge, 0))
+        return jumps & (self.amplitude != 0)
+
+    def inner_jumps(self, first: float, last: float) -> dict[float, float] | None:
+        """When it jumps between two times, each with its pace; None if plants differ in that."""
+        return {}
 
 
-def end_bounds(plant: Plants) -> Floats:
-    """Φ at each end, in the units of `end_disturbances`."""
-    total = np.zeros(2)
-    for index, end in _at_the_ends(plant):
-        amplitude = plant.scalar(f"disturbance.{index}.amplitude.{end}").item()
-        total[end] += abs(amplitude) * shape_peak(plant.problem, index)
-    return total
+class Sine(Term):
+    description = "A sine wave: amplitude × sin(2π × frequency × t + phase)."
+    frequency_keys: tuple[str, ...] = ("frequency",)
+
+    frequency = PairKey()
+    phase = PairKey()
+
+    @property
+    def hertz(self) -> Floats:
+        return self.frequency
+
+    def kernel_fields(self, duration: float) -> dict[str, Floats]:
+        return {"phase": self.phase / math.tau, "frequency": self.frequency}
+
+    def _turns(self, times: Floats) -> Floats:
+        return self.frequency * times + self.phase / math.tau
+
+    def shape(self, times: Floats) -> Floats:
+        return np.sin(math.tau * self._turns(times))
 
 
-def source(plant: Plants, times: Floats, x: Floats) -> Floats:
-    """The sum of the terms that act inside, shaped (time, x). A beam's is in W/m."""
-    total = np.zeros((len(times), len(x)))
-    for index, key in plant.problem.sources.items():
-        total += np.outer(_signal(plant, index, INSIDE, times), plant.profile(key, x))
-    return total
+class Square(Sine):
+    description = "A square wave: amplitude × sign sin(2π × frequency × t + phase)."
+
+    def shape(self, times: Floats) -> Floats:
+        return np.where(self._turns(times) % 1 < 0.5, 1.0, -1.0)
+
+    @property
+    def jumps(self) -> Array:
+        return np.asarray(super().jumps | (self.frequency > 0) & (self.amplitude != 0))
+
+    def inner_jumps(self, first: float, last: float) -> dict[float, float] | None:
+        rate, offset = self.frequency[0], self.phase[0] / math.pi
+        if np.ptp(self.frequency) or np.ptp(self.phase) or 2 * rate * (last - first) > _MOST_EDGES:
+            return None
+        early, late = 2 * rate * np.array([first, last]) + offset
+        halves = range(math.floor(early) + 1, math.ceil(late))
+        return {float((half - offset) / (2 * rate)): 0.125 / rate for half in halves}
 
 
-def _at_the_ends(plant: Plants) -> list[tuple[int, int]]:
-    return [(index, end) for index, end in plant.problem.terms if end != INSIDE]
+class Chirp(Sine):
+    description = "A sine wave whose frequency moves steadily to the final frequency."
+    frequency_keys = ("frequency", "final_frequency")
+    is_swept = True
+
+    final_frequency = PairKey()
+
+    @property
+    def hertz(self) -> Floats:
+        tail = self.source.problem.spec.record.tail
+        return self.final_frequency + (self.frequency - self.final_frequency) * tail / 2
+
+    def _sweep(self, duration: float) -> Floats:
+        """The turns that it gains, over the square of the time since its start."""
+        length = np.where(np.isinf(self.stop), duration, self.stop) - self.start
+        change = self.final_frequency - self.frequency
+        return np.asarray(
+            np.divide(change, 2 * length, out=np.zeros_like(length), where=length > 0)
+        )
+
+    def kernel_fields(self, duration: float) -> dict[str, Floats]:
+        # The sweep and its phase begin at `start`; expand them in absolute time.
+        sweep, start = self._sweep(duration), self.start
+        phase = self.phase / math.tau + start * (sweep * start - self.frequency)
+        return {"phase": phase, "frequency": self.frequency - 2 * sweep * start, "sweep": sweep}
+
+    def _turns(self, times: Floats) -> Floats:
+        gained = self._sweep(self.duration) * (times - self.start) ** 2
+        return super()._turns(times) + (gained - self.frequency * self.start)
+
+    def _jumps_at(self, times: Floats) -> Array:
+        return super()._jumps_at(times) | (times == self.stop)
 
 
-def _signal(plant: Plants, index: int, end: int, times: Floats) -> Floats:
-    def value(name: str, default: float = 0.0) -> float:
-        return float(plant.scalar(f"disturbance.{index}.{name}.{end}", default).item())
+class Noise(Term):
+    description = "Smooth random noise, which stays within ± its amplitude. Each plant has its own."
+    frequency_keys = ("bandwidth",)
+    is_random = True
 
-    problem, start = plant.problem, value("start")
-    turns = value("frequency") * times + value("phase") / (2 * np.pi)
-    match problem.spec.disturbance[index].kind:
-        case "sine":
-            shape = np.sin(2 * np.pi * turns)
-        case "square":
-            shape = np.where(turns % 1 < 0.5, 1.0, -1.0)
-        case "chirp":
-            length = value("stop", problem.spec.solver.duration) - start
-            sweep = (value("final_frequency") - value("frequency")) / length if length > 0 else 0
-            turns += sweep * (times - start) ** 2 / 2 - value("frequency") * start
-            shape = np.sin(2 * np.pi * turns)
-        case "noise":
-            shape = _noise(value("seed"), 2 * value("bandwidth") * times + value("seed"))
-        case "table":
-            record = problem.tables[f"disturbance.{index}"]
-            shape = np.interp(times, record["time"], record["value"])
-        case _:
-            shape = np.ones(len(times))
-    return np.where(
-        (times >= start) & (times < value("stop", np.inf)), value("amplitude") * shape, 0.0
-    )
+    bandwidth = PairKey()
+    seed = PairKey()
+
+    @property
+    def hertz(self) -> Floats:
+        return self.bandwidth
+
+    def kernel_fields(self, duration: float) -> dict[str, Floats]:
+        return {"phase": self.seed, "frequency": 2 * self.bandwidth, "key": self.seed}
+
+    def shape(self, times: Floats) -> Floats:
+        """The cubic B-spline of `kernel.signals`, through the same SplitMix64 draws."""
+        knots, s = np.divmod(2 * self.bandwidth * times + self.seed, 1)
+        bits = (knots + np.arange(4)[:, None] + 2.0**52).view(np.uint64)
+        bits = bits * np.uint64(0x9E3779B97F4A7C15) + self.seed.view(np.uint64)
+        for shift, factor in [(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)]:
+            bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
+        points = (bits >> np.uint64(12)) / 2.0**51 - 1
+        weights = (1 - s) ** 3, 4 - 3 * s**2 * (2 - s), 4 - 3 * (1 - s) ** 2 * (1 + s), s**3
+        return np.asarray((points * weights).sum(axis=0) / 6)
 
 
-def _noise(key: float, positions: Floats) -> Floats:
-    """The cubic B-spline of `kernel.signals`, through the same SplitMix64 draws."""
-    knots, s = np.divmod(positions, 1)
-    bits = (knots + np.arange(4)[:, None] + 2.0**52).view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    bits += np.float64(key).view(np.uint64)
-    for shift, factor in [(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)]:
-        bits = (bits ^ bits >> np.uint64(shift)) * np.uint64(factor)
-    points = (bits >> np.uint64(12)) / 2.0**51 - 1
-    weights = (1 - s) ** 3, 4 - 3 * s**2 * (2 - s), 4 - 3 * (1 - s) ** 2 * (1 + s), s**3
-    return np.asarray((points * weights).sum(axis=0) / 6)
+class Table(Term):
+    description = "A recorded signal, joined by straight lines and multiplied by the amplitude."
+
+    record: Columns
+
+    @property
+    def shape_peak(self) -> float:
+        return float(np.abs(self.record["value"]).max())
+
+    def shape(self, times: Floats) -> Floats:
+        return np.asarray(np.interp(times, self.record["time"], self.record["value"]))
+
+
+TERMS = {
+    "constant": Term,
+    "sine": Sine,
+    "square": Square,
+    "chirp": Chirp,
+    "noise": Noise,
+    "table": Table,
+}
+
+
+def terms_of(source: Quantities) -> list[Term]:
+    """A term for each end at which a disturbance acts, or for its place inside."""
+    tables = enumerate(source.problem.spec.disturbance)
+    return [TERMS[table.kind](source, index, end) for index, table in tables for end in table.ends]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 
-Words = NDArray[np.uint64]
+Bits = NDArray[np.uint64]
 
 _PROBES = 32
 _SOBOL_BITS = 30
@@ -74,19 +74,19 @@ def from_unit_cube(problem: Problem, unit: Floats) -> Floats:
     return values
 
 
-def _key(seed: int, name: str) -> Words:
+def _key(seed: int, name: str) -> Bits:
     """Each input has a stream of its own, so adding an input leaves the others as they were."""
     return np.frombuffer(hashlib.sha256(f"{seed} {name}".encode()).digest(), "<u8")
 
 
-def _uniform(key: Words, start: int, stop: int) -> Floats:
+def _uniform(key: Bits, start: int, stop: int) -> Floats:
     # Philox's raw bits, unlike a Generator's methods, are the same in every NumPy version.
     block, skipped = divmod(start, 4)
     bits = np.random.Philox(key=key[:2], counter=block).random_raw(skipped + stop - start)
     return ((bits[skipped:] >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-def _strata(key: Words, count: int, start: int, stop: int) -> Words:
+def _strata(key: Bits, count: int, start: int, stop: int) -> Bits:
     """Part of a random permutation of range(count), by a Feistel network.
 
     SciPy's Latin hypercube would hold all plants in memory, in every worker.

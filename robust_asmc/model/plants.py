@@ -7,45 +7,77 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import along, extremes
-from robust_asmc.campaign.schema import INSIDE, Recorded
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
+from robust_asmc.model.controllers import UNLIMITED
+from robust_asmc.model.disturbances import Term, terms_of
 from robust_asmc.model.mesh import Chain, Mesh, make_chain, make_mesh
+from robust_asmc.model.parts import PairKey, Part, Quantities, ScalarKey
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.wording import shown
 
 _SURVEY = make_mesh("uniform", 64)
 
 
-class Plants:
-    """Scalars are shaped (plant), pairs (end, plant), and profiles (x, plant or 1)."""
+class Modules(Part):
+    """A beam's constants, and what its controller believes of them."""
+
+    ambient = ScalarKey()
+    target = PairKey()
+    joule = PairKey()
+    nominal_joule = PairKey()
+    equilibrium = PairKey()
+    feedforward = PairKey()
+    current_limit = PairKey(absent=math.sqrt(UNLIMITED))
+
+
+class Boundary(Part):
+    """c z_t + b ∂z/∂n + a z = u + ψ, where only a beam has a mass c."""
+
+    a = PairKey()
+    b = PairKey()
+
+    @property
+    def mass(self) -> Floats:
+        return self.source.pair("beam.end_mass", absent=0.0)
+
+
+class Plants(Quantities):
+    """Profiles are shaped (x, plant or 1)."""
 
     def __init__(self, problem: Problem, inputs: Floats, averaged: bool = True) -> None:
         """Unless `averaged`, profiles are read at single points however thin their features."""
-        self.problem, self._averaged = problem, averaged
-        self.count = inputs.shape[1]
+        super().__init__(problem, inputs.shape[1])
+        self.inputs, self._averaged = inputs, averaged
         self.values = dict(zip(problem.inputs, inputs, strict=True))
-        self._scalars: dict[str, Floats] = {}
-        self._pairs: dict[tuple[str, float], Floats] = {}
 
-    def scalar(self, key: str, default: float = 0.0) -> Floats:
-        if key not in self.problem.quantities:
-            return np.full(self.count, default)
-        if key not in self._scalars:
-            expression = self.problem.expression(key)
-            self._scalars[key] = np.full(self.count, expression.evaluate(self.values))
-            if expression.names:
-                self._verify(key, self._scalars[key][None])
-        return self._scalars[key]
+    def _evaluate(self, key: str) -> Floats:
+        expression = self.problem.expression(key)
+        values = np.full(self.count, expression.evaluate(self.values))
+        if expression.names:
+            self._verify(key, values[None])
+        return values
 
-    def pair(self, key: str, default: float = 0.0) -> Floats:
-        if (key, default) not in self._pairs:
-            ends = np.array([self.scalar(f"{key}.{end}", default) for end in (0, 1)])
-            ends.flags.writeable = False
-            self._pairs[key, default] = ends
-        return self._pairs[key, default]
+    @property
+    def ends(self) -> Boundary:
+        return Boundary(self, "plant")
+
+    @property
+    def beam(self) -> Modules | None:
+        return Modules(self, "beam") if self.problem.spec.beam else None
+
+    @property
+    def terms(self) -> list[Term]:
+        return terms_of(self)
+
+    @property
+    def mismatch(self) -> Floats:
+        """The constant disturbance at each end that a beam's wrong feedforward is."""
+        beam = self.beam
+        return np.abs(beam.feedforward - beam.equilibrium) if beam else np.zeros((2, self.count))
 
     def profile(self, key: str, x: Floats) -> Floats:
         values = along(self.problem.quantities[key], self.values, x)
@@ -97,7 +129,7 @@ class Plants:
     @cached_property
     def admittance(self) -> Floats:
         """θ(x_i) / b_i, the flux that a unit input drives."""
-        return self.profile("plant.diffusion", np.array([0.0, 1.0])) / self.pair("plant.b")
+        return self.profile("plant.diffusion", np.array([0.0, 1.0])) / self.ends.b
 
     @cached_property
     def initial_ends(self) -> Floats:
@@ -109,8 +141,8 @@ class Plants:
             self.face_diffusion(mesh),
             self.at_nodes("plant.reaction", mesh),
             self.admittance,
-            self.pair("plant.a"),
-            self.pair("beam.end_mass"),
+            self.ends.a,
+            self.ends.mass,
         )
 
     def sources(self, mesh: Mesh) -> Floats:
@@ -121,40 +153,26 @@ class Plants:
             row[:] = mesh.widths[:, None] * self.at_nodes(key, mesh)
         return fed
 
-    def amplitude(self, index: int, end: int) -> Floats:
-        """In the units of u, or inside those of z_t. A beam's is given in W, or inside in W/m."""
-        unit = "beam.capacity" if end == INSIDE else f"beam.seebeck.{end}"
-        return self.scalar(f"disturbance.{index}.amplitude.{end}") / self.scalar(unit, default=1.0)
-
-    def peak(self, index: int, end: int) -> Floats:
-        """The largest magnitude of a disturbance term."""
-        return np.asarray(np.abs(self.amplitude(index, end)) * shape_peak(self.problem, index))
-
-    def size_at_ends(self, index: int, end: int) -> Floats:
+    def size_at_ends(self, term: Term) -> Floats:
         """A term's peak. A source counts as the inputs that would carry its flux away."""
-        if end != INSIDE:
-            return np.outer(np.eye(2)[end], self.peak(index, end))
-        means = abs(self.at_nodes(self.problem.sources[index], _SURVEY))
-        flux = self.peak(index, end) * np.cumsum(_SURVEY.widths[:, None] * means, axis=0)[-1]
+        if term.end != INSIDE:
+            return np.outer(np.eye(2)[term.end], term.peak)
+        means = abs(self.at_nodes(self.problem.sources[term.index], _SURVEY))
+        flux = term.peak * np.cumsum(_SURVEY.widths[:, None] * means, axis=0)[-1]
         return np.asarray(flux / (2 * self.admittance))
 
-    def _summed_sizes(self, terms: list[tuple[int, int]]) -> Floats:
-        return sum((self.size_at_ends(*term) for term in terms), np.zeros((2, self.count)))
+    def _summed_sizes(self, inside: bool) -> Floats:
+        return sum(
+            (self.size_at_ends(term) for term in self.terms if (term.end == INSIDE) == inside),
+            np.zeros((2, self.count)),
+        )
 
     @cached_property
     def disturbance_bound(self) -> Floats:
         """Φ_i, the sum of the amplitudes at each end."""
-        return self._summed_sizes([term for term in self.problem.terms if term[1] != INSIDE])
+        return self._summed_sizes(inside=False)
 
     @cached_property
     def forcing_size(self) -> Floats:
         """Φ_i, with the sources counted in."""
-        inside = self._summed_sizes([(index, INSIDE) for index in self.problem.sources])
-        return self.disturbance_bound + inside
-
-
-def shape_peak(problem: Problem, index: int) -> float:
-    """The largest magnitude of a disturbance term of unit amplitude."""
-    if isinstance(problem.spec.disturbance[index], Recorded):
-        return float(np.abs(problem.tables[f"disturbance.{index}"]["value"]).max())
-    return 1.0
+        return self.disturbance_bound + self._summed_sizes(inside=True)

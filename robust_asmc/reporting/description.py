@@ -6,23 +6,16 @@ from typing import Any
 
 import pandas as pd
 
+from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.expression import parse
 from robust_asmc.campaign.laws import bundled_tables
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.schema import INSIDE
-from robust_asmc.reporting.sentences import names_in_words
-from robust_asmc.stability.whole_set import coverage
+from robust_asmc.model.disturbances import TERMS
+from robust_asmc.stability.whole_set import WholeSet
 from robust_asmc.words.labels import ENDS, Labels, bracketed
+from robust_asmc.words.voice import Words
 from robust_asmc.words.written import entries, hidden_range, range_text, settings, value_text
 
-_SHAPES = {
-    "constant": "A constant: its amplitude.",
-    "sine": "A sine wave: amplitude × sin(2π × frequency × t + phase).",
-    "square": "A square wave: amplitude × sign sin(2π × frequency × t + phase).",
-    "chirp": "A sine wave whose frequency moves steadily to the final frequency.",
-    "noise": "Smooth random noise, which stays within ± its amplitude. Each plant has its own.",
-    "table": "A recorded signal, joined by straight lines and multiplied by the amplitude.",
-}
 _PLACES = {
     (0,): "at the left end",
     (1,): "at the right end",
@@ -137,7 +130,7 @@ class Description:
             found.append(
                 {
                     "place": _PLACES[term.ends],
-                    "shape": _SHAPES[term.kind]
+                    "shape": TERMS[term.kind].description
                     + (f" Its {len(record['time']):,} rows are {origin}." if record else ""),
                     "table": self._table(key, ["start", "phase"]),
                 }
@@ -154,7 +147,7 @@ class Description:
     def _settings(self, name: str) -> pd.Series:
         section, period = f"controller.{name}", self.spec.controller[name].sample_time
         column = {
-            "law": self.theorem[name]["law"],
+            "law": self.theorem[name].law,
             "control": self._marked(
                 f"{section}.sample_time",
                 f"sampled every {period:.6g} s" if period else "continuous",
@@ -185,23 +178,23 @@ class Description:
         return any(self.spec.controller[name].is_limited for name in self.controllers)
 
     @cached_property
-    def theorem(self) -> dict[str, dict[str, Any]]:
+    def theorem(self) -> dict[str, WholeSet]:
         """What `check` says of each controller."""
-        return {name: coverage(self.problem, name) for name in self.controllers}
+        return {name: WholeSet(self.problem, name) for name in self.controllers}
 
     @property
     def papers_controllers(self) -> list[str]:
         return [name for name in self.controllers if self.spec.controller[name].law is None]
 
     @property
-    def hypotheses(self) -> dict[str, dict[tuple[bool, str], list[str]]]:
-        """For each hypothesis: whether it holds and why, with the controllers that this is for."""
-        found: dict[str, dict[tuple[bool, str], list[str]]] = {}
+    def hypotheses(self) -> dict[tuple[str, str], dict[tuple[bool, str], list[str]]]:
+        """By each one's name and demand: whether it holds and why, and for which controllers."""
+        found: dict[tuple[str, str], dict[tuple[bool, str], list[str]]] = {}
         for name in self.papers_controllers:
-            for item in self.theorem[name]["hypotheses"]:
-                outcome = item["holds"], names_in_words(self.labels.within(item["detail"]))
-                found.setdefault(item["name"], {}).setdefault(outcome, []).append(name)
-        return dict(sorted(found.items(), key=lambda pair: not pair[0].startswith("Assumption")))
+            for item in self.theorem[name].hypotheses:
+                outcome = item.holds, item.detail(Words(self.labels))
+                found.setdefault((item.name, item.asks), {}).setdefault(outcome, []).append(name)
+        return dict(sorted(found.items(), key=lambda pair: not pair[0][0].startswith("Assumption")))
 
 
 def _frame(rows: dict[str, Any], columns: list[str]) -> pd.DataFrame:

@@ -25,9 +25,9 @@ from robust_asmc.analysis.summary import summarise
 from robust_asmc.engine.replay import replay, smooth_points
 from robust_asmc.metrics import Metric
 from robust_asmc.model.draws import is_seed
-from robust_asmc.reporting.sentences import in_words, names_in_words
+from robust_asmc.reporting.sentences import in_words, metric_unit, names_in_words
 from robust_asmc.results.stored import labels_of
-from robust_asmc.words.labels import MEAN, bracketed, metric_name, metric_unit
+from robust_asmc.words.labels import MEAN, bracketed, metric_name
 from robust_asmc.words.rounding import percent, rounded
 
 _WORST_PLANTS = 5

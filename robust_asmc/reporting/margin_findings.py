@@ -10,9 +10,9 @@ from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.campaign.varying import label_text
 from robust_asmc.metrics import METRICS
 from robust_asmc.outputs import REGISTRY
-from robust_asmc.reporting.sentences import in_words
+from robust_asmc.reporting.sentences import in_words, metric_unit
 from robust_asmc.studies.margin.result import Margins
-from robust_asmc.words.labels import Labels, Varied, metric_name, metric_unit
+from robust_asmc.words.labels import Labels, Varied, metric_name
 from robust_asmc.words.rounding import percent, with_interval
 
 _MOST_INPUTS = 40

@@ -4,8 +4,8 @@ import re
 
 import xarray as xr
 
-from robust_asmc.metrics import METRICS
-from robust_asmc.words.labels import metric_name, metric_unit
+from robust_asmc.metrics import METRICS, Metric
+from robust_asmc.words.labels import metric_name, unit_of
 
 _METRIC = rf"\b((?:{'|'.join(METRICS)})(?:\.[01](?!\d))?|{'|'.join(METRICS)})\b"
 _NUMBER = r"(-?\d+(?:\.\d+)?(?:e[+-]?\d+)?)"
@@ -52,3 +52,18 @@ def in_words(sentence: str, results: xr.Dataset, subject: str | None = None) -> 
         sentence = re.sub(rf"(?<=below ){_NUMBER}", lambda n: measured(n[1], subject), sentence)
     pattern = rf"{_METRIC}((?: of [\d,]+ plants)?) ({'|'.join(_RELATIONS)}) {_NUMBER}"
     return names_in_words(re.sub(pattern, comparison, sentence))
+
+
+_OWN_UNITS = {
+    "control_effort": "units of u² × s",
+    "saturated_share": "",
+    **dict.fromkeys(("final_gain", "peak_gain"), "units of u"),
+    **dict.fromkeys(("chatter_energy", "measured_chatter_energy"), "units of z²"),
+}
+
+
+def metric_unit(results: xr.Dataset, metric: str) -> str:
+    name = Metric.named(metric).name
+    if unit_of(results["ultimate_bound"]):
+        return unit_of(results[name])
+    return _OWN_UNITS.get(name, unit_of(results[name]) or "units of z")

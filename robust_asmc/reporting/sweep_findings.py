@@ -19,11 +19,11 @@ from robust_asmc.campaign.varying import controller_of, label_text
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import Metric
 from robust_asmc.reporting.findings import provenance, resolution_table
-from robust_asmc.reporting.sentences import names_in_words
+from robust_asmc.reporting.sentences import metric_unit, names_in_words
 from robust_asmc.results.points import first_point, stored_grid, swept_keys, without_histories
 from robust_asmc.results.stored import labels_of, stored_problem
 from robust_asmc.wording import listing
-from robust_asmc.words.labels import Varied, bracketed, metric_name, metric_unit
+from robust_asmc.words.labels import Varied, bracketed, metric_name
 from robust_asmc.words.rounding import percent, rounded, with_interval
 from robust_asmc.words.written import value_text
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.errors import RunError
-from robust_asmc.kernel import loop
+from robust_asmc.kernel import loop as kernel
 from robust_asmc.kernel.clock import Clock
 from robust_asmc.kernel.tiles import pad_to_tiles
-from robust_asmc.model.controllers import is_ideal_loop, is_sampled
+from robust_asmc.model.controllers import Loop
 from robust_asmc.model.draws import draw
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
@@ -29,7 +29,7 @@ def new_cancel_flag() -> Array:
     return np.zeros(1, np.int64)
 
 
-class _Bench:
+class _Prepared:
     """A batch's plants, with all that their controllers can share."""
 
     def __init__(self, job: Job, inputs: Floats, nudges: Floats | None, whole_field: bool) -> None:
@@ -45,47 +45,49 @@ class _Bench:
         self._gains: bytes | None = None
         self._form: tuple[bool, bytes | None] | None = None
 
-    def _prepare(self, controller: str) -> None:
+    def _prepare(self, loop: Loop) -> None:
         """Find the proportional loop and the scheme, unless the last controller's will do."""
-        job, chain, k = self.job, self.chain, self.plants.pair(f"controller.{controller}.k")
+        job, chain, k = self.job, self.chain, loop.law.k
         if self._gains != k.tobytes():
             self._gains, self._closed = k.tobytes(), chain.with_feedback(k)
             self._proportional = proportional_loop(job, self.plants, self._closed, self.sources)
-        ideal, sampled = is_ideal_loop(job.problem, controller), is_sampled(job.problem, controller)
+        ideal, sampled = loop.is_ideal, loop.is_sampled
         if self._form != (form := (ideal, None if sampled else self._gains)):
             # Between its samples a plant is in open loop, whatever the law.
-            loop = (chain, growth_rate(chain)) if sampled else (self._closed, self._proportional[0])
-            system = System(self._closed if ideal else chain, self.initial, self.sources, *loop)
+            closed = (
+                (chain, growth_rate(chain)) if sampled else (self._closed, self._proportional[0])
+            )
+            system = System(self._closed if ideal else chain, self.initial, self.sources, *closed)
             self._form = form
             self._scheme = job.scheme(job.problem, job.settings, system, bool(job.points))
 
     def run(self, controller: str, cancel: Array) -> Arrays:
-        self._prepare(controller)
+        self._prepare(loop := Loop(self.plants, controller))
         job, plants, scheme = self.job, self.plants, self._scheme
         timeline = job.timelines[controller]
-        certificate = certify(plants, self.bounds, controller, self.initial_energy)
-        law = packing.pack_law(job, plants, controller)
+        certificate = certify(plants, self.bounds, loop, self.initial_energy)
+        law = packing.pack_law(job, plants, loop)
         fields = len(timeline.recording.steps) if self.whole_field else int(job.points > 0)
         shape = fields, scheme.coordinates
         monitor = measuring.make_monitor(
-            job, plants, controller, certificate, self.initial_energy, shape, self.is_trial
+            job, plants, loop, certificate, self.initial_energy, shape, self.is_trial
         )
-        stepper = scheme.stepper(is_sampled(job.problem, controller))
+        stepper = scheme.stepper(loop.is_sampled)
         clock = Clock(timeline.stretches, timeline.dt)
-        outcome = loop.simulate(stepper, law, self.signals, monitor, clock, cancel)
-        if outcome == loop.CANCELLED:
+        outcome = kernel.simulate(stepper, law, self.signals, monitor, clock, cancel)
+        if outcome == kernel.CANCELLED:
             raise RunError("the batch was cancelled.")
-        require_decomposed(outcome != loop.NOT_DECOMPOSED)
+        require_decomposed(outcome != kernel.NOT_DECOMPOSED)
 
-        found = certificate_results(job, controller, certificate, self._proportional)
+        found = certificate_results(loop, certificate, *self._proportional)
         if "law_failed_at" in job.outputs:
             found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
-        sizes, seen = measuring.metrics(job, controller, monitor, law.loops, certificate)
+        sizes, seen = measuring.metrics(job, monitor, law.loops, certificate)
         if job.points:
             found |= measuring.histories(job, controller, monitor, scheme)
         if self.is_trial:
-            return found | sizes | measuring.error_scales(plants, controller, monitor, self.chain)
-        return found | sizes | assess(plants, controller, self.chain, *self._proportional, seen)
+            return found | sizes | measuring.error_scales(plants, loop, monitor, self.chain)
+        return found | sizes | assess(plants, loop, self.chain, *self._proportional, seen)
 
 
 def simulate_batch(
@@ -101,10 +103,10 @@ def simulate_batch(
     `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
     `Chain.scaled`. Such a run has no trends, but `measuring.error_scales` and the mesh's `widths`.
     """
-    bench, count = _Bench(job, inputs, nudges, whole_field), inputs.shape[1]
+    prepared, count = _Prepared(job, inputs, nudges, whole_field), inputs.shape[1]
     results = {"inputs": inputs.T.copy()}
     for index, controller in enumerate(job.controllers):
-        found = bench.run(controller, new_cancel_flag() if cancel is None else cancel)
+        found = prepared.run(controller, new_cancel_flag() if cancel is None else cancel)
         keys = job.problem.spec.controller[controller]
         for name, values in found.items():
             if name not in results:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.campaign.expression import Expression, constant
-from robust_asmc.campaign.laws import SIGNALS, Law
+from robust_asmc.campaign.laws import SIGNALS
 from robust_asmc.kernel.program import OPERATIONS, Program
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, to_tiles
-from robust_asmc.model.plants import Plants
+from robust_asmc.model.controllers import WrittenLaw
 
 _MIRRORED = {">": "<", ">=": "<="}
 
@@ -69,7 +69,8 @@ class _Assembler:
         return self.emit(operation, left, self.value(right))
 
 
-def assemble(law: Law, plants: Plants, controller: str) -> Program:
+def assemble(written: WrittenLaw, sample_time: float) -> Program:
+    law, count = written.equations, written.source.count
     names = {name: index for index, name in enumerate((*SIGNALS, *law.states))}
     assembler = _Assembler(dict(names), dict(names))
     command = assembler.value(law.u)
@@ -80,10 +81,9 @@ def assemble(law: Law, plants: Plants, controller: str) -> Program:
         assembler.emit("copy", register) if register < len(names) else register
         for register in (command, *updates)
     )
-    values: dict[str, Any] = {n: plants.pair(f"law.{controller}.{n}") for n in law.constants}
-    values["sample_time"] = plants.problem.spec.controller[controller].sample_time
+    values = written.constants | {"sample_time": sample_time}
     starts = {names[state]: law.initial.get(state, constant(0)) for state in law.states}
-    initial = np.zeros((len(assembler.registers), 2, plants.count))
+    initial = np.zeros((len(assembler.registers), 2, count))
     for register, formula in (assembler.fixed | starts).items():
         initial[register] = formula.evaluate(values)
     return Program(
@@ -93,5 +93,5 @@ def assemble(law: Law, plants: Plants, controller: str) -> Program:
         law.states.index(law.gain) if law.gain else -1,
         to_tiles(initial),
         aligned_zeros(len(initial), 2, LANES),
-        np.full((plants.count // LANES, LANES), np.inf),
+        np.full((count // LANES, LANES), np.inf),
     )

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
-from robust_asmc.campaign.schema import INSIDE
+from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.kernel.monitor import CHANNELS, HISTORY_ROWS, TAIL, TALLY, WINDOWS, Monitor
 from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack
-from robust_asmc.model.controllers import is_sampled
+from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import END_NODES, Chain
 from robust_asmc.model.modes import growth_rate, steady_state
 from robust_asmc.model.plants import Plants
@@ -18,7 +18,6 @@ from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.timeline import Timeline
-from robust_asmc.stability import theorem
 from robust_asmc.stability.theorem import Certificate
 from robust_asmc.trend.assessment import Observed
 
@@ -26,27 +25,27 @@ DIVERGENCE_FACTOR = 1e6
 _ROUNDING = 1e-9
 
 
-def _forced_norm(plants: Plants, controller: str) -> Floats:
+def _forced_norm(plants: Plants, loop: Loop) -> Floats:
     """Roughly the size of z that the disturbances would cause without the relay."""
-    stiffness = plants.pair(f"controller.{controller}.k") + abs(plants.pair("plant.a"))
-    return np.asarray((plants.forcing_size / (stiffness + plants.pair("plant.b"))).max(axis=0))
+    stiffness = loop.law.k + abs(plants.ends.a)
+    return np.asarray((plants.forcing_size / (stiffness + plants.ends.b)).max(axis=0))
 
 
 def make_monitor(
     job: Job,
     plants: Plants,
-    controller: str,
+    loop: Loop,
     certificate: Certificate,
     initial_energy: Floats,
     field_shape: tuple[int, int],
     is_trial: bool,
 ) -> Monitor:
     """`field_shape` is how many of the last recorded states to keep, and their coordinates."""
-    timeline, tiles = job.timelines[controller], plants.count // LANES
+    timeline, tiles = job.timelines[loop.name], plants.count // LANES
     band_scales = 1 + job.problem.spec.solver.tolerance * np.array([0, 1, -1] if is_trial else [0])
     segments, recorded = timeline.segments, timeline.recording.steps
     scale = np.maximum(np.maximum(initial_energy, 1), plants.forcing_size.max(axis=0) ** 2)
-    rounding = (_ROUNDING * _forced_norm(plants, controller)) ** 2 + NEGLIGIBLE
+    rounding = (_ROUNDING * _forced_norm(plants, loop)) ** 2 + NEGLIGIBLE
     tallies = pack(
         TALLY,
         plants.count,
@@ -56,7 +55,7 @@ def make_monitor(
         envelope=np.where(certificate.certified, certificate.envelope_start, 1) + rounding,
         envelope_rate=certificate.rho,
         envelope_floor=np.nan_to_num(certificate.bound) ** 2 + rounding,
-        extra_mass=plants.pair("beam.end_mass"),
+        extra_mass=plants.ends.mass,
     )
     return Monitor(
         tallies,
@@ -91,7 +90,7 @@ def _has_diverged(monitor: Monitor) -> Array:
 
 
 def metrics(
-    job: Job, controller: str, monitor: Monitor, loops: Array, certificate: Certificate
+    job: Job, monitor: Monitor, loops: Array, certificate: Certificate
 ) -> tuple[Arrays, Observed]:
     """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
     diverged = _has_diverged(monitor)
@@ -120,11 +119,11 @@ def metrics(
     return sizes | {"status": status, "envelope_margin": margin}, seen
 
 
-def error_scales(plants: Plants, controller: str, monitor: Monitor, chain: Chain) -> Arrays:
+def error_scales(plants: Plants, loop: Loop, monitor: Monitor, chain: Chain) -> Arrays:
     """What an error is measured against where the value itself is no guide."""
     return {
         "forcing": plants.forcing_size.max(axis=0),
-        "forced_norm": _forced_norm(plants, controller),
+        "forced_norm": _forced_norm(plants, loop),
         "diffusion_rate": 1 / np.cumsum(1 / chain.conductance, axis=0)[-1],
         "diverging_norm": np.sqrt(monitor.tallies["limit"].ravel()),
         "earliest_settling": monitor.settling_times[:, 1].ravel(),
@@ -140,7 +139,7 @@ def histories(job: Job, controller: str, monitor: Monitor, scheme: Scheme) -> Ar
         last_finite = monitor.tallies["finite_until"].flat[plant]
         history[plant, :, recording.steps > last_finite] = np.nan
         fields[plant, recording.steps[-fields.shape[1] :] > last_finite] = np.nan
-    sampled = is_sampled(job.problem, controller)
+    sampled = job.problem.spec.controller[controller].sample_time is not None
     found = {"l2_norm": recording.resample(np.sqrt(history[:, 0])), "final_state": fields[:, -1]}
     for row in range(1, history.shape[1], 2):
         name = CHANNELS[(row + 1) // 2]
@@ -163,22 +162,20 @@ def proportional_loop(
     rate, feed = growth_rate(closed), np.zeros_like(closed.sink)
     feed[END_NODES] = closed.admittance * plants.disturbance_bound
     profiles = job.problem.source_profiles
-    for index, key in job.problem.sources.items():
-        feed += plants.peak(index, INSIDE) * abs(sources[profiles.index(key)])
+    for term in (term for term in plants.terms if term.end == INSIDE):
+        feed += term.peak * abs(sources[profiles.index(job.problem.sources[term.index])])
     with np.errstate(all="ignore"):
         norm = np.sqrt(integral(job, steady_state(closed, feed) ** 2))
     return rate, np.where(rate < 0, norm, np.nan)
 
 
-def certificate_results(
-    job: Job, controller: str, certificate: theorem.Certificate, loop: tuple[Floats, Floats]
-) -> Arrays:
+def certificate_results(loop: Loop, certificate: Certificate, rate: Floats, norm: Floats) -> Arrays:
+    """`rate` and `norm` are from `proportional_loop`."""
     # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
     # adaptation and a late start both keep.
-    applies = not theorem.departures(job.problem, controller)
     return {
         "certified": certificate.certified,
         "theorem_bound": certificate.bound,
-        "growth_rate": loop[0],
-        "comparison_bound": np.where(applies, loop[1], np.nan),
+        "growth_rate": rate,
+        "comparison_bound": np.where(bool(loop.departures), np.nan, norm),
     }

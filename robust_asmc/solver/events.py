@@ -8,14 +8,14 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.model.disturbances import Term, terms_of
 from robust_asmc.model.draws import probes
+from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.model.plants import Plants
 
-_MOST_EDGES = 4000
 _MOST_BURSTS = 500
 _BRIEF = 1 / 8  # What lasts for more of the run than this sets dt, and gets no steps of its own.
 _SHORTEST = 1e-9
-_FREQUENCIES = ("frequency", "final_frequency", "bandwidth")
 
 
 @dataclass
@@ -41,18 +41,14 @@ class Events:
 @lru_cache(maxsize=8)
 def find_events(problem: Problem) -> Events:
     events, plants = Events(), Plants(problem, probes(problem))
-    for index, end in problem.terms:
-        _add_term(events, plants, index, end)
+    for term, greatest in zip(plants.terms, terms_of(Extreme(problem, HIGH)), strict=True):
+        _add_term(events, term, greatest)
     return events
 
 
-def _add_term(events: Events, plants: Plants, index: int, end: int) -> None:
-    problem, key = plants.problem, f"disturbance.{index}"
-    duration, kind = problem.spec.solver.duration, problem.spec.disturbance[index].kind
-    starts, stops = (
-        np.minimum(plants.scalar(f"{key}.{edge}.{end}", duration), duration)
-        for edge in ("start", "stop")
-    )
+def _add_term(events: Events, term: Term, greatest: Term) -> None:
+    duration = term.duration
+    starts, stops = np.minimum(term.start, duration), np.minimum(term.stop, duration)
     widths = (stops - starts)[stops > starts]
     if not len(widths):
         return
@@ -75,21 +71,16 @@ def _add_term(events: Events, plants: Plants, index: int, end: int) -> None:
             require(max(times.min() - margin, 0), times.max() + margin, pace / 4)
         else:
             jump_at(float(times[0]), pace)
-    for name in _FREQUENCIES:
-        if frequency := problem.largest(f"{key}.{name}.{end}"):
+    for key, highest in greatest.frequencies.items():
+        if frequency := highest.item():
             require(first, last, 0.125 / frequency)
             if last - first > _BRIEF * duration:
-                events.lasting[f"{key}.{name}"] = problem.largest(f"{key}.{name}")
-    if kind == "square":
-        rate, phase = (plants.scalar(f"{key}.{name}.{end}") for name in ("frequency", "phase"))
-        if np.ptp(rate) or np.ptp(phase) or 2 * rate[0] * (last - first) > _MOST_EDGES:
-            events.scattered = True
-        elif rate[0]:
-            halves = 2 * rate[0] * np.array([first, last]) + phase[0] / math.pi
-            for half in range(math.floor(halves[0]) + 1, math.ceil(halves[1])):
-                jump_at(float((half - phase[0] / math.pi) / (2 * rate[0])), 0.125 / rate[0])
-    if kind == "table":
-        record = problem.tables[key]
+                events.lasting[key] = max(events.lasting.get(key, 0), frequency)
+    inner = term.inner_jumps(first, last)
+    events.scattered |= inner is None
+    for time, wanted in (inner or {}).items():
+        jump_at(time, wanted)
+    if record := term.record:
         edges = _straight_pieces(record["time"], record["value"], first, last)
         for start, stop, wanted in _paces(edges, duration):
             require(start, stop, wanted)

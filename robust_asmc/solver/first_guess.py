@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import is_ideal_loop, switches
+from robust_asmc.model.controllers import Loop, greatest_loop, least_loop
 from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Guide, make_guide
 from robust_asmc.model.plants import Plants
@@ -52,7 +52,7 @@ def _features(problem: Problem) -> list[Features]:
 def _scales(problem: Problem) -> _Scales:
     plants = Plants(problem, probes(problem))
     theta = plants.profile("plant.diffusion", np.array([0.0, 1.0]))
-    a, b, lumped = abs(plants.pair("plant.a")), plants.pair("plant.b"), plants.pair("beam.end_mass")
+    a, b, lumped = abs(plants.ends.a), plants.ends.b, plants.ends.mass
     start = np.maximum(*map(abs, plants.extremes("plant.initial")))
     onset, rate = (
         math.inf,
@@ -61,9 +61,8 @@ def _scales(problem: Problem) -> _Scales:
     layer = math.inf
     with np.errstate(all="ignore"):
         for name, controller in problem.spec.controller.items():
-            k, gamma, gain = (
-                plants.pair(f"controller.{name}.{key}") for key in ("k", "gamma", "initial_gain")
-            )
+            law = Loop(plants, name).law
+            k, gamma, gain = law.k, law.gamma, law.initial_gain
             if controller.sample_time:
                 rate, k, gamma, gain = max(rate, 1 / controller.sample_time), 0 * k, 0 * k, 0 * k
             # Feedback, a gain that is there, and one that builds up each pull z towards zero.
@@ -113,32 +112,33 @@ def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Gu
     return kind, ((), ()), max(cells, min(0.5 / finest, 512), 24)
 
 
-def _adapting(problem: Problem, key: str) -> float:
+def _adapting(problem: Problem, controller: str) -> float:
     """The shortest time in which a change of M, through z at its end, undoes itself."""
     plants = Plants(problem, probes(problem))
-    gamma, stiffness = plants.pair(f"{key}.gamma"), plants.pair(f"{key}.k") + plants.pair("plant.a")
-    root_diffusion = np.sqrt(plants.admittance * plants.pair("plant.b"))
+    law = Loop(plants, controller).law
+    gamma, stiffness = law.gamma, law.k + plants.ends.a
+    root_diffusion = np.sqrt(plants.admittance * plants.ends.b)
     with np.errstate(all="ignore"):
-        by_flux = (plants.pair("plant.b") / (gamma * root_diffusion)) ** (2 / 3)
+        by_flux = (plants.ends.b / (gamma * root_diffusion)) ** (2 / 3)
         return float(np.fmax(stiffness / gamma, by_flux).min())
 
 
 def _step(problem: Problem, scheme: type[Scheme], settings: Settings, controller: str) -> float:
-    duration, key = settings.duration, f"controller.{controller}"
-    sample_time = problem.spec.controller[controller].sample_time
+    least, greatest = least_loop(problem, controller), greatest_loop(problem, controller)
+    duration, sample_time = settings.duration, greatest.sample_time
     steps = [duration / _FEWEST_STEPS, find_events(problem).pace / _GRADING]
     if sample_time:
         steps.append(sample_time / scheme.steps_per_sample)
-        for low, high in (problem.extent(f"{key}.delay.{end}") for end in (0, 1)):
+        for low, high in np.hstack([least.sensor.delay, greatest.sensor.delay]).tolist():
             if low < high or abs(high / sample_time - round(high / sample_time)) > 1e-6:
                 steps.append(sample_time / 8)
     else:
         steps += [
-            0.25 / max(problem.largest(f"{key}.alpha"), 1e-300),
-            0.5 * _adapting(problem, key),
+            0.25 / max(float(greatest.law.alpha.max()), 1e-300),
+            0.5 * _adapting(problem, controller),
         ]
     mesh = settings.make_mesh()
-    exact = scheme.takes_means and (sample_time or is_ideal_loop(problem, controller))
+    exact = scheme.takes_means and (sample_time or greatest.is_ideal)
     most = 1.0 if exact else 0.1
     if growth := fastest_growth(problem, mesh, ignorable=most / min(steps)):
         steps.append(most / growth)
@@ -165,7 +165,7 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     kind, guide, cells = _mesh(problem, scheme, layer)
     fineness = math.sqrt(min(0.01 / solver.tolerance, 16))
     # A switching pattern magnifies small errors in space, where accuracy costs little.
-    keen = any(switches(problem, name) for name in problem.spec.controller)
+    keen = any(greatest_loop(problem, name).switches for name in problem.spec.controller)
     cells = (obedient and solver.cells) or tidy_cells(
         cells * fineness * (1.5 if keen else 1), scheme
     )

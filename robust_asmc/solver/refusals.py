@@ -1,21 +1,14 @@
 """Solver settings that cannot work, refused before anything runs."""
 
-import math
-
 from robust_asmc import limits
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
+from robust_asmc.model.controllers import greatest_loop
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.settings import Settings
 from robust_asmc.solver.step_limits import fastest_growth
-
-
-def _rounded_down(value: float) -> str:
-    if value <= 0:
-        return "0"
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
-    return f"{math.floor(value / unit) * unit:.3g}"
+from robust_asmc.words.rounding import rounded_down
 
 
 def check_choices(problem: Problem) -> None:
@@ -28,7 +21,7 @@ def check_choices(problem: Problem) -> None:
             f"{scheme.most_cells}. Use fewer on the graded mesh, or leave scheme out."
         )
     for name, controller in problem.spec.controller.items():
-        time, alpha = controller.sample_time, problem.largest(f"controller.{name}.alpha")
+        time, alpha = controller.sample_time, greatest_loop(problem, name).law.alpha.max()
         if time is None:
             if scheme.needs_held_input:
                 raise InputError(
@@ -66,7 +59,7 @@ def _require_few_steps(problem: Problem, dt: float) -> None:
 def _require_below(dt: float, limit: float, cause: str, other_remedy: str = "") -> None:
     if dt > limit:
         raise InputError(
-            f"solver.dt = {dt:g}: {cause}. Use dt <= {_rounded_down(limit)}{other_remedy}."
+            f"solver.dt = {dt:g}: {cause}. Use dt <= {rounded_down(limit)}{other_remedy}."
         )
 
 
@@ -87,12 +80,12 @@ def check_steps(problem: Problem, settings: Settings) -> None:
         cause = f"{key} reaches {frequency:g} Hz, which this step would alias"
         _require_below(dt, 0.499 / frequency, cause, ", and far less for accuracy")
     for name, controller in problem.spec.controller.items():
-        alpha, own = problem.largest(f"controller.{name}.alpha"), settings.dts[name]
+        alpha, own = greatest_loop(problem, name).law.alpha.max(), settings.dts[name]
         if alpha and controller.sample_time is None:
             _require_below(
                 own, 2 / alpha, f"controller.{name}.alpha = {alpha:g} is too fast for it"
             )
-        if (delay := problem.largest(f"controller.{name}.delay")) > limits.DELAY_STEPS * own:
+        if (delay := greatest_loop(problem, name).sensor.delay.max()) > limits.DELAY_STEPS * own:
             raise InputError(
                 f"controller.{name}.delay = {delay:g}: this is over the limit of "
                 f"{limits.DELAY_STEPS:,} steps. Shorten it, or use a larger solver.dt."

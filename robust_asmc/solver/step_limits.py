@@ -7,13 +7,12 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import is_ideal_loop
+from robust_asmc.model.controllers import Loop
 from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Chain, Mesh, make_chain
 from robust_asmc.model.modes import growth_rate
-from robust_asmc.model.plants import Plants
-
-_LOW, _HIGH = 0, 1
+from robust_asmc.model.parts import HIGH, LOW, Extreme
+from robust_asmc.model.plants import Boundary, Plants
 
 
 def _profile_bound(problem: Problem, key: str, side: int, read: Callable[[Plants], Floats]) -> Any:
@@ -22,24 +21,17 @@ def _profile_bound(problem: Problem, key: str, side: int, read: Callable[[Plants
     return read(Plants(problem, probes(problem)[:, :1]))
 
 
-def _pair_bound(problem: Problem, key: str, side: int) -> Floats:
-    if f"{key}.0" not in problem.quantities:
-        return np.zeros((2, 1))
-    return np.array([[problem.extent(f"{key}.{end}")[side]] for end in (0, 1)])
-
-
 def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
-    """The most damped plant (`_HIGH`) or the least damped, under any of the controllers."""
-    gains = [
-        _pair_bound(problem, f"controller.{name}.k", side) * is_ideal_loop(problem, name)
-        for name in problem.spec.controller
-    ]
-    robin = _pair_bound(problem, "plant.a", side) + (np.max if side else np.min)(gains, axis=0)
+    """The most damped plant (`HIGH`) or the least damped, under any of the controllers."""
+    ends = [Boundary(Extreme(problem, bound), "plant") for bound in (LOW, HIGH)]
+    loops = (Loop(ends[side].source, name) for name in problem.spec.controller)
+    gains = [loop.law.k * loop.is_ideal for loop in loops]
+    robin = ends[side].a + (np.max if side else np.min)(gains, axis=0)
     theta, reaction = "plant.diffusion", "plant.reaction"
     least, most = (
         _profile_bound(problem, theta, bound, lambda one: one.profile(theta, np.array([0.0, 1.0])))
-        / _pair_bound(problem, "plant.b", 1 - bound)
-        for bound in (_LOW, _HIGH)
+        / ends[1 - bound].b
+        for bound in (LOW, HIGH)
     )
     return make_chain(
         mesh,
@@ -47,7 +39,7 @@ def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
         _profile_bound(problem, reaction, 1 - side, lambda one: one.at_nodes(reaction, mesh)),
         np.where((robin > 0) == bool(side), most, least),
         robin,
-        _pair_bound(problem, "beam.end_mass", _LOW),
+        ends[LOW].mass,
     )
 
 
@@ -55,7 +47,7 @@ def explicit_limit(problem: Problem, mesh: Mesh) -> float:
     """The largest step at which forward Euler is stable for every plant, ends included."""
     from scipy.linalg import eigvalsh_tridiagonal  # Slow to import, and most runs never need it.
 
-    diagonal, coupling = (p[:, 0] for p in _extreme_chain(problem, mesh, _HIGH).symmetric_form())
+    diagonal, coupling = (p[:, 0] for p in _extreme_chain(problem, mesh, HIGH).symmetric_form())
     if not (np.isfinite(diagonal).all() and np.isfinite(coupling).all()):
         return 0.0
     fastest = float(eigvalsh_tridiagonal(diagonal, coupling, "i", (len(coupling),) * 2)[0])
@@ -64,7 +56,7 @@ def explicit_limit(problem: Problem, mesh: Mesh) -> float:
 
 def fastest_growth(problem: Problem, mesh: Mesh, ignorable: float) -> float:
     """A bound on the growth rate of any plant; a rough one if that is under `ignorable`."""
-    chain = _extreme_chain(problem, mesh, _LOW)
+    chain = _extreme_chain(problem, mesh, LOW)
     with np.errstate(over="ignore"):
         rough = float((-chain.sink / chain.mass).max())
     return max(0.0, rough if not ignorable < rough < np.inf else growth_rate(chain).item())

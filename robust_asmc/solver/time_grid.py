@@ -13,7 +13,7 @@ import numpy as np
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.clock import STRETCH
-from robust_asmc.model.controllers import is_sampled
+from robust_asmc.model.controllers import greatest_loop, least_loop
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.settings import PLAIN, Settings
 
@@ -42,15 +42,16 @@ def _zones(
 ) -> tuple[list[Zone], set[float]]:
     """Where short steps are needed, and where an input jumps."""
     dt, grading, events = settings.dts[controller], settings.grading, find_events(problem)
-    sampled = is_sampled(problem, controller)
+    least, most = least_loop(problem, controller), greatest_loop(problem, controller)
+    sampled = most.is_sampled
     # A held input is stepped exactly, so under sampled control only ψ itself needs short steps.
     usual = dt if sampled else dt / 4
     jumps = {time: min(pace / grading, usual) for time, pace in events.jumps.items()}
     bursts = [(start, stop, pace / grading) for start, stop, pace in events.bursts]
     first = min(settings.onset / (2 * grading) or dt, dt / 4)
     jumps[0.0] = min(jumps.get(0.0, dt), dt / grading if sampled else first)
-    for key in () if sampled else ("start", "adapt_start"):
-        early, late = problem.extent(f"controller.{controller}.{key}")
+    starts = [(least.start, most.start), (least.adapt_start, most.adapt_start)]
+    for early, late in [] if sampled else np.array(starts)[..., 0].tolist():
         if early < late:
             bursts.append((max(early, 0), late, max(first, (late - early) / (64 * grading))))
         elif early:

@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.laws import Law
-from robust_asmc.model.plants import Plants
+from robust_asmc.model.controllers import WrittenLaw
 
 _LARGE = 2.0**200
 _SCALES = (_LARGE, 2.0**20, 1.0, 2.0**-20, 2.0**-60)
@@ -59,7 +59,7 @@ def _transfer(matrix: Floats) -> tuple[Floats, Floats]:
     return by_reading, np.stack(denominator, axis=-1)
 
 
-def _linearised(law: Law, given: dict[str, Any], duration: float) -> tuple[Floats, Array, Array]:
+def _matrix(law: Law, given: dict[str, Any], duration: float) -> tuple[Floats, Array, Array]:
     """The matrix, shaped (plant, end, output, variable), and where the law agrees with it."""
     size = 2 + len(law.states)
     probes = np.random.default_rng(0).normal(size=(_PROBES // 2, size))
@@ -81,16 +81,16 @@ def _linearised(law: Law, given: dict[str, Any], duration: float) -> tuple[Float
     return np.where(known, columns, 0).transpose(3, 2, 1, 0), known, agrees.all(axis=(0, 1))
 
 
-def written_law(plants: Plants, controller: str, law: Law, period: Floats) -> LinearLaw:
+def linearised(written: WrittenLaw, period: Floats) -> LinearLaw:
     """Found by trying the law, without its limits. Only u may have a part that is not linear, and
     that part must fall behind as the error grows."""
-    given: dict[str, Any] = {n: plants.pair(f"law.{controller}.{n}") for n in law.constants}
+    law, plants, given = written.equations, written.source, written.constants
     given["sample_time"] = np.array([period] * 2)
     alike = all(np.ptp(values, axis=1).max() == 0 for values in given.values())
     if alike:
         given = {name: values[:, :1] for name, values in given.items()}
     given |= {"min_input": np.float64(-np.inf), "max_input": np.float64(np.inf)}
     with np.errstate(all="ignore"):
-        matrix, known, exact = _linearised(law, given, plants.problem.spec.solver.duration)
+        matrix, known, exact = _matrix(law, given, plants.problem.spec.solver.duration)
         parts = *_transfer(matrix), known, exact
     return LinearLaw(*(part.repeat(plants.count if alike else 1, axis=0) for part in parts))

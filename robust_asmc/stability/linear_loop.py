@@ -11,11 +11,12 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.kernel.nyquist import Response, count_unstable
+from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import Chain, make_mesh
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE
-from robust_asmc.stability.linear_law import LinearLaw, proportional, written_law
+from robust_asmc.stability.linear_law import LinearLaw, linearised, proportional
 from robust_asmc.stability.sampled_plant import end_modes, sampled_response
 
 FINE_MESH = make_mesh("graded", 256)
@@ -37,18 +38,16 @@ class LinearLoop(NamedTuple):
 
 def _delivered_share(plants: Plants) -> Floats:
     """What a beam gets of a small change in the command, its modules being off their model."""
-    if not plants.problem.spec.beam:
+    if not (beam := plants.beam):
         return np.ones((2, plants.count))
-    temperature, believed = (
-        plants.pair("beam.target") + ZERO_CELSIUS,
-        plants.pair("beam.nominal_joule"),
-    )
-    slope = np.sqrt(np.maximum(temperature**2 + 4 * believed * plants.pair("beam.feedforward"), 1))
-    return np.asarray(1 + (plants.pair("beam.joule") / believed - 1) * (1 - temperature / slope))
+    temperature, believed = beam.target + ZERO_CELSIUS, beam.nominal_joule
+    slope = np.sqrt(np.maximum(temperature**2 + 4 * believed * beam.feedforward, 1))
+    return np.asarray(1 + (beam.joule / believed - 1) * (1 - temperature / slope))
 
 
 def _response(plants: Plants, controller: str, chain: Chain, period: Floats) -> Response:
-    lag, delay = plants.pair("plant.actuator_lag"), plants.pair(f"controller.{controller}.delay")
+    loop = Loop(plants, controller)
+    lag, delay = loop.actuator.lag, loop.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
     modes = end_modes(chain, quickest)
     modes.residues[...] *= _delivered_share(plants).T[:, None, :, None]
@@ -77,10 +76,12 @@ def _settled_stability(
     needy = clear & ((response.gaps < 0).any(axis=1) | (law.denominator.shape[2] > 1))
     clear &= ~needy | (_stability(response, law, needy) == STABLE)
     found, doubtful = np.where(clear, STABLE, NOT_KNOWN), np.flatnonzero(law.known & ~clear)
-    inputs = np.array(list(plants.values.values())).reshape(-1, plants.count)
     for start in range(0, len(doubtful), _AT_A_TIME):
         chosen = doubtful[start : start + _AT_A_TIME]
-        some, own = Plants(plants.problem, inputs[:, chosen]), LinearLaw(*(p[chosen] for p in law))
+        some, own = (
+            Plants(plants.problem, plants.inputs[:, chosen]),
+            LinearLaw(*(p[chosen] for p in law)),
+        )
         fine = _response(some, controller, some.chain(FINE_MESH), period[chosen])
         found[chosen] = _stability(fine, own, own.known)
     return found
@@ -90,19 +91,20 @@ def stability_at(
     plants: Plants, controller: str, chain: Chain, period: Floats, gain: Floats | None = None
 ) -> Array:
     """At a sample time for each plant, and under a proportional `gain` if one is given."""
-    if written := plants.problem.spec.law_of(controller):
-        law = written_law(plants, controller, written, period)
+    loop = Loop(plants, controller)
+    if loop.written:
+        law = linearised(loop.written, period)
     else:
-        law = proportional(plants.pair(f"controller.{controller}.k") if gain is None else gain)
+        law = proportional(loop.law.k if gain is None else gain)
     return _stability(_response(plants, controller, chain, period), law, law.known)
 
 
 def linear_loop(
-    plants: Plants, controller: str, open_loop: Callable[[], Chain], rate: Floats
+    plants: Plants, loop: Loop, open_loop: Callable[[], Chain], rate: Floats
 ) -> LinearLoop:
     """`rate` is the growth under the paper's -k z, continuously."""
-    spec, key, never = plants.problem.spec, f"controller.{controller}", np.zeros(plants.count, bool)
-    sample_time, lag = spec.controller[controller].sample_time, plants.pair("plant.actuator_lag")
+    spec, controller, never = plants.problem.spec, loop.name, np.zeros(plants.count, bool)
+    sample_time, lag = loop.sample_time, loop.actuator.lag
     ideally = rate * spec.solver.duration <= NEUTRAL
     stable, timed = np.where(ideally, STABLE, UNSTABLE), lag.any(axis=0) | bool(sample_time)
     if not timed.any():
@@ -110,8 +112,8 @@ def linear_loop(
     chain = open_loop()
     # Continuous control is the limit of fast sampling.
     period = np.where(timed, sample_time or 1e-7 * lag.max(axis=0), spec.solver.duration)
-    if written := spec.law_of(controller):
-        law = written_law(plants, controller, written, period)
+    if loop.written:
+        law = linearised(loop.written, period)
         if not law.known.any():
             return LinearLoop(np.full(plants.count, NOT_KNOWN), never, never)
         response = _response(plants, controller, chain, period)
@@ -119,14 +121,14 @@ def linear_loop(
         at_fault = (stable == UNSTABLE) & (growth_rate(chain) * spec.solver.duration <= NEUTRAL)
         return LinearLoop(stable, (stable == UNSTABLE) & law.exact, at_fault)
     # A real pole that continuous feedback leaves unstable stays so, and `long_run` deals with it.
-    law = proportional(plants.pair(f"{key}.k"))._replace(known=timed & ideally)
+    law = proportional(loop.law.k)._replace(known=timed & ideally)
     response = _response(plants, controller, chain, period)
     stable = np.where(
         law.known, _settled_stability(plants, controller, period, response, law), stable
     )
     grows = (stable == UNSTABLE) & ideally
     # A relay acts as further gain, which mostly makes things worse, but not always.
-    relay = (plants.pair(f"{key}.gamma") + plants.pair(f"{key}.initial_gain")).any(axis=0)
+    relay = loop.law.has_relay.any(axis=0)
     for factor in _HIGHER_GAINS:
         grows &= _stability(response, law.times(factor), grows & relay) != STABLE
     return LinearLoop(stable, grows, never)

@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import is_limited
+from robust_asmc.model.controllers import Loop, greatest_loop
 from robust_asmc.model.draws import draw, is_seed, probes
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
@@ -27,16 +27,14 @@ class _Loops:
 
     def __init__(self, problem: Problem, controller: str, inputs: Floats, adapted: bool) -> None:
         self.plants, self.controller = Plants(problem, inputs), controller
+        self.loop = Loop(self.plants, controller)
         self.chain = self.plants.chain(FINE_MESH)
-        k, gamma, alpha = (self._pair(name) for name in ("k", "gamma", "alpha"))
+        k, gamma, alpha = self.loop.law.k, self.loop.law.gamma, self.loop.law.alpha
         self.gain = k + np.divide(gamma, alpha, out=np.zeros_like(k), where=adapted & (alpha > 0))
         # A gain that is too low is no matter of timing, and a relay may well hold such a plant.
         self.too_weak = np.zeros(self.plants.count, bool)
-        if not problem.spec.law_of(controller):
+        if not self.loop.written:
             self.too_weak = growth_rate(self.chain.with_feedback(self.gain)) > 0
-
-    def _pair(self, name: str) -> Floats:
-        return self.plants.pair(f"controller.{self.controller}.{name}")
 
     def at(self, period: Floats | float) -> Array:
         periods = np.full(self.plants.count, period)
@@ -49,7 +47,7 @@ class _Loops:
         """The sample time up to which each is stable: 0 if none, and infinity if all are."""
         duration = self.plants.problem.spec.solver.duration
         shortest = np.maximum(
-            _SHORTEST * duration, self._pair("delay").max(axis=0) / _SAMPLES_IN_DELAY
+            _SHORTEST * duration, self.loop.sensor.delay.max(axis=0) / _SAMPLES_IN_DELAY
         )
         low, high = np.zeros(self.plants.count), np.full(self.plants.count, np.inf)
         for share in np.linspace(0, 1, 9):
@@ -92,15 +90,15 @@ def _longest(problem: Problem, controller: str, drawn: Floats, adapted: bool) ->
 
 def sample_time_limit(problem: Problem, controller: str) -> dict[str, Any] | None:
     """None for a continuous controller. Counts are among the run's first plants."""
-    sample_time, key = problem.spec.controller[controller].sample_time, f"controller.{controller}"
-    if sample_time is None:
+    greatest = greatest_loop(problem, controller)
+    if (sample_time := greatest.sample_time) is None:
         return None
     drawn = draw(problem, 0, min(problem.samples, _PLANTS if problem.inputs else 1))
     loops = _Loops(problem, controller, drawn, adapted=False)
     found: dict[str, Any] = {
         "sample_time": sample_time,
         "plants": loops.plants.count,
-        "limited": is_limited(problem, controller),
+        "limited": greatest.is_limited,
     }
     if (loops.at(sample_time) == NOT_KNOWN).all():
         return found | {"unstable": None, "longest_stable_sample_time": None, "adapted": None}
@@ -110,6 +108,5 @@ def sample_time_limit(problem: Problem, controller: str) -> dict[str, Any] | Non
         longest = _longest(problem, controller, drawn, adapted)
         return {"unstable": int(unstable.sum()), "longest_stable_sample_time": longest}
 
-    leaks = problem.largest(f"{key}.gamma") and problem.largest(f"{key}.alpha")
-    adapts = leaks and not problem.spec.law_of(controller)
+    adapts = greatest.law.gamma.any() and greatest.law.alpha.any()
     return found | under(False) | {"adapted": under(True) if adapts else None}

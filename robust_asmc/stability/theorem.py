@@ -1,19 +1,22 @@
 """The paper's Theorem 1. The same formulas serve one plant and a whole uncertainty set."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.expression import Expression
-from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.schema import Recorded
+from robust_asmc.model.controllers import Loop
+from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
+from robust_asmc.words.labels import ENDS
+from robust_asmc.words.voice import Either, Voice, said
 
 POINCARE = math.pi**2 / 4
-IMPERFECTIONS = ("dead_zone", "start", "adapt_start")
 
 
 @dataclass(frozen=True)
@@ -54,53 +57,144 @@ class Bounds:
 
 
 def own_bounds(plants: Plants) -> Bounds:
-    b = plants.pair("plant.b")
+    b = plants.ends.b
     return Bounds(
         *plants.extremes("plant.diffusion"),
         plants.extremes("plant.reaction")[1],
-        plants.pair("plant.a"),
+        plants.ends.a,
         b,
         b,
         plants.disturbance_bound,
     )
 
 
-def departures(problem: Problem, controller: str) -> list[str]:
-    """What, for all plants alike, differs from the continuous, ideal loop of the theorem."""
-    settings = problem.spec.controller[controller]
-    found = {
-        "the law is not the paper's": settings.law is not None,
-        "the control is sampled": settings.sample_time is not None,
-        "the control saturates": settings.is_limited,
-        "the actuator lags": problem.largest("plant.actuator_lag") > 0,
-        "the Peltier modules have a cooling limit": problem.spec.beam is not None,
-        "the ends have a heat capacity": problem.largest("beam.end_heat_capacity") > 0,
-    }
-    return [reason for reason, present in found.items() if present]
+class Hypothesis(NamedTuple):
+    name: str
+    asks: str
+    holds: Any
+    """For each plant."""
+    detail: Callable[[Voice], str]
+    """What was found, if there is one plant."""
+    margin: Any = None
+    bounded: tuple[str, ...] = ()
+    """Parts of the keys whose values it needs to be bounded."""
+    applies: Any = True
+    is_about_gains: bool = False
 
 
-def has_smooth_diffusion(problem: Problem) -> bool:
-    diffusion = problem.quantities["plant.diffusion"]
-    return not isinstance(diffusion, Expression) or diffusion.smooth
+class Conditions:
+    """The theorem's hypotheses for loops whose keys lie between `least` and `most`.
 
+    For drawn plants those are one loop. For the whole set, `terms` are those of a few plants.
+    """
 
-def term_jumps(plants: Plants, index: int, end: int) -> Any:
-    """Where a disturbance term is discontinuous during the run, which breaks Assumption 4."""
-    problem = plants.problem
-    term, key = problem.spec.disturbance[index], f"disturbance.{index}"
-    frequency = plants.scalar(f"{key}.frequency.{end}")
-    jumps = (frequency > 0) & (term.kind == "square")
-    for edge in ("start", "stop"):
-        time = plants.scalar(f"{key}.{edge}.{end}")
-        level: Any = 1.0
-        if term.kind == "sine":
-            level = np.sin(math.tau * frequency * time + plants.scalar(f"{key}.phase.{end}"))
-        elif term.kind == "chirp" and edge == "start":
-            level = np.sin(plants.scalar(f"{key}.phase.{end}"))
-        elif isinstance(term, Recorded):
-            level = np.interp(time, problem.tables[key]["time"], problem.tables[key]["value"])
-        jumps |= (time > 0) & (time < problem.spec.solver.duration) & (np.abs(level) > 1e-9)
-    return jumps & (plants.amplitude(index, end) != 0)
+    def __init__(self, bounds: Bounds, least: Loop, most: Loop, terms: list[Term]) -> None:
+        self._bounds, self._least, self._most, self._terms = bounds, least, most, terms
+        self._problem = most.source.problem
+        self.monodirectional = (most.law.alpha == 0).all(axis=0)
+        self.bidirectional = (least.law.alpha > 0).all(axis=0)
+        self.least_k = bounds.least_k() + np.where(self.monodirectional, most.law.gamma, 0)
+
+    def _reaction(self) -> Hypothesis:
+        bounds, diffusion = self._bounds, self._problem.quantities["plant.diffusion"]
+        smooth = not isinstance(diffusion, Expression) or diffusion.smooth
+        return Hypothesis(
+            "Assumption 1",
+            "The diffusion is smooth, and strong enough to hold the reaction.",
+            (bounds.reaction_margin > 0) & smooth,
+            lambda _: (
+                f"λ_M = {bounds.reaction_max:.4g} must be below π² θ_m / 4 = "
+                f"{POINCARE * bounds.diffusion_min:.4g}"
+                + ", with θ over the length squared" * ("plant.length" in self._problem.quantities)
+                + "; θ must be C¹, but its expression can have a kink" * (not smooth)
+            ),
+            bounds.reaction_margin,
+            ("plant.diffusion", "plant.reaction"),
+        )
+
+    def _boundary(self) -> Hypothesis:
+        a, b = self._bounds.a_min, self._bounds.b_max
+        return Hypothesis(
+            "Assumption 2",
+            "The boundary coefficients are bounded, and b is positive.",
+            True,
+            lambda _: ", ".join(f"a_{i} ≥ {a[i, 0]:.4g}, b_{i} ≤ {b[i, 0]:.4g}" for i in (0, 1)),
+            bounded=("plant.a.", "plant.b."),
+        )
+
+    def _bounded_disturbance(self) -> Hypothesis:
+        inside = [term.table for term in self._terms if term.end == INSIDE]
+
+        def detail(voice: Voice) -> str:
+            if names := ", ".join(map(voice.key, inside)):
+                return f"the theorem has disturbances at the ends alone, and {names} can act inside"
+            return ", ".join(f"Φ_{i} = {self._bounds.disturbance[i, 0]:.4g}" for i in (0, 1))
+
+        asks = "The disturbance at each end stays within some bound Φ."
+        return Hypothesis("Assumption 3", asks, not inside, detail, bounded=(".amplitude.",))
+
+    def _bounded_rate(self) -> Hypothesis:
+        jumps = [(term.table, term.jumps) for term in self._terms if self.monodirectional.any()]
+
+        def detail(voice: Voice) -> str:
+            names = dict.fromkeys(voice.key(table) for table, plants in jumps if plants.any())
+            return f"{', '.join(names)} can jump" if names else "no disturbance jumps"
+
+        return Hypothesis(
+            "Assumption 4",
+            "The disturbance has no jumps. Only the monodirectional law needs this.",
+            ~np.any([plants for _, plants in jumps], axis=0),
+            detail,
+            bounded=("frequency.", ".bandwidth."),
+            applies=self.monodirectional,
+        )
+
+    def _ideal_control(self) -> Hypothesis:
+        loop, departures = self._most, self._most.departures
+        flaws = {
+            Either("dead_zone is not 0", "there is a dead zone"): loop.law.dead_zone.any(axis=0),
+            Either("start is not 0", "the control starts late"): loop.start > 0,
+            Either("adapt_start is not 0", "the adaptation starts late"): loop.adapt_start > 0,
+        }
+
+        def detail(voice: Voice) -> str:
+            present = said((flaw for flaw, plants in flaws.items() if plants.any()), voice)
+            return "; ".join(departures + present) or "continuous and exact"
+
+        asks = "The loop is the paper's: continuous, exact, unlimited, and on from the start."
+        holds = ~np.any([*flaws.values()], axis=0) & (not departures)
+        return Hypothesis("Ideal control", asks, holds, detail)
+
+    def _adaptation(self) -> Hypothesis:
+        return Hypothesis(
+            "Adaptation",
+            "Both ends adapt, by the same law.",
+            (self._least.law.gamma > 0).all(axis=0) & (self.monodirectional | self.bidirectional),
+            lambda _: "γ must be positive, and α positive at both ends or at neither",
+            is_about_gains=True,
+        )
+
+    def _gain(self, end: int) -> Hypothesis:
+        k, least = self._least.law.k[end], self.least_k[end]
+        strict = ~self.monodirectional & (end == 0)
+
+        def detail(_: Voice) -> str:
+            if not np.isfinite(least[0]):
+                return f"no k_{end} is enough while an assumption fails"
+            relation = "above" if strict[0] else "at least"
+            return f"k_{end} = {k[0]:.4g} must be {relation} {least[0]:.4g}"
+
+        asks = f"The proportional gain at the {ENDS[end]} is high enough."
+        holds = np.where(strict, k > least, k >= least)
+        return Hypothesis(f"Gain k_{end}", asks, holds, detail, k - least, is_about_gains=True)
+
+    @property
+    def hypotheses(self) -> list[Hypothesis]:
+        return [
+            *(self._reaction(), self._boundary(), self._bounded_disturbance()),
+            *(self._bounded_rate(), self._ideal_control(), self._adaptation()),
+            *map(self._gain, (0, 1)),
+        ]
 
 
 @dataclass(frozen=True)
@@ -115,30 +209,16 @@ class Certificate:
     """Γ_i under the monodirectional law, and infinity under the other."""
 
 
-def certify(plants: Plants, bounds: Bounds, controller: str, initial_energy: Floats) -> Certificate:
-    problem, key = plants.problem, f"controller.{controller}"
-    k, gamma, alpha = (plants.pair(f"{key}.{name}") for name in ("k", "gamma", "alpha"))
-    least = bounds.least_k()
-    monodirectional = (alpha == 0).all(axis=0) & (k >= least + gamma).all(axis=0)
-    if monodirectional.any():
-        for index, end in problem.terms:
-            monodirectional &= ~term_jumps(plants, index, end)
-    bidirectional = (alpha > 0).all(axis=0) & (k[0] > least[0]) & (k[1] >= least[1])
-    certified = (
-        (monodirectional | bidirectional)
-        & (has_smooth_diffusion(problem) and not departures(problem, controller))
-        & (not problem.sources)
-        & (bounds.reaction_margin > 0)
-        & (gamma > 0).all(axis=0)
-        & (plants.pair(f"{key}.dead_zone") == 0).all(axis=0)
-        & (plants.scalar(f"{key}.start") == 0)
-        & (plants.scalar(f"{key}.adapt_start") == 0)
-    )
+def certify(plants: Plants, bounds: Bounds, loop: Loop, initial_energy: Floats) -> Certificate:
+    law, conditions = loop.law, Conditions(bounds, loop, loop, plants.terms)
+    certified, leaks = np.ones(plants.count, bool), conditions.bidirectional
+    for hypothesis in conditions.hypotheses:
+        certified &= np.where(hypothesis.applies, hypothesis.holds, True)
     with np.errstate(all="ignore"):
-        rho = np.where(certified & bidirectional, bounds.rho(k[0], alpha), 0.0)
-        bound = np.where(bidirectional, np.sqrt(2 * bounds.eta(gamma, alpha) / rho), 0.0)
-        weight = plants.admittance / gamma
-        gain_terms = weight * (plants.pair(f"{key}.initial_gain") - bounds.disturbance) ** 2
+        rho = np.where(certified & leaks, bounds.rho(law.k[0], law.alpha), 0.0)
+        bound = np.where(leaks, np.sqrt(2 * bounds.eta(law.gamma, law.alpha) / rho), 0.0)
+        weight = plants.admittance / law.gamma
+        gain_terms = weight * (law.initial_gain - bounds.disturbance) ** 2
         start = initial_energy + gain_terms[0] + gain_terms[1]
-        ceiling = np.where(monodirectional, bounds.disturbance + np.sqrt(start / weight), np.inf)
+        ceiling = np.where(leaks, np.inf, bounds.disturbance + np.sqrt(start / weight))
     return Certificate(certified, np.where(certified, bound, np.nan), rho, start, ceiling)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
+from robust_asmc.model.controllers import Loop
 from robust_asmc.model.plants import Plants
 from robust_asmc.trend import drift
 from robust_asmc.trend.forcing import Forcing
@@ -25,26 +26,24 @@ class Adaptation(NamedTuple):
 
 
 def adaptation(
-    plants: Plants, controller: str, drive: Forcing, peaks: Floats, final: Floats, limited: Floats
+    plants: Plants, loop: Loop, drive: Forcing, peaks: Floats, final: Floats, limited: Floats
 ) -> Adaptation:
     """From the gains' `peaks` in each window, their `final` values and the saturated share."""
-    spec, key, level = plants.problem.spec, f"controller.{controller}", drive.level
-    if spec.controller[controller].law:  # All that follows is about the paper's law.
+    spec, level = plants.problem.spec, drive.level
+    if loop.written:  # All that follows is about the paper's law.
         return Adaptation._make([*np.zeros((4, plants.count), bool), np.zeros(plants.count)])
     duration, tail = spec.solver.duration, spec.record.tail
-    alpha, halves = plants.pair(f"{key}.alpha"), drift.halves(peaks)
+    alpha, halves = loop.law.alpha, drift.halves(peaks)
     leak = alpha * tail * duration
-    reach = np.maximum(
-        plants.pair(f"{key}.max_input", np.inf), -plants.pair(f"{key}.min_input", -np.inf)
-    )
-    acts = (final < np.minimum(plants.pair(f"{key}.saturation", np.inf), reach)) & (limited < 0.5)
+    reach = np.maximum(loop.actuator.max_input, -loop.actuator.min_input)
+    acts = (final < np.minimum(loop.actuator.saturation, reach)) & (limited < 0.5)
     lags = acts & (alpha * (duration - drive.began) < AMPLE)
     to_come = (peaks[-1] - peaks[-5]) / np.maximum(leak, 1 / _FURTHEST)
     learning = lags & (halves[1:] >= halves[:-1]).all(axis=0) & (to_come > drift.DRIFT * final)
     fed_by_chatter = np.zeros_like(learning)
-    if spec.controller[controller].sample_time:
+    if loop.is_sampled:
         # Without a leak, and with no error too small to count, chatter feeds the gain for ever.
-        deaf = plants.pair(f"{key}.dead_zone") + plants.pair(f"{key}.quantisation") > 0
+        deaf = loop.law.dead_zone + loop.sensor.quantisation > 0
         fed_by_chatter = (
             acts & drift.climbs(peaks) & (final > level) | learning & (alpha == 0) & ~deaf
         )

@@ -7,13 +7,12 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.monitor import BEFORE_TAIL, TAIL
-from robust_asmc.model.controllers import is_limited
+from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import Chain
 from robust_asmc.model.modes import NEUTRAL
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import SETTLED, Trend
 from robust_asmc.stability.linear_loop import LinearLoop, linear_loop
-from robust_asmc.stability.theorem import departures
 from robust_asmc.trend import drift
 from robust_asmc.trend.adaptation import adaptation
 from robust_asmc.trend.norm_trend import NormTrend
@@ -35,7 +34,7 @@ class Observed(NamedTuple):
 
 
 def assess(
-    plants: Plants, controller: str, chain: Chain, rate: Floats, ceiling: Floats, seen: Observed
+    plants: Plants, loop: Loop, chain: Chain, rate: Floats, ceiling: Floats, seen: Observed
 ) -> Arrays:
     """`chain` is the open loop; `rate` and the steady norm `ceiling` are those under -k z alone."""
     spec = plants.problem.spec
@@ -44,33 +43,28 @@ def assess(
         return replace(chain, **{name: part[:, chosen] for name, part in vars(chain).items()})
 
     with np.errstate(all="ignore"):
-        model = long_run(plants, controller, rate, seen.saturated_share, chain_of)
+        model = long_run(plants, loop, rate, seen.saturated_share, chain_of)
         ceiling = np.where(rate * spec.solver.duration < -NEUTRAL, ceiling, np.nan)
-        norm = NormTrend(
-            spec, model, seen.norms, ceiling, not departures(plants.problem, controller)
-        )
+        norm = NormTrend(spec, model, seen.norms, ceiling, not loop.departures)
         gains = adaptation(
-            plants, controller, model.forcing, seen.gains, seen.final_gain, seen.saturated_share
+            plants, loop, model.forcing, seen.gains, seen.final_gain, seen.saturated_share
         )
-        loop = linear_loop(plants, controller, lambda: chain, rate)
-        endless, may_grow = growing_oscillations(
-            plants, controller, loop, norm.value, seen.saturated_share
-        )
+        linear = linear_loop(plants, loop, lambda: chain, rate)
+        endless, may_grow = growing_oscillations(loop, linear, norm.value, seen.saturated_share)
         trend = np.where(may_grow, Trend.RISING, norm.trend(gains))
         needed = in_whole_runs(np.fmax(model.duration, gains.duration), spec.solver.duration)
-        mismatch = np.abs(plants.pair("beam.feedforward") - plants.pair("beam.equilibrium"))
-        needless = 2 * (plants.forcing_size + mismatch) < seen.final_gain
+        needless = 2 * (plants.forcing_size + plants.mismatch) < seen.final_gain
         runaway = (drift.keeps_rising(seen.gains) & needless).any(axis=0)
-        if spec.controller[controller].law:
+        if loop.written:
             # A gain that is still on its way may take the norm up or down.
             moving = drift.creeps(seen.gains).any(axis=0) & ~norm.rounding
             trend[moving & (trend == Trend.STEADY)] = Trend.UNCLEAR
 
     lowered = (trend == Trend.FALLING) | gains.learning & ~norm.rounding
     raised = (trend == Trend.RISING) | gains.leaking | gains.fed_by_chatter & ~norm.rounding
-    if spec.controller[controller].sample_time:
+    if loop.is_sampled:
         # A delayed relay can feed a leaking gain long before that passes the disturbance.
-        leaks = plants.pair(f"controller.{controller}.alpha").any(axis=0)
+        leaks = loop.law.alpha.any(axis=0)
         grew = norm.value > (1 + drift.DRIFT) * seen.norms[BEFORE_TAIL:TAIL].max(axis=0)
         raised |= gains.learning & leaks & grew
     cases = {
@@ -82,11 +76,10 @@ def assess(
         Trend.FALLING: lowered & (spec.record.tail < 1),
     }
     trend = np.select(list(cases.values()), list(cases), Trend.STEADY)
-    law = spec.law_of(controller)
-    adapts = plants.pair(f"controller.{controller}.gamma").any(axis=0) | bool(law and law.gain)
+    adapts = loop.law.gamma.any(axis=0) | bool(loop.written and loop.written.equations.gain)
     return {
         "trend": trend,
-        "linear_stable": loop.stable,
+        "linear_stable": linear.stable,
         "settled": np.isin(trend, SETTLED),
         "needed_duration": np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, needed),
         "gain_runaway": np.where(seen.diverged, adapts, runaway),
@@ -94,14 +87,12 @@ def assess(
 
 
 def growing_oscillations(
-    plants: Plants, controller: str, loop: LinearLoop, bound: Floats, saturated_share: Floats
+    loop: Loop, linear: LinearLoop, bound: Floats, saturated_share: Floats
 ) -> tuple[Array, Array]:
     """The plants that grow without end, and those whose oscillation may yet grow. `bound` and
     `saturated_share`, shaped (end, plant), are from the run."""
-    quantum = plants.pair(f"controller.{controller}.quantisation").max(axis=0)
+    quantum = loop.sensor.quantisation.max(axis=0)
     # An error that the sensor cannot see is not fed back.
-    endless = (
-        loop.grows & (bound >= _QUANTA * quantum) & (not is_limited(plants.problem, controller))
-    )
+    endless = linear.grows & (bound >= _QUANTA * quantum) & (not loop.is_limited)
     cycling = saturated_share.max(axis=0) > _CYCLING
-    return endless, (loop.grows | loop.suspect) & ~endless & ~cycling
+    return endless, (linear.grows | linear.suspect) & ~endless & ~cycling

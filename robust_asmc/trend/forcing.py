@@ -6,6 +6,8 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.kernel.stepper import NEGLIGIBLE
+from robust_asmc.model.controllers import Loop
+from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
 from robust_asmc.tables.reading import Columns
 
@@ -34,53 +36,36 @@ def _active_span(record: Columns) -> tuple[float, float]:
     return onset, time[-1] - quiet if quiet > np.diff(time[loud]).max(initial=0) / 2 else np.inf
 
 
-def _period(plants: Plants, index: int, end: int) -> Floats:
-    """0 for a term that does not repeat."""
-    spec, key = plants.problem.spec, f"disturbance.{index}"
-    kind = spec.disturbance[index].kind
-    hertz = plants.scalar(f"{key}.{'bandwidth' if kind == 'noise' else 'frequency'}.{end}")
-    if kind == "chirp":
-        final = plants.scalar(f"{key}.final_frequency.{end}")
-        hertz = final + (hertz - final) * spec.record.tail / 2
-    return np.asarray(np.divide(1, hertz, out=np.zeros(plants.count), where=hertz > 0))
-
-
-def _extent(plants: Plants, index: int, end: int) -> tuple[Floats, Floats, Floats]:
+def _extent(plants: Plants, term: Term) -> tuple[Floats, Floats, Floats]:
     """A term's size at each end, its start and its stop."""
-    key = f"disturbance.{index}"
-    start, stop = plants.scalar(f"{key}.start.{end}"), plants.scalar(f"{key}.stop.{end}", np.inf)
-    if record := plants.problem.tables.get(key):
-        onset, silence = _active_span(record)
-        start, stop = np.maximum(start, onset), np.minimum(stop, silence)
-    return plants.size_at_ends(index, end), start, stop
+    onset, silence = _active_span(term.record) if term.record else (0, np.inf)
+    return plants.size_at_ends(term), np.maximum(term.start, onset), np.minimum(term.stop, silence)
 
 
-def forcing(plants: Plants, controller: str) -> Forcing:
-    problem, key = plants.problem, f"controller.{controller}"
-    duration = problem.spec.solver.duration
-    level = np.abs(plants.pair("beam.feedforward") - plants.pair("beam.equilibrium"))
-    least, most = (plants.pair(f"{key}.{name}_input") for name in ("min", "max"))
-    level += np.maximum(np.maximum(least, -most), 0)
-    controls = problem.spec.controller[controller]
-    uneven = any(key is not None for key in (controls.law, controls.min_input, controls.max_input))
+def forcing(plants: Plants, loop: Loop) -> Forcing:
+    duration, actuator = plants.problem.spec.solver.duration, loop.actuator
+    level = plants.mismatch + np.maximum(np.maximum(actuator.min_input, -actuator.max_input), 0)
+    uneven = any(
+        key is not None for key in (loop.written, loop.keys.min_input, loop.keys.max_input)
+    )
     lopsided = (level[0] + level[1] > 0) | uneven
-    if controls.law:
+    if loop.written:
         level += NEGLIGIBLE  # It may drive the plant by itself.
-    began = np.maximum(plants.scalar(f"{key}.start"), plants.scalar(f"{key}.adapt_start"))
+    began = np.maximum(loop.start, loop.adapt_start)
     ended, period, wave = np.zeros((3, plants.count))
     beats, swept = np.zeros((2, plants.count), bool)
-    terms = [(index, end, *_extent(plants, index, end)) for index, end in problem.terms]
-    for _, _, size, _, stop in terms:
+    terms = [(term, *_extent(plants, term)) for term in plants.terms]
+    for _, size, _, stop in terms:
         ended = np.maximum(ended, np.where(size.any(axis=0) & (stop < duration), stop, 0))
         level += size * (stop >= duration)
-    for index, end, size, start, stop in terms:
+    for term, size, start, stop in terms:
         counts = (stop >= duration) & (size.max(axis=0) > _MINOR * level.max(axis=0))
-        kind, own = problem.spec.disturbance[index].kind, _period(plants, index, end) * counts
+        own = np.divide(1, term.hertz, out=np.zeros(plants.count), where=term.hertz > 0) * counts
         began, period = np.maximum(began, start * counts), np.maximum(period, own)
         lopsided |= counts & (own == 0)
-        if kind == "chirp":
+        if term.is_swept:
             swept |= counts & np.isin(stop, (duration, np.inf))
-        elif kind != "noise":
+        elif not term.is_random:
             beats |= (own > 0) & (wave > 0) & (own != wave)
             wave = np.maximum(wave, own)
     # The loop is odd in z, so without an offset the norm repeats every half period.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
+from robust_asmc.model.controllers import Loop, greatest_loop
 from robust_asmc.model.mesh import Chain
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
@@ -30,18 +31,15 @@ class LongRun(NamedTuple):
 
 def long_run(
     plants: Plants,
-    controller: str,
+    loop: Loop,
     proportional_rate: Floats,
     saturated_share: Floats,
     chain_of: Callable[[Array], Chain],
 ) -> LongRun:
     """`chain_of` gives the open loop of the plants at some indices. Few plants need it."""
-    spec, drive = plants.problem.spec, forcing(plants, controller)
+    spec, drive = plants.problem.spec, forcing(plants, loop)
     duration, tail = spec.solver.duration, spec.record.tail
-    k, gamma, alpha, initial_gain = (
-        plants.pair(f"controller.{controller}.{name}")
-        for name in ("k", "gamma", "alpha", "initial_gain")
-    )
+    k, gamma, alpha = loop.law.k, loop.law.gamma, loop.law.alpha
 
     def rate_under(gain: Floats, wanted: Array, otherwise: Floats) -> Floats:
         rate, chosen = otherwise.copy(), np.flatnonzero(wanted)
@@ -54,10 +52,10 @@ def long_run(
 
     # M tends to γ |z| / α, so the relay acts as more proportional gain. A fixed one helps only
     # while it slides, which a plant that needs it must do.
-    elapsed, relay = duration - drive.began, (gamma > 0) | (initial_gain > 0)
+    elapsed, relay = duration - drive.began, loop.law.has_relay
     holds = (gamma > 0) | (relay & grows(proportional_rate))
     gain = k + np.divide(gamma, alpha, out=_HELD * holds, where=alpha > gamma / _HELD)
-    if written := spec.controller[controller].law is not None:
+    if written := loop.written is not None:
         # Nothing is known of a written law, so it is credited with holding both ends.
         relay, gain = np.ones_like(relay), gain + _HELD
     slow = -proportional_rate * elapsed < 3 * AMPLE
@@ -73,7 +71,7 @@ def long_run(
 
     limited = saturated_share > _HEAVY_SATURATION
     rate = rate_under(gain * ~limited, limited[0] | limited[1], rate)
-    lag = plants.pair("plant.actuator_lag").max(axis=0)
+    lag = loop.actuator.lag.max(axis=0)
     rate = np.maximum(rate, np.divide(-1, lag, out=np.full_like(lag, -np.inf), where=lag > 0))
     speed = np.maximum(np.abs(rate), NEUTRAL / duration)
     is_ample = (speed * elapsed >= AMPLE) & (np.minimum(elapsed, tail * duration) >= drive.period)
@@ -86,7 +84,7 @@ def long_run(
         fragile,
         is_ample,
         enough,
-        written or plants.problem.largest("plant.actuator_lag") > 0,
+        written or greatest_loop(plants.problem, loop.name).actuator.lag.max() > 0,
     )
 
 

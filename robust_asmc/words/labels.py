@@ -2,13 +2,18 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
-import xarray as xr
-
-from robust_asmc.campaign.controllers import PAPER_GAINS
+from robust_asmc.campaign.controllers import PaperController, PaperGains
+from robust_asmc.campaign.disturbances import KINDS
+from robust_asmc.campaign.schema import Beam, Plant
+from robust_asmc.campaign.validation import Section
+from robust_asmc.campaign.values import KeyLabel
 from robust_asmc.campaign.varying import UNCERTAINTY, Label, label_text
 from robust_asmc.metrics import Metric
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 ENDS = ("left end", "right end")
 MEAN = "mean of "
@@ -21,72 +26,22 @@ _OWN = {
 }
 
 
-class _Key(NamedTuple):
-    words: str
-    unit: str = ""
-    beam_unit: str = ""
+def _labels_in(*sections: type[Section]) -> dict[str, KeyLabel]:
+    fields = (field for section in sections for field in section.model_fields.items())
+    return {
+        key: item for key, info in fields for item in info.metadata if isinstance(item, KeyLabel)
+    }
 
 
-_KEYS = {
-    "diffusion": _Key("diffusion θ"),
-    "reaction": _Key("reaction λ", "1/s"),
-    "initial": _Key("initial state"),
-    "a": _Key("boundary coefficient a"),
-    "b": _Key("boundary coefficient b"),
-    "length": _Key("length", beam_unit="m"),
-    "actuator_lag": _Key("actuator lag τ", "s"),
-    "ambient": _Key("ambient temperature", "°C"),
-    "target": _Key("target temperature", "°C"),
-    "thickness": _Key("thickness", "m"),
-    "width": _Key("width", "m"),
-    "conductivity": _Key("thermal conductivity", "W/(m K)"),
-    "density": _Key("density", "kg/m³"),
-    "specific_heat": _Key("specific heat", "J/(kg K)"),
-    "heat_transfer": _Key("heat transfer to the air", "W/(m² K)"),
-    "module_length": _Key("module length", "m"),
-    "thermal_resistance": _Key("thermal resistance", "K/W"),
-    "seebeck": _Key("Seebeck coefficient", "V/K"),
-    "electrical_resistance": _Key("electrical resistance", "Ω"),
-    "end_heat_capacity": _Key("end heat capacity", "J/K"),
-    "current_limit": _Key("current limit", "A"),
-    "amplitude": _Key("amplitude", beam_unit="W"),
-    "frequency": _Key("frequency", "Hz"),
-    "final_frequency": _Key("final frequency", "Hz"),
-    "bandwidth": _Key("bandwidth", "Hz"),
-    "phase": _Key("phase", "rad"),
-    "start": _Key("start time", "s"),
-    "stop": _Key("stop time", "s"),
-    "seed": _Key("noise pattern"),
-}
-_SOURCE_AMPLITUDE = _Key("amplitude", "units of z per s", "W/m")
-_CONTROLLER_KEYS = {
-    "k": _Key("proportional gain k", beam_unit="A"),
-    "gamma": _Key("adaptation rate γ", beam_unit="A/s"),
-    "alpha": _Key("leak α", "1/s"),
-    "initial_gain": _Key("initial switching gain", beam_unit="A K"),
-    "dead_zone": _Key("dead zone", beam_unit="K"),
-    "start": _Key("start of control", "s"),
-    "adapt_start": _Key("start of adaptation", "s"),
-    "saturation": _Key("largest |u|", beam_unit="A K"),
-    "min_input": _Key("least input", beam_unit="A K"),
-    "max_input": _Key("greatest input", beam_unit="A K"),
-    "sample_time": _Key("sample time", "s"),
-    "sensor_noise": _Key("sensor noise", beam_unit="K"),
-    "quantisation": _Key("quantisation step", beam_unit="K"),
-    "delay": _Key("sensor delay", "s"),
-}
+_KEYS = _labels_in(Plant, Beam, *KINDS.values()) | {"seed": KeyLabel("noise pattern")}
+_CONTROLLER_KEYS = _labels_in(PaperController)
+_SOURCE_AMPLITUDE = KeyLabel("amplitude", "units of z per s", "W/m")
+
 _DOTTED = re.compile(
     r"(?P<section>plant|beam\.nominal|beam|sensor|disturbance\.(?P<term>\d+)"
     r"|controller\.(?P<controller>.+?))\.(?P<key>[^\W\d]\w*)"
     r"(?:\.(?P<end>[01])|\.2|\.c(?P<coefficient>\d+))?"
 )
-# Results do not know the units of a general plant's z and u.
-_OWN_UNITS = {
-    "control_effort": "units of u² × s",
-    "saturated_share": "",
-    **dict.fromkeys(("final_gain", "peak_gain"), "units of u"),
-    **dict.fromkeys(("chatter_energy", "measured_chatter_energy"), "units of z²"),
-}
 
 
 class Labels:
@@ -95,16 +50,16 @@ class Labels:
     def __init__(self, campaign: dict[str, Any] | None = None) -> None:
         self._campaign = campaign or {}
 
-    def _known(self, parts: re.Match[str]) -> _Key:
+    def _known(self, parts: re.Match[str]) -> KeyLabel:
         key, controller = (
             parts["key"],
             self._campaign.get("controller", {}).get(parts["controller"]),
         )
-        if key in PAPER_GAINS and "law" in (controller or ()):
-            return _Key(key)  # A constant of another law, which only shares the name.
+        if key in PaperGains.model_fields and "law" in (controller or ()):
+            return KeyLabel(key)  # A constant of another law, which only shares the name.
         if key == "amplitude" and "profile" in self._term(parts):
             return _SOURCE_AMPLITUDE
-        return (_CONTROLLER_KEYS if parts["controller"] else _KEYS).get(key, _Key(key))
+        return (_CONTROLLER_KEYS if parts["controller"] else _KEYS).get(key, KeyLabel(key))
 
     def _term(self, parts: re.Match[str]) -> dict[str, Any]:
         terms = self._campaign.get("disturbance", [])
@@ -121,10 +76,16 @@ class Labels:
         known = self._known(parts)
         return ("beam" in self._campaign and known.beam_unit) or known.unit
 
-    def name(self, key: str) -> str:
+    def name(self, key: str, before_end: str = ", ") -> str:
         """As "amplitude, right end". A named parameter keeps its name."""
         if key.startswith(MEAN):
-            return f"mean {self.name(key.removeprefix(MEAN))}"
+            return f"mean {self.name(key.removeprefix(MEAN), before_end)}"
+        if table := re.fullmatch(r"(disturbance|experiment)\.(\d+)", key):
+            return (
+                f"disturbance {int(table[2]) + 1}"
+                if table[1] == "disturbance"
+                else f"Experiment {table[2]}"
+            )
         if not (parts := _DOTTED.fullmatch(key)):
             return key
         words, end = self.words(key), parts["end"]
@@ -138,47 +99,51 @@ class Labels:
             words = f"{parts['section'].removeprefix('beam.')} {words}"
         if parts["coefficient"]:
             return f"{words}, coefficient {parts['coefficient']}"
-        return words if end is None else f"{words}, {ENDS[int(end)]}"
+        return words if end is None else f"{words}{before_end}{ENDS[int(end)]}"
 
     def within(self, sentence: str) -> str:
         """The sentence, with names in place of its keys."""
-        sentence = re.sub(r"\bdisturbance\.(\d+)\b(?!\.\w)", _numbered_term, sentence)
+        sentence = re.sub(
+            r"\bdisturbance\.(\d+)\b(?!\.\w)", lambda found: self.name(found[0]), sentence
+        )
         controllers = [f"controller.{name}" for name in self._campaign.get("controller", ())]
         sections = "|".join(map(re.escape, ["plant", "beam", "disturbance", *controllers]))
         key = rf"(?:{MEAN})?\b(?:{sections})(?:\.\w+)+"
-        return re.sub(key, lambda found: self._running_name(found[0]), sentence)
+        return re.sub(key, lambda found: self.running_name(found[0]), sentence)
 
-    def _running_name(self, key: str) -> str:
-        return re.sub(", (left|right) end$", r" at the \1 end", self.name(key))
+    def running_name(self, key: str) -> str:
+        """As it stands within a sentence: "amplitude at the right end"."""
+        return self.name(key, " at the ")
+
+    def metric_unit(self, metric: str) -> str:
+        unit = Metric.named(metric).output.unit
+        if "beam" in self._campaign:
+            return _readable(unit.beam or unit.stored)
+        return unit.words or _readable(unit.stored)
+
+    def metric_label(self, metric: str) -> str:
+        return bracketed(metric_name(metric), self.metric_unit(metric))
 
     def with_unit(self, key: str) -> str:
         return bracketed(self.name(key), self.unit(key))
-
-
-def _numbered_term(found: re.Match[str]) -> str:
-    return f"disturbance {int(found[1]) + 1}"
 
 
 def bracketed(words: str, unit: str) -> str:
     return f"{words} ({unit})" if unit else words
 
 
-def unit_of(variable: xr.DataArray) -> str:
+def _readable(units: str) -> str:
+    return "" if units == "1" else units.replace("degC", "°C").replace("2", "²")
+
+
+def unit_of(variable: "xr.DataArray") -> str:
     """Empty if it has none, or none that is known."""
-    units = str(variable.attrs.get("units", "1")).replace("degC", "°C").replace("2", "²")
-    return "" if units == "1" else units
+    return _readable(str(variable.attrs.get("units", "1")))
 
 
 def metric_name(metric: str) -> str:
     name, end = Metric.named(metric)
     return name.replace("_", " ") + ("" if end is None else f" at the {ENDS[end]}")
-
-
-def metric_unit(results: xr.Dataset, metric: str) -> str:
-    name = Metric.named(metric).name
-    if unit_of(results["ultimate_bound"]):
-        return unit_of(results[name])
-    return _OWN_UNITS.get(name, unit_of(results[name]) or "units of z")
 
 
 @dataclass(frozen=True)
@@ -193,10 +158,9 @@ class Varied:
             return cls(key, *_OWN[key])
         if parts := re.fullmatch(r"requirement\.(\d+)\.(\w+)", key):
             return cls(key, f"{parts[2]} of requirement {int(parts[1]) + 1}", "")
-        name = re.sub(r"^parameters\.", "parameter ", labels.name(key))
+        name = re.sub(r"^parameters\.", "parameter ", labels.running_name(key))
         if key.startswith("disturbance.") and "disturbance" not in name:
             name = f"disturbance's {name}"
-        name = re.sub(", (left|right) end$", r" at the \1 end", name)
         return cls(key, re.sub(r"^solver\.", "solver's ", name), labels.unit(key))
 
     @property

@@ -32,21 +32,29 @@ def rounded_up(value: float, error: float = math.nan) -> str:
     return rounded(math.nextafter(value, math.inf) if value else 0, error, ROUND_CEILING)
 
 
-def with_interval(estimate: Estimate, *, percent: bool = False) -> str:
+def with_interval(estimate: Estimate, *, percent: bool = False, infinity: str = "inf") -> str:
     """As "0.31 (0.29 to 0.34)". The interval is rounded outwards, and ? is an unknown side."""
     scale, unit = (100, "%") if percent else (1, "")
     value, low, high = (scale * estimate[key] for key in ("estimate", "low", "high"))
     error = min((side for side in (value - low, high - value) if side > 0), default=math.nan)
-    text = rounded(value, error) + unit * math.isfinite(value)
-    if math.isnan(low) and math.isnan(high):
-        return text
-    sides = [
-        "?" if math.isnan(side) else rounded(side, error, mode) + unit
-        for side, mode in [(low, ROUND_FLOOR), (high, ROUND_CEILING)]
-    ]
-    return f"{text} ({sides[0]} to {sides[1]})"
+
+    def text(number: float, mode: str = ROUND_HALF_EVEN, unknown: str = "?") -> str:
+        if math.isnan(number):
+            return unknown
+        return infinity if number == math.inf else rounded(number, error, mode) + unit
+
+    if low == math.inf or (math.isnan(low) and math.isnan(high)):
+        return text(value, unknown="n/a")
+    return f"{text(value, unknown='n/a')} ({text(low, ROUND_FLOOR)} to {text(high, ROUND_CEILING)})"
 
 
 def percent(share: float) -> str:
     """A share that the user chose, in full."""
     return f"{100 * share:.10g}%"
+
+
+def rounded_down(value: float) -> str:
+    if value <= 0:
+        return "0"
+    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return f"{math.floor(value / unit) * unit:.3g}"

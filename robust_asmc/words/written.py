@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.in_memory import IN_MEMORY
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.schema import INSIDE
 from robust_asmc.wording import shown
 
 _PHRASES = {

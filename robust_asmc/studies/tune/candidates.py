@@ -11,11 +11,13 @@ from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import metric_array
+from robust_asmc.model.controllers import greatest_loop, least_loop
 from robust_asmc.model.draws import draw
 from robust_asmc.simulation.batch import Executor
-from robust_asmc.stability.whole_set import coverage
+from robust_asmc.stability.whole_set import WholeSet
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import study_job
+from robust_asmc.words.voice import KEYS
 
 _DIGITS = 5  # Candidates are rounded before they are scored, so the file holds what was scored.
 
@@ -24,7 +26,7 @@ class Candidates:
     """The tuned gains become inputs, so that all candidates and plants form one population."""
 
     def __init__(self, campaign: Campaign, tuning: Tuning, controller: str) -> None:
-        self._tuning, self._key = tuning, f"controller.{controller}"
+        self._tuning, self._name = tuning, controller
         self._ranges = tuning.ranges
         self.dimensions = sum(map(len, self._ranges.values()))
         original = problem_of(campaign)
@@ -53,12 +55,12 @@ class Candidates:
                 "tune.alpha starts at 0, so it spans both laws, whose conditions differ. Raise its "
                 "low, or remove it and set the controller's alpha to 0."
             )
-        self._coverage = coverage(problem, controller) if tuning.certified else None
-        for hypothesis in self._coverage["hypotheses"] if self._coverage else ():
-            if not hypothesis["holds"] and hypothesis["name"].startswith(("Assumption", "Ideal")):
+        self._theorem = WholeSet(problem, controller) if tuning.certified else None
+        for hypothesis in self._theorem.hypotheses if self._theorem else ():
+            if not (hypothesis.holds or hypothesis.is_about_gains):
                 raise InputError(
                     f"tune.certified = true: no gains can meet the theorem, because of "
-                    f"{hypothesis['name']} ({hypothesis['detail']}). Mend that, or remove the key."
+                    f"{hypothesis.name} ({hypothesis.detail(KEYS)}). Mend that, or remove the key."
                 )
 
     def gains(self, points: Floats) -> dict[str, Floats]:
@@ -84,7 +86,9 @@ class Candidates:
         columns = {f"{gain}.{end}": ends[end] for gain, ends in gains.items() for end in (0, 1)}
         inputs = np.tile(self._plants, candidates)
         for name, values in columns.items():
-            inputs[self._job.problem.inputs.index(f"{self._key}.{name}")] = values.repeat(plants)
+            inputs[self._job.problem.inputs.index(f"controller.{self._name}.{name}")] = (
+                values.repeat(plants)
+            )
         arrays = simulate_plants(self._job, inputs, executor).arrays
 
         def ordered(metric: str) -> Floats:
@@ -97,7 +101,7 @@ class Candidates:
             order = max(1, intervals.tolerance_order(plants, constraint.quantile, 0.9))
             excess = ordered(constraint.metric)[:, -order] - constraint.limit
             violation += np.maximum(excess, 0) / (abs(constraint.limit) or 1)
-        if self._coverage:
+        if self._theorem:
             violation += self._shortfall(gains)
             violation += (arrays["certified"].reshape(candidates, plants) == 0).mean(axis=1)
         objective = intervals.order_statistic(ordered(tuning.metric), tuning.quantile)
@@ -110,18 +114,12 @@ class Candidates:
 
     def _shortfall(self, gains: dict[str, Floats]) -> Floats:
         """How far k falls short of the theorem's condition for the whole uncertainty set."""
-        assert self._coverage
-        problem = self._job.problem
-
-        def bound(gain: str, side: int) -> Floats:
-            return np.array(
-                [[problem.extent(f"{self._key}.{gain}.{e}", 0.0)[side]] for e in (0, 1)]
-            )
-
-        least = np.array(self._coverage["smallest_k"])[:, None]
-        if self._coverage["law"] == "monodirectional":
-            least = least - bound("gamma", 1) + gains.get("gamma", bound("gamma", 1))
-        return np.asarray(np.maximum(least - gains.get("k", bound("k", 0)), 0).sum(axis=0))
+        assert self._theorem
+        low, high = (f(self._job.problem, self._name, 0.0).law for f in (least_loop, greatest_loop))
+        least = np.array(self._theorem.smallest_k)[:, None]
+        if self._theorem.law == "monodirectional":
+            least = least - high.gamma + gains.get("gamma", high.gamma)
+        return np.asarray(np.maximum(least - gains.get("k", low.k), 0).sum(axis=0))
 
     def candidates(self) -> pd.DataFrame:
         table = pd.concat(self._rows, ignore_index=True)

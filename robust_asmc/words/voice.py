@@ -1,0 +1,123 @@
+"""The two ways of saying a finding: by the campaign's keys, or in words with units.
+
+A finding is a value with a method `say(voice)`. No code reads a sentence.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple, Protocol
+
+from robust_asmc.arrays import Estimate
+from robust_asmc.campaign.varying import Point, point_text
+from robust_asmc.outputs import OUTPUTS
+from robust_asmc.wording import listing
+from robust_asmc.words.labels import Labels, Varied, metric_name
+from robust_asmc.words.rounding import rounded, with_interval
+
+
+class Voice:
+    """By keys, as the terminal, the tables and JSON speak."""
+
+    infinity = "inf"
+
+    def either(self, by_keys: str, in_words: str) -> str:
+        return by_keys
+
+    def key(self, key: str) -> str:
+        return key
+
+    def output(self, name: str) -> str:
+        """A metric, or any other output."""
+        return name
+
+    def measured(self, number: str, metric: str) -> str:
+        return number
+
+    def point(self, point: Point) -> str:
+        return point_text(point)
+
+    def number(self, value: float, rounding: Callable[[float], str] = rounded) -> str:
+        return self.infinity if value == math.inf else rounding(value)
+
+    def estimate(self, estimate: Estimate) -> str:
+        return with_interval(estimate, infinity=self.infinity)
+
+    def at_most(self, metric: str, limit: float) -> str:
+        name, level = self.output(metric), self.measured(f"{limit:g}", metric)
+        return self.either(f"{name} ≤ {level}", f"the {name} is at most {level}")
+
+    def longer_run(self, duration: float) -> str:
+        """A sentence to append, if that duration is known."""
+        text = f"{duration:.10g}"
+        advice = self.either(f"Set solver.duration = {text}", f"A run of {text} s should tell more")
+        return f" {advice}." if math.isfinite(duration) else ""
+
+
+KEYS = Voice()
+
+
+class Words(Voice):
+    """For a reader who has never seen the campaign."""
+
+    infinity = "infinite"
+
+    def __init__(self, labels: Labels) -> None:
+        self.labels = labels
+
+    def either(self, by_keys: str, in_words: str) -> str:
+        return in_words
+
+    def key(self, key: str) -> str:
+        return self.labels.running_name(key)
+
+    def output(self, name: str) -> str:
+        if name in OUTPUTS and not OUTPUTS[name].is_metric:
+            return OUTPUTS[name].words or name.replace("_", " ")
+        return metric_name(name)
+
+    def measured(self, number: str, metric: str) -> str:
+        return f"{number} {self.labels.metric_unit(metric)}".rstrip()
+
+    def point(self, point: Point) -> str:
+        named = ((Varied.of(key, self.labels), value) for key, value in point.items())
+        return ", ".join(f"{key.name} = {key.amount(value)}" for key, value in named)
+
+
+class Finding(Protocol):
+    def say(self, voice: Voice) -> str: ...
+
+
+class Sentence:
+    """Text with gaps, each of which is filled by a finding in the same voice."""
+
+    def __init__(self, *parts: "str | Finding") -> None:
+        self._parts = parts
+
+    def say(self, voice: Voice) -> str:
+        return "".join(part if isinstance(part, str) else part.say(voice) for part in self._parts)
+
+
+class KeyNames(NamedTuple):
+    keys: Sequence[str]
+
+    def say(self, voice: Voice) -> str:
+        return listing(list(map(voice.key, self.keys)))
+
+
+class OutputName(NamedTuple):
+    name: str
+
+    def say(self, voice: Voice) -> str:
+        return voice.output(self.name)
+
+
+class Either(NamedTuple):
+    by_keys: str
+    in_words: str
+
+    def say(self, voice: Voice) -> str:
+        return voice.either(*self)
+
+
+def said(findings: Iterable[Finding], voice: Voice = KEYS) -> list[str]:
+    return [finding.say(voice) for finding in findings]

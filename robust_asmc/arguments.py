@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 import os
 import types
 from collections.abc import Callable, Sequence
@@ -101,3 +102,8 @@ def public(member: Any, package: str) -> Any:
 def require_whole(name: str, value: Any, least: int, most: int) -> None:
     if isinstance(value, bool) or not hasattr(value, "__index__") or not least <= value <= most:
         raise InputError(f"{name} = {value}: give a whole number from {least} to {most:,}.")
+
+
+def require_limit(limit: float | None) -> None:
+    if limit is not None and not math.isfinite(limit):
+        raise InputError(f"limit = {limit}: give a finite number.")

@@ -44,10 +44,6 @@ class Metric(NamedTuple):
         return np.where(np.isnan(values), np.inf, values) if self.output.nan_is_infinite else values
 
 
-def metric_array(read: Read, metric: str) -> Floats:
-    return Metric.named(metric).values(read)
-
-
 def is_constant(values: Floats, peak_norms: Floats) -> bool:
     """Whether values differ by no more than rounding, of themselves or of the state's size."""
     if not np.isfinite(values).all():

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.campaign.varying import point_text
-from robust_asmc.results.points import resolved, swept_keys
-from robust_asmc.results.stored import stored_campaign
+from robust_asmc.arrays import Array
+from robust_asmc.errors import warn
+from robust_asmc.results.run import Run
+from robust_asmc.results.stored import StoredCampaign
+from robust_asmc.words.voice import OutputName, PointName, Sentence, said
 
 ENVELOPE_TOLERANCE = 1e-3
 _PLANTS_THAT_AVERAGE = 30
@@ -22,13 +24,9 @@ def _share(value: float) -> str:
     return f"{value:.0%}" if value >= 0.1 else f"{100 * value:.2g}%"
 
 
-def _tolerance(results: xr.Dataset) -> float:
-    return float(stored_campaign(results.attrs)[0]["solver"].get("tolerance", 0.01))
-
-
-def _remedy(results: xr.Dataset, controller: str, mostly_time: bool, excess: float) -> str:
-    data, _, settings = stored_campaign(results.attrs)
-    given = [f"solver.{key}" for key in ("scheme", "mesh", "cells", "dt") if key in data["solver"]]
+def _remedy(campaign: StoredCampaign, controller: str, mostly_time: bool, excess: float) -> str:
+    settings, solver = campaign.settings, campaign.data["solver"]
+    given = [f"solver.{key}" for key in ("scheme", "mesh", "cells", "dt") if key in solver]
     factor = min(2 ** math.ceil(math.log2(min(excess, 1e3)) / 2 + 0.25), 16)
     dt, cells = settings.dts[controller], f"solver.cells = {factor * settings.cells}"
     if mostly_time:
@@ -46,114 +44,118 @@ def _where_largest(values: xr.DataArray) -> dict[Any, Any]:
     return dict(zip(values.dims, places[len(places) // 2], strict=True))
 
 
-def _place_text(point: xr.Dataset | xr.DataArray, keys: list[str]) -> str:
-    return point_text({key: point[key].values.item() for key in keys})
-
-
 def _at_worst_points(
-    results: xr.Dataset, variable: str, notices: Callable[[xr.Dataset], list[str]]
-) -> list[str]:
-    """Of a sweep, the notices at the point where each controller's `variable` is largest."""
-    keys, found = swept_keys(results), []
-    for index in range(results.sizes["controller"]):
-        own = results.isel(controller=[index])
-        sizes = own[variable].fillna(0).max(["controller", "checked"])
-        worst = own.isel(_where_largest(sizes))
+    run: Run, variable: str, find: Callable[[Run], list[Sentence]]
+) -> list[Sentence]:
+    """Of a sweep, what is found at the point where each controller's `variable` is largest."""
+    found = []
+    for index in range(len(run.controllers)):
+        own = run.isel({"controller": [index]})
+        worst = _where_largest(own.dataset[variable].fillna(0).max(["controller", "checked"]))
         # A large sweep is checked at some of its points, and their neighbours share the estimates.
-        place = f"At or near {_place_text(worst, keys)}, where this is worst"
-        found += [f"{place}, {notice}" for notice in notices(resolved(worst))]
+        place = "At or near ", PointName(own.point_at(worst)), ", where this is worst, "
+        found += [Sentence(*place, caution) for caution in find(own.isel(worst))]
     return found
 
 
-def resolution_warnings(results: xr.Dataset) -> list[str]:
-    if "discretisation_error" not in results:
+def _resolution(run: Run) -> list[Sentence]:
+    if "discretisation_error" not in (results := run.dataset):
         return []
-    if swept_keys(results):
-        return _at_worst_points(results, "discretisation_error", resolution_warnings)
-    warnings, tolerance = [], _tolerance(results)
-    for name in results["controller"].values:
-        errors = results["discretisation_error"].sel(controller=name).to_series().dropna()
-        allowed = dict.fromkeys(errors.index, tolerance)
+    if run.keys:
+        return _at_worst_points(run, "discretisation_error", _resolution)
+    warnings = []
+    for name in run.controllers:
+        own = results.sel(controller=name)
+        errors = own["discretisation_error"].to_series().dropna()
+        allowed = dict.fromkeys(errors.index, run.campaign.tolerance)
         if "switching_scatter" not in results:
-            switching = (
-                "chatter_energy" in errors and results["peak_gain"].sel(controller=name).any()
-            )
+            switching = "chatter_energy" in errors and own["peak_gain"].any()
             allowed = _FIRST_SWITCHING if switching else dict.fromkeys(allowed, _FIRST_TOLERANCE)
-        excess = {metric: error / allowed[metric] for metric, error in errors.items()}
+        excess = {output: error / allowed[output] for output, error in errors.items()}
         if max(excess.values(), default=0) > 1:
-            metric = max(excess, key=excess.__getitem__)
-            error = errors[metric]
-            in_time = results["time_step_error"].sel(controller=name, checked=metric).item()
+            output = max(excess, key=excess.__getitem__)
+            error, in_time = errors[output], own["time_step_error"].sel(checked=output).item()
             finding = (
-                f"{metric} has an estimated discretisation error of {_share(error)}"
+                Sentence(
+                    OutputName(output), f" has an estimated discretisation error of {_share(error)}"
+                )
                 if np.isfinite(error)
-                else "whether a plant diverges depends on the resolution"
+                else Sentence("whether a plant diverges depends on the resolution")
             )
-            remedy = _remedy(results, str(name), in_time >= error / 2, excess[metric])
-            warnings.append(f"{name}: {finding}. {remedy}")
+            remedy = _remedy(run.campaign, name, in_time >= error / 2, excess[output])
+            warnings.append(Sentence(f"{name}: ", finding, f". {remedy}"))
     return warnings
 
 
-def _scatter(results: xr.Dataset) -> list[str]:
+def _scatter(run: Run) -> list[Sentence]:
     """Where a single plant's results hang on its switching pattern, not on the settings."""
-    if "switching_scatter" not in results:
+    if "switching_scatter" not in run.dataset:
         return []
-    if swept_keys(results):
-        return _at_worst_points(results, "switching_scatter", _scatter)
-    notes, tolerance = [], _tolerance(results)
-    for name in results["controller"].values:
-        scatter = results["switching_scatter"].sel(controller=name).to_series().dropna()
-        error = results["discretisation_error"].sel(controller=name).max()
-        if error <= tolerance and scatter.max() > 1.5 * tolerance:
+    if run.keys:
+        return _at_worst_points(run, "switching_scatter", _scatter)
+    notes, tolerance = [], run.campaign.tolerance
+    for name in run.controllers:
+        own = run.dataset.sel(controller=name)
+        scatter = own["switching_scatter"].to_series().dropna()
+        if own["discretisation_error"].max() <= tolerance and scatter.max() > 1.5 * tolerance:
             notes.append(
-                f"{name}: the sampled loop's switching pattern shifts with the slightest change, "
-                f"and moves one plant's {scatter.idxmax()} by up to {_share(scatter.max())}. Rely "
-                "on statistics over many slightly different plants."
+                Sentence(
+                    f"{name}: the sampled loop's switching pattern shifts with the slightest "
+                    "change, and moves one plant's ",
+                    OutputName(scatter.idxmax()),
+                    f" by up to {_share(scatter.max())}. Rely on statistics over many slightly "
+                    "different plants.",
+                )
             )
     return notes
 
 
-def _averages(results: xr.Dataset) -> bool:
-    return results.sizes["sample"] >= _PLANTS_THAT_AVERAGE and bool(results.sizes["parameter"])
+def _averages(run: Run) -> bool:
+    return run.plants >= _PLANTS_THAT_AVERAGE and run.is_uncertain
 
 
-def scatter_notes(results: xr.Dataset) -> list[str]:
+def scatter_notes(run: Run) -> list[Sentence]:
     """Among many plants a switching pattern's scatter is no cause for a warning."""
-    return _scatter(results) if _averages(results) else []
+    return _scatter(run) if _averages(run) else []
 
 
-def envelope_warnings(results: xr.Dataset) -> list[str]:
-    outside = (results["envelope_margin"] < -ENVELOPE_TOLERANCE).sum(
-        [*swept_keys(results), "sample"]
-    )
+def _envelope(run: Run, masks: Array | bool) -> list[Sentence]:
+    outside = (run.read("envelope_margin") < -ENVELOPE_TOLERANCE) & masks
+    counts = outside.sum(axis=-1).reshape(-1, len(run.controllers)).sum(axis=0)
     return [
-        f"{name}: {count} certified plants left the theorem's envelope, which the true solution "
-        "cannot do. Refine solver.dt and solver.cells; if that does not help, report a bug."
-        for name, count in outside.to_series().items()
+        Sentence(
+            f"{name}: {count} certified plants left the theorem's envelope, which the true "
+            "solution cannot do. Refine solver.dt and solver.cells; if that does not help, "
+            "report a bug."
+        )
+        for name, count in zip(run.controllers, counts, strict=True)
         if count
     ]
 
 
-def law_warnings(results: xr.Dataset) -> list[str]:
-    if "law_failed_at" not in results:
-        return []
+def _failed_laws(run: Run) -> list[Sentence]:
     warnings = []
-    for name in results["controller"].values:
-        own, place = results["law_failed_at"].sel(controller=name), ""
-        if keys := swept_keys(results):
+    for name in run.controllers if "law_failed_at" in run.dataset else ():
+        own, place = run.dataset["law_failed_at"].sel(controller=name), Sentence()
+        if run.keys:
             worst = _where_largest(own.count("sample"))
-            own, place = own.isel(worst), f"At {_place_text(own.isel(worst), keys)}, "
+            own, place = own.isel(worst), Sentence("At ", PointName(run.point_at(worst)), ", ")
         if len(times := own.to_series().dropna()):
-            warnings.append(
-                f"{place}{name}: the law gave NaN for {len(times):,} of {own.size:,} "
-                f"plants, first for plant {times.idxmin()} at t = {times.min():.6g} s. They count "
-                "as diverged. Guard its roots, logarithms and divisions with where."
+            text = (
+                f"{name}: the law gave NaN for {len(times):,} of {own.size:,} plants, first for "
+                f"plant {times.idxmin()} at t = {times.min():.6g} s. They count as diverged. Guard "
+                "its roots, logarithms and divisions with where."
             )
+            warnings.append(Sentence(place, text))
     return warnings
 
 
-def accuracy_warnings(results: xr.Dataset) -> list[str]:
-    scatter = [] if _averages(results) else _scatter(results)
-    return (
-        law_warnings(results) + resolution_warnings(results) + scatter + envelope_warnings(results)
-    )
+def accuracy_warnings(run: Run, masks: Array | bool = True) -> list[Sentence]:
+    """`masks`, shaped (controller, sample), chooses the plants whose envelope counts."""
+    scatter = [] if _averages(run) else _scatter(run)
+    return _failed_laws(run) + _resolution(run) + scatter + _envelope(run, masks)
+
+
+def warn_of_inaccuracy(results: xr.Dataset) -> None:
+    for message in said(accuracy_warnings(Run(results))):
+        warn(message)

@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import Settings
+from robust_asmc.words.voice import OutputName, Sentence, Voice, said
 
 USUAL_TAIL = 1e-3
 _MARGIN = 0.4  # The share of the tolerance by which halving may change a result.
@@ -37,11 +39,20 @@ _BUDGET = 0.02  # Nominal seconds for one plant under one controller.
 Measure = Callable[[Arrays, Arrays], Floats]
 
 
+class Shortfall(NamedTuple):
+    """Where the tolerance would cost too much, with the cost and the setting."""
+
+    controllers: tuple[str, ...]
+    finding: Sentence
+
+    def say(self, voice: Voice) -> str:
+        return f"{', '.join(self.controllers)}: {self.finding.say(voice)}"
+
+
 @dataclass(frozen=True)
 class Choice:
     settings: Settings
-    shortfalls: tuple[str, ...] = ()
-    """Where the tolerance would cost too much, with the cost and the setting."""
+    shortfalls: tuple[Shortfall, ...] = ()
 
 
 def make_job(
@@ -55,7 +66,7 @@ def make_job(
     """Settings that are not given are chosen for these `outputs`, and for plants out to the share
     `tail` of each input."""
     choice = Choice(settings) if settings else choose_settings(problem, tail, outputs)
-    for message in choice.shortfalls:
+    for message in said(choice.shortfalls):
         warn(message, CostWarning)
     points = problem.spec.record.points if histories else 0
     return Job(problem, choice.settings, points, tuple(problem.spec.controller))
@@ -76,7 +87,7 @@ def refine_for(
     problem: Problem, settings: Settings, inputs: Floats, outputs: tuple[str, ...] = CHECKED
 ) -> Choice:
     """From `settings`, until the plants `inputs` meet the tolerance."""
-    shortfalls: list[str] = []
+    shortfalls: list[Shortfall] = []
     for whole in Trial.for_all(Job(problem, settings, 0, tuple(problem.spec.controller)), inputs):
         trial = replace(whole, outputs=outputs)
         if (cost := _cost(trial, settings)) > 4 * _BUDGET:
@@ -100,18 +111,18 @@ def _cost(trial: Trial, settings: Settings) -> float:
     return max(map(replace(trial.job, settings=settings).cost, trial.job.controllers))
 
 
-def _too_costly_to_try(trial: Trial, cost: float) -> list[str]:
-    message = (
-        f"{', '.join(trial.job.controllers)}: this campaign takes {trial.job.settings.steps:,} "
+def _too_costly_to_try(trial: Trial, cost: float) -> list[Shortfall]:
+    message = Sentence(
+        f"this campaign takes {trial.job.settings.steps:,} "
         f"steps, about {cost:.2g} s for each plant, which is too costly to refine beforehand. For "
         "fewer, shorten solver.duration or set solver.dt."
     )
-    return [] if trial.job.problem.spec.solver.dt else [message]
+    return [] if trial.job.problem.spec.solver.dt else [Shortfall(trial.job.controllers, message)]
 
 
 def _refine(
     trial: Trial, measure: Measure, settings: Settings, budget: float, margin: float = _MARGIN
-) -> tuple[Settings, list[str]]:
+) -> tuple[Settings, list[Shortfall]]:
     """The settings that meet the tolerance, or the finest within the budget and what they miss."""
     problem = trial.job.problem
     knobs, tolerance = free_knobs(problem, settings), problem.spec.solver.tolerance
@@ -171,7 +182,7 @@ def _next_settings(
 
 def _shortfalls(
     trial: Trial, settings: Settings, own: dict[str, Floats], changes: Floats
-) -> list[str]:
+) -> list[Shortfall]:
     problem, messages = trial.job.problem, []
     tolerance = problem.spec.solver.tolerance
     for index, name in enumerate(trial.job.controllers):
@@ -188,10 +199,12 @@ def _shortfalls(
         else:
             finer = refined(problem, settings, DT, {name: needed})
             setting = f"solver.dt = {finer.dts[name]:.3g}"
-        messages.append(
-            f"{name}: {CHECKED[changes[index].argmax()]} will have an error of about "
+        finding = Sentence(
+            OutputName(CHECKED[changes[index].argmax()]),
+            " will have an error of about "
             f"{100 * error:.2g}%, over solver.tolerance = {tolerance:g}. Meeting that should take "
             f"{setting}, and about {_cost(trial, finer):.2g} s for each plant in place of "
-            f"{_cost(trial, settings):.2g} s. Set that, or raise the tolerance."
+            f"{_cost(trial, settings):.2g} s. Set that, or raise the tolerance.",
         )
+        messages.append(Shortfall((name,), finding))
     return messages

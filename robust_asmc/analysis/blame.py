@@ -1,19 +1,20 @@
 """Which inputs drive a metric, from a finished campaign alone."""
 
-import pandas as pd
-import xarray as xr
+import math
 
-from robust_asmc.analysis.independence import dependence
+import pandas as pd
+
 from robust_asmc.analysis.inputs import (
     input_groups,
     input_table,
     obstacle_to_learning,
     shuffled_plants,
 )
-from robust_asmc.analysis.selection import controller_names, metric_values, per_run
-from robust_asmc.analysis.shares import CONFIDENCE, variance_shares
-from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.stored import labels_of, stored_campaign
+from robust_asmc.analysis.shares import CONFIDENCE, REACH, variance_shares
+from robust_asmc.metrics import Metric
+from robust_asmc.results.run import ResultsLike, Run
+from robust_asmc.words.rounding import percent
+from robust_asmc.words.voice import KEYS, Voice
 
 _MOST_PLANTS = 8000
 
@@ -39,38 +40,56 @@ def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
     --------
     >>> ra.blame("quickstart.nc").loc["bidirectional"].head(3)  # doctest: +SKIP
     """
-    dataset = as_results(results)
-    values, scales = metric_values(dataset, metric), per_run(dataset, "peak_norm")
-    inputs, groups = input_table(dataset), input_groups(dataset)
-    chosen = shuffled_plants(inputs)[:_MOST_PLANTS]
+    return rank_inputs(Run.of(results), metric, KEYS)
+
+
+def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
+    values, inputs, groups = (
+        Metric.named(metric).values(run.read),
+        input_table(run),
+        input_groups(run),
+    )
+    chosen, caveat = shuffled_plants(inputs)[:_MOST_PLANTS], _caveat(run)
     columns = [inputs.columns.get_indexer(members) for members in groups.values()]
-    caveat = _caveat(dataset)
     rows, notes = [], {}
-    for index, controller in enumerate(controller_names(dataset)):
-        own = values[index, chosen]
-        notes[controller] = obstacle_to_learning(dataset, own, scales[index], metric)
-        if notes[controller]:
+    for index, controller in enumerate(run.controllers):
+        if obstacle := obstacle_to_learning(run, index, metric):
+            notes[controller] = obstacle.say(voice)
             continue
-        shares, errors, explained = variance_shares(inputs.to_numpy()[chosen], columns, own)
+        shares, errors, explained = variance_shares(
+            inputs.to_numpy()[chosen], columns, values[index, chosen]
+        )
         ranking = sorted(zip(groups, shares, errors, strict=True), key=lambda row: -row[1])
         rows += [(controller, *row, explained) for row in ranking]
-        if explained < 0.5:
-            notes[controller] = (
-                "The fit explains under half of the variation; more plants may help. "
-            )
-        notes[controller] += caveat
+        poor = "The fit explains under half of the variation; more plants may help. "
+        notes[controller] = poor * (explained < 0.5) + caveat
     table = pd.DataFrame(rows, columns=["controller", "input", "share", "error", "explained"])
     table = table.set_index(["controller", "input"])
     table.attrs["notes"] = {name: note.strip() for name, note in notes.items() if note}
     table.attrs["confidence"] = None if caveat else CONFIDENCE
-    table.attrs["labels"] = dict(zip(groups, map(labels_of(dataset).name, groups), strict=True))
+    table.attrs["labels"] = dict(zip(groups, map(run.labels.name, groups), strict=True))
     return table
 
 
-def _caveat(results: xr.Dataset) -> str:
-    reason = (dependence(results) or "").partition(";")[0]
+def _caveat(run: Run) -> str:
+    reason = run.independence.reason
     doubt = f"The ± is only a guide, since {reason}." if reason else ""
-    if results.attrs["sampling"] == "table" or stored_campaign(results.attrs)[0].get("correlation"):
+    if run.dataset.attrs["sampling"] == "table" or run.campaign.data.get("correlation"):
         sharing = "Inputs that are correlated can take each other's share"
         return f"{sharing}. {doubt}" if doubt else f"{sharing}, so the ± is only a guide."
     return doubt
+
+
+def share_heading(ranking: pd.DataFrame) -> str:
+    confidence = ranking.attrs.get("confidence")
+    rate = f"± at {percent(confidence)} confidence" if confidence else "± as a guide"
+    return f"share of the ranks' variance, {rate}"
+
+
+def ranking_text(ranking: pd.DataFrame) -> pd.DataFrame:
+    texts = []
+    for share, error in 100 * ranking[["share", "error"]].to_numpy():
+        # Rounded so that the interval that is shown holds the one that was found.
+        reach = math.ceil(REACH * error + abs(share - round(share)))
+        texts.append(f"{round(share)}% ± {max(reach, 1)}%")
+    return pd.DataFrame({share_heading(ranking): texts}, ranking.index)

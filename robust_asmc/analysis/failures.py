@@ -1,66 +1,74 @@
 """Where the failures lie, as a rule on the inputs."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.comparison import columns_of
-from robust_asmc.analysis.independence import dependence
 from robust_asmc.analysis.inputs import (
     feature_table,
     input_table,
     obstacle_to_learning,
     shuffled_plants,
 )
-from robust_asmc.analysis.requirements import stated_requirements
-from robust_asmc.analysis.rule import fit_rule
-from robust_asmc.analysis.selection import controller_names, metric_values, per_run
-from robust_asmc.analysis.summary import require_limit
-from robust_asmc.arrays import Floats
-from robust_asmc.outputs import DIVERGED
-from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.analysis.intervals import columns_of
+from robust_asmc.analysis.outcomes import Split, outcomes
+from robust_asmc.analysis.rule import Rule, fit_rule
+from robust_asmc.arguments import require_limit
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.results.run import ResultsLike, Run
+from robust_asmc.words.rounding import with_interval
+from robust_asmc.words.voice import KEYS, Sentence, Voice
 
 FEWEST_FAILURES = 20
-DIVERGENCE, WORST_TENTH = "divergence", ", the worst tenth"
 
 
-def failing_plants(
-    results: xr.Dataset, index: int, metric: str, limit: float | None
-) -> tuple[Any, str]:
-    """Which plants fail under one controller, and what that means, in words.
+class Group(NamedTuple):
+    """The plants that fail under one controller; or the worst tenth, which need not fail."""
 
-    Without a limit: the requirement's, else divergence, else the worst tenth; the first of these
-    that enough plants meet.
-    """
-    values, diverged = (
-        metric_values(results, metric)[index],
-        per_run(results, "status")[index] == DIVERGED,
-    )
+    plants: Split
+    above: Array
+    """With the open plants that the run showed above the level."""
+    metric: str
+    level: str | None
+    """None for the plants that diverge."""
+    is_worst_tenth: bool = False
+
+    def condition(self, voice: Voice) -> str:
+        if self.level is None:
+            return "divergence"
+        return (
+            f"{voice.output(self.metric)} > {self.level}"
+            + ", the worst tenth" * self.is_worst_tenth
+        )
+
+    def say(self, voice: Voice) -> str:
+        if self.level is None:
+            return "the plants that diverge"
+        level = f"{voice.either('>', 'above')} {voice.measured(self.level, self.metric)}"
+        above = f"{voice.output(self.metric)} {level}"
+        return f"the worst tenth ({above})" if self.is_worst_tenth else f"the plants with {above}"
+
+
+def failing_plants(run: Run, index: int, metric: str, limit: float | None) -> Group:
+    """Without a limit: the requirement's, else divergence, else the worst tenth; the first of
+    these that enough plants meet."""
+    plants, own = outcomes(run.read, metric).at(index), (None, run.controllers[index])
     if limit is None:
-        name = controller_names(results)[index]
-        stated = [
-            r
-            for r in stated_requirements(results)
-            if r.metric == metric and r.controller in (None, name)
-        ]
-        limit = next((r.limit for r in stated if (values > r.limit).sum() >= FEWEST_FAILURES), None)
+        stated = (
+            r.limit for r in run.campaign.requirements if r.metric == metric and r.controller in own
+        )
+        limit = next((s for s in stated if plants.against(s).failed.sum() >= FEWEST_FAILURES), None)
     if limit is not None:
-        return (values > limit) | diverged, f"{metric} > {limit:.15g}"
+        return Group(plants.against(limit), plants.above(limit), metric, f"{limit:.15g}")
+    values, none = plants.ranked(), np.zeros_like(plants.diverged)
     tenth = float(intervals.order_statistic(values, 0.9))
-    if diverged.sum() >= FEWEST_FAILURES or math.isinf(tenth):
-        return diverged, DIVERGENCE
-    return (values > tenth) | diverged, f"{metric} > {_level_text(values, tenth)}{WORST_TENTH}"
-
-
-def group_text(meaning: str) -> str:
-    """The plants of `failing_plants`. The worst tenth may meet every requirement, and not fail."""
-    if meaning.endswith(WORST_TENTH):
-        return f"the worst tenth ({meaning.removesuffix(WORST_TENTH)})"
-    return "the plants that diverge" if meaning == DIVERGENCE else f"the plants with {meaning}"
+    if plants.unstable().sum() >= FEWEST_FAILURES or math.isinf(tenth):
+        return Group(Split(plants.unstable(), none), plants.unstable(), metric, None)
+    worst = plants.above(tenth)
+    return Group(Split(worst, none), worst, metric, _level_text(values, tenth), True)
 
 
 def _level_text(values: Floats, level: float) -> str:
@@ -71,6 +79,64 @@ def _level_text(values: Floats, level: float) -> str:
         if abs(np.count_nonzero(values > float(text)) - above) <= max(1, len(values) / 200):
             return text
     return repr(level)
+
+
+class FailureRule(NamedTuple):
+    """A group, and the rule that describes it or why there is none."""
+
+    group: Group
+    rule: Rule | None
+    note: Sentence
+
+    def say(self, voice: Voice) -> str:
+        if not self.rule:
+            return self.note.say(voice)
+        precision, recall = (
+            with_interval(e, percent=True) for e in (self.rule.precision, self.rule.recall)
+        )
+        return (
+            f"The best simple rule that was found for {self.group.say(voice)} is: "
+            f"{self.rule.say(voice)}. In a test on other plants, {precision} of those that met "
+            f"the rule were in that group, and they made up {recall} of it."
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        unknown = intervals.proportion(0, 0, 0.95)
+        rule, (failed, left_open) = self.rule or Rule({}, unknown, unknown), self.group.plants
+        return (
+            {"failure": self.group.condition(KEYS), "rule": rule.say(KEYS)}
+            | columns_of("precision", rule.precision)
+            | columns_of("recall", rule.recall)
+            | {
+                "note": self.note.say(KEYS),
+                "failures": int(failed.sum()),
+                "open": int(left_open.sum()),
+            }
+        )
+
+
+def find_failures(run: Run, limit: float | None, metric: str) -> dict[str, FailureRule]:
+    require_limit(limit)
+    features, order, found = feature_table(run), shuffled_plants(input_table(run)), {}
+    for index, controller in enumerate(run.controllers):
+        group, rule = failing_plants(run, index, metric, limit), None
+        failed, left_open = group.plants
+        known, count = order[~left_open[order]], failed.sum()
+        note = obstacle_to_learning(run, index, metric)
+        if not note and min(count, len(known) - count) < FEWEST_FAILURES:
+            note = Sentence(
+                "No rule was sought for ",
+                group,
+                f": {count:,} of {len(failed):,} plants are in that group"
+                + f", and {left_open.sum():,} had not settled and could go either way"
+                * bool(left_open.any())
+                + f". A rule takes {FEWEST_FAILURES} in the group and {FEWEST_FAILURES} outside.",
+            )
+        if not note and not features.empty:
+            rule = fit_rule(features, failed, known, run.independence.holds)
+        nothing = Sentence() if rule else Sentence("No simple rule picks out ", group, ".")
+        found[controller] = FailureRule(group, rule, note or nothing)
+    return found
 
 
 def failure_rule(
@@ -86,41 +152,21 @@ def failure_rule(
     results
         Results, or the path of their file.
     limit, metric
-        A plant fails if it diverges or its metric exceeds the limit. The default is the limit of
-        the campaign's requirement, or divergence, or the worst tenth: the first that 20 plants
-        meet.
+        A plant fails the limit as it would in `judge`, and open plants are left out. The default
+        is the limit of the campaign's requirement, or divergence, or the worst tenth: the first
+        that 20 plants meet.
 
     Returns
     -------
     pandas.DataFrame
         A row for each controller: what ``failure`` means, the ``rule``, and its ``precision`` and
         ``recall`` with ``_low`` and ``_high``; or an empty rule and a ``note`` that says why.
+        ``failures`` and ``open`` count the plants.
 
     Examples
     --------
     >>> ra.failure_rule("quickstart.nc", limit=0.2)["rule"].item()  # doctest: +SKIP
     """
-    dataset = as_results(results)
-    require_limit(limit)
-    features, values = feature_table(dataset), metric_values(dataset, metric)
-    order = shuffled_plants(input_table(dataset))
-    unknown = intervals.proportion(0, 0, 0.95)
-    rows = []
-    for index, controller in enumerate(controller_names(dataset)):
-        failed, meaning = failing_plants(dataset, index, metric, limit)
-        note = obstacle_to_learning(
-            dataset, values[index], per_run(dataset, "peak_norm")[index], metric
-        )
-        if not note and min(failed.sum(), (~failed).sum()) < FEWEST_FAILURES:
-            note = (
-                f"No rule was sought for {group_text(meaning)}. That takes {FEWEST_FAILURES} such "
-                f"plants and as many others, and they are {failed.sum():,} of {len(failed):,}."
-            )
-        found = None
-        if not note and not features.empty:
-            found = fit_rule(features, failed, order, not dependence(dataset))
-        if found is None:
-            found = {"rule": ""} | columns_of("precision", unknown) | columns_of("recall", unknown)
-            note = note or f"No simple rule picks out {group_text(meaning)}."
-        rows.append({"controller": controller, "failure": meaning, **found, "note": note})
+    found = find_failures(Run.of(results), limit, metric)
+    rows = [{"controller": name} | own.to_dict() for name, own in found.items()]
     return pd.DataFrame(rows).set_index("controller")

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.profiles import Quantity, along, unscaled
-from robust_asmc.metrics import is_constant
+from robust_asmc.metrics import Metric, is_constant
 from robust_asmc.model.draws import is_seed
-from robust_asmc.results.stored import stored_problem
+from robust_asmc.results.run import Run
 from robust_asmc.words.labels import MEAN
+from robust_asmc.words.voice import OutputName, Sentence
 
 _FEWEST_PLANTS = 100
 _ROWS_AT_A_TIME = 4096
 
 
-def input_table(results: xr.Dataset) -> pd.DataFrame:
-    values = results["inputs"].transpose("sample", "parameter").values
-    return pd.DataFrame(values, columns=list(map(str, results["parameter"].values)))
+def input_table(run: Run) -> pd.DataFrame:
+    values = run.read("inputs")
+    return pd.DataFrame(values, columns=list(map(str, run.read("parameter"))))
 
 
 def shuffled_plants(inputs: pd.DataFrame) -> Any:
@@ -32,10 +32,10 @@ def shuffled_plants(inputs: pd.DataFrame) -> Any:
     return np.random.default_rng(0).permutation(order)
 
 
-def input_groups(results: xr.Dataset) -> dict[str, list[str]]:
-    fields = json.loads(results.attrs["input_groups"])
+def input_groups(run: Run) -> dict[str, list[str]]:
+    fields = json.loads(run.dataset.attrs["input_groups"])
     groups: dict[str, list[str]] = {}
-    for name in map(str, results["parameter"].values):
+    for name in map(str, run.read("parameter")):
         groups.setdefault(fields.get(name, name), []).append(name)
     return groups
 
@@ -48,11 +48,11 @@ def _field_means(field: Quantity, coefficients: pd.DataFrame) -> Floats:
     return np.concatenate(means)
 
 
-def feature_table(results: xr.Dataset) -> pd.DataFrame:
+def feature_table(run: Run) -> pd.DataFrame:
     """One column for each input, and for each field its mean over x. Noise seeds are left out."""
-    inputs, groups = input_table(results), input_groups(results)
+    inputs, groups = input_table(run), input_groups(run)
     has_fields = any(members != [group] for group, members in groups.items())
-    quantities = stored_problem(results.attrs).quantities if has_fields else {}
+    quantities = run.campaign.problem.quantities if has_fields else {}
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
         if members != [group]:
@@ -62,16 +62,21 @@ def feature_table(results: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def obstacle_to_learning(results: xr.Dataset, values: Floats, scale: Floats, metric: str) -> str:
-    """Why the inputs cannot explain these values; empty if they may."""
-    if not results.sizes["parameter"]:
-        return "Nothing in this campaign is uncertain, so nothing is to blame."
+def obstacle_to_learning(run: Run, index: int, metric: str) -> Sentence | None:
+    """Why the inputs cannot explain a metric under one controller; None if they may."""
+    values, name = Metric.named(metric).values(run.read)[index], OutputName(metric)
+    if not run.is_uncertain:
+        return Sentence("Nothing in this campaign is uncertain, so nothing is to blame.")
     if np.isnan(values).any():
-        return f"This controller has no {metric}."
+        return Sentence("This controller has no ", name, ".")
     if len(values) < _FEWEST_PLANTS:
-        return f"This takes at least {_FEWEST_PLANTS} plants, and there are {len(values)}."
+        return Sentence(
+            f"This takes at least {_FEWEST_PLANTS} plants, and there are {len(values)}."
+        )
     if np.isinf(values).all():
-        return f"No plant has a finite {metric}, so no input sets them apart."
-    if is_constant(values, scale):
-        return f"{metric} is the same for all plants, to rounding, so no input sets them apart."
-    return ""
+        return Sentence("No plant has a finite ", name, ", so no input sets them apart.")
+    if is_constant(values, run.read("peak_norm")[index]):
+        return Sentence(
+            name, " is the same for all plants, to rounding, so no input sets them apart."
+        )
+    return None

@@ -2,11 +2,13 @@
 
 import bisect
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import scipy
 
+from robust_asmc.arguments import plain
 from robust_asmc.arrays import Estimate, Floats
 from robust_asmc.errors import InputError
 
@@ -20,12 +22,13 @@ def proportion(count: int, total: int, confidence: float, independent: bool = Tr
     """With the Clopper-Pearson interval."""
     low = high = math.nan
     if independent and total:
-        low, high = scipy.stats.binomtest(int(count), int(total)).proportion_ci(confidence, "exact")
-    return {
-        "estimate": count / total if total else math.nan,
-        "low": float(low),
-        "high": float(high),
-    }
+        low, high = _exact_interval(int(count), int(total), confidence)
+    return {"estimate": count / total if total else math.nan, "low": low, "high": high}
+
+
+@lru_cache(maxsize=4096)  # The points of a sweep ask the same again and again.
+def _exact_interval(count: int, total: int, confidence: float) -> tuple[float, ...]:
+    return tuple(map(float, scipy.stats.binomtest(count, total).proportion_ci(confidence, "exact")))
 
 
 def order_statistic(values: Floats, share: float) -> Any:
@@ -33,21 +36,25 @@ def order_statistic(values: Floats, share: float) -> Any:
     return np.quantile(values, share, axis=-1, method="inverted_cdf")
 
 
+@lru_cache(maxsize=64)
+def _ranks(samples: int, share: float, confidence: float) -> Estimate:
+    # SciPy picks the ranks. Given the values themselves, it would trip over infinity.
+    places = np.arange(samples, dtype=float)
+    low, high = scipy.stats.quantile_test(places, p=share).confidence_interval(confidence)
+    return {"estimate": order_statistic(places, share), "low": low, "high": high}
+
+
 def quantile(
     ordered: Floats, share: float, confidence: float, independent: bool = True
 ) -> Estimate:
-    """From sorted values, with the interval between two order statistics."""
-    low = high = math.nan
-    if independent:
-        # SciPy picks the ranks. Given the values themselves, it would trip over infinity.
-        test = scipy.stats.quantile_test(np.arange(len(ordered), dtype=float), p=share)
-        ranks = test.confidence_interval(confidence)
-        low, high = (math.nan if math.isnan(rank) else ordered[int(rank)] for rank in ranks)
-    return {
-        "estimate": float(order_statistic(ordered, share)),
-        "low": float(low),
-        "high": float(high),
-    }
+    """Along the last axis, which is sorted, with the interval between two order statistics."""
+    found = {}
+    for name, rank in _ranks(ordered.shape[-1], share, confidence).items():
+        known = name == "estimate" or (independent and not math.isnan(rank))
+        found[name] = plain(
+            ordered[..., int(rank)] if known else np.full(ordered.shape[:-1], np.nan)
+        )
+    return found
 
 
 def tolerance_order(samples: int, coverage: float, confidence: float) -> int:
@@ -57,6 +64,15 @@ def tolerance_order(samples: int, coverage: float, confidence: float) -> int:
         True,
         key=lambda order: scipy.stats.binom.sf(order - 1, samples, 1 - coverage) < confidence,
     )
+
+
+_cached_order = lru_cache(maxsize=64)(tolerance_order)
+
+
+def tolerance_bound(values: Floats, coverage: float, confidence: float) -> float:
+    """NaN if the values are too few."""
+    order = _cached_order(len(values), coverage, confidence)
+    return float(np.sort(values)[-order]) if order else math.nan
 
 
 def samples_needed(coverage: float = 0.95, confidence: float = 0.95, order: int = 1) -> int:
@@ -126,3 +142,11 @@ def samples_for_accuracy(
                 f"accuracy = {accuracy}: no campaign reaches this. Use `rare` instead."
             )
     return 1 + bisect.bisect_left(range(1, most + 1), True, key=enough)
+
+
+def columns_of(name: str, estimate: Estimate) -> dict[str, float]:
+    return {
+        name: estimate["estimate"],
+        f"{name}_low": estimate["low"],
+        f"{name}_high": estimate["high"],
+    }

@@ -1,48 +1,63 @@
-"""What the length of the run leaves open."""
+"""The one answer to "does this plant fail?", for runs, sweeps and studies alike."""
 
-from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from robust_asmc.analysis.intervals import order_statistic
-from robust_asmc.analysis.selection import controller_names, per_run
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.metrics import Metric, metric_array
-from robust_asmc.outputs import DIVERGED, OUTPUTS, SETTLED, Trend
-
-LONG_RUN_METRICS = [name for name, output in OUTPUTS.items() if output.long_run]
+from robust_asmc.metrics import Metric, Read
+from robust_asmc.outputs import DIVERGED, SETTLED, STABLE, UNSTABLE, Trend
 
 
-class Outlook(NamedTuple):
-    """A metric's range in the long run for each plant, shaped like the arrays that it came from."""
+class Split(NamedTuple):
+    failed: Array
+    left_open: Array
+    """A longer run could put these on either side."""
 
+
+class Outcomes(NamedTuple):
+    """One metric of some plants, in arrays of any shape whose last axis is the plant."""
+
+    value: Floats
+    """As the run gave it."""
     low: Floats
     high: Floats
+    """In the long run it lies between these two."""
     trend: Array
     diverged: Array
     needed_duration: Floats
 
-    def of(self, index: Any) -> "Outlook":
-        return Outlook(*(part[index] for part in self))
+    def at(self, index: Any) -> "Outcomes":
+        return Outcomes(*(part[index] for part in self))
 
-    def against(self, limit: float) -> tuple[Array, Array]:
-        """The plants that surely fail, and those that a longer run could put on either side."""
+    def against(self, limit: float) -> Split:
         failed = ~(self.low <= limit) | self.diverged
-        return failed, ~failed & (self.high > limit)
+        return Split(failed, ~failed & (self.high > limit))
 
-    def causes(self, chosen: Array) -> str:
-        """As "3 diverged, 1 still rising"."""
-        trend = self.trend[chosen & ~self.diverged]
-        counts = {
-            "diverged": (chosen & self.diverged).sum(),
-            "unstable": (trend == Trend.UNSTABLE).sum(),
-            "still rising": (trend == Trend.RISING).sum(),
-            "still falling": np.isin(trend, (Trend.FALLING, Trend.DIED_AWAY)).sum(),
-            "too early to tell": (trend == Trend.UNCLEAR).sum(),
-        }
-        return ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
+    def ranked(self) -> Floats:
+        """What statistics and searches take: the value, which is infinite in an unstable plant."""
+        return np.maximum(self.value, self.low)
+
+    def above(self, limit: float) -> Array:
+        """Those that fail, and the open ones that were above the limit in this run."""
+        return np.asarray((self.value > limit) | self.against(limit).failed)
+
+    def at_best(self, limit: float) -> Floats:
+        """As `ranked`, and above the limit exactly where a plant fails."""
+        failing = np.where(self.value > limit, self.ranked(), np.inf)
+        return np.where(self.against(limit).failed, failing, np.minimum(self.value, limit))
+
+    def at_worst(self, limit: float) -> Floats:
+        """Above the limit exactly where a plant fails or is open."""
+        return np.maximum(self.at_best(limit), self.high)
+
+    def unstable(self) -> Array:
+        """With those that diverged."""
+        return np.asarray(self.diverged | (self.trend == Trend.UNSTABLE))
+
+    def unsettled(self) -> Array:
+        return ~np.isin(self.trend, SETTLED)
 
     def duration_for(self, chosen: Array, spared: float = 0.0) -> float:
         """The duration that should settle the chosen plants, but for `spared` of the slowest."""
@@ -51,81 +66,29 @@ class Outlook(NamedTuple):
             return np.nan
         return float(order_statistic(needed, max(1 - spared / needed.size, 0.5)))
 
-    @property
-    def unsettled(self) -> Array:
-        return ~np.isin(self.trend, SETTLED)
 
-    @property
-    def growing(self) -> Array:
-        return np.isin(self.trend, (Trend.RISING, Trend.UNSTABLE)) & ~self.diverged
-
-    @property
-    def duration_for_all(self) -> float:
-        return self.duration_for(self.unsettled, spared=len(self.trend) // 1000)
-
-
-def outlook(variable: Callable[[str], Array], metric: str = "ultimate_bound") -> Outlook:
-    """`variable` gives results by name, as for `metric_array`."""
-    low = high = metric_array(variable, metric)
-    trend = variable("trend")
-    if Metric.named(metric).output.long_run:
-        high = np.where(np.isin(trend, (*SETTLED, Trend.FALLING)), high, np.inf)
+def outcomes(read: Read, metric: str = "ultimate_bound") -> Outcomes:
+    named, trend = Metric.named(metric), read("trend")
+    value = low = high = named.values(read)
+    if named.output.long_run:
+        high = np.where(np.isin(trend, (*SETTLED, Trend.FALLING)), value, np.inf)
         if metric == "ultimate_bound":
-            ceiling = np.maximum(low, metric_array(variable, "comparison_bound"))
+            ceiling = np.maximum(value, Metric("comparison_bound").values(read))
             high = np.where(trend == Trend.UNCLEAR, ceiling, high)
-            low = np.where(np.isin(trend, (Trend.STEADY, Trend.RISING)), low, 0)
+            low = np.where(np.isin(trend, (Trend.STEADY, Trend.RISING)), value, 0)
         low = np.where(trend == Trend.UNSTABLE, np.inf, low)
-    return Outlook(low, high, trend, variable("status") == DIVERGED, variable("needed_duration"))
+    return Outcomes(value, low, high, trend, read("status") == DIVERGED, read("needed_duration"))
 
 
-def outlook_of(results: xr.Dataset, metric: str = "ultimate_bound") -> Outlook:
-    return outlook(lambda name: per_run(results, name), metric)
-
-
-def duration_advice(duration: float) -> str:
-    return f" Set solver.duration = {duration:.10g}." if np.isfinite(duration) else ""
-
-
-def unsettled_sentence(plants: Outlook) -> str:
-    """Empty if all have settled, or diverged."""
-    unsettled = plants.unsettled
-    if not (unsettled & ~plants.diverged).any():
-        return ""
-    advice = duration_advice(plants.duration_for_all)
-    return (
-        f"{unsettled.sum():,} of {len(unsettled):,} plants had not settled "
-        f"({plants.causes(unsettled)}), so their values hold for this run only.{advice}"
+def instability(read: Read, is_limited: bool, adapts: bool) -> Split:
+    """The plants that are not stable, and those of which the run cannot tell."""
+    linear, trend = read("linear_stable"), read("trend")
+    # A stable linear loop stays bounded under a bounded relay, however slowly it settles.
+    proven = np.isfinite(read("comparison_bound")) | (linear == STABLE) & (
+        not (is_limited or adapts)
     )
-
-
-def horizon_notes(results: xr.Dataset, masks: Array | None = None) -> list[str]:
-    """Of the plants that `masks`, shaped (controller, sample), chooses. Counts are the tables'."""
-    plants, runaway = outlook_of(results), per_run(results, "gain_runaway") == 1
-    sampled = ~np.isnan(per_run(results.isel(sample=[0]), "chatter_energy")).all(axis=(1, 2))
-    notes = []
-    for index, name in enumerate(controller_names(results)):
-        chosen = index, slice(None) if masks is None else masks[index]
-        own, running = plants.of(chosen), runaway[chosen]
-        if (running & ~own.diverged).any():
-            remedy = (
-                "If chatter feeds it, lower gamma / alpha, widen dead_zone, or sample faster."
-                if sampled[index]
-                else "The error there is still growing, or dies away very slowly."
-            )
-            count = f"{running.sum():,} of {len(running):,}"
-            notes.append(f"{name}: a gain runs away in {count} plants. {remedy}")
-        if sentence := unsettled_sentence(own):
-            notes.append(f"{name}: {sentence}")
-    return notes
-
-
-def not_in(summaries: Mapping[str, Mapping[str, Any]], notes: list[str]) -> list[str]:
-    """The notes that the summaries' own statements do not end with."""
-    return [
-        note
-        for note in notes
-        if not any(
-            note.startswith(f"{name}: ") and row["statement"].endswith(note[len(name) + 2 :])
-            for name, row in summaries.items()
-        )
-    ]
+    # Limits turn the growth of an oscillation into a lasting cycle, which is not stability.
+    cycles = is_limited & (linear == UNSTABLE) & ~(read("growth_rate") >= 0)
+    grows = (trend == Trend.UNSTABLE) | cycles | (read("gain_runaway") == 1)
+    failed = (read("status") == DIVERGED) | ~proven & grows
+    return Split(failed, ~failed & ~proven & np.isin(trend, (Trend.RISING, Trend.UNCLEAR)))

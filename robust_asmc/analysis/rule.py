@@ -1,20 +1,32 @@
 """A few conditions on the inputs that set some plants apart, from a small decision tree."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.tree import DecisionTreeClassifier
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.comparison import columns_of
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Estimate, Floats
+from robust_asmc.words.voice import Voice
 
 _MOST_PLANTS = 32_000
 _MOST_CONDITIONS = 3
 
 Box = dict[tuple[str, str], float]
 """A threshold for each (input, "≤" or ">")."""
+
+
+class Rule(NamedTuple):
+    box: Box
+    precision: Estimate
+    recall: Estimate
+
+    def say(self, voice: Voice) -> str:
+        conditions = self.box.items()
+        return " and ".join(
+            f"{voice.key(key)} {side} {_in_full(v)}" for (key, side), v in conditions
+        )
 
 
 def _inside(features: pd.DataFrame, box: Box) -> Any:
@@ -63,9 +75,7 @@ def _threshold(values: Floats, known: Floats, rank: float) -> float:
     return next((number for number in roundings if low < number < high), float(low))
 
 
-def fit_rule(
-    features: pd.DataFrame, failed: Any, order: Any, independent: bool
-) -> dict[str, Any] | None:
+def fit_rule(features: pd.DataFrame, failed: Any, order: Any, independent: bool) -> Rule | None:
     """Grown on every other plant of `order`, and scored on the rest."""
     train, test = order[::2][:_MOST_PLANTS], order[1::2]
     known = features.iloc[train]
@@ -74,18 +84,12 @@ def fit_rule(
         (name, side): _threshold(features[name].to_numpy(), known[name].to_numpy(), rank)
         for (name, side), rank in _best_box(known.rank(method="dense"), failed[train]).items()
     }
-    if not box:
-        return None
-    conditions = (f"{name} {side} {_in_full(value)}" for (name, side), value in box.items())
-    inside = _inside(features.iloc[test], box)
-    hits = int((inside & failed[test]).sum())
-    return (
-        {"rule": " and ".join(conditions)}
-        | columns_of("precision", intervals.proportion(hits, int(inside.sum()), 0.95, independent))
-        | columns_of(
-            "recall", intervals.proportion(hits, int(failed[test].sum()), 0.95, independent)
-        )
+    inside, failed = _inside(features.iloc[test], box), failed[test]
+    hits = int((inside & failed).sum())
+    shares = (
+        intervals.proportion(hits, int(of.sum()), 0.95, independent) for of in (inside, failed)
     )
+    return Rule(box, *shares) if box else None
 
 
 def _in_full(value: float) -> str:

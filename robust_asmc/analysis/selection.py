@@ -1,4 +1,4 @@
-"""Metrics, controllers and subsets of plants, taken from results by name."""
+"""Subsets of plants and histories, taken from results by name."""
 
 import operator
 import re
@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from robust_asmc.analysis.independence import KNOWN_BEFOREHAND, PICKED, is_made_from_inputs
-from robust_asmc.analysis.independence import dependence as dependence
+from robust_asmc.analysis.masks import KNOWN_BEFOREHAND, is_made_from_inputs
 from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import metric_array, no_such_metric
-from robust_asmc.wording import require_controller, shown, suggestion
+from robust_asmc.metrics import no_such_metric
+from robust_asmc.results.independence import PICKED, Independence
+from robust_asmc.results.run import Run
+from robust_asmc.wording import shown, suggestion
 
 Where = str | Sequence[str] | xr.DataArray | np.ndarray[Any, Any] | None
 
@@ -32,27 +33,7 @@ _CONDITION = re.compile(rf"(.+?)({'|'.join(_COMPARISONS)})([^<>=]+)")
 class Subset(NamedTuple):
     masks: Any  # Which runs count, shaped (controller, sample).
     text: str  # The condition; empty for all plants.
-    doubt: str | None  # Why the chosen plants are not independent draws.
-
-
-def controller_names(results: xr.Dataset) -> list[str]:
-    return list(map(str, results["controller"].values))
-
-
-def controller_index(results: xr.Dataset, controller: str | None) -> int:
-    """The first controller by default."""
-    names = controller_names(results)
-    require_controller(controller, names)
-    return 0 if controller is None else names.index(controller)
-
-
-def per_run(results: xr.Dataset, name: str) -> Any:
-    """A variable as an array shaped (controller, sample, ...)."""
-    return results[name].transpose("controller", "sample", ...).values
-
-
-def metric_values(results: xr.Dataset, metric: str) -> Floats:
-    return metric_array(lambda name: per_run(results, name), metric)
+    independence: Independence
 
 
 def require_applicable(values: Floats, metric: str) -> None:
@@ -90,8 +71,12 @@ def _as_mask(results: xr.Dataset, where: Any) -> xr.DataArray:
     raise InputError("where does not match the plants. Give one true or false for each.")
 
 
-def subset(results: xr.Dataset, where: Where) -> Subset:
-    conditions = [] if where is None else [where] if isinstance(where, str) else where
+def subset(run: Run, where: Where = None, whole: Run | None = None) -> Subset:
+    """`whole` is the sweep that `run` is a point of."""
+    results, independence = run.dataset, (whole or run).independence
+    if where is None:
+        return Subset(np.ones(results["status"].shape, bool), "", independence)
+    conditions = [where] if isinstance(where, str) else where
     written = isinstance(conditions, Sequence) and all(isinstance(c, str) for c in conditions)
     mask = results["status"].notnull()
     for part in [_meets(results, c) for c in conditions] if written else [_as_mask(results, where)]:
@@ -105,7 +90,7 @@ def subset(results: xr.Dataset, where: Where) -> Subset:
     else:
         text = "the given mask"
         blind = is_made_from_inputs(results, masks, getattr(where, "name", None))
-    return Subset(masks, text, dependence(results) or (None if blind else PICKED))
+    return Subset(masks, text, PICKED if independence.holds and not blind else independence)
 
 
 def require_history(results: xr.Dataset, variable: str, end: int) -> xr.DataArray:

@@ -1,39 +1,25 @@
 """How large a metric gets, and how sure that is."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
+from robust_asmc import display
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.notebook import shown_as_summary
-from robust_asmc.analysis.outcomes import LONG_RUN_METRICS, Outlook, outlook_of, unsettled_sentence
-from robust_asmc.analysis.selection import (
-    Subset,
-    Where,
-    controller_names,
-    metric_values,
-    per_run,
-    require_applicable,
-    subset,
-)
-from robust_asmc.analysis.statement import statement
-from robust_asmc.arrays import Estimate, Floats
-from robust_asmc.campaign.varying import Label
-from robust_asmc.errors import InputError
+from robust_asmc.analysis.horizon import unsettled_note
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
+from robust_asmc.analysis.selection import Subset, Where, require_applicable, subset
+from robust_asmc.analysis.statistics import QUANTILES, Question, statistics
+from robust_asmc.analysis.tabulation import summary_text
 from robust_asmc.metrics import rounding_floor
-from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
-from robust_asmc.results.points import each_point, swept_keys
-
-QUANTILES = (0.5, 0.95, 0.99)
-
-# The points of a sweep ask for the same intervals again and again.
-_proportion = lru_cache(maxsize=4096)(intervals.proportion)
-_tolerance_order = lru_cache(maxsize=64)(intervals.tolerance_order)
+from robust_asmc.results.run import ResultsLike, Run
+from robust_asmc.words.rounding import percent, rounded, rounded_up
+from robust_asmc.words.voice import KEYS, Sentence, Voice, said
 
 
 def summary(
@@ -48,10 +34,10 @@ def summary(
 ) -> pd.DataFrame:
     """Quantiles, a tolerance bound and failure probabilities for each controller.
 
-    A diverged plant counts as infinitely bad. Intervals and the tolerance bound are NaN unless
-    the plants are independent draws, and enough of them. The numbers describe the run as it
-    was; ``long_run_bound``, ``failures``, ``open`` and the ``statement`` allow for plants that had
-    not settled.
+    A diverged plant counts as infinitely bad, and so does an unstable one in the ultimate bound
+    and the settling time. Intervals and the tolerance bound are NaN unless the plants are
+    independent draws, and enough of them. ``long_run_bound``, ``failures``, ``open`` and the
+    ``statement`` allow for plants that had not settled.
 
     Parameters
     ----------
@@ -80,137 +66,92 @@ def summary(
     --------
     >>> ra.summary("quickstart.nc", coverage=0.99, where="hertz > 0.5")["tolerance_bound"]
     """
-    dataset = as_run_or_sweep(results)
+    run, question = Run.or_sweep(results), Question(metric, limit, coverage, confidence, quantiles)
     rows = {
-        (*point.values(), name): row
-        for point, found in summarise_points(
-            dataset, metric, limit, where, coverage, confidence, quantiles
-        )
-        for name, row in found.items()
+        (*point.values(), name): found.to_dict()
+        for point, own in run.points()
+        for name, found in summarise(own, question, subset(own, where, run)).items()
     }
-    index = pd.MultiIndex.from_tuples(list(rows), names=[*swept_keys(dataset), "controller"])
+    index = pd.MultiIndex.from_tuples(list(rows), names=[*run.keys, "controller"])
     table = pd.json_normalize(list(rows.values()))
-    labels = index if index.nlevels > 1 else index.get_level_values(0)
-    return shown_as_summary(table.set_axis(labels), rows.values())
+    table = table.set_axis(index if run.keys else index.get_level_values(0))
+    return display.shown_as(table, partial(_html, table.index, [*rows.values()], metric))
 
 
-def summarise_points(
-    results: xr.Dataset, metric: str, limit: float | None, where: Where, *levels: Any
-) -> Iterator[tuple[dict[str, Label], dict[str, dict[str, Any]]]]:
-    """`levels` are the coverage, the confidence and the quantiles. A run is a single point."""
-    everything = None
-    for point, own in each_point(results):
-        if where is None:
-            everything = everything or subset(own, None)
-        yield point, summarise(own, metric, limit, where, *levels, chosen=everything)
+def _html(index: pd.Index, rows: list[dict[str, Any]], metric: str) -> str:
+    text = summary_text(found := dict(zip(index, rows, strict=True)))
+    if index.nlevels > 1:  # Too many for a column and a statement each.
+        return display.paragraph("", metric) + display.frame(text.T.fillna("").set_axis(index))
+    statements = (display.paragraph(row["statement"], f"{name}:") for name, row in found.items())
+    return display.frame(text.rename_axis(metric)) + "".join(statements)
 
 
-def require_limit(limit: float | None) -> None:
-    if limit is not None and not math.isfinite(limit):
-        raise InputError(f"limit = {limit}: give a finite number.")
+@dataclass(frozen=True)
+class Summary:
+    """Of one controller. Its sentence gives the run's own values, and what they leave open."""
+
+    row: dict[str, Any]
+    plants: Outcomes
+    chosen: Subset
+    run: Run
+    unsettled: Sentence | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.row | {"statement": self.say(KEYS)}
+
+    def say(self, voice: Voice) -> str:
+        return " ".join([self._bound(voice), *said(filter(None, [self.unsettled]), voice)])
+
+    def _bound(self, voice: Voice) -> str:
+        row, values = self.row, self.plants.value
+        samples, metric, name = row["samples"], row["metric"], voice.output(row["metric"])
+        coverage, confidence = percent(row["coverage"]), percent(row["confidence"])
+        plants, unbounded = "selected " * bool(self.chosen.text) + "plants", np.isinf(values).sum()
+        if not samples:
+            return "No plant meets the condition."
+        if math.isnan(row["largest"]):
+            return f"This controller has no {name}."
+        if row["diverged"] == unbounded == samples:
+            return "The plant diverged." if samples == 1 else f"All {samples:,} {plants} diverged."
+        lost = f"{unbounded:,} of {samples:,} {plants} "
+        lost += "diverged" if unbounded == row["diverged"] else f"have no {name}"
+        largest = voice.infinity if unbounded else voice.measured(rounded(values.max()), metric)
+        seen = lost if unbounded else f"The largest {name} of {samples:,} {plants} is {largest}"
+        if not self.run.is_uncertain:
+            return f"Nothing in this campaign is uncertain; its {name} is {largest}."
+        if not self.chosen.independence.holds:
+            return f"{seen}. No confidence is claimed, since {self.chosen.independence.doubt}."
+        bound = intervals.tolerance_bound(values, row["coverage"], row["confidence"])
+        levels, on_it = f"{coverage} of plants with {confidence} confidence", f"limit on the {name}"
+        if math.isnan(bound):
+            return f"{seen}. A bound for {levels} needs {row['samples_needed']:,} samples."
+        if math.isinf(bound):
+            return f"{lost}, so no {voice.either('limit', on_it)} holds for {levels}."
+        level = f"below {voice.measured(rounded_up(bound), metric)}" if bound else "at or below 0"
+        if metric == "ultimate_bound" and 0 < bound < rounding_floor(self.run.read("peak_norm")):
+            level = "at zero, to rounding"
+        level += voice.either(f" in {metric}" * (metric != "ultimate_bound"), "")
+        before = f"{lost}. " if unbounded else ""
+        if math.isinf(row["long_run_bound"]):
+            return (
+                f"{before}No long-run {voice.either('bound', on_it)} is shown for {coverage} of "
+                f"{plants}. In this run of {self.run.campaign.settings.duration:g} s they "
+                f"{voice.either('stayed', f'kept the {name}')} {level}."
+            )
+        if (later := rounded_up(row["long_run_bound"])) != rounded_up(bound):
+            level += f" in this run, and below {voice.measured(later, metric)} in the long run"
+        stay = voice.either("stay", f"keep the {name}")
+        return f"{before}With {confidence} confidence, {coverage} of {plants} {stay} {level}."
 
 
-def summarise(
-    results: xr.Dataset,
-    metric: str = "ultimate_bound",
-    limit: float | None = None,
-    where: Where = None,
-    coverage: float = 0.95,
-    confidence: float = 0.95,
-    quantiles: Sequence[float] = QUANTILES,
-    *,
-    chosen: Subset | None = None,
-) -> dict[str, dict[str, Any]]:
-    """`chosen` takes the place of `where`."""
-    for share in quantiles:
-        intervals.require_share("quantile", share)
-    require_limit(limit)
-    needed = intervals.samples_needed(coverage, confidence)
-    values, chosen = metric_values(results, metric), chosen or subset(results, where)
-    require_applicable(values, metric)
-    names = ("certified", "gain_runaway", "ultimate_bound", "theorem_bound", "comparison_bound")
-    arrays = {name: per_run(results, name) for name in names} | {"metric": values}
-    outlook = outlook_of(results, metric)
-    floor = rounding_floor(per_run(results, "peak_norm")) if metric == "ultimate_bound" else 0
-    found = {}
-    for index, controller in enumerate(controller_names(results)):
+def summarise(run: Run, question: Question, chosen: Subset) -> dict[str, Summary]:
+    everyone, found = outcomes(run.read, question.metric), {}
+    require_applicable(everyone.value, question.metric)
+    for index, controller in enumerate(run.controllers):
         runs = index, chosen.masks[index]
-        own, plants = {name: array[runs] for name, array in arrays.items()}, outlook.of(runs)
-        row: dict[str, Any] = {"metric": metric, "coverage": coverage, "confidence": confidence}
-        row |= _statistics(own, plants, limit, coverage, confidence, quantiles, not chosen.doubt)
-        row["samples_needed"] = needed
-        words = statement(results, row, int(np.isinf(own["metric"]).sum()), chosen, floor)
-        caveat = unsettled_sentence(plants)
-        if metric not in LONG_RUN_METRICS and not plants.growing.any():
-            caveat = ""
-        row["statement"] = f"{words} {caveat}".strip()
-        found[controller] = row
+        plants, read = everyone.at(runs), partial(lambda runs, name: run.read(name)[runs], runs)
+        row = statistics(plants, read, question, chosen.independence.holds)
+        found[controller] = Summary(
+            row, plants, chosen, run, unsettled_note(plants, question.metric)
+        )
     return found
-
-
-@lru_cache(maxsize=64)
-def _ranks(samples: int, share: float, confidence: float, independent: bool) -> Estimate:
-    return intervals.quantile(np.arange(samples, dtype=float), share, confidence, independent)
-
-
-def _quantile(ordered: Floats, *levels: Any) -> Estimate:
-    ranks = _ranks(len(ordered), *levels)
-    return {name: r if math.isnan(r) else float(ordered[int(r)]) for name, r in ranks.items()}
-
-
-def _statistics(
-    own: dict[str, Any],
-    plants: Outlook,
-    limit: float | None,
-    coverage: float,
-    confidence: float,
-    quantiles: Sequence[float],
-    independent: bool,
-) -> dict[str, Any]:
-    ordered = np.sort(own["metric"])
-    samples = len(ordered)
-    applies = bool(samples) and not np.isnan(ordered).any()
-    unknown = dict.fromkeys(("estimate", "low", "high"), math.nan)
-
-    def share_of(flags: Any) -> Estimate:
-        return dict(_proportion(int(flags.sum()), samples, confidence, independent))
-
-    order = _tolerance_order(samples, coverage, confidence) if independent else 0
-    row = {
-        "samples": samples,
-        "independent": independent,
-        "diverged": int(plants.diverged.sum()),
-        "tolerance_bound": float(ordered[-order]) if order else math.nan,
-        "long_run_bound": float(np.sort(plants.high)[-order]) if order else math.nan,
-        "needed_duration": plants.duration_for_all,
-        "largest": float(ordered[-1]) if samples else math.nan,
-        "quantiles": {
-            f"{share:g}": _quantile(ordered, share, confidence, independent) if applies else unknown
-            for share in quantiles
-        },
-        "divergence": share_of(plants.diverged),
-        "certified": share_of(own["certified"] == 1),
-        "unsettled": share_of(plants.unsettled),
-        "gain_runaway": share_of(own["gain_runaway"] == 1),
-        "tightness": {
-            name: _tightness(own[name], own["ultimate_bound"])
-            for name in ("theorem_bound", "comparison_bound")
-        },
-    }
-    if limit is not None:
-        above = (own["metric"] > limit) | plants.diverged
-        row |= {"limit": limit, "exceedance": share_of(above) if applies else unknown}
-        for name, flags in zip(("failures", "open"), plants.against(limit), strict=True):
-            row[name] = int(flags.sum()) if applies else math.nan
-    return row
-
-
-def _tightness(bound: Floats, simulated: Floats) -> dict[str, Any]:
-    """Bound over simulated value. The monodirectional law's bound of 0 has no ratio."""
-    usable = (bound > 0) & (simulated > 1e-12 * bound)
-    ratios = bound[usable] / simulated[usable]
-    shares = {"least": 0.0, "median": 0.5, "greatest": 1.0}
-    return {"plants": len(ratios)} | {
-        name: float(np.quantile(ratios, share)) if len(ratios) else math.nan
-        for name, share in shares.items()
-    }

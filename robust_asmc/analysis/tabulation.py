@@ -1,19 +1,22 @@
 """Findings as tables of text, rounded to their errors, for the terminal and the report alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_asmc.analysis.comparison import column_text
 from robust_asmc.analysis.intervals import order_statistic
-from robust_asmc.analysis.outcomes import LONG_RUN_METRICS
-from robust_asmc.outputs import SETTLED
-from robust_asmc.words.rounding import percent, rounded, rounded_up, with_interval
+from robust_asmc.analysis.outcomes import outcomes
+from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
+from robust_asmc.metrics import Metric
+from robust_asmc.results.run import Run
+from robust_asmc.words.rounding import column_text, percent, rounded, rounded_up, with_interval
+from robust_asmc.words.voice import KEYS, Voice
 
+_MET = {PASSED: "met", FAILED: "NOT met", UNDECIDED: "undecided"}
 _SHARES = {
     "divergence": "diverged",
     "unsettled": "unsettled",
@@ -29,14 +32,18 @@ def _tightness_text(ratios: Mapping[str, Any]) -> str:
     return f"{median}×, from {least} to {greatest}"
 
 
-def summary_column(row: Mapping[str, Any]) -> dict[str, str]:
+def _in_the_long_run(voice: Voice) -> str:
+    return voice.either("", "the same ") + "in the long run"
+
+
+def summary_column(row: Mapping[str, Any], voice: Voice = KEYS) -> dict[str, str]:
     column = {"plants": f"{row['samples']:,}"}
     for share, estimate in row["quantiles"].items():
-        column[f"{percent(float(share))} quantile"] = with_interval(estimate)
+        column[f"{percent(float(share))} quantile"] = voice.estimate(estimate)
     levels = f"{100 * row['coverage']:.10g}/{100 * row['confidence']:.10g}"
-    column[f"{levels} tolerance bound"] = rounded_up(row["tolerance_bound"])
-    column["in the long run"] = rounded_up(row["long_run_bound"])
-    column["largest"] = rounded(row["largest"])
+    column[f"{levels} tolerance bound"] = voice.number(row["tolerance_bound"], rounded_up)
+    column[_in_the_long_run(voice)] = voice.number(row["long_run_bound"], rounded_up)
+    column["largest"] = voice.number(row["largest"])
     if "limit" in row:
         column[f"above {row['limit']:g}"] = with_interval(row["exceedance"], percent=True)
         column["fail in the long run"] = (
@@ -44,25 +51,29 @@ def summary_column(row: Mapping[str, Any]) -> dict[str, str]:
         )
     column |= {label: with_interval(row[key], percent=True) for key, label in _SHARES.items()}
     return column | {
-        f"{name} / simulated": _tightness_text(ratios) for name, ratios in row["tightness"].items()
+        f"{voice.output(name)} / simulated": _tightness_text(ratios)
+        for name, ratios in row["tightness"].items()
     }
 
 
-def summary_text(found: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
-    """From `summarise`, with a column for each controller."""
-    table = pd.DataFrame({name: summary_column(row) for name, row in found.items()})
+def summary_text(found: Mapping[str, Mapping[str, Any]], voice: Voice = KEYS) -> pd.DataFrame:
+    """From the rows of `summarise`, with a column for each controller."""
+    table = pd.DataFrame({name: summary_column(row, voice) for name, row in found.items()})
     if any(
-        row["metric"] in LONG_RUN_METRICS
+        Metric.named(row["metric"]).output.long_run
         and (row["unsettled"]["estimate"] > row["divergence"]["estimate"] or row.get("open"))
         for row in found.values()
     ):
         return table
-    return table.drop(["in the long run", "fail in the long run"], errors="ignore")
+    return table.drop([_in_the_long_run(voice), "fail in the long run"], errors="ignore")
 
 
-def comparison_text(comparison: pd.DataFrame) -> pd.DataFrame:
+def comparison_text(comparison: pd.DataFrame, voice: Voice = KEYS) -> pd.DataFrame:
     columns = {
-        "median difference": [column_text(row, "difference") for _, row in comparison.iterrows()],
+        "median difference": [
+            column_text(row, "difference", infinity=voice.infinity)
+            for _, row in comparison.iterrows()
+        ],
         "lower in": [column_text(row, "lower", percent=True) for _, row in comparison.iterrows()],
         "better": comparison["better"].replace("", "undecided"),
     }
@@ -75,38 +86,37 @@ def _error_text(error: float) -> str:
     return "under 0.01%" if error < 1e-4 else f"{rounded(100 * error, 100 * error)}%"
 
 
-def resolution_text(results: xr.Dataset) -> pd.DataFrame:
-    """Empty if the check was turned off."""
-    if "discretisation_error" not in results:
-        return pd.DataFrame()
-    errors = results["discretisation_error"].transpose("checked", "controller").to_pandas()
-    assert isinstance(errors, pd.DataFrame)
-    table = errors.dropna(how="all").map(_error_text)
-    return table.rename(index="error of {}".format).rename_axis(index=None, columns=None)
+def resolution_text(
+    errors: xr.DataArray, outputs: Iterable[str], voice: Voice = KEYS
+) -> pd.DataFrame:
+    """From `discretisation_error`: that of some outputs and the largest, for each controller."""
+    table = pd.DataFrame(errors.values.T, errors["checked"].values, errors["controller"].values)
+    some = table.dropna(how="all").filter(list(dict.fromkeys(outputs)), axis=0)
+    some = some.rename(index=lambda name: f"error of {voice.output(name)}")
+    return pd.concat([some, table.max().to_frame("largest error of any output").T]).map(_error_text)
 
 
-def overview_text(results: xr.Dataset) -> pd.DataFrame:
+def overview_text(run: Run) -> pd.DataFrame:
     """Plain counts and order statistics, with a column for each controller."""
-    columns = {}
-    for name in results["controller"].values:
-        own = results.sel(controller=name)
-        bounds, gains = own["ultimate_bound"].values, own["final_gain"].max("end").values
-        columns[name] = {
-            "plants": f"{len(bounds):,}",
-            "diverged": f"{np.count_nonzero(own['status']):,}",
-            "unsettled": f"{np.count_nonzero(~np.isin(own['trend'], SETTLED)):,}",
-            "gain runs away": f"{np.count_nonzero(own['gain_runaway']):,}",
-            "certified": f"{np.count_nonzero(own['certified']):,}",
-            "median ultimate_bound": rounded(order_statistic(bounds, 0.5)),
-            "largest ultimate_bound": rounded(bounds.max()),
-            "largest final_gain": rounded(gains.max()),
-        }
-        if "discretisation_error" in own:
-            errors = own["discretisation_error"].to_series()
-            if "ultimate_bound" in errors:
-                columns[name]["error of ultimate_bound"] = _error_text(errors["ultimate_bound"])
-            columns[name]["largest error of any output"] = _error_text(errors.max())
-    return pd.DataFrame(columns)
+    plants = outcomes(run.read)
+    flags = {
+        "plants": np.ones_like(plants.diverged),
+        "diverged": plants.diverged,
+        "unsettled": plants.unsettled(),
+        "gain runs away": run.read("gain_runaway"),
+        "certified": run.read("certified"),
+    }
+    figures = {
+        "median ultimate_bound": order_statistic(plants.ranked(), 0.5),
+        "largest ultimate_bound": plants.ranked().max(axis=1),
+        "largest final_gain": run.read("final_gain").max(axis=(1, 2)),
+    }
+    rows = {name: [f"{n:,}" for n in np.count_nonzero(own, axis=1)] for name, own in flags.items()}
+    rows |= {name: list(map(rounded, values)) for name, values in figures.items()}
+    table = pd.DataFrame.from_dict(rows, "index", columns=run.controllers)
+    if (errors := run.dataset.get("discretisation_error")) is None:
+        return table
+    return pd.concat([table, resolution_text(errors, ["ultimate_bound"])])
 
 
 def solver_text(settings: Mapping[str, Any]) -> str:
@@ -159,7 +169,7 @@ def performance_text(performance: pd.DataFrame) -> pd.DataFrame:
             "original": rounded(row["original"]),
             "limit": ""
             if math.isnan(row["limit"])
-            else f"{row['limit']:g}, {'met' if row['met'] else 'NOT met'}",
+            else f"{row['limit']:g}, {_MET[row['verdict']]}",
         }
         for _, row in performance.iterrows()
     ]

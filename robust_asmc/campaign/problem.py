@@ -67,6 +67,10 @@ class Problem:
     def samples(self) -> int:
         return self.spec.samples or len(next(iter(self.columns.values())))
 
+    @property
+    def sampling(self) -> str:
+        return "table" if self.columns else self.spec.sampler
+
     @cached_property
     def sources(self) -> dict[int, str]:
         """For each disturbance that acts inside, the key of its profile. Equal ones share a key."""

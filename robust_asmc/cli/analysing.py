@@ -32,71 +32,78 @@ def summary(
 ) -> None:
     """Show quantiles, a tolerance bound, failure probabilities and the requirements' verdicts."""
     from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
-    from robust_asmc.analysis.outcomes import horizon_notes, not_in
-    from robust_asmc.analysis.requirements import overall_verdict
+    from robust_asmc.analysis.horizon import horizon_notes
+    from robust_asmc.analysis.requirements import verdicts_of
     from robust_asmc.analysis.selection import subset
+    from robust_asmc.analysis.statistics import Question
     from robust_asmc.analysis.summary import summarise
     from robust_asmc.analysis.tabulation import summary_text
-    from robust_asmc.results.points import swept_keys
+    from robust_asmc.words.voice import said
 
-    dataset = key_values.results_at(results, at)
-    if swept_keys(dataset):
-        return _summary_of_sweep(dataset, as_json, metric, limit, where, coverage, confidence)
-    found = summarise(dataset, metric, limit, where, coverage, confidence)
-    judged, chosen = library.judge(dataset), subset(dataset, where)
-    margins = dataset["envelope_margin"].transpose("controller", "sample")
-    doubts = accuracy_warnings(dataset.assign(envelope_margin=margins.where(chosen.masks)))
-    notes = horizon_notes(dataset, chosen.masks) + scatter_notes(dataset)
+    run, question = (
+        key_values.results_at(results, at),
+        Question(metric, limit, coverage, confidence),
+    )
+    if run.keys:
+        return _summary_of_sweep(run, question, where, as_json)
+    chosen, judged = subset(run, where), verdicts_of(run)
+    summaries = summarise(run, question, chosen)
+    found, doubts = _as_dict(summaries, judged), said(accuracy_warnings(run, chosen.masks))
+    told = [name for name, own in summaries.items() if own.unsettled and not as_json]
+    notes = said(horizon_notes(run, chosen.masks, told) + scatter_notes(run))
     if as_json:
-        verdicts = {"requirements": judged.to_dict("records"), "verdict": overall_verdict(judged)}
-        remarks = {"warnings": doubts, "notes": notes, "where": where or []}
-        printing.print_json({"controllers": found, **verdicts, **remarks})
+        printing.print_json(found | {"warnings": doubts, "notes": notes, "where": where or []})
     else:
         if where:
             printing.print_lines([f"Only the plants with {chosen.text}:", ""])
-        printing.print_table(summary_text(found).rename_axis(metric))
+        printing.print_table(summary_text(found["controllers"]).rename_axis(metric))
         printing.print_warnings(doubts)
-        printing.print_lines(not_in(found, notes))
-        if where and len(judged):
-            print(f"The requirements are judged on all {dataset.sizes['sample']:,} plants:")
-        printing.print_verdicts(judged)
-        printing.print_named({name: row["statement"] for name, row in found.items()})
-    printing.exit_on(overall_verdict(judged))
+        printing.print_lines(notes)
+        if where and judged:
+            print(f"The requirements are judged on all {run.plants:,} plants:")
+        printing.print_verdicts(found["requirements"])
+        printing.print_named({name: row["statement"] for name, row in found["controllers"].items()})
+    printing.exit_on(row["verdict"] for row in found["requirements"])
 
 
-def _summary_of_sweep(dataset: Any, as_json: bool, metric: str, *choices: Any) -> None:
+def _as_dict(summaries: dict[str, Any], judged: list[Any]) -> dict[str, Any]:
+    from robust_asmc.analysis.verdicts import overall
+
+    return {
+        "controllers": {name: own.to_dict() for name, own in summaries.items()},
+        "requirements": [each.to_dict() for each in judged],
+        "verdict": overall(each.verdict for each in judged),
+    }
+
+
+def _summary_of_sweep(run: Any, question: Any, where: list[str] | None, as_json: bool) -> None:
     """Some points of a sweep are meant to fail, so the verdicts set no exit status."""
     from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
-    from robust_asmc.analysis import sweep_text
-    from robust_asmc.analysis.requirements import overall
-    from robust_asmc.analysis.summary import summarise_points
+    from robust_asmc.analysis.overview import summary_table
+    from robust_asmc.analysis.requirements import verdicts_of
+    from robust_asmc.analysis.selection import subset
+    from robust_asmc.analysis.summary import summarise
     from robust_asmc.cli.sweeping import print_overview
-    from robust_asmc.results.points import swept_keys
+    from robust_asmc.words.voice import said
 
-    found, keys, where = (
-        list(summarise_points(dataset, metric, *choices)),
-        swept_keys(dataset),
-        choices[1],
-    )
-    judged: dict[Any, list[Any]] = {tuple(point.values()): [] for point, _ in found}
-    for row in library.judge(dataset).to_dict("records"):
-        judged[tuple(row.pop(key) for key in keys)].append(row)
+    points = [
+        {"at": point}
+        | _as_dict(summarise(own, question, subset(own, where, run)), verdicts_of(own, run))
+        for point, own in run.points()
+    ]
     if as_json:
-        each = [
-            {"at": point, "controllers": own, "requirements": rows}
-            | {"verdict": overall([row["verdict"] for row in rows])}
-            for (point, own), rows in zip(found, judged.values(), strict=True)
-        ]
-        remarks = {"warnings": accuracy_warnings(dataset), "notes": scatter_notes(dataset)}
-        return printing.print_json({"keys": keys, "points": each, **remarks, "where": where or []})
+        remarks = {"warnings": said(accuracy_warnings(run)), "notes": said(scatter_notes(run))}
+        return printing.print_json(
+            {"keys": run.keys, "points": points, **remarks, "where": where or []}
+        )
     if where:
         printing.print_lines(
             [f"Only the plants with {' and '.join(where)}; verdicts are on all:", ""]
         )
-    for name in found[0][1]:
-        printing.print_lines([f"{name}, {metric}:"])
-        printing.print_table(sweep_text.summary_table(name, found, list(judged.values())))
-    print_overview(dataset, tables=False)
+    for name in run.controllers:
+        printing.print_lines([f"{name}, {question.metric}:"])
+        printing.print_table(summary_table(name, points))
+    print_overview(run, tables=False)
 
 
 def report(
@@ -149,21 +156,27 @@ def blame(
     as_json: options.Json = False,
 ) -> None:
     """Rank the inputs by their influence, and find a rule for where failures lie."""
-    from robust_asmc.analysis.ranking_text import ranking_text, rule_sentences
+    from robust_asmc.analysis.blame import ranking_text
+    from robust_asmc.analysis.failures import find_failures
+    from robust_asmc.words.voice import KEYS
 
-    dataset = key_values.results_at(results, at)
-    rules, ranking = library.failure_rule(dataset, limit, metric), library.blame(dataset, metric)
+    run = key_values.results_at(results, at)
+    rules, ranking = find_failures(run, limit, metric), library.blame(run, metric)
     ranked, notes = _by_controller(ranking), ranking.attrs["notes"]
     if as_json:
         found = {
-            name: {"ranking": ranked.get(name, {}), "note": notes.get(name, ""), "failures": rule}
-            for name, rule in rules.to_dict("index").items()
+            name: {
+                "ranking": ranked.get(name, {}),
+                "note": notes.get(name, ""),
+                "failures": rule.to_dict(),
+            }
+            for name, rule in rules.items()
         }
         return printing.print_json({"controllers": found})
-    for name, sentence in rule_sentences(rules).items():
+    for name, rule in rules.items():
         if name in ranked:
             printing.print_table(ranking_text(ranking).xs(name).head(12).rename_axis(name))
-        remarks = dict.fromkeys(filter(None, [notes.get(name), sentence]))
+        remarks = dict.fromkeys(filter(None, [notes.get(name), rule.say(KEYS)]))
         printing.print_lines([f"{name}: {' '.join(remarks)}", ""])
 
 

@@ -10,7 +10,7 @@ import robust_asmc as library
 from robust_asmc.errors import InputError
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from robust_asmc.results.run import Run
 
 Label = int | float | str
 
@@ -79,8 +79,10 @@ def parse_over(arguments: list[str]) -> dict[str, list[Label]]:
     return found
 
 
-def results_at(path: Path, at: list[str] | None) -> "xr.Dataset":
+def results_at(path: Path, at: list[str] | None) -> "Run":
     from robust_asmc.results.points import selected
+    from robust_asmc.results.run import Run
 
     point = _by_key("--at", at or [], "Write KEY=VALUE.")
-    return selected(library.open_results(path), {key: _label(text) for key, text in point.items()})
+    values = {key: _label(text) for key, text in point.items()}
+    return Run.or_sweep(selected(library.open_results(path), values))

@@ -3,17 +3,18 @@
 import json
 import math
 import sys
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from robust_asmc.errors import AccuracyWarning, CostWarning
 from robust_asmc.wording import duration_text as duration_text
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_EXIT_STATUS = {"failed": 3, "undecided": 4}
 
 
 def _printable(text: object) -> str:
@@ -78,10 +79,24 @@ def print_json(data: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(data), indent=2, allow_nan=False))
 
 
-def print_verdicts(judged: "pd.DataFrame") -> None:
-    print_lines(f"{r.controller}: {r.verdict.upper()}. {r.statement}" for r in judged.itertuples())
+def print_verdicts(rows: Iterable[Mapping[str, Any]]) -> None:
+    print_lines(f"{r['controller']}: {r['verdict'].upper()}. {r['statement']}" for r in rows)
 
 
-def exit_on(verdict: str | None) -> None:
-    if verdict in _EXIT_STATUS:
-        raise typer.Exit(_EXIT_STATUS[verdict])
+def exit_on(verdicts: Iterable[str]) -> None:
+    from robust_asmc.analysis.verdicts import exit_status
+
+    if status := exit_status(verdicts):
+        raise typer.Exit(status)
+
+
+@contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # Shown below the table.
+            warnings.simplefilter("always", CostWarning)
+            yield
+    except KeyboardInterrupt:
+        print("Interrupted. Finished batches are kept; go on with --resume.", file=sys.stderr)
+        raise typer.Exit(130) from None

@@ -1,18 +1,15 @@
 """Commands that make and run campaigns."""
 
 import shlex
-import sys
 import time
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import robust_asmc as library
 from robust_asmc.cli import options, printing
 from robust_asmc.cli.key_values import At, results_at
-from robust_asmc.errors import CostWarning
 
 
 def init(
@@ -48,38 +45,26 @@ def run(
 ) -> None:
     """Run a campaign, and write its results to a netCDF file."""
     campaign = library.load_campaign(file)
+
     from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
-    from robust_asmc.analysis.outcomes import horizon_notes
+    from robust_asmc.analysis.horizon import horizon_notes
+    from robust_asmc.analysis.requirements import verdicts_of
     from robust_asmc.analysis.tabulation import overview_text, solver_text
+    from robust_asmc.results.run import Run
+    from robust_asmc.words.voice import said
 
+    how: dict[str, Any] = {"workers": workers, "client": scheduler, "progress": True}
     launch, start = library.run, time.perf_counter()
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", library.AccuracyWarning)  # Shown below the table.
-            warnings.simplefilter("always", CostWarning)
-            results = launch(
-                campaign,
-                output,
-                workers=workers,
-                client=scheduler,
-                resume=resume,
-                overwrite=overwrite,
-                progress=True,
-            )
-    except KeyboardInterrupt:
-        print("Interrupted. Finished batches are kept; go on with --resume.", file=sys.stderr)
-        raise Exit(130) from None
+    with printing.resumable():
+        done = Run(launch(campaign, output, resume=resume, overwrite=overwrite, **how))
     elapsed = printing.duration_text(time.perf_counter() - start)
-    print(f"Wrote {output} in {elapsed}: {solver_text(results.attrs)}.\n")
-    printing.print_table(overview_text(results))
-    printing.print_lines(horizon_notes(results) + scatter_notes(results))
-    printing.print_warnings(accuracy_warnings(results))
-    if "requirement" in campaign.to_dict():
-        from robust_asmc.analysis.requirements import overall_verdict
-
-        judged = library.judge(results)
-        printing.print_verdicts(judged)
-        printing.exit_on(overall_verdict(judged))
+    print(f"Wrote {output} in {elapsed}: {solver_text(done.dataset.attrs)}.\n")
+    printing.print_table(overview_text(done))
+    printing.print_lines(said(horizon_notes(done) + scatter_notes(done)))
+    printing.print_warnings(said(accuracy_warnings(done)))
+    judged = verdicts_of(done)
+    printing.print_verdicts(each.to_dict() for each in judged)
+    printing.exit_on(each.verdict for each in judged)
 
 
 def replay(

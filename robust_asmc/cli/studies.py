@@ -152,6 +152,6 @@ def tune(
         print("The tuned gains against the original ones, on those plants:\n")
         printing.print_table(comparison_text(tuned.comparison).xs("tuned"))
         printing.print_lines([*tuned.notes, f"Wrote {output} and {picture}."])
-    if not performance["met"].all():
+    if (performance["verdict"] == "failed").any():
         printing.print_warnings(["a constraint fails on the fresh plants. Raise tune.plants."])
-        printing.exit_on("failed")
+    printing.exit_on(performance["verdict"])

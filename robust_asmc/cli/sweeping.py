@@ -1,22 +1,18 @@
 """Commands that vary a campaign's keys."""
 
 import shlex
-import sys
 import time
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option
+from typer import Option
 
 import robust_asmc as library
 from robust_asmc.cli import key_values, options, printing
-from robust_asmc.errors import AccuracyWarning, CostWarning, InputError
+from robust_asmc.errors import InputError
 
 if TYPE_CHECKING:
-    import xarray as xr
+    from robust_asmc.results.run import Run
 
 Plot = Annotated[Path | None, Option(help="A PNG, PDF or SVG file to draw it in.")]
 Report = Annotated[
@@ -24,37 +20,24 @@ Report = Annotated[
 ]
 
 
-@contextmanager
-def _resumable() -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # Shown below the table.
-            warnings.simplefilter("always", CostWarning)
-            yield
-    except KeyboardInterrupt:
-        print("Interrupted. Finished batches are kept; go on with --resume.", file=sys.stderr)
-        raise Exit(130) from None
-
-
 def require_apart(report: Path | None, *others: Path | None) -> None:
     if report and report.resolve() in [other.resolve() for other in others if other]:
         raise InputError(f"--report {report}: another output has this name. Choose another.")
 
 
-def print_overview(results: "xr.Dataset", tables: bool = True) -> None:
+def print_overview(run: "Run", tables: bool = True) -> None:
     from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
-    from robust_asmc.analysis import sweep_text
-    from robust_asmc.results.points import swept_keys
+    from robust_asmc.analysis.overview import Overview
+    from robust_asmc.words.voice import KEYS, said
 
-    found, keys = sweep_text.overview(results), swept_keys(results)
-    for name in found["controller"].values:
-        own = found.sel(controller=name, drop=True)
-        if tables and len(table := sweep_text.overview_table(own, keys)):
+    found = Overview(run)
+    for name in run.controllers:
+        if tables and len(table := found.table(name)):
             printing.print_lines([f"{name}:"])
             printing.print_table(table)
-        printing.print_lines([f"{name}: {sweep_text.overview_sentence(own, keys)}", ""])
-    printing.print_lines(scatter_notes(results))
-    printing.print_warnings(accuracy_warnings(results))
+        printing.print_lines([f"{name}: {found.answer(name, KEYS)}", *found.troubles(name), ""])
+    printing.print_lines(said(scatter_notes(run)))
+    printing.print_warnings(said(accuracy_warnings(run)))
 
 
 def sweep(
@@ -78,22 +61,26 @@ def sweep(
 ) -> None:
     """Run a campaign at every combination of some keys' values, on the same plants."""
     values, campaign = key_values.parse_over(over), library.load_campaign(file)
-    from robust_asmc.analysis.sweep_text import size_text
+
+    from robust_asmc.results.run import Run
 
     if plot:
-        from robust_asmc.reporting import sheets, sweep_sheets
+        from robust_asmc.reporting import sheets
 
         sheets.check_picture(plot, overwrite or resume)
-        sweep_sheets.require_drawable(values)
+        sheets.require_drawable(values)
     how: dict[str, Any] = {"workers": workers, "client": scheduler, "progress": True}
     start = time.perf_counter()
-    with _resumable():
-        results = library.sweep(campaign, values, output, resume=resume, overwrite=overwrite, **how)
+    with printing.resumable():
+        done = Run(
+            library.sweep(campaign, values, output, resume=resume, overwrite=overwrite, **how)
+        )
     elapsed = printing.duration_text(time.perf_counter() - start)
-    print(f"Wrote {output} in {elapsed}: {size_text(results)}.\n")
-    print_overview(results)
+    sizes = " × ".join(f"{len(own):,}" for own in values.values())
+    print(f"Wrote {output} in {elapsed}: {sizes} points of {done.plants:,} plants.\n")
+    print_overview(done)
     if plot:
-        sheets.save_picture(sweep_sheets.sweep_sheet(results), plot, overwrite or resume)
+        sheets.save_picture(sheets.sweep_sheet(done), plot, overwrite or resume)
         print(f"Wrote {plot}.")
 
 
@@ -130,7 +117,7 @@ def margin(
         check_output(path, overwrite, source=files_of(campaign, problem_of(campaign)))
     require_apart(report, output, plot)
     if plot:
-        from robust_asmc.reporting import sheets, sweep_sheets
+        from robust_asmc.reporting import sheets
 
         sheets.check_picture(plot, overwrite)
     how: dict[str, Any] = {"workers": workers, "client": scheduler, "progress": True}
@@ -144,7 +131,7 @@ def margin(
     closing = []
     if firsts and output:
         values = sorted({first.value for first in firsts})
-        with _resumable():
+        with printing.resumable():
             library.sweep(found.campaign, {vary: values}, output, overwrite=overwrite, **how)
         closing.append(f"Wrote {output}. To see the first plant to fail:")
         for first in firsts:
@@ -155,7 +142,7 @@ def margin(
     elif firsts:
         closing.append("To replay the first plant to fail, add -o first.nc.")
     if plot:
-        sheets.save_picture(sweep_sheets.margin_sheet(found), plot, overwrite)
+        sheets.save_picture(sheets.margin_sheet(found), plot, overwrite)
         closing.append(f"Wrote {plot}.")
     if report:
         library.report(found, report, overwrite=overwrite)

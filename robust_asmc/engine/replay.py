@@ -15,7 +15,7 @@ from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import REPLAY_OUTPUTS
-from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import make_dataset, stored_job
@@ -50,7 +50,7 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
     >>> bound = results["ultimate_bound"].sel(controller="bidirectional")  # doctest: +SKIP
     >>> worst = ra.replay(results, bound.idxmax())  # doctest: +SKIP
     """
-    stored = as_results(results)
+    stored = (run := Run.of(results)).dataset
     numbers = stored["sample"].values
     if sample not in numbers:
         raise InputError(
@@ -63,14 +63,13 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
             "Choose one with isel, or replay it from the results of its own run."
         )
     plant = stored.isel(sample=np.flatnonzero(numbers == sample))
-    job = stored_job(stored)
+    job = stored_job(run)
     job = replace(job, points=(job.points or _DEFAULT_POINTS) if points is None else points)
     require_whole("points", job.points, 2, limits.POINTS)
     size = 8 * job.points * (job.settings.cells + 10) * (8 * LANES + len(job.controllers))
     require_memory(size, "the field", "Ask for fewer points.")
 
-    inputs = plant["inputs"].transpose("parameter", "sample")
-    values = inputs.sel(parameter=job.problem.inputs).values if inputs.size else inputs.values
+    values = plant["inputs"].values.T
     cancel = new_cancel_flag()
     with ThreadPoolExecutor(1) as pool:  # Beside the main thread, which must stay free for Ctrl-C.
         try:

@@ -53,7 +53,8 @@ def require_same_points(values: Mapping[str, list[Label]], attributes: Mapping[s
 
 def require_same_campaign(plan: Plan, stored: Source) -> None:
     job, problem = plan.job, plan.job.problem
-    data, tables, settings = stored_campaign(stored.attributes)
+    earlier = stored_campaign(stored.attributes)
+    data, tables, settings = earlier.data, earlier.tables, earlier.settings
     if stored.attributes.get("sampling") not in ("table", "random", "sobol", "lhs"):
         raise _refuse("the file holds the result of a search, not of a run")
     if problem.samples < stored.plants:

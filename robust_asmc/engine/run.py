@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from robust_asmc.accuracy.cautions import accuracy_warnings
+from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Arrays
@@ -21,7 +21,7 @@ from robust_asmc.engine.resuming import require_same_points
 from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import MemoryStore, Store
 from robust_asmc.engine.workspace import Planner, Workspace
-from robust_asmc.errors import InputError, RunError, warn
+from robust_asmc.errors import InputError, RunError
 from robust_asmc.files import (
     PathLike,
     check_output,
@@ -30,7 +30,8 @@ from robust_asmc.files import (
     write_failure,
 )
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.results.dataset import ResultsLike, as_results, open_results
+from robust_asmc.results.dataset import open_results
+from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.results.stored import stored_campaign
 from robust_asmc.simulation.batch import Batch, Executor
 from robust_asmc.solver.first_guess import span_of
@@ -103,7 +104,7 @@ def run(
         if earlier is None:
             return Plan(make_job(problem, settings=given))
         require_same_points({}, earlier)
-        return Plan(make_job(problem, settings=given or stored_campaign(earlier)[2]))
+        return Plan(make_job(problem, settings=given or stored_campaign(earlier).settings))
 
     results = carry_out(
         campaign, problem, planner, output, workers, client, resume, overwrite, batch_size, progress
@@ -113,7 +114,7 @@ def run(
 
 
 def _borrowed_settings(problem: Problem, results: ResultsLike) -> Settings:
-    settings = stored_campaign(as_results(results).attrs)[2]
+    settings = Run.of(results).campaign.settings
     solver = problem.spec.solver
     misfits = [
         f"solver.{key}"
@@ -186,11 +187,6 @@ def run_in_memory(
     memory = MemoryStore(plan.job, plan.layout.rows.plants, plan.layout)
     _fill(plan, memory, [], executor, batch_size, progress, checked)
     return memory.to_dataset(plan.attributes())
-
-
-def warn_of_inaccuracy(results: xr.Dataset) -> None:
-    for message in accuracy_warnings(results):
-        warn(message)
 
 
 def _run_to_file(path: Path, planner: Planner, fill: Any, resume: bool, overwrite: bool) -> None:

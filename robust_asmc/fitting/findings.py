@@ -6,6 +6,7 @@ from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import NEGLIGIBLE_SHIFT, Estimate
 from robust_asmc.fitting.posterior import Z95
 from robust_asmc.wording import listing
+from robust_asmc.words.voice import Voice
 
 DETERMINED, UNDETERMINED, TRADES_OFF = "determined", "not determined", "trades off"
 AT_EDGE, UNRELIABLE = "at edge", "unreliable"
@@ -31,8 +32,9 @@ def _size(found: Assessment) -> str:
 class Findings:
     """`warnings` are reasons not to trust a number, and `notes` say what the intervals hold."""
 
-    def __init__(self, estimate: Estimate) -> None:
-        unknowns = estimate.unknowns
+    def __init__(self, estimate: Estimate, voice: Voice) -> None:
+        unknowns, self._voice = estimate.unknowns, voice
+        self._name = list(map(voice.key, unknowns.names))
         self._unknowns, self._estimate = unknowns, estimate
         self.warnings: list[str] = []
         self.notes: list[str] = []
@@ -53,7 +55,7 @@ class Findings:
             self.statuses = [UNRELIABLE] * len(unknowns)
 
     def _names(self, chosen: np.ndarray) -> str:
-        return listing([self._unknowns.names[i] for i in np.flatnonzero(chosen)])
+        return listing([self._name[i] for i in np.flatnonzero(chosen)])
 
     def _mark(self, chosen: np.ndarray, status: str) -> None:
         for index in np.flatnonzero(chosen):
@@ -61,7 +63,8 @@ class Findings:
 
     def _judge_experiment(self, together: Assessment, alone: Assessment) -> None:
         record = together.record
-        self.notes += [f"{record.title}: {note}" for note in record.notes]
+        title = f"{self._voice.key(record.name)} ({record.path.name})"
+        self.notes += [f"{title}: {note}" for note in record.notes]
         misses = together.slow > together.tolerable and (
             together.is_misfit or alone.slow < together.slow / 2
         )
@@ -69,12 +72,12 @@ class Findings:
             places = listing([f"{name} at {x:g}" for name, x in mix_up.positions.items()])
             self.fits = False
             self.warnings.append(
-                f"{record.title}: sensors seem to be swapped. With {places}, what the model misses "
+                f"{title}: sensors seem to be swapped. With {places}, what the model misses "
                 f"is {mix_up.improvement:.0f} times smaller. Check their columns and positions."
             )
         elif alone.is_silent:
             self.warnings.append(
-                f"{record.title} shows no response that stands out from its noise, so it says "
+                f"{title} shows no response that stands out from its noise, so it says "
                 "nothing of the constants and is not used. Excite the rig with larger steps, and "
                 "check that these are the right columns."
             )
@@ -84,11 +87,11 @@ class Findings:
             self.fits &= not record.spec.validation
             remedy = _CHECKS if alone.is_misfit else _OTHER_CONSTANTS.format(alone.rms)
             self.warnings.append(
-                f"{record.title}: the model {failure}. It misses by {_size(together)}. {remedy}"
+                f"{title}: the model {failure}. It misses by {_size(together)}. {remedy}"
             )
         elif alone.is_imperfect:
             self.notes.append(
-                f"{record.title}: the residual, {_size(together)}, follows the drive and is not "
+                f"{title}: the residual, {_size(together)}, follows the drive and is not "
                 "just noise. The model or the logged drive leaves something out, which can bias "
                 "the estimates beyond their intervals."
             )
@@ -124,7 +127,7 @@ class Findings:
             i, j = divmod(int(flat), len(unknowns))
             if strengths[i, j] > _STRONG:
                 self.notes.append(
-                    f"{unknowns.names[i]} trades off against {unknowns.names[j]}, with a "
+                    f"{self._name[i]} trades off against {self._name[j]}, with a "
                     f"correlation of {found.correlation[i, j]:.3f}. Use them together."
                 )
 
@@ -133,7 +136,7 @@ class Findings:
         self._mark(edges != 0, AT_EDGE)
         values = unknowns.reported(self._estimate.best.point)
         self.warnings += [
-            f"{unknowns.names[i]} lies at the {'upper' if edges[i] > 0 else 'lower'} edge of its "
+            f"{self._name[i]} lies at the {'upper' if edges[i] > 0 else 'lower'} edge of its "
             f"range, {values[i]:.4g}. Widen the range, unless nothing beyond it is possible."
             for i in np.flatnonzero(edges)
         ]

@@ -26,6 +26,8 @@ from robust_asmc.fitting.records import read_records
 from robust_asmc.fitting.response import RESOLUTIONS
 from robust_asmc.fitting.result import Fit
 from robust_asmc.wording import listing
+from robust_asmc.words.labels import Labels
+from robust_asmc.words.voice import KEYS, Words
 
 _MOST_STARTS = 1000
 
@@ -80,10 +82,12 @@ def fit(
 
 
 def _result(campaign: Campaign, found: Estimate) -> Fit:
-    unknowns, posterior, findings = found.unknowns, found.posterior, Findings(found)
+    unknowns, posterior = found.unknowns, found.posterior
+    voices = KEYS, Words(Labels(unknowns.problem.data))
+    findings, in_words = (Findings(found, voice) for voice in voices)
     fitted, filled_in = fitted_campaign(campaign, found)
-    if filled_in:
-        findings.notes.append(f"So that it runs, the fitted campaign gets {'; '.join(filled_in)}.")
+    for each in (findings, in_words) if filled_in else ():
+        each.notes.append(f"So that it runs, the fitted campaign gets {'; '.join(filled_in)}.")
     points = {"estimate": found.best.point, "low": posterior.low, "high": posterior.high}
     names = pd.Index(unknowns.names, name="input")
     inputs = pd.DataFrame({key: unknowns.reported(point) for key, point in points.items()}, names)
@@ -99,6 +103,7 @@ def _result(campaign: Campaign, found: Estimate) -> Fit:
         findings.notes,
         fitted,
         {"cells": cells, "states": 2 * resolution.shifts, "shift": found.mesh_shift},
+        (in_words.warnings, in_words.notes),
     )
 
 

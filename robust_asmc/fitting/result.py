@@ -51,6 +51,7 @@ class Fit:
     notes: list[str]
     campaign: Campaign
     resolution: dict[str, float]
+    _in_words: tuple[list[str], list[str]]  # The warnings and the notes, for a report.
 
     def to_dict(self) -> dict[str, Any]:
         """What `fit --json` prints: all but the curves and the campaign."""

@@ -6,18 +6,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from robust_asmc.analysis.blame import share_heading
 from robust_asmc.analysis.failures import failing_plants
 from robust_asmc.analysis.inputs import feature_table, input_table, shuffled_plants
-from robust_asmc.analysis.ranking_text import share_heading
-from robust_asmc.analysis.selection import controller_index, controller_names
 from robust_asmc.analysis.shares import REACH
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
-from robust_asmc.results.dataset import ResultsLike, as_results
-from robust_asmc.results.stored import labels_of
+from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.wording import require_controller, shown, suggestion
 from robust_asmc.words.labels import MEAN, Labels, metric_name
 from robust_asmc.words.rounding import percent
+from robust_asmc.words.voice import Words
 
 _MOST_BARS = 10
 
@@ -77,35 +76,37 @@ def failure_map(
     --------
     >>> ra.plots.failure_map("quickstart.nc", "hertz", "plant.reaction")  # doctest: +SKIP
     """
-    dataset = as_results(results)
-    features, index = feature_table(dataset), controller_index(dataset, controller)
+    run = Run.of(results)
+    features, index = feature_table(run), run.index_of(controller)
     columns = [name if name in features else MEAN + name for name in (x, y)]
     for name, column in zip((x, y), columns, strict=True):
         if column not in features:
             known = [known.removeprefix(MEAN) for known in features]
             raise InputError(f"{shown(name)} is not an input. {suggestion(name, known)}")
-    failed, meaning = failing_plants(dataset, index, metric, limit)
-    ax, order = style.axes(ax), shuffled_plants(input_table(dataset))
-    failed, points = failed[order], features[columns].to_numpy()[order]
+    marked = failing_plants(run, index, metric, limit)
+    ax, order = style.axes(ax), shuffled_plants(input_table(run))
+    failed, above = marked.plants.failed[order], marked.above[order]
+    points, condition = features[columns].to_numpy()[order], marked.condition(Words(run.labels))
     # Rare failures are all drawn; common ones are thinned like the rest.
     thinned = np.arange(len(failed)) < style.MOST_POINTS
-    kept = thinned | (failed & (failed.sum() < style.MOST_POINTS // 10))
-    for group, label, colour, marker in [
-        (~failed, "others", style.GREY, "."),
-        (failed, meaning.replace(metric, metric_name(metric)), style.colour(1), "x"),
-    ]:
+    kept = thinned | (above & (above.sum() < style.MOST_POINTS // 10))
+    groups = [(~above, "others", style.GREY, ".")]
+    groups += [(failed, condition, style.colour(1), "x")] * bool(failed.any() or not above.any())
+    if (undecided := above & ~failed).any():
+        groups.append((undecided, "above it, but not settled", style.colour(0), "+"))
+    for group, label, colour, marker in groups:
         across, up = points[group & kept].T
         look: dict[str, Any] = {"s": 14, "marker": marker, "color": colour, "linewidths": 0.8}
         many = len(across) > style.MOST_MARKERS
         ax.scatter(across, up, label=f"{label}: {group.sum():,}", rasterized=many, **look)
     ax.ticklabel_format(scilimits=(-3, 4))
-    labels = [style.wrapped(labels_of(dataset).with_unit(name), 36) for name in columns]
+    labels = [style.wrapped(run.labels.with_unit(name), 36) for name in columns]
     ax.set(xlabel=labels[0], ylabel=labels[1])
     for set_scale, values in zip((ax.set_xscale, ax.set_yscale), points.T, strict=True):
         if values.min() > 0 and values.max() > 8 * np.median(values):
             set_scale("log")
     style.plain_ticks(ax)
-    return style.finish(ax, controller_names(dataset)[index], markerscale=1.5)
+    return style.finish(ax, run.controllers[index], markerscale=1.5)
 
 
 def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from robust_asmc.analysis.selection import controller_index, controller_names, require_history
+from robust_asmc.analysis.selection import require_history
 from robust_asmc.arrays import Array
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
-from robust_asmc.results.dataset import as_results
+from robust_asmc.results.run import Run
 
 _POSITION = "position x (fraction of length)"
 _MOST_COLUMNS = 800
@@ -19,7 +19,7 @@ _GUARANTEES = {
 
 
 def _one_plant(replayed: xr.Dataset) -> xr.Dataset:
-    dataset = as_results(replayed)
+    dataset = Run.of(replayed).dataset
     if "state" not in dataset:
         raise InputError(
             "this plot takes one plant's field. Pass what replay(results, sample) gives."
@@ -47,7 +47,7 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
     >>> ra.plots.field(ra.replay("quickstart.nc", 17, points=1001))  # doctest: +SKIP
     """
     plant, ax = _one_plant(replayed), style.axes(ax)
-    index = controller_index(plant, controller)
+    index = Run(plant).index_of(controller)
     run = plant.isel(controller=index)
     surface, label = _field_of(run.isel(time=_loudest_instants(run["l2_norm"].values)))
     values = surface.transpose("x", "time").values
@@ -68,7 +68,7 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
     ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02, extend="neither" if beam else "both")
     ax.set(ylabel=_POSITION, ylim=(0, 1))
     style.time_axis(ax, surface["time"].values)
-    return style.finish(ax, f"{controller_names(plant)[index]}, plant {plant['sample'].item()}")
+    return style.finish(ax, f"{Run(plant).controllers[index]}, plant {plant['sample'].item()}")
 
 
 def history(

@@ -5,12 +5,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.independence import dependence
-from robust_asmc.analysis.selection import metric_values, per_run, require_history
+from robust_asmc.analysis.outcomes import outcomes
+from robust_asmc.analysis.selection import require_history
 from robust_asmc.arrays import Floats
 from robust_asmc.metrics import rounding_floor
 from robust_asmc.plots import style
-from robust_asmc.results.dataset import ResultsLike, as_results
+from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.labels import metric_name
 from robust_asmc.words.rounding import percent
 
@@ -46,7 +46,7 @@ def bands(
     --------
     >>> ra.plots.bands("quickstart.nc", "gain", end=1)  # doctest: +SKIP
     """
-    dataset = as_results(results)
+    dataset = Run.of(results).dataset
     history = require_history(dataset, variable, end)
     ax, time, drawn = style.axes(ax), dataset["time"].values, []
     chosen = style.chosen_controllers(dataset, controller)
@@ -76,12 +76,12 @@ def bands(
     return style.finish(ax, title if len(values) > 1 else "")
 
 
-def _plotted_values(results: xr.Dataset, metric: str) -> tuple[Floats, dict[int, str]]:
+def _plotted_values(run: Run, metric: str) -> tuple[Floats, dict[int, str]]:
     """A metric and the controllers' labels. One that is zero to rounding is left undrawn."""
-    values = metric_values(results, metric).copy()
-    labels = {i: style.literal(name) for i, name in style.chosen_controllers(results, None).items()}
+    values = outcomes(run.read, metric).ranked()
+    labels = dict(enumerate(map(style.literal, run.controllers)))
     if metric == "ultimate_bound":
-        vanished = values.max(axis=1) < rounding_floor(per_run(results, "peak_norm"))
+        vanished = values.max(axis=1) < rounding_floor(run.read("peak_norm"))
         for index in np.flatnonzero(vanished & ~vanished.all()).tolist():
             values[index], labels[index] = np.nan, f"{labels[index]} (zero to rounding)"
     return values, labels
@@ -100,8 +100,9 @@ def distribution(
     --------
     >>> ra.plots.distribution("quickstart.nc", limit=0.3)  # doctest: +SKIP
     """
-    dataset, ax = as_results(results), style.axes(ax)
-    values, labels = _plotted_values(dataset, metric)
+    run = Run.of(results)
+    dataset, ax = run.dataset, style.axes(ax)
+    values, labels = _plotted_values(run, metric)
     values.sort()
     if not np.isfinite(values).any():
         return style.say(ax, f"No plant has a finite {metric_name(metric)}.")
@@ -138,13 +139,14 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
     --------
     >>> ra.plots.bounds("quickstart.nc")  # doctest: +SKIP
     """
-    dataset, ax = as_results(results), style.axes(ax)
+    run = Run.of(results)
+    dataset, ax = run.dataset, style.axes(ax)
     stride = -(-dataset.sizes["sample"] // style.MOST_POINTS)
-    simulated = per_run(dataset, "ultimate_bound")[:, ::stride]
+    simulated = run.read("ultimate_bound")[:, ::stride]
     chosen = style.chosen_controllers(dataset, controller)
     for index, name in chosen.items():
         for kind, marker, alpha in [("theorem", "+", 0.6), ("comparison", "o", 0.25)]:
-            bound = per_run(dataset, f"{kind}_bound")[index, ::stride]
+            bound = run.read(f"{kind}_bound")[index, ::stride]
             usable = (bound > 0) & (simulated[index] > 1e-6 * bound) & np.isfinite(simulated[index])
             if usable.any():
                 ax.scatter(
@@ -182,9 +184,10 @@ def convergence(
     --------
     >>> ra.plots.convergence("quickstart.nc", quantile=0.99)  # doctest: +SKIP
     """
-    dataset, ax = as_results(results), style.axes(ax)
+    run = Run.of(results)
+    dataset, ax = run.dataset, style.axes(ax)
     intervals.require_share("quantile", quantile)
-    (values, labels), independent = _plotted_values(dataset, metric), not dependence(dataset)
+    (values, labels), independent = _plotted_values(run, metric), run.independence.holds
     plants = values.shape[1]
     counts = np.unique(np.geomspace(min(10, plants), plants, 40).round().astype(int))
     medians = []

@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from robust_asmc.analysis.selection import controller_index, controller_names
 from robust_asmc.metrics import Metric
 from robust_asmc.plots import fonts
+from robust_asmc.results.run import Run
 from robust_asmc.words.labels import ENDS, bracketed, metric_name, unit_of
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -47,8 +47,8 @@ def literal(name: object) -> str:
 
 def chosen_controllers(results: xr.Dataset, controller: str | None) -> dict[int, str]:
     """All by default."""
-    names = dict(enumerate(controller_names(results)))
-    return names if controller is None else {controller_index(results, controller): controller}
+    run = Run(results)
+    return {run.index_of(name): name for name in ([controller] if controller else run.controllers)}
 
 
 def wrapped(name: object, width: int) -> str:

@@ -9,15 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from robust_asmc.analysis import across
-from robust_asmc.analysis.requirements import PASSED, UNDECIDED, stated_requirements
-from robust_asmc.analysis.selection import controller_index, require_applicable
+from robust_asmc.analysis.selection import require_applicable
+from robust_asmc.analysis.verdicts import PASSED, UNDECIDED
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
-from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep
-from robust_asmc.results.points import first_point, swept_keys
-from robust_asmc.results.stored import labels_of
+from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.studies.margin.result import Margins
 from robust_asmc.words.labels import Labels, Varied
 from robust_asmc.words.rounding import percent
@@ -26,18 +24,18 @@ _UNSTABLE = "#d9dde1"
 _PASSING = "#e8384f"
 
 
-def _swept(results: ResultsLike, count: int) -> tuple[xr.Dataset, list[str]]:
+def _swept(results: ResultsLike, count: int) -> tuple[Run, list[str]]:
     """With that many keys, each in rising order."""
-    dataset = as_run_or_sweep(results)
-    single = [key for key in swept_keys(dataset) if dataset.sizes[key] == 1]
-    dataset = dataset.isel(dict.fromkeys(single[: max(len(swept_keys(dataset)) - count, 0)], 0))
-    if len(keys := swept_keys(dataset)) != count:
+    run = Run.or_sweep(results)
+    single = [key for key in run.keys if run.dataset.sizes[key] == 1]
+    run = run.isel(dict.fromkeys(single[: max(len(run.keys) - count, 0)], 0))
+    if len(keys := run.keys) != count:
         raise InputError(
             f"this plot takes a sweep over {'one key' if count == 1 else 'two keys'}, and these "
             f"results have {len(keys)}. "
             + ("Fix the others with sel." if len(keys) > count else "Make one with sweep.")
         )
-    return dataset, keys
+    return run, keys
 
 
 def _in_order(found: Any, keys: list[str]) -> Any:
@@ -88,12 +86,12 @@ def sweep(
     --------
     >>> ra.plots.sweep(ra.sweep("quickstart.toml", {"uncertainty": [0, 0.5, 1]}))  # doctest: +SKIP
     """
-    dataset, (key,) = _swept(results, 1)
-    chosen = style.chosen_controllers(dataset, controller)
-    found = across.quantiles(dataset, metric, quantile, confidence)
+    run, (key,) = _swept(results, 1)
+    chosen = style.chosen_controllers(run.dataset, controller)
+    found = across.quantiles(run, metric, quantile, confidence)
     require_applicable(found["estimate"].values, metric)
     found, ax = found.sortby(key) if found[key].dtype.kind in "if" else found, style.axes(ax)
-    x = _places(ax.xaxis, found[key], labels_of(dataset))
+    x = _places(ax.xaxis, found[key], run.labels)
     if style.spans_decades(found["estimate"].values, 1.5):
         ax.set_yscale("log")
     for index, name in chosen.items():
@@ -103,7 +101,7 @@ def sweep(
         if len(lost := x[np.isinf(estimate)]):
             top_edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
             ax.plot(lost, np.full(len(lost), 1 - 0.03 * index), "^", color=colour, **top_edge)
-    limits = {r.limit for r in stated_requirements(first_point(dataset)) if r.metric == metric}
+    limits = {r.limit for r in run.first_point.campaign.requirements if r.metric == metric}
     stated = set() if key.startswith("requirement.") else limits
     for number, level in enumerate(stated if limit is None else [limit]):
         ax.axhline(
@@ -121,7 +119,7 @@ def sweep(
         ax.fill_between(
             x, *sides, where=known.tolist(), color=style.colour(index), alpha=0.2, linewidth=0
         )
-    ax.set_ylabel(_quantile_label(dataset, metric, quantile))
+    ax.set_ylabel(_quantile_label(run.dataset, metric, quantile))
     style.plain_ticks(ax)
     return style.finish(ax)
 
@@ -162,15 +160,13 @@ def sweep_map(
     --------
     >>> ra.plots.sweep_map("gains.nc", "chatter_energy")  # doctest: +SKIP
     """
-    dataset, keys = _swept(results, 2)
-    dataset = dataset.isel(controller=[controller_index(dataset, controller)])
-    found = across.quantiles(dataset, metric, quantile, 0.95).assign(
-        verdict=across.verdicts(dataset)
-    )
+    run, keys = _swept(results, 2)
+    run = run.isel({"controller": [run.index_of(controller)]})
+    found = across.quantiles(run, metric, quantile, 0.95).assign(verdict=across.verdicts(run))
     found, ax = _in_order(found, keys).isel(controller=0), style.axes(ax)
     values = found["estimate"].values
     require_applicable(values, metric)
-    names = labels_of(dataset)
+    names = run.labels
     columns = _places(ax.xaxis, found[keys[0]], names)
     rows = _places(ax.yaxis, found[keys[1]], names)
     x = _cell_edges(columns, ax.get_xscale() == "log")
@@ -186,7 +182,7 @@ def sweep_map(
     cells = ax.pcolormesh(x, y, np.ma.masked_invalid(values.T), norm=scale, cmap="viridis_r")
     beyond = "max" if finite.max() > (scale.vmax or 0) else "neither"
     ax.figure.colorbar(
-        cells, ax=ax, label=_quantile_label(dataset, metric, quantile), extend=beyond
+        cells, ax=ax, label=_quantile_label(run.dataset, metric, quantile), extend=beyond
     )
     if (passing := found["verdict"].values == PASSED).any():
         outline = _outline(passing, x, y)

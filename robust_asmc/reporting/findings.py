@@ -1,10 +1,8 @@
 """What ordinary results show, in a reader's words. `results.html` lays it out."""
 
 import json
-import re
 import shlex
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,57 +11,57 @@ import xarray as xr
 
 from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis import tabulation
-from robust_asmc.analysis.blame import blame
+from robust_asmc.analysis.blame import rank_inputs
 from robust_asmc.analysis.comparison import compare
-from robust_asmc.analysis.failures import failure_rule, group_text
+from robust_asmc.analysis.failures import FailureRule, find_failures
+from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.inputs import feature_table
-from robust_asmc.analysis.outcomes import horizon_notes, not_in
-from robust_asmc.analysis.ranking_text import rule_sentences
-from robust_asmc.analysis.requirements import judge, overall_verdict, stated_requirements
-from robust_asmc.analysis.selection import controller_names, metric_values, per_run
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
+from robust_asmc.analysis.requirements import verdicts_of
+from robust_asmc.analysis.selection import subset
+from robust_asmc.analysis.statistics import Question
 from robust_asmc.analysis.summary import summarise
+from robust_asmc.analysis.verdicts import overall
+from robust_asmc.arrays import Array
 from robust_asmc.engine.replay import replay, smooth_points
 from robust_asmc.metrics import Metric
 from robust_asmc.model.draws import is_seed
-from robust_asmc.reporting.sentences import in_words, metric_unit, names_in_words
-from robust_asmc.results.stored import labels_of
+from robust_asmc.outputs import INPUT, OUTPUTS
+from robust_asmc.results.run import Run
 from robust_asmc.words.labels import MEAN, bracketed, metric_name
-from robust_asmc.words.rounding import percent, rounded
+from robust_asmc.words.rounding import percent
+from robust_asmc.words.voice import Words, said
 
 _WORST_PLANTS = 5
 _MOST_DRAWN = 6
-_GAINS = ("peak_gain", "final_gain")
+
 _MOST_POINTS = 4001
 
 
 class Findings:
     """About one metric. `limit` marks a level of it, in place of the requirement's."""
 
-    def __init__(self, results: xr.Dataset, metric: str, limit: float | None) -> None:
-        self.results, self.metric, self.limit = results, metric, limit
-        self.controllers, self.labels = controller_names(results), labels_of(results)
-        stated = (r.limit for r in stated_requirements(results) if r.metric == metric)
-        self.marked_limit = next(stated, None) if limit is None else limit
-        self.summaries, self._judged = summarise(results, metric, self.marked_limit), judge(results)
-        self.verdict = overall_verdict(self._judged)
-        self.quantity, self.unit = metric_name(metric), metric_unit(results, metric)
-        self.plants = results.sizes["sample"]
-        self.searched = results.attrs["sampling"] == "search"
-        self.has_spread = self.plants > 1 and bool(results.sizes["parameter"]) and not self.searched
-        self.drawn = results.isel(controller=slice(_MOST_DRAWN))
+    def __init__(self, run: Run, metric: str, limit: float | None) -> None:
+        self.run, self.results, self.metric, self.limit = run, run.dataset, metric, limit
+        self.controllers, self.plants, self.labels = run.controllers, run.plants, run.labels
+        stated = (r.limit for r in run.campaign.requirements if r.metric == metric)
+        self.marked_limit, self._voice = (
+            next(stated, None) if limit is None else limit,
+            Words(run.labels),
+        )
+        self._summaries = summarise(run, Question(metric, self.marked_limit), subset(run))
+        self.summaries = {name: own.row for name, own in self._summaries.items()}
+        self._judged, self._outcomes = verdicts_of(run), outcomes(run.read, metric)
+        self.verdict = overall(each.verdict for each in self._judged)
+        self.quantity, self.unit = metric_name(metric), self.labels.metric_unit(metric)
+        self.searched = self.results.attrs["sampling"] == "search"
+        self.has_spread = self.plants > 1 and run.is_uncertain and not self.searched
+        self.drawn = run.isel({"controller": slice(_MOST_DRAWN)})
         """The controllers that figures have room for."""
-        source = results.encoding.get("source")
-        self.file_name = Path(source).name if source else None
-
-    def _in_words(self, sentence: str) -> str:
-        return self.labels.within(in_words(sentence, self.results))
 
     @property
     def verdicts(self) -> list[dict[str, str]]:
-        return [
-            row | {"statement": self._in_words(row["statement"])}
-            for row in self._judged.to_dict("records")
-        ]
+        return [each.to_dict() | {"statement": each.say(self._voice)} for each in self._judged]
 
     @property
     def requirements(self) -> pd.DataFrame:
@@ -71,63 +69,61 @@ class Findings:
             {
                 "controller": row.controller,
                 "quantity": metric_name(row.metric),
-                "limit": f"{row.limit:g} {metric_unit(self.results, row.metric)}",
+                "limit": f"{row.limit:g} {self.labels.metric_unit(row.metric)}",
                 "share of plants": percent(row.probability),
                 "confidence": percent(row.confidence),
                 "plants that fail": f"{row.failures:,} of {row.samples:,}"
                 + f", and {row.open:,} may" * bool(row.open),
                 "verdict": row.verdict,
             }
-            for row in self._judged.itertuples()
+            for row in pd.DataFrame(self.verdicts).itertuples()
         ]
         return pd.DataFrame(rows).set_index("controller")
 
     @property
     def statements(self) -> dict[str, str]:
-        return {
-            name: in_words(row["statement"], self.results, self.metric)
-            for name, row in self.summaries.items()
-        }
+        return {name: own.say(self._voice) for name, own in self._summaries.items()}
 
     @property
     def search(self) -> list[str]:
         """What the study that found these plants said of them."""
-        lines = self.results.attrs.get("statement", "").splitlines()
-        lines = [re.sub(r"\bsample (?=\d)", "plant ", line) for line in lines]
+        attributes = self.results.attrs
         broken = (
-            f"{row.controller}: the requirement that {row.metric} ≤ {row.limit:g} is broken by "
-            f"{row.failures} of the {row.samples} found. That does not say how often it is broken."
-            for row in self._judged.itertuples()
-            if row.failures
+            f"{each.controller}: the requirement that "
+            f"{self._voice.at_most(each.requirement.metric, each.requirement.limit)} is broken by "
+            f"{each.failures} of the {self.plants} found. That does not say how often it is broken."
+            for each in self._judged
+            if each.failures
         )
-        return list(map(self._in_words, [*lines, *broken]))
+        text = attributes.get("statement_in_words", attributes.get("statement", ""))
+        return [*text.splitlines(), *broken]
 
     @property
     def cautions(self) -> list[str]:
-        notes = horizon_notes(self.results)
-        notes = notes if self.searched else not_in(self.summaries, notes)
-        found = accuracy_warnings(self.results) + notes + scatter_notes(self.results)
-        return list(map(names_in_words, found))
+        told = [
+            name for name, own in self._summaries.items() if own.unsettled and not self.searched
+        ]
+        notes = horizon_notes(self.run, told=told) + scatter_notes(self.run)
+        return said(accuracy_warnings(self.run) + notes, self._voice)
 
     @property
     def statistics(self) -> pd.DataFrame:
-        table = tabulation.summary_text(self.summaries)
-        table = table.rename(index={"in the long run": "the same in the long run"})
-        return table[(table != "n/a").any(axis=1)].rename(index=names_in_words).map(names_in_words)
+        table = tabulation.summary_text(self.summaries, self._voice)
+        return table[(table != "n/a").any(axis=1)]
 
     @property
     def comparison(self) -> pd.DataFrame:
-        def with_unit(metric: str) -> str:
-            return bracketed(metric_name(metric), metric_unit(self.results, metric))
-
-        table = compare(self.results)
+        table = compare(self.run)
         # Laws without a switching gain tie on it, which says nothing.
-        idle = (table["ties"] == self.plants) & table.index.isin(_GAINS, level="metric")
-        return tabulation.comparison_text(table[~idle]).rename(index=with_unit, level="metric")
+        gains = np.array([OUTPUTS[name].unit == INPUT for _, name in table.index])
+        text = tabulation.comparison_text(
+            table[~((table["ties"] == self.plants) & gains)], self._voice
+        )
+        return text.rename(index=self.labels.metric_label, level="metric")
 
     @property
     def certified(self) -> dict[str, str]:
-        counts = zip(self.controllers, per_run(self.results, "certified").sum(axis=1), strict=True)
+        counts = zip(self.controllers, self.run.read("certified").sum(axis=1), strict=True)
         return {name: f"{count:,} of {self.plants:,}" for name, count in counts}
 
     @property
@@ -141,15 +137,15 @@ class Findings:
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
-        return blame(self.drawn, self.metric)
+        return rank_inputs(self.drawn, self.metric, self._voice)
 
     @cached_property
-    def _rules(self) -> pd.DataFrame:
-        return failure_rule(self.drawn, self.limit, self.metric)
+    def _rules(self) -> dict[str, FailureRule]:
+        return find_failures(self.drawn, self.limit, self.metric)
 
     @cached_property
     def _features(self) -> pd.DataFrame:
-        return feature_table(self.results)
+        return feature_table(self.run)
 
     def varies_under(self, controller: str) -> bool:
         """Whether some plants can be worse than others. Chatter, say, needs sampled control."""
@@ -163,22 +159,29 @@ class Findings:
         return [name for name in ranked if not is_seed(name)][:2]
 
     def marked_plants(self, controller: str) -> str:
-        return self._in_words(group_text(self._rules.loc[controller, "failure"]))
+        return self._rules[controller].group.say(self._voice)
 
     def causes(self, controller: str) -> list[str]:
         """Any caveat of the ranking, and the rule for where the worst plants lie."""
-        notes = self.ranking.attrs["notes"].get(controller), rule_sentences(self._rules)[controller]
-        return [self._in_words(note) for note in dict.fromkeys(notes) if note]
+        notes = (
+            self.ranking.attrs["notes"].get(controller),
+            self._rules[controller].say(self._voice),
+        )
+        return list(filter(None, dict.fromkeys(notes)))
 
     def _worst_first(self, controller: str) -> Any:
-        values = metric_values(self.results, self.metric)[self.controllers.index(controller)]
+        values = self._outcomes.ranked()[self.run.index_of(controller)]
         places = np.argsort(-values, kind="stable")[: _WORST_PLANTS if self.has_spread else 1]
-        return places, values[places]
+        return places
+
+    def _value_texts(self, plants: Outcomes) -> Array:
+        texts = np.reshape(list(map(self._voice.number, plants.value.flat)), plants.value.shape)
+        unstable = np.where(plants.ranked() > plants.value, "unstable", texts)
+        return np.where(plants.diverged, "diverged", unstable)
 
     def worst_plants(self, controller: str) -> pd.DataFrame:
-        places, values = self._worst_first(controller)
-        diverged = per_run(self.results, "status")[self.controllers.index(controller), places]
-        texts = np.where(diverged, "diverged", list(map(rounded, values)))
+        places = self._worst_first(controller)
+        texts = self._value_texts(self._outcomes.at((self.run.index_of(controller), places)))
         columns = {bracketed(self.quantity, self.unit): texts.tolist()}
         for name in self.leading_inputs(controller):
             name = name if name in self._features else MEAN + name
@@ -193,17 +196,15 @@ class Findings:
 
     @property
     def found_values(self) -> pd.DataFrame:
-        values = metric_values(self.results, self.metric)
         plants = [f"plant {n}" for n in self.results["sample"].values]
-        table = pd.DataFrame(values, self.controllers, plants).map(rounded)
-        return table.mask(per_run(self.results, "status") != 0, "diverged")
+        return pd.DataFrame(self._value_texts(self._outcomes), self.controllers, plants)
 
     def worst_replayed(self, controller: str) -> xr.Dataset:
         run = self.results.sel(controller=[controller])
-        return replayed(run.isel(sample=self._worst_first(controller)[0][:1]))
+        return replayed(run.isel(sample=self._worst_first(controller)[:1]))
 
     def replay_command(self, sample: int) -> str:
-        name = shlex.quote(self.file_name or "RESULTS.nc")
+        name = shlex.quote(self.run.file_name or "RESULTS.nc")
         return f"robust-asmc replay {name} --sample {sample} --plot plant.png"
 
 
@@ -216,15 +217,13 @@ def _texts(values: Any) -> list[str]:
     return [f"{value:.5g}" for value in values]
 
 
-def resolution_table(results: xr.Dataset, metric: str) -> pd.DataFrame:
-    """The errors of the metric and of those with requirements, and the largest of all."""
-    table = tabulation.resolution_text(results)
-    if table.empty:
-        return table
-    metrics = [metric, *(requirement.metric for requirement in stated_requirements(results))]
-    rows = {f"error of {Metric.named(each).name}": None for each in metrics}
-    largest = tabulation.overview_text(results).loc[["largest error of any output"]]
-    return pd.concat([table.filter(list(rows), axis=0), largest]).rename(index=names_in_words)
+def resolution_table(run: Run, metric: str) -> pd.DataFrame:
+    """The errors of the metric and those with requirements; of a sweep, their largest."""
+    if (errors := run.dataset.get("discretisation_error")) is None:
+        return pd.DataFrame()
+    metrics = [metric, *(each.metric for each in run.first_point.campaign.requirements)]
+    outputs = (Metric.named(each).name for each in metrics)
+    return tabulation.resolution_text(errors.max(run.keys), outputs, Words(run.labels))
 
 
 def provenance(results: xr.Dataset) -> dict[str, str]:

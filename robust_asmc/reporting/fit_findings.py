@@ -1,7 +1,5 @@
 """What a fit shows, in a reader's words. `fit.html` lays it out."""
 
-import re
-
 import pandas as pd
 
 from robust_asmc.campaign.campaign import problem_of
@@ -21,13 +19,7 @@ class FitFindings:
         self._labels, self._inputs = Labels(self.problem.data), fit.tables()[0]
         self.unit = "K" if self.problem.spec.beam else ""
         self.in_units = self.unit or "units of z"
-        self.warnings, self.notes = (
-            list(map(self._in_words, texts)) for texts in (fit.warnings, fit.notes)
-        )
-
-    def _in_words(self, sentence: str) -> str:
-        counted = re.sub(r"^experiment\.(\d+)", r"Experiment \1", sentence)
-        return self._labels.within(counted)
+        self.warnings, self.notes = fit._in_words
 
     def _unit(self, key: str) -> str:
         if key.startswith("plant.diffusion"):

@@ -4,9 +4,7 @@ from importlib import metadata
 from typing import overload
 
 import tomli_w
-import xarray as xr
 
-from robust_asmc.analysis.selection import controller_names
 from robust_asmc.campaign.campaign import Campaign, files_of, problem_of
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output
@@ -18,9 +16,8 @@ from robust_asmc.reporting.findings import Findings, provenance, replayed, resol
 from robust_asmc.reporting.fit_findings import FitFindings
 from robust_asmc.reporting.margin_findings import MarginFindings
 from robust_asmc.reporting.sweep_findings import SweepFindings
-from robust_asmc.results.dataset import ResultsLike, as_results, as_run_or_sweep, check_output_of
-from robust_asmc.results.points import swept_keys
-from robust_asmc.results.stored import stored_problem
+from robust_asmc.results.dataset import check_output_of
+from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.studies.margin.result import Margins
 
 Subject = ResultsLike | Margins | Fit
@@ -88,40 +85,39 @@ def report(
             )
         page = _of_fit(results) if isinstance(results, Fit) else _of_margins(results)
     else:
-        dataset = as_run_or_sweep(results)
+        run = Run.or_sweep(results)
         if output is not None:
-            check_output_of(dataset, output, overwrite)
-        is_sweep = any(dataset.sizes[key] > 1 for key in swept_keys(dataset))
-        page = (_of_sweep if is_sweep else _of_run)(dataset, metric, limit)
+            check_output_of(run.dataset, output, overwrite)
+        is_sweep = any(run.dataset.sizes[key] > 1 for key in run.keys)
+        page = _of_sweep(run, metric, limit) if is_sweep else _of_run(Run.of(run), metric, limit)
     if output is None:
         return page
     page.save(output, overwrite=overwrite)
     return None
 
 
-def _of_run(results: xr.Dataset, metric: str, limit: float | None) -> Report:
-    results = as_results(results)
-    found = Findings(results, metric, limit)
+def _of_run(run: Run, metric: str, limit: float | None) -> Report:
+    found = Findings(run, metric, limit)
     return render(
         "results.html",
-        "Robustness report" + (f": {found.file_name}" if found.file_name else ""),
-        Description(stored_problem(results.attrs), controller_names(results)),
-        results=results,
+        "Robustness report" + (f": {run.file_name}" if run.file_name else ""),
+        Description(run.campaign.problem, run.controllers),
+        results=run.dataset,
         found=found,
-        resolution=resolution_table(results, metric),
-        provenance=provenance(results),
+        resolution=resolution_table(run, metric),
+        provenance=provenance(run.dataset),
     )
 
 
-def _of_sweep(results: xr.Dataset, metric: str, limit: float | None) -> Report:
-    found = SweepFindings(results, metric, limit)
+def _of_sweep(run: Run, metric: str, limit: float | None) -> Report:
+    found = SweepFindings(run, metric, limit)
     return render(
         "sweep.html",
-        "Sweep report" + (f": {found.file_name}" if found.file_name else ""),
-        Description(found.problem, found.controllers, list(found.varied)),
-        results=results,
+        "Sweep report" + (f": {run.file_name}" if run.file_name else ""),
+        Description(run.campaign.problem, run.controllers, list(found.varied)),
+        results=run.dataset,
         found=found,
-        resolution=found.resolution,
+        resolution=resolution_table(run, metric),
         provenance=found.provenance,
     )
 

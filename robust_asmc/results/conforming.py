@@ -1,8 +1,6 @@
 """Results that xarray has selected, joined or saved: put back in their shape, or refused."""
 
-from collections.abc import Mapping
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,10 +9,12 @@ import xarray as xr
 from robust_asmc.errors import InputError
 from robust_asmc.outputs import CHECK_OUTPUTS, COORDINATES, PENDING, REGISTRY
 from robust_asmc.results.points import resolved, swept_keys
-from robust_asmc.results.stored import stored_problem
+from robust_asmc.results.stored import stored_campaign
 
-_CAMPAIGN_ATTRIBUTES = ("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration")
-_ATTRIBUTES = (*_CAMPAIGN_ATTRIBUTES, "sampling", "input_groups", "dt", "tail", "versions", "code")
+_ATTRIBUTES = (
+    *("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration"),
+    *("sampling", "input_groups", "dt", "tail", "versions", "code"),
+)
 _SELECT_ONLY = "Select only plants and controllers, and take the rest from single variables."
 
 
@@ -94,19 +94,6 @@ def _without_repeats(results: xr.Dataset, name: str) -> xr.Dataset:
     return results
 
 
-@lru_cache(maxsize=4)
-def _campaign_labels(*values: Any) -> tuple[list[str], list[str]]:
-    problem = stored_problem(dict(zip(_CAMPAIGN_ATTRIBUTES, values, strict=True)))
-    return list(problem.spec.controller), problem.inputs
-
-
-def _stated_labels(attributes: Mapping[str, Any]) -> tuple[list[str], list[str]] | None:
-    # The numbers of a damaged campaign can still be read. Whatever needs the campaign says so.
-    with suppress(InputError, TypeError):
-        return _campaign_labels(*(attributes[key] for key in _CAMPAIGN_ATTRIBUTES))
-    return None
-
-
 def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
     for dim, what in [("sample", "plants"), ("controller", "controllers")]:
         if not results.sizes[dim]:
@@ -120,11 +107,14 @@ def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
             "runs of one campaign along sample, or give the results of one run at a time."
         )
     needed: dict[str, list[Any]] = {"end": [0, 1]}
-    if stated := _stated_labels(results.attrs):
-        known = stated[0]
+    problem = None
+    # The numbers of a damaged campaign can still be read. Whatever needs the campaign says so.
+    with suppress(InputError, TypeError):
+        problem = stored_campaign(results.attrs).problem
+    if problem:
         if not swept_keys(results):  # Points may differ in their inputs.
-            needed["parameter"] = stated[1]
-        if strangers := [label for label in controllers if label not in known]:
+            needed["parameter"] = problem.inputs
+        if strangers := [label for label in controllers if label not in problem.spec.controller]:
             raise InputError(
                 f"{name} holds the controller {strangers[0]}, which its campaign lacks, so it was "
                 "renamed or joined from another run. Put the controllers in one campaign, and run "

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output, writing
 from robust_asmc.outputs import FORMAT_VERSION, always_stored
@@ -17,11 +16,8 @@ from robust_asmc.results.deferring import defer_dask_array
 from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
 from robust_asmc.results.migrations import migrated
 from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path
-from robust_asmc.results.points import only_point, swept_keys
 from robust_asmc.results.reader import Reader
 from robust_asmc.results.stored import stored_campaign
-
-ResultsLike = xr.Dataset | str | os.PathLike[str]
 
 defer_dask_array()
 
@@ -39,12 +35,12 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> with ra.open_results("quickstart.nc") as results:
     ...     largest = results["ultimate_bound"].max().item()
     """
-    results, reader = _open(Path(path))
+    results, reader = open_with_reader(Path(path))
     reader.let_go_if_unguarded()
     return results
 
 
-def _open(path: Path) -> tuple[xr.Dataset, Reader]:
+def open_with_reader(path: Path) -> tuple[xr.Dataset, Reader]:
     if not path.is_file():
         if Path(f"{path}.partial").is_dir():
             raise InputError(f"{path} is not finished. Wait for its run, or go on with --resume.")
@@ -82,24 +78,6 @@ def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Datase
     return migrated(conform(results, name))
 
 
-def as_results(results: ResultsLike) -> xr.Dataset:
-    """Results in the shape that a run gives them. No file is left open for them."""
-    dataset = as_run_or_sweep(results)
-    return require_results(only_point(dataset)) if swept_keys(dataset) else dataset
-
-
-def as_run_or_sweep(results: ResultsLike) -> xr.Dataset:
-    if isinstance(results, xr.Dataset):
-        return require_results(results)
-    if not isinstance(results, str | os.PathLike):
-        raise InputError(
-            f"a {type(results).__name__} is not results. Pass a whole dataset or a path."
-        )
-    dataset, reader = _open(Path(results))
-    reader.let_go()
-    return dataset
-
-
 def _table_files(keys: Any) -> Iterator[str]:
     for key, value in keys.items() if isinstance(keys, dict) else enumerate(keys):
         if isinstance(value, dict | list):
@@ -111,7 +89,7 @@ def _table_files(keys: Any) -> Iterator[str]:
 def check_output_of(results: xr.Dataset, output: PathLike, overwrite: bool) -> None:
     """Results do not know their campaign's folder, so its tables are told by their names."""
     if Path(output).exists():
-        tables = _table_files(stored_campaign(results.attrs)[0])
+        tables = _table_files(stored_campaign(results.attrs).data)
         if Path(output).name.casefold() in map(str.casefold, tables):
             raise InputError(
                 f"output = {output}: the campaign reads a table of this name. Choose another name."
@@ -125,22 +103,3 @@ def save_results(results: xr.Dataset, output: PathLike, overwrite: bool) -> None
     labelled = with_lasting_labels(results.compute())
     with writing(output, overwrite) as draft, NETCDF_LOCK.ours, ascii_path(draft) as name:
         labelled.to_netcdf(name, engine="netcdf4")
-
-
-def campaign_of(results: ResultsLike) -> Campaign:
-    """The campaign that results were made from, with its tables. It needs no other file.
-
-    It is the whole campaign, even if plants or controllers were since selected from the results.
-
-    Parameters
-    ----------
-    results
-        Results, or the path of their file.
-
-    Examples
-    --------
-    >>> campaign = campaign_of("quickstart.nc")  # doctest: +SKIP
-    >>> run(campaign.replace(samples=10_000), "quickstart.nc", resume=True)  # doctest: +SKIP
-    """
-    data, tables, _ = stored_campaign(as_results(results).attrs)
-    return stored_as_campaign(data, tables)

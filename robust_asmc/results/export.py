@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from robust_asmc.files import PathLike, writing
-from robust_asmc.results.dataset import ResultsLike, as_run_or_sweep, check_output_of
+from robust_asmc.results.dataset import check_output_of
 from robust_asmc.results.points import swept_keys
+from robust_asmc.results.run import ResultsLike, Run
 
 _ROWS_AT_A_TIME = 20_000
 
@@ -38,7 +39,7 @@ def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = Fals
     --------
     >>> ra.export_csv("quickstart.nc", "quickstart.csv")
     """
-    dataset = as_run_or_sweep(results)
+    dataset = Run.or_sweep(results).dataset
     check_output_of(dataset, output, overwrite)
     with (
         writing(output, overwrite) as draft,

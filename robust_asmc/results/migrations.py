@@ -10,7 +10,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import OUTPUTS, always_stored
-from robust_asmc.results.stored import stored_campaign, stored_problem
+from robust_asmc.results.stored import stored_campaign
 
 MIGRATED_VERSION = 2
 """Earlier results are brought up to this format. Later outputs are not made up for them."""
@@ -45,26 +45,16 @@ def migrated(results: xr.Dataset) -> xr.Dataset:
     """Stored variables and attributes stay as they are, `format_version` included."""
     if all(name in results for name in ADDED_IN_2):
         return results
-    problem, mesh = stored_problem(results.attrs), stored_campaign(results.attrs)[2].make_mesh()
-    selected = [dim for dim in ("controller", "sample") if dim not in results.dims]
-    controllers = tuple(map(str, np.atleast_1d(results["controller"].values)))
-    sources = {name: results[name] for name in _SOURCES}
-    if problem.inputs:
-        sources["inputs"] = sources["inputs"].sel(parameter=problem.inputs)
-    for name, source in sources.items():
-        dims = OUTPUTS[name].dims
-        sources[name] = source.expand_dims([d for d in selected if d in dims]).transpose(*dims)
-    parts = []
-    for start in range(0, results["sample"].size, _PLANTS_AT_A_TIME):
-        rows = slice(start, start + _PLANTS_AT_A_TIME)
-        stored = {name: source.isel(sample=rows).values for name, source in sources.items()}
+    campaign, parts = stored_campaign(results.attrs), []
+    problem = campaign.problem  # First, since it refuses a mesh that is absurd.
+    mesh, controllers = campaign.settings.make_mesh(), tuple(map(str, results["controller"].values))
+    for start in range(0, results.sizes["sample"], _PLANTS_AT_A_TIME):
+        some = results[list(_SOURCES)].isel(sample=slice(start, start + _PLANTS_AT_A_TIME))
+        stored = {name: some[name].values for name in _SOURCES}
         parts.append(added_in_2(problem, mesh, controllers, stored))
-    if not parts:
-        return results
     whole = results.copy()
     for name in ADDED_IN_2:
-        values, described = np.hstack([part[name] for part in parts]), OUTPUTS[name]
-        variable = xr.Variable(described.dims, values, described.attributes(beam=False))
-        whole[name] = variable.squeeze(selected)
+        values, output = np.hstack([part[name] for part in parts]), OUTPUTS[name]
+        whole[name] = xr.Variable(output.dims, values, output.attributes(beam=False))
     whole.set_close(results.close)
     return whole

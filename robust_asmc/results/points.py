@@ -1,9 +1,8 @@
 """The results of a sweep, and each of its points as ordinary results."""
 
-import itertools
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -89,7 +88,7 @@ def resolved(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
     ordinary = results.drop_vars(list(point))
     if (lacking := own.pop("lacks")) and "parameter" in ordinary.indexes:
         ordinary = ordinary.drop_sel(parameter=lacking, errors="ignore")
-    own["campaign"] = tomli_w.dumps(keys_at(stored_campaign(results.attrs)[0], point))
+    own["campaign"] = tomli_w.dumps(keys_at(stored_campaign(results.attrs).data, point))
     kept = {key: value for key, value in results.attrs.items() if key != "sweep"}
     ordinary.attrs = kept | own | {"point": json.dumps(point)}
     return ordinary
@@ -131,21 +130,3 @@ def selected(results: xr.Dataset, point: Point) -> xr.Dataset:
 
 def without_histories(results: xr.Dataset) -> xr.Dataset:
     return results.drop_dims(["time", "x"], errors="ignore")
-
-
-def each_point(results: xr.Dataset) -> Iterator[tuple[dict[str, Label], xr.Dataset]]:
-    """Each point's labels and ordinary results, without histories. A run is a single point."""
-    keys = swept_keys(results)
-    if not keys:
-        yield {}, results
-        return
-    *outer, last = keys
-    for place in itertools.product(*(range(results.sizes[key]) for key in outer)):
-        line = without_histories(results.isel(dict(zip(outer, place, strict=True)))).compute()
-        for index in range(results.sizes[last]):
-            point = line.isel({last: index})
-            yield {key: point[key].values.item() for key in keys}, resolved(point)
-
-
-def first_point(results: xr.Dataset) -> xr.Dataset:
-    return resolved(results.isel(dict.fromkeys(swept_keys(results), 0)))

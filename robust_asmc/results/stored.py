@@ -3,19 +3,24 @@
 import json
 import tomllib
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-import xarray as xr
+from pydantic import ValidationError
 
 from robust_asmc import limits
 from robust_asmc.campaign.campaign import make_problem
+from robust_asmc.campaign.goals import Requirement
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.schema import Solver
+from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
 from robust_asmc.solver.settings import Settings
 from robust_asmc.tables.reading import Columns
-from robust_asmc.words.labels import Labels
 
+_KEPT = ("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration", "numerics")
 _NAMED = ("scheme", "mesh", "cells", "duration")
 
 
@@ -42,19 +47,51 @@ def _stored_settings(attributes: Mapping[str, Any], controllers: list[str]) -> S
     return settings
 
 
-def stored_campaign(
-    attributes: Mapping[str, Any],
-) -> tuple[dict[str, Any], dict[str, Columns], Settings]:
-    """The keys, tables and solver settings that results were made from."""
+@dataclass(frozen=True, eq=False)
+class StoredCampaign:
+    """The keys, tables and solver settings that results were made from. Treat it as read-only."""
+
+    data: dict[str, Any]
+    tables: dict[str, Columns]
+    settings: Settings
+
+    @cached_property
+    def problem(self) -> Problem:
+        # Stated as if the user had chosen them, so that they pass the same limits.
+        chosen = {name: getattr(self.settings, name) for name in ("scheme", "mesh", "cells")}
+        solver = {**self.data.get("solver", {}), **chosen}
+        return make_problem({**self.data, "solver": solver}, None, self.tables)
+
+    @cached_property
+    def requirements(self) -> list[Requirement]:
+        """Without binding the campaign, which each point of a sweep would pay for."""
+        try:
+            return list(map(Requirement.model_validate, self.data.get("requirement", [])))
+        except (ValidationError, TypeError) as error:
+            cause = describe(error) if isinstance(error, ValidationError) else error
+            raise InputError(f"the stored requirements are damaged: {cause}") from None
+
+    @property
+    def tolerance(self) -> float:
+        return float(self.data["solver"].get("tolerance", Solver.model_fields["tolerance"].default))
+
+
+@lru_cache(maxsize=4)
+def _parsed(items: tuple[tuple[str, Any], ...]) -> StoredCampaign:
+    attributes = dict(items)
+    tables = {
+        key: {name: np.array(column, float) for name, column in columns.items()}
+        for key, columns in json.loads(attributes["tables"]).items()
+    }
+    data = tomllib.loads(attributes["campaign"])
+    return StoredCampaign(data, tables, _stored_settings(attributes, list(data["controller"])))
+
+
+def stored_campaign(attributes: Mapping[str, Any]) -> StoredCampaign:
     try:
-        tables = {
-            key: {name: np.array(column, float) for name, column in columns.items()}
-            for key, columns in json.loads(attributes["tables"]).items()
-        }
-        data = tomllib.loads(attributes["campaign"])
-        return data, tables, _stored_settings(attributes, list(data["controller"]))
+        return _parsed(tuple((name, attributes[name]) for name in _KEPT if name in attributes))
     except (
-        KeyError,
+        LookupError,
         ValueError,
         TypeError,
         ArithmeticError,
@@ -65,15 +102,3 @@ def stored_campaign(
             f"the campaign stored in these results is missing or damaged ({error}). Use the file "
             "as its run wrote it."
         ) from None
-
-
-def stored_problem(attributes: Mapping[str, Any]) -> Problem:
-    """The campaign behind some results, made from them alone."""
-    data, tables, settings = stored_campaign(attributes)
-    # Stated as if the user had chosen them, so that they pass the same limits.
-    chosen = {"scheme": settings.scheme, "mesh": settings.mesh, "cells": settings.cells}
-    return make_problem({**data, "solver": {**data.get("solver", {}), **chosen}}, None, tables)
-
-
-def labels_of(results: xr.Dataset) -> Labels:
-    return Labels(stored_campaign(results.attrs)[0])

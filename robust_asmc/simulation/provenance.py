@@ -13,7 +13,8 @@ import xarray as xr
 from robust_asmc.arrays import Arrays
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.outputs import COORDINATES, FORMAT_VERSION, REGISTRY
-from robust_asmc.results.stored import settings_attributes, stored_campaign, stored_problem
+from robust_asmc.results.run import Run
+from robust_asmc.results.stored import settings_attributes
 from robust_asmc.simulation.job import Job
 
 _PACKAGES = ("robust-asmc", "numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "netCDF4")
@@ -37,7 +38,7 @@ def provenance(job: Job, sampling: str | None = None) -> dict[str, Any]:
         "campaign": tomli_w.dumps(problem.data),
         "tables": json.dumps(tables),
         "input_groups": json.dumps(problem.groups),
-        "sampling": sampling or ("table" if problem.columns else problem.spec.sampler),
+        "sampling": sampling or problem.sampling,
         **settings_attributes(job.settings),
         "tail": problem.spec.record.tail,
         "versions": _versions(),
@@ -57,8 +58,7 @@ def make_dataset(
     return xr.Dataset(described(REGISTRY, arrays), described(COORDINATES, labels), attributes)
 
 
-def stored_job(results: xr.Dataset) -> Job:
+def stored_job(run: Run) -> Job:
     """The job behind some results, made from them alone."""
-    problem, settings = stored_problem(results.attrs), stored_campaign(results.attrs)[2]
-    controllers = tuple(map(str, results["controller"].values))
-    return Job(problem, settings, problem.spec.record.points, controllers)
+    problem = run.campaign.problem
+    return Job(problem, run.campaign.settings, problem.spec.record.points, tuple(run.controllers))

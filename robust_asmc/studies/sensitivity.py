@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from robust_asmc import limits
+from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.analysis.intervals import require_share
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Floats
@@ -16,10 +17,9 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance, show_progress
-from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError
 from robust_asmc.files import require_memory
-from robust_asmc.metrics import is_constant, metric_array
+from robust_asmc.metrics import Metric, is_constant
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
@@ -104,7 +104,7 @@ def sensitivity(
         with show_progress(progress, "Runs", runs) as advance:
             found, scales, extremes = _simulate(job, metric, points, executor, advance)
         if problem.spec.solver.resolution_check:
-            checked = found_results(problem, extremes, executor, {})
+            checked = found_results(problem, extremes, executor)
             warn_of_inaccuracy(checked.sel(controller=list(job.controllers)))
 
     rows: dict[tuple[str, str], Floats] = {}
@@ -140,7 +140,7 @@ def _simulate(
     for _ in range(_REPLICATES):
         inputs = from_unit_cube(problem, _design(problem, _groups(problem), points, generator))
         arrays = simulate_plants(job, inputs, executor, advance).arrays
-        values = metric_array(arrays.__getitem__, metric)
+        values = Metric.named(metric).values(arrays.__getitem__)
         replicates.append(values.reshape(len(values), -1, points))
         places = _extremes(values)
         plants.append(inputs[:, places])

@@ -1,25 +1,27 @@
 """What the studies share: choosing controllers, and giving found plants as ordinary results."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
 from robust_asmc.accuracy.resolution_check import check_resolution
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import Metric, metric_array, no_such_metric
+from robust_asmc.metrics import Metric, no_such_metric
 from robust_asmc.outputs import OUTPUTS
+from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.wording import require_controller
+from robust_asmc.words.voice import KEYS, Finding, Words, said
 
 
 def require_distributions(problem: Problem, study: str, *, uncertain: bool = True) -> None:
@@ -54,23 +56,30 @@ def each_controller(job: Job) -> dict[str, Job]:
     return {name: replace(job, controllers=(name,)) for name in job.controllers}
 
 
-def evaluate(job: Job, metric: str, inputs: Floats, executor: Executor, advance: Advance) -> Floats:
-    """The metric under the job's one controller."""
-    arrays = simulate_plants(job, inputs, executor, advance).arrays
-    return np.asarray(metric_array(arrays.__getitem__, metric)[0])
+def evaluate(
+    job: Job, metric: str, inputs: Floats, executor: Executor, advance: Advance
+) -> Outcomes:
+    """Under the job's one controller."""
+    return outcomes(simulate_plants(job, inputs, executor, advance).arrays.__getitem__, metric).at(
+        0
+    )
 
 
 def generator_for(problem: Problem, purpose: str) -> np.random.Generator:
     return np.random.default_rng([problem.spec.seed, *purpose.encode()])
 
 
-def found_results(
-    problem: Problem, inputs: Floats, executor: Executor, attributes: Mapping[str, Any]
-) -> xr.Dataset:
+def found_results(problem: Problem, inputs: Floats, executor: Executor) -> xr.Dataset:
     """At settings refined until these very plants meet the tolerance."""
     start = choose_settings(problem, PRACTICAL_TAIL, ("ultimate_bound",)).settings
     job = make_job(problem, settings=refine_for(problem, start, inputs[:, :32]).settings)
     store = simulate_plants(job, inputs, executor)
     if problem.spec.solver.resolution_check:
         store.write_check(check_resolution(job, store, inputs.shape[1], executor))
-    return store.to_dataset(provenance(job, "search") | dict(attributes))
+    return store.to_dataset(provenance(job, "search"))
+
+
+def attach_statement(results: xr.Dataset, lines: Sequence[Finding]) -> None:
+    """In both voices, since a report has only the file to go by."""
+    voices = {"statement": KEYS, "statement_in_words": Words(Run(results).labels)}
+    results.attrs |= {name: "\n".join(said(lines, voice)) for name, voice in voices.items()}

@@ -1,27 +1,32 @@
 """A global search for the plant with the largest value of a metric."""
 
 import json
-from typing import Any
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from robust_asmc.accuracy.cautions import warn_of_inaccuracy
+from robust_asmc.analysis.horizon import causes, unsettled_note
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arguments import require_whole
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import Advance, show_progress
-from robust_asmc.engine.run import warn_of_inaccuracy
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output
-from robust_asmc.metrics import metric_array
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.results.dataset import save_results
+from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import (
+    attach_statement,
     each_controller,
     evaluate,
     found_results,
@@ -30,6 +35,7 @@ from robust_asmc.studies.study import (
     study_job,
 )
 from robust_asmc.words.rounding import percent
+from robust_asmc.words.voice import KeyNames, Sentence, Voice
 
 
 def worst_case(
@@ -57,7 +63,7 @@ def worst_case(
     output
         A netCDF file for the results.
     metric
-        What to maximise.
+        What to maximise. An unstable plant is infinite in it where it is so in `summary`.
     controller
         Search for this one only.
     tail
@@ -95,21 +101,14 @@ def worst_case(
                 _search(job, metric, tail, population, generations, executor, advance)
                 for job in jobs.values()
             ]
-        results = found_results(problem, np.hstack([plant for plant, _ in searches]), executor, {})
-    values = metric_array(lambda name: results[name].values, metric)
-    found: dict[str, dict[str, Any]] = {
-        name: {
-            "metric": metric,
-            "value": float(values[list(problem.spec.controller).index(name), sample]),
-            "sample": sample,
-            "runs": searches[sample][1],
-        }
-        for sample, name in enumerate(jobs)
+        results = found_results(problem, np.hstack([plant for plant, _ in searches]), executor)
+    final, names = outcomes(Run(results).read, metric), list(problem.spec.controller)
+    found = {
+        name: Worst(name, metric, sample, final.at((names.index(name), [sample])), tried)
+        for sample, (name, (_, tried)) in enumerate(zip(jobs, searches, strict=True))
     }
-    results.attrs["statement"] = _statement(problem, found, tail)
-    for row in found.values():
-        row["value"] = row["value"] if np.isfinite(row["value"]) else None
-    results.attrs["search"] = json.dumps(found)
+    attach_statement(results, [*found.values(), *_caveats(problem, tail)])
+    results.attrs["search"] = json.dumps({name: own.to_dict() for name, own in found.items()})
     if output is not None:
         save_results(results, output, overwrite)
     warn_of_inaccuracy(results)
@@ -124,47 +123,76 @@ def _search(
     generations: int,
     executor: Executor,
     advance: Advance,
-) -> tuple[Floats, int]:
+) -> tuple[Floats, Outcomes]:
+    """The worst plant's inputs, and how all that were tried came out."""
     problem = job.problem
     cuts = tail * np.array([d.open_sides() for d in problem.drawn.values()]).T[..., None]
     least, greatest = np.array([d.support(tail) for d in problem.drawn.values()]).T[..., None]
-    runs = 0
+    tried: list[Outcomes] = []
 
     def plants_at(points: Floats) -> Floats:
         inputs = from_unit_cube(problem, cuts[0] + points * (1 - cuts[0] - cuts[1]))
         return np.clip(inputs, least, greatest)  # Correlation can carry an input past its cut.
 
     def cost(points: Floats) -> Floats:
-        nonlocal runs
-        runs += points.shape[1]
-        return -evolution.compressed(evaluate(job, metric, plants_at(points), executor, advance))
+        tried.append(evaluate(job, metric, plants_at(points), executor, advance))
+        ranked, value = map(evolution.compressed, (tried[-1].ranked(), tried[-1].value))
+        # Among unstable plants it goes on to the one that has grown the most.
+        return np.asarray(-ranked - value * (ranked == evolution.CEILING))
 
     generator = generator_for(problem, "worst case")
     best = evolution.minimise(
-        cost, len(problem.drawn), population, generations, generator, -evolution.CEILING
+        cost, len(problem.drawn), population, generations, generator, -2 * evolution.CEILING
     )
-    advance(population * (generations + 1) - runs)
-    return plants_at(best[:, None]), runs
+    joined = Outcomes(*map(np.concatenate, zip(*tried, strict=True)))
+    advance(population * (generations + 1) - len(joined.value))
+    return plants_at(best[:, None]), joined
 
 
-def _statement(problem: Problem, found: dict[str, dict[str, Any]], tail: float) -> str:
-    lines = [
-        f"{name}: sample {row['sample']} "
-        + (
-            f"has {row['metric']} = {row['value']:.6g}"
-            if np.isfinite(row["value"])
-            else f"diverges, or has no finite {row['metric']}"
-        )
-        + f", the worst of {row['runs']:,} runs."
-        for name, row in found.items()
-    ]
-    lines.append(
+class Worst(NamedTuple):
+    """One controller's worst plant, and all that its search tried."""
+
+    controller: str
+    metric: str
+    sample: int
+    plant: Outcomes
+    tried: Outcomes
+
+    @property
+    def value(self) -> float:
+        return float(self.plant.ranked().item())
+
+    @property
+    def rivals(self) -> Array:
+        """The runs that had not settled, and could end above the value found."""
+        return self.tried.against(self.value).left_open
+
+    def to_dict(self) -> dict[str, Any]:
+        value = self.value if math.isfinite(self.value) else None
+        found = {"metric": self.metric, "value": value, "sample": self.sample}
+        return found | {"runs": len(self.tried.value), "open": int(self.rivals.sum())}
+
+    def say(self, voice: Voice) -> str:
+        name, plant = voice.output(self.metric), self.plant
+        finding = f"has {name} = {voice.measured(f'{self.value:.6g}', self.metric)}"
+        if math.isinf(self.value):
+            unstable = plant.unstable().item() and not np.isinf(plant.value).item()
+            finding = "is unstable" if unstable else f"diverges, or has no finite {name}"
+        text = f"{self.controller}: {voice.either('sample', 'plant')} {self.sample} {finding}, "
+        text += f"the worst of {len(self.tried.value):,} runs."
+        if math.isfinite(self.value) and unsettled_note(plant, self.metric):
+            why = causes(plant, plant.unsettled())
+            text += f" It had not settled ({why}), so its value holds for this run only."
+        if (rivals := self.rivals).any():
+            text += f" {rivals.sum():,} of the runs had not settled, and could end higher."
+            text += voice.longer_run(self.tried.duration_for(rivals))
+        return text
+
+
+def _caveats(problem: Problem, tail: float) -> Iterator[Sentence]:
+    yield Sentence(
         "Each value is a lower bound on the true worst case: a search can miss a worse plant."
     )
     if cut := [name for name, d in problem.drawn.items() if any(d.open_sides())]:
-        lines.append(
-            f"Unbounded, and searched between the {percent(tail)} and {percent(1 - tail)} "
-            f"quantiles: "
-            f"{', '.join(cut)}."
-        )
-    return "\n".join(lines)
+        between = f"between the {percent(tail)} and {percent(1 - tail)} quantiles"
+        yield Sentence(f"Unbounded, and searched {between}: ", KeyNames(cut), ".")

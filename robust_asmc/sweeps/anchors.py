@@ -18,6 +18,7 @@ from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import Settings
 from robust_asmc.sweeps.grouping import FEW_POINTS, Cell, Grouping, Values, naming
+from robust_asmc.words.voice import said
 
 _PILOTS = 25
 
@@ -93,7 +94,7 @@ def choose_for_groups(grouping: Grouping, progress: bool) -> dict[Cell, Settings
                 choice = _pilot(grouping, cell)
             chosen[cell] = choice.settings
             place = f"At {point_text(point)}, " if point else ""
-            shortfalls += [place + message for message in choice.shortfalls[:1]]
+            shortfalls += [place + message for message in said(choice.shortfalls[:1])]
             advance(1)
     if shortfalls:
         others = f" {len(shortfalls) - 1} more of the points tried fall short." * (

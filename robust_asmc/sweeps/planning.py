@@ -197,7 +197,7 @@ def _stored_settings(grouping: Grouping, attributes: Mapping[str, Any]) -> dict[
     for cell in grouping.problems:
         own = zip(grouping.classes.items(), cell, strict=True)
         variant = grid.variant({key: grid.values[key][c[i][0]] for (key, c), i in own})
-        found[cell] = stored_campaign({**attributes, **variant})[2]
+        found[cell] = stored_campaign({**attributes, **variant}).settings
     return found
 
 

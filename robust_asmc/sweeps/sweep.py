@@ -8,11 +8,12 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
+from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.arguments import plain
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import Label, require_variable
-from robust_asmc.engine.run import carry_out, warn_of_inaccuracy
+from robust_asmc.engine.run import carry_out
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike
 from robust_asmc.sweeps.planning import plan_sweep

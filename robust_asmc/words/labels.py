@@ -101,16 +101,6 @@ class Labels:
             return f"{words}, coefficient {parts['coefficient']}"
         return words if end is None else f"{words}{before_end}{ENDS[int(end)]}"
 
-    def within(self, sentence: str) -> str:
-        """The sentence, with names in place of its keys."""
-        sentence = re.sub(
-            r"\bdisturbance\.(\d+)\b(?!\.\w)", lambda found: self.name(found[0]), sentence
-        )
-        controllers = [f"controller.{name}" for name in self._campaign.get("controller", ())]
-        sections = "|".join(map(re.escape, ["plant", "beam", "disturbance", *controllers]))
-        key = rf"(?:{MEAN})?\b(?:{sections})(?:\.\w+)+"
-        return re.sub(key, lambda found: self.running_name(found[0]), sentence)
-
     def running_name(self, key: str) -> str:
         """As it stands within a sentence: "amplitude at the right end"."""
         return self.name(key, " at the ")
@@ -120,6 +110,10 @@ class Labels:
         if "beam" in self._campaign:
             return _readable(unit.beam or unit.stored)
         return unit.words or _readable(unit.stored)
+
+    def limit_unit(self, requirement: int) -> str:
+        stated = self._campaign["requirement"][requirement]
+        return self.metric_unit(stated.get("metric", "ultimate_bound"))
 
     def metric_label(self, metric: str) -> str:
         return bracketed(metric_name(metric), self.metric_unit(metric))
@@ -157,7 +151,8 @@ class Varied:
         if key in _OWN:
             return cls(key, *_OWN[key])
         if parts := re.fullmatch(r"requirement\.(\d+)\.(\w+)", key):
-            return cls(key, f"{parts[2]} of requirement {int(parts[1]) + 1}", "")
+            unit = labels.limit_unit(int(parts[1])) * (parts[2] == "limit")
+            return cls(key, f"{parts[2]} of requirement {int(parts[1]) + 1}", unit)
         name = re.sub(r"^parameters\.", "parameter ", labels.running_name(key))
         if key.startswith("disturbance.") and "disturbance" not in name:
             name = f"disturbance's {name}"

@@ -1,7 +1,9 @@
 """Numbers as text, with no more digits than their error supports."""
 
 import math
+from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from typing import Any
 
 from robust_asmc.arrays import Estimate
 
@@ -58,3 +60,9 @@ def rounded_down(value: float) -> str:
         return "0"
     unit = 10.0 ** (math.floor(math.log10(value)) - 2)
     return f"{math.floor(value / unit) * unit:.3g}"
+
+
+def column_text(row: Mapping[str, Any], name: str, **options: Any) -> str:
+    """An estimate that a table holds in the columns NAME, NAME_low and NAME_high."""
+    estimate = {"estimate": row[name], "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
+    return with_interval(estimate, **options)

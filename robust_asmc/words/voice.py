@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from robust_asmc.arrays import Estimate
-from robust_asmc.campaign.varying import Point, point_text
+from robust_asmc.campaign.varying import Point
 from robust_asmc.outputs import OUTPUTS
 from robust_asmc.wording import listing
 from robust_asmc.words.labels import Labels, Varied, metric_name
@@ -33,8 +33,15 @@ class Voice:
     def measured(self, number: str, metric: str) -> str:
         return number
 
+    def the(self, metric: str) -> str:
+        return self.either("", "the ") + self.output(metric)
+
+    def varied(self, key: str) -> Varied:
+        return Varied(key, key, "")
+
     def point(self, point: Point) -> str:
-        return point_text(point)
+        named = ((self.varied(key), value) for key, value in point.items())
+        return ", ".join(f"{key.name} = {key.amount(value)}" for key, value in named)
 
     def number(self, value: float, rounding: Callable[[float], str] = rounded) -> str:
         return self.infinity if value == math.inf else rounding(value)
@@ -43,8 +50,8 @@ class Voice:
         return with_interval(estimate, infinity=self.infinity)
 
     def at_most(self, metric: str, limit: float) -> str:
-        name, level = self.output(metric), self.measured(f"{limit:g}", metric)
-        return self.either(f"{name} ≤ {level}", f"the {name} is at most {level}")
+        level = self.measured(f"{limit:g}", metric)
+        return f"{self.the(metric)} {self.either('≤', 'is at most')} {level}"
 
     def longer_run(self, duration: float) -> str:
         """A sentence to append, if that duration is known."""
@@ -78,9 +85,8 @@ class Words(Voice):
     def measured(self, number: str, metric: str) -> str:
         return f"{number} {self.labels.metric_unit(metric)}".rstrip()
 
-    def point(self, point: Point) -> str:
-        named = ((Varied.of(key, self.labels), value) for key, value in point.items())
-        return ", ".join(f"{key.name} = {key.amount(value)}" for key, value in named)
+    def varied(self, key: str) -> Varied:
+        return Varied.of(key, self.labels)
 
 
 class Finding(Protocol):
@@ -109,6 +115,20 @@ class OutputName(NamedTuple):
 
     def say(self, voice: Voice) -> str:
         return voice.output(self.name)
+
+
+class PointName(NamedTuple):
+    point: Point
+
+    def say(self, voice: Voice) -> str:
+        return voice.point(self.point)
+
+
+class LongerRun(NamedTuple):
+    duration: float
+
+    def say(self, voice: Voice) -> str:
+        return voice.longer_run(self.duration)
 
 
 class Either(NamedTuple):

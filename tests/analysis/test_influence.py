@@ -6,7 +6,7 @@ import pytest
 import xarray as xr
 
 import robust_asmc as ra
-from robust_asmc.analysis.ranking_text import ranking_text
+from robust_asmc.analysis.blame import ranking_text
 from robust_asmc.analysis.shares import REACH, variance_shares
 from tests.helpers import at_rest, uniform
 from validation.blame import trial

@@ -6,7 +6,7 @@ from scipy import stats
 
 import robust_asmc as ra
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.requirements import verdict
+from robust_asmc.analysis.verdicts import binomial_test
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.words.rounding import rounded_up, with_interval
 from tests.helpers import at_rest, uniform
@@ -60,7 +60,7 @@ def test_quantile_covers_even_with_diverged_plants(share):
 def test_a_requirement_at_its_edge_is_seldom_decided():
     requirement = Requirement(limit=1.0, probability=0.9, confidence=0.95)
     counts = np.random.default_rng(3).binomial(500, 0.1, TRIALS)
-    verdicts = np.array([verdict(count, 500, requirement) for count in counts])
+    verdicts = np.array([binomial_test(count, 500, requirement) for count in counts])
     assert_covers(verdicts != "passed", 0.95)
     assert_covers(verdicts != "failed", 0.95)
 

@@ -10,7 +10,7 @@ import xarray as xr
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.results.dataset import campaign_of
+from robust_asmc.results.run import campaign_of
 
 BASE = {
     "samples": 3,

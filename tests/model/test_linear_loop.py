@@ -67,9 +67,8 @@ def test_stability_agrees_with_dense_eigenvalues(integral):
 
     def multiplier(i):
         def value(key):
-            return plants.scalar(key if integral else key.replace("law.c.kp.", "controller.c.k."))[
-                i
-            ]
+            key = key if integral else key.replace("law.c.kp.", "controller.c.k.")
+            return plants.scalar(key, absent=0.0)[i]
 
         return largest_multiplier(value, period)
 

@@ -9,8 +9,9 @@ from scipy import stats
 import robust_asmc as ra
 from robust_asmc.reporting import document
 from robust_asmc.reporting.description import Description
-from robust_asmc.reporting.sentences import in_words
-from robust_asmc.results.stored import stored_problem
+from robust_asmc.reporting.findings import Findings
+from robust_asmc.results.run import Run
+from robust_asmc.results.stored import stored_campaign
 from tests.helpers import DATA, ROOT, at_rest, case, plain, uniform
 from tests.reporting.reading import STRANGE_NAME, Page
 
@@ -165,7 +166,7 @@ def test_results_of_the_first_format():
 
 def test_values_are_shown_in_the_users_units_whatever_the_length():
     results = ra.run(plain({"plant.length": 0.5, "plant.diffusion": "2 + x", "plant.b": "1/4"}))
-    table = Description(stored_problem(results.attrs)).process
+    table = Description(stored_campaign(results.attrs).problem).process
     assert table.loc[["diffusion θ", "boundary coefficient b"], "range"].tolist() == [
         "2 to 3",
         "0.25",
@@ -174,7 +175,7 @@ def test_values_are_shown_in_the_users_units_whatever_the_length():
 
 def test_values_that_were_given_in_python():
     keys = {"plant.a": stats.weibull_min(2, scale=3), "plant.diffusion": lambda x: 1 + x}
-    table = Description(stored_problem(ra.run(plain(keys)).attrs)).process
+    table = Description(Run(ra.run(plain(keys))).campaign.problem).process
     assert table.loc["diffusion θ"].tolist() == ["from a table that was given in Python", "1 to 2"]
     assert re.match(".*weibull_min.*2.*scale = 3", table.loc["boundary coefficient a", "value"])
 
@@ -190,8 +191,8 @@ def test_values_that_were_given_in_python():
 )
 def test_statements_of_other_metrics_get_their_units(quickstart, samples, metric, expected):
     results = ra.open_results(quickstart).isel(sample=slice(samples))
-    statement = ra.summary(results, metric)["statement"].item()
-    assert re.search(expected, in_words(statement, results, metric))
+    (statement,) = Findings(Run.of(results), metric, None).statements.values()
+    assert re.search(expected, statement)
 
 
 def test_the_documented_template_makes_a_report(quickstart, monkeypatch):
@@ -199,7 +200,7 @@ def test_the_documented_template_makes_a_report(quickstart, monkeypatch):
     loaders = [jinja2.DictLoader({"new.html": text}), document._TEMPLATES.loader]
     monkeypatch.setattr(document._TEMPLATES, "loader", jinja2.ChoiceLoader(loaders))
     results = ra.open_results(quickstart)
-    campaign = Description(stored_problem(results.attrs))
+    campaign = Description(stored_campaign(results.attrs).problem)
     made = document.render("new.html", "New", campaign, answer="It holds.", results=results).html
     for part in ["It holds.", "4. The spread", "Figure 1.", "Assumption 1", "the last 7.5 s"]:
         assert part in made

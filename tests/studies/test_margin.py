@@ -6,8 +6,7 @@ import scipy
 import tomli_w
 
 import robust_asmc as ra
-from robust_asmc.analysis.standing import Demand, Standing
-from robust_asmc.studies.margin.bracket import confident_counts, find_edges
+from robust_asmc.studies.margin.bracket import Criterion, Tried, confident_counts, find_edges
 from tests.helpers import at_rest, plain, uniform
 from validation import margins
 
@@ -42,10 +41,10 @@ def test_the_bracket_holds_a_closed_form_and_names_the_first_plant():
 def test_the_confidence_holds_where_every_value_is_on_the_edge():
     """The worst case for many looks: the plants that fail are new at each value."""
     rng, scan = np.random.default_rng(1), list(range(21))
-    counts, wrong = confident_counts([Demand(None, None, 0.9, 0.9)], 300, len(scan)), 0
+    counts, wrong = confident_counts([Criterion(None, None, 0.9, 0.9)], 300, len(scan)), 0
     for _ in range(500):
         failed = rng.random((len(scan), 1, 300)) < 0.1
-        tried = {p: Standing(failed[p], np.zeros((1, 300), bool), np.nan) for p in scan}
+        tried = {p: Tried(failed[p], np.zeros((1, 300), bool), np.nan) for p in scan}
         edges = find_edges(tried, scan, counts)
         wrong += edges.low is not None or edges.high is not None
     assert scipy.stats.binomtest(wrong, 500, 0.1, alternative="greater").pvalue > 0.05

@@ -11,7 +11,7 @@ from robust_asmc.analysis import across
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine import store
 from robust_asmc.outputs import CHECK_OUTPUTS
-from robust_asmc.results.dataset import as_results
+from robust_asmc.results.run import Run
 from robust_asmc.sweeps.grouping import group_points
 from tests.helpers import assert_same_bits, plain, uniform
 
@@ -37,7 +37,7 @@ def rod(changes=None, **top):
 def assert_is_a_plain_run(campaign, results, place, **arguments):
     point = results.isel(place)
     varied = campaign.replace({key: point[key].item() for key in place})
-    own, run = as_results(point), ra.run(varied, **arguments)
+    own, run = Run.of(point).dataset, ra.run(varied, **arguments)
     if "x" not in own.dims:
         run = run.drop_dims("x")
     assert_same_bits(own, run)
@@ -140,8 +140,8 @@ def test_analyses_work_along_the_keys(gains, tmp_path):
         == ra.judge(gains.sel(at))["statement"].item()
     )
     assert {"passed", "failed"} <= set(judged["verdict"])
-    assert across.verdicts(gains).values.ravel().tolist() == judged["verdict"].tolist()
-    medians = across.quantiles(gains, "ultimate_bound", 0.5, 0.95)
+    assert across.verdicts(Run(gains)).values.ravel().tolist() == judged["verdict"].tolist()
+    medians = across.quantiles(Run(gains), "ultimate_bound", 0.5, 0.95)
     np.testing.assert_array_equal(medians["low"].values.ravel(), table["quantiles.0.5.low"])
     ra.export_csv(gains, tmp_path / "s.csv")
     rows = pd.read_csv(tmp_path / "s.csv")

@@ -9,49 +9,68 @@ back, and counts only the plants that have failed all the way.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from robust_asmc.analysis.standing import Demand, Standing
+from robust_asmc.analysis.verdicts import chance_of_so_few, chance_of_so_many
+from robust_asmc.arrays import Array
 
 _SHARE_FOR_PASSING = 0.7  # Of the risk. Users rely on the side that is shown to hold.
 
 
 @dataclass(frozen=True)
+class Criterion:
+    """A requirement of the campaign, or stability if `metric` is None."""
+
+    metric: str | None
+    limit: float | None
+    probability: float
+    confidence: float
+
+
+class Tried(NamedTuple):
+    """One controller at one value, with flags shaped (criterion, plant)."""
+
+    failed: Array
+    left_open: Array
+    needed_duration: float
+
+
+@dataclass(frozen=True)
 class Counts:
-    """For each demand, the most failures that pass and the fewest that fail."""
+    """For each criterion, the most failures that pass and the fewest that fail."""
 
     passing: Sequence[int]
     failing: Sequence[int]
 
 
-def observed_counts(demands: list[Demand], samples: int) -> Counts:
+def observed_counts(criteria: list[Criterion], samples: int) -> Counts:
     """Where no confidence can be claimed, the plants at hand are taken for all."""
-    allowed = [math.floor(samples * (1 - demand.probability) + 1e-9) for demand in demands]
+    allowed = [math.floor(samples * (1 - criterion.probability) + 1e-9) for criterion in criteria]
     return Counts(allowed, [count + 1 for count in allowed])
 
 
-def confident_counts(demands: list[Demand], samples: int, scanned: int) -> Counts:
-    """By exact binomial tests, whose risks add up to that of the least confident demand."""
+def confident_counts(criteria: list[Criterion], samples: int, scanned: int) -> Counts:
+    """By exact binomial tests, whose risks add up to that of the least confident criterion."""
     failures = np.arange(samples + 1)
-    at_most = [scipy.stats.binom.cdf(failures, samples, 1 - d.probability) for d in demands]
+    at_most = [chance_of_so_few(failures, samples, criterion) for criterion in criteria]
     passing, spent = [], 0.0
-    for demand, chances in zip(demands, at_most, strict=True):
-        risk = 1 - demand.confidence
+    for criterion, chances in zip(criteria, at_most, strict=True):
+        risk = 1 - criterion.confidence
         count = int(np.count_nonzero(chances <= _SHARE_FOR_PASSING * risk)) - 1
         # The fewest samples that can pass in a run can pass here.
         passing.append(max(count, 0) if chances[0] < risk else -1)
         spent = max(spent, chances[passing[-1]] if passing[-1] >= 0 else 0)
-    left = (1 - min(demand.confidence for demand in demands) - spent) / len(demands)
+    left = (1 - min(criterion.confidence for criterion in criteria) - spent) / len(criteria)
     failing = [
         int(
             np.count_nonzero(
-                scipy.stats.binom.sf(failures - 1, samples, 1 - demand.probability)
-                > min(left, 1 - demand.confidence) / scanned
+                chance_of_so_many(failures, samples, criterion)
+                > min(left, 1 - criterion.confidence) / scanned
             )
         )
-        for demand in demands
+        for criterion in criteria
     ]
     return Counts(passing, failing)
 
@@ -65,10 +84,10 @@ class Edges:
     first_failure: float | None
 
 
-def find_edges(tried: Mapping[float, Standing], scan: Sequence[float], counts: Counts) -> Edges:
+def find_edges(tried: Mapping[float, Tried], scan: Sequence[float], counts: Counts) -> Edges:
     places, low, high = sorted(tried), None, None
     for place in places:
-        if ((tried[place].failed | tried[place].left_open).sum(axis=1) > counts.passing).any():
+        if not passes(tried[place], counts).all():
             break
         low = place
     failing = (
@@ -82,3 +101,8 @@ def find_edges(tried: Mapping[float, Standing], scan: Sequence[float], counts: C
                 break
             high = place
     return Edges(low, high, next((place for place in places if tried[place].failed.any()), None))
+
+
+def passes(tried: Tried, counts: Counts) -> Array:
+    """For each criterion, even if its open plants fail."""
+    return np.asarray((tried.failed | tried.left_open).sum(axis=1) <= counts.passing)

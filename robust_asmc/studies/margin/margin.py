@@ -1,6 +1,6 @@
 """How far one key can move before the requirements fail."""
 
-import math
+from contextlib import suppress
 from numbers import Real
 from typing import Any, cast
 
@@ -9,26 +9,26 @@ import pandas as pd
 
 from robust_asmc.accuracy.cautions import accuracy_warnings
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.outcomes import duration_advice
-from robust_asmc.analysis.standing import Demand
+from robust_asmc.analysis.verdicts import Population
 from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import Campaign, CampaignLike, as_campaign, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import (
     controller_of,
     label_text,
-    point_text,
     problem_at,
     require_variable,
 )
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import InputError, warn
-from robust_asmc.studies.margin.bracket import confident_counts, observed_counts
-from robust_asmc.studies.margin.result import ControllerMargin, FirstFailure, Margins
-from robust_asmc.studies.margin.search import Search, Span, demands_of
+from robust_asmc.results.independence import of_draws
+from robust_asmc.studies.margin.bracket import Criterion, confident_counts, observed_counts, passes
+from robust_asmc.studies.margin.result import Bracket, ControllerMargin, FirstFailure, Margins
+from robust_asmc.studies.margin.search import Search, Span, criteria_of
 from robust_asmc.wording import require_controller
 from robust_asmc.words.rounding import percent
+from robust_asmc.words.voice import KEYS, Either, Finding, LongerRun, PointName, Sentence, said
 
 
 def margin(
@@ -86,14 +86,15 @@ def margin(
     intervals.require_share("probability", probability)
     if not 0.5 <= confidence < 1:
         raise InputError(f"confidence = {confidence}: give a share from 0.5 to under 1.")
-    stability = Demand(None, None, probability, confidence)
-    uncertain, doubt = _randomness(problem, key, span)
-    demands = {name: demands_of(problem, name, stability) for name in names}
+    stability = Criterion(None, None, probability, confidence)
+    population = _population(problem, key, span)
+    exact = population.is_uncertain and population.independence.holds
+    criteria = {name: criteria_of(problem, name, stability) for name in names}
     counts = {
         name: confident_counts(own, problem.samples, points)
-        if uncertain and not doubt
+        if exact
         else observed_counts(own, problem.samples)
-        for name, own in demands.items()
+        for name, own in criteria.items()
     }
     with (
         open_executor(workers, client) as executor,
@@ -101,16 +102,16 @@ def margin(
     ):
         search = Search(problem, key, span, stability, counts, executor, step, span.scan(points))
         search.run()
-        found = {name: _finding(search, name, demands[name], uncertain, doubt) for name in names}
+        found = {name: _finding(search, name, criteria[name], population) for name in names}
         doubts = [message for name in names for message in _accuracy(search, name)]
-    for message in doubts:
+    for message in said(doubts):
         warn(message)
     invalid = search.invalid and {
         "value": span.value(search.invalid[0]),
         "reason": search.invalid[1],
     }
     extent = key, span.start, span.stop, span.logarithmic, problem.samples
-    return Margins(*extent, found, invalid, doubts, campaign)
+    return Margins(*extent, found, invalid, said(doubts), campaign, doubts)
 
 
 def _span(start: Any, stop: Any) -> Span:
@@ -151,121 +152,110 @@ def _narrowed(campaign: Campaign, names: list[str], key: str) -> Campaign:
         return campaign
 
 
-def _randomness(problem: Problem, key: str, span: Span) -> tuple[bool, str | None]:
-    """Whether plants differ anywhere in the range, and why they are not independent draws."""
-    nudged = span.start + 1e-6 * (span.stop - span.start)  # Noise from zero brings a seed.
-    try:
-        uncertain = bool(problem_at(problem, {key: nudged}).inputs)
-    except InputError:
-        uncertain = bool(problem.inputs)
-    if uncertain and (problem.columns or problem.spec.sampler != "random"):
-        return True, 'they are not independent draws (sampler = "random")'
-    return uncertain, None
+def _population(problem: Problem, key: str, span: Span) -> Population:
+    """Just past the start, since noise that rises from zero brings a seed."""
+    with suppress(InputError):
+        problem = problem_at(problem, {key: span.start + 1e-6 * (span.stop - span.start)})
+    return Population(problem.samples, bool(problem.inputs), of_draws(problem))
 
 
-def _curve(search: Search, name: str, demands: list[Demand], exact: bool) -> pd.DataFrame:
+def _curve(search: Search, name: str, criteria: list[Criterion], exact: bool) -> pd.DataFrame:
     rows, samples, counts = [], search.problem.samples, search.counts[name]
-    for index, demand in enumerate(demands):
+    for index, criterion in enumerate(criteria):
         for place, standing in sorted(search.tried[name].items()):
             failed, unknown = (
                 int(standing.failed[index].sum()),
                 int(standing.left_open[index].sum()),
             )
             surely, at_most = (
-                intervals.proportion(samples - lost, samples, demand.confidence, exact)
+                intervals.proportion(samples - lost, samples, criterion.confidence, exact)
                 for lost in (failed + unknown, failed)
             )
             rows.append(
                 {"requirement": index, "value": search.span.value(place)}
                 | {"failures": failed, "open": unknown, "passing": surely["estimate"]}
                 | {"low": surely["low"], "high": at_most["high"]}
-                | {"passes": failed + unknown <= counts.passing[index]}
+                | {"passes": bool(passes(standing, counts)[index])}
             )
     return pd.DataFrame(rows)
 
 
 def _first_failure(search: Search, name: str, place: float) -> FirstFailure:
     sample = int(np.argmax(search.tried[name][place].failed.any(axis=0)))
-    plant = search.results_at(place, (name,), checked=False).isel(sample=[sample]).copy(deep=True)
+    results = search.results_at(place, (name,), checked=False).dataset
+    plant = results.isel(sample=[sample]).copy(deep=True)
     inputs = plant["inputs"].isel(sample=0).to_series().to_dict()
     return FirstFailure(sample, search.span.value(place), inputs, plant)
 
 
 def _finding(
-    search: Search, name: str, demands: list[Demand], uncertain: bool, doubt: str | None
+    search: Search, name: str, criteria: list[Criterion], population: Population
 ) -> ControllerMargin:
-    edges, exact = search.edges(name), uncertain and not doubt
-    low, high = (None if p is None else search.span.value(p) for p in (edges.low, edges.high))
+    edges, span, (_, uncertain, independence) = search.edges(name), search.span, population
+    low, high = (None if p is None else span.value(p) for p in (edges.low, edges.high))
     first = (
         None if edges.first_failure is None else _first_failure(search, name, edges.first_failure)
     )
-    confidence = min(demand.confidence for demand in demands) if exact else None
-    claims = [demand.claim(uncertain) for demand in demands]
-    sentences = [_bracket_sentence(search, " and ".join(claims), low, high, confidence)]
-    sentences += _caveats(search, name, demands)
-    if doubt:
-        sentences.append(f"This is for these plants only, with no confidence, since {doubt}.")
-    if first and uncertain:
-        sentences.append(
-            f"Plant {first.sample} is the first to fail, at {label_text(first.value)}."
+    exact, remarks = uncertain and independence.holds, _caveats(search, name, criteria)
+    confidence = min(criterion.confidence for criterion in criteria) if exact else None
+    if uncertain and not exact:
+        doubt = independence.doubt
+        remarks.append(
+            Sentence(f"This is for these plants only, with no confidence, since {doubt}.")
         )
-    described = [vars(d) | {"claim": claim} for d, claim in zip(demands, claims, strict=True)]
-    curve = _curve(search, name, demands, exact)
-    return ControllerMargin(low, high, confidence, described, curve, first, " ".join(sentences))
+    if first and uncertain:
+        value = label_text(first.value)
+        remarks.append(Sentence(f"Plant {first.sample} is the first to fail, at {value}."))
+    described = [vars(each) | {"claim": _claim(each, uncertain)} for each in criteria]
+    claims = " and ".join(each["claim"] for each in described)
+    bracket = Bracket(search.key, span.start, span.stop, low, high, confidence, claims)
+    findings: list[Finding] = [bracket, *remarks]
+    curve, statement = _curve(search, name, criteria, exact), " ".join(said(findings))
+    return ControllerMargin(low, high, confidence, described, curve, first, statement, findings)
 
 
-def _bracket_sentence(
-    search: Search, claim: str, low: float | None, high: float | None, confidence: float | None
-) -> str:
-    start = point_text({search.key: search.span.start})
-    if high == search.span.start:
-        finding = f"fails already at {start}"
-    else:
-        finding = f"is not shown at {start}"
-        if low is not None:
-            finding = f"holds from {start} as far as {label_text(low)}"
-        if high is not None:
-            finding += f", and fails at {label_text(high)}"
-        elif low == search.span.stop:
-            finding += ", the end of the range"
-        else:
-            finding += ", and is not shown to fail in the range"
-    opening = f"With {percent(confidence)} confidence, the" if confidence else "The"
-    return f"{opening} requirement of {claim} {finding}."
+def _claim(criterion: Criterion, uncertain: bool) -> str:
+    what = "stability"
+    if criterion.metric and criterion.limit is not None:
+        what = KEYS.at_most(criterion.metric, criterion.limit)
+    return what + f" for {percent(criterion.probability)} of plants" * uncertain
 
 
-def _caveats(search: Search, name: str, demands: list[Demand]) -> list[str]:
+def _caveats(search: Search, name: str, criteria: list[Criterion]) -> list[Sentence]:
     tried, edges, counts, found = search.tried[name], search.edges(name), search.counts[name], []
+
+    def at(place: float) -> str:
+        return label_text(search.span.value(place))
+
     if min(counts.passing) < 0:
-        needed = max(intervals.samples_needed(d.probability, d.confidence) for d in demands)
-        found.append(f"To show that it holds takes {needed:,} samples.")
+        needed = max(intervals.samples_needed(c.probability, c.confidence) for c in criteria)
+        found.append(Sentence(f"To show that it holds takes {needed:,} samples."))
     beyond = [place for place in sorted(tried) if edges.low is None or place > edges.low]
-    if beyond and (unknown := int(tried[beyond[0]].left_open.any(axis=0).sum())):
-        standing = tried[beyond[0]]
-        if (standing.failed.sum(axis=1) <= counts.passing).all():
-            found.append(
-                f"At {label_text(search.span.value(beyond[0]))}, {unknown:,} of the plants had not "
-                f"settled and could go either way.{duration_advice(standing.needed_duration)}"
-            )
+    for place in beyond[:1]:
+        failed, left_open, duration = tried[place]
+        if (unknown := left_open.any(axis=0).sum()) and (
+            failed.sum(axis=1) <= counts.passing
+        ).all():
+            text = f"{unknown:,} of the plants had not settled and could go either way."
+            found.append(Sentence(f"At {at(place)}, {text}", LongerRun(duration)))
     if search.invalid and edges.high is None:
         place, reason = search.invalid
         found.append(
-            f"The campaign turns invalid at {label_text(search.span.value(place))}: {reason}"
+            Sentence(f"The campaign turns invalid at {at(place)}", Either(f": {reason}", "."))
         )
-    for place in (
-        place for place in beyond if place > (math.inf if edges.high is None else edges.high)
-    ):
-        if ((tried[place].failed | tried[place].left_open).sum(axis=1) <= counts.passing).all():
-            value = label_text(search.span.value(place))
-            return [*found, f"It seems to hold again at {value}; search from there to show so."]
+    past = (place for place in beyond if edges.high is not None and place > edges.high)
+    for place in [place for place in past if passes(tried[place], counts).all()][:1]:
+        found.append(
+            Sentence(f"It seems to hold again at {at(place)}; search from there to show so.")
+        )
     return found
 
 
-def _accuracy(search: Search, name: str) -> list[str]:
+def _accuracy(search: Search, name: str) -> list[Sentence]:
     """At the end of the bracket that is relied on."""
     place = search.edges(name).low
     place = search.scan[0] if place is None else place
     messages = accuracy_warnings(search.results_at(place, (name,), checked=True))
-    own = [text for text in search.shortfalls[place] if name in text.partition(": ")[0].split(", ")]
-    at = point_text({search.key: search.span.value(place)})
-    return [f"At {at}, {message}" for message in messages or own]
+    own = [shortfall for shortfall in search.shortfalls[place] if name in shortfall.controllers]
+    at = PointName({search.key: search.span.value(place)})
+    return [Sentence("At ", at, ", ", message) for message in messages or own]

@@ -1,8 +1,9 @@
 """What a search for margins found."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -14,6 +15,38 @@ from robust_asmc.engine.replay import replay
 from robust_asmc.errors import InputError
 from robust_asmc.wording import require_controller
 from robust_asmc.words.rounding import percent
+from robust_asmc.words.voice import Finding, Voice
+
+
+class Bracket(NamedTuple):
+    key: str
+    start: float
+    stop: float
+    low: float | None
+    high: float | None
+    confidence: float | None
+    claim: str
+
+    def say(self, voice: Voice) -> str:
+        varied = voice.varied(self.key)
+        name, start = varied.name, varied.amount(self.start)
+        origin = voice.either(f"{name} = {start}", f"the start, where the {name} is {start}")
+        finding = f"is not shown {voice.either('', 'to hold even ')}at {origin}"
+        if self.low is not None:
+            way = voice.either(f"from {origin}", f"as the {name} goes from {start}")
+            finding = f"holds {way} as far as {varied.amount(self.low)}"
+        if self.high == self.start:
+            finding = f"fails already at {origin}"
+        elif self.high is not None:
+            finding += f", and fails at {varied.amount(self.high)}"
+        elif self.low == self.stop:
+            finding += ", the end of the range"
+        else:
+            finding += ", and is not shown to fail in the range"
+        text = f"{voice.either(f'the requirement of {self.claim}', 'it')} {finding}."
+        if self.confidence and (self.low, self.high) != (None, None):
+            return f"With {percent(self.confidence)} confidence, {text}"
+        return text[0].upper() + text[1:]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +74,8 @@ class ControllerMargin:
     """A row for each requirement and value tried, in the order of the search's direction."""
     first_failure: FirstFailure | None
     statement: str
+    findings: Sequence[Finding] = field(default=(), repr=False)
+    """What the statement says, a sentence at a time."""
 
     def to_dict(self) -> dict[str, Any]:
         first = self.first_failure
@@ -71,6 +106,8 @@ class Margins:
     warnings: list[str]
     campaign: Campaign
     """The one that was varied. It may lack the controllers that were not searched."""
+    cautions: Sequence[Finding] = ()
+    """What the warnings say."""
 
     def __getitem__(self, controller: str) -> ControllerMargin:
         require_controller(controller, self.controllers)

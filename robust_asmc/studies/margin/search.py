@@ -6,21 +6,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-import xarray as xr
 
-from robust_asmc.accuracy.pilot import choose_settings
-from robust_asmc.analysis.standing import Demand, Standing
+from robust_asmc.accuracy.pilot import Shortfall, choose_settings
+from robust_asmc.analysis.outcomes import instability, outcomes
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import problem_at
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import Advance
 from robust_asmc.engine.run import run_in_memory
 from robust_asmc.errors import InputError
+from robust_asmc.model.controllers import Loop, greatest_loop
+from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
-from robust_asmc.studies.margin.bracket import Counts, Edges, find_edges
+from robust_asmc.studies.margin.bracket import Counts, Criterion, Edges, Tried, find_edges
 from robust_asmc.sweeps.grouping import naming
 
 _RESOLUTION = 1e-3  # Of the value.
@@ -28,9 +29,21 @@ _FINEST = 1e-6  # Of the range, for an edge at zero.
 _OF_THE_BRACKET = 0.02
 
 
-def demands_of(problem: Problem, controller: str, stability: Demand) -> list[Demand]:
+def criteria_of(problem: Problem, controller: str, stability: Criterion) -> list[Criterion]:
     own = [r for r in problem.spec.requirement if r.controller in (None, controller)]
-    return list(map(Demand.of, own)) or [stability]
+    return [Criterion(r.metric, r.limit, r.probability, r.confidence) for r in own] or [stability]
+
+
+def _tried(run: Run, loop: Loop, criteria: list[Criterion]) -> Tried:
+    """`run` holds one controller."""
+    flags = [
+        instability(run.read, loop.is_limited, bool(loop.law.gamma.any()))
+        if criterion.metric is None or criterion.limit is None
+        else outcomes(run.read, criterion.metric).against(criterion.limit)
+        for criterion in criteria
+    ]
+    failed, left_open = map(np.vstack, zip(*flags, strict=True))
+    return Tried(failed, left_open, outcomes(run.read).at(0).duration_for(left_open.max(axis=0)))
 
 
 @dataclass(frozen=True)
@@ -82,15 +95,15 @@ class Search:
     problem: Problem
     key: str
     span: Span
-    stability: Demand
+    stability: Criterion
     counts: dict[str, Counts]
     executor: Executor
     advance: Advance
     scan: list[float]
-    tried: dict[str, dict[float, Standing]] = field(default_factory=dict)
+    tried: dict[str, dict[float, Tried]] = field(default_factory=dict)
     invalid: tuple[float, str] | None = None
     """The nearest place at which the campaign is not valid, and why."""
-    shortfalls: dict[float, tuple[str, ...]] = field(default_factory=dict)
+    shortfalls: dict[float, tuple[Shortfall, ...]] = field(default_factory=dict)
 
     def _is_past_failure(self, place: float, controllers: tuple[str, ...]) -> bool:
         highs = (self.edges(name).high if name in self.tried else None for name in controllers)
@@ -108,16 +121,19 @@ class Search:
         self.shortfalls[place] = choice.shortfalls
         return Job(problem, choice.settings, 0, controllers)
 
-    def results_at(self, place: float, controllers: tuple[str, ...], checked: bool) -> xr.Dataset:
-        return run_in_memory(Plan(self.job_at(place, controllers)), self.executor, checked=checked)
+    def results_at(self, place: float, controllers: tuple[str, ...], checked: bool) -> Run:
+        plan = Plan(self.job_at(place, controllers))
+        return Run(run_in_memory(plan, self.executor, checked=checked))
 
     def _try(self, place: float, controllers: tuple[str, ...]) -> None:
         job = self.job_at(place, controllers)
-        results = run_in_memory(Plan(job), self.executor, checked=False)
+        run = Run(run_in_memory(Plan(job), self.executor, checked=False))
         for index, name in enumerate(controllers):
-            demands = demands_of(job.problem, name, self.stability)
-            standing = Standing.of(results.isel(controller=[index]), job.problem, demands)
-            self.tried.setdefault(name, {})[place] = standing
+            criteria = criteria_of(job.problem, name, self.stability)
+            own = run.isel({"controller": [index]})
+            self.tried.setdefault(name, {})[place] = _tried(
+                own, greatest_loop(job.problem, name), criteria
+            )
         self.advance(1)
 
     def _is_valid(self, place: float, controllers: tuple[str, ...]) -> bool:

@@ -3,14 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from robust_asmc.analysis import intervals
-from robust_asmc.arrays import Floats
+from robust_asmc.analysis.intervals import order_statistic
+from robust_asmc.analysis.outcomes import outcomes
+from robust_asmc.analysis.verdicts import against_constraints
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.campaign.goals import Tuning
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import metric_array
 from robust_asmc.model.controllers import greatest_loop, least_loop
 from robust_asmc.model.draws import draw
 from robust_asmc.simulation.batch import Executor
@@ -80,7 +81,7 @@ class Candidates:
         return found
 
     def cost(self, points: Floats, executor: Executor, advance: Advance) -> Floats:
-        """Any candidate that meets the constraints beats any that does not."""
+        """Candidates that meet the constraints come first, then open ones, then the others."""
         tuning, gains = self._tuning, self.gains(points)
         candidates, plants = points.shape[1], self._plants.shape[1]
         columns = {f"{gain}.{end}": ends[end] for gain, ends in gains.items() for end in (0, 1)}
@@ -91,26 +92,20 @@ class Candidates:
             )
         arrays = simulate_plants(self._job, inputs, executor).arrays
 
-        def ordered(metric: str) -> Floats:
-            return np.sort(metric_array(arrays.__getitem__, metric).reshape(candidates, plants))
+        def read(name: str) -> Array:
+            return arrays[name].reshape(candidates, plants, *arrays[name].shape[2:])
 
-        violation = np.zeros(candidates)
-        for constraint in tuning.constraint:
-            # The optimum sits on its limit, where a plain quantile would fail half the time on
-            # fresh plants. So an upper confidence bound of the quantile must meet the limit.
-            order = max(1, intervals.tolerance_order(plants, constraint.quantile, 0.9))
-            excess = ordered(constraint.metric)[:, -order] - constraint.limit
-            violation += np.maximum(excess, 0) / (abs(constraint.limit) or 1)
+        goal, price = (outcomes(read, metric) for metric in (tuning.metric, self._price))
+        violation, left_open = against_constraints(read, tuning)
         if self._theorem:
             violation += self._shortfall(gains)
-            violation += (arrays["certified"].reshape(candidates, plants) == 0).mean(axis=1)
-        objective = intervals.order_statistic(ordered(tuning.metric), tuning.quantile)
-        price = intervals.order_statistic(ordered(self._price), tuning.quantile)
-        scores = {"objective": objective, self._price: price, "feasible": violation == 0}
-        self._rows.append(pd.DataFrame(columns | scores))
+            violation += (read("certified") == 0).mean(axis=1)
+        objective, cost = (order_statistic(o.ranked(), tuning.quantile) for o in (goal, price))
+        scores = {"objective": objective, self._price: cost, "feasible": violation == 0}
+        self._rows.append(pd.DataFrame(columns | scores | {"open": left_open}))
         advance(candidates)
-        infeasible = 2 * evolution.CEILING + evolution.compressed(violation)
-        return np.where(violation > 0, infeasible, evolution.compressed(objective))
+        rank = np.where(violation > 0, 2, left_open) * 2 * evolution.CEILING
+        return rank + evolution.compressed(np.where(violation > 0, violation, objective))
 
     def _shortfall(self, gains: dict[str, Floats]) -> Floats:
         """How far k falls short of the theorem's condition for the whole uncertainty set."""

@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robust_asmc import display
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.comparison import COMPARED, columns_of, compare
-from robust_asmc.analysis.notebook import tuned_html
-from robust_asmc.analysis.selection import metric_values
+from robust_asmc.analysis.comparison import COMPARED, compare
+from robust_asmc.analysis.horizon import unsettled_note
+from robust_asmc.analysis.intervals import columns_of
+from robust_asmc.analysis.outcomes import outcomes
+from robust_asmc.analysis.tabulation import comparison_text, performance_text
+from robust_asmc.analysis.verdicts import PASSED, quantile_verdict
 from robust_asmc.campaign.campaign import (
     Campaign,
     CampaignLike,
@@ -25,9 +29,11 @@ from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.run import run
 from robust_asmc.errors import InputError, RunError
 from robust_asmc.files import PathLike, check_output
+from robust_asmc.results.run import Run
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import generator_for, require_distributions
 from robust_asmc.studies.tune.candidates import Candidates
+from robust_asmc.words.voice import said
 
 
 @dataclass(frozen=True)
@@ -45,12 +51,14 @@ class Tuned:
     performance
         On fresh plants: a row for the objective and each constraint, with the quantile's
         ``value``, its interval, the ``original`` gains' value, and whether the limit is ``met``.
+        The ``verdict`` is undecided if that hangs on plants that had not settled.
     comparison
         On fresh plants: the tuned gains against the original ones, as from `compare`.
     candidates
         All that were tried, with their figures on the common plants. These flatter the winner.
     notes
-        Which gains lie at the edge of their range, where a wider one might do better.
+        Which gains lie at the edge of their range, where a wider one might do better, and
+        how many fresh plants had not settled.
     """
 
     campaign: Campaign
@@ -62,7 +70,22 @@ class Tuned:
     notes: list[str]
 
     def _repr_html_(self) -> str:
-        return tuned_html(self)
+        gains = ([key, *(f"{value:.4g}" for value in ends)] for key, ends in self.gains.items())
+        plants = self.performance["plants"].iloc[0]
+        return "".join(
+            [
+                display.paragraph(
+                    f"the best of {len(self.candidates):,} candidates.",
+                    f"{self.controller}, tuned:",
+                ),
+                display.table(["gain", "left end", "right end"], gains),
+                *map(display.paragraph, self.notes),
+                display.paragraph(f"On {plants:,} fresh plants, with 95% intervals:"),
+                display.frame(performance_text(self.performance)),
+                display.paragraph("The tuned gains against the original ones, on those plants:"),
+                display.frame(comparison_text(self.comparison).droplevel(0)),
+            ]
+        )
 
 
 def tune(
@@ -120,28 +143,29 @@ def tune(
     )
     name = tuning.controller or names[0]
 
-    contest = Candidates(campaign, tuning, name)
-    population = 8 * (2 + contest.dimensions)
+    tried = Candidates(campaign, tuning, name)
+    population = 8 * (2 + tried.dimensions)
     most = population * (tuning.generations + 1)
     with (
         open_executor(workers, client) as executor,
         show_progress(progress, "Candidates", most) as advance,
     ):
         best = evolution.minimise(
-            lambda points: contest.cost(points, executor, advance),
-            contest.dimensions,
+            lambda points: tried.cost(points, executor, advance),
+            tried.dimensions,
             population,
             tuning.generations,
             generator_for(problem, "tune"),
         )
-    candidates = contest.candidates()
+    candidates = tried.candidates()
     if not (candidates["feasible"] & np.isfinite(candidates["objective"])).any():
         raise RunError(
             f"none of {len(candidates):,} candidates met the constraints with a finite "
-            f"{tuning.metric}. Widen the ranges in [tune], or relax the limits."
+            f"{tuning.metric}, which an unstable plant does not have. Widen the ranges in [tune], "
+            "or relax the limits."
         )
 
-    gains = {key: ends[:, 0].tolist() for key, ends in contest.gains(best[:, None]).items()}
+    gains = {key: ends[:, 0].tolist() for key, ends in tried.gains(best[:, None]).items()}
     original = problem.data["controller"][name]
     tuned = campaign.replace({f"controller.{name}": original | gains})
     if path:
@@ -155,7 +179,8 @@ def tune(
         tune=None,
         requirement=None,
     )
-    fresh = run(pair, workers=workers, client=client, progress=progress)
+    fresh = Run(run(pair, workers=workers, client=client, progress=progress))
+    unsettled = unsettled_note(outcomes(fresh.read).at(1), tuning.metric)
     comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *COMPARED])))
     return Tuned(
         tuned,
@@ -164,7 +189,7 @@ def tune(
         _performance(fresh, tuning),
         comparison,
         candidates,
-        _edges(tuning, gains),
+        _edges(tuning, gains) + said(filter(None, [unsettled])),
     )
 
 
@@ -180,17 +205,18 @@ def _edges(tuning: Tuning, gains: dict[str, list[float]]) -> list[str]:
     return list(dict.fromkeys(notes))
 
 
-def _performance(fresh: Any, tuning: Tuning) -> pd.DataFrame:
+def _performance(fresh: Run, tuning: Tuning) -> pd.DataFrame:
     goals = [("objective", tuning.metric, tuning.quantile, np.nan)]
     goals += [("constraint", c.metric, c.quantile, c.limit) for c in tuning.constraint]
     rows = []
     for role, metric, share, limit in goals:
-        original, tuned = np.sort(metric_values(fresh, metric))
-        found = intervals.quantile(tuned, share, 0.95, independent=share < 1)
+        plants = outcomes(fresh.read, metric)
+        original, tuned = np.sort(plants.ranked())
+        verdict = PASSED if role == "objective" else quantile_verdict(plants.at(1), limit, share)
         rows.append(
             {"role": role, "metric": metric, "quantile": share, "plants": len(tuned)}
-            | columns_of("value", found)
+            | columns_of("value", intervals.quantile(tuned, share, 0.95, independent=share < 1))
             | {"original": intervals.order_statistic(original, share), "limit": limit}
-            | {"met": not found["estimate"] > limit}
+            | {"met": verdict == PASSED, "verdict": verdict}
         )
     return pd.DataFrame(rows)

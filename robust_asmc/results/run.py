@@ -1,0 +1,131 @@
+"""Results as the analyses take them: checked once, and with all that they say of themselves."""
+
+import itertools
+import os
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from robust_asmc.arguments import plain
+from robust_asmc.arrays import Array
+from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
+from robust_asmc.campaign.varying import Label
+from robust_asmc.errors import InputError
+from robust_asmc.results.dataset import open_with_reader, require_results
+from robust_asmc.results.independence import Independence, of_stored_plants
+from robust_asmc.results.points import only_point, resolved, swept_keys, without_histories
+from robust_asmc.results.stored import StoredCampaign, stored_campaign
+from robust_asmc.wording import require_controller
+from robust_asmc.words.labels import Labels
+
+
+class Run:
+    """A dataset in the shape that a run or a sweep gives it."""
+
+    def __init__(self, dataset: xr.Dataset) -> None:
+        self.dataset, self.keys = dataset, swept_keys(dataset)
+        self.controllers = list(map(str, dataset["controller"].values))
+        self.plants, self.is_uncertain = dataset["sample"].size, bool(dataset.sizes["parameter"])
+
+    @classmethod
+    def or_sweep(cls, results: "ResultsLike") -> "Run":
+        """No file is left open for it."""
+        if isinstance(results, Run):
+            return results
+        if isinstance(results, xr.Dataset):
+            return cls(require_results(results))
+        if not isinstance(results, str | os.PathLike):
+            raise InputError(
+                f"a {type(results).__name__} is not results. Pass a whole dataset or a path."
+            )
+        dataset, reader = open_with_reader(Path(results))
+        reader.let_go()
+        return cls(dataset)
+
+    @classmethod
+    def of(cls, results: "ResultsLike") -> "Run":
+        """Of one campaign."""
+        run = cls.or_sweep(results)
+        return cls(require_results(only_point(run.dataset))) if run.keys else run
+
+    @cached_property
+    def campaign(self) -> StoredCampaign:
+        return stored_campaign(self.dataset.attrs)
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.campaign.data)
+
+    @property
+    def file_name(self) -> str | None:
+        source = self.dataset.encoding.get("source")
+        return Path(source).name if source else None
+
+    @cached_property
+    def independence(self) -> Independence:
+        """A sweep runs the same plants at every point, so its first speaks for all."""
+        first = self.first_point
+        return of_stored_plants(first.dataset, first.campaign.problem)
+
+    def read(self, name: str) -> Array:
+        """Shaped ([swept keys,] controller, sample, ...)."""
+        if name not in self.dataset.variables:
+            raise InputError(
+                f"these results lack {name}, since an earlier release made them. Run their "
+                "campaign again."
+            )
+        return self.dataset.variables[name].values
+
+    def index_of(self, controller: str | None) -> int:
+        """The first controller by default."""
+        require_controller(controller, self.controllers)
+        return 0 if controller is None else self.controllers.index(controller)
+
+    def isel(self, places: Mapping[Any, Any]) -> "Run":
+        """Controllers and plants must be given as lists or slices, so that their axes stay."""
+        return Run(resolved(self.dataset.isel(places)))
+
+    @property
+    def first_point(self) -> "Run":
+        return self.isel(dict.fromkeys(self.keys, 0)) if self.keys else self
+
+    def point_at(self, places: Mapping[Any, Any]) -> dict[str, Label]:
+        labels = self.dataset.indexes
+        return {key: plain(labels[key][places[key]]) for key in self.keys}
+
+    def points(self) -> Iterator[tuple[dict[str, Label], "Run"]]:
+        """Each point's labels and ordinary results, without histories. A run is a single point."""
+        if not self.keys:
+            yield {}, self
+            return
+        *outer, last = self.keys
+        for place in itertools.product(*(range(self.dataset.sizes[key]) for key in outer)):
+            fixed = dict(zip(outer, place, strict=True))
+            line = without_histories(self.dataset.isel(fixed)).compute()
+            for index in range(line.sizes[last]):
+                yield self.point_at(fixed | {last: index}), Run(resolved(line.isel({last: index})))
+
+
+ResultsLike = xr.Dataset | str | os.PathLike[str] | Run
+
+
+def campaign_of(results: ResultsLike) -> Campaign:
+    """The campaign that results were made from, with its tables. It needs no other file.
+
+    It is the whole campaign, even if plants or controllers were since selected from the results.
+
+    Parameters
+    ----------
+    results
+        Results, or the path of their file.
+
+    Examples
+    --------
+    >>> campaign = campaign_of("quickstart.nc")  # doctest: +SKIP
+    >>> run(campaign.replace(samples=10_000), "quickstart.nc", resume=True)  # doctest: +SKIP
+    """
+    stored = Run.of(results).campaign
+    return stored_as_campaign(stored.data, stored.tables)

@@ -11,7 +11,7 @@ import robust_asmc as ra
 from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.arrays import Arrays
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.engine.rows import split
+from robust_asmc.engine.rows import Layout, split
 from robust_asmc.engine.store import MemoryStore
 from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
@@ -46,7 +46,7 @@ def one_batch(campaign: ra.Campaign, equal_steps: bool = False) -> Callable[[], 
     spans = list(split([(0, campaign.samples)], job.batch_size(campaign.samples, 1)))
 
     def run() -> Arrays:
-        store = MemoryStore(job, campaign.samples)
+        store = MemoryStore(Layout.of(job, campaign.samples))
         for span in spans:
             store.write(*span, Batch(*span).simulate(job))
         return store.arrays

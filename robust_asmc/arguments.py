@@ -7,6 +7,7 @@ import os
 import types
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from numbers import Real
 from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
 
 from robust_asmc.dialect import about_a_file
@@ -107,3 +108,7 @@ def require_whole(name: str, value: Any, least: int, most: int) -> None:
 def require_limit(limit: float | None) -> None:
     if limit is not None and not math.isfinite(limit):
         raise InputError(f"limit = {limit}: give a finite number.")
+
+
+def is_finite_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and bool(abs(value) < 1e300)  # type: ignore[operator]

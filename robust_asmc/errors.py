@@ -29,6 +29,10 @@ class CostWarning(AccuracyWarning):
     """Meeting the tolerance would cost too much. It is given before the run."""
 
 
+class SampleTimeWarning(UserWarning):
+    """A sample time leaves some plant's linear loop unstable."""
+
+
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     """Warn at the user's own line, so that a repeat from another line is not hidden."""
     frame, level = sys._getframe(), 1

@@ -119,13 +119,6 @@ def overview_text(run: Run) -> pd.DataFrame:
     return pd.concat([table, resolution_text(errors, ["ultimate_bound"])])
 
 
-def solver_text(settings: Mapping[str, Any]) -> str:
-    return (
-        f"{settings['scheme']} scheme, {settings['cells']} {settings['mesh']} cells, "
-        f"dt = {settings['dt']:.6g} s, {settings['steps']:,} steps"
-    )
-
-
 def inputs_text(values: Mapping[Any, float], title: str) -> pd.DataFrame:
     return pd.DataFrame({title: {name: f"{value:.10g}" for name, value in values.items()}})
 

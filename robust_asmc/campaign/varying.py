@@ -6,11 +6,11 @@ under that stretch, so the outcome is an ordinary campaign.
 
 import copy
 from collections.abc import Iterator, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from robust_asmc.arguments import is_finite_number
 from robust_asmc.campaign.campaign import assign, make_problem
 from robust_asmc.campaign.distributions import parse_distribution
 from robust_asmc.campaign.in_memory import FILE_KEYS
@@ -129,7 +129,7 @@ def _stretch(table: dict[str, Any], factor: float) -> None:
 
 def stretch(data: dict[str, Any], factor: Any) -> None:
     """Change a valid campaign's keys in place. 1 leaves them, and 0 gives the median plant."""
-    if isinstance(factor, bool) or not isinstance(factor, Real) or not 0 <= float(factor) < np.inf:
+    if not is_finite_number(factor) or factor < 0:
         raise InputError(
             f"uncertainty = {factor}: give a number from 0. 1 is the campaign as it stands."
         )

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from robust_asmc.cli import analysing, checking, fitting, running, studies, sweeping
+from robust_asmc.cli import analysing, fitting, running, studies, sweeping
 from robust_asmc.cli.examples import EXAMPLES, FIRST_STEPS, epilog
 from robust_asmc.dialect import on_the_command_line
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
@@ -24,7 +24,7 @@ app = typer.Typer(
 
 for _command in (
     running.init,
-    checking.check,
+    running.check,
     running.run,
     sweeping.sweep,
     sweeping.margin,

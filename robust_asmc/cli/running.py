@@ -1,7 +1,8 @@
-"""Commands that make and run campaigns."""
+"""Commands that make, check and run campaigns."""
 
 import shlex
 import time
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from typer import Argument, Option
 import robust_asmc as library
 from robust_asmc.cli import options, printing
 from robust_asmc.cli.key_values import At, results_at
+from robust_asmc.errors import SampleTimeWarning
 
 
 def init(
@@ -46,25 +48,16 @@ def run(
     """Run a campaign, and write its results to a netCDF file."""
     campaign = library.load_campaign(file)
 
-    from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
-    from robust_asmc.analysis.horizon import horizon_notes
-    from robust_asmc.analysis.requirements import verdicts_of
-    from robust_asmc.analysis.tabulation import overview_text, solver_text
-    from robust_asmc.results.run import Run
-    from robust_asmc.words.voice import said
+    from robust_asmc.cli.summaries import print_run
+    from robust_asmc.solver.settings import solver_text
 
     how: dict[str, Any] = {"workers": workers, "client": scheduler, "progress": True}
     launch, start = library.run, time.perf_counter()
     with printing.resumable():
-        done = Run(launch(campaign, output, resume=resume, overwrite=overwrite, **how))
+        done = launch(campaign, output, resume=resume, overwrite=overwrite, **how)
     elapsed = printing.duration_text(time.perf_counter() - start)
-    print(f"Wrote {output} in {elapsed}: {solver_text(done.dataset.attrs)}.\n")
-    printing.print_table(overview_text(done))
-    printing.print_lines(said(horizon_notes(done) + scatter_notes(done)))
-    printing.print_warnings(said(accuracy_warnings(done)))
-    judged = verdicts_of(done)
-    printing.print_verdicts(each.to_dict() for each in judged)
-    printing.exit_on(each.verdict for each in judged)
+    print(f"Wrote {output} in {elapsed}: {solver_text(done.attrs)}.\n")
+    print_run(done)
 
 
 def replay(
@@ -126,3 +119,20 @@ def bench(
     printing.print_table(
         table.set_index(["scheme", "cells"]).map("{:.2f}".format).rename(columns=headers)
     )
+
+
+def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
+    """Validate a campaign, and show the theorem's conditions, the time and the output size."""
+    campaign = library.load_campaign(file)
+
+    from robust_asmc.engine.checked import blocks, opening
+
+    with warnings.catch_warnings(action="ignore", category=SampleTimeWarning):  # Shown last.
+        found = library.check(campaign)
+    if as_json:
+        printing.print_json(found)
+    else:
+        printing.print_lines(opening(found, file))
+        for heading, lines in blocks(found):
+            printing.print_lines(["", heading, *(f"  {line}" for line in lines)])
+    printing.print_warnings(found["warnings"])

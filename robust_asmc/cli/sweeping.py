@@ -3,16 +3,13 @@
 import shlex
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
 import robust_asmc as library
 from robust_asmc.cli import key_values, options, printing
 from robust_asmc.errors import InputError
-
-if TYPE_CHECKING:
-    from robust_asmc.results.run import Run
 
 Plot = Annotated[Path | None, Option(help="A PNG, PDF or SVG file to draw it in.")]
 Report = Annotated[
@@ -23,21 +20,6 @@ Report = Annotated[
 def require_apart(report: Path | None, *others: Path | None) -> None:
     if report and report.resolve() in [other.resolve() for other in others if other]:
         raise InputError(f"--report {report}: another output has this name. Choose another.")
-
-
-def print_overview(run: "Run", tables: bool = True) -> None:
-    from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
-    from robust_asmc.analysis.overview import Overview
-    from robust_asmc.words.voice import KEYS, said
-
-    found = Overview(run)
-    for name in run.controllers:
-        if tables and len(table := found.table(name)):
-            printing.print_lines([f"{name}:"])
-            printing.print_table(table)
-        printing.print_lines([f"{name}: {found.answer(name, KEYS)}", *found.troubles(name), ""])
-    printing.print_lines(said(scatter_notes(run)))
-    printing.print_warnings(said(accuracy_warnings(run)))
 
 
 def sweep(
@@ -62,6 +44,7 @@ def sweep(
     """Run a campaign at every combination of some keys' values, on the same plants."""
     values, campaign = key_values.parse_over(over), library.load_campaign(file)
 
+    from robust_asmc.cli.summaries import print_overview
     from robust_asmc.results.run import Run
 
     if plot:

@@ -10,7 +10,7 @@ from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.engine.checked import Checked, sampling_warning
 from robust_asmc.engine.timing import count_steps, measure
-from robust_asmc.errors import warn
+from robust_asmc.errors import SampleTimeWarning, warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.stability.sample_time_limit import sample_time_limit
 from robust_asmc.stability.whole_set import WholeSet
@@ -63,7 +63,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         f"{n}: {text}" for n, own in sampling.items() if own and (text := sampling_warning(own))
     ]
     for message in doubts:
-        warn(message, UserWarning)
+        warn(message, SampleTimeWarning)
     found = {
         "samples": problem.samples,
         "inputs": problem.inputs,

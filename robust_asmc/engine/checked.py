@@ -1,73 +1,81 @@
-"""What `check` returns: a dict that also displays in a notebook."""
+"""What `check` returns, and its text for the terminal and a notebook."""
 
 import math
 from collections.abc import Mapping
+from itertools import starmap
 from typing import Any
 
 from robust_asmc import display
 from robust_asmc.files import format_bytes
+from robust_asmc.solver.settings import solver_text
 from robust_asmc.wording import counted, duration_text
 from robust_asmc.words.rounding import rounded_down
 
 _CONSTANTS = {"beta": "β", "rho": "ρ", "eta": "η", "bound": "ultimate bound"}
 
 
-def _coverage(name: str, found: dict[str, Any]) -> str:
-    covers = "covers" if found["covered"] else "does not cover"
-    rows = []
+Block = tuple[str, list[str]]
+"""A heading, and the lines under it."""
+
+
+def _theorem(name: str, found: dict[str, Any]) -> Block:
+    covers, lines = "covers" if found["covered"] else "does not cover", []
     for item in found["hypotheses"]:
         by = f"; short by {-item['margin']:.4g}" if (item["margin"] or 0) < 0 else ""
-        rows.append((item["name"], "holds" if item["holds"] else "FAILS", item["detail"] + by))
-    figures = [
-        f"{text} = {found[key]:.4g}" for key, text in _CONSTANTS.items() if found[key] is not None
-    ]
-    sentences = [f"{', '.join(figures)}."] * bool(figures)
+        lines.append(
+            f"{'holds' if item['holds'] else 'FAILS'}  {item['name']}: {item['detail']}{by}"
+        )
     if None not in found["smallest_k"]:
         k0, k1 = (max(0.0, k) for k in found["smallest_k"])
-        sentences.append(f"The smallest gains for the theorem are k = [{k0:.6g}, {k1:.6g}].")
-    if found["sampling"]:
-        sentences += sampling_lines(found["sampling"])
-    return (
-        display.paragraph(
-            f"the theorem {covers} the whole uncertainty set.", f"{name} ({found['law']} law):"
+        lines.append(f"The smallest gains for the theorem: k_0 = {k0:.6g}, k_1 = {k1:.6g}.")
+    if figures := [
+        f"{text} = {found[k]:.4g}" for k, text in _CONSTANTS.items() if found[k] is not None
+    ]:
+        lines.append(", ".join(figures))
+    heading = f"{name} ({found['law']} law): the theorem {covers} the whole uncertainty set."
+    return heading, lines + (_sampling_lines(found["sampling"]) if found["sampling"] else [])
+
+
+def _table(key: str, table: dict[str, Any]) -> Block:
+    line, sheet = ("line", "") if table["sheet"] is None else ("row", f', sheet "{table["sheet"]}"')
+    header = f"header on {line} {table['header_line']}" if table["header_line"] else "no header"
+    extent = f"from {line} {table['first_line']} to {table['last_line']}"
+    lines = [f"{table['rows']:,} rows, {extent}; {header}."]
+    for name, column in table["columns"].items():
+        unit = f" in {column['unit']}" if column["unit"] else ""
+        lines.append(
+            f"{name}: {column['low']:.10g} to {column['high']:.10g}, from column "
+            f'{column["number"]}, "{column["header"]}"{unit}'
         )
-        + display.table(["hypothesis", "", "detail"], rows)
-        + display.paragraph(" ".join(sentences))
-    )
+    lines += [f"Not used: {', '.join(table['unused'])}."] * bool(table["unused"])
+    return f"{key}: {table['file']}{sheet}", lines + table["notes"]
 
 
-def _table_row(key: str, table: dict[str, Any]) -> tuple[str, ...]:
-    columns = "; ".join(
-        f"{name}: {column['low']:.6g} to {column['high']:.6g}"
-        + f', from "{column["header"]}"' * (column["header"] != name)
-        for name, column in table["columns"].items()
-    )
-    unused = [f"Not used: {', '.join(table['unused'])}."] * bool(table["unused"])
-    return key, table["file"], f"{table['rows']:,}", columns, " ".join(unused + table["notes"])
+def opening(found: Mapping[str, Any], subject: object) -> list[str]:
+    inputs, cost = counted(len(found["inputs"]), "uncertain input"), "A run"
+    if found["seconds"] is not None:
+        cost += f" takes about {duration_text(found['seconds'])} on {found['workers']} cores, and"
+    return [
+        f"{subject} is valid: {counted(found['samples'], 'plant')}, {inputs}.",
+        f"Solver: {solver_text(found['solver'])}.",
+        f"{cost} writes {format_bytes(found['output_bytes'])}.",
+        *found["notes"],
+    ]
+
+
+def blocks(found: Mapping[str, Any]) -> list[Block]:
+    return [
+        *starmap(_table, found["tables"].items()),
+        *starmap(_theorem, found["controllers"].items()),
+    ]
 
 
 class Checked(dict[str, Any]):
     def _repr_html_(self) -> str:
-        solver = self["solver"]
-        cost = f"A run writes {format_bytes(self['output_bytes'])}"
-        if self["seconds"] is not None:
-            cost += f", and takes about {duration_text(self['seconds'])} on {self['workers']} cores"
-        headline = (
-            f"{counted(self['samples'], 'plant')}, "
-            f"{counted(len(self['inputs']), 'uncertain input')}. {cost}. "
-            f"Solver: {solver['scheme']} scheme, {solver['cells']} {solver['mesh']} cells, "
-            f"{solver['steps']:,} steps of {solver['dt']:.4g} s."
-        )
-        tables = (_table_row(key, table) for key, table in self["tables"].items())
-        return "".join(
-            [
-                display.paragraph(headline, "The campaign is valid:"),
-                *(display.paragraph(text, "Warning:") for text in self["warnings"]),
-                *map(display.paragraph, self["notes"]),
-                display.table(["table", "file", "rows", "columns", "notes"], tables),
-                *(_coverage(name, found) for name, found in self["controllers"].items()),
-            ]
-        )
+        html = [display.paragraph(" ".join(opening(self, "The campaign")))]
+        html += [display.paragraph(text, "Warning:") for text in self["warnings"]]
+        html += [display.table([heading], zip(lines)) for heading, lines in blocks(self)]
+        return "".join(html)
 
 
 def _longest(found: Mapping[str, Any]) -> str:
@@ -80,7 +88,7 @@ def _longest(found: Mapping[str, Any]) -> str:
     return f"{found_over} is {rounded_down(longest)} s"
 
 
-def sampling_lines(found: Mapping[str, Any]) -> list[str]:
+def _sampling_lines(found: Mapping[str, Any]) -> list[str]:
     if found["unstable"] is None:
         return ["The law is not linear at large errors, so only runs can show if it is stable."]
     lines = [f"For the linear loop, {_longest(found)}."]

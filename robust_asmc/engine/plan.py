@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -45,20 +45,21 @@ class Plan:
         return check_resolution(self.job, store, self.job.problem.samples, executor)
 
 
+def keep(store: Store, advance: Advance | None, batch: Batch, arrays: Arrays) -> None:
+    store.write(batch.start, batch.stop, arrays)
+    if advance:
+        advance(batch.stop - batch.start)
+
+
 def simulate_plants(
     job: Job, inputs: Floats, executor: Executor, advance: Advance | None = None
 ) -> MemoryStore:
     """The results for `inputs`, which is shaped (input, plant)."""
     count = inputs.shape[1]
     require_memory(count * job.bytes_per_plant, f"{count:,} runs", "Ask for fewer.")
-    store = MemoryStore(job, count)
-
-    def keep(batch: Batch, arrays: Arrays) -> None:
-        store.write(batch.start, batch.stop, arrays)
-        if advance:
-            advance(batch.stop - batch.start)
+    store = MemoryStore(Layout.of(job, count))
 
     spans = split([(0, count)], job.batch_size(count, executor.workers))
     batches = (Batch(a, b, np.ascontiguousarray(inputs[:, a:b])) for a, b in spans)
-    executor.execute(job, batches, keep)
+    executor.execute(job, batches, partial(keep, store, advance))
     return store

@@ -10,6 +10,7 @@ from robust_asmc import limits
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.disturbances import INSIDE
+from robust_asmc.engine.rows import Layout
 from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
@@ -18,7 +19,7 @@ from robust_asmc.outputs import REPLAY_OUTPUTS
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.provenance import make_dataset, stored_job
+from robust_asmc.simulation.provenance import stored_job
 
 _DEFAULT_POINTS = 201
 _SMOOTH_POINTS = 1001, 20_001
@@ -81,9 +82,8 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
         # The beam starts at ambient, so its initial error is ambient less its equilibrium.
         equilibrium = drawn.beam.ambient - drawn.profile("plant.initial", job.mesh.nodes)
         arrays |= {"equilibrium": equilibrium.T, "temperature": arrays["state"] + equilibrium.T}
-    again = make_dataset(
-        job, arrays, job.coordinates([sample]), stored.attrs | {"sampling": "replay"}
-    )
+    layout = replace(Layout.of(job, 1), labels=job.coordinates([sample]))
+    again = layout.dataset(arrays, stored.attrs | {"sampling": "replay"})
     again = again.assign(_disturbances(job, drawn, again["time"].values))
     difference = again.attrs["replay_difference"] = _largest_difference(plant, again)
     if difference > 1e-6:

@@ -9,16 +9,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from robust_asmc.arrays import Array
+from robust_asmc.arrays import Array, Arrays
 from robust_asmc.outputs import (
     CHECK_OUTPUTS,
     CHECKED,
     COORDINATES,
     FORMAT_VERSION,
-    SECONDS,
+    REGISTRY,
     Output,
-    Unit,
 )
 from robust_asmc.results.points import stored_grid
 from robust_asmc.simulation.job import Job
@@ -140,6 +140,7 @@ class Layout:
     """What the resolution check gives, if it is made."""
     labels: dict[str, Any]
     is_beam: bool
+    coordinates: dict[str, Output] = field(default_factory=COORDINATES.copy)
 
     @classmethod
     def of(cls, job: Job, plants: int, version: int = FORMAT_VERSION) -> "Layout":
@@ -157,12 +158,15 @@ class Layout:
     def bytes(self) -> int:
         return 8 * self.rows.plants + sum(each.bytes(self.sizes) for each in self.outputs.values())
 
-    def coordinate(self, name: str) -> Output:
-        if name in COORDINATES:
-            return COORDINATES[name]
-        dtype = {"O": "str", "i": "i8"}.get(self.labels[name].dtype.kind, "f8")
-        in_seconds = name.removesuffix(".0").removesuffix(".1").endswith(_TIMES)
-        return Output((name,), name, SECONDS if in_seconds else Unit(""), dtype)
+    def dataset(self, arrays: Arrays, attributes: Mapping[str, Any]) -> xr.Dataset:
+        known = REGISTRY | self.outputs | self.checks | self.coordinates
+        used = {dim for name in arrays for dim in known[name].dims}
 
+        def described(values: Mapping[str, Any]) -> dict[str, Any]:
+            return {
+                n: (known[n].dims, np.asarray(v), known[n].attributes(self.is_beam))
+                for n, v in values.items()
+            }
 
-_TIMES = (".sample_time", ".delay", ".actuator_lag", "start", ".stop", ".duration", ".dt")
+        labels = {name: values for name, values in self.labels.items() if name in used}
+        return xr.Dataset(described(arrays), described(labels), attributes)

@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from pathlib import Path
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import xarray as xr
 
 from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.arguments import require_whole
-from robust_asmc.arrays import Arrays
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
-from robust_asmc.engine.plan import Plan
+from robust_asmc.engine.plan import Plan, keep
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.resuming import require_same_points
 from robust_asmc.engine.rows import Span, gaps
@@ -33,7 +32,7 @@ from robust_asmc.kernel.tiles import LANES
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.results.stored import stored_campaign
-from robust_asmc.simulation.batch import Batch, Executor
+from robust_asmc.simulation.batch import Executor
 from robust_asmc.solver.first_guess import span_of
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import Settings, parts
@@ -106,11 +105,8 @@ def run(
         require_same_points({}, earlier)
         return Plan(make_job(problem, settings=given or stored_campaign(earlier).settings))
 
-    results = carry_out(
-        campaign, problem, planner, output, workers, client, resume, overwrite, batch_size, progress
-    )
-    warn_of_inaccuracy(results)
-    return results
+    how = Execution(workers, client, resume, overwrite, batch_size, progress)
+    return carry_out(campaign, problem, planner, output, how)
 
 
 def _borrowed_settings(problem: Problem, results: ResultsLike) -> Settings:
@@ -138,69 +134,73 @@ def _borrowed_settings(problem: Problem, results: ResultsLike) -> Settings:
     return settings
 
 
+class Execution(NamedTuple):
+    """The arguments of `run` that do not change its results."""
+
+    workers: int | None = None
+    client: Any = None
+    resume: bool = False
+    overwrite: bool = False
+    batch_size: int | None = None
+    progress: bool = False
+
+
+_PLAINLY = Execution()
+
+
 def carry_out(
     campaign: CampaignLike,
     problem: Problem,
     planner: Planner,
     output: PathLike | None,
-    workers: int | None,
-    client: Any,
-    resume: bool,
-    overwrite: bool,
-    batch_size: int | None,
-    progress: bool,
+    how: Execution,
 ) -> xr.Dataset:
-    """What a run and a sweep share. The arguments are those of `run`."""
-    if batch_size is not None:
-        require_whole("batch_size", batch_size, 1, 10**6)
-    if output is None and resume:
+    """What a run and a sweep share."""
+    if how.batch_size is not None:
+        require_whole("batch_size", how.batch_size, 1, 10**6)
+    if output is None and how.resume:
         raise InputError("there is nothing to resume without an output. Name the file.")
-    sources = files_of(campaign, problem)
-    path = None if output is None else check_output(output, overwrite=True, source=sources)
-
-    with open_executor(workers, client) as executor:
-        at_once = max(batch_size or 0, LANES) * (executor.workers if client is None else 1)
+    path = None if output is None else check_output(output, True, files_of(campaign, problem))
+    with open_executor(how.workers, how.client) as executor:
+        at_once = max(how.batch_size or 0, LANES) * (executor.workers if how.client is None else 1)
 
         def plan_that_fits(earlier: Mapping[str, Any] | None) -> Plan:
             plan = planner(earlier)
-            size = 3 * at_once * plan.job.bytes_per_plant
-            require_memory(size, "the batches", "Lower record.points.")
+            require_memory(
+                3 * at_once * plan.job.bytes_per_plant, "the batches", "Lower record.points."
+            )
             return plan
 
-        def fill(plan: Plan, store: Store, done: list[Span]) -> None:
-            _fill(plan, store, done, executor, batch_size, progress)
-
-        if path is not None:
-            _run_to_file(path, plan_that_fits, fill, resume, overwrite)
-            return open_results(path)
-        return run_in_memory(plan_that_fits(None), executor, batch_size, progress)
+        if path is None:
+            results = run_in_memory(plan_that_fits(None), executor, how)
+        else:
+            _run_to_file(Workspace(path), plan_that_fits, executor, how)
+            results = open_results(path)
+    warn_of_inaccuracy(results)
+    return results
 
 
 def run_in_memory(
-    plan: Plan,
-    executor: Executor,
-    batch_size: int | None = None,
-    progress: bool = False,
-    checked: bool = True,
+    plan: Plan, executor: Executor, how: Execution = _PLAINLY, checked: bool = True
 ) -> xr.Dataset:
     require_memory(plan.layout.bytes, "the results", "Give an output file.")
-    memory = MemoryStore(plan.job, plan.layout.rows.plants, plan.layout)
-    _fill(plan, memory, [], executor, batch_size, progress, checked)
-    return memory.to_dataset(plan.attributes())
+    _fill(plan, memory := MemoryStore(plan.layout), [], executor, how, checked)
+    return plan.layout.dataset(memory.arrays, plan.attributes())
 
 
-def _run_to_file(path: Path, planner: Planner, fill: Any, resume: bool, overwrite: bool) -> None:
-    workspace = Workspace(path)
+def _run_to_file(
+    workspace: Workspace, planner: Planner, executor: Executor, how: Execution
+) -> None:
     try:
         with workspace.locked():
-            if begun := workspace.begin(planner, resume, overwrite):
+            if begun := workspace.begin(planner, how.resume, how.overwrite):
                 with closing(begun[1]):
-                    fill(*begun)
+                    _fill(*begun, executor, how)
                     workspace.finish(begun[1])
     except (OSError, RuntimeError) as error:
         if not isinstance(error, RunError) and not is_write_failure(error):
             raise
-        cause = error if isinstance(error, RunError) else write_failure(path, error)
+        cause = error if isinstance(error, RunError) else write_failure(workspace.output, error)
         raise RunError(f"{cause} Finished batches are kept; go on with --resume.") from None
 
 
@@ -209,21 +209,14 @@ def _fill(
     store: Store,
     done: list[Span],
     executor: Executor,
-    size: int | None,
-    progress: bool,
+    how: Execution,
     checked: bool = True,
 ) -> None:
-    rows = plan.layout.rows
+    rows, label = plan.layout.rows, "Runs" if plan.layout.rows.sizes else "Plants"
     todo = gaps((0, len(rows)), done)
     finished = len(rows) - sum(stop - start for start, stop in todo)
-    with show_progress(
-        progress, "Runs" if rows.sizes else "Plants", len(rows), finished
-    ) as advance:
-
-        def keep(batch: Batch, arrays: Arrays) -> None:
-            store.write(batch.start, batch.stop, arrays)
-            advance(batch.stop - batch.start)
-
-        executor.execute(plan.job, plan.batches(todo, executor.workers, size), keep)
+    with show_progress(how.progress, label, len(rows), finished) as advance:
+        batches = plan.batches(todo, executor.workers, how.batch_size)
+        executor.execute(plan.job, batches, partial(keep, store, advance))
     if checked and plan.layout.checks:
         store.write_check(plan.check(store, executor))

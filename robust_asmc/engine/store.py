@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
-import xarray as xr
 
 from robust_asmc.accuracy.resolution_check import Readable
 from robust_asmc.arrays import Array, Arrays
@@ -15,7 +14,6 @@ from robust_asmc.engine.rows import Layout, Rows, Span
 from robust_asmc.outputs import OUTPUTS, PENDING, Output
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, write_labels
-from robust_asmc.simulation.job import Job
 
 _ROWS_AT_A_TIME = 2**16
 
@@ -29,37 +27,22 @@ class Store(Readable, Protocol):
 
 
 class MemoryStore:
-    def __init__(self, job: Job, plants: int, layout: Layout | None = None) -> None:
-        """`layout` is for a sweep."""
-        self._layout = layout = layout or Layout.of(job, plants)
-        self.arrays = {name: v.empty(layout.sizes) for name, v in layout.outputs.items()}
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.arrays = {name: each.empty(layout.sizes) for name, each in layout.outputs.items()}
 
     def write(self, start: int, stop: int, arrays: Arrays) -> None:
-        rows = self._layout.rows
-        for name, variable in self._layout.outputs.items():
+        rows = self.layout.rows
+        for name, variable in self.layout.outputs.items():
             block = variable.dims, start, stop
             self.arrays[name][rows.index(*block)] = rows.folded(*block, arrays[name])
 
     def read(self, name: str, start: int, stop: int) -> Array:
-        rows, block = self._layout.rows, (self._layout.outputs[name].dims, start, stop)
+        rows, block = self.layout.rows, (self.layout.outputs[name].dims, start, stop)
         return rows.unfolded(*block, self.arrays[name][rows.index(*block)])
 
     def write_check(self, arrays: Arrays) -> None:
         self.arrays |= arrays
-
-    def to_dataset(self, attributes: Mapping[str, Any]) -> xr.Dataset:
-        layout = self._layout
-
-        def described(variable: Output, values: Any) -> tuple[Any, ...]:
-            return variable.dims, np.asarray(values), variable.attributes(layout.is_beam)
-
-        known = layout.outputs | layout.checks
-        used = {dim for name in self.arrays for dim in known[name].dims}
-        return xr.Dataset(
-            {name: described(known[name], values) for name, values in self.arrays.items()},
-            {n: described(layout.coordinate(n), v) for n, v in layout.labels.items() if n in used},
-            attributes,
-        )
 
 
 class FinishedStore:
@@ -188,7 +171,7 @@ def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
     file.setncatts(attributes)
     for name, values in layout.labels.items():
         file.createDimension(name, len(values))
-        if (described := layout.coordinate(name)).dtype == "str":
+        if (described := layout.coordinates[name]).dtype == "str":
             write_labels(file, name, values).setncatts(described.attributes(layout.is_beam))
             continue
         coordinate = define(name, described)

@@ -9,10 +9,10 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.fitting.records import Record, length_key
-from robust_asmc.kernel import modal, open_loop, projection
+from robust_asmc.kernel import open_loop
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, pad_to_tiles, to_tiles
 from robust_asmc.model.mesh import Chain, Mesh, make_guide, make_mesh
-from robust_asmc.model.modes import growth_rate
+from robust_asmc.model.modes import growth_rate, project
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 
@@ -120,13 +120,10 @@ class Response:
         fastest = np.minimum(self._fastest, 4 * finest) + 2.5**self._shifts * slowest
         spread = np.linspace(0, 1, self._shifts)[:, None]
         shifts = growth_rate(chain) + slowest * (fastest / slowest) ** spread
-        (nodes, plants), states = chain.sink.shape, 2 * self._shifts
-        found = aligned_zeros(plants // LANES, states, modal.PROPERTIES, LANES)
-        shapes = aligned_zeros(plants // LANES, states, nodes, LANES)
-        arrays = map(to_tiles, (chain.conductance, chain.sink, chain.sink, chain.mass, initial))
-        sources = aligned_zeros(len(found), 0, nodes, LANES)
-        work = projection.allocate(nodes, states, 0, True)
-        if not projection.reduce(*arrays, sources, to_tiles(shifts), work, found, shapes):
+        found, shapes, done = project(
+            chain, shifts, 2 * self._shifts, initial=initial, with_shapes=True
+        )
+        if not done:
             found[:] = np.nan
         return found, shapes
 

@@ -1,7 +1,11 @@
-"""What a chain does in the long run: its slowest mode and its steady state."""
+"""A chain's modes: the slowest, the few that matter, and its steady state."""
 
-from robust_asmc.arrays import Floats
-from robust_asmc.kernel import statics
+import math
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.kernel import modal, projection, statics
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pad_to_tiles, to_tiles
 from robust_asmc.model.mesh import Chain
 
@@ -25,3 +29,27 @@ def steady_state(chain: Chain, source: Floats) -> Floats:
     conductance, sink, state = _tiled(chain.conductance, chain.sink, source)
     statics.steady_state(conductance, sink, state, aligned_zeros(sink.shape[1], 2, LANES))
     return from_tiles(state).T[:, : chain.sink.shape[1]]
+
+
+def project(
+    chain: Chain,
+    shifts: Floats,
+    states: int,
+    *,
+    closed: Chain | None = None,
+    initial: Floats | None = None,
+    sources: Floats | None = None,
+    with_shapes: bool = False,
+) -> tuple[Array, Array, bool]:
+    """A few modes for each plant, in tiles; their shapes; and whether all plants have them.
+
+    The span comes from `closed`, by default the chain itself, at `shifts`, shaped (shift, plant).
+    """
+    nodes, tiles = len(chain.sink), math.ceil(chain.sink.shape[1] / LANES)
+    sources = np.zeros((0, *chain.sink.shape)) if sources is None else sources
+    start = chain.mass if initial is None else np.broadcast_to(initial, chain.sink.shape)
+    arrays = chain.conductance, chain.sink, (closed or chain).sink, chain.mass, start, sources
+    modes = aligned_zeros(tiles, states, modal.PROPERTIES + len(sources), LANES)
+    shapes = aligned_zeros(tiles * with_shapes, states, nodes, LANES)
+    work = projection.allocate(nodes, states, len(sources), with_shapes)
+    return modes, shapes, projection.reduce(*_tiled(*arrays, shifts), work, modes, shapes)

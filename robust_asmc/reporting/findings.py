@@ -28,6 +28,7 @@ from robust_asmc.metrics import Metric
 from robust_asmc.model.draws import is_seed
 from robust_asmc.outputs import INPUT, OUTPUTS
 from robust_asmc.results.run import Run
+from robust_asmc.solver.settings import solver_text
 from robust_asmc.words.labels import MEAN, bracketed, metric_name
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import Words, said
@@ -170,9 +171,10 @@ class Findings:
         return list(filter(None, dict.fromkeys(notes)))
 
     def _worst_first(self, controller: str) -> Any:
-        values = self._outcomes.ranked()[self.run.index_of(controller)]
-        places = np.argsort(-values, kind="stable")[: _WORST_PLANTS if self.has_spread else 1]
-        return places
+        plants = self._outcomes.at(self.run.index_of(controller))
+        return np.lexsort([-plants.value, -plants.ranked()])[
+            : _WORST_PLANTS if self.has_spread else 1
+        ]
 
     def _value_texts(self, plants: Outcomes) -> Array:
         texts = np.reshape(list(map(self._voice.number, plants.value.flat)), plants.value.shape)
@@ -230,7 +232,7 @@ def provenance(results: xr.Dataset) -> dict[str, str]:
     attributes = results.attrs
     versions = json.loads(attributes["versions"])
     return {
-        "Solver": tabulation.solver_text(attributes),
+        "Solver": solver_text(attributes),
         "Software": ", ".join(f"{name} {version}" for name, version in versions.items()),
         "Digest of the simulation code": str(attributes["code"]),
         "Version of the results format": str(attributes["format_version"]),

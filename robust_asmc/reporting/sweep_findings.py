@@ -10,13 +10,13 @@ import xarray as xr
 from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.overview import Overview
-from robust_asmc.analysis.tabulation import solver_text
 from robust_asmc.arguments import require_limit
 from robust_asmc.campaign.varying import label_text
 from robust_asmc.metrics import Metric
 from robust_asmc.reporting.findings import provenance
 from robust_asmc.results.points import stored_grid, without_histories
 from robust_asmc.results.run import Run
+from robust_asmc.solver.settings import solver_text
 from robust_asmc.words.labels import bracketed, metric_name
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import Words, said

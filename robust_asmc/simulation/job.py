@@ -10,7 +10,7 @@ import numpy as np
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.mesh import Mesh
-from robust_asmc.outputs import CHECKED, OUTPUTS, Needs, Output
+from robust_asmc.outputs import OUTPUTS, Needs, Output
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.settings import Settings
@@ -71,20 +71,10 @@ class Job:
             labels["x"] = self.mesh.nodes
         return labels
 
-    def sizes(self, plants: int) -> dict[str, int]:
-        return {
-            "controller": len(self.controllers),
-            "sample": plants,
-            "end": 2,
-            "parameter": len(self.problem.inputs),
-            "time": self.points,
-            "x": self.settings.cells + 1,
-            "checked": len(CHECKED),
-        }
-
-    @property
+    @cached_property
     def bytes_per_plant(self) -> int:
-        return 8 + sum(output.bytes(self.sizes(1)) for output in self.outputs.values())
+        sizes = {dim: len(labels) for dim, labels in self.coordinates([0]).items()}
+        return 8 + sum(output.bytes(sizes) for output in self.outputs.values())
 
     def batch_size(self, plants: int, workers: int) -> int:
         """Whole tiles: few enough to keep memory flat and to share the work evenly."""

@@ -2,17 +2,14 @@
 
 import json
 import platform
-from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from typing import Any
 
 import tomli_w
-import xarray as xr
 
-from robust_asmc.arrays import Arrays
 from robust_asmc.fingerprint import code_fingerprint
-from robust_asmc.outputs import COORDINATES, FORMAT_VERSION, REGISTRY
+from robust_asmc.outputs import FORMAT_VERSION
 from robust_asmc.results.run import Run
 from robust_asmc.results.stored import settings_attributes
 from robust_asmc.simulation.job import Job
@@ -44,18 +41,6 @@ def provenance(job: Job, sampling: str | None = None) -> dict[str, Any]:
         "versions": _versions(),
         "code": code_fingerprint(),
     }
-
-
-def make_dataset(
-    job: Job, arrays: Arrays, labels: Mapping[str, Any], attributes: Mapping[str, Any]
-) -> xr.Dataset:
-    def described(registry: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
-        return {
-            name: (registry[name].dims, array, registry[name].attributes(job.is_beam))
-            for name, array in values.items()
-        }
-
-    return xr.Dataset(described(REGISTRY, arrays), described(COORDINATES, labels), attributes)
 
 
 def stored_job(run: Run) -> Job:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from robust_asmc.model.mesh import Guide, Mesh, make_mesh
 
@@ -48,3 +49,10 @@ def parts(span: float, longest: float) -> int:
     """The fewest equal parts of `span` that are no longer than `longest`, but for rounding."""
     ratio = span / longest
     return max(1, math.ceil(ratio - 1e-6 - 1e-12 * ratio))
+
+
+def solver_text(settings: Mapping[str, Any]) -> str:
+    return (
+        f"{settings['scheme']} scheme, {settings['cells']} {settings['mesh']} cells, "
+        f"dt = {settings['dt']:.6g} s, {settings['steps']:,} steps"
+    )

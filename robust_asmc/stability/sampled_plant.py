@@ -6,11 +6,11 @@ import numpy as np
 import scipy
 
 from robust_asmc.arrays import Floats
-from robust_asmc.kernel import modal, projection
+from robust_asmc.kernel import modal
 from robust_asmc.kernel.nyquist import Response
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pad_to_tiles, to_tiles
+from robust_asmc.kernel.tiles import from_tiles
 from robust_asmc.model.mesh import Chain
-from robust_asmc.model.modes import growth_rate
+from robust_asmc.model.modes import growth_rate, project
 
 _SHIFTS = 6
 _REACH = 15.0  # The fastest shift, times the time in which the loop acts.
@@ -24,28 +24,14 @@ class Modes(NamedTuple):
 
 def end_modes(chain: Chain, quickest: Floats) -> Modes:
     """A few modes that give the response between the ends, down to the time `quickest`."""
-    count, nodes = chain.sink.shape[1], len(chain.sink)
     finest = (chain.conductance / (chain.mass[:-1] + chain.mass[1:])).max(axis=0)
     slowest = np.minimum(3 / np.cumsum(1 / chain.conductance, axis=0)[-1], finest)
     slowest = np.minimum(slowest, 1 / quickest)
     fastest = np.maximum(np.minimum(_REACH / quickest, 8 * finest), 2.0**_SHIFTS * slowest)
     share = np.linspace(0, 1, _SHIFTS)[:, None]
     shifts = growth_rate(chain) + slowest * np.exp(share * np.log(fastest / slowest))
-    links, sink, mass, tiled_shifts = (
-        to_tiles(pad_to_tiles(part)) for part in (chain.conductance, chain.sink, chain.mass, shifts)
-    )
-    tiles, states = len(sink), 2 * _SHIFTS
-    found = aligned_zeros(tiles, states, modal.PROPERTIES, LANES)
-    no_sources, no_shapes = (
-        aligned_zeros(tiles, 0, nodes, LANES),
-        aligned_zeros(0, states, nodes, LANES),
-    )
-    work = projection.allocate(nodes, states, 0, False)
-    if not projection.reduce(
-        links, sink, sink, mass, mass, no_sources, tiled_shifts, work, found, no_shapes
-    ):
-        found[...] = np.nan
-    modes = from_tiles(found)[:count].swapaxes(1, 2)
+    found, _, done = project(chain, shifts, 2 * _SHIFTS)
+    modes = from_tiles(found if done else found * np.nan)[: chain.sink.shape[1]].swapaxes(1, 2)
     ends = modes[:, [modal.LEFT, modal.RIGHT]]
     residues = ends[:, :, None] * (ends * chain.admittance.T[:, :, None])[:, None]
     # A state that adds nothing has no rate either, and must not pass for a neutral mode.

@@ -76,7 +76,7 @@ def found_results(problem: Problem, inputs: Floats, executor: Executor) -> xr.Da
     store = simulate_plants(job, inputs, executor)
     if problem.spec.solver.resolution_check:
         store.write_check(check_resolution(job, store, inputs.shape[1], executor))
-    return store.to_dataset(provenance(job, "search"))
+    return store.layout.dataset(store.arrays, provenance(job, "search"))
 
 
 def attach_statement(results: xr.Dataset, lines: Sequence[Finding]) -> None:

@@ -18,6 +18,7 @@ from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.resuming import require_same_points
 from robust_asmc.engine.rows import Layout, Rows, Span
 from robust_asmc.engine.store import Store
+from robust_asmc.outputs import SECONDS, Output, Unit
 from robust_asmc.results.points import Grid, stored_grid
 from robust_asmc.results.stored import settings_attributes, stored_campaign
 from robust_asmc.simulation.batch import Batch, Executor
@@ -26,6 +27,7 @@ from robust_asmc.solver.settings import Settings
 from robust_asmc.sweeps.anchors import Anchors, choose_for_groups
 from robust_asmc.sweeps.grouping import Cell, Grouping, Values, group_points
 from robust_asmc.sweeps.point_batch import Group, PointBatch, job_of
+from robust_asmc.words.labels import Labels, Varied
 
 _CHECKS = 12
 
@@ -95,7 +97,11 @@ class SweepPlan(Plan):
         labels |= {name: found for name, found in own.labels.items() if name not in unshared}
         labels["parameter"] = np.array(self._stored_inputs, object)
         rows = Rows(own.rows.plants, {key: len(values[key]) for key in self._order})
-        return Layout(rows, swept(own.outputs), swept(own.checks), labels, own.is_beam)
+        names = Labels(self.job.problem.data)
+        coordinates = own.coordinates | {
+            key: _coordinate(key, labels[key], names) for key in values
+        }
+        return Layout(rows, swept(own.outputs), swept(own.checks), labels, own.is_beam, coordinates)
 
     def attributes(self) -> dict[str, Any]:
         values, numbers, number_of = self.grouping.values, dict[str, int](), {}
@@ -163,6 +169,11 @@ class SweepPlan(Plan):
             for name, values in arrays.items():
                 values[index] = np.fmax.reduce([found[anchor][name] for anchor in around])
         return arrays
+
+
+def _coordinate(key: str, values: Array, names: Labels) -> Output:
+    unit = SECONDS if Varied.of(key, names).unit == "s" else Unit("")
+    return Output((key,), key, unit, {"O": "str", "i": "i8"}.get(values.dtype.kind, "f8"))
 
 
 def _draws(problem: Problem) -> str:

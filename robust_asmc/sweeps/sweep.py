@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Real
-from typing import Any, cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from robust_asmc.accuracy.cautions import warn_of_inaccuracy
-from robust_asmc.arguments import plain
+from robust_asmc.arguments import is_finite_number, plain
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import Label, require_variable
-from robust_asmc.engine.run import carry_out
+from robust_asmc.engine.run import Execution, carry_out
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike
 from robust_asmc.sweeps.planning import plan_sweep
@@ -69,14 +68,9 @@ def sweep(
     values = _checked(problem, over)
     if output is not None and (slashed := [key for key in values if "/" in key]):
         raise InputError(f"{slashed[0]}: netCDF takes no / in a name. Rename the controller.")
-    results = carry_out(
-        campaign,
-        problem,
-        lambda earlier: plan_sweep(problem, values, earlier, progress),
-        *(output, workers, client, resume, overwrite, batch_size, progress),
-    )
-    warn_of_inaccuracy(results)
-    return results
+    how = Execution(workers, client, resume, overwrite, batch_size, progress)
+    planner = partial(plan_sweep, problem, values, progress=progress)
+    return carry_out(campaign, problem, planner, output, how)
 
 
 def _labels(key: str, given: Any) -> list[Label]:
@@ -87,11 +81,7 @@ def _labels(key: str, given: Any) -> list[Label]:
         raise InputError(f"{key} has no values. Give at least one.")
     if not all(isinstance(value, str) for value in labels):
         for value in labels:
-            if (
-                isinstance(value, bool)
-                or not isinstance(value, Real)
-                or not abs(cast(float, value)) < 1e300
-            ):
+            if not is_finite_number(value):
                 raise InputError(
                     f"{key} = {shown(value)}: a key's values are all finite numbers, or all words. "
                     "To move a pair or a distribution, write it with a parameter, and sweep that."

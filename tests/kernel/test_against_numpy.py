@@ -6,8 +6,8 @@ import pytest
 import robust_asmc as ra
 from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine.rows import Layout
 from robust_asmc.simulation.batch import Batch
-from robust_asmc.simulation.provenance import make_dataset
 from robust_asmc.solver.settings import PLAIN
 from tests.helpers import plain, uniform
 from tests.kernel import reference
@@ -55,7 +55,7 @@ def run_and_times(campaign, plain_revision):
     stretches = job.timelines["c"].stretches
     ticks = np.append(0, np.cumsum(stretches["size"].repeat(stretches["steps"])))
     assert (len(set(np.diff(ticks))) == 1) == plain_revision
-    results = make_dataset(job, arrays, job.coordinates(range(campaign.samples)), {})
+    results = Layout.of(job, campaign.samples).dataset(arrays, {})
     return results, job.settings.dt * ticks, np.flatnonzero(ticks % 1 == 0)
 
 

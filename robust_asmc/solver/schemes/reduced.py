@@ -5,7 +5,8 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel import modal, projection
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, to_tiles
+from robust_asmc.kernel.tiles import aligned_zeros, from_tiles
+from robust_asmc.model.modes import project
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.solver.schemes.base import Scheme, System, pack_ends, require_decomposed
 from robust_asmc.solver.settings import Settings
@@ -41,17 +42,18 @@ class Reduced(Scheme):
         return settings.cells * (100.0 + settings.shifts**2), 2 + 0.7 * settings.shifts
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
-        chain, nodes = system.chain, settings.cells + 1
-        tiles, self.coordinates = chain.sink.shape[1] // LANES, count_states(problem, settings)
-        sources = len(system.sources)
-        self._modes = aligned_zeros(tiles, self.coordinates, modal.PROPERTIES + sources, LANES)
-        self._shapes = aligned_zeros(tiles * fields, self.coordinates, nodes, LANES)
-        self._ends = pack_ends(chain.admittance, 1.0)
-        initial = np.broadcast_to(system.initial, chain.sink.shape)
-        arrays = chain.conductance, chain.sink, system.closed.sink, chain.mass, initial
-        work = projection.allocate(nodes, self.coordinates, sources, fields)
-        tiled = map(to_tiles, (*arrays, system.sources, _shifts(settings, system)))
-        require_decomposed(projection.reduce(*tiled, work, self._modes, self._shapes))
+        self.coordinates = count_states(problem, settings)
+        self._ends = pack_ends(system.chain.admittance, 1.0)
+        self._modes, self._shapes, done = project(
+            system.chain,
+            _shifts(settings, system),
+            self.coordinates,
+            closed=system.closed,
+            initial=system.initial,
+            sources=system.sources,
+            with_shapes=fields,
+        )
+        require_decomposed(done)
 
     def stepper(self, held: bool) -> modal.Modal:
         return modal.allocate(self._modes, self._ends, held)

@@ -1,8 +1,7 @@
 """How far one key can move before the requirements fail."""
 
 from contextlib import suppress
-from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ import pandas as pd
 from robust_asmc.accuracy.cautions import accuracy_warnings
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.verdicts import Population
-from robust_asmc.arguments import require_whole
+from robust_asmc.arguments import is_finite_number, require_whole
 from robust_asmc.campaign.campaign import Campaign, CampaignLike, as_campaign, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import (
@@ -116,11 +115,7 @@ def margin(
 
 def _span(start: Any, stop: Any) -> Span:
     for value in (start, stop):
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not abs(cast(float, value)) < 1e300
-        ):
+        if not is_finite_number(value):
             raise InputError(f"the range has the end {value!r}. Give two finite numbers.")
     if start == stop:
         raise InputError(f"the range starts and ends at {start}. Give two different values.")

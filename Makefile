@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 TESTS ?= -n 2
 
-.PHONY: demo test lint lowest api bench
+.PHONY: demo test lint lowest api bench mutants
 
 demo: $(VENV)/.runtime
 	mkdir -p build/demo
@@ -31,12 +31,16 @@ api: $(VENV)/.runtime
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks
 
+# Whether the tests notice small changes to what decides a verdict, an interval or an exit status.
+mutants: $(VENV)/.dev $(VENV)/.mutants
+	$(BIN)/python -m validation.mutants
+
 $(VENV)/.runtime: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev $(VENV)/.peers: $(VENV)/.%: $(VENV)/.runtime
+$(VENV)/.dev $(VENV)/.peers $(VENV)/.mutants: $(VENV)/.%: $(VENV)/.runtime
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 

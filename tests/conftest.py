@@ -2,7 +2,11 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+import robust_asmc as ra
+from robust_asmc.analysis import intervals, verdicts
 from robust_asmc.cli.main import main
+from tests.helpers import bundled
+from tests.reporting.reading import STRANGE_NAME
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -26,3 +30,21 @@ def command(capsys, tmp_path, monkeypatch):
         return ended.value.code or 0, *capsys.readouterr()
 
     return invoke
+
+
+@pytest.fixture(autouse=True)
+def _fresh_statistics():
+    """A cached answer would hide a mutant from every test but the first."""
+    for module in (intervals, verdicts):
+        for member in vars(module).values():
+            getattr(member, "cache_clear", lambda: None)()
+
+
+@pytest.fixture(scope="session")
+def quickstart(tmp_path_factory):
+    """The path of its results, with fewer plants and a controller of a hostile name."""
+    campaign = bundled("quickstart")
+    gains = campaign.to_dict()["controller"]["bidirectional"]
+    path = tmp_path_factory.mktemp("report") / "my run.nc"
+    ra.run(campaign.replace(samples=320, controller={STRANGE_NAME: gains}), path)
+    return path

@@ -1,4 +1,5 @@
 import copy
+import math
 from pathlib import Path
 
 import numpy as np
@@ -75,3 +76,25 @@ def assert_same_bits(first: xr.Dataset, second: xr.Dataset):
         np.testing.assert_array_equal(
             first[name].values, second[name].values, str(name), strict=True
         )
+
+
+def made_up(value, **outputs):
+    """Reads outputs that no run gave: steady plants with this ultimate bound, but for `outputs`."""
+    value = np.asarray(value, float)
+    usual = dict.fromkeys(("trend", "status", "certified", "gain_runaway"), 0) | {
+        "linear_stable": -1
+    }
+    usual |= dict.fromkeys(("needed_duration", "comparison_bound", "theorem_bound"), np.nan)
+    usual |= dict.fromkeys(
+        ("ultimate_bound", "settling_time", "control_effort", "growth_rate"), value
+    )
+    return {
+        name: np.broadcast_to(v, value.shape) for name, v in (usual | outputs).items()
+    }.__getitem__
+
+
+def at_most(count, trials, chance):
+    """The binomial distribution, term by term."""
+    return sum(
+        math.comb(trials, k) * chance**k * (1 - chance) ** (trials - k) for k in range(count + 1)
+    )

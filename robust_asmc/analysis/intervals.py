@@ -22,11 +22,10 @@ def proportion(count: int, total: int, confidence: float, independent: bool = Tr
     """With the Clopper-Pearson interval."""
     low = high = math.nan
     if independent and total:
-        low, high = _exact_interval(int(count), int(total), confidence)
+        low, high = _cached_interval(int(count), int(total), confidence)
     return {"estimate": count / total if total else math.nan, "low": low, "high": high}
 
 
-@lru_cache(maxsize=4096)  # The points of a sweep ask the same again and again.
 def _exact_interval(count: int, total: int, confidence: float) -> tuple[float, ...]:
     return tuple(map(float, scipy.stats.binomtest(count, total).proportion_ci(confidence, "exact")))
 
@@ -36,7 +35,6 @@ def order_statistic(values: Floats, share: float) -> Any:
     return np.quantile(values, share, axis=-1, method="inverted_cdf")
 
 
-@lru_cache(maxsize=64)
 def _ranks(samples: int, share: float, confidence: float) -> Estimate:
     # SciPy picks the ranks. Given the values themselves, it would trip over infinity.
     places = np.arange(samples, dtype=float)
@@ -49,7 +47,7 @@ def quantile(
 ) -> Estimate:
     """Along the last axis, which is sorted, with the interval between two order statistics."""
     found = {}
-    for name, rank in _ranks(ordered.shape[-1], share, confidence).items():
+    for name, rank in _cached_ranks(ordered.shape[-1], share, confidence).items():
         known = name == "estimate" or (independent and not math.isnan(rank))
         found[name] = plain(
             ordered[..., int(rank)] if known else np.full(ordered.shape[:-1], np.nan)
@@ -64,9 +62,6 @@ def tolerance_order(samples: int, coverage: float, confidence: float) -> int:
         True,
         key=lambda order: scipy.stats.binom.sf(order - 1, samples, 1 - coverage) < confidence,
     )
-
-
-_cached_order = lru_cache(maxsize=64)(tolerance_order)
 
 
 def tolerance_bound(values: Floats, coverage: float, confidence: float) -> float:
@@ -150,3 +145,8 @@ def columns_of(name: str, estimate: Estimate) -> dict[str, float]:
         f"{name}_low": estimate["low"],
         f"{name}_high": estimate["high"],
     }
+
+
+# The points of a sweep ask the same again and again.
+_cached_interval = lru_cache(4096)(_exact_interval)
+_cached_ranks, _cached_order = lru_cache(_ranks), lru_cache(tolerance_order)

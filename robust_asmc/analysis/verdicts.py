@@ -36,17 +36,15 @@ def chance_of_so_many(failures: Any, samples: int, required: Required) -> Any:
     return scipy.stats.binom.sf(failures - 1, samples, 1 - required.probability)
 
 
-@lru_cache(maxsize=4096)  # The points of a sweep ask the same again and again.
-def _cached_test(failures: int, samples: int, required: Required) -> str:
-    return binomial_test(failures, samples, required)
-
-
 def binomial_test(failures: int, samples: int, required: Required) -> str:
     """Two one-sided exact tests, each at the required confidence."""
     risk = 1 - required.confidence
     if chance_of_so_few(failures, samples, required) <= risk:
         return PASSED
     return FAILED if chance_of_so_many(failures, samples, required) <= risk else UNDECIDED
+
+
+_cached_test = lru_cache(4096)(binomial_test)  # A sweep asks the same again and again.
 
 
 def samples_to_decide(failures: int, samples: int, required: Required) -> int | None:

@@ -3,6 +3,7 @@ import pytest
 import scipy
 
 import robust_asmc as ra
+from robust_asmc.fitting import estimation
 from tests.fitting.helpers import INPUTS, POSITIONS, TIMES, TRUE, covers, exact, logged, noise, rod
 from tests.helpers import uniform
 from validation import fits, rigs
@@ -85,3 +86,17 @@ def test_validation_is_predicted_and_not_fitted_to(tmp_path):
     assert found.experiments["rms"][1] == pytest.approx(missed, rel=0.05)
     assert not found.fits and "fails this validation" in found.warnings[0]
     assert covers(found, "plant.diffusion", 0.3)
+
+
+def test_the_error_of_the_mesh_is_in_the_interval(tmp_path, monkeypatch):
+    campaign, refine = rod(tmp_path, [logged(tmp_path, exact() + noise())]), estimation._refine
+    usual = ra.fit(campaign)
+
+    def with_error(*arguments):
+        *found, shift = refine(*arguments)
+        return *found, shift + 0.05
+
+    monkeypatch.setattr(estimation, "_refine", with_error)
+    coarse = ra.fit(campaign)
+    widths = [(found.inputs["high"] - found.inputs["low"]).to_numpy() for found in (usual, coarse)]
+    assert (widths[1] > 3 * widths[0]).all() and "numerical error" in " ".join(coarse.notes)

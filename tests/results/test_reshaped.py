@@ -8,6 +8,8 @@ import pytest
 import xarray as xr
 
 import robust_asmc as ra
+from robust_asmc.accuracy.cautions import accuracy_warnings
+from robust_asmc.results.run import Run
 from tests.helpers import DATA, assert_same_bits, at_rest, uniform
 
 LAWS = {"A": {"k": 0.0, "gamma": 0.0}, "B, più forte": {"k": 3.0, "gamma": 0.0}}
@@ -159,3 +161,18 @@ def test_a_version_1_file_is_extended(tmp_path):
     assert extended.sizes["sample"] == 6
     for name in ("inputs", "ultimate_bound", "gain"):
         np.testing.assert_array_equal(extended[name].isel(sample=slice(4)), old[name])
+
+
+def test_plants_that_were_never_run_are_refused():
+    results = ra.open_results(DATA / "format-2.nc").load()
+    results["status"][0, 1] = -1
+    with pytest.raises(ra.InputError, match="work in progress"):
+        ra.summary(results)
+
+
+@pytest.mark.parametrize(("error", "warns"), [(0.0199, False), (0.0201, True)])
+def test_an_error_is_warned_of_from_the_tolerance_on(error, warns):
+    results = ra.open_results(DATA / "format-2.nc").load()
+    results["discretisation_error"][:] = results["switching_scatter"][:] = 0
+    results["discretisation_error"][0, 3] = error
+    assert len(accuracy_warnings(Run.of(results))) == warns

@@ -35,7 +35,6 @@ class Estimated(NamedTuple):
     failures: Failures
     caveat: str
 
-    @property
     def upper_bound(self) -> float:
         """At 95%. If nothing exceeded it: the last set's probability, times the share that its
         families could have missed."""
@@ -103,7 +102,7 @@ class Chance:
             "levels": sure.level.number,
             "probability": sure.probability,
             "cov": sure.failures.cov,
-            "upper_bound": math.nan if sure.probability else self.at_worst.upper_bound,
+            "upper_bound": math.nan if sure.probability else self.at_worst.upper_bound(),
             "most_likely_failure": dict(inputs) if sure.failures.typical.size else None,
             "statement": self.say(KEYS),
             "with_open": self.with_open,
@@ -156,7 +155,7 @@ class Chance:
         if self.with_open:
             return text
         proviso = ", unless failures lie apart from the high values seen" * (level.number > 1)
-        bound = rounded_up(self.at_worst.upper_bound, 1)
+        bound = rounded_up(self.at_worst.upper_bound(), 1)
         return f"{text} The probability is below about {bound}{proviso}."
 
 

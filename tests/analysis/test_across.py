@@ -66,3 +66,11 @@ def test_a_point_at_which_nothing_is_uncertain_needs_no_statistics():
 def test_levels_are_checked(swept, share, confidence, name):
     with pytest.raises(ra.InputError, match=f"^{name} = 2"):
         across.quantiles(Run(swept), "ultimate_bound", share, confidence)
+
+
+def test_each_requirement_keeps_its_metric_and_its_controller(monkeypatch):
+    monkeypatch.setattr(across, "_RUNS_AT_A_TIME", 1)
+    required = [{"metric": "peak_norm", "limit": 1.0, "controller": "closed"}]
+    campaign = at_rest("2", {}, 1, controller=CONTROLLERS, requirement=required)
+    found = assert_as_judged(ra.sweep(campaign, {"requirement.0.limit": [1.5, 2.5]}))
+    assert found.values.tolist() == [["", "failed"], ["", "passed"]]

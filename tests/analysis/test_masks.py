@@ -39,6 +39,7 @@ def test_where_an_outcome_follows_an_input_only_the_label_tells():
     assert not accepts(P > 0.5, P) and accepts(P > 0.5, P, "inputs")
     assert not accepts(P > 0.5, label="peak_norm") and not accepts(P + Q > 1, label="inputs")
     assert not accepts((P > 0.5) & (Q > 0.5), P)
+    assert not accepts((P > 0.5) & (Q > 0.5), np.where(Q > 0.5, P, 0.75))
     # Two outcomes that each explain a half of what one input does.
     halves = (np.where(half, P, 0.9) for half in (Q < 0.5, Q >= 0.5))
     assert not accepts(P > 0.5, next(halves), other=next(halves))

@@ -15,14 +15,14 @@ from tests.helpers import at_rest, made_up, uniform
 
 def test_a_row_of_judge():
     ranks = np.arange(1.0, 1001)
-    read = made_up(ranks, trend=np.where(ranks <= 100, Trend.RISING, 0), needed_duration=ranks)
-    required = Requirement(limit=990, probability=0.9, confidence=0.8)
+    read = made_up(ranks, trend=np.where(ranks <= 300, Trend.RISING, 0), needed_duration=ranks)
+    required = Requirement(limit=990, probability=0.75, confidence=0.8)
     row = Verdict("c", required, outcomes(read), Population(1000, True, INDEPENDENT)).to_dict()
     assert row.pop("statement") == (
-        "It is not shown that ultimate_bound ≤ 990 for 90% of plants, with 80% confidence: 10 of "
-        "1,000 fail, and 100 could go either way (100 still rising). Set solver.duration = 91."
+        "It is not shown that ultimate_bound ≤ 990 for 75% of plants, with 80% confidence: 10 of "
+        "1,000 fail, and 300 could go either way (300 still rising). Set solver.duration = 275."
     )
-    counts = {"samples": 1000, "failures": 10, "open": 100, "needed_duration": 91}
+    counts = {"samples": 1000, "failures": 10, "open": 300, "needed_duration": 275}
     assert row == required.model_dump() | counts | {"controller": "c", "verdict": "undecided"}
 
 

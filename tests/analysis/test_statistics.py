@@ -92,7 +92,7 @@ def test_the_largest_of_59_is_the_first_tolerance_bound():
 
 
 def test_a_guarantee_is_set_against_plants_that_have_one_and_have_not_vanished():
-    row = row_of([0.5, 0.1, 0.05, 1e-13, 1.0, 1.0], theorem_bound=[1, 0.5, 0.5, 0.5, 0, np.nan])
+    row = row_of([0.5, 0.1, 0.05, 1e-12, 1.0, 1.0], theorem_bound=[1, 0.5, 0.5, 1, 0, np.nan])
     assert row["tightness"]["theorem_bound"] == {
         "plants": 3,
         "least": 2,
@@ -169,7 +169,7 @@ def test_planning_by_default_and_at_its_limits():
             ra.samples_for_accuracy(*arguments)
 
 
-@pytest.mark.parametrize(("count", "samples"), [(20, 100), (80, 100), (150, 300)])
+@pytest.mark.parametrize(("count", "samples"), [(20, 100), (80, 100), (150, 300), (32, 128)])
 def test_the_planned_samples_are_the_fewest_whose_exact_interval_is_that_narrow(count, samples):
     found = intervals.proportion(count, samples, 0.9)
     accuracy = max(found["high"] - found["estimate"], found["estimate"] - found["low"])

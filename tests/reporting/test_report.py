@@ -196,7 +196,7 @@ def test_statements_of_other_metrics_get_their_units(quickstart, samples, metric
 
 
 def test_the_documented_template_makes_a_report(quickstart, monkeypatch):
-    text = re.search("```jinja(.+?)```", (ROOT / "docs" / "report.md").read_text("utf-8"), re.S)[1]
+    text = re.search("```jinja(.+?)```", (ROOT / "CONTRIBUTING.md").read_text("utf-8"), re.S)[1]
     loaders = [jinja2.DictLoader({"new.html": text}), document._TEMPLATES.loader]
     monkeypatch.setattr(document._TEMPLATES, "loader", jinja2.ChoiceLoader(loaders))
     results = ra.open_results(quickstart)

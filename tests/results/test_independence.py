@@ -41,7 +41,7 @@ def test_plants_that_are_not_the_draws_of_their_numbers():
     for found in (
         stored([-1, 0, 1], [0, 1, 2]),
         stored([0, 1, 2], [0, 1, 7]),
-        stored([0, 1], factor=1 + 1e-5),
+        stored([0, 1], factor=1 + 3e-6),
         stored([0, 1], factor=np.array([2, 1])),
     ):
         assert "renumbered" in found.reason

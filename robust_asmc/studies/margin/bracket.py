@@ -60,7 +60,7 @@ def confident_counts(criteria: list[Criterion], samples: int, scanned: int) -> C
         risk = 1 - criterion.confidence
         count = int(np.count_nonzero(chances <= _SHARE_FOR_PASSING * risk)) - 1
         # The fewest samples that can pass in a run can pass here.
-        passing.append(max(count, 0) if chances[0] < risk else -1)
+        passing.append(max(count, 0) if chances[0] <= risk else -1)
         spent = max(spent, chances[passing[-1]] if passing[-1] >= 0 else 0)
     left = (1 - min(criterion.confidence for criterion in criteria) - spent) / len(criteria)
     failing = [

@@ -62,9 +62,18 @@ def test_the_risks_of_both_sides_add_up_to_the_least_confidence(samples, levels)
     for (share, confidence), passing in zip(levels, counts.passing, strict=True):
         chances = [at_most(count, samples, 1 - share) for count in range(samples // 2)]
         expected = max(sum(chance <= 0.7 * (1 - confidence) for chance in chances) - 1, 0)
-        assert passing == (expected if chances[0] < 1 - confidence else -1)
+        assert passing == (expected if chances[0] <= 1 - confidence else -1)
         spent = max(spent, at_most(passing, samples, 1 - share))
     left = (1 - min(confidence for _, confidence in levels) - spent) / len(levels)
     for (share, confidence), failing in zip(levels, counts.failing, strict=True):
         risks = [1 - at_most(failing - fewer, samples, 1 - share) for fewer in (1, 2)]
         assert risks[0] <= min(left, 1 - confidence) / 7 < risks[1]
+
+
+@pytest.mark.parametrize(
+    ("confidence", "expected"),
+    [(0.75, Counts([0], [3])), (0.9, Counts([-1], [3])), (0.5, Counts([0], [2]))],
+)
+def test_two_coins(confidence, expected):
+    """At 75% they just pass, as in a run, and then no risk is left for showing failure."""
+    assert confident_counts([Criterion(None, None, 0.5, confidence)], 2, 1) == expected

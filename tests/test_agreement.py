@@ -172,3 +172,41 @@ def test_an_unstable_controller_does_not_win_a_comparison():
     keys["disturbance"] = [{"kind": "sine", "amplitude": 1.0, "frequency": 1.0, "phase": np.pi / 2}]
     results = ra.run(plain(keys, controller=controllers, samples=16))
     assert ra.compare(results).loc[("strong", "ultimate_bound"), "difference"] == -np.inf
+
+
+@pytest.fixture(scope="module")
+def partly_unstable():
+    """Under k = 2 the Robin eigenvalue puts the limit at λ = 3.9065. The size hangs on d alone."""
+    parameters = {"lam": {"dist": "choice", "values": [1.0, 4.0]}, "d": uniform(0.01, 1)}
+    keys = {"plant.reaction": "lam", KEY: 2.0, "plant.initial": 0.0, "solver.duration": 6.0}
+    return at_rest("d", parameters, 200, keys | {"solver.cells": 32})
+
+
+@pytest.mark.parametrize("metric", ["ultimate_bound", "settling_time"])
+def test_blame_and_the_rule_find_what_makes_plants_unstable(partly_unstable, metric):
+    results = ra.run(partly_unstable)
+    assert not results["status"].any()
+    assert ra.blame(results, metric).index[0] == ("c", "lam")
+    assert ra.failure_rule(results, 1e3, metric)["rule"].item() == "lam > 2"
+    row = ra.summary(results.isel(sample=slice(20)), metric).iloc[0]
+    assert row["largest"] == np.inf and " in this run. A bound for" in row["statement"]
+
+
+def test_sensitivity_warns_of_unstable_plants(partly_unstable):
+    with pytest.warns(ra.AccuracyWarning, match="runs are unstable"):
+        ra.sensitivity(partly_unstable)
+
+
+def test_the_plot_of_a_tuning_marks_the_winner_and_not_a_better_candidate_that_is_open():
+    tuning = {"k": {"low": 0.01, "high": 10}, "metric": "control_effort", "generations": 2}
+    tuning |= {
+        "constraint": [{"metric": "ultimate_bound", "limit": 3}],
+        "plants": 8,
+        "fresh_plants": 8,
+    }
+    tuned = ra.tune(rising().campaign.replace({"solver.duration": 1.2}, tune=tuning))
+    rows = tuned.candidates
+    winner = rows.loc[rows["k.0"] == tuned.gains["k"][0], "objective"].iloc[0]
+    assert rows["objective"].min() < winner and "did better" in " ".join(tuned.notes)
+    star = ra.plots.trade_off(rows).lines[-1]
+    assert (star.get_label(), *star.get_ydata()) == ("chosen", winner)

@@ -9,9 +9,9 @@ from robust_asmc.analysis.inputs import (
     input_table,
     obstacle_to_learning,
     shuffled_plants,
+    values_to_explain,
 )
 from robust_asmc.analysis.shares import CONFIDENCE, REACH, variance_shares
-from robust_asmc.metrics import Metric
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import KEYS, Voice
@@ -22,7 +22,7 @@ _MOST_PLANTS = 8000
 def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
     """Rank the inputs by their influence on a metric, with no new runs.
 
-    A model learns the metric's ranks, in which diverged plants come last. Each input is then
+    A model learns the metric's ranks, in which unstable plants come last. Each input is then
     shuffled among plants that the model has not seen; a random field is shuffled as a whole. The
     rise in error estimates the input's total Sobol index for those ranks.
 
@@ -44,11 +44,7 @@ def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
 
 
 def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
-    values, inputs, groups = (
-        Metric.named(metric).values(run.read),
-        input_table(run),
-        input_groups(run),
-    )
+    inputs, groups = input_table(run), input_groups(run)
     chosen, caveat = shuffled_plants(inputs)[:_MOST_PLANTS], _caveat(run)
     columns = [inputs.columns.get_indexer(members) for members in groups.values()]
     rows, notes = [], {}
@@ -57,7 +53,7 @@ def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
             notes[controller] = obstacle.say(voice)
             continue
         shares, errors, explained = variance_shares(
-            inputs.to_numpy()[chosen], columns, values[index, chosen]
+            inputs.to_numpy()[chosen], columns, values_to_explain(run, index, metric)[chosen]
         )
         ranking = sorted(zip(groups, shares, errors, strict=True), key=lambda row: -row[1])
         rows += [(controller, *row, explained) for row in ranking]

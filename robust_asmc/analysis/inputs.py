@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.profiles import Quantity, along, unscaled
-from robust_asmc.metrics import Metric, is_constant
+from robust_asmc.metrics import is_constant
 from robust_asmc.model.draws import is_seed
 from robust_asmc.results.run import Run
 from robust_asmc.words.labels import MEAN
@@ -62,9 +63,15 @@ def feature_table(run: Run) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def values_to_explain(run: Run, index: int, metric: str) -> Floats:
+    """Unstable plants come last. If all are, it is still of use to know what speeds them up."""
+    plants = outcomes(run.read, metric).at(index)
+    return plants.value if np.isinf(plants.ranked()).all() else plants.ranked()
+
+
 def obstacle_to_learning(run: Run, index: int, metric: str) -> Sentence | None:
     """Why the inputs cannot explain a metric under one controller; None if they may."""
-    values, name = Metric.named(metric).values(run.read)[index], OutputName(metric)
+    values, name = values_to_explain(run, index, metric), OutputName(metric)
     if not run.is_uncertain:
         return Sentence("Nothing in this campaign is uncertain, so nothing is to blame.")
     if np.isnan(values).any():

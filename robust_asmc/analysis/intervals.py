@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robust_asmc.arguments import plain
+from robust_asmc.arguments import plain, require_whole
 from robust_asmc.arrays import Estimate, Floats
 from robust_asmc.errors import InputError
 
 
 def require_share(name: str, value: float) -> None:
-    if not 0 < value < 1:
+    if not 1e-100 < value < 1:
         raise InputError(f"{name} = {value}: give a share between 0 and 1, such as 0.95.")
 
 
@@ -89,8 +89,7 @@ def samples_needed(coverage: float = 0.95, confidence: float = 0.95, order: int 
     """
     require_share("coverage", coverage)
     require_share("confidence", confidence)
-    if order != int(order) or order < 1:
-        raise InputError(f"order = {order}: give a whole number from 1.")
+    require_whole("order", order, 1, 10**15)
     return int(order + scipy.stats.nbinom.ppf(confidence, order, 1 - coverage))
 
 

@@ -116,6 +116,7 @@ class Summary:
         lost = f"{unbounded:,} of {samples:,} {plants} "
         lost += "diverged" if unbounded == row["diverged"] else f"have no {name}"
         largest = voice.infinity if unbounded else voice.measured(rounded(values.max()), metric)
+        largest += " in this run" * bool(row["largest"] > values.max())
         seen = lost if unbounded else f"The largest {name} of {samples:,} {plants} is {largest}"
         if not self.run.is_uncertain:
             return f"Nothing in this campaign is uncertain; its {name} is {largest}."

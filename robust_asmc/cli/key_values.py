@@ -26,7 +26,7 @@ _FORMS = "Write KEY=V1,V2,..., KEY=FROM:TO:COUNT or KEY=FROM:TO:COUNT:log."
 def _label(text: str) -> Label:
     for number in (int, float):
         try:
-            return number(text)
+            return number(text) if math.isfinite(float(text)) else float(text)
         except ValueError:
             continue
     return text.strip()

@@ -118,15 +118,19 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """
     ax, price = style.axes(ax), candidates.attrs["price"]
     finite = candidates[np.isfinite(candidates[["objective", price]]).all(axis=1)]
-    if finite["feasible"].any():
+    meets = finite["feasible"] & ~np.asarray(finite.get("open", False))
+    # Where no candidate settles, the search takes the best of those that do not.
+    finite = finite.assign(eligible=meets if meets.any() else finite["feasible"])
+    if finite["eligible"].any():
         # Candidates that are worse in both respects by far would squeeze the front into a corner.
-        best = finite.loc[finite.loc[finite["feasible"], "objective"].idxmin()]
+        best = finite.loc[finite.loc[finite["eligible"], "objective"].idxmin()]
         finite = finite[
             (finite[["objective", price]] <= 3 * best[["objective", price]]).any(axis=1)
         ]
-    feasible = finite[finite["feasible"]].sort_values([price, "objective"])
+    feasible = finite[finite["eligible"]].sort_values([price, "objective"])
     for rows, label, colour in [
         (finite[~finite["feasible"]], "breaks a constraint", style.GREY),
+        (finite[finite["feasible"] & ~finite["eligible"]], "not settled", style.colour(2)),
         (feasible, "feasible", style.colour(0)),
     ]:
         if len(rows):

@@ -10,6 +10,7 @@ from scipy import stats
 from robust_asmc import limits
 from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.analysis.intervals import require_share
+from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
@@ -17,9 +18,9 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance, show_progress
-from robust_asmc.errors import InputError
+from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
-from robust_asmc.metrics import Metric, is_constant
+from robust_asmc.metrics import is_constant
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
@@ -136,15 +137,23 @@ def _simulate(
 ) -> tuple[Floats, Floats, Floats]:
     """Values shaped (controller, replicate, block, point), some peak norms, and extreme plants."""
     problem, replicates, plants, reached = job.problem, [], [], []
-    generator = generator_for(problem, "sensitivity")
+    generator, unstable = generator_for(problem, "sensitivity"), np.zeros(len(job.controllers), int)
     for _ in range(_REPLICATES):
         inputs = from_unit_cube(problem, _design(problem, _groups(problem), points, generator))
         arrays = simulate_plants(job, inputs, executor, advance).arrays
-        values = Metric.named(metric).values(arrays.__getitem__)
+        found = outcomes(arrays.__getitem__, metric)
+        values = found.value
+        unstable += (found.ranked() > values).sum(axis=1)
         replicates.append(values.reshape(len(values), -1, points))
         places = _extremes(values)
         plants.append(inputs[:, places])
         reached.append(values[:, places])
+    for name, count in zip(job.controllers, unstable, strict=True):
+        if count:
+            warn(
+                f"{name}: {count:,} runs are unstable, so the indices hold for this duration only. "
+                "In the long run the variance is infinite. Study growth_rate, or use `blame`."
+            )
     extremes = np.hstack(plants)[:, _extremes(np.hstack(reached))]
     return np.stack(replicates, 1), arrays["peak_norm"], extremes
 

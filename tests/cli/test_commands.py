@@ -107,3 +107,16 @@ def test_help_loads_no_heavy_library():
 
 def test_every_public_name_is_there_and_documented():
     assert all(getattr(ra, name).__doc__ for name in ra.__all__)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["plan", "--order", 10**20],
+        ["plan", "--accuracy", 0.01, "--probability", 1e-320],
+        ["sweep", DATA / "ishigami.toml", "-o", "s.nc", "--over", f"uncertainty=1:{10**400}:3"],
+        ["sweep", DATA / "ishigami.toml", "-o", "s.nc", "--over", f"uncertainty={10**400}"],
+    ],
+)
+def test_absurd_numbers_are_bad_input(command, arguments):
+    assert command(*arguments)[0] == 2

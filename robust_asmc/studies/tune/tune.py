@@ -189,8 +189,15 @@ def tune(
         _performance(fresh, tuning),
         comparison,
         candidates,
-        _edges(tuning, gains) + said(filter(None, [unsettled])),
+        _edges(tuning, gains) + _passed_over(candidates) + said(filter(None, [unsettled])),
     )
+
+
+def _passed_over(candidates: pd.DataFrame) -> list[str]:
+    feasible = candidates[candidates["feasible"]]
+    better = feasible["objective"] < feasible.loc[~feasible["open"], "objective"].min()
+    text = "candidates did better, but their plants had not settled. Raise solver.duration."
+    return [f"{better.sum():,} {text}"] * bool(better.any())
 
 
 def _edges(tuning: Tuning, gains: dict[str, list[float]]) -> list[str]:

@@ -1,5 +1,6 @@
 """One controller with its sensor and actuator, on a batch of plants or on their extremes."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -127,5 +128,6 @@ def least_loop(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Loo
     return Loop(Extreme(problem, LOW, tail), name)
 
 
+@lru_cache(maxsize=16)  # Each batch asks it several times.
 def greatest_loop(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Loop:
     return Loop(Extreme(problem, HIGH, tail), name)

@@ -213,7 +213,7 @@ def certify(plants: Plants, bounds: Bounds, loop: Loop, initial_energy: Floats) 
     law, conditions = loop.law, Conditions(bounds, loop, loop, plants.terms)
     certified, leaks = np.ones(plants.count, bool), conditions.bidirectional
     for hypothesis in conditions.hypotheses:
-        certified &= np.where(hypothesis.applies, hypothesis.holds, True)
+        certified &= hypothesis.holds | np.logical_not(hypothesis.applies)
     with np.errstate(all="ignore"):
         rho = np.where(certified & leaks, bounds.rho(law.k[0], law.alpha), 0.0)
         bound = np.where(leaks, np.sqrt(2 * bounds.eta(law.gamma, law.alpha) / rho), 0.0)

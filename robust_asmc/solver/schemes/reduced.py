@@ -1,21 +1,32 @@
 """Exact steps in a few states for each plant. The mesh costs nothing per step."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel import modal, projection
 from robust_asmc.kernel.tiles import aligned_zeros, from_tiles
+from robust_asmc.model.draws import probes
 from robust_asmc.model.modes import project
+from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.solver.schemes.base import Scheme, System, pack_ends, require_decomposed
 from robust_asmc.solver.settings import Settings
 
 
+@lru_cache(maxsize=8)
+def _starts_at_zero(problem: Problem) -> bool:
+    """One plant mostly tells, and much sooner than the range over all."""
+    one = Plants(problem, probes(problem)[:, :1])
+    return not one.initial_ends.any() and problem.extent("plant.initial") == (0, 0)
+
+
 def count_states(problem: Problem, settings: Settings) -> int:
     """For each shift, one for each end and source. An initial state needs some of its own."""
     driven = (2 + len(problem.source_profiles)) * settings.shifts
-    if not problem.spec.beam and problem.extent("plant.initial") == (0, 0):
+    if not problem.spec.beam and _starts_at_zero(problem):
         return driven
     rich = thin_features(problem, "plant.initial")
     return driven + (settings.shifts + 1 if rich else (settings.shifts + 1) // 2)

@@ -93,7 +93,7 @@ def failure_map(
     groups = [(~above, "others", style.GREY, ".")]
     groups += [(failed, condition, style.colour(1), "x")] * bool(failed.any() or not above.any())
     if (undecided := above & ~failed).any():
-        groups.append((undecided, "above it, but not settled", style.colour(0), "+"))
+        groups.append((undecided, f"{condition}, not settled", style.colour(0), "+"))
     for group, label, colour, marker in groups:
         across, up = points[group & kept].T
         look: dict[str, Any] = {"s": 14, "marker": marker, "color": colour, "linewidths": 0.8}

@@ -13,6 +13,15 @@ from robust_asmc.results.independence import INDEPENDENT
 from tests.helpers import at_rest, made_up, uniform
 
 
+def test_only_whole_plants_are_spared_in_the_advised_duration():
+    ranks = np.arange(1.0, 20)
+    plants = outcomes(made_up(ranks, trend=Trend.RISING, needed_duration=ranks))
+    for probability, duration in [(0.5, 19), (0.25, 18)]:
+        required = Requirement(limit=99, probability=probability)
+        found = Verdict("c", required, plants, Population(19, True, INDEPENDENT))
+        assert found.needed_duration == duration
+
+
 def test_a_row_of_judge():
     ranks = np.arange(1.0, 1001)
     read = made_up(ranks, trend=np.where(ranks <= 300, Trend.RISING, 0), needed_duration=ranks)

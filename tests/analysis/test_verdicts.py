@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+import robust_asmc as ra
 from robust_asmc import limits
 from robust_asmc.analysis import verdicts
 from robust_asmc.analysis.outcomes import outcomes
@@ -130,3 +131,10 @@ def test_a_candidate_that_has_not_settled_is_open():
     assert standing(read, **effort) == ([0] * 4, [False] * 4)
     found = standing(read, {"metric": "ultimate_bound", "limit": 1}, **effort)
     assert found == ([1, 0, 1, np.inf], [True] * 4)
+
+
+def test_the_ends_of_what_a_plan_accepts():
+    assert ra.samples_needed(0.5, 0.51, 200) == 400  # Of 399 coins, 200 heads have ½.
+    for wrong in ({"order": 10**15 + 1}, {"coverage": 1e-100}):
+        with pytest.raises(ra.InputError):
+            ra.samples_needed(**wrong)

@@ -17,6 +17,7 @@ from validation.reference.stepping import (
     disturbance,
     prepare,
     rung,
+    stir,
 )
 
 _STATE, _INPUT, _COMMAND = range(3)
@@ -39,9 +40,18 @@ def run_continuous(
     damping = 0.1 if ends[0].mass + ends[1].mass else 0.0
     old, new, slope, size = np.zeros((3, 2)), np.zeros((3, 2)), np.zeros((3, 2)), np.zeros((3, 2))
     at_limit, was_at_limit, relay, uptake = np.zeros(2), np.zeros(2), np.zeros(2), np.zeros(2)
+    stirred, psi, psi_before = (
+        stepper.stirred,
+        np.zeros(straight.shape[1]),
+        np.zeros(straight.shape[1]),
+    )
+    # What reaches each end through its lag, as a beam's input is counted: from the holding one.
+    received, received_slope, arriving = np.zeros(2), np.zeros(2), np.zeros(2)
+    carried, share = np.zeros(2), np.zeros(2)
     fastest = 0.0
     for i in range(2):
         old[_STATE, i] = new[_STATE, i] = ends[i].initial
+        received[i] = -ends[i].holding
         fastest = max(fastest, ends[i].admittance * ends[i].b * (1 + ends[i].k / ends[i].b) ** 2)
     norm = peak = tally.peaks[0]
     steps = since_jump = slot = 0
@@ -59,10 +69,18 @@ def run_continuous(
             h = span - past if landing else step
             if h != prepared:
                 slot, prepared = prepare(stepper, h), h
-            psi = disturbance(straight, waves, knots, event, begin, span, past + h)
-            free = coast(q, shapes, weights, slot)
+            disturbance(straight, waves, knots, event, begin, span, past + h, psi)
+            if len(psi) > 2:
+                disturbance(straight, waves, knots, event, begin, span, past, psi_before)
+                stir(stepper, slot, psi_before, psi)
+            free = coast(q, stirred, shapes, weights, slot)
             implicit = 1.0 if since_jump < 2 else damping
             for i in range(2):
+                # By BDF2 the lag passes on `carried`, and a `share` of what is delivered.
+                memory, inertia = (0.0 if since_jump < 2 else h / (h + last)), ends[i].lag / h
+                share[i] = 1 / (1 + inertia * (1 + memory))
+                ahead = (1 + memory) * received[i] + memory * h * received_slope[i]
+                carried[i] = share[i] * inertia * ahead
                 relay[i], uptake[i] = gain[i], 0.0
                 new[_INPUT, i] = old[_INPUT, i]
                 if event >= plan.adapt_start:
@@ -77,13 +95,15 @@ def run_continuous(
                         )
                     own = responses[slot, 1, i, i] + implicit * responses[slot, 0, i, i]
                     cross = responses[slot, 1, i, j] + implicit * responses[slot, 0, i, j]
-                    known += own * psi[i] + cross * new[_INPUT, j]
+                    known += own * (psi[i] + carried[i]) + cross * new[_INPUT, j]
+                    own *= share[i]
                     if event < plan.start:
                         z, w, u = known - own * ends[i].holding, -ends[i].holding, 0.0
                     else:
                         z, w, u, at_limit[i] = close_loop(
                             ends[i], known, own, ends[i].k + uptake[i], relay[i], new[_STATE, i]
                         )
+                    w = arriving[i] = carried[i] + share[i] * w
                     moved = max(moved, abs(w + psi[i] - new[_INPUT, i]))
                     new[_STATE, i], new[_INPUT, i], new[_COMMAND, i] = z, w + psi[i], u
                 scale = abs(new[_INPUT, 0]) + abs(new[_INPUT, 1]) + 1e-4 * (abs(u) + abs(psi[0]))
@@ -112,7 +132,7 @@ def run_continuous(
                 flux1 * (old[_INPUT, 1] + implicit * (new[_INPUT, 1] - old[_INPUT, 1])),
             )
             late = flux0 * new[_INPUT, 0], flux1 * new[_INPUT, 1]
-            energy = advance(q, shapes, weights, slot, early, late)
+            energy = advance(q, stirred, shapes, weights, slot, early, late)
             for i in range(2):
                 energy -= ends[i].mass * new[_STATE, i] ** 2
                 if event >= plan.adapt_start:
@@ -123,6 +143,7 @@ def run_continuous(
                 tally.effort[i] += h * (before * before + before * u + u * u) / 3
                 tally.saturated[i] += h * (at_limit[i] + was_at_limit[i]) / 2
                 was_at_limit[i] = at_limit[i]
+                received_slope[i], received[i] = (arriving[i] - received[i]) / h, arriving[i]
                 for row in range(3):
                     slope[row, i] = (new[row, i] - old[row, i]) / h
                     size[row, i] = max(0.98 * size[row, i], abs(new[row, i]), 1e-140)

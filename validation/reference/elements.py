@@ -1,6 +1,7 @@
 """Galerkin elements of high degree, on a mesh fitted to the ends and the profiles' features."""
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -9,22 +10,22 @@ from scipy import linalg
 
 from validation.case import Floats
 from validation.reference.plant import ENDS, Plant
-from validation.reference.values import PROBES
+from validation.reference.values import PROBES, Profile
 
 _GAUSS, _WEIGHTS = legendre.leggauss(24)
 _NARROWEST = 1e-4  # of the elements that a feature asks for; it holds a few probes
 _END_LAYERS = 0.125 / 4.0 ** np.arange(1, 9)
 
 
-def fit_mesh(plant: Plant) -> Floats:
+def fit_mesh(plant: Plant, sources: list[Profile]) -> Floats:
     """Halve elements until a cubic follows each profile, judged on 65,537 points."""
-    profiles = (plant.diffusion, plant.reaction, plant.initial)
-    theta, reaction, initial = (p.probed for p in profiles)
+    profiles = (plant.diffusion, plant.reaction, plant.initial, *sources)
+    theta, reaction, *loads = (p.probed for p in profiles)
     scaled = np.column_stack(
         [
             np.log(theta) / 0.01,
             reaction / (0.003 * max(np.abs(reaction).max(), theta.min())),
-            initial / (0.003 * np.abs(initial).max() + 1e-300),
+            *(load / (0.003 * np.abs(load).max() + 1e-300) for load in loads),
         ]
     )
 
@@ -45,25 +46,31 @@ def fit_mesh(plant: Plant) -> Floats:
 
 @dataclass(frozen=True)
 class Modes:
-    """q' = -rates q + Σ admittance_i shapes_i w_i, and z at end i is shapes_i · q."""
+    """q' = -rates q + Σ admittance_i shapes_i w_i + Σ sources_j s_j; z_i = shapes_i · q."""
 
     rates: Floats
     shapes: Floats
     initial: Floats
+    sources: Floats
+
+
+@cache
+def _basis(degree: int) -> tuple[Floats, Floats]:
+    """Hat functions at the edges and integrated Legendre polynomials between, with their slopes."""
+    bubbles = [legendre.legint(np.eye(degree)[n], lbnd=-1) for n in range(1, degree)]
+    basis = [np.array([0.5, -0.5]), *bubbles, np.array([0.5, 0.5])]
+    value = np.array([legendre.legval(_GAUSS, c) for c in basis])
+    return value, np.array([legendre.legval(_GAUSS, legendre.legder(c)) for c in basis])
 
 
 class Elements:
-    """Hat functions at the edges and integrated Legendre polynomials between them."""
-
-    def __init__(self, plant: Plant, edges: Floats, degree: int) -> None:
+    def __init__(self, plant: Plant, sources: list[Profile], edges: Floats, degree: int) -> None:
         self.plant = plant
-        bubbles = [legendre.legint(np.eye(degree)[n], lbnd=-1) for n in range(1, degree)]
-        basis = [np.array([0.5, -0.5]), *bubbles, np.array([0.5, 0.5])]
-        value = np.array([legendre.legval(_GAUSS, c) for c in basis])
-        slope = np.array([legendre.legval(_GAUSS, legendre.legder(c)) for c in basis])
+        value, slope = _basis(degree)
         size = degree * (len(edges) - 1) + 1
         self.gram, self.stiffness = np.zeros((2, size, size))
         self.load, self.initial_energy = np.zeros(size), 0.0
+        self.sources, self.source_sizes = np.zeros((2, len(sources), size))
         for index, (left, right) in enumerate(pairwise(edges)):
             half, own = (right - left) / 2, slice(index * degree, (index + 1) * degree + 1)
             x, weights = left + half * (_GAUSS + 1), half * _WEIGHTS
@@ -74,6 +81,9 @@ class Elements:
             self.stiffness[own, own] -= value * (weights * plant.reaction.at(x)) @ value.T
             self.load[own] += value @ (weights * plant.initial.at(x))
             self.initial_energy += weights @ plant.initial.at(x) ** 2
+            for row, source in enumerate(sources):
+                self.sources[row, own] += value @ (weights * source.at(x))
+                self.source_sizes[row, own] += value @ (weights * np.abs(source.at(x)))
         self.ends = np.eye(size)[[0, -1]]
         self.mass = self.gram + self.ends.T * plant.end_mass @ self.ends
         self.load += plant.end_mass * plant.initial.at(ENDS) @ self.ends
@@ -92,13 +102,15 @@ class Elements:
         mass_root = linalg.cholesky(self.mass, lower=True)
         left, singular, _ = linalg.svd(linalg.solve_triangular(root, mass_root, lower=True))
         vectors = linalg.solve_triangular(root.T, left) / singular
-        return Modes(singular**-2 - shift, self.ends @ vectors, self.load @ vectors)
+        rates = singular**-2 - shift
+        return Modes(rates, self.ends @ vectors, self.load @ vectors, self.sources @ vectors)
 
     def steady_norm(self, k: Floats, inputs: Floats) -> float:
-        """The norm of the steady state of a stable proportional loop."""
+        """The norm of the steady state of a stable proportional loop, under an input a channel."""
         try:
             factor = linalg.cho_factor(self._operator(k))
         except linalg.LinAlgError:  # A neutral loop, whose rate rounding made negative.
             return np.nan
-        state = linalg.cho_solve(factor, self.plant.admittance * inputs @ self.ends)
+        load = self.plant.admittance * inputs[:2] @ self.ends + inputs[2:] @ self.source_sizes
+        state = linalg.cho_solve(factor, load)
         return float(np.sqrt(state @ self.gram @ state))

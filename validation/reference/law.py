@@ -10,8 +10,8 @@ from validation.case import Keys
 from validation.reference.plant import ENDS, Modules, Plant
 from validation.reference.values import pair
 
-_SETTINGS = ("k", "gamma", "alpha", "initial_gain", "dead_zone", "quantisation")
-_OTHERS = "saturation admittance b mass initial target joule holding believed_joule feedforward"
+_SETTINGS = ("k", "gamma", "alpha", "dead_zone", "quantisation")
+_OTHERS = "least most lag admittance b mass initial target joule holding believed_joule feedforward"
 END = np.dtype([(name, float) for name in (*_SETTINGS, *_OTHERS.split(), "current_limit", "bias")])
 """`target` is 0 unless the plant is a beam. `bias` shifts readings by that share of the norm."""
 
@@ -20,9 +20,11 @@ def make_ends(plant: Plant, controller: Keys, believed: Modules | None) -> Any:
     ends = np.zeros(2, END)
     for name in _SETTINGS:
         ends[name] = pair(controller, name)
-    ends["saturation"] = pair(controller, "saturation", 1e200)
+    saturation = pair(controller, "saturation", 1e100)
+    ends["least"] = np.maximum(pair(controller, "min_input", -1e100), -saturation)
+    ends["most"] = np.minimum(pair(controller, "max_input", 1e100), saturation)
     ends["admittance"], ends["b"], ends["mass"] = plant.admittance, plant.b, plant.end_mass
-    ends["initial"] = plant.initial.at(ENDS)
+    ends["initial"], ends["lag"] = plant.initial.at(ENDS), plant.lag
     if plant.modules and believed:
         for name in ("target", "joule", "holding", "current_limit"):
             ends[name] = getattr(plant.modules, name)
@@ -70,12 +72,12 @@ def current_for(joule: float, temperature: float, u: float) -> float:
 def limits(end: Any, z: float) -> tuple[float, float]:
     """The least and greatest command, for a controller that believes the state is z."""
     if end.target == 0:
-        return -end.saturation, end.saturation
+        return end.least, end.most
     temperature, joule, most = kelvin(end, z), end.believed_joule, end.current_limit
     least = max(-most, -temperature / (2 * joule))
     return (
-        max(least * temperature + joule * least**2, -end.saturation),
-        min(most * temperature + joule * most**2, end.saturation),
+        max(least * temperature + joule * least**2, end.least),
+        min(most * temperature + joule * most**2, end.most),
     )
 
 

@@ -42,7 +42,10 @@ class Plant:
     a: Floats
     b: Floats
     end_mass: Floats = field(default_factory=lambda: np.zeros(2))
+    lag: Floats = field(default_factory=lambda: np.zeros(2))
     modules: Modules | None = None
+    heating: float = 1.0
+    """The z_t that a unit disturbance inside causes."""
 
     @property
     def admittance(self) -> Floats:
@@ -56,7 +59,8 @@ def read_plant(case: Case) -> Plant:
     diffusion, reaction, initial = (
         profile(keys[name], case.tables) for name in ("diffusion", "reaction", "initial")
     )
-    return Plant(diffusion, reaction, initial, pair(keys, "a"), pair(keys, "b"))
+    a, b, lag = (pair(keys, name) for name in ("a", "b", "actuator_lag"))
+    return Plant(diffusion, reaction, initial, a, b, lag=lag)
 
 
 def believed_modules(case: Case) -> Modules | None:
@@ -88,6 +92,7 @@ def _beam(given: Keys) -> Plant:
         end_loss / seebeck,
         conductance / seebeck,
         pair(keys, "end_heat_capacity") / capacity,
+        pair(keys, "actuator_lag"),
         Modules(
             pair(keys, "target") + 273.15,
             pair(keys, "electrical_resistance") / (2 * seebeck),
@@ -95,4 +100,5 @@ def _beam(given: Keys) -> Plant:
             seebeck,
             pair(keys, "current_limit", 1e30),
         ),
+        span / capacity,
     )

@@ -7,13 +7,13 @@ import numpy as np
 
 from validation.case import Case, Floats, Keys
 from validation.reference import streams
-from validation.reference.terms import Term
+from validation.reference.terms import Term, sources
 from validation.reference.values import pair, scalar
 
 _SAME_TIME = 1e-11  # of the duration
 WAVE = np.dtype(
     [(name, float) for name in ("amplitude", "start", "stop", "phase", "rate", "sweep")]
-    + [("end", int), ("first_knot", int)]
+    + [("channel", int), ("first_knot", int)]
 )
 """amplitude sin(phase + rate s + sweep s²) at s = t - start, or noise if first_knot ≥ 0."""
 
@@ -21,7 +21,7 @@ WAVE = np.dtype(
 class Schedule(NamedTuple):
     times: Floats  # (event)
     jumps: Any  # (event): 1 where the disturbance may jump, 2 where control starts
-    straight: Floats  # (interval, end, 2): the piecewise linear terms at its two limits
+    straight: Floats  # (interval, channel, 2): the piecewise linear terms at its two limits
     frequency: Floats  # (interval): of the fastest wave
     waves: Any  # of WAVE
     knots: Floats
@@ -33,7 +33,7 @@ class Schedule(NamedTuple):
     noise: Floats  # (sample, end)
 
 
-def make_schedule(case: Case, controller: Keys, terms: list[Term]) -> Schedule:
+def make_schedule(case: Case, controller: Keys, terms: list[Term], number: int = 0) -> Schedule:
     duration, period = case.data["solver"]["duration"], scalar(controller, "sample_time")
     tail = (1 - case.data.get("record", {}).get("tail", 0.25)) * duration
     start = scalar(controller, "start")
@@ -55,14 +55,17 @@ def make_schedule(case: Case, controller: Keys, terms: list[Term]) -> Schedule:
     jumps[[0, event(start)]] = 2
     samples[event(np.minimum(instants, duration))] = np.arange(len(instants))
     middles = (times[:-1] + times[1:]) / 2
-    straight, frequency = np.zeros((len(middles), 2, 2)), np.zeros(len(middles))
+    straight = np.zeros((len(middles), 2 + len(sources(terms)), 2))
+    frequency = np.zeros(len(middles))
     for term in terms:
-        straight[:, term.end, 0] += term.straight_part(times[:-1], middles)
-        straight[:, term.end, 1] += term.straight_part(times[1:], middles)
+        straight[:, term.channel, 0] += term.straight_part(times[:-1], middles)
+        straight[:, term.channel, 1] += term.straight_part(times[1:], middles)
         if term.kind in ("sine", "chirp", "noise"):
             fastest = max(term.frequency, term.final_frequency) / (1 + (term.kind == "noise"))
             frequency = np.maximum(frequency, fastest * term.acts(middles))
-    noise = streams.sensor_noise(case.data.get("seed", 0), instants)
+    noise = np.zeros(readings.shape)
+    if "sensor_noise" in controller:
+        noise = streams.sensor_noise(case.data.get("seed", 0), instants, number)
     return Schedule(
         times,
         jumps,
@@ -92,5 +95,6 @@ def _waves(terms: list[Term], duration: float) -> tuple[Any, Floats]:
             knots = np.append(knots, 2 * drawn - 1)
         else:
             continue
-        waves.append((term.amplitude, term.start, term.stop, phase, rate, sweep, term.end, first))
+        shape = phase, rate, sweep
+        waves.append((term.amplitude, term.start, term.stop, *shape, term.channel, first))
     return np.array(waves, WAVE), knots

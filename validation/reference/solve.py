@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from validation.case import Case
+from validation.case import Case, Floats
 from validation.reference.continuous import run_continuous
 from validation.reference.elements import Elements, fit_mesh
 from validation.reference.law import make_ends
@@ -14,9 +14,10 @@ from validation.reference.plant import believed_modules, read_plant
 from validation.reference.sampled import run_sampled
 from validation.reference.schedule import make_schedule
 from validation.reference.stepping import BINS, Tally, make_stepper, make_tally
-from validation.reference.terms import disturbance_bound, read_terms
+from validation.reference.terms import disturbance_bound, read_terms, sources
 from validation.reference.theorem import is_ideal, theorem_bound
 from validation.reference.values import pair, scalar
+from validation.reference.written_law import read_law
 
 Outputs = dict[str, float]
 """By variable, with `.0` or `.1` for an end."""
@@ -39,45 +40,61 @@ class Reference:
     """What the judge needs in order to say that a value has vanished."""
 
 
-class _Solver:
-    def __init__(self, case: Case, controller: str | None) -> None:
+class Solver:
+    """One plant. Its `number` picks its noise, and a `mesh` saves fitting one."""
+
+    def __init__(
+        self, case: Case, controller: str | None = None, number: int = 0, mesh: Floats | None = None
+    ) -> None:
         self.controller = case.data["controller"][controller or next(iter(case.data["controller"]))]
         self.plant, self.duration = read_plant(case), case.data["solver"]["duration"]
-        self.terms, self.mesh = read_terms(case, self.plant), fit_mesh(self.plant)
-        self.plan = make_schedule(case, self.controller, self.terms)
+        self.terms = read_terms(case, self.plant, number)
+        self.mesh = fit_mesh(self.plant, sources(self.terms)) if mesh is None else mesh
+        self.plan = make_schedule(case, self.controller, self.terms, number)
         self.ends = make_ends(self.plant, self.controller, believed_modules(case))
         self.period = scalar(self.controller, "sample_time")
         self.bound = disturbance_bound(self.terms)
+        self.law = read_law(case, self.controller) if self.period else None
 
-    def discretise(self, degree: int) -> Outputs:
-        """Set the elements' degree. Returns the certificates."""
-        elements, k = Elements(self.plant, self.mesh, degree), pair(self.controller, "k")
-        self.modes, self.initial_norm = elements.modes(0 * k), math.sqrt(elements.initial_energy)
-        rate = -elements.modes(k).rates[0]
-        compares = rate < 0 and is_ideal(self.plant, self.controller)
-        promised = theorem_bound(self.plant, self.controller, self.terms, self.duration)
+    def discretise(self, degree: int) -> None:
+        self.elements = Elements(self.plant, sources(self.terms), self.mesh, degree)
+        self.modes = self.elements.modes(np.zeros(2))
+
+    def certificates(self) -> Outputs:
+        rate = steady = promised = math.nan
+        if "law" not in self.controller:
+            k = pair(self.controller, "k")
+            rate = -self.elements.modes(k).rates[0]
+            if rate < 0 and is_ideal(self.plant, self.controller):
+                steady = self.elements.steady_norm(k, self.bound)
+            promised = theorem_bound(self.plant, self.controller, self.terms, self.duration)
         return {
             "growth_rate": rate,
-            "comparison_bound": elements.steady_norm(k, self.bound) if compares else math.nan,
+            "comparison_bound": steady,
             "certified": float(not math.isnan(promised)),
             "theorem_bound": promised,
         }
 
-    def simulate(self, fineness: float, perturbation: int = 0) -> Outputs:
-        ends, plan = self.ends.copy(), self.plan
-        if perturbation:
-            shifts = np.random.default_rng(perturbation).uniform(-1, 1, (3, 2))
-            ends["admittance"] *= 1 + PERTURBATION * shifts[0]
-            ends["k"] *= 1 + PERTURBATION * shifts[1]
-            ends["bias"] = 1e-10 * shifts[2]  # The sign of a reading at rounding level is anyone's.
+    def run(self, fineness: float, perturbation: int = 0) -> Tally | None:
+        """None if the plant diverged."""
+        ends, law, initial_norm = self.ends.copy(), self.law, self.elements.initial_energy**0.5
+        shifts = np.random.default_rng(perturbation).uniform(-1, 1, (3, 2)) * bool(perturbation)
+        ends["admittance"] *= 1 + PERTURBATION * shifts[0]
+        ends["bias"] = 1e-10 * shifts[2]  # The sign of a reading at rounding level is anyone's.
         stepper = make_stepper(self.modes, ends["admittance"])
-        tally = make_tally(self.initial_norm, ends["initial_gain"])
-        limit = 1e6 * max(1.0, self.initial_norm, *self.bound)
-        if self.period:
-            steps = run_sampled(stepper, plan, ends, tally, limit, fineness, self.period)
-        else:
-            steps = run_continuous(stepper, plan, ends, tally, limit, fineness)
-        return self._outputs(tally, diverged=steps < 0)
+        gain = law.initial[:, 0] if law else pair(self.controller, "initial_gain")
+        tally, limit = make_tally(initial_norm, gain), 1e6 * max(1.0, initial_norm, *self.bound)
+        loop = stepper, self.plan, ends, tally, limit, fineness
+        if not law:
+            return tally if run_continuous(*loop) >= 0 else None
+        constants = law.constants.copy()
+        constants[:, 0] *= 1 + PERTURBATION * shifts[1]
+        steps = run_sampled(*loop, self.period, law.step, constants, law.initial.copy())
+        return tally if steps >= 0 else None
+
+    def simulate(self, fineness: float, perturbation: int = 0) -> Outputs:
+        tally = self.run(fineness, perturbation)
+        return self._outputs(tally or make_tally(0.0, np.zeros(2)), diverged=not tally)
 
     def _outputs(self, tally: Tally, diverged: bool) -> Outputs:
         bound, peak = tally.ultimate_bound[0], tally.peaks.max()
@@ -101,12 +118,13 @@ class _Solver:
     def scales(self) -> dict[str, float]:
         plant = self.plant
         holding = np.abs(plant.modules.holding) if plant.modules else 0
+        inputs = self.bound[:2] + holding
         return {
             "duration": self.duration,
             "diffusion": 1 / np.mean(1 / plant.diffusion.probed),
             "tail_samples": float((self.plan.samples[self.plan.tail :] >= 0).sum()),
-            "input": (self.bound + holding).max(),
-            "state": ((self.bound + holding) / (plant.b + np.abs(plant.a))).max(),
+            "input": inputs.max(),
+            "state": (inputs / (plant.b + np.abs(plant.a))).max(),
         }
 
 
@@ -134,20 +152,27 @@ def _disagree(runs: list[Outputs], share: float) -> bool:
     )
 
 
-def solve(case: Case, controller: str | None = None, fineness: float = 2.0) -> Reference:
+def solve(
+    case: Case, controller: str | None = None, fineness: float = 2.0, number: int = 0
+) -> Reference:
     """Solve at two resolutions, and under sampled control with tiny perturbations too."""
-    solver = _Solver(case, controller)
-    coarse = solver.discretise(4) | solver.simulate(fineness)
-    certificates = solver.discretise(6)
+    solver = Solver(case, controller, number)
+
+    def certificates_at(degree: int) -> Outputs:
+        solver.discretise(degree)
+        return solver.certificates()
+
+    coarse = certificates_at(4) | solver.simulate(fineness)
+    certificates = certificates_at(6)
     fine = certificates | solver.simulate(2 * fineness)
     perturbed: list[Outputs] = []
     if solver.period:
-        for number in range(1, _CHAOTIC_RUNS + 1):
-            perturbed.append(certificates | solver.simulate(fineness, number))
-            if number == _PROBING_RUNS and not _disagree([fine, coarse, *perturbed], 0.005):
+        for runs in range(1, _CHAOTIC_RUNS + 1):
+            perturbed.append(certificates | solver.simulate(fineness, runs))
+            if runs == _PROBING_RUNS and not _disagree([fine, coarse, *perturbed], 0.005):
                 break
     elif _disagree([fine, coarse], 0.004):
-        coarse, fine = fine, solver.discretise(8) | solver.simulate(4 * fineness)
+        coarse, fine = fine, certificates_at(8) | solver.simulate(4 * fineness)
     outputs = {
         name: _estimate(value, coarse[name], [run[name] for run in perturbed])
         for name, value in fine.items()

@@ -18,7 +18,9 @@ class Stepper(NamedTuple):
     rates: Floats
     shapes: Floats
     admittance: Floats
+    sources: Floats  # (source, mode)
     state: Floats
+    stirred: Floats  # (mode): what the sources add over the coming step
     sizes: Floats  # (slot): the step whose weights a slot holds
     weights: Floats  # (slot, 3, mode): of the state, and of the input at the start and the finish
     responses: Floats  # (slot, start or finish, end, end of the input)
@@ -29,7 +31,9 @@ def make_stepper(modes: Modes, admittance: Floats) -> Stepper:
         modes.rates,
         np.ascontiguousarray(modes.shapes),
         np.array(admittance),
+        np.ascontiguousarray(modes.sources),
         modes.initial.copy(),
+        np.zeros(len(modes.rates)),
         np.zeros(_SLOTS),
         np.empty((_SLOTS, 3, len(modes.rates))),
         np.empty((_SLOTS, 2, 2, 2)),
@@ -67,11 +71,26 @@ def prepare(stepper: Stepper, step: float) -> int:
 
 
 @njit(fastmath=_FAST)
-def coast(state: Floats, shapes: Floats, weights: Floats, slot: int) -> tuple[float, float]:
-    """The end values after a step without input."""
+def stir(stepper: Stepper, slot: int, early: Floats, late: Floats) -> None:
+    """Work out what the sources add over a step, from every channel's value at its limits."""
+    stirred, sources, weights = stepper.stirred, stepper.sources, stepper.weights
+    for mode in range(len(stirred)):
+        stirred[mode] = 0.0
+    for source in range(len(sources)):
+        first, last = early[2 + source], late[2 + source]
+        for mode in range(len(stirred)):
+            signal = weights[slot, 1, mode] * first + weights[slot, 2, mode] * last
+            stirred[mode] += sources[source, mode] * signal
+
+
+@njit(fastmath=_FAST)
+def coast(
+    state: Floats, stirred: Floats, shapes: Floats, weights: Floats, slot: int
+) -> tuple[float, float]:
+    """The end values after a step without input at the ends."""
     left = right = 0.0
     for mode in range(len(state)):
-        decayed = weights[slot, 0, mode] * state[mode]
+        decayed = weights[slot, 0, mode] * state[mode] + stirred[mode]
         left += shapes[0, mode] * decayed
         right += shapes[1, mode] * decayed
     return left, right
@@ -79,7 +98,13 @@ def coast(state: Floats, shapes: Floats, weights: Floats, slot: int) -> tuple[fl
 
 @njit(fastmath=_FAST)
 def advance(
-    state: Floats, shapes: Floats, weights: Floats, slot: int, early: Any, late: Any
+    state: Floats,
+    stirred: Floats,
+    shapes: Floats,
+    weights: Floats,
+    slot: int,
+    early: Any,
+    late: Any,
 ) -> float:
     """Take a step under the fluxes `early` and `late` at its limits. Returns Σ q²."""
     energy = 0.0
@@ -87,6 +112,7 @@ def advance(
         left, right = shapes[0, mode], shapes[1, mode]
         new = (
             weights[slot, 0, mode] * state[mode]
+            + stirred[mode]
             + weights[slot, 1, mode] * (left * early[0] + right * early[1])
             + weights[slot, 2, mode] * (left * late[0] + right * late[1])
         )
@@ -98,12 +124,20 @@ def advance(
 
 @njit
 def disturbance(
-    straight: Floats, waves: Any, knots: Floats, event: int, begin: float, span: float, past: float
-) -> tuple[float, float]:
-    """ψ at both ends, `past` seconds into the interval that starts at `event`."""
+    straight: Floats,
+    waves: Any,
+    knots: Floats,
+    event: int,
+    begin: float,
+    span: float,
+    past: float,
+    psi: Floats,
+) -> None:
+    """Fill `psi` for each channel, `past` seconds into the interval that starts at `event`."""
     share, middle = past / span, begin + span / 2
-    left = straight[event, 0, 0] + share * (straight[event, 0, 1] - straight[event, 0, 0])
-    right = straight[event, 1, 0] + share * (straight[event, 1, 1] - straight[event, 1, 0])
+    for channel in range(len(psi)):
+        first, last = straight[event, channel, 0], straight[event, channel, 1]
+        psi[channel] = first + share * (last - first)
     for index in range(len(waves)):
         wave = waves[index]
         if wave.start <= middle < wave.stop:
@@ -117,9 +151,7 @@ def disturbance(
                 value = (knots[knot] * r**3 + knots[knot + 3] * s**3) / 6
                 value += knots[knot + 1] * (2 / 3 - s * s + s**3 / 2)
                 value += knots[knot + 2] * (2 / 3 - r * r + r**3 / 2)
-            left += wave.amplitude * value * (1 - wave.end)
-            right += wave.amplitude * value * wave.end
-    return left, right
+            psi[wave.channel] += wave.amplitude * value
 
 
 @njit

@@ -1,4 +1,4 @@
-"""The disturbance, as one term for each end that it acts at."""
+"""The disturbance, as one term for each end that it acts at, or for its profile inside."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,14 @@ import numpy as np
 from validation.case import Case, Floats
 from validation.reference.plant import Plant
 from validation.reference.streams import stream_key
-from validation.reference.values import pair
+from validation.reference.values import Profile, pair, profile
 
 
 @dataclass(frozen=True)
 class Term:
     kind: str
-    end: int
+    channel: int
+    """0 and 1 are the ends. Each term inside has a further one of its own."""
     amplitude: float
     start: float
     stop: float
@@ -23,6 +24,7 @@ class Term:
     phase: float
     """In radians; for noise, its stream's key, which also shifts the knots."""
     record: Floats
+    profile: Profile | None
 
     @property
     def peak(self) -> float:
@@ -49,31 +51,40 @@ class Term:
         return ((times >= self.start) & (times < self.stop)).astype(float)
 
 
-def read_terms(case: Case, plant: Plant) -> list[Term]:
+def read_terms(case: Case, plant: Plant, number: int = 0) -> list[Term]:
     terms, duration = [], case.data["solver"]["duration"]
     per_watt = 1 / plant.modules.seebeck if plant.modules else np.ones(2)
     for index, keys in enumerate(case.data.get("disturbance", [])):
-        kind = keys["kind"]
-        for end in [keys["end"]] if "end" in keys else [0, 1]:
+        kind, inside = keys["kind"], "profile" in keys
+        ends = [keys.get("end", 0)] if inside or "end" in keys else [0, 1]
+        for end in ends:
             frequency, phase = pair(keys, "frequency")[end], pair(keys, "phase")[end]
             if kind == "noise":
-                name = f"disturbance.{index}.seed" + ("" if "end" in keys else f".{end}")
+                name = f"disturbance.{index}.seed" + ("" if len(ends) == 1 else f".{end}")
                 frequency = 2 * pair(keys, "bandwidth")[end]
-                phase = stream_key(case.data.get("seed", 0), name)
+                phase = stream_key(case.data.get("seed", 0), name, number)
             term = Term(
                 kind,
-                end,
-                pair(keys, "amplitude", 1.0)[end] * per_watt[end],
+                2 + len(sources(terms)) if inside else end,
+                pair(keys, "amplitude", 1.0)[end] * (plant.heating if inside else per_watt[end]),
                 pair(keys, "start")[end],
                 pair(keys, "stop", duration)[end],
                 frequency,
                 pair(keys, "final_frequency", frequency)[end],
                 phase,
                 case.tables[keys["table"]] if kind == "table" else np.zeros((0, 2)),
+                profile(keys["profile"], case.tables) if inside else None,
             )
             terms.append(term)
     return terms
 
 
+def sources(terms: list[Term]) -> list[Profile]:
+    """The profiles of the terms inside, in the order of their channels."""
+    return [term.profile for term in terms if term.profile]
+
+
 def disturbance_bound(terms: list[Term]) -> Floats:
-    return np.array([sum(term.peak for term in terms if term.end == end) for end in (0, 1)], float)
+    """For each channel."""
+    channels = range(2 + len(sources(terms)))
+    return np.array([sum(t.peak for t in terms if t.channel == c) for c in channels], float)

@@ -6,14 +6,15 @@ import numpy as np
 
 from validation.case import Keys
 from validation.reference.plant import Plant
-from validation.reference.terms import Term, disturbance_bound
+from validation.reference.terms import Term, disturbance_bound, sources
 from validation.reference.values import pair
 
 _P = math.pi**2 / 4
 
 
 def is_ideal(plant: Plant, controller: Keys) -> bool:
-    return not (plant.modules or {"sample_time", "saturation"} & controller.keys())
+    flaws = {"sample_time", "saturation", "min_input", "max_input"} & controller.keys()
+    return not (plant.modules or plant.lag.any() or flaws)
 
 
 def _jumps(term: Term, duration: float) -> bool:
@@ -34,7 +35,7 @@ def theorem_bound(plant: Plant, controller: Keys, terms: list[Term], duration: f
     k, gamma, alpha = (pair(controller, name) for name in ("k", "gamma", "alpha"))
     (least, most), reaction = plant.diffusion.extremes, plant.reaction.extremes[1]
     imperfect = any(pair(controller, name).any() for name in ("dead_zone", "start", "adapt_start"))
-    if imperfect or not (is_ideal(plant, controller) and plant.diffusion.smooth):
+    if imperfect or sources(terms) or not (is_ideal(plant, controller) and plant.diffusion.smooth):
         return math.nan
     if reaction >= _P * least or not gamma.all():
         return math.nan

@@ -15,15 +15,30 @@ PROBES = np.linspace(0, 1, 2**16 + 1)
 _FUNCTIONS = "sin cos tan sinh cosh tanh exp log log10 sqrt abs sign floor ceil pi"
 _NAMES = {name: getattr(np, name) for name in _FUNCTIONS.split()}
 _NAMES |= {"min": np.minimum, "max": np.maximum, "__builtins__": {}}
+_NAME = re.compile(r"\b[A-Za-z_]\w*")
+_WORDS = ("kind", "law", "table")  # The keys whose text is no expression.
 
 
-def _evaluate(value: float | str, **variables: Floats) -> Any:
+def _evaluate(value: float | str, /, **variables: Any) -> Any:
     # Python's own parser, to share none with the product. The text is the project's, not a user's.
     return eval(value.replace("^", "**"), _NAMES | variables) if isinstance(value, str) else value
 
 
 def scalar(section: Keys, key: str, default: float = 0.0) -> float:
     return float(_evaluate(section.get(key, default)))
+
+
+def substituted(value: Any, parameters: dict[str, float]) -> Any:
+    """`value` with numbers in place of the named parameters, in every expression within it."""
+    if isinstance(value, dict):
+        return {k: v if k in _WORDS else substituted(v, parameters) for k, v in value.items()}
+    if isinstance(value, list):
+        return [substituted(entry, parameters) for entry in value]
+    if not isinstance(value, str):
+        return value
+    if "x" not in _NAME.findall(value):
+        return float(_evaluate(value, **parameters))
+    return _NAME.sub(lambda m: f"({parameters[m[0]]})" if m[0] in parameters else m[0], value)
 
 
 def pair(section: Keys, key: str, default: Any = 0.0) -> Floats:

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from validation.cache import FOLDER
-from validation.generator.campaigns import generate
-from validation.judge import TOLERANCE, Judgement, judge, undetermined
+from validation.judge import TOLERANCE, Judgement, campaign, judge, undetermined
 
 MAY_WARN = 0.05
+Found = TypeVar("Found")
 
 
 def _setting(text: str) -> tuple[str, Any]:
@@ -38,29 +38,35 @@ def _at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
-def _arguments(words: list[str] | None) -> argparse.Namespace:
-    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+def add_selection(parser: argparse.ArgumentParser, count: int) -> None:
+    """The options of every study of numbered campaigns."""
     add, number = parser.add_argument, _at_least(0)
-    add("--count", type=_at_least(1), default=500, help="how many campaigns (500)")
+    add("--count", type=_at_least(1), default=count, help=f"how many campaigns ({count})")
     add("--first", type=number, default=0, metavar="N", help="the first one's number (0)")
     add("--only", type=number, nargs="+", action="extend", metavar="N", help="just these")
-    add("--solver", type=_setting, nargs="+", action="extend", default=[], metavar="KEY=VALUE")
     add("--workers", type=_at_least(1), default=1, help="processes (1)")
     add("--cache", type=Path, default=FOLDER, help="the references' folder (build/validation)")
     add("--show", type=number, metavar="N", help="print this campaign, and stop")
-    add("--into", type=Path, metavar="FOLDER", help="with --show, write it and its tables here")
-    return parser.parse_args(words)
 
 
-def _judgements(arguments: argparse.Namespace) -> Iterator[Judgement]:
+def each_selected(one: Callable[[int], Found], arguments: argparse.Namespace) -> Iterator[Found]:
     numbers = arguments.only or range(arguments.first, arguments.first + arguments.count)
-    one = partial(judge, solver=dict(arguments.solver), cache=arguments.cache)
     if arguments.workers == 1:
         yield from map(one, numbers)
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         yield from pool.map(one, numbers)
+
+
+def _arguments(words: list[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m validation", description=__doc__)
+    add_selection(parser, count=500)
+    add = parser.add_argument
+    add("--into", type=Path, metavar="FOLDER", help="with --show, write it and its tables here")
+    add("--solver", type=_setting, nargs="+", action="extend", default=[], metavar="KEY=VALUE")
+    add("--rigs", action="store_true", help="add lags, limits, sources and written laws")
+    return parser.parse_args(words)
 
 
 def _tally(groups: list[list[str]]) -> str:
@@ -92,13 +98,14 @@ def _seconds(judgement: Judgement) -> float:
 def main(words: list[str] | None = None) -> int:
     arguments = _arguments(words)
     if arguments.show is not None:
-        case = generate(arguments.show)
+        case = campaign(arguments.show, arguments.rigs)
         print(f"# {', '.join(case.traits)}\n{case.toml()}", end="")
         if arguments.into:
             case.write(arguments.into)
         return 0
     judgements = []
-    for judgement in _judgements(arguments):
+    one = partial(judge, solver=dict(arguments.solver), cache=arguments.cache, rigs=arguments.rigs)
+    for judgement in each_selected(one, arguments):
         judgements.append(judgement)
         if judgement.verdict != "right" or arguments.only:
             print(judgement, flush=True)

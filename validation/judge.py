@@ -14,6 +14,7 @@ from validation.cache import reference_for
 from validation.case import Case
 from validation.floors import yardstick
 from validation.generator.campaigns import generate
+from validation.generator.rigs import with_rig
 from validation.reference.solve import Reference
 
 TOLERANCE = 0.02
@@ -87,11 +88,18 @@ def undetermined(reference: Reference) -> list[str]:
     ]
 
 
+def campaign(number: int, rigs: bool = False) -> Case:
+    return with_rig(generate(number), number) if rigs else generate(number)
+
+
 def judge(
-    number: int, solver: Mapping[str, Any] | None = None, cache: Path | None = None
+    number: int,
+    solver: Mapping[str, Any] | None = None,
+    cache: Path | None = None,
+    rigs: bool = False,
 ) -> Judgement:
     """Run generated campaign `number`, with any `solver` settings added, and compare."""
-    case = generate(number)
+    case = campaign(number, rigs)
     judgement = Judgement(number, case.traits, reference_for(case, cache))
     asked = Case(case.data | {"solver": case.data["solver"] | dict(solver or {})}, case.tables)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:

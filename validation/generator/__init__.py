@@ -1,1 +1,1 @@
-"""Seeded one-plant campaigns, of the kinds that an engineer would write."""
+"""Seeded campaigns, of the kinds that an engineer would write."""

@@ -13,11 +13,16 @@ from scipy import integrate, optimize, special
 import robust_asmc as ra
 import validation.reference
 from tests.helpers import DATA
+from validation import long_run, populations
 from validation.cache import reference_for
 from validation.case import Case
 from validation.generator.campaigns import HARD, generate
+from validation.generator.populations import population
+from validation.generator.slow_loops import KINDS, slow_loop
 from validation.judge import error, undetermined
+from validation.reference.population import ultimate_bounds
 from validation.reference.solve import Estimate, Reference, solve
+from validation.reference.written_law import read_law
 
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
 ROD = {"diffusion": 1.0, "reaction": 0.0, "a": 0.0, "b": 1.0, "initial": 0.0}
@@ -139,6 +144,105 @@ def test_a_beam_meets_the_same_noise_and_modules_as_in_the_product():
     for name in ("ultimate_bound", "control_effort", "measured_chatter_energy.0"):
         product = results[name.partition(".")[0]].values.flat[0]
         assert found[name] == pytest.approx(product, rel=3e-3)
+
+
+@pytest.mark.parametrize("sampling", [{}, {"sample_time": 0.1}])
+def test_lagged_inputs_at_one_sided_limits_leave_their_heat(sampling):
+    controller = {"k": 1e3, "min_input": -0.1, "max_input": [0.3, 0.2], "start": 1.0} | sampling
+    lags = np.array([0.02, 3.0])
+    case = rod(
+        4.0,
+        controller=controller,
+        diffusion=100.0,
+        b=100.0,
+        initial=-5.0,
+        actuator_lag=lags.tolist(),
+    )
+    found = values(Case(case.data | {"record": {"tail": 0.5}}))
+    heat = [0.3, 0.2] @ (1 + lags * np.expm1(-1 / lags))  # Until the tail begins.
+    assert 5 - found["ultimate_bound"] == pytest.approx(heat, rel=1e-4)
+    assert found["control_effort"] == pytest.approx(3 * (0.3**2 + 0.2**2), rel=1e-5)
+    assert math.isnan(found["comparison_bound"])
+
+
+def test_a_lag_within_a_continuous_loop_gives_its_frequency_response():
+    load, s = [{"kind": "sine", "amplitude": 1.0, "frequency": 0.5}], 1j * math.pi
+    found = values(rod(24.0, load, {"k": 3.0}, a=1.0, actuator_lag=0.2))
+    end = 1 / (1 + s**0.5 * np.tanh(s**0.5 / 2) + 3 / (1 + 0.2 * s))
+    z = end * np.cosh(s**0.5 * (np.arange(1000) - 499.5) / 1000) / np.cosh(s**0.5 / 2)
+    peak = math.sqrt((np.mean(abs(z) ** 2) + abs(np.mean(z**2))) / 2)
+    assert found["ultimate_bound"] == pytest.approx(peak, rel=1e-3)
+
+
+@pytest.mark.parametrize("sampling", [{}, {"sample_time": 0.05}])
+def test_a_source_drives_its_own_mode(sampling):
+    source = [{"kind": "sine", "amplitude": 2.0, "frequency": 1.0, "profile": "cos(pi*x)"}]
+    found = values(rod(4.0, source, sampling))
+    assert found["ultimate_bound"] == pytest.approx(2**0.5 / abs(math.pi**2 + math.tau * 1j), 1e-3)
+    assert not found["certified"]
+
+
+def test_a_written_law_moves_its_states_at_once_and_holds_its_gain():
+    law = {
+        "u": "where(t < 0.45, p, 0) + 0*clip(y_other, min_input, max_input)",
+        "next": {"p": "q", "q": "p"},
+        "rate": {"g": "pace*(1 + (u > 2))"},
+        "initial": {"p": "size^2", "q": 1},
+        "gain": "g",
+        "defaults": {"pace": 2},
+    }
+    controller = {"law": "own", "size": [2.0, 0.0], "sample_time": 0.1, "adapt_start": 0.15}
+    data = rod(4.0).data | {"law": {"own": law}, "controller": {"c": controller}}
+    found = values(Case(data))
+    assert found["ultimate_bound"] == pytest.approx(0.1 * (3 * 4 + 2 + 2), rel=1e-6)
+    assert (found["final_gain.0"], found["final_gain.1"]) == pytest.approx((8.0, 7.6))
+    steps = [read_law(Case(data), controller | {"size": size}).step for size in (1.0, 3.0)]
+    assert steps[0] is steps[1]
+
+
+@pytest.mark.parametrize(("least", "left"), [(-2.0, 0.0), (-0.6, 0.4)])
+def test_the_bundled_pi_removes_as_much_of_a_load_as_its_limit_allows(least, left):
+    pi = {"law": "pi", "kp": 2.0, "ki": 6.0, "sample_time": 0.02, "min_input": least}
+    case = rod(20.0, [{"kind": "constant", "amplitude": 1.0}], a=1.0)
+    found = values(Case(case.data | {"controller": {"c": pi}}))
+    assert found["ultimate_bound"] == pytest.approx(left, abs=1e-6)
+
+
+def test_each_plant_of_a_population_has_its_own_values_and_noise():
+    uniform = {"dist": "uniform", "low": 0.5, "high": 2.0}
+    named = {"parameters": {"p": uniform, "q": "2*p"}, "samples": 6}
+    steady = rod(30.0, [{"kind": "constant", "amplitude": "q"}], a="p^2", diffusion="q + x")
+    bounds = ultimate_bounds(Case(steady.data | named), [{"p": 1.0}, {"p": 2.0}])
+    assert bounds == pytest.approx([2.0, 1.0], rel=1e-6)
+
+    noise = [{"kind": "noise", "amplitude": "q", "bandwidth": 2.0, "profile": "x"}]
+    data = rod(2.0, noise, {"k": 2.0, "sample_time": 0.05, "sensor_noise": 0.1}).data | named
+    data["solver"] |= {"scheme": "exponential", "cells": 64, "dt": 0.002}
+    results = ra.run(ra.Campaign(data), workers=1)
+    bounds = ultimate_bounds(Case(data), results["inputs"].to_pandas().to_dict("records"))
+    assert bounds == pytest.approx(results["ultimate_bound"].values.ravel(), rel=5e-3)
+
+
+def test_a_slow_loop_has_its_limit_between_its_short_and_long_runs(tmp_path):
+    slow = long_run.case(0, tmp_path)
+    assert slow.long[1] < 0.92 * slow.limit and slow.limit < 0.92 * slow.short
+    assert slow.truth == "passed"
+    assert long_run.case(0, tmp_path) == slow
+    outcomes = [long_run.Verdict(slow, found, "", 0).outcome for found in ("passed", "failed")]
+    assert outcomes == ["right", "opposite"]
+
+
+def test_the_product_accepts_every_kind_of_slow_loop_and_population():
+    cases = [slow_loop(number, 0) for number in range(len(KINDS) * max(map(len, KINDS.values())))]
+    for case in [*cases, *map(population, range(12))]:
+        ra.Campaign(case.data)
+
+
+def test_a_population_is_silently_off_by_its_quantiles():
+    true = np.append(np.linspace(1, 2, 99), np.inf)
+    few, many = (true * np.where(np.arange(100) >= first, 1.03, 1) for first in (96, 90))
+    found = [populations.Comparison(0, (), bounds, true, False, 0) for bounds in (few, many)]
+    assert [(c.verdict, c.share_off) for c in found] == [("right", 0.03), ("silently off", 0.09)]
 
 
 def test_the_reference_imports_nothing_from_the_product():

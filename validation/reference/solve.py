@@ -118,7 +118,9 @@ class Solver:
     def scales(self) -> dict[str, float]:
         plant = self.plant
         holding = np.abs(plant.modules.holding) if plant.modules else 0
-        inputs = self.bound[:2] + holding
+        # A source counts as the input that would bring as much heat through an end.
+        heat = self.bound[2:] @ [np.abs(source.probed).mean() for source in sources(self.terms)]
+        inputs = self.bound[:2] + holding + heat / plant.admittance
         return {
             "duration": self.duration,
             "diffusion": 1 / np.mean(1 / plant.diffusion.probed),

@@ -23,12 +23,15 @@ from validation.reference.memo import remembered
 from validation.reference.population import ultimate_bounds
 
 QUANTILES, PLANT_TOLERANCE = (0.5, 0.95), 0.025
+DEGREE, FINENESS = 4, 3.0
 
 
-def _errors(found: Floats, true: Floats) -> Floats:
-    """Relative, and 0 where both diverged."""
+def _errors(found: Floats, true: Floats, floor: float) -> Floats:
+    """Relative to the true value or the floor, and 0 where both diverged."""
     with np.errstate(all="ignore"):
-        return np.where(found == true, 0.0, found / true - 1)
+        return np.where(
+            found == true, 0.0, np.nan_to_num((found - true) / np.maximum(true, floor), nan=-1)
+        )
 
 
 @dataclass(frozen=True)
@@ -39,16 +42,22 @@ class Comparison:
     reference: Floats
     warned: bool
     seconds: float
+    floor: float = 0.0
+    """A bound under this has vanished."""
 
     @property
     def errors(self) -> Floats:
         """Of each of the quantiles."""
         both = (self.bounds, self.reference)
-        return _errors(*(np.quantile(b, QUANTILES, method="inverted_cdf") for b in both))
+        return _errors(
+            *(np.quantile(b, QUANTILES, method="inverted_cdf") for b in both), self.floor
+        )
 
     @property
     def share_off(self) -> float:
-        return float(np.mean(np.abs(_errors(self.bounds, self.reference)) > PLANT_TOLERANCE))
+        return float(
+            np.mean(np.abs(_errors(self.bounds, self.reference, self.floor)) > PLANT_TOLERANCE)
+        )
 
     @property
     def is_off(self) -> bool:
@@ -74,9 +83,10 @@ def compare(number: int, cache: Path | None = FOLDER) -> Comparison:
     seconds = time.perf_counter() - begun
     warned = any(issubclass(warning.category, ra.AccuracyWarning) for warning in caught)
     plants = results["inputs"].to_pandas()[list(case.data["parameters"])].to_dict("records")
-    reference = np.array(remembered(cache, ultimate_bounds, case, plants))
+    reference = np.array(remembered(cache, ultimate_bounds, case, plants, DEGREE, FINENESS))
     bounds = results["ultimate_bound"].values.ravel()
-    return Comparison(number, case.traits, bounds, reference, warned, seconds)
+    floor = 1e-6 * float(results["peak_norm"].min())
+    return Comparison(number, case.traits, bounds, reference, warned, seconds, floor)
 
 
 def totals(comparisons: list[Comparison]) -> str:

@@ -40,11 +40,8 @@ def run_continuous(
     damping = 0.1 if ends[0].mass + ends[1].mass else 0.0
     old, new, slope, size = np.zeros((3, 2)), np.zeros((3, 2)), np.zeros((3, 2)), np.zeros((3, 2))
     at_limit, was_at_limit, relay, uptake = np.zeros(2), np.zeros(2), np.zeros(2), np.zeros(2)
-    stirred, psi, psi_before = (
-        stepper.stirred,
-        np.zeros(straight.shape[1]),
-        np.zeros(straight.shape[1]),
-    )
+    stirred, channels = stepper.stirred, straight.shape[1]
+    psi, psi_before = np.zeros(channels), np.zeros(channels)
     # What reaches each end through its lag, as a beam's input is counted: from the holding one.
     received, received_slope, arriving = np.zeros(2), np.zeros(2), np.zeros(2)
     carried, share = np.zeros(2), np.zeros(2)
@@ -70,7 +67,7 @@ def run_continuous(
             if h != prepared:
                 slot, prepared = prepare(stepper, h), h
             disturbance(straight, waves, knots, event, begin, span, past + h, psi)
-            if len(psi) > 2:
+            if channels > 2:
                 disturbance(straight, waves, knots, event, begin, span, past, psi_before)
                 stir(stepper, slot, psi_before, psi)
             free = coast(q, stirred, shapes, weights, slot)

@@ -44,21 +44,15 @@ def run_sampled(
     )
     straight, waves, knots = plan.straight, plan.waves, plan.knots
     duration, is_beam, norm = plan.times[-1], ends[0].target > 0, tally.peaks[0]
-    stirred, psi, psi_before = (
-        stepper.stirred,
-        np.zeros(straight.shape[1]),
-        np.zeros(straight.shape[1]),
-    )
+    stirred, channels = stepper.stirred, straight.shape[1]
+    psi, psi_before = np.zeros(channels), np.zeros(channels)
     states, readings = np.zeros((len(plan.times), 2)), np.zeros(2)
     command, current, at_limit = np.zeros(2), np.zeros(2), np.zeros(2)
     z, early, late = np.array([ends[0].initial, ends[1].initial]), np.zeros(2), np.zeros(2)
     # What each actuator delivers, and what its end receives through the lag, at a step's limits.
     delivered, delivering, arriving = np.zeros(2), np.zeros(2), np.zeros(2)
-    received, inertia, uptake = (
-        -np.array([ends[0].holding, ends[1].holding]),
-        np.zeros(2),
-        np.ones(2),
-    )
+    received = -np.array([ends[0].holding, ends[1].holding])
+    inertia, uptake = np.zeros(2), np.ones(2)
     steps = slot = 0
     prepared = 0.0
     for event in range(len(plan.times)):
@@ -80,17 +74,8 @@ def run_sampled(
             end, reading, gain = ends[i], readings[i], memory[i, 0]
             least, most = limits(end, reading)
             room = least - end.feedforward, most - end.feedforward
-            wanted = end.feedforward + law(
-                reading,
-                readings[1 - i],
-                sample * period,
-                period,
-                room[0],
-                room[1],
-                constants,
-                memory,
-                i,
-            )
+            signals = (reading, readings[1 - i], sample * period, period, *room)
+            wanted = end.feedforward + law(*signals, constants, memory, i)
             if math.isnan(wanted):
                 return -1
             if event < plan.adapt_start:
@@ -119,10 +104,10 @@ def run_sampled(
                 for i in range(2):
                     if ends[i].lag:
                         inertia[i], uptake[i] = ends[i].lag / h, -math.expm1(-h / ends[i].lag)
-            for channel in range(len(psi)):
+            for channel in range(channels):
                 psi_before[channel] = psi[channel]
             disturbance(straight, waves, knots, event, begin, span, past + h, psi)
-            if len(psi) > 2:
+            if channels > 2:
                 stir(stepper, slot, psi_before, psi)
             free = coast(q, stirred, shapes, weights, slot)
             delivered[0], delivered[1] = delivering[0], delivering[1]

@@ -35,6 +35,17 @@ class Trend(IntEnum):
 SETTLED = (Trend.STEADY, Trend.DIED_AWAY)
 
 
+class Fate(IntEnum):
+    """What is known of the long run, and so what `long_run_bound` is."""
+
+    OPEN, AT_REST, CYCLES, FALLS, PROVEN, DIVERGES, UNSTABLE = range(7)
+
+
+MEASURED = (Fate.AT_REST, Fate.CYCLES)
+AT_MOST = (Fate.FALLS, Fate.PROVEN)
+"""Under these the long-run bound is only an upper one."""
+
+
 class Needs(Enum):
     """What an output cannot exist without, worded as where it does exist."""
 
@@ -69,7 +80,7 @@ class Output:
     is_metric: bool = False
     """Whether requirements and studies may name it. Larger is then worse."""
     long_run: bool = False
-    """Whether it speaks of the time after the run, so that the trend bears on it."""
+    """Whether it speaks of the time after the run, so that plants are followed for it."""
     nan_is_infinite: bool = False
     """Whether NaN means that a plant has no such bound, or diverged."""
     known_beforehand: bool = False
@@ -123,6 +134,12 @@ OUTPUTS = {
     "settled": _flag("1 where the norm is steady or has died away"),
     "trend": _flag("0 steady, 1 died away, 2 falling, 3 rising, 4 unclear, 5 unstable", since=2),
     "needed_duration": Output(_RUN, "duration that should show the norm's limit", SECONDS, since=2),
+    "long_run_bound": Output(_RUN, "bound on the norm in the long run", STATE, since=3),
+    "followed_for": Output(_RUN, "time simulated in all", SECONDS, since=3),
+    "fate": _flag(
+        "0 open, 1 at rest, 2 cycles by itself, 3 keeps falling, 4 proven, 5 diverges, 6 unstable",
+        since=3,
+    ),
     "gain_runaway": _flag("1 where a gain keeps rising past any need"),
     "peak_norm": _metric(_RUN, "largest L2 norm", STATE, error_floor="norm"),
     "settling_time": _metric(
@@ -194,6 +211,7 @@ CHECK_OUTPUTS = {
     "discretisation_error": Output(_CHECK, "estimated relative discretisation error"),
     "time_step_error": Output(_CHECK, "the part of that error which the time step causes"),
     "switching_scatter": Output(_CHECK, "how far a switching pattern moves one plant"),
+    "moving_share": Output(_CHECK, "share of plants that it moves by over the tolerance", since=3),
 }
 REPLAY_OUTPUTS = {
     "state": Output((*_RUN, "time", "x"), "z(x, t)", STATE),

@@ -48,7 +48,11 @@ def rising():
         "disturbance": [{"kind": "constant", "amplitude": 1.0}],
         "requirement": [{"limit": 0.9}],
     }
-    return Case(plain(keys, samples=PLANTS), 0, PLANTS, "undecided")
+    return Case(plain(keys, samples=PLANTS), PLANTS, 0, "failed")
+
+
+def unfollowed():
+    return Case(rising().campaign.replace({"solver.follow_for": 0}), 0, PLANTS, "undecided")
 
 
 def declared_table():
@@ -60,8 +64,8 @@ def declared_table():
 
 
 EXIT_STATUS = {"passed": 0, "failed": 3, "undecided": 4}
-every_case = pytest.mark.parametrize("make", [unstable, rising, declared_table])
-drawn_cases = pytest.mark.parametrize("make", [unstable, rising])
+every_case = pytest.mark.parametrize("make", [unstable, rising, unfollowed, declared_table])
+drawn_cases = pytest.mark.parametrize("make", [unstable, rising, unfollowed])
 
 
 @every_case
@@ -114,7 +118,8 @@ def test_rare(make):
     row = ra.rare(case.campaign, case.limit, per_level=500).iloc[0]
     assert (row["probability"], row["with_open"]) == (case.failures / PLANTS, 1)
     assert not row["upper_bound"] < 1 and "below about" not in row["statement"]
-    assert ("could go either way" if case.left_open else "unstable") in row["statement"]
+    words = {unstable: "unstable", rising: "in all 500 plants", unfollowed: "could go either way"}
+    assert words[make] in row["statement"]
 
 
 @drawn_cases
@@ -124,10 +129,11 @@ def test_the_worst_case(make):
     search, row = json.loads(worst.attrs["search"])["c"], ra.judge(worst).iloc[0]
     assert (row["failures"], row["open"]) == (case.failures / PLANTS, case.left_open / PLANTS)
     assert (search["value"] is None, search["open"]) == (
-        bool(case.failures),
+        make is unstable,
         search["runs"] * row["open"],
     )
-    assert ("is unstable" if case.failures else "still rising") in worst.attrs["statement"]
+    words = {unstable: "is unstable", rising: "in the long run", unfollowed: "still rising"}
+    assert words[make] in worst.attrs["statement"]
 
 
 @drawn_cases
@@ -204,7 +210,7 @@ def test_the_plot_of_a_tuning_marks_the_winner_and_not_a_better_candidate_that_i
         "plants": 8,
         "fresh_plants": 8,
     }
-    tuned = ra.tune(rising().campaign.replace({"solver.duration": 1.2}, tune=tuning))
+    tuned = ra.tune(unfollowed().campaign.replace({"solver.duration": 1.2}, tune=tuning))
     rows = tuned.candidates
     winner = rows.loc[rows["k.0"] == tuned.gains["k"][0], "objective"].iloc[0]
     assert rows["objective"].min() < winner and "did better" in " ".join(tuned.notes)

@@ -35,7 +35,7 @@ def differences(campaign: ra.Campaign) -> dict[str, float]:
     for knobs in ([DT, GRADING], [CELLS]) * 2:
         if replace(job, settings=fine).cost(name) < _SECONDS:
             fine = halved(problem, fine, knobs)
-    trial = Trial.of(job, (name,), draw(problem, 0, 1))
+    trial = Trial.of(job, name, draw(problem, 0, 1))
     changes = trial.changes(trial.run(job.settings), trial.run(fine))[0]
     return dict(zip(CHECKED, np.nan_to_num(changes, posinf=np.inf), strict=True))
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from robust_asmc.accuracy.resolution_check import PLANTS_THAT_AVERAGE
 from robust_asmc.arrays import Array
 from robust_asmc.errors import warn
 from robust_asmc.results.run import Run
@@ -14,7 +16,7 @@ from robust_asmc.results.stored import StoredCampaign
 from robust_asmc.words.voice import OutputName, PointName, Sentence, said
 
 ENVELOPE_TOLERANCE = 1e-3
-_PLANTS_THAT_AVERAGE = 30
+_FEW, _FAR = 0.04, 1.5  # A share of the plants, and a move in tolerances.
 # Format 1 did not tell a sampled relay's scatter from its error, and allowed this much for both.
 _FIRST_TOLERANCE = 0.02
 _FIRST_SWITCHING = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_energy": 0.05}
@@ -87,36 +89,46 @@ def _resolution(run: Run) -> list[Sentence]:
     return warnings
 
 
-def _scatter(run: Run) -> list[Sentence]:
-    """Where a single plant's results hang on its switching pattern, not on the settings."""
+def _scatter(run: Run, warned: bool) -> list[Sentence]:
+    """Where single plants' results hang on their switching pattern, not on the settings.
+
+    Among many plants that is `warned` of only if it moves the bound of more than a few.
+    """
     if "switching_scatter" not in run.dataset:
         return []
     if run.keys:
-        return _at_worst_points(run, "switching_scatter", _scatter)
+        return _at_worst_points(run, "switching_scatter", partial(_scatter, warned=warned))
     notes, tolerance = [], run.campaign.tolerance
     for name in run.controllers:
         own = run.dataset.sel(controller=name)
         scatter = own["switching_scatter"].to_series().dropna()
-        if own["discretisation_error"].max() <= tolerance and scatter.max() > 1.5 * tolerance:
-            notes.append(
-                Sentence(
-                    f"{name}: the sampled loop's switching pattern shifts with the slightest "
-                    "change, and moves one plant's ",
-                    OutputName(scatter.idxmax()),
-                    f" by up to {_share(scatter.max())}. Rely on statistics over many slightly "
-                    "different plants.",
-                )
+        shares = own.get("moving_share", own["switching_scatter"] * np.nan).to_series().dropna()
+        is_far = scatter > _FAR * tolerance
+        in_bound = is_far.get("ultimate_bound") and shares.get("ultimate_bound", 0) > _FEW
+        if not is_far.any() or warned != bool(in_bound or not _averages(run)):
+            continue
+        output = "ultimate_bound" if in_bound else scatter.idxmax()
+        start = f"{name}: the sampled loop's switching pattern shifts with the slightest change, "
+        if output in shares:
+            end = (
+                f" of {_share(shares[output])} of the plants by more than the tolerance, and of "
+                f"one in twenty by {_share(scatter[output])} or more. Rely on statistics, not on "
+                "a single plant's value."
             )
+            notes.append(Sentence(start, "and moves the ", OutputName(output), end))
+        elif own["discretisation_error"].max() <= tolerance:
+            end = f" by up to {_share(scatter[output])}. Rely on statistics over many slightly "
+            end += "different plants."
+            notes.append(Sentence(start, "and moves one plant's ", OutputName(output), end))
     return notes
 
 
 def _averages(run: Run) -> bool:
-    return run.plants >= _PLANTS_THAT_AVERAGE and run.is_uncertain
+    return run.plants >= PLANTS_THAT_AVERAGE and run.is_uncertain
 
 
 def scatter_notes(run: Run) -> list[Sentence]:
-    """Among many plants a switching pattern's scatter is no cause for a warning."""
-    return _scatter(run) if _averages(run) else []
+    return _scatter(run, warned=False)
 
 
 def _envelope(run: Run, masks: Array | bool) -> list[Sentence]:
@@ -152,8 +164,7 @@ def _failed_laws(run: Run) -> list[Sentence]:
 
 def accuracy_warnings(run: Run, masks: Array | bool = True) -> list[Sentence]:
     """`masks`, shaped (controller, sample), chooses the plants whose envelope counts."""
-    scatter = [] if _averages(run) else _scatter(run)
-    return _failed_laws(run) + _resolution(run) + scatter + _envelope(run, masks)
+    return _failed_laws(run) + _resolution(run) + _scatter(run, warned=True) + _envelope(run, masks)
 
 
 def warn_of_inaccuracy(results: xr.Dataset) -> None:

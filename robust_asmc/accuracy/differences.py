@@ -1,10 +1,12 @@
 """How far two runs of the same plants differ in each output, as a share of that output.
 
 A sampled loop's switching pattern can shift with any small change, however fine the resolution.
-Such a loop runs as several twins of each plant, nudged apart by far less than the tolerance. A
-change in their mean is the solver's error, and what one twin changes by is the pattern's scatter.
+Such scatter has no bias, and the solver's error has. So a population of some hundred plants is
+compared by its quantiles. Where there are only a few plants, each runs as several twins, nudged
+apart by far less than the tolerance, and is compared by their mean.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +25,15 @@ _NUDGE = 0.1  # Of the tolerance.
 _SECONDS_TO_LOOK = 0.01  # For one plant, at a nanosecond a step.
 _IRRATIONAL = np.sqrt([2, 3, 5, 7])
 _VANISHED_NORM, _VANISHED_GAIN = 1e-6, 1e-3
+_MANY = 64, 256  # Plants in a population,
+_SECONDS_FOR_MANY = 0.02  # and nominally for all of them, as far as that range allows.
+_BANDS = (0, 1), (0, 0.3), (0.3, 0.7), (0.7, 0.9), (0.85, 1)
+_JUMP = 0.3  # A plant that moves further has another pattern, which says nothing of the bias.
+_FEW = 0.03
 _SNAPSHOTS = ("final_state", "boundary_state", "control")
+
+Population = Callable[[int], Floats]
+"""Gives up to so many plants that stand for a campaign's."""
 
 
 def richardson_factor(job: Job, controller: str) -> float:
@@ -49,27 +59,45 @@ class Trial:
     twins: int
     outputs: tuple[str, ...] = CHECKED
     """Those whose changes count."""
+    is_population: bool = False
 
     @classmethod
-    def of(cls, job: Job, controllers: tuple[str, ...], inputs: Floats) -> "Trial":
-        """The controllers must all have a switching pattern, or none."""
-        return cls._make(job, controllers, inputs, _has_pattern(job, controllers[0], inputs))
+    def of(
+        cls, job: Job, controller: str, inputs: Floats, many: Population | None = None
+    ) -> "Trial":
+        """Under a switching pattern, `many` takes the place of `inputs`."""
+        return cls._make(job, (controller,), inputs, many, _has_pattern(job, controller, inputs))
 
     @classmethod
-    def for_all(cls, job: Job, inputs: Floats) -> list["Trial"]:
+    def for_all(cls, job: Job, inputs: Floats, many: Population | None = None) -> list["Trial"]:
         """One for the controllers without a switching pattern, then one for the others."""
         kinds = {name: _has_pattern(job, name, inputs) for name in job.controllers}
         return [
-            cls._make(job, tuple(name for name in kinds if kinds[name] == kind), inputs, kind)
+            cls._make(job, tuple(name for name in kinds if kinds[name] == kind), inputs, many, kind)
             for kind in sorted(set(kinds.values()))
         ]
 
     @classmethod
-    def _make(cls, job: Job, names: tuple[str, ...], inputs: Floats, twinned: bool) -> "Trial":
-        """Twins take the place of the later plants."""
-        inputs = inputs[:, :LANES] if twinned else inputs
-        twins = max(4, 2 * LANES // inputs.shape[1]) if twinned else 1
-        return cls(replace(job, points=_POINTS, controllers=names), inputs, twins)
+    def _make(
+        cls,
+        job: Job,
+        names: tuple[str, ...],
+        inputs: Floats,
+        many: Population | None,
+        pattern: bool,
+    ) -> "Trial":
+        job = replace(job, points=_POINTS, controllers=names)
+        if not pattern:
+            return cls(job, inputs, 1)
+        if many:
+            count = np.clip(_SECONDS_FOR_MANY / max(map(job.cost, names)), *_MANY)
+            return cls(job, many(int(count) // LANES * LANES), 1, is_population=True)
+        inputs = inputs[:, :LANES]  # Twins take the place of the later plants.
+        return cls(job, inputs, max(4, 2 * LANES // inputs.shape[1]))
+
+    @property
+    def has_pattern(self) -> bool:
+        return self.is_population or self.twins > 1
 
     def batch(self, settings: Settings, number: int = 0) -> Batch:
         # The first twin is the plant itself, and the others spread evenly around it.
@@ -87,27 +115,50 @@ class Trial:
         """Shaped (controller, checked metric); NaN where a metric does not apply."""
         with np.errstate(all="ignore"):
             relative = _relative_changes(self.job, coarse, fine)
-            if self.twins == 1:
+            if self.is_population:
+                worst = [_bias(self._by_twin(r)[:, :, 0], None) for r in relative]
+                bounds = coarse["ultimate_bound"] + fine["ultimate_bound"]
+                worst[0] = _bias(relative[0][..., None], np.argsort(bounds, axis=1, kind="stable"))
+            elif self.twins == 1:
                 worst = [np.fmax.reduce(abs(r).reshape(len(r), -1), axis=1) for r in relative]
             else:
                 worst = [_systematic(self._by_twin(r)) for r in relative]
         changes = self._table(worst)
-        changes[_flips(coarse, fine, self.twins), 0] = np.inf
+        flips = _flips(coarse, fine).reshape(len(changes), -1, self.twins).mean(axis=2)
+        # In a population a few plants lie so near the edge that their pattern decides.
+        net = (
+            abs(flips.mean(axis=1)) > _FEW if self.is_population else abs(flips).max(axis=1) >= 0.5
+        )
+        changes[net, 0] = np.inf
         return changes
 
-    def scatter(self, coarse: Arrays, fine: Arrays) -> Floats:
-        """The largest change in any twin of a typical plant; 0 where there are no twins."""
-        if self.twins == 1:
-            return np.zeros((len(self.job.controllers), len(CHECKED)))
+    def _moves(self, coarse: Arrays, fine: Arrays) -> list[Floats]:
+        """For each checked output, the largest change in any twin, shaped (controller, plant)."""
         with np.errstate(all="ignore"):
             twins = map(self._by_twin, _relative_changes(self.job, coarse, fine))
-            largest = [np.fmax.reduce(abs(changes), axis=(2, 3)) for changes in twins]
-        return self._table([_typical(changes, 0.5) for changes in largest])
+            return [np.fmax.reduce(abs(changes), axis=(2, 3)) for changes in twins]
+
+    def scatter(self, coarse: Arrays, fine: Arrays) -> Floats:
+        """What all but a twentieth of a population stay within, or the twins of a typical plant."""
+        if not self.has_pattern:
+            return np.zeros((len(self.job.controllers), len(CHECKED)))
+        share = 0.95 if self.is_population else 0.5
+        return self._table([_typical(moves, share) for moves in self._moves(coarse, fine)])
+
+    def moving_share(self, coarse: Arrays, fine: Arrays) -> Floats:
+        """Of a population, the plants that move by more than the tolerance; else NaN."""
+        tolerance, moves = self.job.problem.spec.solver.tolerance, self._moves(coarse, fine)
+        with np.errstate(all="ignore"):
+            shares = [(own > tolerance).sum(axis=1) / (own >= 0).sum(axis=1) for own in moves]
+        return self._table(shares) if self.is_population else self._table(shares) * np.nan
 
     def _table(self, columns: list[Floats]) -> Floats:
         table = np.where(np.isin(CHECKED, self.outputs), np.column_stack(columns), np.nan)
-        if self.twins > 1:  # A snapshot of a switching pattern has no mean to converge to.
-            table[:, np.isin(CHECKED, _SNAPSHOTS)] = np.nan
+        # A snapshot of a switching pattern has no mean to converge to.
+        rings = [_rings(self.job, name) for name in self.job.controllers]
+        table[np.outer(np.logical_or(rings, self.has_pattern), np.isin(CHECKED, _SNAPSHOTS))] = (
+            np.nan
+        )
         return table
 
     def _by_twin(self, values: Floats) -> Floats:
@@ -115,6 +166,12 @@ class Trial:
         if values.shape[-1] == _POINTS:
             values = values.mean(axis=-1)
         return values.reshape(len(values), -1, self.twins, values[0, 0].size)
+
+
+def _rings(job: Job, controller: str) -> bool:
+    """Behind a lag a continuous relay cannot slide at once, but switches faster and faster."""
+    loop = greatest_loop(job.problem, controller)
+    return not loop.is_sampled and bool((loop.law.has_relay & (loop.actuator.lag > 0)).any())
 
 
 def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:
@@ -142,6 +199,21 @@ def _typical(values: Floats, share: float) -> Floats:
     return np.take_along_axis(ordered, rank, axis=-1)[..., 0]
 
 
+def _bias(changes: Floats, order: Array | None) -> Floats:
+    """The mean change, as far as it stands out from its standard error. `changes` is shaped
+    (controller, plant, end or 1). Given the plants' `order`, it is the largest in any band."""
+    changes, found = np.clip(changes, -_JUMP, _JUMP), []
+    if order is not None:
+        changes = np.take_along_axis(changes, order[..., None], axis=1)
+    for low, high in _BANDS[: 1 if order is None else None]:
+        own = changes[:, round(low * changes.shape[1]) : round(high * changes.shape[1])]
+        count = (~np.isnan(own)).sum(axis=1)
+        mean = np.nansum(own, axis=1) / count
+        variance = np.nansum((own - mean[:, None]) ** 2, axis=1) / (count * (count - 1))
+        found.append(np.sqrt(np.maximum(mean**2 - 9 * variance, 0)))
+    return np.asarray(np.fmax.reduce(found, axis=(0, 2)))
+
+
 def _systematic(changes: Floats) -> Floats:
     """The part of the change that the twins' spread cannot explain: in many plants, or in all."""
     mean, variance = changes.mean(axis=2), changes.var(axis=2, ddof=1) / changes.shape[2]
@@ -159,11 +231,10 @@ def _systematic(changes: Floats) -> Floats:
     return np.maximum(np.fmax(_typical(each, 0.75), together), 0)
 
 
-def _flips(coarse: Arrays, fine: Arrays, twins: int) -> Array:
-    """For each controller, whether a plant diverges in one run, and not nearly in the other."""
+def _flips(coarse: Arrays, fine: Arrays) -> Floats:
+    """±1 where a plant diverges in one run, and not nearly in the other."""
     peak = np.minimum(coarse["peak_norm"], fine["peak_norm"])
-    flipped = (coarse["status"] != fine["status"]) & (peak < 0.9 * fine["diverging_norm"])
-    return np.asarray((flipped.reshape(len(flipped), -1, twins).mean(axis=2) >= 0.5).any(axis=1))
+    return np.asarray((coarse["status"] - fine["status"]) * (peak < 0.9 * fine["diverging_norm"]))
 
 
 def _distance(coarse: Floats, fine: Floats, widths: Floats) -> Floats:

@@ -5,16 +5,17 @@ the speed of the machine.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.accuracy.differences import Trial, richardson_factor
-from robust_asmc.accuracy.refinement import CELLS, DT, free_knobs, halved, refined
+from robust_asmc.accuracy.differences import Population, Trial, richardson_factor
+from robust_asmc.accuracy.refinement import CELLS, DT, SHIFTS, free_knobs, halved, refined
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.problem import Problem
@@ -35,6 +36,9 @@ _PATTERN_MARGIN = 0.05
 _MOST_ROUNDS, _MOST_STALLS = 8, 3
 _REACHES = (4.0, 2.0, 1.3)  # The most that one round refines by, as far as the budget allows.
 _BUDGET = 0.02  # Nominal seconds for one plant under one controller.
+_WORK = 2.0  # Nominal seconds of one trial's runs, after which it begins no further round.
+_AS_GOOD = 1.3  # Where the tolerance is out of reach, an error that is worth no finer settings.
+_MOVING = 0.03  # The share of a population that may move by more than the tolerance.
 
 Measure = Callable[[Arrays, Arrays], Floats]
 
@@ -80,35 +84,79 @@ def choose_settings(
     check_choices(problem)
     settings = first_guess(problem)
     check_steps(problem, settings)
-    return refine_for(problem, settings, probes(problem, tail), outputs)
+    many = None if all(map(is_seed, problem.inputs)) else partial(probes, problem, tail)
+    return refine_for(problem, settings, probes(problem, tail), outputs, many)
 
 
 def refine_for(
-    problem: Problem, settings: Settings, inputs: Floats, outputs: tuple[str, ...] = CHECKED
+    problem: Problem,
+    settings: Settings,
+    inputs: Floats,
+    outputs: tuple[str, ...] = CHECKED,
+    many: Population | None = None,
 ) -> Choice:
-    """From `settings`, until the plants `inputs` meet the tolerance."""
-    shortfalls: list[Shortfall] = []
-    for whole in Trial.for_all(Job(problem, settings, 0, tuple(problem.spec.controller)), inputs):
-        trial = replace(whole, outputs=outputs)
-        if (cost := _cost(trial, settings)) > 4 * _BUDGET:
-            shortfalls += _too_costly_to_try(trial, cost)
+    """From `settings`, until the plants `inputs` meet the tolerance, or under a switching pattern
+    the quantiles of `many`."""
+    job, shortfalls = Job(problem, settings, 0, tuple(problem.spec.controller)), list[Shortfall]()
+    for whole in Trial.for_all(job, inputs, many):
+        trial = _Metered(replace(whole, outputs=outputs))
+        if (cost := trial.cost(settings)) > 4 * _BUDGET:
+            shortfalls += _too_costly_to_try(whole, cost)
             continue
-        settings, missed = _refine(trial, trial.changes, settings, max(_BUDGET, 2 * cost))
+        settings, missed = _refine(trial, trial.own.changes, settings, max(_BUDGET, 2 * cost))
         shortfalls += missed
-        if trial.twins > 1 and not missed and all(map(is_seed, problem.inputs)):
+        if whole.is_population and not missed:
+            settings = _stilled(trial, settings)
+        elif whole.has_pattern and not missed and all(map(is_seed, problem.inputs)):
             # With no other plants to average over, it is worth following this one's own pattern.
-            trial = replace(trial, inputs=draw(problem, 0, 1), twins=2 * LANES)
-            budget = 4 * _cost(trial, settings) if problem.inputs else _BUDGET / 4
-            settings = _refine(trial, trial.scatter, settings, budget, _PATTERN_MARGIN)[0]
+            trial = _Metered(replace(trial.own, inputs=draw(problem, 0, 1), twins=2 * LANES))
+            budget = 4 * trial.cost(settings) if problem.inputs else _BUDGET / 4
+            settings = _refine(trial, trial.own.scatter, settings, budget, _PATTERN_MARGIN)[0]
     return Choice(settings, tuple(shortfalls))
 
 
-def _cost(trial: Trial, settings: Settings) -> float:
-    setup, step = trial.job.scheme.cost(settings)
-    dt = min(settings.dts[name] for name in trial.job.controllers)
-    if 1e-9 * step * settings.duration / dt > _BUDGET:  # Laying out the steps could take long.
-        return 1e-9 * (setup + step * settings.duration / dt)
-    return max(map(replace(trial.job, settings=settings).cost, trial.job.controllers))
+class _Metered:
+    """A trial that counts the work of its runs, and repeats none of the last few."""
+
+    def __init__(self, trial: Trial) -> None:
+        self.own, self.job, self._work = trial, trial.job, 0.0
+        self._recent: deque[tuple[Settings, Arrays]] = deque(maxlen=3)
+
+    def cost(self, settings: Settings) -> float:
+        """Of one plant, under the costliest controller."""
+        setup, step = self.job.scheme.cost(settings)
+        dt = min(settings.dts[name] for name in self.job.controllers)
+        if 1e-9 * step * settings.duration / dt > _BUDGET:  # Laying out the steps could take long.
+            return 1e-9 * (setup + step * settings.duration / dt)
+        return max(map(replace(self.job, settings=settings).cost, self.job.controllers))
+
+    def run(self, settings: Settings) -> Arrays:
+        for earlier, found in self._recent:
+            if earlier == settings:
+                return found
+        self._work += self.cost(settings) * max(self.own.inputs.shape[1] * self.own.twins, LANES)
+        self._recent.append((settings, self.own.run(settings)))
+        return self._recent[-1][1]
+
+    @property
+    def is_spent(self) -> bool:
+        return self._work > _WORK
+
+
+def _stilled(trial: _Metered, settings: Settings) -> Settings:
+    """Finer in space, which costs little, if that stills a population's plants. Chaos it cannot."""
+    problem, tried = trial.job.problem, settings
+    knobs = [knob for knob in free_knobs(problem, settings) if knob in (CELLS, SHIFTS)]
+    for halvings_left in (2, 1, 0) if knobs else ():
+        finer = halved(problem, tried, knobs)
+        shares = trial.own.moving_share(trial.run(tried), trial.run(finer))[:, 0]
+        if (share := np.nan_to_num(shares).max()) <= _MOVING:
+            return tried
+        is_too_fine = finer.cells > trial.job.scheme.most_default_cells or trial.is_spent
+        if share > _MOVING * 3**halvings_left or is_too_fine:  # A halving leaves a third at best.
+            break
+        tried = finer
+    return settings
 
 
 def _too_costly_to_try(trial: Trial, cost: float) -> list[Shortfall]:
@@ -121,9 +169,9 @@ def _too_costly_to_try(trial: Trial, cost: float) -> list[Shortfall]:
 
 
 def _refine(
-    trial: Trial, measure: Measure, settings: Settings, budget: float, margin: float = _MARGIN
+    trial: _Metered, measure: Measure, settings: Settings, budget: float, margin: float = _MARGIN
 ) -> tuple[Settings, list[Shortfall]]:
-    """The settings that meet the tolerance, or the finest within the budget and what they miss."""
+    """The settings that meet the tolerance, or the best within the budget and what they miss."""
     problem = trial.job.problem
     knobs, tolerance = free_knobs(problem, settings), problem.spec.solver.tolerance
 
@@ -131,7 +179,7 @@ def _refine(
         fine = trial.run(halved(problem, settings, halving))
         return np.nan_to_num(measure(coarse, fine), posinf=1.0)
 
-    least, stalled = math.inf, 0
+    least, stalled, rounds = math.inf, 0, []
     for remaining in reversed(range(_MOST_ROUNDS)):
         coarse, first = trial.run(settings), least == math.inf
         changes, lost = changes_by(coarse, knobs), coarse["status"] == DIVERGED
@@ -151,10 +199,13 @@ def _refine(
             for r in _REACHES
         )
         finer = next(
-            (s for s in steps if _cost(trial, s) <= budget and _delays_fit(problem, s)), settings
+            (s for s in steps if trial.cost(s) <= budget and _delays_fit(problem, s)), settings
         )
-        if finer == settings or stalled == _MOST_STALLS or not remaining:
-            return settings, _shortfalls(trial, settings, own, changes)
+        rounds.append((settings, own, changes))
+        if finer == settings or stalled == _MOST_STALLS or trial.is_spent or not remaining:
+            worst = np.maximum(_AS_GOOD * changes, target)
+            best = next(each for each in rounds if (each[2] <= worst).all())
+            return best[0], _shortfalls(trial, *best)
         settings = finer
     return settings, []
 
@@ -167,7 +218,7 @@ def _delays_fit(problem: Problem, settings: Settings) -> bool:
 
 
 def _next_settings(
-    trial: Trial, settings: Settings, excess: dict[str, Floats], failing: Floats, reach: float
+    trial: _Metered, settings: Settings, excess: dict[str, Floats], failing: Floats, reach: float
 ) -> Settings:
     """Refine each knob that has more than its share of the error, as if at second order."""
     problem, names = trial.job.problem, trial.job.controllers
@@ -181,7 +232,7 @@ def _next_settings(
 
 
 def _shortfalls(
-    trial: Trial, settings: Settings, own: dict[str, Floats], changes: Floats
+    trial: _Metered, settings: Settings, own: dict[str, Floats], changes: Floats
 ) -> list[Shortfall]:
     problem, messages = trial.job.problem, []
     tolerance = problem.spec.solver.tolerance
@@ -203,8 +254,8 @@ def _shortfalls(
             OutputName(CHECKED[changes[index].argmax()]),
             " will have an error of about "
             f"{100 * error:.2g}%, over solver.tolerance = {tolerance:g}. Meeting that should take "
-            f"{setting}, and about {_cost(trial, finer):.2g} s for each plant in place of "
-            f"{_cost(trial, settings):.2g} s. Set that, or raise the tolerance.",
+            f"{setting}, and about {trial.cost(finer):.2g} s for each plant in place of "
+            f"{trial.cost(settings):.2g} s. Set that, or raise the tolerance.",
         )
         messages.append(Shortfall((name,), finding))
     return messages

@@ -7,13 +7,15 @@ import numpy as np
 
 from robust_asmc.accuracy.differences import Trial, richardson_factor
 from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, halved
-from robust_asmc.arrays import Array, Arrays
+from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.settings import PLAIN, Settings, parts
+
+PLANTS_THAT_AVERAGE = 30
 
 _ROWS_AT_A_TIME = 2**16
 _WORST_BY = ("ultimate_bound", "final_gain", "chatter_energy", "control_effort", "status")
@@ -59,8 +61,13 @@ def check_resolution(job: Job, store: Readable, plants: int, executor: Executor)
     """Richardson's estimate of each controller's errors, and any switching pattern's scatter."""
     variants = [*_finer_settings(job), job.settings]
     chosen = _chosen_plants(store, plants, len(job.controllers))
+
+    def first(count: int) -> Floats:
+        return np.ascontiguousarray(store.read("inputs", 0, min(count, plants)).T)
+
+    many = first if plants >= PLANTS_THAT_AVERAGE and job.problem.inputs else None
     trials = [
-        Trial.of(job, (name,), np.vstack([store.read("inputs", p, p + 1) for p in own]).T)
+        Trial.of(job, name, np.vstack([store.read("inputs", p, p + 1) for p in own]).T, many)
         for name, own in zip(job.controllers, chosen, strict=True)
     ]
     batches = [
@@ -74,5 +81,5 @@ def check_resolution(job: Job, store: Readable, plants: int, executor: Executor)
     for index, (name, trial) in enumerate(zip(job.controllers, trials, strict=True)):
         fine, shorter, coarse = (runs[kind * len(trials) + index] for kind in range(3))
         errors = [richardson_factor(job, name) * trial.changes(coarse, f) for f in (fine, shorter)]
-        rows.append([*errors, trial.scatter(coarse, fine)])
+        rows.append([*errors, trial.scatter(coarse, fine), trial.moving_share(coarse, fine)])
     return dict(zip(CHECK_OUTPUTS, np.concatenate(rows, axis=1), strict=True))

@@ -67,7 +67,7 @@ def failing_plants(run: Run, index: int, metric: str, limit: float | None) -> Gr
     tenth = float(intervals.order_statistic(values, 0.9))
     if plants.unstable().sum() >= FEWEST_FAILURES or math.isinf(tenth):
         return Group(Split(plants.unstable(), none), plants.unstable(), metric, None)
-    worst = plants.above(tenth)
+    worst = plants.above_in_run(tenth)
     return Group(Split(worst, none), worst, metric, _level_text(values, tenth), True)
 
 

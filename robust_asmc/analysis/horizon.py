@@ -1,15 +1,21 @@
-"""What the length of the run leaves open, in words."""
+"""What became of the plants after the written run, and what is left open, in words."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Array
 from robust_asmc.metrics import Metric
-from robust_asmc.outputs import Trend
+from robust_asmc.outputs import AT_MOST, MEASURED, Fate, Trend
 from robust_asmc.results.run import Run
-from robust_asmc.words.voice import Either, LongerRun, Sentence
+from robust_asmc.wording import counted, listing
+from robust_asmc.words.rounding import rounded
+from robust_asmc.words.voice import Either, LongerRun, Sentence, Voice
+
+_BOUND = "ultimate_bound"
+_REPLAYED = {"table": "record", "chirp": "chirp"}
 
 
 def causes(plants: Outcomes, chosen: Array) -> str:
@@ -25,8 +31,52 @@ def causes(plants: Outcomes, chosen: Array) -> str:
     return ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
 
 
-def duration_for_all(plants: Outcomes) -> float:
-    return plants.duration_for(plants.unsettled(), spared=len(plants.trend) // 1000)
+def advice_for_all(plants: Outcomes) -> LongerRun:
+    return plants.advice(plants.unsettled(), spared=len(plants.trend) // 1000)
+
+
+class Course(NamedTuple):
+    """Sentences to append, on what became of the plants whose written run is not their long run."""
+
+    plants: Outcomes
+
+    def say(self, voice: Voice) -> str:
+        plants, parts = self.plants, []
+        is_seen = np.isin(plants.fate, (*MEASURED, Fate.FALLS))
+        falls = np.isin(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
+        groups = {
+            "diverges": (plants.fate == Fate.DIVERGES) & ~plants.diverged,
+            "rises to": is_seen & (plants.trend == Trend.RISING),
+            "falls to": is_seen & falls & (plants.high < plants.value),
+        }
+        for verb, chosen in groups.items():
+            if count := int(chosen.sum()):
+                if verb != "diverges":
+                    largest = rounded(plants.high[chosen].max())
+                    verb += " at most" * (count > 1) + " " + voice.measured(largest, _BOUND)
+                among = f" in {counted(count, 'plant')}" * (len(chosen) > 1)
+                parts.append(f"{verb} by {plants.followed_for[chosen].max():,.10g} s{among}")
+        text = f" Followed on, the bound {listing(parts)}." if parts else ""
+        if proven := int(((plants.fate == Fate.PROVEN) & plants.unsettled()).sum()):
+            text += f" For {counted(proven, 'plant')} the long-run bound is a proven one."
+        return text
+
+
+def provisos(run: Run, controller: int) -> str:
+    """Sentences to append, on what a finding about the long run rests on."""
+    if "followed_for" not in run.dataset:
+        return (
+            " These results were never followed beyond their run, so this rests on its trend, "
+            "which can miss a slow state. Run the campaign again."
+        )
+    data = run.campaign.data
+    if data["solver"].get("follow_for") == 0:
+        return " The plants were never followed beyond their run, as the campaign asks."
+    kinds = sorted({term.get("kind") for term in data.get("disturbance", [])} & _REPLAYED.keys())
+    if kinds and (run.read("followed_for")[controller] > run.campaign.settings.duration).any():
+        signals = " or ".join(map(_REPLAYED.__getitem__, kinds))
+        return f" After the run, the tail of each {signals} was played back and forth."
+    return ""
 
 
 def unsettled_note(plants: Outcomes, metric: str = "ultimate_bound") -> Sentence | None:
@@ -40,7 +90,8 @@ def unsettled_note(plants: Outcomes, metric: str = "ultimate_bound") -> Sentence
     return Sentence(
         f"{unsettled.sum():,} of {len(unsettled):,} plants had not settled "
         f"({causes(plants, unsettled)}), so their values hold for this run only.",
-        LongerRun(duration_for_all(plants)),
+        Course(plants),
+        plants.advice(unsettled & (plants.fate <= Fate.OPEN), spared=len(unsettled) // 1000),
     )
 
 
@@ -51,7 +102,8 @@ def horizon_notes(
 
     The reader knows already of the unsettled plants of the controllers in `told`.
     """
-    plants, runaway, notes = outcomes(run.read), run.read("gain_runaway") == 1, []
+    plants, notes = outcomes(run.read), []
+    runaway = (run.read("gain_runaway") == 1) & ~np.isin(plants.fate, (*MEASURED, *AT_MOST))
     for index, name in enumerate(run.controllers):
         chosen = index, slice(None) if masks is None else masks[index]
         own, running = plants.at(chosen), runaway[chosen]

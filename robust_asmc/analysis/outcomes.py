@@ -7,7 +7,10 @@ import numpy as np
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.metrics import Metric, Read
-from robust_asmc.outputs import DIVERGED, SETTLED, STABLE, UNSTABLE, Trend
+from robust_asmc.outputs import AT_MOST, DIVERGED, MEASURED, SETTLED, STABLE, UNSTABLE, Fate, Trend
+from robust_asmc.words.voice import LongerRun
+
+NOT_FOLLOWED = -1
 
 
 class Split(NamedTuple):
@@ -27,6 +30,9 @@ class Outcomes(NamedTuple):
     trend: Array
     diverged: Array
     needed_duration: Floats
+    fate: Array
+    """NOT_FOLLOWED where the trend alone decides."""
+    followed_for: Floats
 
     def at(self, index: Any) -> "Outcomes":
         return Outcomes(*(part[index] for part in self))
@@ -36,17 +42,27 @@ class Outcomes(NamedTuple):
         return Split(failed, ~failed & (self.high > limit))
 
     def ranked(self) -> Floats:
-        """What statistics and searches take: the value, which is infinite in an unstable plant."""
-        return np.maximum(self.value, self.low)
+        """What statistics of the run take: the value, which is infinite in an unstable plant."""
+        return np.where(np.isinf(self.low), np.inf, self.value)
+
+    def eventual(self) -> Floats:
+        """What searches take: the value in the long run, as far as that is known."""
+        return np.clip(self.value, self.low, self.high)
 
     def above(self, limit: float) -> Array:
         """Those that fail, and the open ones that were above the limit in this run."""
-        return np.asarray((self.value > limit) | self.against(limit).failed)
+        failed, left_open = self.against(limit)
+        return np.asarray(failed | left_open & (self.value > limit))
+
+    def above_in_run(self, limit: float) -> Array:
+        """Those that were above the limit in this run, or are unstable."""
+        return np.asarray(~(self.ranked() <= limit) | self.diverged)
 
     def at_best(self, limit: float) -> Floats:
-        """As `ranked`, and above the limit exactly where a plant fails."""
-        failing = np.where(self.value > limit, self.ranked(), np.inf)
-        return np.where(self.against(limit).failed, failing, np.minimum(self.value, limit))
+        """As `eventual`, and above the limit exactly where a plant fails."""
+        eventual = self.eventual()
+        failing = np.where(eventual > limit, eventual, np.inf)
+        return np.where(self.against(limit).failed, failing, np.minimum(eventual, limit))
 
     def at_worst(self, limit: float) -> Floats:
         """Above the limit exactly where a plant fails or is open."""
@@ -59,36 +75,71 @@ class Outcomes(NamedTuple):
     def unsettled(self) -> Array:
         return ~np.isin(self.trend, SETTLED)
 
-    def duration_for(self, chosen: Array, spared: float = 0.0) -> float:
-        """The duration that should settle the chosen plants, but for `spared` of the slowest."""
+    def advice(self, chosen: Array, spared: float = 0.0) -> LongerRun:
+        """The time that should settle the chosen plants, but for `spared` of the slowest."""
         needed = self.needed_duration[chosen & np.isfinite(self.needed_duration)]
         if not needed.size:
-            return np.nan
-        return float(order_statistic(needed, max(1 - spared / needed.size, 0.5)))
+            return LongerRun(np.nan)
+        duration = float(order_statistic(needed, max(1 - spared / needed.size, 0.5)))
+        return LongerRun(duration, bool((self.fate != NOT_FOLLOWED).all()))
+
+
+def _long_run(read: Read) -> tuple[Array, Floats, Floats]:
+    """The fate, the bound and the time followed. Results before format 3 have none of them."""
+    try:
+        return read("fate"), read("long_run_bound"), read("followed_for")
+    except LookupError:
+        unknown = np.full(read("status").shape, np.nan)
+        return np.full(unknown.shape, NOT_FOLLOWED), unknown, unknown
+
+
+def _bounds(read: Read, value: Floats, fate: Array, bound: Floats) -> tuple[Floats, Floats]:
+    """Between which the ultimate bound ends."""
+    trend, ceiling = read("trend"), np.maximum(value, Metric("comparison_bound").values(read))
+    is_measured, by_trend = np.isin(fate, MEASURED), fate == NOT_FOLLOWED
+    no_lower = by_trend & np.isin(trend, (Trend.STEADY, Trend.RISING))
+    no_higher = by_trend & np.isin(trend, (*SETTLED, Trend.FALLING))
+    is_open = (fate == Fate.OPEN) | by_trend & (trend == Trend.UNCLEAR)
+    is_capped = is_measured | np.isin(fate, AT_MOST)
+    return (
+        np.select([is_measured, no_lower], [bound, value], 0.0),
+        np.select([is_capped, no_higher, is_open], [bound, value, ceiling], np.inf),
+    )
 
 
 def outcomes(read: Read, metric: str = "ultimate_bound") -> Outcomes:
-    named, trend = Metric.named(metric), read("trend")
+    named, trend, (fate, bound, followed_for) = Metric.named(metric), read("trend"), _long_run(read)
     value = low = high = named.values(read)
+    if metric == "ultimate_bound":
+        low, high = _bounds(read, value, fate, bound)
+    else:
+        if named.output.long_run:
+            holds = np.isin(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
+            high = np.where(holds, value, np.inf)
+        fate = np.full(fate.shape, NOT_FOLLOWED)  # Only a longer written run can tell more of it.
     if named.output.long_run:
-        high = np.where(np.isin(trend, (*SETTLED, Trend.FALLING)), value, np.inf)
-        if metric == "ultimate_bound":
-            ceiling = np.maximum(value, Metric("comparison_bound").values(read))
-            high = np.where(trend == Trend.UNCLEAR, ceiling, high)
-            low = np.where(np.isin(trend, (Trend.STEADY, Trend.RISING)), value, 0)
-        low = np.where(trend == Trend.UNSTABLE, np.inf, low)
-    return Outcomes(value, low, high, trend, read("status") == DIVERGED, read("needed_duration"))
+        low, high = (np.where(trend == Trend.UNSTABLE, np.inf, side) for side in (low, high))
+    diverged = read("status") == DIVERGED
+    return Outcomes(value, low, high, trend, diverged, read("needed_duration"), fate, followed_for)
 
 
-def instability(read: Read, is_limited: bool, adapts: bool) -> Split:
-    """The plants that are not stable, and those of which the run cannot tell."""
-    linear, trend = read("linear_stable"), read("trend")
+def unboundedness(read: Read, is_limited: bool, adapts: bool) -> Split:
+    """The plants that do not stay bounded, and those of which the run cannot tell."""
+    linear, fate = read("linear_stable"), read("fate")
     # A stable linear loop stays bounded under a bounded relay, however slowly it settles.
     proven = np.isfinite(read("comparison_bound")) | (linear == STABLE) & (
         not (is_limited or adapts)
     )
-    # Limits turn the growth of an oscillation into a lasting cycle, which is not stability.
-    cycles = is_limited & (linear == UNSTABLE) & ~(read("growth_rate") >= 0)
-    grows = (trend == Trend.UNSTABLE) | cycles | (read("gain_runaway") == 1)
+    is_open = fate == Fate.OPEN
+    grows = (fate >= Fate.DIVERGES) | is_open & (read("gain_runaway") == 1)
     failed = (read("status") == DIVERGED) | ~proven & grows
-    return Split(failed, ~failed & ~proven & np.isin(trend, (Trend.RISING, Trend.UNCLEAR)))
+    return Split(failed, ~failed & ~proven & is_open)
+
+
+def instability(read: Read, is_limited: bool, adapts: bool, must_rest: bool) -> Split:
+    """Besides those, the plants that keep oscillating by themselves. Unless they `must_rest`, that
+    is known only of a linear loop that cycles between the input's limits."""
+    (failed, left_open), fate = unboundedness(read, is_limited, adapts), read("fate")
+    cycles = is_limited & (read("linear_stable") == UNSTABLE) & ~(read("growth_rate") >= 0)
+    failed = failed | cycles | must_rest & (fate == Fate.CYCLES)
+    return Split(failed, ~failed & (left_open | must_rest & (fate == Fate.OPEN)))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust_asmc.analysis.horizon import causes, unsettled_note
+from robust_asmc.analysis.horizon import Course, causes, provisos, unsettled_note
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, Population, samples_to_decide
 from robust_asmc.campaign.goals import Requirement
@@ -29,8 +29,14 @@ class Verdict:
     """One requirement under one controller."""
 
     def __init__(
-        self, controller: str, requirement: Requirement, plants: Outcomes, population: Population
+        self,
+        controller: str,
+        requirement: Requirement,
+        plants: Outcomes,
+        population: Population,
+        provisos: str = "",
     ) -> None:
+        self._provisos = provisos
         self.controller, self.requirement = controller, requirement
         self._plants, self._population = plants, population
         self._split = plants.against(requirement.limit)
@@ -38,7 +44,8 @@ class Verdict:
         self.verdict = population.verdict(requirement, self.failures, self.left_open)
         # A tenth of the failures allowed may stay open, lest one slow plant set the time.
         spared = population.samples * (1 - requirement.probability) // 10
-        self.needed_duration = plants.duration_for(self._split.left_open, spared)
+        self._advice = plants.advice(self._split.left_open, spared)
+        self.needed_duration = self._advice.duration
 
     def _counts(self) -> str:
         plants, text = self._plants, f"{self.failures:,} of {self._population.samples:,} fail"
@@ -70,11 +77,12 @@ class Verdict:
         claim += f" for {percent(stated.probability)} of plants"
         text = _OPENINGS[self.verdict].format(claim=claim, confidence=percent(stated.confidence))
         text += f": {self._counts()}."
-        if self.verdict == UNDECIDED:
-            text += voice.longer_run(self.needed_duration)
-        counted = Metric.named(stated.metric).output.long_run
-        if not counted and (note := unsettled_note(self._plants, stated.metric)):
+        if Metric.named(stated.metric).output.long_run:
+            text += Course(self._plants).say(voice) + self._provisos
+        elif note := unsettled_note(self._plants, stated.metric):
             text += f" {note.say(voice)}"
+        if self.verdict == UNDECIDED:
+            text += self._advice.say(voice)
         return text + self._what_is_lacking()
 
     def to_dict(self) -> dict[str, Any]:
@@ -96,7 +104,7 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
         return []
     population = Population(run.plants, run.is_uncertain, (whole or run).independence)
     return [
-        Verdict(name, requirement, plants.at(index), population)
+        Verdict(name, requirement, plants.at(index), population, provisos(run, index))
         for requirement in requirements
         for plants in [outcomes(run.read, requirement.metric)]
         for index, name in enumerate(run.controllers)
@@ -107,8 +115,8 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
 def judge(results: ResultsLike) -> pd.DataFrame:
     """Judge the campaign's ``[[requirement]]`` tables. A diverged plant fails every one.
 
-    For the ultimate bound an unstable plant fails too. One that had not settled, and could end on
-    either side of the limit, is ``open``; the verdict is undecided if such plants could change it.
+    The ultimate bound is judged in the long run, by ``long_run_bound``. A plant that could end on
+    either side of the limit is ``open``; the verdict is undecided if such plants could change it.
 
     Returns
     -------

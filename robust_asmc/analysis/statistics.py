@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.horizon import duration_for_all
+from robust_asmc.analysis.horizon import advice_for_all
 from robust_asmc.analysis.intervals import columns_of
 from robust_asmc.analysis.outcomes import Outcomes
 from robust_asmc.arguments import require_limit
@@ -64,7 +64,7 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
         "diverged": int(plants.diverged.sum()),
         "tolerance_bound": bound_on(ordered),
         "long_run_bound": bound_on(plants.high),
-        "needed_duration": duration_for_all(plants),
+        "needed_duration": advice_for_all(plants).duration,
         "largest": float(ordered[-1]) if samples else math.nan,
         "quantiles": {f"{share:g}": quantile(share) for share in asked.quantiles},
         "divergence": share_of(plants.diverged),
@@ -77,7 +77,7 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
         },
     }
     if asked.limit is not None:
-        above = share_of(plants.above(asked.limit))
+        above = share_of(plants.above_in_run(asked.limit))
         row |= {"limit": asked.limit, "exceedance": above if applies else unknown}
         for name, flags in zip(("failures", "open"), plants.against(asked.limit), strict=True):
             row[name] = int(flags.sum()) if applies else math.nan

@@ -62,6 +62,10 @@ class Law(Section):
         names = frozenset().union(*(formula.names for formula in formulas))
         return tuple(sorted(names - _GIVEN - {"u", *self.states}))
 
+    @property
+    def reads_time(self) -> bool:
+        return any("t" in formula.names for formula in (self.u, *self.updates.values()))
+
     @cached_property
     def switches(self) -> bool:
         """Whether the smallest change in a reading can move u by a finite step, now or later."""

@@ -102,6 +102,7 @@ class Solver(Section):
     cells: Annotated[Count, Field(ge=2, le=limits.CELLS)] | None = None
     dt: Positive | None = None
     resolution_check: bool = True
+    follow_for: Annotated[float, Field(ge=0, le=limits.MAGNITUDE)] | None = None
 
 
 def _not_one(points: int) -> int:

@@ -68,6 +68,9 @@ def replay(
         Path | None, Option(help="A PNG, PDF or SVG file to draw the plant in.")
     ] = None,
     points: Annotated[int | None, Option(metavar="N", help="The length of the histories.")] = None,
+    followed: Annotated[
+        bool, Option("--followed", help="Go on for as long as the plant was followed.")
+    ] = False,
     at: At = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -82,7 +85,7 @@ def replay(
         from robust_asmc.reporting import sheets
 
         sheets.check_picture(plot, overwrite)
-    replayed = library.replay(results_at(results, at), sample, points=points)
+    replayed = library.replay(results_at(results, at), sample, points=points, followed=followed)
     for table in plant_text(replayed):
         printing.print_table(table)
     difference = replayed.attrs["replay_difference"]

@@ -12,6 +12,7 @@ from robust_asmc.engine.checked import Checked, sampling_warning
 from robust_asmc.engine.timing import count_steps, measure
 from robust_asmc.errors import SampleTimeWarning, warn
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.simulation.batch import following_effort
 from robust_asmc.stability.sample_time_limit import sample_time_limit
 from robust_asmc.stability.whole_set import WholeSet
 
@@ -34,7 +35,9 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         uncertainty set. A sampled controller also has ``sampling``: how many of the first
         ``plants`` have an ``unstable`` linear loop, and the ``longest_stable_sample_time`` found
         over that set. ``warnings`` says so in words. ``tables`` says what was read from
-        each table, and ``notes`` what was guessed in reading the campaign.
+        each table, and ``notes`` what was guessed in reading the campaign. ``following`` has the
+        ``longest`` time for which a plant may be followed, and the ``effort``: the factor by which
+        that multiplies the work, which ``seconds`` includes.
 
     Warns
     -----
@@ -50,12 +53,13 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     """
     job = make_job(problem_of(campaign))
     problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
-    seconds = None
+    seconds = effort = None
     if estimate:
-        cost = measure(job)
-        tiles = math.ceil(math.ceil(problem.samples / LANES) / workers)
+        cost, effort = measure(job), following_effort(job)
+        tiles = effort * math.ceil(math.ceil(problem.samples / LANES) / workers)
         tiles += 12 * problem.spec.solver.resolution_check
         seconds = LANES * tiles * (cost["setup"] + count_steps(job) * cost["step"])
+    horizons = [time for name in job.controllers for time in job.horizons(name)]
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}
     sampling = {name: sample_time_limit(problem, name) for name in job.controllers}
@@ -71,6 +75,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         "output_bytes": problem.samples * job.bytes_per_plant + 60_000,
         "seconds": seconds,
         "workers": workers,
+        "following": {"longest": max(horizons, default=0.0), "effort": effort},
         "tables": {key: dataclasses.asdict(account) for key, account in problem.accounts.items()},
         "notes": list(problem.notes),
         "controllers": {

@@ -9,7 +9,7 @@ from robust_asmc import display
 from robust_asmc.files import format_bytes
 from robust_asmc.solver.settings import solver_text
 from robust_asmc.wording import counted, duration_text
-from robust_asmc.words.rounding import rounded_down
+from robust_asmc.words.rounding import rounded, rounded_down
 
 _CONSTANTS = {"beta": "β", "rho": "ρ", "eta": "η", "bound": "ultimate bound"}
 
@@ -51,6 +51,13 @@ def _table(key: str, table: dict[str, Any]) -> Block:
     return f"{key}: {table['file']}{sheet}", lines + table["notes"]
 
 
+def _following(longest: float, effort: float | None) -> list[str]:
+    text = f"Plants that are not at rest are followed for up to {longest:,.10g} s"
+    if effort and effort > 1.5:
+        text += f", which makes that run about {rounded(effort, effort)} times as long"
+    return [f"{text}."] * bool(longest)
+
+
 def opening(found: Mapping[str, Any], subject: object) -> list[str]:
     inputs, cost = counted(len(found["inputs"]), "uncertain input"), "A run"
     if found["seconds"] is not None:
@@ -59,6 +66,7 @@ def opening(found: Mapping[str, Any], subject: object) -> list[str]:
         f"{subject} is valid: {counted(found['samples'], 'plant')}, {inputs}.",
         f"Solver: {solver_text(found['solver'])}.",
         f"{cost} writes {format_bytes(found['output_bytes'])}.",
+        *_following(**found["following"]),
         *found["notes"],
     ]
 

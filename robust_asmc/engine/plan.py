@@ -15,9 +15,11 @@ from robust_asmc.engine.store import MemoryStore, Store
 from robust_asmc.files import require_memory
 from robust_asmc.model.draws import draw
 from robust_asmc.outputs import FORMAT_VERSION
-from robust_asmc.simulation.batch import Batch, Executor
+from robust_asmc.simulation.batch import Batch, Executor, following_effort
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
+
+_MANY_PLANTS = 500  # For fewer, a look at what following costs would not pay.
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,10 @@ class Plan:
         return draw(self.job.problem, start, stop).T
 
     def batches(self, todo: list[Span], workers: int, size: int | None) -> Iterator[Batch]:
-        size = size or self.job.batch_size(sum(stop - start for start, stop in todo), workers)
+        if not size:
+            plants = sum(stop - start for start, stop in todo)
+            effort = following_effort(self.job) if plants > _MANY_PLANTS else 1.0
+            size = self.job.batch_size(plants, workers, effort)
         return (Batch(*span) for span in split(todo, size))
 
     def check(self, store: Store, executor: Executor) -> Arrays:

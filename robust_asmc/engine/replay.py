@@ -8,16 +8,17 @@ import xarray as xr
 
 from robust_asmc import limits
 from robust_asmc.arguments import require_whole
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.engine.rows import Layout
 from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import REPLAY_OUTPUTS
+from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
+from robust_asmc.simulation.following import LONG_RUN_OUTPUTS
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import stored_job
 
@@ -26,7 +27,9 @@ _SMOOTH_POINTS = 1001, 20_001
 _MOST_FIELD_VALUES = 1_000_000
 
 
-def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> xr.Dataset:
+def replay(
+    results: ResultsLike, sample: int, *, points: int | None = None, followed: bool = False
+) -> xr.Dataset:
     """Simulate one stored plant again.
 
     Parameters
@@ -37,6 +40,9 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
         The plant's number, which may be a value of NumPy, pandas or xarray.
     points
         The length of the histories; the campaign's by default, or 201 if it kept none.
+    followed
+        Let the histories and the field go on for as long as the plant was followed. The other
+        variables still describe the run as written.
 
     Returns
     -------
@@ -70,13 +76,14 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
     size = 8 * job.points * (job.settings.cells + 10) * (8 * LANES + len(job.controllers))
     require_memory(size, "the field", "Ask for fewer points.")
 
-    values = plant["inputs"].values.T
-    cancel = new_cancel_flag()
-    with ThreadPoolExecutor(1) as pool:  # Beside the main thread, which must stay free for Ctrl-C.
-        try:
-            arrays = pool.submit(simulate_batch, job, values, cancel, whole_field=True).result()
-        finally:
-            cancel[0] = 1
+    values, arrays = plant["inputs"].values.T, {}
+    if "fate" in plant:  # A study may have followed it for reasons that are not stored.
+        arrays = {name: Run(plant).read(name) for name in LONG_RUN_OUTPUTS}
+        job = replace(job, asked=dict.fromkeys(job.controllers))
+    arrays = _simulate(job, values) | arrays
+    if followed and (horizon := float(arrays["followed_for"].max())) > job.duration:
+        further = _simulate(job := replace(job, horizon=horizon), values)
+        arrays |= {name: own for name, own in further.items() if REGISTRY[name].is_history}
     drawn = Plants(job.problem, values)
     if drawn.beam:
         # The beam starts at ambient, so its initial error is ambient less its equilibrium.
@@ -92,6 +99,15 @@ def replay(results: ResultsLike, sample: int, *, points: int | None = None) -> x
             "They were made on another processor type, or by another version."
         )
     return again
+
+
+def _simulate(job: Job, inputs: Floats) -> Arrays:
+    cancel = new_cancel_flag()
+    with ThreadPoolExecutor(1) as pool:  # Beside the main thread, which must stay free for Ctrl-C.
+        try:
+            return pool.submit(simulate_batch, job, inputs, cancel, whole_field=True).result()
+        finally:
+            cancel[0] = 1
 
 
 def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variable]:

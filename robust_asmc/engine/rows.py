@@ -146,7 +146,8 @@ class Layout:
     def of(cls, job: Job, plants: int, version: int = FORMAT_VERSION) -> "Layout":
         labels, checks = job.coordinates(range(plants)), {}
         if job.problem.spec.solver.resolution_check:
-            labels["checked"], checks = np.array(CHECKED, object), CHECK_OUTPUTS
+            labels["checked"] = np.array(CHECKED, object)
+            checks = {name: own for name, own in CHECK_OUTPUTS.items() if own.since <= version}
         outputs = {name: output for name, output in job.outputs.items() if output.since <= version}
         return cls(Rows(plants), outputs, checks, labels, job.is_beam)
 

@@ -219,4 +219,5 @@ def _fill(
         batches = plan.batches(todo, executor.workers, how.batch_size)
         executor.execute(plan.job, batches, partial(keep, store, advance))
     if checked and plan.layout.checks:
-        store.write_check(plan.check(store, executor))
+        found = plan.check(store, executor)
+        store.write_check({name: found[name] for name in plan.layout.checks})

@@ -53,7 +53,8 @@ def _cut_to(job: Job, steps: int) -> Job:
     settings = job.settings
     duration = min(steps * settings.dt, settings.duration)
     short = replace(settings, duration=duration, revision=PLAIN)
-    return replace(job, settings=short, points=min(job.points, 1000))
+    unfollowed = dict.fromkeys(job.controllers)
+    return replace(job, settings=short, points=min(job.points, 1000), asked=unfollowed)
 
 
 def count_steps(job: Job) -> int:

@@ -4,7 +4,7 @@ The term -k z is part of the operator, so only the relay is an input. The relay 
 M, and the trapezoid rule then corrects it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as interface
@@ -69,6 +69,19 @@ def feedback(loop: Record, end: int) -> Vec:
 @implements(interface.restarts, Averaged)
 def never_restarts(law: Ideal) -> int:
     return 0
+
+
+@implements(interface.lead_in, Ideal)
+@implements(interface.lead_in, Averaged)
+def no_lead_in(law: Ideal, tile: int, loop: Record, stepper: Any) -> None:
+    pass
+
+
+@implements(interface.law_state, Ideal)
+@implements(interface.law_state, Averaged)
+def gain_at(law: Ideal, loop: Record, row: int) -> Vec:
+    # An index that is not constant would force the whole record out of the registers.
+    return load(loop.gain, 1) if row else load(loop.gain, 0)
 
 
 @implements(interface.begin, Ideal)

@@ -112,3 +112,14 @@ def flush(stepper: Explicit, energy: Vec) -> None:
 def read_state(stepper: Explicit, out: Array) -> None:
     for node in range(len(stepper.nodes)):
         store(out, node, load(stepper.nodes, 3 * node + _STATE))
+
+
+@implements(interface.trail, Explicit)
+def trail(stepper: Explicit, behind0: Vec, behind1: Vec) -> None:
+    pass
+
+
+@implements(interface.core_state, Explicit)
+def core_state(stepper: Explicit) -> Vec:
+    """The middle node."""
+    return load(stepper.nodes, 3 * ((len(stepper.nodes) - 1) // 2) + _STATE)

@@ -209,3 +209,14 @@ def flush(stepper: Implicit, energy: Vec) -> None:
 def read_state(stepper: Implicit, out: Array) -> None:
     for node in range(stepper.nodes):
         store(out, node, load(stepper.state[stepper.newest[0]], _slot(stepper, node)))
+
+
+@implements(interface.trail, Implicit)
+def trail(stepper: Implicit, behind0: Vec, behind1: Vec) -> None:
+    pass
+
+
+@implements(interface.core_state, Implicit)
+def core_state(stepper: Implicit) -> Vec:
+    """The middle node."""
+    return load(stepper.state[stepper.newest[0]], 2 * stepper.half)

@@ -39,6 +39,11 @@ def restarts(law: Any) -> int:
     raise NotImplementedError
 
 
+def lead_in(law: Any, tile: int, loop: Record, stepper: Any) -> None:
+    """Hand the scheme what is known of the next step's input before its prediction."""
+    raise NotImplementedError
+
+
 def act(
     law: Any, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
@@ -48,6 +53,11 @@ def act(
 
 def control(law: Any, loop: Record, end: int, lean: float) -> Vec:
     """u at the end of the last step."""
+    raise NotImplementedError
+
+
+def law_state(law: Any, loop: Record, row: int) -> Vec:
+    """State `row // 2` of the law, at end `row % 2`."""
     raise NotImplementedError
 
 

@@ -13,7 +13,9 @@ from robust_asmc.kernel import peltier
 from robust_asmc.kernel.continuous import (
     adapted_gain,
     feedback,
+    gain_at,
     never_restarts,
+    no_lead_in,
     settle,
     size_adaptation,
     stored_control,
@@ -34,6 +36,8 @@ class Limited(NamedTuple):
 
 
 implements(interface.restarts, Limited)(never_restarts)
+implements(interface.lead_in, Limited)(no_lead_in)
+implements(interface.law_state, Limited)(gain_at)
 implements(interface.control, Limited)(stored_control)
 
 

@@ -45,6 +45,7 @@ def _run_tile(
     segment = watch.close_segment(monitor, tile, tally, 0)
     point = watch.take_record(monitor, tile, 0, stepper, law, loop, energy, 0.0)
     mark, recorded = monitor.marks[segment], monitor.recorded_steps[point]
+    glance, glanced = 0, monitor.glances[0, 0]
     for index in range(len(clock.stretches)):
         stretch = local_copy(clock.stretches[index])
         h, jumped = stretch.size * clock.dt, int(stretch.lean == 0.0)
@@ -70,6 +71,7 @@ def _run_tile(
                 psi0, psi1 = load(signals.block, slot), load(signals.block, BLOCK + slot)
                 if len(signals.block) > 2:
                     schemes.inject(stepper, tile, restart, signals.block[2:], slot)
+                laws.lead_in(law, tile, loop, stepper)
                 y0, y1 = schemes.predict(stepper, restart)
                 y0, y1 = respond(response, y0, y1, psi0, psi1)
                 w0, w1 = laws.act(law, tile, loop, response, step, y0, y1)
@@ -81,6 +83,9 @@ def _run_tile(
                 if done == mark:
                     segment = watch.close_segment(monitor, tile, tally, segment)
                     mark = monitor.marks[segment]
+                if done == glanced:
+                    glance = watch.take_glance(monitor, tile, glance, stepper, law, loop, energy)
+                    glanced = monitor.glances[glance, 0]
                 if done == recorded:
                     point = watch.take_record(
                         monitor, tile, point, stepper, law, loop, energy, stretch.lean

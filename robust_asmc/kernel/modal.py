@@ -8,8 +8,10 @@ p = Σ φ_i inflow_i f_i, and advances by
 Under a held input the lag is 0. Otherwise p is linear over the step, with the slope that the last
 two means give. Unlike joining the inputs at the steps' ends, that cannot ring while the ends slide.
 
-Under a held input and without sources, a mode that dies within one step needs no state. It follows
-the input at once, so all such modes together add one quadratic form of the input to the norm.
+An actuator's lag adds an exponential to a held input, to which each mode's answer is exact too.
+
+Under a held input, without sources or such a lag, a mode that dies within one step needs no state.
+It follows the input at once, so all such modes together add one quadratic form of it to the norm.
 """
 
 from typing import NamedTuple
@@ -22,7 +24,7 @@ from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.stepper import NEGLIGIBLE, RESPONSE
 from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, record
-from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
+from robust_asmc.kernel.vector import Vec, anywhere, fma, load, maximum, splat, store, where
 
 PROPERTIES = 4
 RATE, INITIAL, LEFT, RIGHT = range(PROPERTIES)
@@ -31,9 +33,10 @@ RATE, INITIAL, LEFT, RIGHT = range(PROPERTIES)
 _COLUMNS = 6
 _DECAY, _GAIN, _CARRY, _LEFT, _RIGHT, _WHOLE_GAIN = range(_COLUMNS)
 _DEAD = 37.0  # exp(-37) is below rounding.
-_ENDS = record("echo0 echo1 echo_cross dead0 dead1 dead_cross", "inflow outflow free push")
+_FELT = 1e-3  # A mode that is smaller at the ends may be a spare state, with no rate to speak of.
+_ENDS = record("echo0 echo1 echo_cross dead0 dead1 dead_cross slowest", "inflow outflow free push")
 """`free` is ζ at the ends after the next step without input, and `push` the last step's input,
-which adds `echo` times itself to `free`."""
+which adds `echo` times itself to `free`. `slowest` is the number of that mode."""
 
 Form = tuple[Vec, Vec, Vec]
 """A symmetric 2×2 matrix: its diagonal, then the other entry."""
@@ -49,9 +52,11 @@ class Modal(NamedTuple):
     ends: Array  # (1) of _ENDS
     response: Array
     levels: Array  # (source, lane): those of the last step
+    lags: Array  # (tile, end, lane); empty if a lag enters by its mean alone
+    trails: Array  # (mode, end, lane): what a lag's curve adds to a mode, beyond its mean
 
 
-def allocate(modes: Array, ends: Array, held: bool) -> Modal:
+def allocate(modes: Array, ends: Array, held: bool, lags: Array) -> Modal:
     count = modes.shape[1]
     return Modal(
         modes,
@@ -63,6 +68,8 @@ def allocate(modes: Array, ends: Array, held: bool) -> Modal:
         aligned_zeros(1, dtype=_ENDS),
         aligned_zeros(2, dtype=RESPONSE),
         aligned_zeros(modes.shape[2] - PROPERTIES, LANES),
+        lags,
+        aligned_zeros(count if len(lags) else 0, 2, LANES),
     )
 
 
@@ -73,6 +80,15 @@ def begin(stepper: Modal, tile: int) -> None:
         store(stepper.carried[1], mode, load(stepper.modes[tile, mode], INITIAL))
         for column in range(_COLUMNS):
             store(stepper.table, _COLUMNS * mode + column, 0.0)
+    least = splat(np.inf)
+    for mode in range(len(stepper.table)):
+        rate = load(stepper.modes[tile, mode], RATE)
+        left, right = load(stepper.modes[tile, mode], LEFT), load(stepper.modes[tile, mode], RIGHT)
+        slower = (abs(left) + abs(right) > _FELT) & (rate < least)
+        least = where(slower, rate, least)
+        store(
+            stepper.ends[0].slowest, 0, where(slower, float(mode), load(stepper.ends[0].slowest, 0))
+        )
     for end in range(2):
         store(stepper.ends[0].inflow, end, load(stepper.given_ends[tile].inflow, end))
         store(stepper.ends[0].outflow, end, load(stepper.given_ends[tile].outflow, end))
@@ -101,11 +117,26 @@ def _add_mode(form: Form, weight: Vec, left: Vec, right: Vec) -> Form:
     )
 
 
+@helper
+def _size_trails(stepper: Modal, tile: int, h: float) -> None:
+    for end in range(2):
+        lag = load(stepper.lags[tile], end)
+        quickness = h / maximum(lag, 1e-14 * h)
+        lag_decay, lag_mean, _ = decay_integrals(quickness)
+        inflow = where(lag > 0.0, h * load(stepper.ends[0].inflow, end), 0.0)
+        for mode in range(len(stepper.trails)):
+            exponent = h * load(stepper.modes[tile, mode], RATE)
+            decay, mean, _ = decay_integrals(exponent)
+            overlap = maximum(decay, lag_decay) * decay_integrals(abs(exponent - quickness))[1]
+            share = inflow * load(stepper.table, _COLUMNS * mode + _LEFT + end)
+            store(stepper.trails, 2 * mode + end, share * fma(-mean, lag_mean, overlap))
+
+
 @implements(interface.resize, Modal)
 def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
     modes, table, ends = stepper.modes[tile], stepper.table, stepper.ends[0]
     lean = 0.0 if stepper.held else stretch.lean
-    lifetime = _DEAD if stepper.held and not len(stepper.levels) else np.inf
+    lifetime = _DEAD if stepper.held and not len(stepper.levels) + len(stepper.lags) else np.inf
     free0 = free1 = splat(0.0)
     own = echo = dead = free0, free0, free0
     stepper.counts[0] = 0
@@ -144,6 +175,8 @@ def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
         store(response.g01, 0, load(ends.outflow, 0) * own[2] * in1)
         store(response.g10, 0, load(ends.outflow, 1) * own[2] * in0)
         store(response.g11, 0, load(ends.outflow, 1) * own[1] * in1)
+    if len(stepper.lags):
+        _size_trails(stepper, tile, h)
     return True
 
 
@@ -163,6 +196,20 @@ def inject(stepper: Modal, tile: int, restart: int, levels: Array, slot: int) ->
             store(carried, mode, load(carried, mode) + added)
             free0 = fma(load(table, first + _LEFT), added, free0)
             free1 = fma(load(table, first + _RIGHT), added, free1)
+    store(free, 0, free0)
+    store(free, 1, free1)
+
+
+@implements(interface.trail, Modal)
+def trail(stepper: Modal, behind0: Vec, behind1: Vec) -> None:
+    table, carried, free = stepper.table, stepper.carried[stepper.counts[1]], stepper.ends[0].free
+    free0, free1 = load(free, 0), load(free, 1)
+    for mode in range(len(stepper.trails)):
+        added = load(stepper.trails, 2 * mode) * behind0
+        added = fma(load(stepper.trails, 2 * mode + 1), behind1, added)
+        store(carried, mode, load(carried, mode) + added)
+        free0 = fma(load(table, _COLUMNS * mode + _LEFT), added, free0)
+        free1 = fma(load(table, _COLUMNS * mode + _RIGHT), added, free1)
     store(free, 0, free0)
     store(free, 1, free1)
 
@@ -212,3 +259,13 @@ def flush(stepper: Modal, energy: Vec) -> None:
 def read_state(stepper: Modal, out: Array) -> None:
     for mode in range(len(out)):
         store(out, mode, _last_step(stepper, mode)[0])
+
+
+@implements(interface.core_state, Modal)
+def core_state(stepper: Modal) -> Vec:
+    """The slowest mode, less the input of the coming step."""
+    carried, slowest = stepper.carried[stepper.counts[1]], load(stepper.ends[0].slowest, 0)
+    value = splat(0.0)
+    for mode in range(stepper.counts[0]):
+        value = where(slowest == float(mode), load(carried, mode), value)
+    return value

@@ -1,8 +1,7 @@
 """What is measured during a run. Peaks come from every step; histories from chosen ones.
 
-The run is cut into segments at `marks`. Each segment belongs to a window: the early run, a
-quarter of the stretch before the tail, or a quarter of the tail. The windows' peaks give the
-ultimate bound and show whether the loop has settled.
+The run is cut into segments at `marks`, and each segment belongs to a window, whose peaks are kept.
+At `glances`, a few hundred scattered steps, the loop's states are summed for the test of rest.
 """
 
 import math
@@ -11,12 +10,13 @@ from typing import Any, NamedTuple
 from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.law import control
-from robust_asmc.kernel.stepper import read_state
+from robust_asmc.kernel.law import control, law_state
+from robust_asmc.kernel.stepper import core_state, read_state
 from robust_asmc.kernel.tiles import LANES, Record, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, maximum, splat, store, where
 
-BEFORE_TAIL, TAIL, SECOND_HALF, WINDOWS = 1, 5, 7, 9
+ENERGY, CORE, LAW_STATES = range(3)
+"""The rows of `moments`: ‖z‖², the plant's slow part, and from there on each state at each end."""
 CHANNELS = ("energy", "gain", "boundary_state", "control", "current")
 HISTORY_ROWS = 9  # The energy, then each other channel at both ends.
 
@@ -38,6 +38,7 @@ class Monitor(NamedTuple):
     massive_ends: bool
     marks: Array  # the last step of each segment, from 0 to the last step of the run; closed by -1
     windows: Array  # the window of each segment, closed by -1
+    tail: int  # its first window
     crossings: Array  # (segment, 2): from when to when the norm can leave a band for the last time
     segment_peaks: Array  # (segment, lane), and a spare row
     window_peaks: Array  # (tile, window, 3, lane): energy and both gains
@@ -46,6 +47,8 @@ class Monitor(NamedTuple):
     recorded_steps: Array  # rising from 0, closed by -1
     history: Array  # (tile, up to HISTORY_ROWS, recorded step, lane)
     fields: Array  # (tile, the last so many recorded steps, coordinate, lane)
+    glances: Array  # (glance, 2): its step, and the part of the run that it is in; closed by -1
+    moments: Array  # (tile, part, row, 2, lane): the sums of a value and of its square
 
 
 @helper
@@ -93,6 +96,25 @@ def close_segment(monitor: Monitor, tile: int, tally: Record, segment: int) -> i
             store(monitor.window_peaks[tile], 3 * window + 1 + end, load(tally.gain, end))
             store(tally.gain, end, 0.0)
     return segment + 1
+
+
+@helper
+def _add_moments(sums: Array, row: int, value: Vec) -> None:
+    store(sums, 2 * row, load(sums, 2 * row) + value)
+    store(sums, 2 * row + 1, fma(value, value, load(sums, 2 * row + 1)))
+
+
+@helper
+def take_glance(
+    monitor: Monitor, tile: int, glance: int, stepper: Any, law: Any, loop: Record, energy: Vec
+) -> int:
+    """Returns the next glance."""
+    sums = monitor.moments[tile, monitor.glances[glance, 1]]
+    _add_moments(sums, ENERGY, energy)
+    _add_moments(sums, CORE, core_state(stepper))
+    for row in range(LAW_STATES, len(sums)):
+        _add_moments(sums, row, law_state(law, loop, row - LAW_STATES))
+    return glance + 1
 
 
 @helper
@@ -159,7 +181,9 @@ def conclude(monitor: Monitor, tile: int) -> None:
         window = monitor.windows[segment]
         if window != monitor.windows[segment + 1]:
             store(peaks, 3 * window, highest)
-            band = maximum(band, (_BAND_OF_BOUND if window >= TAIL else _BAND_OF_PEAK) * highest)
+            band = maximum(
+                band, (_BAND_OF_BOUND if window >= monitor.tail else _BAND_OF_PEAK) * highest
+            )
             doubt, highest = where(highest <= limit, doubt, 1.0), splat(0.0)
     until = splat(float(monitor.marks[segments - 1]))
     if anywhere(doubt > 0.0):

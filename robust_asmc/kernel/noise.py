@@ -11,6 +11,12 @@ NOISE_BLOCK = 32
 
 
 @helper
+def _wrapped(count: float) -> float:
+    """Past seven years, a count and the next would be one number to `scramble`."""
+    return count - 2.0**51 * float(np.floor(count * 2.0**-51))
+
+
+@helper
 def draw_noise(noise: Array, key: Vec, tick: int, stride: int, dt: float) -> None:
     """Fill `noise`, shaped (sample, end, lane), for the samples from `tick` on.
 
@@ -18,7 +24,7 @@ def draw_noise(noise: Array, key: Vec, tick: int, stride: int, dt: float) -> Non
     """
     for sample in range(len(noise)):
         # Counted in units of 0.1 µs, so that any controller meets the same noise at one time.
-        counter = 2.0 * np.rint((tick + sample * stride) * dt * 1e7)
+        counter = 2.0 * _wrapped(np.rint((tick + sample * stride) * dt * 1e7))
         store(noise, 2 * sample, 2.0 - scramble(key, counter))
         store(noise, 2 * sample + 1, scramble(key, counter + 1.0))
     for sample in range(len(noise)):

@@ -21,7 +21,7 @@ class Response(NamedTuple):
     residues: Array  # (plant, 2, 2, pole)
     direct: Array  # (plant, 2, 2)
     samples: Array  # (plant, 2)
-    neutral: Array  # (plant): the growth in one sample that still counts as none
+    neutral: Array  # (plant): poles are counted outside the radius 1 + this
 
 
 @helper
@@ -49,7 +49,7 @@ def _determinant(
         g10, g11 = g10 + residues[1, 0, pole] * term, g11 + residues[1, 1, pole] * term
         size0 += reach * (abs(residues[0, 0, pole]) + abs(residues[0, 1, pole]))
         size1 += reach * (abs(residues[1, 0, pole]) + abs(residues[1, 1, pole]))
-    log_z, law, order = complex(plant.neutral[n], angle), numerator[n], denominator.shape[2] - 1
+    log_z, law, order = complex(math.log(radius), angle), numerator[n], denominator.shape[2] - 1
     late0, late1 = cmath.exp(-plant.samples[n, 0] * log_z), cmath.exp(-plant.samples[n, 1] * log_z)
     c00, c01 = _polynomial(law[0, 0], w) * late0, _polynomial(law[0, 1], w) * late1
     c10, c11 = _polynomial(law[1, 0], w) * late0, _polynomial(law[1, 1], w) * late1

@@ -147,6 +147,11 @@ def _begin(rule: Program, tile: int, loop: Record) -> None:
         store(rule.registers, row, load(rule.initial[tile], row))
 
 
+@implements(rules.state, Program)
+def _state(law: Program, loop: Record, row: int) -> Vec:
+    return load(law.registers, 2 * _FIRST_STATE + row)
+
+
 @helper
 def _advance_states(rule: Program, running: Vec, adapting: Vec) -> Vec:
     """Returns a sum that is NaN where a state has become so."""

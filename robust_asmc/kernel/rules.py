@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from robust_asmc.kernel.continuous import gain_at
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import adaptation_drive, switching
 from robust_asmc.kernel.tiles import Record
@@ -24,10 +25,18 @@ def decide(rule: Any, tile: int, loop: Record, sample: Sample, rooms: Any) -> tu
     raise NotImplementedError
 
 
+def state(law: Any, loop: Record, row: int) -> Vec:
+    """As `law.law_state`."""
+    raise NotImplementedError
+
+
 class Paper(NamedTuple):
     """u = -k y - M sign y, and then M += T_s (γ |y| - α M)."""
 
     period: float
+
+
+implements(state, Paper)(gain_at)
 
 
 @implements(begin, Paper)

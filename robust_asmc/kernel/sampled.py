@@ -14,7 +14,7 @@ from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import Step, input_limits
 from robust_asmc.kernel.noise import NOISE_BLOCK, draw_noise
 from robust_asmc.kernel.relay import respond
-from robust_asmc.kernel.stepper import NEGLIGIBLE
+from robust_asmc.kernel.stepper import NEGLIGIBLE, trail
 from robust_asmc.kernel.tiles import LANES, Record
 from robust_asmc.kernel.vector import Vec, clamp, fma, load, nearest, splat, store, where
 
@@ -137,17 +137,36 @@ def _observe(law: Sampled, tile: int, loop: Record, tick: int) -> None:
 
 @helper
 def _held_input(law: Sampled, tile: int, loop: Record, end: int) -> Vec:
-    held = load(loop.control, end)
-    if len(law.modules):
-        modules = law.modules[tile]
-        temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
-        held = peltier.error_input(modules, end, temperature, load(loop.current, end))
+    if len(law.modules) == 0:
+        return load(loop.control, end)
+    modules = law.modules[tile]
+    temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
+    return peltier.error_input(modules, end, temperature, load(loop.current, end))
+
+
+@helper
+def _actuate(law: Sampled, tile: int, loop: Record, end: int) -> Vec:
+    """Leaves the step's input in `loop.input`. Returns how far the actuator was behind."""
+    held, behind = _held_input(law, tile, loop, end), splat(0.0)
     if law.lagging:
         behind = load(loop.actuator, end) - held
         behind = where(abs(behind) < NEGLIGIBLE, 0.0, behind)
         store(loop.actuator, end, fma(load(loop.lag_kept, end), behind, held))
         held = fma(load(loop.lag_left, end), behind, held)
-    return held
+    store(loop.input, end, held)
+    return behind
+
+
+@implements(interface.lead_in, Sampled)
+def lead_in(law: Sampled, tile: int, loop: Record, stepper: Any) -> None:
+    behind0, behind1 = _actuate(law, tile, loop, 0), _actuate(law, tile, loop, 1)
+    if law.lagging:
+        trail(stepper, behind0, behind1)
+
+
+@implements(interface.law_state, Sampled)
+def law_state(law: Sampled, loop: Record, row: int) -> Vec:
+    return rules.state(law.rule, loop, row)
 
 
 @implements(interface.begin, Sampled)
@@ -175,7 +194,7 @@ def restarts(law: Sampled) -> int:
 def act(
     law: Sampled, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
-    w0, w1 = _held_input(law, tile, loop, 0), _held_input(law, tile, loop, 1)
+    w0, w1 = load(loop.input, 0), load(loop.input, 1)
     z0, z1 = respond(response, y0, y1, w0, w1)
     store(loop.state, 0, z0)
     store(loop.state, 1, z1)

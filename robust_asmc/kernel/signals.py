@@ -22,6 +22,7 @@ from robust_asmc.kernel.vector import (
     minimum,
     nearest,
     scramble,
+    splat,
     store,
     where,
 )
@@ -36,8 +37,9 @@ KINDS = {
     "noise": NOISE,
     "table": TABLE,
 }
-TERM = record("amplitude start stop phase frequency sweep key")
-"""A wave's phase is phase + frequency t + sweep t², in turns. For noise it counts the knots."""
+TERM = record("amplitude start stop phase frequency sweep key turn")
+"""A wave's phase is phase + frequency t + sweep t², in turns. For noise it counts the knots.
+After the written run, a record or a chirp plays back and forth between its end and `turn`."""
 
 
 class Signals(NamedTuple):
@@ -47,6 +49,7 @@ class Signals(NamedTuple):
     lead: float  # where in the step the window's middle lies, from 0 to 1
     reach: float  # half the window, in steps; 0 reads ψ at an instant
     nudge: float  # for an instant, which side of a jump that falls on it the step belongs to
+    written: float  # the duration of the written run
     shape: Array  # (BLOCK, lane): scratch for one term
     block: Array  # (channel, BLOCK, lane), the output: ψ at each end, then the sources
 
@@ -79,9 +82,20 @@ def _sine(signals: Signals, term: Record, times: Times) -> None:
 
 
 @helper
+def _played(signals: Signals, turn: Vec, time: float) -> Vec:
+    """The time within the written run that stands for a later one."""
+    cycle = 2.0 * (signals.written - turn)
+    turns = (time - signals.written) / cycle
+    return where(cycle > 0.0, fma(-cycle, abs(turns - nearest(turns)), signals.written), time)
+
+
+@helper
 def _chirp(signals: Signals, term: Record, times: Times) -> None:
     for slot in range(times[4]):
-        time = times[0] + slot * times[1]
+        middle = times[0] + slot * times[1]
+        time = splat(middle)
+        if middle > signals.written + 0.25 * times[1]:
+            time = _played(signals, load(term.turn, 0), middle)
         rate = fma(load(term.sweep, 0), time, load(term.frequency, 0))
         store(signals.shape, slot, sine_of_turns(fma(rate, time, load(term.phase, 0))))
 
@@ -146,11 +160,16 @@ def _level(table: Array, row: int, time: float) -> float:
 
 
 @helper
-def _recorded(signals: Signals, first: int, last: int, times: Times) -> None:
+def _recorded(signals: Signals, term: Record, first: int, last: int, times: Times) -> None:
     table = signals.table
     row = _row_before(table, first, last, _window(times, 0)[0])
     for slot in range(times[4]):
         early, late = _window(times, slot)
+        if early + late > 2.0 * signals.written + 0.5 * times[1]:
+            store(signals.shape, slot, _played(signals, load(term.turn, 0), 0.5 * (early + late)))
+            middle, half = signals.shape[slot, 0], 0.5 * (late - early)
+            early, late = max(middle - half, term.turn[0, 0]), min(middle + half, signals.written)
+            row = _row_before(table, first, last, early)
         area, since = 0.0, early
         while row + 1 < last and table[row + 1, 0] < late:
             until = max(table[row + 1, 0], since)
@@ -204,7 +223,7 @@ def fill_block(
         elif kind == NOISE:
             _noise(signals, term, times)
         elif kind == TABLE:
-            _recorded(signals, signals.layout[index, 2], signals.layout[index, 3], times)
+            _recorded(signals, term, signals.layout[index, 2], signals.layout[index, 3], times)
         else:
             for slot in range(count):
                 store(signals.shape, slot, 1.0)

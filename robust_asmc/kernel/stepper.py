@@ -52,6 +52,12 @@ def inject(stepper: Any, tile: int, restart: int, levels: Array, slot: int) -> N
     raise NotImplementedError
 
 
+def trail(stepper: Any, behind0: Vec, behind1: Vec) -> None:
+    """Take in a lag's curve over the next step, before `predict`. The actuators start this far from
+    their held inputs. The curve's mean comes as part of f, which is all that some schemes use."""
+    raise NotImplementedError
+
+
 def predict(stepper: Any, restart: int) -> tuple[Vec, Vec]:
     """The new end values without input. `restart` is 1 where the input has just jumped."""
     raise NotImplementedError
@@ -69,4 +75,9 @@ def flush(stepper: Any, energy: Vec) -> None:
 
 def read_state(stepper: Any, out: Array) -> None:
     """Write the scheme's own coordinates into `out`, shaped (coordinate, lane)."""
+    raise NotImplementedError
+
+
+def core_state(stepper: Any) -> Vec:
+    """A coordinate that follows the slowest mode, and feels little of the ripple at the ends."""
     raise NotImplementedError

@@ -10,6 +10,7 @@ from robust_asmc.model.parts import PairKey, Part, Quantities
 from robust_asmc.tables.reading import Columns
 
 _MOST_EDGES = 4000
+_NEVER = 256  # Durations. A stop beyond them is a way of saying that a term goes on.
 
 
 class Term(Part):
@@ -18,7 +19,9 @@ class Term(Part):
     description = "A constant: its amplitude."
     frequency_keys: tuple[str, ...] = ()
     """The keys that say how fast it changes, in Hz."""
-    is_swept = is_random = False
+    is_random = False
+    is_replayed = False
+    """Whether it has no future, so that its part in the tail is played back and forth."""
 
     amplitude = PairKey()
     """As given: for a beam in W, or inside in W/m."""
@@ -38,6 +41,18 @@ class Term(Part):
         """In the units of u, or inside in those of z_t."""
         unit = "beam.capacity" if self.end == INSIDE else f"beam.seebeck.{self.end}"
         return self.amplitude / self.source.scalar(unit, absent=1.0)
+
+    @property
+    def final_stop(self) -> Floats:
+        """When it stops in the long run. One that stops just as the run does goes on."""
+        goes_on = (self.stop == self.duration) | (self.stop > _NEVER * self.duration)
+        return np.where(goes_on, np.inf, self.stop)
+
+    @property
+    def turn(self) -> Floats:
+        """Where playing it backwards ends; at the duration if it is not replayed."""
+        tail = self.source.problem.spec.record.tail * self.is_replayed
+        return np.full(self.source.count, (1 - tail) * self.duration)
 
     @property
     def shape_peak(self) -> float:
@@ -66,7 +81,10 @@ class Term(Part):
 
     def at(self, times: Floats) -> Floats:
         """To be shown. The kernel takes means over steps."""
-        acts = (times >= self.start) & (times < self.stop)
+        acts = (times >= self.start) & (times < self.final_stop)
+        if cycle := 2 * (self.duration - self.turn.item()):
+            turns = np.maximum(times - self.duration, 0) / cycle
+            times = np.minimum(times, self.duration) - cycle * abs(turns - np.rint(turns))
         return np.where(acts, self.amplitude * self.shape(times), 0.0)
 
     def _jumps_at(self, times: Floats) -> Array:
@@ -129,7 +147,7 @@ class Square(Sine):
 class Chirp(Sine):
     description = "A sine wave whose frequency moves steadily to the final frequency."
     frequency_keys = ("frequency", "final_frequency")
-    is_swept = True
+    is_replayed = True
 
     final_frequency = PairKey()
 
@@ -137,6 +155,14 @@ class Chirp(Sine):
     def hertz(self) -> Floats:
         tail = self.source.problem.spec.record.tail
         return self.final_frequency + (self.frequency - self.final_frequency) * tail / 2
+
+    @property
+    def turn(self) -> Floats:
+        """One that sweeps on to a later stop, or begins later, has a future."""
+        ends_with_run = np.isin(self.stop, (self.duration, np.inf))
+        return np.where(
+            ends_with_run, np.clip(self.start, super().turn, self.duration), self.duration
+        )
 
     def _sweep(self, duration: float) -> Floats:
         """The turns that it gains, over the square of the time since its start."""
@@ -190,6 +216,7 @@ class Noise(Term):
 class Table(Term):
     description = "A recorded signal, joined by straight lines and multiplied by the amplitude."
 
+    is_replayed = True
     record: Columns
 
     @property

@@ -13,7 +13,7 @@ from robust_asmc.campaign.problem import Problem
 
 Bits = NDArray[np.uint64]
 
-_PROBES = 32
+PROBES = 32
 _SOBOL_BITS = 30
 _EDGE = 2.0**-53
 
@@ -39,13 +39,13 @@ def draw(problem: Problem, start: int, stop: int) -> Floats:
     return np.vstack([*columns, from_unit_cube(problem, unit)])
 
 
-@lru_cache(maxsize=8)
-def probes(problem: Problem, tail: float = 1e-3) -> Floats:
+@lru_cache(maxsize=16)
+def probes(problem: Problem, tail: float = 1e-3, count: int = PROBES) -> Floats:
     """Plants that stand for the uncertainty set, whatever `seed` and `samples` are.
 
     Every fourth lies in a corner, with the share `tail` beyond it, and the rest are spread evenly.
     """
-    count = _PROBES if problem.inputs else 1
+    count = count if problem.inputs else 1
     unit = np.empty((len(problem.drawn), count))
     for row, name in zip(unit, problem.drawn, strict=True):
         order, within = _uniform(_key(0, f"probe {name}"), 0, 2 * count).reshape(2, count)

@@ -122,9 +122,12 @@ def _mark_bounds(ax: Axes, plant: xr.Dataset) -> None:
     duration = plant.attrs["duration"]
     tail = (1 - plant.attrs["tail"]) * duration, duration
     ax.axvspan(*tail, color=style.GREY, alpha=0.15, linewidth=0, label="tail")
-    levels = []
-    for name, (label, dashes) in {"ultimate_bound": ("ultimate bound", "-"), **_GUARANTEES}.items():
-        bounds, span = plant[name].values, tail if dashes == "-" else (0, duration)
+    levels, end = [], plant["time"].values[-1]
+    lines = {"ultimate_bound": ("ultimate bound", "-"), **_GUARANTEES}
+    if end > 1.001 * duration:
+        lines["long_run_bound"] = "long-run bound", "-."
+    for name, (label, dashes) in lines.items():
+        bounds, span = plant[name].values, tail if dashes == "-" else (0, end)
         drawn = np.flatnonzero(np.isfinite(bounds) & (bounds > 0)).tolist()
         for index in drawn:
             ax.plot(span, [bounds[index]] * 2, dashes, color=style.colour(index), linewidth=1.6)
@@ -134,7 +137,7 @@ def _mark_bounds(ax: Axes, plant: xr.Dataset) -> None:
     top = np.nanmax([0, *levels, *plant["l2_norm"].values.flat])
     if levels and top > 6 * min(levels):
         ax.set(yscale="log", ylim=(max(min(levels) / 30, 1e-7 * top), 1.5 * top))
-    elif plant["status"].any() and top:
+    elif plant["l2_norm"].isnull().any() and top:
         ax.set_yscale("log")
     else:
         ax.set_ylim(bottom=0)

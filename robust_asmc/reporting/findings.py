@@ -26,7 +26,7 @@ from robust_asmc.arrays import Array
 from robust_asmc.engine.replay import replay, smooth_points
 from robust_asmc.metrics import Metric
 from robust_asmc.model.draws import is_seed
-from robust_asmc.outputs import INPUT, OUTPUTS
+from robust_asmc.outputs import INPUT, MEASURED, OUTPUTS
 from robust_asmc.results.run import Run
 from robust_asmc.solver.settings import solver_text
 from robust_asmc.words.labels import MEAN, bracketed, metric_name
@@ -172,12 +172,15 @@ class Findings:
 
     def _worst_first(self, controller: str) -> Any:
         plants = self._outcomes.at(self.run.index_of(controller))
-        return np.lexsort([-plants.value, -plants.ranked()])[
+        return np.lexsort([-plants.value, -plants.eventual()])[
             : _WORST_PLANTS if self.has_spread else 1
         ]
 
     def _value_texts(self, plants: Outcomes) -> Array:
         texts = np.reshape(list(map(self._voice.number, plants.value.flat)), plants.value.shape)
+        later = np.reshape(list(map(self._voice.number, plants.eventual().flat)), texts.shape)
+        moved = np.isin(plants.fate, MEASURED) & plants.unsettled()
+        texts = np.where(moved, texts + ", later " + later, texts)
         unstable = np.where(plants.ranked() > plants.value, "unstable", texts)
         return np.where(plants.diverged, "diverged", unstable)
 
@@ -211,8 +214,11 @@ class Findings:
 
 
 def replayed(plant: xr.Dataset) -> xr.Dataset:
-    """The results of one plant, with histories fine enough to draw."""
-    return replay(plant, plant["sample"].item(), points=min(smooth_points(plant), _MOST_POINTS))
+    """The results of one plant, with histories fine enough to draw, and as long as they change."""
+    points, followed = min(smooth_points(plant), _MOST_POINTS), not plant["settled"].all()
+    return replay(
+        plant, plant["sample"].item(), points=points, followed=followed and "fate" in plant
+    )
 
 
 def _texts(values: Any) -> list[str]:

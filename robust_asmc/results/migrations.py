@@ -27,7 +27,7 @@ def added_in_2(
     problem: Problem, mesh: Mesh, controllers: tuple[str, ...], stored: Mapping[str, Array]
 ) -> Arrays:
     """The new variables of a range of version-1 plants, from their arrays as stored."""
-    from robust_asmc.trend.version_1 import trend_of_stored  # It loads the kernel.
+    from robust_asmc.long_run.version_1 import trend_of_stored  # It loads the kernel.
 
     plants = Plants(problem, np.ascontiguousarray(stored["inputs"].T))
     sizes = {"controller": len(controllers), "sample": plants.count}

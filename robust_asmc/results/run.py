@@ -22,6 +22,10 @@ from robust_asmc.wording import require_controller
 from robust_asmc.words.labels import Labels
 
 
+class LackingOutput(InputError, LookupError):
+    pass
+
+
 class Run:
     """A dataset in the shape that a run or a sweep gives it."""
 
@@ -73,7 +77,7 @@ class Run:
     def read(self, name: str) -> Array:
         """Shaped ([swept keys,] controller, sample, ...)."""
         if name not in self.dataset.variables:
-            raise InputError(
+            raise LackingOutput(
                 f"these results lack {name}, since an earlier release made them. Run their "
                 "campaign again."
             )

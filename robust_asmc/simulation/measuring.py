@@ -6,10 +6,11 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.disturbances import INSIDE
-from robust_asmc.kernel.monitor import CHANNELS, HISTORY_ROWS, TAIL, TALLY, WINDOWS, Monitor
+from robust_asmc.kernel.monitor import CHANNELS, CORE, HISTORY_ROWS, LAW_STATES, TALLY, Monitor
 from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack
+from robust_asmc.long_run.rest import Seen
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import END_NODES, Chain
 from robust_asmc.model.modes import growth_rate, steady_state
@@ -17,12 +18,12 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.schemes.base import Scheme
-from robust_asmc.solver.timeline import Timeline
+from robust_asmc.solver.timeline import Segments, Timeline
 from robust_asmc.stability.theorem import Certificate
-from robust_asmc.trend.assessment import Observed
 
 DIVERGENCE_FACTOR = 1e6
 _ROUNDING = 1e-9
+_RECORD = 1.025
 
 
 def _forced_norm(plants: Plants, loop: Loop) -> Floats:
@@ -44,6 +45,7 @@ def make_monitor(
     timeline, tiles = job.timelines[loop.name], plants.count // LANES
     band_scales = 1 + job.problem.spec.solver.tolerance * np.array([0, 1, -1] if is_trial else [0])
     segments, recorded = timeline.segments, timeline.recording.steps
+    states = len(loop.written.equations.states) if loop.written else 1
     scale = np.maximum(np.maximum(initial_energy, 1), plants.forcing_size.max(axis=0) ** 2)
     rounding = (_ROUNDING * _forced_norm(plants, loop)) ** 2 + NEGLIGIBLE
     tallies = pack(
@@ -62,14 +64,17 @@ def make_monitor(
         job.is_beam,
         np.append(segments.marks, -1),
         np.append(segments.windows, -1),
+        segments.tail,
         segments.crossings,
         aligned_zeros(len(segments.marks) + 1, LANES),
-        aligned_zeros(tiles, WINDOWS, 3, LANES),
+        aligned_zeros(tiles, len(segments.begins), 3, LANES),
         band_scales,
         aligned_zeros(tiles, len(band_scales), LANES),
         np.append(recorded, -1),
         aligned_zeros(tiles, HISTORY_ROWS - 2 * (not job.is_beam), len(recorded), LANES),
         aligned_zeros(tiles, *field_shape, LANES),
+        np.append(timeline.glances[: 0 if is_trial else None], [[-1, -1]], axis=0),
+        aligned_zeros(tiles, 3, LAW_STATES + 2 * states, 2, LANES),
     )
 
 
@@ -89,34 +94,77 @@ def _has_diverged(monitor: Monitor) -> Array:
     return monitor.tallies["finite_until"].ravel() < monitor.marks[-2]
 
 
+def _window_peaks(monitor: Monitor) -> tuple[Floats, Floats]:
+    """Of the norm, shaped (window, plant), and of the gains, shaped (window, end, plant)."""
+    peaks = np.moveaxis(monitor.window_peaks, 0, 2).reshape(*monitor.window_peaks.shape[1:3], -1)
+    return np.sqrt(peaks[:, 0]), peaks[:, 1:]
+
+
+def _runs_away(plants: Plants, gains: Floats, final: Floats, segments: Segments) -> Array:
+    """Each half of the tail sets a clear new record, and the gain ends past any need."""
+    parts = np.split(gains, [segments.tail, segments.mid_tail])
+    before, first, second = (part.max(axis=0, initial=0) for part in parts)
+    needless = final > 2 * (plants.forcing_size + plants.mismatch)
+    return np.asarray(((second > _RECORD * first) & (first > _RECORD * before) & needless).any(0))
+
+
 def metrics(
-    job: Job, monitor: Monitor, loops: Array, certificate: Certificate
-) -> tuple[Arrays, Observed]:
+    job: Job, plants: Plants, loop: Loop, monitor: Monitor, loops: Array, certificate: Certificate
+) -> Arrays:
     """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
-    diverged = _has_diverged(monitor)
-    peaks = np.moveaxis(monitor.window_peaks, 0, 2).reshape(WINDOWS, 3, -1)
-    norms, gains = np.sqrt(peaks[:, 0]), peaks[:, 1:]
+    diverged, segments = _has_diverged(monitor), job.timelines[loop.name].segments
+    norms, gains = _window_peaks(monitor)
     final_gain, peak_gain = from_tiles(loops["gain"]), gains.max(axis=0)
     sizes = {
-        "ultimate_bound": norms[TAIL:].max(axis=0),
+        "ultimate_bound": norms[segments.tail :].max(axis=0),
         "peak_norm": norms.max(axis=0),
         "settling_time": monitor.settling_times[:, 0].flatten(),
         "control_effort": loops["effort"].flatten(),
         "final_gain": final_gain,
         "peak_gain": peak_gain.T,
-        "saturated_share": np.minimum(from_tiles(loops["saturated"]) / job.settings.duration, 1),
+        "saturated_share": np.minimum(from_tiles(loops["saturated"]) / job.duration, 1),
         "chatter_energy": from_tiles(loops["chatter"]),
         "measured_chatter_energy": from_tiles(loops["measured_chatter"]),
     }
     with np.errstate(all="ignore"):
         gain_use = np.nan_to_num(peak_gain / certificate.gain_ceiling).max(axis=0)
         use = np.maximum(np.sqrt(monitor.tallies["envelope_use"].ravel()), gain_use)
-    seen = Observed(norms, gains, final_gain.T.copy(), sizes["saturated_share"].T.copy(), diverged)
+    adapts = loop.law.gamma.any(axis=0) | bool(loop.written and loop.written.equations.gain)
+    runaway = np.where(diverged, adapts, _runs_away(plants, gains, final_gain.T, segments))
     for name, values in sizes.items():
         values[diverged] = np.nan if OUTPUTS[name].nan_is_infinite else np.inf
     margin = np.where(certificate.certified, np.where(diverged, -np.inf, 1 - use), np.nan)
     status = np.where(diverged, DIVERGED, FINISHED)
-    return sizes | {"status": status, "envelope_margin": margin}, seen
+    return sizes | {"status": status, "envelope_margin": margin, "gain_runaway": runaway}
+
+
+@np.errstate(all="ignore")
+def seen(
+    job: Job, plants: Plants, loop: Loop, monitor: Monitor, found: Arrays, core_unit: Floats | float
+) -> Seen:
+    """What the test of rest looks at. `found` are the `metrics`."""
+    segments, norms = job.timelines[loop.name].segments, _window_peaks(monitor)[0]
+    counts = np.bincount(monitor.glances[:-1, 1], minlength=3)[:, None, None]
+    sums = monitor.moments.transpose(3, 1, 2, 0, 4).reshape(2, 3, -1, plants.count)
+    means, squares = sums / counts
+    spreads = np.sqrt(np.maximum(squares - means**2, 0))
+    means[:, CORE] /= core_unit
+    spreads[:, CORE] /= core_unit
+    to_the_end = np.maximum.accumulate(norms[::-1])[::-1]
+    return Seen(
+        job.duration,
+        job.problem.spec.record.tail * job.settings.duration,
+        min(max(job.problem.spec.solver.tolerance, 1e-3), 1e-2),
+        job.duration - segments.begins,
+        to_the_end,
+        norms[segments.third_quarter : segments.last_quarter].max(axis=0, initial=0),
+        to_the_end[segments.last_quarter],
+        np.maximum(to_the_end[0], _forced_norm(plants, loop)),
+        means,
+        spreads,
+        found["saturated_share"].max(axis=1) > 0,
+        found["status"] == DIVERGED,
+    )
 
 
 def error_scales(plants: Plants, loop: Loop, monitor: Monitor, chain: Chain) -> Arrays:

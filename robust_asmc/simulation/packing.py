@@ -19,12 +19,12 @@ from robust_asmc.kernel.relay import INVERSE
 from robust_asmc.kernel.rules import Paper
 from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.stepper import RESPONSE
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack
-from robust_asmc.model.controllers import Loop
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, to_tiles
+from robust_asmc.model.controllers import Loop, greatest_loop
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.law_compiler import assemble
-from robust_asmc.solver.settings import PLAIN
+from robust_asmc.solver.settings import EXACT_LAG, PLAIN
 
 
 def pack_signals(job: Job, plants: Plants) -> signals.Signals:
@@ -33,6 +33,8 @@ def pack_signals(job: Job, plants: Plants) -> signals.Signals:
     layout, table = np.zeros((len(given), 4), np.int64), np.zeros((0, 2))
     for slot, term in enumerate(given):
         fields = {"amplitude": term.scaled_amplitude, "start": term.start, "stop": term.stop}
+        if job.horizon:
+            fields |= {"stop": term.final_stop, "turn": term.turn}
         fields |= term.kernel_fields(job.settings.duration)
         terms[:, slot], first, channel = (
             pack(signals.TERM, plants.count, **fields),
@@ -50,7 +52,9 @@ def pack_signals(job: Job, plants: Plants) -> signals.Signals:
         reach, nudge = 0.0, side * 1e-6 * job.settings.dt
     shape = aligned_zeros(signals.BLOCK, LANES)
     block = aligned_zeros(2 + len(profiles), signals.BLOCK, LANES)
-    return signals.Signals(terms, layout, table, lead, reach, nudge, shape, block)
+    return signals.Signals(
+        terms, layout, table, lead, reach, nudge, job.settings.duration, shape, block
+    )
 
 
 def _pack_modules(plants: Plants) -> Array:
@@ -67,6 +71,14 @@ def _pack_modules(plants: Plants) -> Array:
         nominal_joule=beam.nominal_joule,
         feedforward=beam.feedforward,
     )
+
+
+def exact_lags(job: Job, loop: Loop) -> Array:
+    """Empty unless the scheme is to step them exactly, which holds for all plants alike."""
+    lags = greatest_loop(job.problem, loop.name).actuator.lag.any()
+    if lags and loop.is_sampled and job.settings.revision >= EXACT_LAG:
+        return to_tiles(loop.actuator.lag)
+    return aligned_zeros(0, 2, LANES)
 
 
 def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:

@@ -38,17 +38,17 @@ class Events:
         return min([self.pace, *self.jumps.values(), *(pace for *_, pace in self.bursts)])
 
 
-@lru_cache(maxsize=8)
-def find_events(problem: Problem) -> Events:
+@lru_cache(maxsize=32)
+def find_events(problem: Problem, horizon: float | None = None) -> Events:
+    """In the written run, or in one that is followed to `horizon`."""
     events, plants = Events(), Plants(problem, probes(problem))
     for term, greatest in zip(plants.terms, terms_of(Extreme(problem, HIGH)), strict=True):
-        _add_term(events, term, greatest)
+        _add_term(events, term, greatest, horizon or term.duration)
     return events
 
 
-def _add_term(events: Events, term: Term, greatest: Term) -> None:
-    duration = term.duration
-    starts, stops = np.minimum(term.start, duration), np.minimum(term.stop, duration)
+def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> None:
+    starts, stops = np.minimum(term.start, duration), np.minimum(term.final_stop, duration)
     widths = (stops - starts)[stops > starts]
     if not len(widths):
         return
@@ -80,7 +80,11 @@ def _add_term(events: Events, term: Term, greatest: Term) -> None:
     events.scattered |= inner is None
     for time, wanted in (inner or {}).items():
         jump_at(time, wanted)
-    if record := term.record:
+    if (record := term.record) and duration > term.duration:
+        # Whatever is brief in the tail comes back again and again.
+        edges = _straight_pieces(record["time"], record["value"], term.turn[0], term.duration)
+        require(first, last, float(np.diff(edges).min()))
+    elif record:
         edges = _straight_pieces(record["time"], record["value"], first, last)
         for start, stop, wanted in _paces(edges, duration):
             require(start, stop, wanted)

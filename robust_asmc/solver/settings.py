@@ -7,9 +7,10 @@ from typing import Any
 
 from robust_asmc.model.mesh import Guide, Mesh, make_mesh
 
-PLAIN, GRADED = 1, 2
+PLAIN, GRADED, EXACT_LAG = 1, 2, 3
 """Revisions of the numerics. Results of format 1 have equal steps, and read ψ and the profiles at
-single points; they are replayed and extended in that way."""
+single points; they are replayed and extended in that way. Those of format 2 take a sampled
+controller's lag by its mean over each step."""
 
 
 @dataclass(frozen=True)

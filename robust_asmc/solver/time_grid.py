@@ -7,6 +7,7 @@ number is the end of a step, which is what lets samples fall on steps.
 import bisect
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from robust_asmc.arrays import Array
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.clock import STRETCH
 from robust_asmc.model.controllers import greatest_loop, least_loop
-from robust_asmc.solver.events import find_events
+from robust_asmc.solver.events import Events, find_events
 from robust_asmc.solver.settings import PLAIN, Settings
 
 _MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
@@ -38,10 +39,10 @@ def _power_of_two(size: float) -> float:
 
 
 def _zones(
-    problem: Problem, settings: Settings, controller: str, total: float
+    problem: Problem, settings: Settings, controller: str, total: float, events: Events
 ) -> tuple[list[Zone], set[float]]:
     """Where short steps are needed, and where an input jumps."""
-    dt, grading, events = settings.dts[controller], settings.grading, find_events(problem)
+    dt, grading = settings.dts[controller], settings.grading
     least, most = least_loop(problem, controller), greatest_loop(problem, controller)
     sampled = most.is_sampled
     # A held input is stepped exactly, so under sampled control only ψ itself needs short steps.
@@ -93,15 +94,42 @@ def _march(
             position += count * size
 
 
-def make_stretches(problem: Problem, settings: Settings, controller: str, tail: float) -> Array:
-    """`tail` is the position at which the tail starts, which must end a step too."""
+def later_pace(problem: Problem, horizon: float) -> float:
+    """The signals' pace after the written run, if dt was chosen for a slower one; else infinity."""
+    pace = find_events(problem, horizon).pace
+    return pace if pace < find_events(problem).pace else math.inf
+
+
+def _later_zones(
+    problem: Problem, settings: Settings, controller: str, total: float, horizon: float
+) -> tuple[list[Zone], set[float]]:
+    """From the end of the written run, at position `total`, to the time `horizon`."""
+    events, dt = find_events(problem, horizon), settings.dts[controller]
+    throughout = settings.duration, horizon, later_pace(problem, horizon)
+    events = replace(events, bursts=[*events.bursts, throughout])
+    zones, jumps = _zones(problem, settings, controller, horizon / dt, events)
+    later = [(max(start, total), stop, size) for start, stop, size in zones if stop >= total]
+    return later, {jump for jump in jumps if jump >= total}
+
+
+def make_stretches(
+    problem: Problem, settings: Settings, controller: str, tail: float, horizon: float
+) -> Array:
+    """`tail` is the position at which the written run's tail starts, which must end a step too.
+
+    A run that is followed to a later `horizon` begins with the very steps of the written one.
+    """
     dt = settings.dts[controller]
     total = position_of(settings.duration, dt, settings.duration / dt)
-    zones, jumps, stops = list[Zone](), {0.0}, {total}
+    last = position_of(horizon, dt, horizon / dt)
+    zones, jumps, stops = list[Zone](), {0.0}, {total, last}
     if settings.revision != PLAIN:
-        zones, jumps = _zones(problem, settings, controller, total)
+        zones, jumps = _zones(problem, settings, controller, total, find_events(problem))
+        if last > total:
+            later, later_jumps = _later_zones(problem, settings, controller, total, horizon)
+            zones, jumps = sorted(zones + later), jumps | later_jumps
         stops |= {tail, *(start for start, *_ in zones)}
-    ends = sorted({*(jump for jump in jumps if jump < total), total})
+    ends = sorted({*(jump for jump in jumps if jump < last), last})
     rows, before = [], math.inf
     for start, size, count in _march(zones, sorted(stops), settings.grading):
         ratio, until = size / before, ends[bisect.bisect_right(ends, start)]

@@ -16,14 +16,25 @@ from robust_asmc.solver.time_grid import make_stretches, position_of
 Steps = NDArray[np.int64]
 
 
+_GLANCES = 32, 128, 128
+"""In the first half of a run, its third quarter and its last. A followed run takes more."""
+
+
 @dataclass(frozen=True)
 class Segments:
-    """The run in segments, each within one window: the early run, then eight quarter-tails."""
+    """The run in segments, each within one window."""
 
     marks: Steps
     windows: Steps
     crossings: Floats
     """For each, the times between which its peak falls to the next one's."""
+    begins: Floats
+    """The time at which each window begins."""
+    tail: int
+    """The window with which the tail begins. Likewise for the other parts of the run."""
+    mid_tail: int
+    third_quarter: int
+    last_quarter: int
 
 
 @dataclass(frozen=True)
@@ -49,17 +60,24 @@ class Recording:
 class Timeline:
     """Positions count in units of `dt`. Step number n ends after n steps, so step 0 is t = 0."""
 
-    def __init__(self, problem: Problem, settings: Settings, controller: str, points: int) -> None:
-        self.dt, self._points, self._plain = (
-            settings.dts[controller],
-            points,
-            settings.revision == PLAIN,
-        )
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        controller: str,
+        points: int,
+        horizon: float | None = None,
+    ) -> None:
+        """A run that is followed to a `horizon` has a tail as long as the written one's."""
+        self.dt, self._points = settings.dts[controller], points
+        self._plain, self._is_followed = settings.revision == PLAIN, horizon is not None
         self._resolution = min(max(problem.spec.solver.tolerance, 1e-3), 1e-2) / 2
-        duration = settings.duration
-        self.total = position_of(duration, self.dt, duration / self.dt)
-        self.tail = position_of((1 - problem.spec.record.tail) * duration, self.dt, self.total)
-        self.stretches = make_stretches(problem, settings, controller, self.tail)
+        duration, horizon = settings.duration, horizon or settings.duration
+        written = position_of(duration, self.dt, duration / self.dt)
+        tail = position_of((1 - problem.spec.record.tail) * duration, self.dt, written)
+        self.total = position_of(horizon, self.dt, horizon / self.dt)
+        self.tail = tail + (self.total - written)
+        self.stretches = make_stretches(problem, settings, controller, tail, horizon)
         self._before = np.append(0, np.cumsum(self.stretches["steps"]))
         self.steps = int(self._before[-1])
 
@@ -85,11 +103,33 @@ class Timeline:
             # Segments lengthen with time, so a settling time has the same relative resolution.
             count = math.log(max(self.tail / self.stretches["size"][0], 1)) / self._resolution
             marks = self.steps_to(self.tail * np.exp(-self._resolution * np.arange(count)))
+        # The last stretches of 2, 4, 8, ... tails, among which a slow period finds its window.
+        lengths = (self.total - self.tail) * 2.0 ** np.arange(1, 40)
+        longer = self.total - lengths[lengths < self.total / 4]
+        more = np.ceil(self.steps_to(np.append(self.total * np.array([0.5, 0.75]), longer)))
+        named = np.clip([starts[4], starts[6], *more[:2]], 0, steps)
+        starts = np.unique(np.clip([0, *starts, *more], 0, steps)).astype(int)
         marks = np.unique(np.concatenate([[0, steps], marks, starts[starts > 0] - 1]).astype(int))
         firsts = np.minimum(np.append(0, marks + 1), steps)
         bounds = [marks, marks] if self._plain else [firsts[:-1], firsts[1:]]
         crossings = self.dt * np.column_stack([self._position(step) for step in bounds])
-        return Segments(marks, np.searchsorted(starts, marks, side="right"), crossings)
+        windows, begins = np.searchsorted(starts[1:], marks, "right"), self._position(starts)
+        return Segments(
+            marks, windows, crossings, self.dt * begins, *np.searchsorted(starts, named).tolist()
+        )
+
+    @cached_property
+    def glances(self) -> Steps:
+        """Rows of a step and its part of the run. They are jittered, so that no wave aliases."""
+        rows, edges = [], (0, 0.5, 0.75, 1)
+        for part, count in enumerate(_GLANCES):
+            places = np.arange(count * (4 if self._is_followed else 1))
+            shares = (places + places**2 * math.sqrt(2) % 1) / len(places)
+            times = edges[part] + shares * (edges[part + 1] - edges[part])
+            steps = np.maximum(np.ceil(self.steps_to(self.total * times)), 1)
+            rows.append(np.column_stack([steps, np.full(len(steps), part)]).astype(np.int64))
+        joined = np.vstack(rows)
+        return joined[np.unique(joined[:, 0], return_index=True)[1]]
 
     @cached_property
     def recording(self) -> Recording:

@@ -3,7 +3,6 @@
 The linear loop is what acts at large errors if nothing limits the input: for the paper's law, -k y.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,11 @@ from robust_asmc.stability.sampled_plant import end_modes, sampled_response
 
 FINE_MESH = make_mesh("graded", 256)
 
+EMERGING = 8.0
+"""A mode that grows may start from rounding errors, so it gets this many times as long."""
+
+_QUICKEST = 0.09  # Of the duration: a time constant that the written run outlasts with ease.
+_DOUBLINGS = 20
 _CLEAR = 1.25  # A gain margin that the error of a run's mesh does not explain.
 _AT_A_TIME = 256
 _NEUTRAL = 1e-6  # A rate times the duration. The modes are not as exact as `growth_rate`.
@@ -32,8 +36,10 @@ class LinearLoop(NamedTuple):
     """STABLE, UNSTABLE or NOT_KNOWN."""
     grows: Array
     """Whether an error grows until a limit stops it, whatever else the law does."""
-    suspect: Array
-    """Whether it may, under a written law whose other terms could hold a small error."""
+    is_exact: Array
+    """Whether a written law is its linear loop, at every size of the error."""
+    slow_time: Floats
+    """A bound on the time that its poles take to die away, or to show their growth."""
 
 
 def _delivered_share(plants: Plants) -> Floats:
@@ -56,21 +62,57 @@ def _response(plants: Plants, controller: str, chain: Chain, period: Floats) -> 
     )
 
 
-def _stability(response: Response, law: LinearLaw, chosen: Array) -> Array:
-    """NOT_KNOWN for the plants that are not chosen."""
-    found, poles = np.full(len(chosen), NOT_KNOWN), np.empty(np.count_nonzero(chosen), np.int64)
+def _poles(response: Response, law: LinearLaw, chosen: Array) -> Array:
+    """How many lie outside the response's circle; -1 if that fails, or the plant is not chosen."""
+    found, poles = np.full(len(chosen), -1), np.empty(np.count_nonzero(chosen), np.int64)
     if poles.size:
         own = Response(*(part[chosen] for part in response))
         count_unstable(own, law.numerator[chosen], law.denominator[chosen], poles)
-        found[chosen] = np.select([poles == 0, poles > 0], [STABLE, UNSTABLE], NOT_KNOWN)
+        found[chosen] = poles
     return found
+
+
+def _stability(response: Response, law: LinearLaw, chosen: Array) -> Array:
+    """NOT_KNOWN for the plants that are not chosen."""
+    poles = _poles(response, law, chosen)
+    return np.select([poles == 0, poles > 0], [STABLE, UNSTABLE], NOT_KNOWN)
+
+
+def _slow_time(
+    response: Response,
+    law: LinearLaw,
+    period: Floats,
+    stable: Array,
+    chosen: Array,
+    quickest: float,
+) -> Floats:
+    """To a factor of two, by counting the poles outside circles that close in on the unit one."""
+
+    def beyond(rate: Floats, wanted: Array) -> Array:
+        radius = np.expm1(np.clip(rate * period, -0.5, 0.5))
+        return _poles(response._replace(neutral=radius), law, wanted)
+
+    grows, pending = stable == UNSTABLE, chosen.copy()
+    time, neutral = np.where(chosen, quickest, 0), np.zeros(len(chosen), int)
+    for doubling in range(_DOUBLINGS):
+        poles = beyond(np.where(grows, EMERGING, -1) / time, pending)
+        if not doubling:  # A state that nothing changes, such as an integral with no gain.
+            neutral = np.maximum(beyond(-response.neutral / period, ~grows & (poles > 0)), 0)
+        pending &= np.where(grows, poles <= 0, poles != neutral)
+        if not pending.any():
+            break
+        time[pending] *= 2
+    return time
 
 
 def _settled_stability(
     plants: Plants, controller: str, period: Floats, response: Response, law: LinearLaw
-) -> Array:
-    """A run's mesh can suit its outputs and still miss the limit by some percent, since that is set
-    in a thin layer at the ends. So it only clears the plants that are well inside."""
+) -> tuple[Array, Array]:
+    """Also which plants are well inside their limit.
+
+    A run's mesh can suit its outputs and still miss the limit by some percent, since that is set
+    in a thin layer at the ends. So it only clears those plants.
+    """
     clear = _stability(response, law.times(_CLEAR), law.known) == STABLE
     # Only an unstable plant, or a law with states, can need its gain.
     needy = clear & ((response.gaps < 0).any(axis=1) | (law.denominator.shape[2] > 1))
@@ -84,7 +126,7 @@ def _settled_stability(
         )
         fine = _response(some, controller, some.chain(FINE_MESH), period[chosen])
         found[chosen] = _stability(fine, own, own.known)
-    return found
+    return found, clear
 
 
 def stability_at(
@@ -99,36 +141,34 @@ def stability_at(
     return _stability(_response(plants, controller, chain, period), law, law.known)
 
 
-def linear_loop(
-    plants: Plants, loop: Loop, open_loop: Callable[[], Chain], rate: Floats
-) -> LinearLoop:
-    """`rate` is the growth under the paper's -k z, continuously."""
-    spec, controller, never = plants.problem.spec, loop.name, np.zeros(plants.count, bool)
-    sample_time, lag = loop.sample_time, loop.actuator.lag
-    ideally = rate * spec.solver.duration <= NEUTRAL
+def linear_loop(plants: Plants, loop: Loop, chain: Chain, rate: Floats) -> LinearLoop:
+    """`chain` is the open loop, and `rate` the growth under the paper's -k z, continuously."""
+    duration, never = plants.problem.spec.solver.duration, np.zeros(plants.count, bool)
+    sample_time, lag, at_once = loop.sample_time, loop.actuator.lag, np.zeros(plants.count)
+    ideally = rate * duration <= NEUTRAL
     stable, timed = np.where(ideally, STABLE, UNSTABLE), lag.any(axis=0) | bool(sample_time)
     if not timed.any():
-        return LinearLoop(stable, never, never)
-    chain = open_loop()
+        return LinearLoop(stable, never, never, at_once)
     # Continuous control is the limit of fast sampling.
-    period = np.where(timed, sample_time or 1e-7 * lag.max(axis=0), spec.solver.duration)
+    period = np.where(timed, sample_time or 1e-7 * lag.max(axis=0), duration)
     if loop.written:
         law = linearised(loop.written, period)
         if not law.known.any():
-            return LinearLoop(np.full(plants.count, NOT_KNOWN), never, never)
-        response = _response(plants, controller, chain, period)
-        stable = _settled_stability(plants, controller, period, response, law)
-        at_fault = (stable == UNSTABLE) & (growth_rate(chain) * spec.solver.duration <= NEUTRAL)
-        return LinearLoop(stable, (stable == UNSTABLE) & law.exact, at_fault)
-    # A real pole that continuous feedback leaves unstable stays so, and `long_run` deals with it.
-    law = proportional(loop.law.k)._replace(known=timed & ideally)
-    response = _response(plants, controller, chain, period)
-    stable = np.where(
-        law.known, _settled_stability(plants, controller, period, response, law), stable
-    )
-    grows = (stable == UNSTABLE) & ideally
-    # A relay acts as further gain, which mostly makes things worse, but not always.
-    relay = loop.law.has_relay.any(axis=0)
-    for factor in _HIGHER_GAINS:
-        grows &= _stability(response, law.times(factor), grows & relay) != STABLE
-    return LinearLoop(stable, grows, never)
+            return LinearLoop(np.full(plants.count, NOT_KNOWN), never, never, at_once)
+    else:
+        # A real pole that continuous feedback leaves unstable stays so, and `foresee` finds it.
+        law = proportional(loop.law.k)._replace(known=timed & ideally)
+    response = _response(plants, loop.name, chain, period)
+    found, clear = _settled_stability(plants, loop.name, period, response, law)
+    if loop.written:
+        # Other terms may hold a small error, and are not to blame for a plant that needs them.
+        at_fault = (found == UNSTABLE) & (growth_rate(chain) * duration <= NEUTRAL)
+        stable, grows, slow = found, (found == UNSTABLE) & law.exact, law.exact | at_fault
+    else:
+        stable, grows, slow = np.where(law.known, found, stable), found == UNSTABLE, ~clear
+        # A relay acts as further gain, which mostly makes things worse, but not always.
+        relay = loop.law.has_relay.any(axis=0)
+        for factor in _HIGHER_GAINS:
+            grows &= _stability(response, law.times(factor), grows & relay) != STABLE
+    times = _slow_time(response, law, period, found, slow & law.known, _QUICKEST * duration)
+    return LinearLoop(stable, grows, law.exact & law.known & bool(loop.written), times)

@@ -1,6 +1,7 @@
 """First-order and total Sobol indices."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -96,6 +97,7 @@ def sensitivity(
     samples = problem.samples if samples is None else samples
     require_whole("samples", samples, 1, limits.SAMPLES)
     job, groups = study_job(problem, metric, controller), _groups(problem)
+    job = replace(job, asked=dict.fromkeys(job.controllers))  # Its indices are those of the run.
     points = max(_FEWEST_POINTS, 2 ** math.ceil(math.log2(samples / _REPLICATES)))
     runs = _REPLICATES * points * (len(groups) + 2)
     size = 8 * runs * (len(job.controllers) + 4 * len(problem.drawn) / _REPLICATES)
@@ -105,7 +107,7 @@ def sensitivity(
         with show_progress(progress, "Runs", runs) as advance:
             found, scales, extremes = _simulate(job, metric, points, executor, advance)
         if problem.spec.solver.resolution_check:
-            checked = found_results(problem, extremes, executor)
+            checked = found_results(job, extremes, executor)
             warn_of_inaccuracy(checked.sel(controller=list(job.controllers)))
 
     rows: dict[tuple[str, str], Floats] = {}

@@ -18,7 +18,7 @@ from robust_asmc.metrics import Metric, no_such_metric
 from robust_asmc.outputs import OUTPUTS
 from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
-from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.job import Job, long_run_limit
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.wording import require_controller
 from robust_asmc.words.voice import KEYS, Finding, Words, said
@@ -35,11 +35,16 @@ def require_distributions(problem: Problem, study: str, *, uncertain: bool = Tru
 
 
 def study_job(
-    problem: Problem, metric: str, controller: str | None, also: Iterable[str] = ()
+    problem: Problem,
+    metric: str,
+    controller: str | None,
+    also: Iterable[str] = (),
+    limit: float | None = None,
 ) -> Job:
     """A job without histories, for the named controller or for all that have the metric.
 
-    It meets the tolerance in that metric and those in `also`, far out into the tails.
+    It meets the tolerance in that metric and those in `also`, far out into the tails. It
+    follows plants if any of them is about the long run, until they are known to be within `limit`.
     """
     require_controller(controller, problem.spec.controller)
     names, metrics = [controller] if controller else list(problem.spec.controller), [metric, *also]
@@ -49,7 +54,10 @@ def study_job(
         if not names:
             raise no_such_metric(output)
     job = make_job(problem, histories=False, tail=PRACTICAL_TAIL, outputs=outputs)
-    return replace(job, controllers=tuple(names))
+    asked = [found for each in metrics if (found := long_run_limit(each, limit)) is not None]
+    return replace(
+        job, controllers=tuple(names), asked=dict.fromkeys(names, min(asked, default=None))
+    )
 
 
 def each_controller(job: Job) -> dict[str, Job]:
@@ -69,10 +77,12 @@ def generator_for(problem: Problem, purpose: str) -> np.random.Generator:
     return np.random.default_rng([problem.spec.seed, *purpose.encode()])
 
 
-def found_results(problem: Problem, inputs: Floats, executor: Executor) -> xr.Dataset:
+def found_results(searched: Job, inputs: Floats, executor: Executor) -> xr.Dataset:
     """At settings refined until these very plants meet the tolerance."""
+    problem = searched.problem
     start = choose_settings(problem, PRACTICAL_TAIL, ("ultimate_bound",)).settings
     job = make_job(problem, settings=refine_for(problem, start, inputs[:, :32]).settings)
+    job = replace(job, asked=searched.asked)
     store = simulate_plants(job, inputs, executor)
     if problem.spec.solver.resolution_check:
         store.write_check(check_resolution(job, store, inputs.shape[1], executor))

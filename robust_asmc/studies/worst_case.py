@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.accuracy.cautions import warn_of_inaccuracy
-from robust_asmc.analysis.horizon import causes, unsettled_note
+from robust_asmc.analysis.horizon import Course, causes, unsettled_note
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Array, Floats
@@ -20,6 +20,7 @@ from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output
 from robust_asmc.model.draws import from_unit_cube
+from robust_asmc.outputs import Fate
 from robust_asmc.results.dataset import save_results
 from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
@@ -90,7 +91,7 @@ def worst_case(
     require_whole("generations", generations, 1, 100_000)
     if not PRACTICAL_TAIL <= tail < 0.5:
         raise InputError(f"tail = {tail}: give a share from {PRACTICAL_TAIL:g} to under 0.5.")
-    jobs = each_controller(study_job(problem, metric, controller))
+    jobs = each_controller(whole := study_job(problem, metric, controller))
     if output is not None:
         check_output(output, overwrite, source=files_of(campaign, problem))
     most = population * (generations + 1)
@@ -101,7 +102,7 @@ def worst_case(
                 _search(job, metric, tail, population, generations, executor, advance)
                 for job in jobs.values()
             ]
-        results = found_results(problem, np.hstack([plant for plant, _ in searches]), executor)
+        results = found_results(whole, np.hstack([plant for plant, _ in searches]), executor)
     final, names = outcomes(Run(results).read, metric), list(problem.spec.controller)
     found = {
         name: Worst(name, metric, sample, final.at((names.index(name), [sample])), tried)
@@ -136,7 +137,7 @@ def _search(
 
     def cost(points: Floats) -> Floats:
         tried.append(evaluate(job, metric, plants_at(points), executor, advance))
-        ranked, value = map(evolution.compressed, (tried[-1].ranked(), tried[-1].value))
+        ranked, value = map(evolution.compressed, (tried[-1].eventual(), tried[-1].value))
         # Among unstable plants it goes on to the one that has grown the most.
         return np.asarray(-ranked - value * (ranked == evolution.CEILING))
 
@@ -160,7 +161,7 @@ class Worst(NamedTuple):
 
     @property
     def value(self) -> float:
-        return float(self.plant.ranked().item())
+        return float(self.plant.eventual().item())
 
     @property
     def rivals(self) -> Array:
@@ -175,17 +176,21 @@ class Worst(NamedTuple):
     def say(self, voice: Voice) -> str:
         name, plant = voice.output(self.metric), self.plant
         finding = f"has {name} = {voice.measured(f'{self.value:.6g}', self.metric)}"
+        if self.value != plant.value.item():
+            finding += " in the long run"
         if math.isinf(self.value):
             unstable = plant.unstable().item() and not np.isinf(plant.value).item()
             finding = "is unstable" if unstable else f"diverges, or has no finite {name}"
         text = f"{self.controller}: {voice.either('sample', 'plant')} {self.sample} {finding}, "
         text += f"the worst of {len(self.tried.value):,} runs."
-        if math.isfinite(self.value) and unsettled_note(plant, self.metric):
+        text += Course(plant).say(voice)
+        is_open = (plant.fate <= Fate.OPEN).item()
+        if is_open and math.isfinite(self.value) and unsettled_note(plant, self.metric):
             why = causes(plant, plant.unsettled())
             text += f" It had not settled ({why}), so its value holds for this run only."
         if (rivals := self.rivals).any():
             text += f" {rivals.sum():,} of the runs had not settled, and could end higher."
-            text += voice.longer_run(self.tried.duration_for(rivals))
+            text += self.tried.advice(rivals).say(voice)
         return text
 
 

@@ -4,16 +4,18 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from robust_asmc.accuracy.pilot import Choice, choose_settings, refine_for
 from robust_asmc.accuracy.refinement import CELLS, DT, GRADING, refined
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import point_text
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import CostWarning, warn
-from robust_asmc.model.draws import probes
+from robust_asmc.model.draws import PROBES, probes
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import Settings
@@ -60,6 +62,13 @@ def _refined_like(
     return replace(settings, shifts=guess.shifts + more, fastest=guess.fastest * reach)
 
 
+def _probes_at(problem: Problem, spot: dict[str, float], count: int = PROBES) -> Floats:
+    inputs = probes(problem, count=count).copy()
+    for name, value in spot.items():
+        inputs[problem.inputs.index(name)] = value
+    return inputs
+
+
 def _pilot(grouping: Grouping, cell: Cell) -> Choice:
     """It meets a group's carried keys as it meets any uncertain input. So few plants can miss a
     hard corner of the range, so it then tries the corners and the middles in turn."""
@@ -71,9 +80,9 @@ def _pilot(grouping: Grouping, cell: Cell) -> Choice:
     shares = np.linspace(0, 1, 3 if len(carried) < 3 else 2)
     spots = itertools.product(*(problem.drawn[name].quantile(shares) for name in carried))
     for spot in itertools.islice(spots, _PILOTS):
-        inputs = probes(problem).copy()
-        inputs[[problem.inputs.index(name) for name in carried]] = np.array(spot)[:, None]
-        there = refine_for(problem, choice.settings, inputs)
+        plants = partial(_probes_at, problem, dict(zip(carried, spot, strict=True)))
+        many = plants if len(carried) < len(problem.inputs) else None
+        there = refine_for(problem, choice.settings, plants(), many=many)
         choice = Choice(there.settings, there.shortfalls or choice.shortfalls)
     return choice
 

@@ -20,6 +20,7 @@ MEAN = "mean of "
 _OWN = {
     UNCERTAINTY: ("uncertainty factor", ""),
     "solver.duration": ("duration of the run", "s"),
+    "solver.follow_for": ("longest time that a plant is followed", "s"),
     "solver.dt": ("time step", "s"),
     "solver.cells": ("number of cells", ""),
     "record.tail": ("tail's share of the run", ""),

@@ -53,12 +53,6 @@ class Voice:
         level = self.measured(f"{limit:g}", metric)
         return f"{self.the(metric)} {self.either('≤', 'is at most')} {level}"
 
-    def longer_run(self, duration: float) -> str:
-        """A sentence to append, if that duration is known."""
-        text = f"{duration:.10g}"
-        advice = self.either(f"Set solver.duration = {text}", f"A run of {text} s should tell more")
-        return f" {advice}." if math.isfinite(duration) else ""
-
 
 KEYS = Voice()
 
@@ -125,10 +119,20 @@ class PointName(NamedTuple):
 
 
 class LongerRun(NamedTuple):
+    """A sentence to append, if that duration is known."""
+
     duration: float
+    by_following: bool = False
 
     def say(self, voice: Voice) -> str:
-        return voice.longer_run(self.duration)
+        time = f"{self.duration:.10g}"
+        ways = f"Set solver.duration = {time}", f"A run of {time} s should tell more"
+        if self.by_following:
+            ways = (
+                f"Set solver.follow_for = {time} or more",
+                f"Following the plants for {time} s or longer should tell more",
+            )
+        return f" {voice.either(*ways)}." if math.isfinite(self.duration) else ""
 
 
 class Either(NamedTuple):

@@ -191,15 +191,16 @@ def test_a_law_replays_from_results_compiles_once_and_has_no_certificate(tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("ki", "trend"), [(5.0, Trend.STEADY), (0.002, Trend.FALLING), (-0.002, Trend.UNSTABLE)]
+    ("ki", "trend"), [(5.0, Trend.STEADY), (0.02, Trend.FALLING), (-0.02, Trend.UNSTABLE)]
 )
 def test_a_slow_integrator_has_not_settled(ki, trend):
     terms = [{"kind": "constant", "amplitude": 1}, {"kind": "sine", "amplitude": 1, "frequency": 1}]
-    found = one(with_law("pi", {"disturbance": terms, "solver.duration": 20.0}, kp=2, ki=ki))
+    keys = {"disturbance": terms, "solver.duration": 20.0, "solver.follow_for": 1e4}
+    found = one(with_law("pi", keys, kp=2, ki=ki))
     assert found["trend"] == trend
     # Clipped far away, the integral is not linear, so only the run can show where it is heading.
     clipped = {"u": "v - 2*y", "next": {"v": "clip(v - sample_time*ki*y, -99, 99)"}}
-    found = one(with_law(clipped, {"disturbance": terms, "solver.duration": 20.0}, ki=ki))
+    found = one(with_law(clipped, keys, ki=ki))
     assert found["trend"] == (Trend.RISING if ki < 0 else trend)
 
 

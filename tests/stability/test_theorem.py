@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize
 
 import robust_asmc as ra
-from robust_asmc.simulation import batch
+from robust_asmc.simulation import prepared
 from robust_asmc.solver.schemes.base import System
 from tests.helpers import case, envelope, one, plain, quick_envelope, uniform
 
@@ -28,7 +28,7 @@ def test_envelope_check_fires_when_the_controllers_sign_is_wrong(monkeypatch):
     def with_positive_feedback(closed, *rest):
         return System(closed.with_feedback(-2 * np.array([[8.0], [5.0]])), *rest)
 
-    monkeypatch.setattr(batch, "System", with_positive_feedback)
+    monkeypatch.setattr(prepared, "System", with_positive_feedback)
     with pytest.warns(ra.AccuracyWarning) as caught:
         results = ra.run(quick_envelope({"solver.dt": 0.001}, samples=32))
     assert sum("32 certified plants left" in str(item.message) for item in caught) == 2

@@ -19,10 +19,14 @@ def test_ishigami_maximum_is_found_and_stored_as_ordinary_results(tmp_path):
 
 def test_search_beats_as_many_random_plants_and_keeps_the_comparison_bound():
     campaign = quick_envelope({"solver.duration": 20.0, "solver.resolution_check": False})
-    found = ra.worst_case(campaign, controller="bidirectional", population=64, generations=40)
+    found = ra.worst_case(campaign, controller="bidirectional", population=64, generations=20)
     runs = json.loads(found.attrs["search"])["bidirectional"]["runs"]
-    at_random = ra.run(campaign.replace(samples=runs))["ultimate_bound"][1].max()
-    assert at_random < found["ultimate_bound"][1, 0] < found["comparison_bound"][1, 0]
+    at_random = ra.run(campaign.replace({"solver.follow_for": 320}, samples=runs))
+    assert (
+        at_random["long_run_bound"][1].max()
+        < found["long_run_bound"][1, 0]
+        < found["comparison_bound"][1, 0]
+    )
 
 
 def test_unbounded_inputs_stay_within_the_stated_quantiles_and_the_seed_decides():

@@ -63,13 +63,16 @@ class Scheme:
         """`fields` says whether `profiles` will be called."""
         self._root = root = np.sqrt(system.chain.mass)
         self.coordinates = len(root)
+        self.core_unit: Floats | float = root[(len(root) - 1) // 2]
+        """The kernel's `core_state` where z is about 1."""
         diagonal, coupling = system.chain.symmetric_form()
         ends = pack_ends(system.chain.admittance / root[END_NODES], 1 / root[END_NODES])
         initial, sources = to_tiles(root * system.initial), to_tiles(system.sources / root)
         self.operator = Operator(to_tiles(diagonal), to_tiles(coupling), initial, sources, ends)
 
-    def stepper(self, held: bool) -> Any:
-        """What the kernel steps. `held` says that the controller is sampled."""
+    def stepper(self, held: bool, lags: Array) -> Any:
+        """What the kernel steps. `held` says that the controller is sampled, and `lags`, in tiles,
+        are those that it should step exactly."""
         raise NotImplementedError
 
     def profiles(self, states: Array) -> Floats:

@@ -24,6 +24,7 @@ class Exponential(Scheme):
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         super().__init__(problem, settings, system, fields)
+        self.core_unit = 1.0
         columns = modal.PROPERTIES + len(system.sources)
         shape = len(self.operator.ends), self.coordinates, columns, LANES
         found, self._modes = aligned_zeros(*shape), aligned_zeros(*shape)
@@ -36,8 +37,8 @@ class Exponential(Scheme):
         work = eigen.allocate(self.coordinates, modes.shape[2] - 1, reversible=bool(states.size))
         require_decomposed(decompose(self.operator, work, modes, states))
 
-    def stepper(self, held: bool) -> modal.Modal:
-        return modal.allocate(self._modes, self.operator.ends, held)
+    def stepper(self, held: bool, lags: Array) -> modal.Modal:
+        return modal.allocate(self._modes, self.operator.ends, held, lags)
 
     def profiles(self, states: Array) -> Floats:
         # The rotations of a whole batch would not fit in memory, so they are found again.

@@ -53,7 +53,7 @@ class Reduced(Scheme):
         return settings.cells * (100.0 + settings.shifts**2), 2 + 0.7 * settings.shifts
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
-        self.coordinates = count_states(problem, settings)
+        self.coordinates, self.core_unit = count_states(problem, settings), 1.0
         self._ends = pack_ends(system.chain.admittance, 1.0)
         self._modes, self._shapes, done = project(
             system.chain,
@@ -66,8 +66,8 @@ class Reduced(Scheme):
         )
         require_decomposed(done)
 
-    def stepper(self, held: bool) -> modal.Modal:
-        return modal.allocate(self._modes, self._ends, held)
+    def stepper(self, held: bool, lags: Array) -> modal.Modal:
+        return modal.allocate(self._modes, self._ends, held, lags)
 
     def profiles(self, states: Array) -> Floats:
         profiles = aligned_zeros(*states.shape[:2], *self._shapes.shape[2:])

@@ -1,5 +1,6 @@
 """Forward Euler and BDF2, on the whole mesh."""
 
+from robust_asmc.arrays import Array
 from robust_asmc.kernel import explicit, implicit
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.step_limits import explicit_limit
@@ -15,7 +16,7 @@ class Explicit(Scheme):
     most_default_cells = 512
     stable_step = staticmethod(explicit_limit)
 
-    def stepper(self, held: bool) -> explicit.Explicit:
+    def stepper(self, held: bool, lags: Array) -> explicit.Explicit:
         return explicit.allocate(self.operator)
 
 
@@ -26,5 +27,5 @@ class Implicit(Scheme):
     steps_per_sample = 8  # Each sample restarts it at first order.
     most_growth_per_step = 0.9  # At 1 the backward-Euler matrix is singular.
 
-    def stepper(self, held: bool) -> implicit.Implicit:
+    def stepper(self, held: bool, lags: Array) -> implicit.Implicit:
         return implicit.allocate(self.operator, held)

@@ -15,6 +15,7 @@ import numpy as np
 
 from robust_asmc.analysis.verdicts import chance_of_so_few, chance_of_so_many
 from robust_asmc.arrays import Array
+from robust_asmc.words.voice import LongerRun
 
 _SHARE_FOR_PASSING = 0.7  # Of the risk. Users rely on the side that is shown to hold.
 
@@ -34,7 +35,9 @@ class Tried(NamedTuple):
 
     failed: Array
     left_open: Array
-    needed_duration: float
+    advice: LongerRun
+    unbounded: int | None = None
+    """If stability is the criterion: the plants that are not shown to stay bounded."""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """How far one key can move before the requirements fail."""
 
 from contextlib import suppress
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -24,10 +25,10 @@ from robust_asmc.errors import InputError, warn
 from robust_asmc.results.independence import of_draws
 from robust_asmc.studies.margin.bracket import Criterion, confident_counts, observed_counts, passes
 from robust_asmc.studies.margin.result import Bracket, ControllerMargin, FirstFailure, Margins
-from robust_asmc.studies.margin.search import Search, Span, criteria_of
+from robust_asmc.studies.margin.search import Search, Span, criteria_of, must_rest
 from robust_asmc.wording import require_controller
 from robust_asmc.words.rounding import percent
-from robust_asmc.words.voice import KEYS, Either, Finding, LongerRun, PointName, Sentence, said
+from robust_asmc.words.voice import KEYS, Either, Finding, PointName, Sentence, said
 
 
 def margin(
@@ -49,7 +50,8 @@ def margin(
     Parameters
     ----------
     campaign
-        A campaign, or the path of its file. A controller with no requirement must stay stable.
+        A campaign, or the path of its file. A controller with no requirement must stay stable:
+        bounded, and at rest if nothing varies and its law does not switch.
     key
         Any that `Campaign.replace` takes, or ``"uncertainty"``, which stretches every distribution
         and field about its median.
@@ -216,6 +218,21 @@ def _claim(criterion: Criterion, uncertain: bool) -> str:
     return what + f" for {percent(criterion.probability)} of plants" * uncertain
 
 
+def _meaning_of_stable(search: Search, name: str) -> list[Sentence]:
+    """With the limit of boundedness, where that is another one."""
+    tried, first = search.tried[name], search.edges(name).first_failure
+    found, allowed = [], search.counts[name].passing[0]
+    if not must_rest(problem_at(search.problem, {search.key: search.span.start}), name):
+        text = "Stable here means bounded: under a relay, noise or a varying disturbance, a "
+        found.append(Sentence(text + "lasting oscillation need not count as a failure."))
+    bounded = [*takewhile(lambda place: (tried[place].unbounded or 0) <= allowed, sorted(tried))]
+    if first is not None and bounded and tried[bounded[-1]].failed.sum() > allowed:
+        last = label_text(search.span.value(bounded[-1]))
+        text = "Those that fail keep oscillating, but stay bounded at each value tried as far as"
+        found.append(Sentence(f"{text} {last}."))
+    return found
+
+
 def _caveats(search: Search, name: str, criteria: list[Criterion]) -> list[Sentence]:
     tried, edges, counts, found = search.tried[name], search.edges(name), search.counts[name], []
 
@@ -227,12 +244,14 @@ def _caveats(search: Search, name: str, criteria: list[Criterion]) -> list[Sente
         found.append(Sentence(f"To show that it holds takes {needed:,} samples."))
     beyond = [place for place in sorted(tried) if edges.low is None or place > edges.low]
     for place in beyond[:1]:
-        failed, left_open, duration = tried[place]
+        failed, left_open, advice, _ = tried[place]
         if (unknown := left_open.any(axis=0).sum()) and (
             failed.sum(axis=1) <= counts.passing
         ).all():
             text = f"{unknown:,} of the plants had not settled and could go either way."
-            found.append(Sentence(f"At {at(place)}, {text}", LongerRun(duration)))
+            found.append(Sentence(f"At {at(place)}, {text}", advice))
+    if criteria == [search.stability]:
+        found += _meaning_of_stable(search, name)
     if search.invalid and edges.high is None:
         place, reason = search.invalid
         found.append(

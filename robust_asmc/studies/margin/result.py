@@ -113,12 +113,14 @@ class Margins:
         require_controller(controller, self.controllers)
         return self.controllers[controller]
 
-    def replay(self, controller: str | None = None, *, points: int | None = None) -> xr.Dataset:
+    def replay(
+        self, controller: str | None = None, *, points: int | None = None, followed: bool = False
+    ) -> xr.Dataset:
         """The first plant to fail, as `replay` gives it; under the first controller by default."""
         first = self[controller or next(iter(self.controllers))].first_failure
         if first is None:
             raise InputError("no plant fails in this range, so there is none to show. Widen it.")
-        return replay(first.results, first.sample, points=points)
+        return replay(first.results, first.sample, points=points, followed=followed)
 
     def to_dict(self) -> dict[str, Any]:
         """What ``margin --json`` prints."""

@@ -7,20 +7,25 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from robust_asmc import limits
 from robust_asmc.accuracy.pilot import Shortfall, choose_settings
-from robust_asmc.analysis.outcomes import instability, outcomes
+from robust_asmc.analysis.outcomes import instability, outcomes, unboundedness
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import problem_at
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import Advance
 from robust_asmc.engine.run import run_in_memory
 from robust_asmc.errors import InputError
+from robust_asmc.long_run.forcing import forcing
 from robust_asmc.model.controllers import Loop, greatest_loop
+from robust_asmc.model.draws import probes
+from robust_asmc.model.plants import Plants
 from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
+from robust_asmc.stability.linear_law import linearised
 from robust_asmc.studies.margin.bracket import Counts, Criterion, Edges, Tried, find_edges
 from robust_asmc.sweeps.grouping import naming
 
@@ -34,16 +39,36 @@ def criteria_of(problem: Problem, controller: str, stability: Criterion) -> list
     return [Criterion(r.metric, r.limit, r.probability, r.confidence) for r in own] or [stability]
 
 
-def _tried(run: Run, loop: Loop, criteria: list[Criterion]) -> Tried:
-    """`run` holds one controller."""
-    flags = [
-        instability(run.read, loop.is_limited, bool(loop.law.gamma.any()))
-        if criterion.metric is None or criterion.limit is None
-        else outcomes(run.read, criterion.metric).against(criterion.limit)
-        for criterion in criteria
-    ]
+def must_rest(problem: Problem, controller: str) -> bool:
+    """Whether a lasting oscillation would be the loop's own fault. One that switches at its samples
+    always chatters, and a disturbance that varies hides it."""
+    plants = Plants(problem, probes(problem))
+    loop = Loop(plants, controller)
+    return not loop.switches and bool(forcing(plants, loop).is_constant.all())
+
+
+def _may_cycle(problem: Problem, controller: str) -> bool:
+    """Whether only a run can show that it comes to rest."""
+    loop = greatest_loop(problem, controller)
+    is_linear = (
+        not loop.written or linearised(loop.written, np.full(1, loop.sample_time)).exact.all()
+    )
+    return bool(loop.is_limited or not is_linear) and must_rest(problem, controller)
+
+
+def _tried(run: Run, problem: Problem, controller: str, criteria: list[Criterion]) -> Tried:
+    """`run` holds that one controller."""
+    loop, unbounded = greatest_loop(problem, controller), None
+    asked = [(c.metric, c.limit) for c in criteria if c.metric and c.limit is not None]
+    flags = [outcomes(run.read, metric).against(limit) for metric, limit in asked]
+    if not flags:
+        kind = loop.is_limited, bool(loop.law.gamma.any())
+        flags = [instability(run.read, *kind, _may_cycle(problem, controller))]
+        unbounded = int(np.logical_or(*unboundedness(run.read, *kind)).sum())
     failed, left_open = map(np.vstack, zip(*flags, strict=True))
-    return Tried(failed, left_open, outcomes(run.read).at(0).duration_for(left_open.max(axis=0)))
+    return Tried(
+        failed, left_open, outcomes(run.read).at(0).advice(left_open.max(axis=0)), unbounded
+    )
 
 
 @dataclass(frozen=True)
@@ -112,14 +137,20 @@ class Search:
     def job_at(self, place: float, controllers: tuple[str, ...]) -> Job:
         """With the settings of a plain run at that value."""
         problem = problem_at(self.problem, {self.key: self.span.value(place)})
+        # For stability a norm must be followed down to zero, and otherwise any bound will do.
+        asked = {
+            name: 0.0 if _may_cycle(problem, name) else limits.MAGNITUDE
+            for name in controllers
+            if criteria_of(problem, name, self.stability) == [self.stability]
+        }
         if self._is_past_failure(place, controllers):
             # It only adds to the curve, and a pilot is at its slowest where loops oscillate.
             check_choices(problem)
             check_steps(problem, guess := first_guess(problem))
-            return Job(problem, guess, 0, controllers)
+            return Job(problem, guess, 0, controllers, asked)
         choice = choose_settings(problem)
         self.shortfalls[place] = choice.shortfalls
-        return Job(problem, choice.settings, 0, controllers)
+        return Job(problem, choice.settings, 0, controllers, asked)
 
     def results_at(self, place: float, controllers: tuple[str, ...], checked: bool) -> Run:
         plan = Plan(self.job_at(place, controllers))
@@ -131,9 +162,7 @@ class Search:
         for index, name in enumerate(controllers):
             criteria = criteria_of(job.problem, name, self.stability)
             own = run.isel({"controller": [index]})
-            self.tried.setdefault(name, {})[place] = _tried(
-                own, greatest_loop(job.problem, name), criteria
-            )
+            self.tried.setdefault(name, {})[place] = _tried(own, job.problem, name, criteria)
         self.advance(1)
 
     def _is_valid(self, place: float, controllers: tuple[str, ...]) -> bool:

@@ -24,7 +24,7 @@ from robust_asmc.studies.rare.failure_probability import (
 from robust_asmc.studies.rare.subset import Function, Level, climb
 from robust_asmc.studies.study import generator_for
 from robust_asmc.words.rounding import rounded, rounded_up
-from robust_asmc.words.voice import KEYS, Voice
+from robust_asmc.words.voice import KEYS, LongerRun, Voice
 
 
 class Estimated(NamedTuple):
@@ -60,7 +60,7 @@ class Chance:
         self._problem, self._simulate, self._size = problem, simulate, size
         self.metric, self.limit, self.runs = metric, limit, 0
         self._movable = np.array([not is_seed(name) for name in problem.drawn])
-        self._durations: list[float] = []  # That should settle the open plants of each batch.
+        self._advice: list[LongerRun] = []  # What should settle the open plants of each batch.
         self._met_unstable = False
         function, generator = partial(self._run, Outcomes.at_best), generator_for(problem, "rare")
         self.sure = self.at_worst = self._estimate(function, generator)
@@ -70,7 +70,7 @@ class Chance:
             region = failures.likeliest(self._movable)
             scores = nearest_failure(function, region, self._movable, limit, generator)
         self.plant = from_unit_cube(problem, special.ndtr(scores))
-        if self._durations:
+        if self._advice:
             function = partial(self._run, Outcomes.at_worst)
             self.at_worst = self._estimate(function, generator_for(problem, "rare"))
 
@@ -78,8 +78,10 @@ class Chance:
         self.runs += scores.shape[1]
         plants = self._simulate(from_unit_cube(self._problem, special.ndtr(scores)))
         failed, left_open = plants.against(self.limit)
-        self._met_unstable |= bool((failed & (plants.value <= self.limit)).any())
-        self._durations += [plants.duration_for(left_open)] * bool(left_open.any())
+        self._met_unstable |= bool(
+            (plants.unstable() & failed & (plants.value <= self.limit)).any()
+        )
+        self._advice += [plants.advice(left_open)] * bool(left_open.any())
         return value(plants, self.limit)
 
     def _estimate(self, function: Function, generator: np.random.Generator) -> Estimated:
@@ -121,7 +123,7 @@ class Chance:
             text += (
                 " Counting the plants that had not settled and could go either way, the "
                 f"probability is {rounded(self.with_open, self.with_open / 10)}."
-                + voice.longer_run(max(self._durations))
+                + max(self._advice).say(voice)
             )
         return text + sure.caveat
 

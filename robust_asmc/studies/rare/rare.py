@@ -81,7 +81,7 @@ def rare(
     require_distributions(problem, "rare")
     require_limit(limit)
     require_whole("per_level", per_level, 500, 10**7)
-    jobs = each_controller(study_job(problem, metric, controller))
+    jobs = each_controller(whole := study_job(problem, metric, controller, limit=limit))
     if output is not None:
         check_output(output, overwrite, source=files_of(campaign, problem))
     with ExitStack() as stack:
@@ -101,7 +101,7 @@ def rare(
                 name: Chance(problem, metric, limit, per_level, partial(simulate, job))
                 for name, job in jobs.items()
             }
-        results = found_results(problem, np.hstack([own.plant for own in found.values()]), executor)
+        results = found_results(whole, np.hstack([own.plant for own in found.values()]), executor)
     lines = [
         Sentence(f"{name}, ", Either("sample", "plant"), f" {number}: ", own)
         for number, (name, own) in enumerate(found.items())

@@ -47,6 +47,7 @@ class Candidates:
         problem = problem_of(varied)
         limited = [constraint.metric for constraint in tuning.constraint]
         self._job = study_job(problem, tuning.metric, controller, limited)
+        self.asked = self._job.asked[controller]
         self._plants = draw(problem, 0, tuning.plants if original.drawn else 1)
         sampled = problem.spec.controller[controller].sample_time
         self._price = "chatter_energy" if sampled else "control_effort"
@@ -100,7 +101,7 @@ class Candidates:
         if self._theorem:
             violation += self._shortfall(gains)
             violation += (read("certified") == 0).mean(axis=1)
-        objective, cost = (order_statistic(o.ranked(), tuning.quantile) for o in (goal, price))
+        objective, cost = (order_statistic(o.eventual(), tuning.quantile) for o in (goal, price))
         scores = {"objective": objective, self._price: cost, "feasible": violation == 0}
         self._rows.append(pd.DataFrame(columns | scores | {"open": left_open}))
         advance(candidates)

@@ -1,12 +1,13 @@
 """Choosing a controller's gains on common plants, and verifying them on fresh ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from robust_asmc import display
+from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.comparison import COMPARED, compare
 from robust_asmc.analysis.horizon import unsettled_note
@@ -25,8 +26,9 @@ from robust_asmc.campaign.campaign import (
 from robust_asmc.campaign.goals import Tuning
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.executor import open_executor
+from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.engine.run import run
+from robust_asmc.engine.run import Execution, carry_out
 from robust_asmc.errors import InputError, RunError
 from robust_asmc.files import PathLike, check_output
 from robust_asmc.results.run import Run
@@ -179,7 +181,10 @@ def tune(
         tune=None,
         requirement=None,
     )
-    fresh = Run(run(pair, workers=workers, client=client, progress=progress))
+    checked = problem_of(pair)
+    plan = Plan(replace(make_job(checked), asked=dict.fromkeys(pair.controllers, tried.asked)))
+    how = Execution(workers, client, progress=progress)
+    fresh = Run(carry_out(pair, checked, lambda _: plan, None, how))
     unsettled = unsettled_note(outcomes(fresh.read).at(1), tuning.metric)
     comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *COMPARED])))
     return Tuned(
@@ -196,7 +201,7 @@ def tune(
 def _passed_over(candidates: pd.DataFrame) -> list[str]:
     feasible = candidates[candidates["feasible"]]
     better = feasible["objective"] < feasible.loc[~feasible["open"], "objective"].min()
-    text = "candidates did better, but their plants had not settled. Raise solver.duration."
+    text = "candidates did better, but their plants had not settled. Raise solver.follow_for."
     return [f"{better.sum():,} {text}"] * bool(better.any())
 
 
@@ -218,7 +223,7 @@ def _performance(fresh: Run, tuning: Tuning) -> pd.DataFrame:
     rows = []
     for role, metric, share, limit in goals:
         plants = outcomes(fresh.read, metric)
-        original, tuned = np.sort(plants.ranked())
+        original, tuned = np.sort(plants.eventual())
         verdict = PASSED if role == "objective" else quantile_verdict(plants.at(1), limit, share)
         rows.append(
             {"role": role, "metric": metric, "quantile": share, "plants": len(tuned)}

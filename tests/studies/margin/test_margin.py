@@ -78,9 +78,27 @@ def test_it_says_why_there_is_no_bracket():
         search(level("q", 5.0), -1, 1, "controller.c.k")
 
 
-def test_plants_that_have_not_settled_do_not_pass():
+def test_plants_that_have_not_settled_are_followed_or_do_not_pass():
     """The limit is reached at q = 2, but the run ends long before the plant gets there."""
     short = level("q", 2.0).replace({"plant.initial": 0.0, "solver.duration": 0.4})
     own = ra.margin(short, "parameters.q", 1, 3, points=3)["c"]
-    assert own.low is None or own.low <= 2
-    assert "solver.duration" in own.statement
+    assert (own.low, own.high) == pytest.approx((2, 2), rel=0.005)
+    own = ra.margin(short.replace({"solver.follow_for": 0}), "parameters.q", 1, 3, points=3)["c"]
+    assert own.low <= 2 and own.high is None and "solver.follow_for" in own.statement
+
+
+def test_a_loop_that_keeps_oscillating_is_bounded_but_not_stable():
+    """Feedback from the far end of a rod of length L oscillates from a gain of 17.7985 / L."""
+    keys = {"plant.a": 0.0, "plant.length": np.pi, "plant.initial": 0.1, "solver.duration": 60.0}
+    keys["law.far"] = {"u": "-tanh(k*y_other)*acts"}
+    keys["controller.c"] = {"law": "far", "k": 1.0, "acts": [1, 0], "sample_time": 0.01}
+    own = ra.margin(
+        plain(keys | {"solver.cells": 48, "solver.dt": 0.01}), "controller.c.k", 2, 8, points=4
+    )["c"]
+    assert 5.5 < own.low < 17.7985 / np.pi and 5.55 < own.high < 5.7
+    assert own.statement.endswith("stay bounded at each value tried as far as 8.")
+    waves = {"disturbance": [{"kind": "sine", "amplitude": 0.1, "frequency": 1.0}]}
+    own = ra.margin(plain(keys | waves | {"solver.dt": 0.01}), "controller.c.k", 2, 8, points=2)[
+        "c"
+    ]
+    assert own.low == 8 and "Stable here means bounded" in own.statement

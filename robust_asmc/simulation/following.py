@@ -1,0 +1,117 @@
+"""Each plant's long run: by proof, by the test of rest, or by running it for longer.
+
+A longer run begins with the very steps of the written one, so it goes on from where that stopped.
+Starting it afresh costs twice the steps, but fills every vector with plants that are still open.
+"""
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.long_run.foresight import Foresight, foresee, in_whole_runs
+from robust_asmc.long_run.rest import DIED_AWAY, ROUNDING, Seen, standing
+from robust_asmc.outputs import MEASURED, SETTLED, Fate, Trend
+from robust_asmc.simulation.prepared import Prepared, Ran
+
+LONG_RUN_OUTPUTS = "long_run_bound", "followed_for", "fate", "trend", "settled", "needed_duration"
+
+_STEADY, _STEADY_UNDER_NOISE = 0.05, 0.3  # The change in the bound that is no trend.
+_FALLEN_ENOUGH = 16  # Durations for which a falling norm is followed, if no limit says otherwise.
+_VANISHED = 1e-6  # Of the largest norm: how far it is followed towards a limit of zero.
+_ENDLESS_RISE, _ENDLESS_PACE = 30.0, 1.1  # Over the written run's bound, and in one quarter.
+
+
+class _Followed:
+    """The latest that is known of each plant."""
+
+    def __init__(self, model: Foresight, limit: float | None, seen: Seen) -> None:
+        self.model, self.limit, self.written, count = model, limit, seen.duration, len(seen.later)
+        self.fate, self.is_done = np.zeros(count, int), np.zeros(count, bool)
+        self.bound, self.duration, self.earlier, self.later = np.zeros((4, count))
+        self.take(np.arange(count), seen)
+
+    def take(self, plants: Array, seen: Seen) -> None:
+        is_written_run = seen.duration == self.written
+        model = self.model if is_written_run else self.model.at(plants)
+        fate, bound = standing(model, seen, is_written_run)
+        if self.limit is None:
+            enough = (bound <= DIED_AWAY * seen.size) | (
+                seen.duration >= _FALLEN_ENOUGH * self.written
+            )
+        else:
+            enough = bound <= (self.limit or _VANISHED * seen.size)
+        self.is_done[plants] = (fate != Fate.OPEN) & ((fate != Fate.FALLS) | enough)
+        self.fate[plants], self.bound[plants], self.duration[plants] = fate, bound, seen.duration
+        self.earlier[plants], self.later[plants] = seen.earlier, seen.later
+
+    def conclude(self, chosen: Array, fate: Fate, bound: Floats | float) -> None:
+        self.fate[chosen], self.is_done[chosen] = fate, True
+        self.bound = np.where(chosen, bound, self.bound)
+
+
+def _trend(found: _Followed, value: Floats, size: Floats) -> Array:
+    """Where the norm was heading when the written run ended."""
+    fate, scatter = found.fate, found.model.scatter
+    is_measured, went_on = np.isin(fate, MEASURED), found.duration > found.written
+    # Without a later value to go by, the last two quarters give the direction.
+    compares = is_measured | went_on | (fate == Fate.PROVEN) & (found.bound < (1 - _STEADY) * value)
+    before = np.where(compares, value, found.earlier)
+    after = np.where(compares & np.isfinite(found.bound), found.bound, found.later)
+    slack = np.maximum(before, after)
+    slack = np.where(compares, _STEADY, _STEADY / 5) * slack + np.minimum(
+        scatter, _STEADY_UNDER_NOISE * slack
+    )
+    slack += ROUNDING * size
+    falls = (after < before - slack) | (fate == Fate.FALLS) & ~went_on
+    is_small = value <= DIED_AWAY * size
+    cases = {
+        Trend.UNSTABLE: fate >= Fate.DIVERGES,
+        Trend.RISING: (after > before + slack) | (fate == Fate.OPEN) & found.model.linear.grows,
+        Trend.DIED_AWAY: (falls | ~is_measured) & (found.bound <= DIED_AWAY * size) & is_small,
+        Trend.FALLING: falls,
+        Trend.STEADY: is_measured,
+    }
+    return np.select(list(cases.values()), list(cases), Trend.UNCLEAR)
+
+
+@np.errstate(all="ignore")
+def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
+    """The outputs that speak of the time after the written run."""
+    job, name, plants = prepared.job, ran.loop.name, prepared.plants
+    value, duration, limit = ran.outputs["ultimate_bound"], job.duration, job.limit_for(name)
+    model = foresee(plants, ran.loop, prepared.chain, *ran.proportional)
+    found = _Followed(model, limit, ran.seen)
+    proof = np.fmin(ran.outputs["comparison_bound"], ran.outputs["theorem_bound"])
+    suffices = proof <= (DIED_AWAY * value if limit is None else limit)
+    found.conclude(~found.is_done & suffices, Fate.PROVEN, proof)
+    found.is_done[prepared.count :] = True
+
+    horizons = job.horizons(name) if not found.is_done.all() else []
+    for horizon in horizons:
+        is_due = (model.earliest <= horizon) | (horizon == horizons[-1])
+        if (chosen := np.flatnonzero(~found.is_done & is_due)).size:
+            longer = Prepared(job.followed(name, horizon), plants.inputs[:, chosen])
+            found.take(chosen, longer.run(name, cancel).seen.of_first(chosen.size))
+
+    # A neutral plant under a flux that nothing takes away grows too slowly to pass any threshold.
+    ramps = (found.later > _ENDLESS_RISE * value) & (found.later > _ENDLESS_PACE * found.earlier)
+    ramps &= (model.earliest <= duration) & (found.duration >= _ENDLESS_RISE * duration)
+    found.conclude(~found.is_done & ramps, Fate.DIVERGES, np.inf)
+    if limit is None:
+        found.conclude((found.fate == Fate.OPEN) & (proof < value), Fate.PROVEN, proof)
+    else:
+        found.conclude(~found.is_done, Fate.OPEN, np.nan)
+    staged = model.forcing.is_staged & (found.bound <= value)
+    found.conclude(staged, Fate.AT_REST, value)
+
+    trend = _trend(found, value, ran.outputs["peak_norm"])
+    needed = np.where(np.isin(found.fate, MEASURED), found.duration, 2 * found.duration)
+    needed = in_whole_runs(np.maximum(needed, model.earliest), duration)
+    return {
+        "long_run_bound": found.bound,
+        "followed_for": found.duration,
+        "fate": found.fate,
+        "trend": trend,
+        "settled": np.isin(trend, SETTLED),
+        "needed_duration": np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, needed),
+        "linear_stable": model.linear.stable,
+    }

@@ -1,0 +1,89 @@
+"""A batch's plants, with all that their controllers can share, and one run of the kernel."""
+
+from typing import NamedTuple
+
+from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.errors import RunError
+from robust_asmc.kernel import loop as kernel
+from robust_asmc.kernel.clock import Clock
+from robust_asmc.kernel.tiles import pad_to_tiles
+from robust_asmc.long_run.rest import Seen
+from robust_asmc.model.controllers import Loop
+from robust_asmc.model.modes import growth_rate
+from robust_asmc.model.plants import Plants
+from robust_asmc.simulation import measuring, packing
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.measuring import certificate_results, integral, proportional_loop
+from robust_asmc.solver.schemes.base import System, require_decomposed
+from robust_asmc.solver.settings import PLAIN
+from robust_asmc.stability.theorem import certify, own_bounds
+
+
+class Ran(NamedTuple):
+    loop: Loop
+    outputs: Arrays
+    seen: Seen
+    proportional: tuple[Floats, Floats]
+    """As `proportional_loop` gives it."""
+
+
+class Prepared:
+    def __init__(
+        self, job: Job, inputs: Floats, nudges: Floats | None = None, whole_field: bool = False
+    ) -> None:
+        self.job, self.is_trial, self.whole_field = job, nudges is not None, whole_field
+        averaged, self.count = job.settings.revision != PLAIN, inputs.shape[1]
+        self.plants = plants = Plants(job.problem, pad_to_tiles(inputs), averaged)
+        self.chain, self.bounds = plants.chain(job.mesh), own_bounds(plants)
+        if nudges is not None:
+            self.chain = self.chain.scaled(1 + pad_to_tiles(nudges))
+        self.initial = plants.at_nodes("plant.initial", job.mesh)
+        self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
+        self.signals, self.sources = packing.pack_signals(job, plants), plants.sources(job.mesh)
+        self._gains: bytes | None = None
+        self._form: tuple[bool, bytes | None] | None = None
+
+    def _prepare(self, loop: Loop) -> None:
+        """Find the proportional loop and the scheme, unless the last controller's will do."""
+        job, chain, k = self.job, self.chain, loop.law.k
+        if self._gains != k.tobytes():
+            self._gains, self._closed = k.tobytes(), chain.with_feedback(k)
+            self._proportional = proportional_loop(job, self.plants, self._closed, self.sources)
+        ideal, sampled = loop.is_ideal, loop.is_sampled
+        if self._form != (form := (ideal, None if sampled else self._gains)):
+            # Between its samples a plant is in open loop, whatever the law.
+            closed = (
+                (chain, growth_rate(chain)) if sampled else (self._closed, self._proportional[0])
+            )
+            system = System(self._closed if ideal else chain, self.initial, self.sources, *closed)
+            self._form = form
+            self._scheme = job.scheme(job.problem, job.settings, system, bool(job.points))
+
+    def run(self, controller: str, cancel: Array) -> Ran:
+        self._prepare(loop := Loop(self.plants, controller))
+        job, plants, scheme = self.job, self.plants, self._scheme
+        timeline = job.timelines[controller]
+        certificate = certify(plants, self.bounds, loop, self.initial_energy)
+        law = packing.pack_law(job, plants, loop)
+        fields = len(timeline.recording.steps) if self.whole_field else int(job.points > 0)
+        shape = fields, scheme.coordinates
+        monitor = measuring.make_monitor(
+            job, plants, loop, certificate, self.initial_energy, shape, self.is_trial
+        )
+        stepper = scheme.stepper(loop.is_sampled, packing.exact_lags(job, loop))
+        clock = Clock(timeline.stretches, timeline.dt)
+        outcome = kernel.simulate(stepper, law, self.signals, monitor, clock, cancel)
+        if outcome == kernel.CANCELLED:
+            raise RunError("the batch was cancelled.")
+        require_decomposed(outcome != kernel.NOT_DECOMPOSED)
+
+        found = certificate_results(loop, certificate, *self._proportional)
+        if "law_failed_at" in job.outputs:
+            found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
+        found |= measuring.metrics(job, plants, loop, monitor, law.loops, certificate)
+        if job.points:
+            found |= measuring.histories(job, controller, monitor, scheme)
+        if self.is_trial:
+            found |= measuring.error_scales(plants, loop, monitor, self.chain)
+        seen = measuring.seen(job, plants, loop, monitor, found, scheme.core_unit)
+        return Ran(loop, found, seen, self._proportional)

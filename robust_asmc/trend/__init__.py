@@ -1,1 +1,0 @@
-"""Where each loop is heading when its run ends."""

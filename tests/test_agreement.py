@@ -210,7 +210,11 @@ def test_the_plot_of_a_tuning_marks_the_winner_and_not_a_better_candidate_that_i
         "plants": 8,
         "fresh_plants": 8,
     }
-    tuned = ra.tune(unfollowed().campaign.replace({"solver.duration": 1.2}, tune=tuning))
+    sampled = {
+        "solver.duration": 2.0,
+        "controller.c.sample_time": 0.01,
+    }  # So that nothing is proven.
+    tuned = ra.tune(unfollowed().campaign.replace(sampled, tune=tuning))
     rows = tuned.candidates
     winner = rows.loc[rows["k.0"] == tuned.gains["k"][0], "objective"].iloc[0]
     assert rows["objective"].min() < winner and "did better" in " ".join(tuned.notes)

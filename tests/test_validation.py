@@ -255,7 +255,7 @@ def test_the_cache_returns_what_was_solved_and_tells_tables_apart(tmp_path):
     cases = [rod(1.0, record, tables={"load.csv": np.array([[0.0, 0], [1, n]])}) for n in (1, 2)]
     first, second, again = (reference_for(case, tmp_path) for case in [*cases, cases[0]])
     assert repr(again) == repr(first) != repr(second)
-    assert len(list(tmp_path.iterdir())) == 2
+    assert len(list(tmp_path.rglob("*.json"))) == 2
 
 
 def test_campaigns_are_varied_and_mostly_hard():

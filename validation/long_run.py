@@ -18,13 +18,13 @@ from pathlib import Path
 import numpy as np
 
 import robust_asmc as ra
-from validation.__main__ import add_selection, each_selected
 from validation.cache import FOLDER
 from validation.case import Case
 from validation.generator.draft import Draft, rounded
 from validation.generator.slow_loops import KINDS, slow_loop
 from validation.reference.horizon import window_peaks
 from validation.reference.memo import remembered
+from validation.selection import add_selection, each_selected
 
 LONGER, APART, CLEARANCE, MUST_DECIDE = 200, 1.2, 0.085, 0.9
 OUTCOMES = ("right", "opposite", "undecided", "refused")

@@ -14,13 +14,13 @@ from pathlib import Path
 import numpy as np
 
 import robust_asmc as ra
-from validation.__main__ import add_selection, each_selected
 from validation.cache import FOLDER
 from validation.case import Floats
 from validation.generator.populations import population
 from validation.judge import TOLERANCE
 from validation.reference.memo import remembered
 from validation.reference.population import ultimate_bounds
+from validation.selection import add_selection, each_selected
 
 QUANTILES, PLANT_TOLERANCE = (0.5, 0.95), 0.025
 DEGREE, FINENESS = 4, 3.0

@@ -1,8 +1,4 @@
-"""Verdicts against long runs: `python -m validation.verdicts`.
-
-Stable campaigns with ample horizons and limits should pass. Campaigns that are cut short, or are
-unstable, should neither pass where a long run fails nor fail where it passes.
-"""
+"""Ordinary campaigns, with ample durations and limits. Fails unless 99% of them are decided."""
 
 import argparse
 import math
@@ -10,16 +6,12 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 import robust_asmc as ra
 
 Keys = dict[str, Any]
 
 PLANTS = 64  # So few that a single open plant spoils a pass.
-HAZARDS = ("slow", "unstable", "leak", "chatter", "late", "long period", "saturated", "delay")
-_LONGER = 25
-_MARGIN = 1.25  # Between a limit and the values of the short run.
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -61,7 +53,7 @@ def _base(rng: np.random.Generator) -> tuple[Keys, float, float]:
         "plant": plant,
         "disturbance": [_term(rng, str(kind), size, rate) for kind in kinds],
         "controller": {"c": law | {"alpha": alpha}},
-        # Coarse, since both runs of a campaign share their discretisation error.
+        # Coarse, since the limit comes from the same settings.
         "solver": {"cells": 16, "dt": 0.01 / rate, "resolution_check": False},
         "record": {"points": 0},
     }
@@ -104,84 +96,25 @@ def stable_campaign(seed: int) -> tuple[str, Keys]:
     return kind, _lasting(keys, duration)
 
 
-def hazardous_campaign(seed: int) -> tuple[str, Keys]:
-    rng = np.random.default_rng([2, seed])
-    keys, rate, size = _base(rng)
-    law, plant, kind = keys["controller"]["c"], keys["plant"], HAZARDS[seed % len(HAZARDS)]
-    duration = _log_uniform(rng, 2, 10) / rate
-    if kind == "slow":
-        duration /= 20
-    elif kind == "unstable":
-        plant["reaction"] = _around(rate * rng.uniform(5, 12), 0.05)
-        duration /= 5
-    elif kind == "leak":
-        law |= {"initial_gain": size * _log_uniform(rng, 5, 100), "alpha": 1 / duration}
-        law["gamma"] = law["alpha"] * _log_uniform(rng, 0.5, 8)
-    elif kind == "chatter":
-        law |= {"sample_time": 0.01 / rate, "alpha": 0.0, "k": law["k"] / 3}
-    elif kind == "late":
-        late = {"kind": "constant", "amplitude": 5 * size, "start": duration * rng.uniform(0.8, 2)}
-        keys["disturbance"].append(late)
-    elif kind == "long period":
-        hertz = _log_uniform(rng, 0.1, 1) / duration
-        keys["disturbance"].append({"kind": "sine", "amplitude": 5 * size, "frequency": hertz})
-    elif kind == "saturated":
-        plant["reaction"] = _around(rate * rng.uniform(1.7, 2.5), 0.05)
-        law["saturation"] = size * _log_uniform(rng, 0.1, 1)
-    else:
-        law |= {"sample_time": 0.01 / rate, "delay": _log_uniform(rng, 0.02, 0.3) / rate}
-    return kind, _lasting(keys, duration)
-
-
-def _run(keys: Keys, *limits: float) -> xr.Dataset:
-    return ra.run(ra.Campaign(keys | {"requirement": [{"limit": x} for x in limits]}), workers=1)
-
-
-def _bounds(keys: Keys) -> Any:
-    return _run(keys)["ultimate_bound"].values[0]
-
-
 def stable_verdict(keys: Keys) -> str:
-    """Under a limit of twice the largest value."""
-    return str(ra.judge(_run(keys, 2 * float(_bounds(keys).max())))["verdict"].item())
-
-
-def hazardous_verdicts(keys: Keys) -> list[str]:
-    """For a limit that the short run meets and one that it breaks: the verdict, marked if false."""
-    short = _bounds(keys)
-    finite = short[np.isfinite(short)] if np.isfinite(short).any() else np.ones(1)
-    limits = float(_MARGIN * finite.max()), float(np.median(finite) / _MARGIN)
-    long = _bounds(_lasting(keys, _LONGER * keys["solver"]["duration"]))
-    found = []
-    for limit, verdict in zip(limits, ra.judge(_run(keys, *limits))["verdict"], strict=True):
-        # Of 64 plants, 7 above the limit fail it, and none passes it.
-        above = np.count_nonzero(long > limit)
-        false = {"passed": above >= 7, "failed": above == 0}.get(verdict, False)
-        found.append(f"falsely {verdict}" if false else verdict)
-    return found
+    """Under a limit of twice the largest value in the written run."""
+    largest = float(ra.run(ra.Campaign(keys))["ultimate_bound"].max())
+    results = ra.run(ra.Campaign(keys | {"requirement": [{"limit": 2 * largest}]}))
+    return str(ra.judge(results)["verdict"].item())
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--stable", type=int, default=200, help="stable campaigns")
-    parser.add_argument("--hazardous", type=int, default=160, help="short or unstable campaigns")
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    options = parser.parse_args()
-    stable, hazardous = Counter[str](), Counter[str]()
-    for seed in range(options.first, options.first + options.stable):
+    parser = argparse.ArgumentParser(prog="python -m validation.verdicts", description=__doc__)
+    parser.add_argument("--count", type=int, default=300, help="how many campaigns (300)")
+    parser.add_argument("--first", type=int, default=0, help="the first one's number (0)")
+    options, verdicts = parser.parse_args(), Counter[str]()
+    for seed in range(options.first, options.first + options.count):
         kind, keys = stable_campaign(seed)
-        stable[verdict := stable_verdict(keys)] += 1
+        verdicts[verdict := stable_verdict(keys)] += 1
         if verdict != "passed":
-            print(f"stable {seed} ({kind}): {verdict}", flush=True)
-    for seed in range(options.first, options.first + options.hazardous):
-        kind, keys = hazardous_campaign(seed)
-        hazardous.update(verdicts := hazardous_verdicts(keys))
-        for verdict in verdicts:
-            if verdict.startswith("falsely"):
-                print(f"hazardous {seed} ({kind}): {verdict}", flush=True)
-    print(f"Stable campaigns: {dict(stable)}")
-    print(f"Short or unstable campaigns, at two limits each: {dict(hazardous)}")
-    raise SystemExit(int(stable["passed"] < 0.95 * options.stable))
+            print(f"{seed} ({kind}): {verdict}", flush=True)
+    print(dict(verdicts))
+    raise SystemExit(int(verdicts["undecided"] > 0.01 * options.count))
 
 
 if __name__ == "__main__":

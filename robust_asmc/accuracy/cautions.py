@@ -16,7 +16,8 @@ from robust_asmc.results.stored import StoredCampaign
 from robust_asmc.words.voice import OutputName, PointName, Sentence, said
 
 ENVELOPE_TOLERANCE = 1e-3
-_FEW, _FAR = 0.04, 1.5  # A share of the plants, and a move in tolerances.
+_FAR = 1.5  # Tolerances.
+_DENSE = 500  # Among fewer plants a high quantile is nearly one plant's value, and moves as far.
 # Format 1 did not tell a sampled relay's scatter from its error, and allowed this much for both.
 _FIRST_TOLERANCE = 0.02
 _FIRST_SWITCHING = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_energy": 0.05}
@@ -92,7 +93,7 @@ def _resolution(run: Run) -> list[Sentence]:
 def _scatter(run: Run, warned: bool) -> list[Sentence]:
     """Where single plants' results hang on their switching pattern, not on the settings.
 
-    Among many plants that is `warned` of only if it moves the bound of more than a few.
+    Among many plants that is `warned` of only if it can move the bound's quantiles too.
     """
     if "switching_scatter" not in run.dataset:
         return []
@@ -104,16 +105,24 @@ def _scatter(run: Run, warned: bool) -> list[Sentence]:
         scatter = own["switching_scatter"].to_series().dropna()
         shares = own.get("moving_share", own["switching_scatter"] * np.nan).to_series().dropna()
         is_far = scatter > _FAR * tolerance
-        in_bound = is_far.get("ultimate_bound") and shares.get("ultimate_bound", 0) > _FEW
-        if not is_far.any() or warned != bool(in_bound or not _averages(run)):
+        averaging = 3 / math.sqrt(run.plants) if run.plants >= _DENSE else 1 / _FAR
+        in_quantiles = averaging * scatter.get("ultimate_bound", 0)
+        is_felt = "ultimate_bound" in shares and in_quantiles > tolerance
+        if not is_far.any() or warned != (is_felt or not _averages(run)):
             continue
-        output = "ultimate_bound" if in_bound else scatter.idxmax()
+        output = (
+            "ultimate_bound" if len(shares) and is_far.get("ultimate_bound") else scatter.idxmax()
+        )
         start = f"{name}: the sampled loop's switching pattern shifts with the slightest change, "
         if output in shares:
             end = (
                 f" of {_share(shares[output])} of the plants by more than the tolerance, and of "
-                f"one in twenty by {_share(scatter[output])} or more. Rely on statistics, not on "
-                "a single plant's value."
+                f"one in twenty by {_share(scatter[output])} or more. "
+            )
+            end += (
+                f"A quantile can be off by about {_share(in_quantiles)}; more samples lower that."
+                if is_felt
+                else "Rely on quantiles, and not on a single plant's value."
             )
             notes.append(Sentence(start, "and moves the ", OutputName(output), end))
         elif own["discretisation_error"].max() <= tolerance:

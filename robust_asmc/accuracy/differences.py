@@ -202,7 +202,7 @@ def _typical(values: Floats, share: float) -> Floats:
 def _bias(changes: Floats, order: Array | None) -> Floats:
     """The mean change, as far as it stands out from its standard error. `changes` is shaped
     (controller, plant, end or 1). Given the plants' `order`, it is the largest in any band."""
-    changes, found = np.clip(changes, -_JUMP, _JUMP), []
+    changes, found = np.clip(changes, -_JUMP, _JUMP), list[Floats]()
     if order is not None:
         changes = np.take_along_axis(changes, order[..., None], axis=1)
     for low, high in _BANDS[: 1 if order is None else None]:
@@ -210,7 +210,9 @@ def _bias(changes: Floats, order: Array | None) -> Floats:
         count = (~np.isnan(own)).sum(axis=1)
         mean = np.nansum(own, axis=1) / count
         variance = np.nansum((own - mean[:, None]) ** 2, axis=1) / (count * (count - 1))
-        found.append(np.sqrt(np.maximum(mean**2 - 9 * variance, 0)))
+        # Many means are tried, so each must stand out clearly, but for the one that matters most.
+        errors = 2 if order is not None and not found else 3
+        found.append(np.sqrt(np.maximum(mean**2 - errors**2 * variance, 0)))
     return np.asarray(np.fmax.reduce(found, axis=(0, 2)))
 
 

@@ -146,8 +146,9 @@ class _Metered:
 def _stilled(trial: _Metered, settings: Settings) -> Settings:
     """Finer in space, which costs little, if that stills a population's plants. Chaos it cannot."""
     problem, tried = trial.job.problem, settings
-    knobs = [knob for knob in free_knobs(problem, settings) if knob in (CELLS, SHIFTS)]
-    for halvings_left in (2, 1, 0) if knobs else ():
+    knobs = free_knobs(problem, settings)
+    in_space = [knob for knob in knobs if knob in (CELLS, SHIFTS)]
+    for halvings_left in (2, 1, 0) if in_space else ():
         finer = halved(problem, tried, knobs)
         shares = trial.own.moving_share(trial.run(tried), trial.run(finer))[:, 0]
         if (share := np.nan_to_num(shares).max()) <= _MOVING:
@@ -155,7 +156,7 @@ def _stilled(trial: _Metered, settings: Settings) -> Settings:
         is_too_fine = finer.cells > trial.job.scheme.most_default_cells or trial.is_spent
         if share > _MOVING * 3**halvings_left or is_too_fine:  # A halving leaves a third at best.
             break
-        tried = finer
+        tried = halved(problem, tried, in_space)
     return settings
 
 

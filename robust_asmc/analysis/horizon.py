@@ -14,6 +14,10 @@ from robust_asmc.wording import counted, listing
 from robust_asmc.words.rounding import rounded
 from robust_asmc.words.voice import Either, LongerRun, Sentence, Voice
 
+NEVER_FOLLOWED = (
+    " These results were never followed beyond their run, so this rests on its trend, which can "
+    "miss a slow state. Run the campaign again."
+)
 _BOUND = "ultimate_bound"
 _REPLAYED = {"table": "record", "chirp": "chirp"}
 
@@ -51,10 +55,11 @@ class Course(NamedTuple):
         }
         for verb, chosen in groups.items():
             if count := int(chosen.sum()):
+                among = counted(count, "plant")
                 if verb != "diverges":
-                    largest = rounded(plants.high[chosen].max())
-                    verb += " at most" * (count > 1) + " " + voice.measured(largest, _BOUND)
-                among = f" in {counted(count, 'plant')}" * (len(chosen) > 1)
+                    verb += " " + voice.measured(rounded(plants.high[chosen].max()), _BOUND)
+                    among = "the worst of " * (count > 1) + among
+                among = f" in {among}" * (len(chosen) > 1)
                 parts.append(f"{verb} by {plants.followed_for[chosen].max():,.10g} s{among}")
         text = f" Followed on, the bound {listing(parts)}." if parts else ""
         if proven := int(((plants.fate == Fate.PROVEN) & plants.unsettled()).sum()):
@@ -65,10 +70,7 @@ class Course(NamedTuple):
 def provisos(run: Run, controller: int) -> str:
     """Sentences to append, on what a finding about the long run rests on."""
     if "followed_for" not in run.dataset:
-        return (
-            " These results were never followed beyond their run, so this rests on its trend, "
-            "which can miss a slow state. Run the campaign again."
-        )
+        return NEVER_FOLLOWED
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:
         return " The plants were never followed beyond their run, as the campaign asks."

@@ -50,9 +50,8 @@ class Outcomes(NamedTuple):
         return np.clip(self.value, self.low, self.high)
 
     def above(self, limit: float) -> Array:
-        """Those that fail, and the open ones that were above the limit in this run."""
-        failed, left_open = self.against(limit)
-        return np.asarray(failed | left_open & (self.value > limit))
+        """Those that fail, and those that were above the limit in this run."""
+        return np.asarray((self.value > limit) | self.against(limit).failed)
 
     def above_in_run(self, limit: float) -> Array:
         """Those that were above the limit in this run, or are unstable."""

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from robust_asmc.analysis import across
+from robust_asmc.analysis.horizon import NEVER_FOLLOWED
 from robust_asmc.analysis.selection import require_applicable
 from robust_asmc.analysis.tabulation import summary_column
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, overall
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.varying import Label, controller_of, label_text
+from robust_asmc.metrics import Metric
 from robust_asmc.results.run import Run
 from robust_asmc.wording import listing
 from robust_asmc.words.rounding import percent, rounded, with_interval
@@ -70,7 +72,9 @@ class Overview:
             parts = [f"The requirements pass at {passed:,} of {self.count:,} points"]
             parts += [f"fail at {failed:,}"] * bool(failed)
             parts += [f"are undecided at {undecided:,}"] * bool(undecided)
-            sentences.append(f"{listing(parts)}.")
+            asks = any(Metric.named(stated.metric).output.long_run for stated in self.stated)
+            is_old = asks and "followed_for" not in self.run.dataset
+            sentences.append(f"{listing(parts)}." + NEVER_FOLLOWED * is_old)
         if np.isnan(estimate).all():
             return " ".join([*sentences, f"This controller has no {voice.output(metric)}."])
         least, most = (voice.number(f(estimate)) for f in (np.nanmin, np.nanmax))

@@ -9,13 +9,12 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.long_run.forcing import Forcing, forcing
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import Chain
-from robust_asmc.model.modes import NEUTRAL, growth_rate
+from robust_asmc.model.modes import HELD, NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import STABLE
 from robust_asmc.stability.linear_loop import EMERGING, LinearLoop, linear_loop
 
 _AMPLE = 4.0  # Time constants: under 2% of a transient is left.
-_HELD = 1e60  # A gain that holds its end at zero.
 _QUANTA = 10
 
 
@@ -103,7 +102,7 @@ def foresee(
     slow = -proportional * duration < 8 * _AMPLE
     if loop.written:
         # Unless its poles are known, a written law is credited with holding both ends.
-        rate = rates.under(law.k + _HELD, slow & ~linear.is_exact, proportional)
+        rate = rates.under(law.k + HELD, slow & ~linear.is_exact, proportional)
         plant_time = np.where(linear.is_exact, 0, rates.slow_time(rate))
         unstable = fragile = zero > 0
         memory = np.where(linear.is_exact, linear.slow_time, np.inf)
@@ -112,18 +111,19 @@ def foresee(
         # M tends to γ |z| / α, so the relay acts as more proportional gain. A fixed one helps only
         # while it slides, which a plant that needs it must do.
         holds = (law.gamma > 0) | law.has_relay & rates.grows(proportional)
-        gain = law.k + np.where(law.alpha > law.gamma / _HELD, law.gamma / law.alpha, _HELD * holds)
+        gain = law.k + np.where(law.alpha > law.gamma / HELD, law.gamma / law.alpha, HELD * holds)
         has_relay = law.has_relay.any(axis=0)
         rate = rates.under(gain, slow & has_relay, proportional)
         plant_time, grows = rates.slow_time(rate), rates.grows(rate)
         # While it slides a relay does better than that, but nothing does better than z = 0.
-        unstable = rates.grows(rates.under(gain + _HELD * law.has_relay, grows & has_relay, rate))
+        unstable = rates.grows(rates.under(gain + HELD * law.has_relay, grows & has_relay, rate))
         # Left at exactly zero by a gain that then leaks away, it would never show its growth.
         fragile = grows & ~drive.level.any(axis=0)
         leak = np.where((law.gamma > 0) | law.has_relay & (law.alpha > 0), 1 / law.alpha, 0)
         memory = np.max([*leak, _decay_time(proportional), linear.slow_time, lag], axis=0)
         is_certain = (linear.stable == STABLE) & (~has_relay | (lag == 0) & (not loop.is_sampled))
-    at_limits = memory
+    # Within a step of the sensor the loop is open.
+    memory = at_limits = np.where(loop.sensor.quantisation.any(axis=0), np.inf, memory)
     if loop.is_limited:
         open_loop = rates.under(0 * law.k, np.isfinite(memory), zero)
         at_limits = np.maximum(memory, _decay_time(open_loop))

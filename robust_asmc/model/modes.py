@@ -9,6 +9,7 @@ from robust_asmc.kernel import modal, projection, statics
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pad_to_tiles, to_tiles
 from robust_asmc.model.mesh import Chain
 
+HELD = 1e60  # A gain that holds its end.
 NEUTRAL = 1e-9  # A rate times the duration that is zero but for rounding.
 
 

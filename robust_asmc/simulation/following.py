@@ -4,12 +4,17 @@ A longer run begins with the very steps of the written one, so it goes on from w
 Starting it afresh costs twice the steps, but fills every vector with plants that are still open.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.long_run.foresight import Foresight, foresee, in_whole_runs
 from robust_asmc.long_run.rest import DIED_AWAY, ROUNDING, Seen, standing
+from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.outputs import MEASURED, SETTLED, Fate, Trend
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.measuring import held_norm
 from robust_asmc.simulation.prepared import Prepared, Ran
 
 LONG_RUN_OUTPUTS = "long_run_bound", "followed_for", "fate", "trend", "settled", "needed_duration"
@@ -17,6 +22,7 @@ LONG_RUN_OUTPUTS = "long_run_bound", "followed_for", "fate", "trend", "settled",
 _STEADY, _STEADY_UNDER_NOISE = 0.05, 0.3  # The change in the bound that is no trend.
 _FALLEN_ENOUGH = 16  # Durations for which a falling norm is followed, if no limit says otherwise.
 _VANISHED = 1e-6  # Of the largest norm: how far it is followed towards a limit of zero.
+_FOR_RARE_BEATS = 32  # Budgets.
 _ENDLESS_RISE, _ENDLESS_PACE = 30.0, 1.1  # Over the written run's bound, and in one quarter.
 
 
@@ -46,6 +52,36 @@ class _Followed:
     def conclude(self, chosen: Array, fate: Fate, bound: Floats | float) -> None:
         self.fate[chosen], self.is_done[chosen] = fate, True
         self.bound = np.where(chosen, bound, self.bound)
+
+
+def _proof(prepared: Prepared, ran: Ran) -> Floats:
+    """The least bound that holds without a run; NaN if there is none."""
+    compared, law = ran.outputs["comparison_bound"], ran.loop.law
+    proof = np.fmin(compared, ran.outputs["theorem_bound"])
+    # Gains that never leak stop growing only once z stays within the dead zone at both ends. The
+    # comparison's conditions are enough for that, so the disturbance may jump.
+    learns = ((law.gamma > 0) & (law.alpha == 0)).all(axis=0) & np.isfinite(compared)
+    if learns.any() and not prepared.job.problem.sources:
+        held = held_norm(prepared.job, prepared.chain, law.dead_zone) if law.dead_zone.any() else 0
+        proof = np.where(learns, np.fmin(proof, held), proof)
+    return np.asarray(proof)
+
+
+def _stages(job: Job, controller: str, model: Foresight) -> Iterator[tuple[float, Array]]:
+    """Each horizon, with the plants that could be at rest by then."""
+    usual = job.horizons(controller)
+    for horizon in usual:
+        yield horizon, (model.earliest <= horizon) | (horizon == usual[-1])
+    if usual and any(
+        "frequency" in key and job.problem.inputs_of(key) for key in job.problem.quantities
+    ):
+        # Drawn frequencies nearly meet in a few plants, whose slow beat gets more than its share.
+        for horizon in job.horizons(controller, _FOR_RARE_BEATS)[len(usual) :]:
+            periods = 4 * model.forcing.period
+            yield (
+                horizon,
+                (usual[-1] < 4 * periods) & (periods <= horizon) & (horizon < 8 * periods),
+            )
 
 
 def _trend(found: _Followed, value: Floats, size: Floats) -> Array:
@@ -80,14 +116,12 @@ def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     value, duration, limit = ran.outputs["ultimate_bound"], job.duration, job.limit_for(name)
     model = foresee(plants, ran.loop, prepared.chain, *ran.proportional)
     found = _Followed(model, limit, ran.seen)
-    proof = np.fmin(ran.outputs["comparison_bound"], ran.outputs["theorem_bound"])
+    proof = _proof(prepared, ran)
     suffices = proof <= (DIED_AWAY * value if limit is None else limit)
     found.conclude(~found.is_done & suffices, Fate.PROVEN, proof)
     found.is_done[prepared.count :] = True
 
-    horizons = job.horizons(name) if not found.is_done.all() else []
-    for horizon in horizons:
-        is_due = (model.earliest <= horizon) | (horizon == horizons[-1])
+    for horizon, is_due in _stages(job, name, model) if not found.is_done.all() else ():
         if (chosen := np.flatnonzero(~found.is_done & is_due)).size:
             longer = Prepared(job.followed(name, horizon), plants.inputs[:, chosen])
             found.take(chosen, longer.run(name, cancel).seen.of_first(chosen.size))
@@ -95,7 +129,9 @@ def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     # A neutral plant under a flux that nothing takes away grows too slowly to pass any threshold.
     ramps = (found.later > _ENDLESS_RISE * value) & (found.later > _ENDLESS_PACE * found.earlier)
     ramps &= (model.earliest <= duration) & (found.duration >= _ENDLESS_RISE * duration)
-    found.conclude(~found.is_done & ramps, Fate.DIVERGES, np.inf)
+    if (ramps := ramps & ~found.is_done).any():
+        is_neutral = growth_rate(prepared.chain) * duration > -NEUTRAL
+        found.conclude(ramps & is_neutral, Fate.DIVERGES, np.inf)
     if limit is None:
         found.conclude((found.fate == Fate.OPEN) & (proof < value), Fate.PROVEN, proof)
     else:

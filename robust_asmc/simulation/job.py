@@ -75,18 +75,19 @@ class Job:
         limit = min(self._limits(controller), default=math.inf)
         return limit if limit < math.inf else None
 
-    def horizons(self, controller: str) -> list[float]:
-        """The times to which an open plant is followed, one after the other."""
+    def horizons(self, controller: str, budgets: float = 1.0) -> list[float]:
+        """The times to which an open plant is followed, one after the other. Unless the campaign
+        names the longest, that takes so many `budgets` of work."""
         duration, longest = self.settings.duration, self.problem.spec.solver.follow_for
         if not self._limits(controller) and (longest is None or controller in self.asked):
             return []
         step, steps = self.scheme.cost(self.settings)[1], self.timelines[controller].steps
-        most = limits.STEPS if longest else max(_FOLLOWING_SECONDS * 1e9 / step, 4 * steps)
+        most = math.inf if longest else budgets * max(_FOLLOWING_SECONDS * 1e9 / step, 4 * steps)
         found = [duration]
         while found[-1] < (math.inf if longest is None else longest):
             horizon = min(2 * found[-1], longest or math.inf)
             finer = self.settings.grading / later_pace(self.problem, horizon)
-            if horizon * max(steps / duration, finer) > most:
+            if horizon * max(steps / duration, finer) > min(most, limits.STEPS):
                 break
             found.append(horizon)
         return found[1:]

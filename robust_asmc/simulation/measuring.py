@@ -13,7 +13,7 @@ from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack
 from robust_asmc.long_run.rest import Seen
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import END_NODES, Chain
-from robust_asmc.model.modes import growth_rate, steady_state
+from robust_asmc.model.modes import HELD, growth_rate, steady_state
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
 from robust_asmc.simulation.job import Job
@@ -215,6 +215,14 @@ def proportional_loop(
     with np.errstate(all="ignore"):
         norm = np.sqrt(integral(job, steady_state(closed, feed) ** 2))
     return rate, np.where(rate < 0, norm, np.nan)
+
+
+def held_norm(job: Job, chain: Chain, at_ends: Floats) -> Floats:
+    """The steady norm with z held at these values."""
+    feed = np.zeros_like(chain.sink)
+    feed[END_NODES] = HELD * chain.admittance * at_ends
+    held = chain.with_feedback(np.full_like(at_ends, HELD))
+    return np.sqrt(integral(job, steady_state(held, feed) ** 2))
 
 
 def certificate_results(loop: Loop, certificate: Certificate, rate: Floats, norm: Floats) -> Arrays:

@@ -8,7 +8,10 @@ from scipy.linalg import expm
 
 import robust_asmc as ra
 from robust_asmc.accuracy import differences, pilot
+from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.results.run import Run
+from robust_asmc.words.voice import said
 from tests.helpers import DATA, plain, uniform
 
 FOLDER = DATA / "populations"
@@ -41,7 +44,7 @@ def test_a_bias_is_told_from_scatter_and_both_are_warned_of():
 def test_scatter_alone_is_no_bias():
     rng = np.random.default_rng(0)
     scatter, order = 0.05 * rng.normal(size=(200, 256, 1)), np.tile(np.arange(256), (200, 1))
-    assert (differences._bias(scatter, order) > 0).mean() < 0.05
+    assert (differences._bias(scatter, order) > 0).mean() < 0.1
     assert np.median(differences._bias(scatter + 0.03, None)) == pytest.approx(0.03, rel=0.1)
     in_the_top = 0.1 * (order > 215)[..., None]
     assert np.median(differences._bias(scatter + in_the_top, order)) == pytest.approx(0.1, rel=0.1)
@@ -92,3 +95,20 @@ def test_the_pilot_stops_when_its_work_is_spent(monkeypatch):
     with pytest.warns(ra.AccuracyWarning, match="Meeting that should take"):
         pilot.make_job(problem_of(plain(keys | {"solver.tolerance": 1e-4})))
     assert len(runs) <= 6  # One round: the settings, all of them halved, and each alone.
+
+
+@pytest.mark.parametrize(
+    ("plants", "scatter", "warns", "notes"),
+    [(100, 0.014, 0, 0), (100, 0.016, 1, 0), (900, 0.09, 0, 1), (900, 0.11, 1, 0)],
+)
+def test_scatter_is_a_warning_where_it_can_move_the_quantiles(plants, scatter, warns, notes):
+    results = ra.open_results(DATA / "format-3.nc").isel(sample=[0] * plants, controller=[1]).load()
+    results = results.assign_coords(sample=range(plants))
+    results["discretisation_error"][:] = 0
+    results["switching_scatter"][:], results["moving_share"][:] = (
+        2 * scatter,
+        0.25,
+    )  # Its tolerance is 2%.
+    found = [said(find(Run(results))) for find in (accuracy_warnings, scatter_notes)]
+    assert list(map(len, found)) == [warns, notes]
+    assert all("ultimate_bound of 25% of the plants" in text for text in found[0] + found[1])

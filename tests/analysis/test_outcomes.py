@@ -69,7 +69,7 @@ def test_how_a_followed_plant_counts(fate, bound, counts, eventual):
     assert fates(plants.against(LIMIT)) == [counts] * 3 and plants.eventual().tolist() == eventual
     assert (plants.at_best(LIMIT) > LIMIT).tolist() == [counts == FAIL] * 3
     assert (plants.at_worst(LIMIT) > LIMIT).tolist() == [counts != PASS] * 3
-    assert plants.above(LIMIT).tolist() == [counts == FAIL, counts == FAIL, counts != PASS]
+    assert plants.above(LIMIT).tolist() == [counts == FAIL, counts == FAIL, True]
     assert plants.above_in_run(LIMIT).tolist() == [bound == np.inf, bound == np.inf, True]
     assert plants.advice(plants.value > 0) == (160, True) and (plants.followed_for == 80).all()
 

@@ -34,7 +34,7 @@ def test_extended_results_are_told_of_what_their_settings_miss(tmp_path):
         ra.run(FOLDER / "rod.toml", tmp_path / "rod.nc", resume=True)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_finished_file_is_extended_with_its_own_settings(version, tmp_path):
     stored = ra.open_results(DATA / f"format-{version}.nc")
     path = shutil.copy(DATA / f"format-{version}.nc", tmp_path)
@@ -44,3 +44,9 @@ def test_a_finished_file_is_extended_with_its_own_settings(version, tmp_path):
         assert longer.attrs[setting] == stored.attrs[setting]
     for name, values in stored.drop_dims("checked").data_vars.items():
         np.testing.assert_array_equal(longer[name].isel(sample=slice(4)), values)
+
+
+@pytest.mark.parametrize("name", ["format-2", "format-2-lag", "format-3"])
+def test_a_stored_plant_replays_with_the_numerics_that_made_it(name):
+    assert ra.replay(DATA / f"{name}.nc", 1).attrs["replay_difference"] < 1e-9
+    assert ("never followed" in ra.judge(DATA / f"{name}.nc")["statement"][0]) == ("2" in name)

@@ -7,8 +7,9 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc.outputs import Fate, Trend
+from robust_asmc.simulation import job
 from tests.helpers import DATA, assert_same_bits, one, plain, uniform
-from validation import verdicts
+from validation import long_run, verdicts
 
 SINE = {"kind": "sine", "amplitude": 1.0, "frequency": 1.0}
 CONSTANT = {"kind": "constant", "amplitude": 1.0}
@@ -72,7 +73,7 @@ def rising():
 
 
 def test_the_verdict_and_the_summary_say_what_happened(rising):
-    story = "Followed on, the bound rises to at most 0.530 by 1,280 s in 64 plants."
+    story = "Followed on, the bound rises to 0.530 by 1,280 s in the worst of 64 plants."
     row = ra.summary(rising).iloc[0]
     assert ra.judge(rising)["statement"][0].endswith(story) and story in row["statement"]
     assert (row["tolerance_bound"], row["long_run_bound"]) == (
@@ -233,6 +234,37 @@ def test_a_proof_spares_the_following():
     assert found["ultimate_bound"] > 0.1 and (found["fate"], found["long_run_bound"]) == (4, 0)
 
 
+def test_gains_without_a_leak_take_the_norm_to_zero_under_jumps_too():
+    keys = {"controller.c": {"k": 1.0, "gamma": 0.3}, "disturbance": [SINE | {"kind": "square"}]}
+    found = followed(keys | {"solver.duration": 4.0})
+    assert (found["certified"], found["fate"], found["long_run_bound"]) == (0, Fate.PROVEN, 0)
+    longer = one(plain(COARSE | keys | {"solver.duration": 400.0}))
+    assert longer["ultimate_bound"] < 1e-3 * found["ultimate_bound"]
+    for flaw in ({"controller.c.gamma": [0.3, 0]}, {"controller.c.dead_zone": 0.1}):
+        assert followed(keys | flaw | {"solver.duration": 4.0})["long_run_bound"] > 0.01
+
+
+def test_a_rare_slow_beat_gets_more_than_the_usual_budget(monkeypatch):
+    monkeypatch.setattr(job, "_FOLLOWING_SECONDS", 1e-4)
+    keys = COARSE | {"solver.duration": 8.0, "requirement": [{"limit": 0.25}]}
+    fixed, drawn = (
+        one(plain(keys | {"disturbance": [SINE | {"frequency": [1.0, hertz], "phase": [0, 3.14]}]}))
+        for hertz in (1.002, uniform(1.00199, 1.00201))
+    )
+    in_phase = one(plain(keys | {"disturbance": [SINE]}))["ultimate_bound"].item()
+    assert fixed["fate"] == Fate.OPEN and drawn["long_run_bound"] == pytest.approx(in_phase, 0.01)
+
+
+def test_a_dead_zone_bounds_what_such_gains_leave():
+    """With λ = -1 and both ends at δ, z = δ cosh(x - ½) / cosh ½."""
+    keys = {"controller.c": {"k": 1.0, "gamma": 0.3, "dead_zone": 0.1}, "plant.reaction": -1.0}
+    keys |= {"disturbance": [CONSTANT], "plant.initial": 0.0}
+    exact = 0.1 * np.sqrt((1 + np.sinh(1)) / 2) / np.cosh(0.5)
+    proven = followed(keys | {"requirement": [{"limit": 0.1}]})
+    assert (proven["fate"], proven["long_run_bound"]) == (Fate.PROVEN, pytest.approx(exact, 1e-3))
+    assert 0.95 * exact < followed(keys)["long_run_bound"] <= exact  # The gain overshoots a little.
+
+
 @pytest.mark.parametrize(("stop", "bound"), [(18, 0), (20, 1), (70, 0), (1e9, 1)])
 def test_a_late_stop_is_waited_for_unless_it_means_never(stop, bound):
     found = followed({"disturbance": [CONSTANT | {"stop": stop}], "solver.duration": 20.0})
@@ -269,6 +301,14 @@ def test_under_noise_the_bound_compares_with_that_of_a_tail():
     found = ra.run(plain(keys | {"disturbance": [noise, pulse]})).median("sample")
     assert found["followed_for"] == 192
     assert found["long_run_bound"] == pytest.approx(found["ultimate_bound"].item(), rel=0.08)
+
+
+def test_a_slow_drift_within_a_step_of_the_sensor_is_seen():
+    """The linear loop is quick, but until z reaches half a step the plant is on its own."""
+    law = {"k": 5.0, "gamma": 0.0, "sample_time": 0.01, "quantisation": 1.0}
+    keys = {"controller.c": law, "plant.a": 0.005, "plant.initial": 0.0, "solver.duration": 10.0}
+    found = followed(keys | {"disturbance": [CONSTANT | {"amplitude": 0.002}]})
+    assert found["long_run_bound"] == pytest.approx(0.002 / 0.005, rel=0.02)
 
 
 def test_slow_poles_are_waited_for():
@@ -334,6 +374,11 @@ def test_the_tail_of_a_chirp_plays_back_and_forth():
     np.testing.assert_allclose(
         again["l2_norm"], ra.replay(direct, 0, points=8001)["l2_norm"], atol=2e-3
     )
+
+
+@pytest.mark.parametrize("number", [0, 1, 5, 8, 10])
+def test_each_kind_of_slow_loop_agrees_with_the_reference(number):
+    assert long_run.verdict(long_run.case(number, None)).outcome == "right"
 
 
 @pytest.mark.parametrize("seed", range(6))

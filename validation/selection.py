@@ -1,0 +1,43 @@
+"""Choosing numbered campaigns on the command line, and sharing them among processes."""
+
+import argparse
+import multiprocessing
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+from validation.cache import FOLDER
+
+Found = TypeVar("Found")
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"it must be at least {least}")
+        return int(text)
+
+    return whole_number
+
+
+def add_selection(parser: argparse.ArgumentParser, count: int) -> None:
+    """The options of every study of numbered campaigns."""
+    add, number = parser.add_argument, _at_least(0)
+    add("--count", type=_at_least(1), default=count, help=f"how many campaigns ({count})")
+    add("--first", type=number, default=0, metavar="N", help="the first one's number (0)")
+    add("--only", type=number, nargs="+", action="extend", metavar="N", help="just these")
+    add("--workers", type=_at_least(1), default=1, help="processes (1)")
+    add("--cache", type=Path, default=FOLDER, help="the references' folder (build/validation)")
+    add("--show", type=number, metavar="N", help="print this campaign, and stop")
+
+
+def each_selected(one: Callable[[int], Found], arguments: argparse.Namespace) -> Iterator[Found]:
+    numbers = arguments.only or range(arguments.first, arguments.first + arguments.count)
+    if arguments.workers == 1:
+        yield from map(one, numbers)
+        return
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(one, numbers)

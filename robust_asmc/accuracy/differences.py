@@ -99,6 +99,15 @@ class Trial:
     def has_pattern(self) -> bool:
         return self.is_population or self.twins > 1
 
+    def glimpse(self) -> "Trial":
+        """Of a population its first plants, which are enough if none of them moves."""
+        return replace(self, inputs=self.inputs[:, : _MANY[0]]) if self.is_population else self
+
+    def needs_more(self, glimpse: "Trial", coarse: Arrays, fine: Arrays) -> bool:
+        """After those runs of its glimpse."""
+        has_more = glimpse.inputs.shape != self.inputs.shape
+        return has_more and bool((glimpse.moving_share(coarse, fine)[:, 0] > 0).any())
+
     def batch(self, settings: Settings, number: int = 0) -> Batch:
         # The first twin is the plant itself, and the others spread evenly around it.
         offsets = 2 * ((0.5 + np.outer(_IRRATIONAL, np.arange(self.twins))) % 1) - 1

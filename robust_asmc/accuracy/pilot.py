@@ -99,10 +99,14 @@ def refine_for(
     the quantiles of `many`."""
     job, shortfalls = Job(problem, settings, 0, tuple(problem.spec.controller)), list[Shortfall]()
     for whole in Trial.for_all(job, inputs, many):
-        trial = _Metered(replace(whole, outputs=outputs))
+        trial = _Metered((whole := replace(whole, outputs=outputs)).glimpse())
         if (cost := trial.cost(settings)) > 4 * _BUDGET:
             shortfalls += _too_costly_to_try(whole, cost)
             continue
+        if whole.is_population:
+            finer = halved(problem, settings, free_knobs(problem, settings))
+            if whole.needs_more(trial.own, trial.run(settings), trial.run(finer)):
+                trial = _Metered(whole)
         settings, missed = _refine(trial, trial.own.changes, settings, max(_BUDGET, 2 * cost))
         shortfalls += missed
         if whole.is_population and not missed:

@@ -1,5 +1,6 @@
 """The resolution check: the worst plants of a run again, with every setting twice as fine."""
 
+import itertools
 from dataclasses import replace
 from typing import Protocol
 
@@ -57,29 +58,34 @@ def _finer_settings(job: Job) -> list[Settings]:
     return [halved(problem, settings, knobs) for knobs in (KNOBS, (DT, GRADING))]
 
 
+def _runs(job: Job, trials: dict[str, Trial], executor: Executor) -> dict[str, list[Arrays]]:
+    """Of each trial: finer in everything, finer in time alone, and as it is."""
+    tasks = list(itertools.product([*_finer_settings(job), job.settings], trials))
+    batches = [trials[name].batch(settings, n) for n, (settings, name) in enumerate(tasks)]
+    runs: dict[int, Arrays] = {}
+    executor.execute(job, batches, lambda batch, arrays: runs.update({batch.start: arrays}))
+    return {name: [runs[n] for n, task in enumerate(tasks) if task[1] == name] for name in trials}
+
+
 def check_resolution(job: Job, store: Readable, plants: int, executor: Executor) -> Arrays:
     """Richardson's estimate of each controller's errors, and any switching pattern's scatter."""
-    variants = [*_finer_settings(job), job.settings]
-    chosen = _chosen_plants(store, plants, len(job.controllers))
 
     def first(count: int) -> Floats:
         return np.ascontiguousarray(store.read("inputs", 0, min(count, plants)).T)
 
     many = first if plants >= PLANTS_THAT_AVERAGE and job.problem.inputs else None
-    trials = [
-        Trial.of(job, name, np.vstack([store.read("inputs", p, p + 1) for p in own]).T, many)
+    chosen = _chosen_plants(store, plants, len(job.controllers))
+    whole = {
+        name: Trial.of(job, name, np.vstack([store.read("inputs", p, p + 1) for p in own]).T, many)
         for name, own in zip(job.controllers, chosen, strict=True)
-    ]
-    batches = [
-        trial.batch(settings, kind * len(trials) + index)
-        for kind, settings in enumerate(variants)
-        for index, trial in enumerate(trials)
-    ]
-    runs: dict[int, Arrays] = {}
-    executor.execute(job, batches, lambda batch, arrays: runs.update({batch.start: arrays}))
+    }
+    trials = {name: trial.glimpse() for name, trial in whole.items()}
+    runs = _runs(job, trials, executor)
+    if more := {n: t for n, t in whole.items() if t.needs_more(trials[n], runs[n][2], runs[n][0])}:
+        trials, runs = trials | more, runs | _runs(job, more, executor)
     rows = []
-    for index, (name, trial) in enumerate(zip(job.controllers, trials, strict=True)):
-        fine, shorter, coarse = (runs[kind * len(trials) + index] for kind in range(3))
+    for name, trial in trials.items():
+        fine, shorter, coarse = runs[name]
         errors = [richardson_factor(job, name) * trial.changes(coarse, f) for f in (fine, shorter)]
         rows.append([*errors, trial.scatter(coarse, fine), trial.moving_share(coarse, fine)])
     return dict(zip(CHECK_OUTPUTS, np.concatenate(rows, axis=1), strict=True))

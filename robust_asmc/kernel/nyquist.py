@@ -33,6 +33,11 @@ def _polynomial(coefficients: Array, w: complex) -> complex:
 
 
 @helper
+def _delay(samples: float, radius: float, angle: float) -> complex:
+    return cmath.exp(-samples * complex(math.log(radius), angle)) if samples else 1.0 + 0j
+
+
+@helper
 def _determinant(
     plant: Response, numerator: Array, denominator: Array, n: int, angle: float
 ) -> tuple[complex, bool]:
@@ -40,24 +45,32 @@ def _determinant(
     radius, residues, direct = 1.0 + plant.neutral[n], plant.residues[n], plant.direct[n]
     w = complex(plant.neutral[n] - 2 * radius * math.sin(angle / 2) ** 2, radius * math.sin(angle))
     g00, g01, g10, g11 = direct[0, 0] + 0j, direct[0, 1] + 0j, direct[1, 0] + 0j, direct[1, 1] + 0j
+    law, order = numerator[n], denominator.shape[2] - 1
     size0, size1 = abs(direct[0, 0]) + abs(direct[0, 1]), abs(direct[1, 0]) + abs(direct[1, 1])
     for pole in range(plant.gaps.shape[1]):
         real = w.real + plant.gaps[n, pole]
         inverse = 1.0 / (real * real + w.imag * w.imag)
-        term, reach = complex(real * inverse, -w.imag * inverse), math.sqrt(inverse)
+        term = complex(real * inverse, -w.imag * inverse)
         g00, g01 = g00 + residues[0, 0, pole] * term, g01 + residues[0, 1, pole] * term
         g10, g11 = g10 + residues[1, 0, pole] * term, g11 + residues[1, 1, pole] * term
-        size0 += reach * (abs(residues[0, 0, pole]) + abs(residues[0, 1, pole]))
-        size1 += reach * (abs(residues[1, 0, pole]) + abs(residues[1, 1, pole]))
-    log_z, law, order = complex(math.log(radius), angle), numerator[n], denominator.shape[2] - 1
-    late0, late1 = cmath.exp(-plant.samples[n, 0] * log_z), cmath.exp(-plant.samples[n, 1] * log_z)
+        if not order:
+            reach = math.sqrt(inverse)
+            size0 += reach * (abs(residues[0, 0, pole]) + abs(residues[0, 1, pole]))
+            size1 += reach * (abs(residues[1, 0, pole]) + abs(residues[1, 1, pole]))
+    late0, late1 = (
+        _delay(plant.samples[n, 0], radius, angle),
+        _delay(plant.samples[n, 1], radius, angle),
+    )
     c00, c01 = _polynomial(law[0, 0], w) * late0, _polynomial(law[0, 1], w) * late1
     c10, c11 = _polynomial(law[1, 0], w) * late0, _polynomial(law[1, 1], w) * late1
     value = (_polynomial(denominator[n, 0], w) - c00 * g00 - c01 * g10) * (
         _polynomial(denominator[n, 1], w) - c10 * g01 - c11 * g11
     ) - (c00 * g01 + c01 * g11) * (c10 * g00 + c11 * g10)
     if order:
-        return value * cmath.exp(-2 * order * log_z), False
+        back = (1.0 + w).conjugate() * (1.0 / (radius * radius))
+        for _ in range(order):
+            value *= back * back
+        return value, False
     gain0 = abs(law[0, 0, 0]) * size0 + abs(law[0, 1, 0]) * size1
     gain1 = abs(law[1, 0, 0]) * size0 + abs(law[1, 1, 0]) * size1
     return value, max(gain0, gain1) < 1

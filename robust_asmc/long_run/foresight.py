@@ -93,11 +93,19 @@ def _scatter(plants: Plants, loop: Loop, drive: Forcing, steady_norm: Floats) ->
 
 @np.errstate(all="ignore")
 def foresee(
-    plants: Plants, loop: Loop, chain: Chain, proportional: Floats, steady_norm: Floats
+    plants: Plants,
+    loop: Loop,
+    chain: Chain,
+    proportional: Floats,
+    steady_norm: Floats,
+    is_followed: bool = False,
 ) -> Foresight:
     """`chain` is the open loop. The rate `proportional` and the `steady_norm` are under -k z."""
     duration, drive = plants.problem.spec.solver.duration, forcing(plants, loop)
-    rates, linear = _Rates(chain, duration), linear_loop(plants, loop, chain, proportional)
+    # Just under the longest time constant that the written run outlasts.
+    outlasted = np.maximum(0.749 * duration - drive.changed, duration / 8) / _AMPLE
+    rates = _Rates(chain, duration)
+    linear = linear_loop(plants, loop, chain, proportional, outlasted, is_followed)
     law, lag, zero = loop.law, loop.actuator.lag.max(axis=0), np.zeros(plants.count)
     slow = -proportional * duration < 8 * _AMPLE
     if loop.written:

@@ -78,7 +78,7 @@ class Executor(Protocol):
 
 def following_effort(job: Job) -> float:
     """The work of a plant with its following, over that without, from a few that stand for all."""
-    if not any(map(job.horizons, job.controllers)):
+    if not any(map(job.follows, job.controllers)):
         return 1.0
     found = simulate_batch(replace(job, points=0), probes(job.problem))
     times = found["followed_for"].mean(axis=1) / job.duration

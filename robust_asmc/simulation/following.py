@@ -114,7 +114,7 @@ def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     """The outputs that speak of the time after the written run."""
     job, name, plants = prepared.job, ran.loop.name, prepared.plants
     value, duration, limit = ran.outputs["ultimate_bound"], job.duration, job.limit_for(name)
-    model = foresee(plants, ran.loop, prepared.chain, *ran.proportional)
+    model = foresee(plants, ran.loop, prepared.chain, *ran.proportional, job.follows(name))
     found = _Followed(model, limit, ran.seen)
     proof = _proof(prepared, ran)
     suffices = proof <= (DIED_AWAY * value if limit is None else limit)

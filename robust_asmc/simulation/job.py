@@ -75,11 +75,16 @@ class Job:
         limit = min(self._limits(controller), default=math.inf)
         return limit if limit < math.inf else None
 
+    def follows(self, controller: str) -> bool:
+        if (longest := self.problem.spec.solver.follow_for) is None:
+            return bool(self._limits(controller))
+        return longest > self.duration and self.asked.get(controller, math.inf) is not None
+
     def horizons(self, controller: str, budgets: float = 1.0) -> list[float]:
         """The times to which an open plant is followed, one after the other. Unless the campaign
         names the longest, that takes so many `budgets` of work."""
         duration, longest = self.settings.duration, self.problem.spec.solver.follow_for
-        if not self._limits(controller) and (longest is None or controller in self.asked):
+        if not self.follows(controller):
             return []
         step, steps = self.scheme.cost(self.settings)[1], self.timelines[controller].steps
         most = math.inf if longest else budgets * max(_FOLLOWING_SECONDS * 1e9 / step, 4 * steps)

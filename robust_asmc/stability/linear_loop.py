@@ -23,7 +23,6 @@ FINE_MESH = make_mesh("graded", 256)
 EMERGING = 8.0
 """A mode that grows may start from rounding errors, so it gets this many times as long."""
 
-_QUICKEST = 0.09  # Of the duration: a time constant that the written run outlasts with ease.
 _DOUBLINGS = 20
 _CLEAR = 1.25  # A gain margin that the error of a run's mesh does not explain.
 _AT_A_TIME = 256
@@ -62,7 +61,7 @@ def _response(plants: Plants, controller: str, chain: Chain, period: Floats) -> 
     )
 
 
-def _poles(response: Response, law: LinearLaw, chosen: Array) -> Array:
+def _count(response: Response, law: LinearLaw, chosen: Array) -> Array:
     """How many lie outside the response's circle; -1 if that fails, or the plant is not chosen."""
     found, poles = np.full(len(chosen), -1), np.empty(np.count_nonzero(chosen), np.int64)
     if poles.size:
@@ -74,48 +73,61 @@ def _poles(response: Response, law: LinearLaw, chosen: Array) -> Array:
 
 def _stability(response: Response, law: LinearLaw, chosen: Array) -> Array:
     """NOT_KNOWN for the plants that are not chosen."""
-    poles = _poles(response, law, chosen)
+    poles = _count(response, law, chosen)
     return np.select([poles == 0, poles > 0], [STABLE, UNSTABLE], NOT_KNOWN)
 
 
-def _slow_time(
-    response: Response,
-    law: LinearLaw,
-    period: Floats,
-    stable: Array,
-    chosen: Array,
-    quickest: float,
-) -> Floats:
-    """To a factor of two, by counting the poles outside circles that close in on the unit one."""
+class _Poles(NamedTuple):
+    """Found to a factor of two, by counting them outside circles that close in on the unit one."""
 
-    def beyond(rate: Floats, wanted: Array) -> Array:
-        radius = np.expm1(np.clip(rate * period, -0.5, 0.5))
-        return _poles(response._replace(neutral=radius), law, wanted)
+    response: Response
+    law: LinearLaw
+    period: Floats
 
-    grows, pending = stable == UNSTABLE, chosen.copy()
-    time, neutral = np.where(chosen, quickest, 0), np.zeros(len(chosen), int)
-    for doubling in range(_DOUBLINGS):
-        poles = beyond(np.where(grows, EMERGING, -1) / time, pending)
-        if not doubling:  # A state that nothing changes, such as an integral with no gain.
-            neutral = np.maximum(beyond(-response.neutral / period, ~grows & (poles > 0)), 0)
-        pending &= np.where(grows, poles <= 0, poles != neutral)
-        if not pending.any():
-            break
-        time[pending] *= 2
-    return time
+    def beyond(self, rate: Floats, chosen: Array) -> Array:
+        """How many grow faster than that rate, or decay more slowly if it is negative."""
+        radius = np.expm1(np.clip(rate * self.period, -0.5, 0.5))
+        return _count(self.response._replace(neutral=radius), self.law, chosen)
+
+    def _neutral(self, chosen: Array) -> Array:
+        """Of a neutral plant, or of a state that nothing changes, like an unused integral."""
+        return np.maximum(self.beyond(-self.response.neutral / self.period, chosen), 0)
+
+    def slow_time(
+        self, grows: Array, chosen: Array, least: Floats, counted: Array, doublings: int
+    ) -> Floats:
+        """`counted` is what `beyond` gave for the time constant `least`, or -1."""
+        time, pending = np.where(chosen, least, 0), chosen & (counted != 0)
+        is_idle = abs(self.law.numerator[..., -1]).max(axis=2).min(axis=1) == 0
+        neutral = self._neutral(pending & ~grows & (is_idle | (doublings > 1)))
+        for doubling in range(doublings):
+            is_new = pending & (grows | (counted < 0) | bool(doubling))
+            poles = np.where(
+                is_new, self.beyond(np.where(grows, EMERGING, -1) / time, is_new), counted
+            )
+            pending &= np.where(grows, poles <= 0, poles != neutral)
+            if not pending.any():
+                break
+            time[pending] *= 2
+        return time
 
 
 def _settled_stability(
-    plants: Plants, controller: str, period: Floats, response: Response, law: LinearLaw
+    plants: Plants,
+    controller: str,
+    period: Floats,
+    response: Response,
+    law: LinearLaw,
+    quick: Array,
 ) -> tuple[Array, Array]:
-    """Also which plants are well inside their limit.
+    """Also which plants are well inside their limit. Those that are `quick` have no slow pole.
 
     A run's mesh can suit its outputs and still miss the limit by some percent, since that is set
     in a thin layer at the ends. So it only clears those plants.
     """
     clear = _stability(response, law.times(_CLEAR), law.known) == STABLE
     # Only an unstable plant, or a law with states, can need its gain.
-    needy = clear & ((response.gaps < 0).any(axis=1) | (law.denominator.shape[2] > 1))
+    needy = clear & ~quick & ((response.gaps < 0).any(axis=1) | (law.denominator.shape[2] > 1))
     clear &= ~needy | (_stability(response, law, needy) == STABLE)
     found, doubtful = np.where(clear, STABLE, NOT_KNOWN), np.flatnonzero(law.known & ~clear)
     for start in range(0, len(doubtful), _AT_A_TIME):
@@ -141,8 +153,11 @@ def stability_at(
     return _stability(_response(plants, controller, chain, period), law, law.known)
 
 
-def linear_loop(plants: Plants, loop: Loop, chain: Chain, rate: Floats) -> LinearLoop:
-    """`chain` is the open loop, and `rate` the growth under the paper's -k z, continuously."""
+def linear_loop(
+    plants: Plants, loop: Loop, chain: Chain, rate: Floats, quickest: Floats, is_followed: bool
+) -> LinearLoop:
+    """`chain` is the open loop, and `rate` the growth under the paper's -k z, continuously. Time
+    constants under `quickest` are not told apart, nor those above it unless `is_followed`."""
     duration, never = plants.problem.spec.solver.duration, np.zeros(plants.count, bool)
     sample_time, lag, at_once = loop.sample_time, loop.actuator.lag, np.zeros(plants.count)
     ideally = rate * duration <= NEUTRAL
@@ -159,7 +174,9 @@ def linear_loop(plants: Plants, loop: Loop, chain: Chain, rate: Floats) -> Linea
         # A real pole that continuous feedback leaves unstable stays so, and `foresee` finds it.
         law = proportional(loop.law.k)._replace(known=timed & ideally)
     response = _response(plants, loop.name, chain, period)
-    found, clear = _settled_stability(plants, loop.name, period, response, law)
+    is_exact = law.exact & law.known & bool(loop.written)
+    counted = (poles := _Poles(response, law, period)).beyond(-1 / quickest, is_exact)
+    found, clear = _settled_stability(plants, loop.name, period, response, law, counted == 0)
     if loop.written:
         # Other terms may hold a small error, and are not to blame for a plant that needs them.
         at_fault = (found == UNSTABLE) & (growth_rate(chain) * duration <= NEUTRAL)
@@ -170,5 +187,6 @@ def linear_loop(plants: Plants, loop: Loop, chain: Chain, rate: Floats) -> Linea
         relay = loop.law.has_relay.any(axis=0)
         for factor in _HIGHER_GAINS:
             grows &= _stability(response, law.times(factor), grows & relay) != STABLE
-    times = _slow_time(response, law, period, found, slow & law.known, _QUICKEST * duration)
-    return LinearLoop(stable, grows, law.exact & law.known & bool(loop.written), times)
+    doublings = _DOUBLINGS if is_followed else 1
+    times = poles.slow_time(found == UNSTABLE, slow & law.known, quickest, counted, doublings)
+    return LinearLoop(stable, grows, is_exact, times)

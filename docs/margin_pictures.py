@@ -16,7 +16,9 @@ CAMPAIGNS = DOCS.parent / "campaigns"
 def gain_map() -> None:
     limits = [{"limit": 0.1}, {"metric": "chatter_energy", "limit": 40.0}]
     beam = ra.load_campaign(CAMPAIGNS / "beam-tolerances.toml").replace(
-        {"controller.monodirectional": None, "record.points": 0}, samples=64, requirement=limits
+        {"controller.monodirectional": None, "record.points": 0, "solver.follow_for": 7680},
+        samples=64,
+        requirement=limits,
     )
     over = {
         "controller.bidirectional.gamma": np.geomspace(0.5, 32, 19),
@@ -44,7 +46,7 @@ def _bracket(found: ControllerMargin) -> str:
 
 def law_margins() -> None:
     # Near failure some of these loops are chaotic, and a pilot would refine them for minutes.
-    solver = {"solver.cells": 96, "solver.dt": 0.05}
+    solver = {"solver.cells": 96, "solver.dt": 0.05, "solver.follow_for": 5760}
     beam = ra.load_campaign(CAMPAIGNS / "beam-laws.toml").replace(
         solver, samples=100, requirement=[{"limit": 0.3, "probability": 0.9}]
     )

@@ -56,9 +56,13 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     seconds = effort = None
     if estimate:
         cost, effort = measure(job), following_effort(job)
-        tiles = effort * math.ceil(math.ceil(problem.samples / LANES) / workers)
-        tiles += 12 * problem.spec.solver.resolution_check
-        seconds = LANES * tiles * (cost["setup"] + count_steps(job) * cost["step"])
+        tiles, stepping = (
+            math.ceil(problem.samples / LANES / workers),
+            count_steps(job) * cost["step"],
+        )
+        seconds = tiles * (math.log2(1 + effort) * cost["setup"] + effort * stepping)
+        seconds += 12 * problem.spec.solver.resolution_check * (cost["setup"] + stepping)
+        seconds *= LANES
     horizons = [time for name in job.controllers for time in job.horizons(name)]
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}

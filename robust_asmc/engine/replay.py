@@ -129,9 +129,10 @@ def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variab
     return found | ({"source": described("source", source)} if job.problem.sources else {})
 
 
-def smooth_points(results: xr.Dataset) -> int:
+def smooth_points(results: xr.Dataset, followed: bool = False) -> int:
     """A length at which histories show every step, or as many as a plot has use for."""
-    wanted = np.clip(results.attrs["steps"] + 1, *_SMOOTH_POINTS)
+    runs = float(results["followed_for"].max()) / results.attrs["duration"] if followed else 1
+    wanted = np.clip(runs * results.attrs["steps"] + 1, *_SMOOTH_POINTS)
     return int(max(min(wanted, _MOST_FIELD_VALUES // results.attrs["cells"]), _DEFAULT_POINTS))
 
 

@@ -215,10 +215,9 @@ class Findings:
 
 def replayed(plant: xr.Dataset) -> xr.Dataset:
     """The results of one plant, with histories fine enough to draw, and as long as they change."""
-    points, followed = min(smooth_points(plant), _MOST_POINTS), not plant["settled"].all()
-    return replay(
-        plant, plant["sample"].item(), points=points, followed=followed and "fate" in plant
-    )
+    followed = "fate" in plant and not plant["settled"].all()
+    points = min(smooth_points(plant, followed), _MOST_POINTS * (4 if followed else 1))
+    return replay(plant, plant["sample"].item(), points=points, followed=followed)
 
 
 def _texts(values: Any) -> list[str]:

@@ -36,8 +36,8 @@ def save_picture(figure: Figure, output: PathLike, overwrite: bool) -> None:
 
 def plant_sheet(replayed: xr.Dataset) -> Figure:
     """The norm and the final profile, both ends' histories side by side, and the fields."""
-    if replayed.sizes["time"] < (points := smooth_points(replayed)):
-        followed = bool(replayed["time"][-1] > 1.001 * replayed.attrs["duration"])
+    followed = bool(replayed["time"][-1] > 1.001 * replayed.attrs["duration"])
+    if replayed.sizes["time"] < (points := smooth_points(replayed, followed)):
         replayed = replay(replayed, replayed["sample"].item(), points=points, followed=followed)
     beam = "temperature" in replayed
     state, drive = ("temperature", "current") if beam else ("boundary_state", "control")

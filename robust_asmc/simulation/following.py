@@ -40,9 +40,8 @@ class _Followed:
         model = self.model if is_written_run else self.model.at(plants)
         fate, bound = standing(model, seen, is_written_run)
         if self.limit is None:
-            enough = (bound <= DIED_AWAY * seen.size) | (
-                seen.duration >= _FALLEN_ENOUGH * self.written
-            )
+            is_long = seen.duration >= _FALLEN_ENOUGH * self.written
+            enough = (bound <= DIED_AWAY * seen.size) | is_long
         else:
             enough = bound <= (self.limit or _VANISHED * seen.size)
         self.is_done[plants] = (fate != Fate.OPEN) & ((fate != Fate.FALLS) | enough)
@@ -72,16 +71,12 @@ def _stages(job: Job, controller: str, model: Foresight) -> Iterator[tuple[float
     usual = job.horizons(controller)
     for horizon in usual:
         yield horizon, (model.earliest <= horizon) | (horizon == usual[-1])
-    if usual and any(
-        "frequency" in key and job.problem.inputs_of(key) for key in job.problem.quantities
-    ):
+    frequencies = (key for key in job.problem.quantities if "frequency" in key)
+    if usual and any(map(job.problem.inputs_of, frequencies)):
         # Drawn frequencies nearly meet in a few plants, whose slow beat gets more than its share.
+        beats = 4 * model.forcing.period
         for horizon in job.horizons(controller, _FOR_RARE_BEATS)[len(usual) :]:
-            periods = 4 * model.forcing.period
-            yield (
-                horizon,
-                (usual[-1] < 4 * periods) & (periods <= horizon) & (horizon < 8 * periods),
-            )
+            yield horizon, (beats <= horizon) & (horizon < 8 * beats)
 
 
 def _trend(found: _Followed, value: Floats, size: Floats) -> Array:
@@ -92,11 +87,9 @@ def _trend(found: _Followed, value: Floats, size: Floats) -> Array:
     compares = is_measured | went_on | (fate == Fate.PROVEN) & (found.bound < (1 - _STEADY) * value)
     before = np.where(compares, value, found.earlier)
     after = np.where(compares & np.isfinite(found.bound), found.bound, found.later)
-    slack = np.maximum(before, after)
-    slack = np.where(compares, _STEADY, _STEADY / 5) * slack + np.minimum(
-        scatter, _STEADY_UNDER_NOISE * slack
-    )
-    slack += ROUNDING * size
+    larger = np.maximum(before, after)
+    slack = np.where(compares, _STEADY, _STEADY / 5) * larger + ROUNDING * size
+    slack += np.minimum(scatter, _STEADY_UNDER_NOISE * larger)
     falls = (after < before - slack) | (fate == Fate.FALLS) & ~went_on
     is_small = value <= DIED_AWAY * size
     cases = {
@@ -118,7 +111,11 @@ def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     found = _Followed(model, limit, ran.seen)
     proof = _proof(prepared, ran)
     suffices = proof <= (DIED_AWAY * value if limit is None else limit)
-    found.conclude(~found.is_done & suffices, Fate.PROVEN, proof)
+    # Rest is only measured, so a proof of less overrules it.
+    is_less = proof < (1 - _STEADY) * found.bound - ROUNDING * ran.seen.size
+    found.conclude(
+        suffices & (~found.is_done | is_less & np.isfinite(found.bound)), Fate.PROVEN, proof
+    )
     found.is_done[prepared.count :] = True
 
     for horizon, is_due in _stages(job, name, model) if not found.is_done.all() else ():

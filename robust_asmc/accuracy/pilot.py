@@ -208,7 +208,9 @@ def _refine(
         )
         rounds.append((settings, own, changes))
         if finer == settings or stalled == _MOST_STALLS or trial.is_spent or not remaining:
+            # One plant's own pattern comes right by leaps, so there the finest is the best bet.
             worst = np.maximum(_AS_GOOD * changes, target)
+            rounds = rounds if margin == _MARGIN else rounds[-1:]
             best = next(each for each in rounds if (each[2] <= worst).all())
             return best[0], _shortfalls(trial, *best)
         settings = finer

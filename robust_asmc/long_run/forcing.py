@@ -11,6 +11,7 @@ from robust_asmc.model.plants import Plants
 
 _MINOR = 0.01  # Of all that lasts.
 _PATIENCE = 16.0  # Durations: the longest period that is waited for, if its effect is slight.
+_MOST_IN_THREES = 12  # Terms.
 _HARMONICS = ((1, 2), (1, 3), (1, 4), (1, 5), (2, 3))
 
 
@@ -26,31 +27,33 @@ class Forcing(NamedTuple):
     is_staged: Array  # whether the tail holds a whole pulse or the start, to be judged with it
 
 
-def _period(hertz: Floats, least: Floats | float = 0.0) -> Floats:
+def _period(hertz: Array, least: Array | float = 0.0) -> Floats:
     """0 where there is no wave, or where two are locked but for rounding."""
     return np.asarray(np.divide(1, hertz, out=np.zeros_like(hertz), where=hertz > 1e-9 * least))
 
 
 def _slowest_beat(
-    waves: list[tuple[Floats, Array]], sample_time: float | None, patience: float
-) -> Floats | float:
-    """Each wave is its frequency, or 0, and whether it is minor."""
-    slowest: Floats | float = 0.0
-    for (one, minor), (other, also_minor) in itertools.combinations(waves, 2):
-        low, high = np.minimum(one, other), np.maximum(one, other)
-        if not ((low > 0) & (low < high)).any():
-            continue
-        beat = _period(high - low, high)
-        beat = np.where(minor | also_minor, np.minimum(beat, patience), beat)
-        for few, many in _HARMONICS:
-            beat = np.fmax(beat, np.minimum(_period(abs(few * high - many * low), high), patience))
-        slowest = np.maximum(slowest, beat * (low > 0))
+    waves: list[Floats], sample_time: float | None, patience: float, in_threes: bool
+) -> Floats:
+    """Each wave is its frequency: negative if it is minor, and 0 if it does not last."""
+    rows = np.array(list({wave.tobytes(): wave for wave in waves}.values()))
+    rows = rows[:, :1] if (rows == rows[:, :1]).all() else rows
+    rows = np.take_along_axis(rows, np.argsort(abs(rows), axis=0, kind="stable"), axis=0)
+    hertz, (first, second) = abs(rows), np.triu_indices(len(rows), 1)
+    low, high = hertz[first], hertz[second]
+    are_major = (rows[first] > 0) & (rows[second] > 0)
+    direct = _period(high - low, high) * (low > 0)
+    full, slight = [direct * are_major], [direct]
+    slight += [_period(abs(few * high - many * low), high) * (low > 0) for few, many in _HARMONICS]
+    if in_threes and len(rows) > 2:
+        low, middle, high = hertz[np.array([*itertools.combinations(range(len(rows)), 3)]).T]
+        apart = low + middle - high, low - 2 * middle + high
+        slight += [_period(abs(each), high) * (low > 0) for each in apart]
     if sample_time:
-        for hertz, _ in waves:
-            folds = np.rint(2 * hertz * sample_time)
-            alias = np.asarray(abs(hertz - folds / (2 * sample_time)))
-            slowest = np.maximum(slowest, _period(alias, hertz) * (folds > 0))
-    return slowest
+        folds = np.rint(2 * hertz * sample_time)
+        full.append(_period(abs(hertz - folds / (2 * sample_time)), hertz) * (folds > 0))
+    slowest, slighter = (np.vstack(beats).max(axis=0, initial=0) for beats in (full, slight))
+    return np.asarray(np.maximum(slowest, np.minimum(slighter, patience)))
 
 
 def forcing(plants: Plants, loop: Loop) -> Forcing:
@@ -82,8 +85,12 @@ def forcing(plants: Plants, loop: Loop) -> Forcing:
                 coherence, lasts * tail * duration / 4 if term.record else own / 2
             )
         elif hertz.any():
-            waves.append((hertz, minor))
-    period = np.maximum(period, _slowest_beat(waves, loop.sample_time, patience))
+            waves.append(np.where(minor, -hertz, hertz))
+    if waves:
+        in_threes = len(spec.disturbance) <= _MOST_IN_THREES
+        period = np.maximum(period, _slowest_beat(waves, loop.sample_time, patience, in_threes))
+    if tail != 0.25:  # The written run's last quarter is then not what plays back and forth.
+        period = np.maximum(period, replayed * max(2 * tail, 0.5) * duration)
     if loop.written and loop.written.equations.reads_time:
         # Such a law may change at any time, so it is watched for long.
         period, varies = np.maximum(period, patience), np.ones_like(varies)

@@ -12,10 +12,10 @@ from robust_asmc.model.mesh import Chain
 from robust_asmc.model.modes import HELD, NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import STABLE
-from robust_asmc.stability.linear_loop import EMERGING, LinearLoop, linear_loop
+from robust_asmc.stability.linear_loop import EMERGING, LinearLoop, linear_loop, slow_time_near_rest
 
 _AMPLE = 4.0  # Time constants: under 2% of a transient is left.
-_QUANTA = 10
+_CONFIRMING = 8  # Durations for which a law with states and no linear loop is followed at least.
 
 
 class Foresight(NamedTuple):
@@ -23,8 +23,7 @@ class Foresight(NamedTuple):
 
     forcing: Forcing
     linear: LinearLoop
-    escapes: Floats
-    """The norm from which it grows without end: 0 if from any, and infinite if none is known."""
+    is_unstable: Array
     earliest: Floats
     """The shortest run that outlasts every slow time that is known."""
     memory: Floats
@@ -98,20 +97,29 @@ def foresee(
     chain: Chain,
     proportional: Floats,
     steady_norm: Floats,
-    is_followed: bool = False,
+    longest: float = 0.0,
 ) -> Foresight:
-    """`chain` is the open loop. The rate `proportional` and the `steady_norm` are under -k z."""
+    """`chain` is the open loop. The rate `proportional` and the `steady_norm` are under -k z.
+
+    `longest` is the time to which a plant may be followed, or 0.
+    """
     duration, drive = plants.problem.spec.solver.duration, forcing(plants, loop)
     # Just under the longest time constant that the written run outlasts.
     outlasted = np.maximum(0.749 * duration - drive.changed, duration / 8) / _AMPLE
     rates = _Rates(chain, duration)
-    linear = linear_loop(plants, loop, chain, proportional, outlasted, is_followed)
+    linear = linear_loop(plants, loop, chain, proportional, outlasted, longest > 0)
     law, lag, zero = loop.law, loop.actuator.lag.max(axis=0), np.zeros(plants.count)
-    slow = -proportional * duration < 8 * _AMPLE
+    slow, shortest = -proportional * duration < 8 * _AMPLE, 4 * drive.period
     if loop.written:
         # Unless its poles are known, a written law is credited with holding both ends.
         rate = rates.under(law.k + HELD, slow & ~linear.is_exact, proportional)
         plant_time = np.where(linear.is_exact, 0, rates.slow_time(rate))
+        if longest and not linear.is_exact.all():
+            # The drift of a state that also ripples shows only in its poles, or over a long time.
+            near = slow_time_near_rest(plants, loop, chain, outlasted, ~linear.is_exact)
+            plant_time = np.maximum(plant_time, near)
+            least = min(_CONFIRMING * duration, longest) * bool(loop.written.equations.states)
+            shortest = np.maximum(shortest, least * ~linear.is_exact)
         unstable = fragile = zero > 0
         memory = np.where(linear.is_exact, linear.slow_time, np.inf)
         is_certain = linear.stable == STABLE
@@ -131,20 +139,20 @@ def foresee(
         memory = np.max([*leak, _decay_time(proportional), linear.slow_time, lag], axis=0)
         is_certain = (linear.stable == STABLE) & (~has_relay | (lag == 0) & (not loop.is_sampled))
     # Within a step of the sensor the loop is open.
-    memory = at_limits = np.where(loop.sensor.quantisation.any(axis=0), np.inf, memory)
+    is_quantised = loop.sensor.quantisation.max(axis=0) > 0
+    memory = at_limits = np.where(is_quantised, np.inf, memory)
     if loop.is_limited:
         open_loop = rates.under(0 * law.k, np.isfinite(memory), zero)
         at_limits = np.maximum(memory, _decay_time(open_loop))
     slowest = np.where(fragile, np.inf, np.max([plant_time, linear.slow_time, lag], axis=0))
     # An error that the sensor cannot see is not fed back.
-    seen_from = _QUANTA * loop.sensor.quantisation.max(axis=0)
-    escapes = np.where(linear.grows & (not loop.is_limited), seen_from, np.inf)
+    unstable = unstable | linear.grows & ~is_quantised & (not loop.is_limited)
     reach = np.maximum(loop.actuator.most, -loop.actuator.least)
     return Foresight(
         drive,
         linear,
-        np.where(unstable, 0, escapes),
-        np.maximum(_run_to_outlast(drive, slowest), 4 * drive.period),
+        unstable,
+        np.maximum(_run_to_outlast(drive, slowest), shortest),
         memory,
         at_limits,
         is_certain & drive.is_known,

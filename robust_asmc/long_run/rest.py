@@ -118,6 +118,14 @@ class _Motion:
         return np.asarray(self.drifts & (self._to_come > _TO_COME * sizes) | self.swells)
 
 
+def keeps_its_pace(seen: Seen, peak_before: Floats, duration_before: Floats) -> Array:
+    """Whether the peak moves just as it has since a shorter run ended, which scatter does not."""
+    rise = seen.later - seen.earlier
+    pace = (seen.later - peak_before) / (seen.duration - duration_before)
+    is_steady = abs(np.log2(rise / (pace * seen.duration / 4))) < 1
+    return np.asarray(is_steady & (abs(rise) > _PEAK * seen.precision * seen.later))
+
+
 @np.errstate(all="ignore")
 def standing(model: Foresight, seen: Seen, is_written_run: bool) -> Standing:
     motion, drive = _Motion(model, seen), model.forcing
@@ -135,7 +143,7 @@ def standing(model: Foresight, seen: Seen, is_written_run: bool) -> Standing:
     is_too_short = ~(model.earliest <= seen.duration) | np.isnan(seen.means[:, ENERGY]).any(axis=0)
     cases = {
         Fate.DIVERGES: seen.diverged,
-        Fate.UNSTABLE: seen.later >= model.escapes,
+        Fate.UNSTABLE: model.is_unstable,
         Fate.OPEN: is_too_short,
         Fate.CYCLES: rests & drive.is_constant & (ripple > _RIPPLE) & ~is_zero,
         Fate.AT_REST: rests,

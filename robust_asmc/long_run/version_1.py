@@ -30,7 +30,7 @@ def trend_of_stored(plants: Plants, mesh: Mesh, controller: str, own: Arrays) ->
     steady = ((own["settled"] == 1) | stationary) & is_ample & ~leaking.any(axis=0)
     may_grow = model.linear.grows & (own["saturated_share"].max(axis=1) <= 0.02)
     cases = {
-        Trend.UNSTABLE: (own["status"] == DIVERGED) | (value >= model.escapes),
+        Trend.UNSTABLE: (own["status"] == DIVERGED) | model.is_unstable,
         Trend.RISING: (own["gain_runaway"] == 1) | may_grow,
         Trend.DIED_AWAY: (fading | steady & ~stationary) & (value <= 1e-3 * own["peak_norm"]),
         Trend.FALLING: fading,

@@ -10,7 +10,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.long_run.foresight import Foresight, foresee, in_whole_runs
-from robust_asmc.long_run.rest import DIED_AWAY, ROUNDING, Seen, standing
+from robust_asmc.long_run.rest import DIED_AWAY, ROUNDING, Seen, keeps_its_pace, standing
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.outputs import MEASURED, SETTLED, Fate, Trend
 from robust_asmc.simulation.job import Job
@@ -39,6 +39,10 @@ class _Followed:
         is_written_run = seen.duration == self.written
         model = self.model if is_written_run else self.model.at(plants)
         fate, bound = standing(model, seen, is_written_run)
+        if not is_written_run:  # A switching pattern's allowance must not hide a drift.
+            drifts = keeps_its_pace(seen, self.later[plants], self.duration[plants])
+            drifts &= model.switches & np.isin(fate, MEASURED)
+            fate, bound = np.where(drifts, Fate.OPEN, fate), np.where(drifts, np.nan, bound)
         if self.limit is None:
             is_long = seen.duration >= _FALLEN_ENOUGH * self.written
             enough = (bound <= DIED_AWAY * seen.size) | is_long
@@ -107,7 +111,8 @@ def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     """The outputs that speak of the time after the written run."""
     job, name, plants = prepared.job, ran.loop.name, prepared.plants
     value, duration, limit = ran.outputs["ultimate_bound"], job.duration, job.limit_for(name)
-    model = foresee(plants, ran.loop, prepared.chain, *ran.proportional, job.follows(name))
+    longest = max(job.horizons(name), default=0.0)
+    model = foresee(plants, ran.loop, prepared.chain, *ran.proportional, longest)
     found = _Followed(model, limit, ran.seen)
     proof = _proof(prepared, ran)
     suffices = proof <= (DIED_AWAY * value if limit is None else limit)

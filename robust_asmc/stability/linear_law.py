@@ -11,7 +11,9 @@ from robust_asmc.model.controllers import WrittenLaw
 _LARGE = 2.0**200
 _SCALES = (_LARGE, 2.0**20, 1.0, 2.0**-20, 2.0**-60)
 _FAINT = _LARGE**-0.25  # What is left of a root of the error, over the error.
+_SMALL = 2.0**-30
 _PROBES = 8
+_UNLIMITED = {"min_input": np.float64(-np.inf), "max_input": np.float64(np.inf)}
 
 
 class LinearLaw(NamedTuple):
@@ -89,8 +91,26 @@ def linearised(written: WrittenLaw, period: Floats) -> LinearLaw:
     alike = all(np.ptp(values, axis=1).max() == 0 for values in given.values())
     if alike:
         given = {name: values[:, :1] for name, values in given.items()}
-    given |= {"min_input": np.float64(-np.inf), "max_input": np.float64(np.inf)}
+    given |= _UNLIMITED
     with np.errstate(all="ignore"):
         matrix, known, exact = _matrix(law, given, plants.problem.spec.solver.duration)
         parts = *_transfer(matrix), known, exact
     return LinearLaw(*(part.repeat(plants.count if alike else 1, axis=0) for part in parts))
+
+
+def near_rest(written: WrittenLaw, period: Floats) -> LinearLaw:
+    """The law's slope where all is zero. It is known if it exists, and feeds something back."""
+    law, size = written.equations, 2 + len(written.equations.states)
+    given = written.constants | _UNLIMITED | {"sample_time": np.array([period] * 2)}
+    given["t"] = np.float64(written.source.problem.spec.solver.duration)
+    with np.errstate(all="ignore"):
+        offset = _step(law, given, np.zeros((1, size)))
+        slope, below, nearer = (
+            (_step(law, given, reach * np.eye(size)) - offset) / reach
+            for reach in (_SMALL, -_SMALL, _SMALL / 16)
+        )
+        is_linear = np.maximum(abs(below - slope), abs(nearer - slope)) <= 1e-3 * abs(slope)
+        known = np.asarray((is_linear | (abs(nearer) <= abs(slope) / 4)).all(axis=(0, 1, 2)))
+        above, under = _transfer(np.where(is_linear & known, slope, 0).transpose(3, 2, 1, 0))
+    known &= above.reshape(len(known), -1).any(axis=1)
+    return LinearLaw(above, under, known, np.zeros_like(known))

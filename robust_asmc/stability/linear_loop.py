@@ -15,7 +15,7 @@ from robust_asmc.model.mesh import Chain, make_mesh
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE
-from robust_asmc.stability.linear_law import LinearLaw, linearised, proportional
+from robust_asmc.stability.linear_law import LinearLaw, linearised, near_rest, proportional
 from robust_asmc.stability.sampled_plant import end_modes, sampled_response
 
 FINE_MESH = make_mesh("graded", 256)
@@ -190,3 +190,17 @@ def linear_loop(
     doublings = _DOUBLINGS if is_followed else 1
     times = poles.slow_time(found == UNSTABLE, slow & law.known, quickest, counted, doublings)
     return LinearLoop(stable, grows, is_exact, times)
+
+
+def slow_time_near_rest(
+    plants: Plants, loop: Loop, chain: Chain, quickest: Floats, chosen: Array
+) -> Floats:
+    """Of a written law at small errors, where a clip or a curve does not hide its poles."""
+    assert loop.written
+    period = np.full(plants.count, loop.sample_time)
+    law = near_rest(loop.written, period)
+    if not (chosen := chosen & law.known).any():
+        return np.zeros(plants.count)
+    response = _response(plants, loop.name, chain, period)
+    grows, uncounted = _stability(response, law, chosen) == UNSTABLE, np.full(plants.count, -1)
+    return _Poles(response, law, period).slow_time(grows, chosen, quickest, uncounted, _DOUBLINGS)

@@ -311,6 +311,49 @@ def test_a_slow_drift_within_a_step_of_the_sensor_is_seen():
     assert found["long_run_bound"] == pytest.approx(0.002 / 0.005, rel=0.02)
 
 
+@pytest.mark.parametrize("drive", ["y", "sign(y)/4"])
+def test_a_slow_drift_is_seen_in_a_state_that_also_ripples(drive):
+    """A clipped PI in velocity form ends where any PI does, with no mean error at the ends."""
+    law = {"u": f"clip(w - 3*(y - p) - 0.002*sample_time*{drive}, -10, 10)"}
+    keys = {"law.own": law | {"next": {"w": "u", "p": "y"}}, "solver.duration": 20.0}
+    keys |= {"disturbance": [CONSTANT | {"amplitude": 2.0}, SINE], "solver.follow_for": 1e5}
+    keys["requirement"] = [{"limit": 0.01}]
+    found = followed(keys | {"controller.c": {"law": "own", "sample_time": 0.01}})
+    without = {"disturbance": [SINE], "controller.c.k": 3.0, "controller.c.sample_time": 0.01}
+    ripple = followed(keys | without)["long_run_bound"].item()
+    assert found["ultimate_bound"] > 3 * ripple
+    assert found["long_run_bound"] == pytest.approx(ripple, rel=0.03)
+
+
+def test_an_unstable_loop_whose_sensor_sees_nothing_stays_bounded():
+    law = {"k": [150.0, 0.0], "gamma": 0.0, "sample_time": 0.01, "delay": 0.1, "quantisation": 0.2}
+    keys = {"plant.a": [50.0, 0.0], "plant.initial": 0.0, "solver.duration": 20.0}
+    found = followed(
+        keys | {"controller.c": law, "disturbance": [CONSTANT | {"amplitude": 3.0, "end": 1}]}
+    )
+    assert found["linear_stable"] == 0 and found["control_effort"] == 0
+    assert found["long_run_bound"] == pytest.approx(np.sqrt(0.06**2 + 0.18 + 3), rel=0.01)
+
+
+@pytest.mark.parametrize("hertz", [(1.0, 1.1, 1.202), (0.4, 0.6, 1.0005)])
+def test_a_beat_among_three_waves_is_waited_for(hertz):
+    keys = {"disturbance": [SINE | {"frequency": f, "phase": 3.14 * (f > 1.1)} for f in hertz]}
+    whole = one(plain(COARSE | keys | {"solver.duration": 8000.0}))["ultimate_bound"].item()
+    found = followed(keys | {"solver.duration": 40.0})
+    assert found["ultimate_bound"] < 0.99 * whole
+    assert found["long_run_bound"] == pytest.approx(whole, rel=0.003)
+
+
+@pytest.mark.parametrize(("tail", "bump", "level"), [(0.6, 17, 5), (0.1, 31, 1)])
+def test_only_a_bump_within_the_tail_of_a_record_comes_back(tail, bump, level):
+    time = [0, bump - 0.5, bump, bump + 1, bump + 1.5, 40]
+    record = {"kind": "table", "table": {"time": time, "value": [1, 1, 5, 5, 1, 1]}}
+    keys = {"disturbance": [record], "controller.c.k": 9.0, "solver.duration": 40.0}
+    assert followed(keys | {"record.tail": tail})["long_run_bound"] == pytest.approx(
+        level / 10, 0.01
+    )
+
+
 def test_slow_poles_are_waited_for():
     """Just inside its limit a PI rings for long, and the norm barely falls within the run."""
     law = {"law": "pi", "kp": 0.0, "ki": 20.0, "sample_time": 0.01}

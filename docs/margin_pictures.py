@@ -1,4 +1,4 @@
-"""The pictures and the table of margins.md: `python -m docs.margin_pictures [margin map laws]`."""
+"""The pictures and figures of margins.md: `python -m docs.margin_pictures [margin map laws]`."""
 
 import sys
 from pathlib import Path

@@ -48,7 +48,8 @@ def _slowest_beat(
     if in_threes and len(rows) > 2:
         low, middle, high = hertz[np.array([*itertools.combinations(range(len(rows)), 3)]).T]
         apart = low + middle - high, low - 2 * middle + high
-        slight += [_period(abs(each), high) * (low > 0) for each in apart]
+        differ = (low > 0) & (low < middle) & (middle < high)
+        slight += [_period(abs(each), high) * differ for each in apart]
     if sample_time:
         folds = np.rint(2 * hertz * sample_time)
         full.append(_period(abs(hertz - folds / (2 * sample_time)), hertz) * (folds > 0))

@@ -46,7 +46,7 @@ def test_a_finished_file_is_extended_with_its_own_settings(version, tmp_path):
         np.testing.assert_array_equal(longer[name].isel(sample=slice(4)), values)
 
 
-@pytest.mark.parametrize("name", ["format-2", "format-2-lag", "format-3"])
+@pytest.mark.parametrize("name", ["format-2", "lag-in-format-2", "format-3"])
 def test_a_stored_plant_replays_with_the_numerics_that_made_it(name):
     assert ra.replay(DATA / f"{name}.nc", 1).attrs["replay_difference"] < 1e-9
     assert ("never followed" in ra.judge(DATA / f"{name}.nc")["statement"][0]) == ("2" in name)

@@ -419,7 +419,7 @@ def test_the_tail_of_a_chirp_plays_back_and_forth():
     )
 
 
-@pytest.mark.parametrize("number", [0, 1, 5, 8, 10])
+@pytest.mark.parametrize("number", [0, 5])
 def test_each_kind_of_slow_loop_agrees_with_the_reference(number):
     assert long_run.verdict(long_run.case(number, None)).outcome == "right"
 

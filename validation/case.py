@@ -13,6 +13,10 @@ Floats = NDArray[np.float64]
 Keys = dict[str, Any]
 
 
+def _terms(data: Keys) -> list[Keys]:
+    return [*data.get("disturbance", []), *data.get("setpoint", [])]
+
+
 @dataclass(frozen=True)
 class Case:
     data: Keys
@@ -24,7 +28,7 @@ class Case:
         return tomli_w.dumps(self.data)
 
     def csv(self, name: str) -> str:
-        recorded = any(term.get("table") == name for term in self.data.get("disturbance", []))
+        recorded = any(term.get("table") == name for term in _terms(self.data))
         rows = [f"{place!r},{value!r}\n" for place, value in self.tables[name].tolist()]
         return "".join(["time,value\n" if recorded else "x,value\n", *rows])
 
@@ -41,7 +45,7 @@ class Case:
     def read(path: Path) -> "Case":
         """A trusted campaign file without distributions, whose tables have two plain columns."""
         data = tomllib.loads(path.read_text())
-        entries = [*data.get("plant", {}).values(), *data.get("disturbance", [])]
+        entries = [*data.get("plant", {}).values(), *_terms(data)]
         names = [e["table"] for e in entries if isinstance(e, dict) and "table" in e]
         return Case(
             data, {n: np.loadtxt(path.parent / n, delimiter=",", skiprows=1) for n in names}

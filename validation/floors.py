@@ -2,6 +2,7 @@
 
 import math
 
+from validation.reference.metrics import FLOOR
 from validation.reference.solve import Reference
 
 ROUNDING = 1e-10
@@ -15,6 +16,7 @@ def yardstick(name: str, reference: Reference) -> float:
     norm = max(1e-6 * value["peak_norm"], no_state)
     gain = max(1e-3 * value["peak_gain.0"], 1e-3 * value["peak_gain.1"], no_input)
     rate = 0.1 * scales["diffusion"]
+    steady = value.get("comparison_bound", 0) * rate / max(value.get("growth_rate", 0), 1e-300)
     floors = {
         "ultimate_bound": norm,
         "peak_norm": no_state,
@@ -25,11 +27,11 @@ def yardstick(name: str, reference: Reference) -> float:
         "measured_chatter_energy": scales["tail_samples"] * norm**2,
         "saturated_share": 0.25,
         "growth_rate": rate,
-        "comparison_bound": value["comparison_bound"] * rate / max(value["growth_rate"], 1e-300),
+        "comparison_bound": steady,
         "settling_time": scales["duration"] / 1000,
         "theorem_bound": no_state,
         "status": 1.0,
         "certified": 1.0,
     }
-    sizes = value[name], floors[name.partition(".")[0]]
+    sizes = value[name], floors.get(name.partition(".")[0]) or scales.get(name + FLOOR, 0)
     return max([1e-300, *filter(math.isfinite, sizes)])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from validation.reference.law import adapted, close_loop, coming_gain
+from validation.reference.law import adapted, close_loop, coming_gain, kick
 from validation.reference.schedule import Schedule
 from validation.reference.stepping import (
     BINS,
@@ -19,13 +19,20 @@ from validation.reference.stepping import (
     rung,
     stir,
 )
+from validation.reference.trace import Trace, note
 
 _STATE, _INPUT, _COMMAND = range(3)
 
 
 @njit
 def run_continuous(
-    stepper: Stepper, plan: Schedule, ends: Any, tally: Tally, limit: float, fineness: float
+    stepper: Stepper,
+    plan: Schedule,
+    ends: Any,
+    tally: Tally,
+    trace: Trace,
+    limit: float,
+    fineness: float,
 ) -> int:
     """Returns the number of steps, or -1 if the norm passed `limit`."""
     q, shapes, weights, responses = (
@@ -41,15 +48,20 @@ def run_continuous(
     old, new, slope, size = np.zeros((3, 2)), np.zeros((3, 2)), np.zeros((3, 2)), np.zeros((3, 2))
     at_limit, was_at_limit, relay, uptake = np.zeros(2), np.zeros(2), np.zeros(2), np.zeros(2)
     stirred, channels = stepper.stirred, straight.shape[1]
-    psi, psi_before = np.zeros(channels), np.zeros(channels)
+    psi, psi_before = np.zeros(2 + len(stepper.sources)), np.zeros(2 + len(stepper.sources))
+    r_straight, r_waves, r_knots = plan.setpoint
+    r, error, old_error, shown = np.zeros(2), np.zeros(2), np.zeros(2), np.zeros(2)
+    is_traced = len(trace.rows) > 0
     # What reaches each end through its lag, as a beam's input is counted: from the holding one.
     received, received_slope, arriving = np.zeros(2), np.zeros(2), np.zeros(2)
     carried, share = np.zeros(2), np.zeros(2)
-    fastest = 0.0
+    fastest = 1e-300
     for i in range(2):
         old[_STATE, i] = new[_STATE, i] = ends[i].initial
         received[i] = -ends[i].holding
-        fastest = max(fastest, ends[i].admittance * ends[i].b * (1 + ends[i].k / ends[i].b) ** 2)
+        if not ends[i].imposed and ends[i].mass < 1e3:  # A heavier end is as slow as it is heavy.
+            stiffness = (1 + ends[i].k / ends[i].b) ** 2
+            fastest = max(fastest, ends[i].admittance * ends[i].b * stiffness)
     norm = peak = tally.peaks[0]
     steps = since_jump = slot = 0
     step = last = age = prepared = 0.0
@@ -61,12 +73,20 @@ def run_continuous(
             first = min(longest, 1 / fastest) * (1e-7 if plan.jumps[event] == 2 else 1e-2)
             step, age, since_jump = rung(first / fineness, duration), 0.0, 0
         step = min(step, longest)
+        disturbance(r_straight, r_waves, r_knots, event, begin, span, 0.0, r)
+        for i in range(2):
+            old_error[i] = old[_STATE, i] - r[i]
+        if is_traced:
+            for i in range(2 if plan.jumps[event] and event >= plan.start else 0):
+                shown[i] = kick(ends[i], old[_STATE, i], r[i], gain[i])
+            note(trace, q, (float(event), begin, norm, shown[0], shown[1], r[0], r[1]))
         while past < span:
             landing = span - past < 1.5 * step
             h = span - past if landing else step
             if h != prepared:
                 slot, prepared = prepare(stepper, h), h
             disturbance(straight, waves, knots, event, begin, span, past + h, psi)
+            disturbance(r_straight, r_waves, r_knots, event, begin, span, past + h, r)
             if channels > 2:
                 disturbance(straight, waves, knots, event, begin, span, past, psi_before)
                 stir(stepper, slot, psi_before, psi)
@@ -81,7 +101,7 @@ def run_continuous(
                 relay[i], uptake[i] = gain[i], 0.0
                 new[_INPUT, i] = old[_INPUT, i]
                 if event >= plan.adapt_start:
-                    relay[i], uptake[i] = coming_gain(ends[i], gain[i], old[_STATE, i], h)
+                    relay[i], uptake[i] = coming_gain(ends[i], gain[i], old_error[i], h)
             for _ in range(500):
                 moved = 0.0
                 for i in range(2):
@@ -96,10 +116,13 @@ def run_continuous(
                     own *= share[i]
                     if event < plan.start:
                         z, w, u = known - own * ends[i].holding, -ends[i].holding, 0.0
+                        error[i] = z - r[i]
                     else:
-                        z, w, u, at_limit[i] = close_loop(
-                            ends[i], known, own, ends[i].k + uptake[i], relay[i], new[_STATE, i]
+                        k = ends[i].k + uptake[i]
+                        error[i], w, u, at_limit[i] = close_loop(
+                            ends[i], known - r[i], own, k, relay[i], new[_STATE, i]
                         )
+                        z = error[i] + r[i]
                     w = arriving[i] = carried[i] + share[i] * w
                     moved = max(moved, abs(w + psi[i] - new[_INPUT, i]))
                     new[_STATE, i], new[_INPUT, i], new[_COMMAND, i] = z, w + psi[i], u
@@ -133,11 +156,14 @@ def run_continuous(
             for i in range(2):
                 energy -= ends[i].mass * new[_STATE, i] ** 2
                 if event >= plan.adapt_start:
-                    gain[i] = adapted(ends[i], gain[i], old[_STATE, i], new[_STATE, i], h)
+                    gain[i] = adapted(ends[i], gain[i], old_error[i], error[i], h)
+                old_error[i] = error[i]
                 tally.peak_gain[i] = max(tally.peak_gain[i], gain[i])
                 u = new[_COMMAND, i]
                 before = old[_COMMAND, i] + implicit * (u - old[_COMMAND, i])
                 tally.effort[i] += h * (before * before + before * u + u * u) / 3
+                # The input that holds a massive end rings from step to step, and its mean does not.
+                shown[i] = (before + u) / 2 if ends[i].mass else u
                 tally.saturated[i] += h * (at_limit[i] + was_at_limit[i]) / 2
                 was_at_limit[i] = at_limit[i]
                 received_slope[i], received[i] = (arriving[i] - received[i]) / h, arriving[i]
@@ -149,6 +175,8 @@ def run_continuous(
             if not norm <= limit:
                 return -1
             past = span if landing else past + h
+            if is_traced:
+                note(trace, q, (float(event), begin + past, norm, shown[0], shown[1], r[0], r[1]))
             peak, part = max(peak, norm), min(int((begin + past) / duration * BINS), BINS - 1)
             tally.peaks[part] = max(tally.peaks[part], norm)
             if event + landing >= plan.tail:

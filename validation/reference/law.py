@@ -7,23 +7,39 @@ import numpy as np
 from numba import njit
 
 from validation.case import Keys
+from validation.reference.instruments import Instruments
 from validation.reference.plant import ENDS, Modules, Plant
 from validation.reference.values import pair
 
 _SETTINGS = ("k", "gamma", "alpha", "dead_zone", "quantisation")
 _OTHERS = "least most lag admittance b mass initial target joule holding believed_joule feedforward"
-END = np.dtype([(name, float) for name in (*_SETTINGS, *_OTHERS.split(), "current_limit", "bias")])
-"""`target` is 0 unless the plant is a beam. `bias` shifts readings by that share of the norm."""
+_SENSOR = ("sensor_lag", "sensor_bias", "first_reading", "nudge")
+END = np.dtype(
+    [(name, float) for name in (*_SETTINGS, *_OTHERS.split(), "current_limit", *_SENSOR)]
+    + [(name, int) for name in ("reads", "drives", "imposed", "instant")]
+)
+"""An end, and the loop of its number, which `reads` a sensor and `drives` a channel.
+
+`target` is 0 unless the plant is a beam. `nudge` shifts readings by that share of the norm.
+"""
 
 
-def make_ends(plant: Plant, controller: Keys, believed: Modules | None) -> Any:
+def make_ends(
+    plant: Plant, controller: Keys, believed: Modules | None, instruments: Instruments, sources: int
+) -> Any:
+    """The actuators' channels follow those of the `sources` disturbances inside."""
     ends = np.zeros(2, END)
+    ends["imposed"], ends["instant"] = plant.imposed, plant.instant
+    ends["reads"] = instruments.reads
+    ends["drives"] = [index + sources * (index >= 2) for index in instruments.drives]
+    ends["sensor_lag"], ends["sensor_bias"] = instruments.lag, instruments.bias
     for name in _SETTINGS:
         ends[name] = pair(controller, name)
     saturation = pair(controller, "saturation", 1e100)
     ends["least"] = np.maximum(pair(controller, "min_input", -1e100), -saturation)
     ends["most"] = np.minimum(pair(controller, "max_input", 1e100), saturation)
-    ends["admittance"], ends["b"], ends["mass"] = plant.admittance, plant.b, plant.end_mass
+    ends["admittance"], ends["mass"] = plant.admittance, plant.end_mass
+    ends["b"] = np.where(plant.b < 1e-6 * plant.a, plant.a, plant.b)  # It only sizes the inputs.
     ends["initial"], ends["lag"] = plant.initial.at(ENDS), plant.lag
     if plant.modules and believed:
         for name in ("target", "joule", "holding", "current_limit"):
@@ -73,12 +89,15 @@ def limits(end: Any, z: float) -> tuple[float, float]:
     """The least and greatest command, for a controller that believes the state is z."""
     if end.target == 0:
         return end.least, end.most
+    least, most = module_limits(end, z)
+    return max(least, end.least), min(most, end.most)
+
+
+@njit
+def module_limits(end: Any, z: float) -> tuple[float, float]:
     temperature, joule, most = kelvin(end, z), end.believed_joule, end.current_limit
     least = max(-most, -temperature / (2 * joule))
-    return (
-        max(least * temperature + joule * least**2, end.least),
-        min(most * temperature + joule * most**2, end.most),
-    )
+    return least * temperature + joule * least**2, most * temperature + joule * most**2
 
 
 @njit
@@ -96,11 +115,21 @@ def _delivered(end: Any, wanted: float, z: float) -> float:
 
 
 @njit
+def kick(end: Any, z: float, r: float, gain: float) -> float:
+    """The command just after a jump. NaN where only the next step can tell."""
+    if end.instant or abs(z - r) <= 1e-9 * abs(r):
+        return math.nan
+    least, most = limits(end, z)
+    return min(max(end.feedforward - end.k * (z - r) - math.copysign(gain, z - r), least), most)
+
+
+@njit
 def close_loop(
     end: Any, free: float, response: float, k: float, gain: float, guess: float
 ) -> tuple[float, float, float, float]:
     """Solve z = free + response · input(z), with a beam's modules at the state `guess`.
 
+    z and `free` count from the set-point, and `guess` does not.
     Returns z, the input, the command, and 1 if that is at a limit.
     """
     above = free + response * _delivered(end, end.feedforward - gain, guess)

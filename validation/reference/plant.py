@@ -1,13 +1,16 @@
 """The plant's coefficients, given directly or derived from a beam."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from validation.case import Case, Floats, Keys
-from validation.reference.values import Profile, pair, profile
+from validation.reference.values import Profile, pair, profile, scalar
 
 ENDS = np.array([0.0, 1.0])
+# b = 0 is solved as this share of a. A capacity over b is an end's mass, which is subtracted
+# from the energy to give the norm, so it must leave some digits.
+_LEAST_B, _LEAST_B_WITH_CAPACITY = 1e-10, 1e-7
 _PAPER_BEAM: Keys = {
     "length": 0.315,
     "module_length": 0.025,
@@ -46,6 +49,18 @@ class Plant:
     modules: Modules | None = None
     heating: float = 1.0
     """The z_t that a unit disturbance inside causes."""
+    power: float = 1.0
+    """The z_t that a unit input of an actuator inside causes."""
+
+    @property
+    def imposed(self) -> Floats:
+        """Whether each end follows its input faster than any step."""
+        return (self.b < 1e-6 * self.a) & (self.end_mass == 0)
+
+    @property
+    def instant(self) -> Floats:
+        """Whether each end does so in no time at all, since its b is 0."""
+        return self.imposed & (self.b <= _LEAST_B * self.a)
 
     @property
     def admittance(self) -> Floats:
@@ -59,8 +74,11 @@ def read_plant(case: Case) -> Plant:
     diffusion, reaction, initial = (
         profile(keys[name], case.tables) for name in ("diffusion", "reaction", "initial")
     )
-    a, b, lag = (pair(keys, name) for name in ("a", "b", "actuator_lag"))
-    return Plant(diffusion, reaction, initial, a, b, lag=lag)
+    a, b, capacity, lag = (pair(keys, name) for name in ("a", "b", "end_capacity", "actuator_lag"))
+    length = scalar(keys, "length", 1.0)
+    theta = replace(diffusion, at=lambda x: diffusion.at(x) / length**2)
+    b = np.maximum(b / length, a * np.where(capacity, _LEAST_B_WITH_CAPACITY, _LEAST_B))
+    return Plant(theta, reaction, initial, a, b, capacity * theta.at(ENDS) / b, lag)
 
 
 def believed_modules(case: Case) -> Modules | None:
@@ -101,4 +119,5 @@ def _beam(given: Keys) -> Plant:
             pair(keys, "current_limit", 1e30),
         ),
         span / capacity,
+        1 / capacity,
     )

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from validation.case import Case, Keys
 from validation.reference.solve import Solver
+from validation.reference.streams import stream_key
 from validation.reference.values import substituted
 
 Values = dict[str, float]
+_SECTIONS = {"plant", "beam", "disturbance", "setpoint", "sensor", "actuator", "metric"}
 
 
 def _median(distribution: Keys) -> float:
@@ -24,13 +27,33 @@ def one_plant(case: Case, values: Values) -> Case:
         named[name] = values[name] if drawn else substituted(value, named)
         if "beam" in data:
             medians[name] = _median(value) if drawn else substituted(value, medians)
-    for section in {"plant", "beam", "disturbance"} & data.keys():
+    for section in _SECTIONS & data.keys():
         data[section] = substituted(data[section], named)
     data["controller"] = {n: substituted(keys, named) for n, keys in data["controller"].items()}
     if "beam" in data:  # The controller believes in the median beam, but knows its target.
         median = substituted(case.data["beam"], medians) | {"target": data["beam"]["target"]}
         data["beam"]["nominal"] = median | data["beam"].get("nominal", {})
     return replace(case, data=data)
+
+
+def as_drawn(case: Case, number: int = 0) -> Case:
+    """With the draws that the seed gives. Each must be uniform, and stand for a single number."""
+
+    def draw(value: Any, name: str) -> Any:
+        if isinstance(value, list):
+            return [draw(entry, f"{name}.{index}") for index, entry in enumerate(value)]
+        if not isinstance(value, dict):
+            return value
+        if "dist" not in value:
+            return {key: draw(entry, f"{name}.{key}") for key, entry in value.items()}
+        if value["dist"] != "uniform":
+            raise ValueError(f"the reference cannot draw {name}, which is not uniform")
+        share = stream_key(case.data.get("seed", 0), name, number)
+        return value["low"] + share * (value["high"] - value["low"])
+
+    named = {name: draw(value, name) for name, value in case.data.get("parameters", {}).items()}
+    data = {key: draw(value, key) for key, value in case.data.items() if key != "parameters"}
+    return one_plant(replace(case, data=case.data | data), named)
 
 
 def ultimate_bounds(

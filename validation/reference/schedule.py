@@ -11,6 +11,7 @@ from validation.reference.terms import Term, sources
 from validation.reference.values import pair, scalar
 
 _SAME_TIME = 1e-11  # of the duration
+BEYOND = 1e-9  # of the duration: the interval in which a sample at the end finds its set-point
 WAVE = np.dtype(
     [(name, float) for name in ("amplitude", "start", "stop", "phase", "rate", "sweep")]
     + [("channel", int), ("first_knot", int)]
@@ -20,7 +21,7 @@ WAVE = np.dtype(
 
 class Schedule(NamedTuple):
     times: Floats  # (event)
-    jumps: Any  # (event): 1 where the disturbance may jump, 2 where control starts
+    jumps: Any  # (event): 1 where the disturbance may jump, 2 where control starts or r may jump
     straight: Floats  # (interval, channel, 2): the piecewise linear terms at its two limits
     frequency: Floats  # (interval): of the fastest wave
     waves: Any  # of WAVE
@@ -31,35 +32,49 @@ class Schedule(NamedTuple):
     samples: Any  # (event): the number of the sample taken there, or -1
     read_at: Any  # (sample, end): the event whose state the sensor reports
     noise: Floats  # (sample, end)
+    setpoint: tuple[Floats, Any, Floats]  # its straight, waves and knots; one interval more
 
 
-def make_schedule(case: Case, controller: Keys, terms: list[Term], number: int = 0) -> Schedule:
+def event_at(times: Floats, time: Any) -> Any:
+    duration = times[-1]
+    return np.searchsorted(times, np.minimum(time, 2 * duration) - 2 * _SAME_TIME * duration)
+
+
+def tail_start(case: Case) -> float:
+    return (1 - case.data.get("record", {}).get("tail", 0.25)) * case.data["solver"]["duration"]
+
+
+def make_schedule(
+    case: Case,
+    controller: Keys,
+    terms: list[Term],
+    setpoints: list[Term],
+    windows: list[float],
+    number: int = 0,
+) -> Schedule:
     duration, period = case.data["solver"]["duration"], scalar(controller, "sample_time")
-    tail = (1 - case.data.get("record", {}).get("tail", 0.25)) * duration
-    start = scalar(controller, "start")
+    tail, start = tail_start(case), scalar(controller, "start")
     adapt_start = max(start, scalar(controller, "adapt_start"))
     instants = period * np.arange(math.floor(duration / period + 1e-7) + 1 if period else 0)
     readings = np.maximum(instants[:, None] - pair(controller, "delay"), 0)
     edges = np.concatenate([[0.0], *(term.edges(duration) for term in terms)])
-    corners = [term.record[:, 0] for term in terms]
-    marks = [duration, tail, start, adapt_start]
-    times = np.concatenate([marks, instants, readings.ravel(), edges, *corners])
+    steps = np.concatenate([[0.0], *(term.edges(duration) for term in setpoints)])
+    corners = [term.record[:, 0] for term in terms + setpoints]
+    marks = [duration, tail, start, adapt_start, *windows]
+    times = np.concatenate([marks, instants, readings.ravel(), edges, steps, *corners])
     times = np.unique(np.clip(times, 0, duration))
     times = times[np.diff(times, prepend=-duration) > _SAME_TIME * duration]
 
     def event(time: Any) -> Any:
-        return np.searchsorted(times, np.minimum(time, 2 * duration) - 2 * _SAME_TIME * duration)
+        return event_at(times, time)
 
     jumps, samples = np.zeros(len(times) + 1, int), np.full(len(times), -1)
     jumps[event(edges)] = 1
-    jumps[[0, event(start)]] = 2
+    jumps[[*event(steps), event(start)]] = 2
     samples[event(np.minimum(instants, duration))] = np.arange(len(instants))
     middles = (times[:-1] + times[1:]) / 2
-    straight = np.zeros((len(middles), 2 + len(sources(terms)), 2))
     frequency = np.zeros(len(middles))
-    for term in terms:
-        straight[:, term.channel, 0] += term.straight_part(times[:-1], middles)
-        straight[:, term.channel, 1] += term.straight_part(times[1:], middles)
+    for term in terms + setpoints:
         if term.kind in ("sine", "chirp", "noise"):
             fastest = max(term.frequency, term.final_frequency) / (1 + (term.kind == "noise"))
             frequency = np.maximum(frequency, fastest * term.acts(middles))
@@ -69,7 +84,7 @@ def make_schedule(case: Case, controller: Keys, terms: list[Term], number: int =
     return Schedule(
         times,
         jumps,
-        straight,
+        _straight(terms, times),
         frequency,
         *_waves(terms, duration),
         int(event(tail)),
@@ -78,7 +93,20 @@ def make_schedule(case: Case, controller: Keys, terms: list[Term], number: int =
         samples,
         event(np.minimum(readings, duration)),
         noise * pair(controller, "sensor_noise"),
+        (
+            _straight(setpoints, np.append(times, duration * (1 + BEYOND))),
+            *_waves(setpoints, duration),
+        ),
     )
+
+
+def _straight(terms: list[Term], times: Floats) -> Floats:
+    middles = (times[:-1] + times[1:]) / 2
+    straight = np.zeros((len(middles), 2 + len(sources(terms)), 2))
+    for term in terms:
+        straight[:, term.channel, 0] += term.straight_part(times[:-1], middles)
+        straight[:, term.channel, 1] += term.straight_part(times[1:], middles)
+    return straight
 
 
 def _waves(terms: list[Term], duration: float) -> tuple[Any, Floats]:

@@ -9,13 +9,16 @@ import numpy as np
 from validation.case import Case, Floats
 from validation.reference.continuous import run_continuous
 from validation.reference.elements import Elements, fit_mesh
+from validation.reference.instruments import read_instruments
 from validation.reference.law import make_ends
+from validation.reference.metrics import FLOOR, LEAST, MOST, measure, read_metrics
 from validation.reference.plant import believed_modules, read_plant
 from validation.reference.sampled import run_sampled
 from validation.reference.schedule import make_schedule
 from validation.reference.stepping import BINS, Tally, make_stepper, make_tally
 from validation.reference.terms import disturbance_bound, read_terms, sources
 from validation.reference.theorem import is_ideal, theorem_bound
+from validation.reference.trace import Trace, make_trace, read_trace
 from validation.reference.values import pair, scalar
 from validation.reference.written_law import read_law
 
@@ -37,7 +40,7 @@ class Estimate(NamedTuple):
 class Reference:
     outputs: dict[str, Estimate]
     scales: dict[str, float]
-    """What the judge needs in order to say that a value has vanished."""
+    """What the judge needs in order to say that a value has vanished, and metrics' floors."""
 
 
 class Solver:
@@ -49,18 +52,42 @@ class Solver:
         self.controller = case.data["controller"][controller or next(iter(case.data["controller"]))]
         self.plant, self.duration = read_plant(case), case.data["solver"]["duration"]
         self.terms = read_terms(case, self.plant, number)
-        self.mesh = fit_mesh(self.plant, sources(self.terms)) if mesh is None else mesh
-        self.plan = make_schedule(case, self.controller, self.terms, number)
-        self.ends = make_ends(self.plant, self.controller, believed_modules(case))
+        self.setpoints = read_terms(case, self.plant, number, "setpoint")
+        self.instruments, self.metrics = read_instruments(case, self.controller), read_metrics(case)
+        inside, believed = sources(self.terms), believed_modules(case)
+        self.mesh = fit_mesh(self.plant, inside, self.instruments) if mesh is None else mesh
+        windows = [time for metric in self.metrics.values() for time in metric.window]
+        self.plan = make_schedule(
+            case, self.controller, self.terms, self.setpoints, windows, number
+        )
+        self.ends = make_ends(self.plant, self.controller, believed, self.instruments, len(inside))
         self.period = scalar(self.controller, "sample_time")
         self.bound = disturbance_bound(self.terms)
+        self.largest_setpoint = disturbance_bound(self.setpoints).max()
         self.law = read_law(case, self.controller) if self.period else None
+        if not (self.law or self.instruments.are_plain):
+            raise ValueError("a loop that is moved, or whose sensor is flawed, needs a sample_time")
+        keys = case.data.get("plant", {})
+        odd_ends = pair(keys, "end_capacity").any() or self.plant.imposed.any()
+        self.is_classic = self.instruments.are_plain and not (self.setpoints or odd_ends)
 
     def discretise(self, degree: int) -> None:
-        self.elements = Elements(self.plant, sources(self.terms), self.mesh, degree)
+        inside = sources(self.terms)
+        self.elements = Elements(self.plant, inside, self.instruments, self.mesh, degree)
         self.modes = self.elements.modes(np.zeros(2))
+        # A point's first value is the profile's own, which the elements only come near.
+        self.first_readings = self.modes.sensors @ self.modes.initial
+        for index, place in enumerate(self.instruments.sensors.values()):
+            if isinstance(place, float):
+                self.first_readings[index] = self.plant.initial.at(np.array([place]))[0]
+        self.ends["first_reading"] = self.first_readings[self.ends["reads"]]
+        self.lookouts = np.zeros((0, len(self.modes.rates)))
+        if any(metric.needs_extremes for metric in self.metrics.values()):
+            self.lookouts = self.elements.values_at(self.elements.lookouts()) @ self.modes.vectors
 
     def certificates(self) -> Outputs:
+        if not self.is_classic:
+            return {}
         rate = steady = promised = math.nan
         if "law" not in self.controller:
             k = pair(self.controller, "k")
@@ -75,16 +102,23 @@ class Solver:
             "theorem_bound": promised,
         }
 
-    def run(self, fineness: float, perturbation: int = 0) -> Tally | None:
+    def run(
+        self, fineness: float, perturbation: int = 0, trace: Trace | None = None
+    ) -> Tally | None:
         """None if the plant diverged."""
+        trace = trace or make_trace(self.modes.sensors, self.lookouts, is_kept=False)
         ends, law, initial_norm = self.ends.copy(), self.law, self.elements.initial_energy**0.5
         shifts = np.random.default_rng(perturbation).uniform(-1, 1, (3, 2)) * bool(perturbation)
         ends["admittance"] *= 1 + PERTURBATION * shifts[0]
-        ends["bias"] = 1e-10 * shifts[2]  # The sign of a reading at rounding level is anyone's.
+        ends["nudge"] = 1e-10 * shifts[2]  # The sign of a reading at rounding level is anyone's.
         stepper = make_stepper(self.modes, ends["admittance"])
+        for loop, channel in enumerate(ends["drives"]):
+            if channel >= 2:
+                stepper.sources[channel - 2] *= 1 + PERTURBATION * shifts[0, loop]
         gain = law.initial[:, 0] if law else pair(self.controller, "initial_gain")
-        tally, limit = make_tally(initial_norm, gain), 1e6 * max(1.0, initial_norm, *self.bound)
-        loop = stepper, self.plan, ends, tally, limit, fineness
+        tally = make_tally(initial_norm, gain)
+        limit = 1e6 * max(1.0, initial_norm, *self.bound, self.largest_setpoint)
+        loop = stepper, self.plan, ends, tally, trace, limit, fineness
         if not law:
             return tally if run_continuous(*loop) >= 0 else None
         constants = law.constants.copy()
@@ -93,8 +127,18 @@ class Solver:
         return tally if steps >= 0 else None
 
     def simulate(self, fineness: float, perturbation: int = 0) -> Outputs:
-        tally = self.run(fineness, perturbation)
-        return self._outputs(tally or make_tally(0.0, np.zeros(2)), diverged=not tally)
+        trace = make_trace(self.modes.sensors, self.lookouts, is_kept=bool(self.metrics))
+        tally = self.run(fineness, perturbation, trace)
+        outputs = self._outputs(tally or make_tally(0.0, np.zeros(2)), diverged=not tally)
+        if not (tally and self.metrics):
+            parts = ("", LEAST, MOST, FLOOR)
+            return outputs | {name + part: math.inf for name in self.metrics for part in parts}
+        first = dict(zip(self.instruments.sensors, self.first_readings, strict=True))
+        history = read_trace(trace, self.plant, first)
+        for name, metric in self.metrics.items():
+            found = measure(metric, history, self.plan.times, self.plant.imposed.any())
+            outputs |= {name + part: value for part, value in found.items()}
+        return outputs
 
     def _outputs(self, tally: Tally, diverged: bool) -> Outputs:
         bound, peak = tally.ultimate_bound[0], tally.peaks.max()
@@ -113,6 +157,9 @@ class Solver:
                 found[name] = math.nan
             elif diverged:
                 found[name] = math.inf
+        if self.setpoints and self.period:  # The error can vanish while the norm stays.
+            vanished = (self.plan.samples[self.plan.tail :] >= 0).sum() * (1e-6 * peak) ** 2
+            found |= {name + FLOOR: vanished for name in found if "chatter" in name}
         return found | {"status": float(diverged)}
 
     def scales(self) -> dict[str, float]:
@@ -121,6 +168,7 @@ class Solver:
         # A source counts as the input that would bring as much heat through an end.
         heat = self.bound[2:] @ [np.abs(source.probed).mean() for source in sources(self.terms)]
         inputs = self.bound[:2] + holding + heat / plant.admittance
+        inputs += self.largest_setpoint * (plant.b + np.abs(plant.a))
         return {
             "duration": self.duration,
             "diffusion": 1 / np.mean(1 / plant.diffusion.probed),
@@ -145,10 +193,10 @@ def _estimate(fine: float, coarse: float, perturbed: list[float]) -> Estimate:
 def _disagree(runs: list[Outputs], share: float) -> bool:
     peak = runs[0]["peak_norm"]
     return any(
-        abs(run[name] - value) > share * abs(value)
+        abs(run[name] - value) > share * max(abs(value), runs[0].get(name + FLOOR, 0))
         for run in runs[1:]
         for name, value in runs[0].items()
-        if name not in _SETTLING
+        if not name.endswith((*_SETTLING, LEAST, MOST, FLOOR))
         and math.isfinite(value)
         and (name != "ultimate_bound" or value > 1e-7 * peak)
     )
@@ -181,7 +229,11 @@ def solve(
     }
     early, late = (outputs.pop(name) for name in _SETTLING)
     outputs["settling_time"] = Estimate((early.value + late.value) / 2, early.low, late.high)
+    for name in solver.metrics:
+        least, most = outputs.pop(name + LEAST), outputs.pop(name + MOST)
+        outputs[name] = Estimate(outputs[name].value, least.low, most.high)
+    floors = {name: outputs.pop(name).value for name in list(outputs) if name.endswith(FLOOR)}
     return Reference(
         {name: Estimate(*map(float, estimate)) for name, estimate in outputs.items()},
-        {name: float(value) for name, value in solver.scales().items()},
+        {name: float(value) for name, value in (solver.scales() | floors).items()},
     )

@@ -19,6 +19,7 @@ class Stepper(NamedTuple):
     shapes: Floats
     admittance: Floats
     sources: Floats  # (source, mode)
+    sensors: Floats  # (sensor, mode)
     state: Floats
     stirred: Floats  # (mode): what the sources add over the coming step
     sizes: Floats  # (slot): the step whose weights a slot holds
@@ -31,7 +32,8 @@ def make_stepper(modes: Modes, admittance: Floats) -> Stepper:
         modes.rates,
         np.ascontiguousarray(modes.shapes),
         np.array(admittance),
-        np.ascontiguousarray(modes.sources),
+        modes.sources.copy(),
+        np.ascontiguousarray(modes.sensors),
         modes.initial.copy(),
         np.zeros(len(modes.rates)),
         np.zeros(_SLOTS),
@@ -122,6 +124,14 @@ def advance(
     return energy
 
 
+@njit(fastmath=_FAST)
+def sense(sensors: Floats, sensor: int, state: Floats) -> float:
+    value = 0.0
+    for mode in range(len(state)):
+        value += sensors[sensor, mode] * state[mode]
+    return value
+
+
 @njit
 def disturbance(
     straight: Floats,
@@ -135,7 +145,7 @@ def disturbance(
 ) -> None:
     """Fill `psi` for each channel, `past` seconds into the interval that starts at `event`."""
     share, middle = past / span, begin + span / 2
-    for channel in range(len(psi)):
+    for channel in range(straight.shape[1]):
         first, last = straight[event, channel, 0], straight[event, channel, 1]
         psi[channel] = first + share * (last - first)
     for index in range(len(waves)):

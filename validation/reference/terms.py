@@ -1,4 +1,4 @@
-"""The disturbance, as one term for each end that it acts at, or for its profile inside."""
+"""Disturbances and set-points, as one term for each end, loop or profile that they act on."""
 
 from dataclasses import dataclass
 
@@ -14,7 +14,7 @@ from validation.reference.values import Profile, pair, profile
 class Term:
     kind: str
     channel: int
-    """0 and 1 are the ends. Each term inside has a further one of its own."""
+    """0 and 1 are the ends, or a set-point's loops. Each term inside has a further one."""
     amplitude: float
     start: float
     stop: float
@@ -51,16 +51,20 @@ class Term:
         return ((times >= self.start) & (times < self.stop)).astype(float)
 
 
-def read_terms(case: Case, plant: Plant, number: int = 0) -> list[Term]:
+def read_terms(
+    case: Case, plant: Plant, number: int = 0, section: str = "disturbance"
+) -> list[Term]:
     terms, duration = [], case.data["solver"]["duration"]
     per_watt = 1 / plant.modules.seebeck if plant.modules else np.ones(2)
-    for index, keys in enumerate(case.data.get("disturbance", [])):
+    if section == "setpoint":  # It is in the units of z, and the sample at the end still sees it.
+        per_watt, duration = np.ones(2), duration * (1 + 1e-8)
+    for index, keys in enumerate(case.data.get(section, [])):
         kind, inside = keys["kind"], "profile" in keys
         ends = [keys.get("end", 0)] if inside or "end" in keys else [0, 1]
         for end in ends:
             frequency, phase = pair(keys, "frequency")[end], pair(keys, "phase")[end]
             if kind == "noise":
-                name = f"disturbance.{index}.seed" + ("" if len(ends) == 1 else f".{end}")
+                name = f"{section}.{index}.seed" + ("" if len(ends) == 1 else f".{end}")
                 frequency = 2 * pair(keys, "bandwidth")[end]
                 phase = stream_key(case.data.get("seed", 0), name, number)
             term = Term(

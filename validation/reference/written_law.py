@@ -10,7 +10,7 @@ import numpy as np
 from numba import cfunc
 
 from validation.case import Case, Floats, Keys
-from validation.reference.values import pair
+from validation.reference.values import names_in, pair
 
 BUNDLED_FILE = Path(__file__).parents[2] / "robust_asmc" / "campaign" / "laws.toml"
 _PAPER: Keys = {
@@ -22,14 +22,34 @@ _PAPER: Keys = {
     "gain": "M",
     "defaults": {"alpha": 0, "dead_zone": 0, "initial_gain": 0},
 }
-_SIGNALS = ("y", "y_other", "t", "sample_time", "min_input", "max_input")
-_SIGNATURE = f"f8({'f8, ' * len(_SIGNALS)}f8[:, ::1], f8[:, ::1], i8)"
+# Written from their description, so that a slip in the bundled text would show.
+_HEATING = "where(y < -band/2, 1, where(y > band/2, 0, heating))"
+_RESTATED: Keys = {
+    "pid": {
+        "u": "v - kp*y - kd*(y + setpoint - f)/(filter_time + sample_time)",
+        "rate": {
+            "v": "where((u > max_input)*(y < 0) + (u < min_input)*(y > 0), 0, -ki*y)",
+            "f": "(y + setpoint - f)/(filter_time + sample_time)",
+        },
+        "initial": {"f": "y + setpoint"},
+    },
+    "thermostat": {
+        "u": f"where({_HEATING}, on, off)",
+        "next": {"heating": _HEATING},
+        "defaults": {"off": 0},
+    },
+}
+_SIGNALS = ("y", "y_other", "setpoint", "t", "sample_time", "min_input", "max_input")
+_SIGNATURE = f"f8({'f8, ' * len(_SIGNALS)}f8[:, ::1], f8[:, ::1], i8, b1)"
 _NUMPY = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "min": "minimum", "max": "maximum"}
 
 
 class Law(NamedTuple):
     step: Any
-    """From the signals, the constants, the states and an end to u. It moves that end's states."""
+    """From the signals, the constants, the states and an end to u. It moves that end's states.
+
+    If its last argument is true, it only sets the states that start from a signal.
+    """
     constants: Floats  # (end, constant), in the order in which the equations meet them
     initial: Floats  # (end, state). The first is the gain, which stays 0 if the law names none.
 
@@ -78,19 +98,27 @@ def _bundled() -> Keys:
 
 
 def read_law(case: Case, controller: Keys) -> Law:
-    laws = _bundled() | case.data.get("law", {})
+    laws = _bundled() | _RESTATED | case.data.get("law", {})
     law = laws[controller["law"]] if "law" in controller else _PAPER
     updates = {name: f"{name} + sample_time*({rate})" for name, rate in law.get("rate", {}).items()}
     updates |= law.get("next", {})
     states, names = list(dict.fromkeys([law.get("gain", "0"), *updates])), []
     body = [f"v_u = {_python(law['u'], names)}"]
     body += [f"states[end, {states.index(s)}] = {_python(f, names)}" for s, f in updates.items()]
-    initial = [_python(law.get("initial", {}).get(state, 0), names) for state in states]
+    formulas = [law.get("initial", {}).get(state, 0) for state in states]
+    initial, starts = [_python(formula, names) for formula in formulas], []
+    for index, formula in enumerate(formulas):
+        if names_in(str(formula)) & {"y", "y_other", "setpoint"}:
+            starts.append(f"if starting: states[end, {index}] = {initial[index]}")
+            initial[index] = "0.0"
     given = law.get("defaults", {}) | controller
     constants = {f"v_{n}": pair(given, n) for n in names if n not in (*_SIGNALS, *states, "u")}
+    signals = ", ".join(f"v_{name}" for name in _SIGNALS)
     lines = [
-        f"def step({', '.join(f'v_{name}' for name in _SIGNALS)}, constants, states, end):",
+        f"def step({signals}, constants, states, end, starting):",
         *(f"{name} = constants[end, {index}]" for index, name in enumerate(constants)),
+        *starts,
+        "if starting: return 0.0",
         *(f"v_{name} = states[end, {index}]" for index, name in enumerate(states)),
         *body,
         *(f"if np.isnan(states[end, {index}]): return np.nan" for index in range(len(states))),

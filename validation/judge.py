@@ -4,7 +4,7 @@ import math
 import tempfile
 import time
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,8 @@ class Judgement:
     refusal: str = ""
     settings: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
+    brackets: tuple[str, ...] = ()
+    """The metrics whose range is wide by design."""
 
     @property
     def errors(self) -> dict[str, float]:
@@ -75,12 +77,12 @@ def error(name: str, value: float, reference: Reference) -> float:
     return (value - min(max(value, low), high)) / yardstick(name, reference)
 
 
-def undetermined(reference: Reference) -> list[str]:
-    """The outputs that the reference itself cannot give to the tolerance."""
+def undetermined(reference: Reference, brackets: Collection[str] = ()) -> list[str]:
+    """The outputs that the reference cannot give to the tolerance, save brackets by design."""
     return [
         name
         for name, (value, low, high) in reference.outputs.items()
-        if name != "settling_time"  # It is a bracket by design.
+        if name not in ("settling_time", *brackets)
         and (
             high - low == math.inf
             or max(high - value, value - low) > TOLERANCE * yardstick(name, reference)
@@ -100,7 +102,13 @@ def judge(
 ) -> Judgement:
     """Run generated campaign `number`, with any `solver` settings added, and compare."""
     case = campaign(number, rigs)
-    judgement = Judgement(number, case.traits, reference_for(case, cache))
+    return compare(number, case, reference_for(case, cache), solver)
+
+
+def compare(
+    number: int, case: Case, reference: Reference, solver: Mapping[str, Any] | None = None
+) -> Judgement:
+    judgement = Judgement(number, case.traits, reference)
     asked = Case(case.data | {"solver": case.data["solver"] | dict(solver or {})}, case.tables)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ra.AccuracyWarning)

@@ -3,12 +3,14 @@
 import argparse
 import multiprocessing
 import os
+import tomllib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from validation.cache import FOLDER
+from validation.case import Case
 
 Found = TypeVar("Found")
 
@@ -31,6 +33,29 @@ def add_selection(parser: argparse.ArgumentParser, count: int) -> None:
     add("--workers", type=_at_least(1), default=1, help="processes (1)")
     add("--cache", type=Path, default=FOLDER, help="the references' folder (build/validation)")
     add("--show", type=number, metavar="N", help="print this campaign, and stop")
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"write {text} as key=value, such as cells=128")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key, value
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """The further options of a study that judges one plant at a time."""
+    add = parser.add_argument
+    add("--into", type=Path, metavar="FOLDER", help="with --show, write it and its tables here")
+    add("--solver", type=_setting, nargs="+", action="extend", default=[], metavar="KEY=VALUE")
+
+
+def show(case: Case, folder: Path | None) -> None:
+    print(f"# {', '.join(case.traits)}\n{case.toml()}", end="")
+    if folder:
+        case.write(folder)
 
 
 def each_selected(one: Callable[[int], Found], arguments: argparse.Namespace) -> Iterator[Found]:

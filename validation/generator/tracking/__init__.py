@@ -1,0 +1,1 @@
+"""Campaigns with set-points, sensors and actuators anywhere, and metrics of their own."""

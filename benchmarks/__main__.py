@@ -8,6 +8,7 @@ SECTIONS = {
     "precision": "time to a given accuracy, against C, JAX and SciPy",
     "released": "against the first release",
     "laws": "a written law against the built-in one",
+    "tracking": "what a sensor, a set-point and metrics cost, with them and without",
     "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
     "fitting": "a fit of seven constants, against least_squares around solve_ivp",

@@ -44,10 +44,10 @@ for line in sys.stdin:
 Timer = Callable[[ra.Campaign], np.ndarray]
 
 
-def unpack() -> Path | None:
-    folder = ROOT / "build" / f"release-{COMMIT}"
+def unpack(commit: str = COMMIT) -> Path | None:
+    folder = ROOT / "build" / f"release-{commit}"
     if not folder.exists():
-        packed = subprocess.run(["git", "-C", ROOT, "archive", COMMIT], capture_output=True)
+        packed = subprocess.run(["git", "-C", ROOT, "archive", commit], capture_output=True)
         if packed.returncode:
             return None
         with tarfile.open(fileobj=BytesIO(packed.stdout)) as archive:

@@ -14,7 +14,7 @@ _in_file = ContextVar("in_file", default=False)
 
 _SECTIONS = (
     "parameters|correlation|plant|beam|disturbance|controller|law|solver|record|requirement|tune"
-    "|experiment"
+    "|experiment|setpoint|sensor|actuator|metric"
 )
 
 _CALLS = {
@@ -33,7 +33,8 @@ _KEYS = {
     r'an "expression" or \{ dist = \.\.\. \}': 'an "expression" or a SciPy distribution',
     r"with a higher `low`": 'with a higher "low", or with scipy.stats.truncate',
     r"\[controller\.NAME\]": 'entry under "controller"',
-    rf"\[({_SECTIONS})\] table(s?)": r'"\1" dict\2',
+    r"the empty table \[metric\.(\w+)\]": r'an empty dict under "metric.\1"',
+    rf"\[\[?({_SECTIONS})\]\]? table(s?)": r'"\1" dict\2',
     rf"(?<= )\[\[?({_SECTIONS})(\.\w+)?\]\]?": r'"\1\2"',
     r"(?<=such as )(\w+) = (?=\{ )": r'"\1": ',
     r'(?<=: )(column|sheet|encoding) = (?=")': r'"\1": ',

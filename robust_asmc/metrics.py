@@ -1,13 +1,13 @@
 """A metric: one number for each plant under each controller, in which larger is worse."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import OUTPUTS, Output
+from robust_asmc.outputs import INPUT, OUTPUTS, Output
 from robust_asmc.wording import suggestion
 
 Read = Callable[[str], Array]
@@ -16,25 +16,48 @@ Read = Callable[[str], Array]
 METRICS = tuple(name for name, output in OUTPUTS.items() if output.is_metric)
 
 
+POINTWISE = "pointwise_bound"
+
+
 class Metric(NamedTuple):
     """An output, and which of its ends counts. Without one, the larger does."""
 
     name: str
+    output: Output
     end: int | None = None
 
     @classmethod
-    def named(cls, text: str) -> "Metric":
+    def built_in(cls, text: str) -> "Metric | None":
         """From a name such as `peak_gain` or `peak_gain.0`."""
         if text in METRICS:
-            return cls(text)
+            return cls(text, OUTPUTS[text])
         name, _, end = text.partition(".")
         if name in METRICS and "end" in OUTPUTS[name].dims and end in ("0", "1"):
-            return cls(name, int(end))
-        raise InputError(f"{text} is not a metric. {suggestion(text, METRICS)}")
+            return cls(name, OUTPUTS[name], int(end))
+        return None
+
+    @classmethod
+    def named(cls, text: str, own: Mapping[str, Output]) -> "Metric":
+        """`own` are the outputs that the campaign adds."""
+        names = [name for name, output in own.items() if output.is_metric]
+        if found := cls(text, own[text]) if text in names else cls.built_in(text):
+            return found
+        if text == POINTWISE:
+            raise InputError(
+                f"{text} is computed only where the campaign names it. Add a requirement on it, "
+                f"or the empty table [metric.{text}], and run again."
+            )
+        known = dict.fromkeys([*names, *METRICS, POINTWISE])
+        raise InputError(f"{text} is not a metric. {suggestion(text, known)}")
 
     @property
-    def output(self) -> Output:
-        return OUTPUTS[self.name]
+    def is_followed(self) -> bool:
+        """Whether its value in the long run is measured."""
+        return self.output.long_run and self.name != "settling_time"
+
+    @property
+    def is_gain(self) -> bool:
+        return self.name in OUTPUTS and self.output.unit == INPUT
 
     def values(self, read: Read) -> Floats:
         """As the run gave them. NaN is left only where the controller lacks the metric."""
@@ -42,6 +65,13 @@ class Metric(NamedTuple):
         if "end" in self.output.dims:
             values = values.max(axis=-1) if self.end is None else values[..., self.end]
         return np.where(np.isnan(values), np.inf, values) if self.output.nan_is_infinite else values
+
+    def lacking(self) -> InputError:
+        """For a metric that all the controllers at hand lack."""
+        return InputError(f"{self.name} {self.output.only_exists}. Choose another metric.")
+
+
+BOUND = Metric("ultimate_bound", OUTPUTS["ultimate_bound"])
 
 
 def is_constant(values: Floats, peak_norms: Floats) -> bool:
@@ -55,8 +85,3 @@ def rounding_floor(peak_norms: Floats) -> float:
     """A norm under this is what rounding leaves of zero."""
     finite = peak_norms[np.isfinite(peak_norms)]
     return 1e-14 * float(np.median(finite)) if finite.size else 0.0
-
-
-def no_such_metric(metric: str) -> InputError:
-    """For a metric that all the controllers at hand lack."""
-    return InputError(f"{metric} {Metric.named(metric).output.only_exists}. Choose another metric.")

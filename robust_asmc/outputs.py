@@ -5,10 +5,10 @@ docs/results.md explains them.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, IntEnum
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -50,21 +50,52 @@ class Needs(Enum):
     """What an output cannot exist without, worded as where it does exist."""
 
     SAMPLING = "under a sampled controller"
-    PAPERS_LAW = "under the paper's law"
+    PAPERS_LAW = "under the paper's law, with its sensors and actuators at the ends"
     WRITTEN_LAW = "under a written law"
     BEAM = "for a beam"
 
 
+class Units(NamedTuple):
+    """A campaign's labels for z and u; empty where it has none."""
+
+    is_beam: bool = False
+    z: str = ""
+    u: str = ""
+
+
+def units_of(campaign: Mapping[str, Any]) -> Units:
+    """From its keys."""
+    if "beam" in campaign:
+        return Units(True, u="A K or W" * bool(campaign.get("actuator")))
+    plant = campaign.get("plant", {})
+    return Units(False, plant.get("unit", "").strip(), plant.get("input_unit", "").strip())
+
+
 class Unit(NamedTuple):
-    """As stored for a general plant and for a beam, and in words where z and u have no unit."""
+    """As stored for a general plant and for a beam, in words where z and u have no unit, and as a
+    `pattern` of their labels."""
 
     stored: str = "1"
     beam: str | None = None
     words: str | None = None
+    pattern: str = ""
+
+    def labelled(self, units: Units) -> str:
+        """Empty unless the campaign has the labels for it."""
+        labels = {key: getattr(units, key) for key in "zu" if f"{{{key}}}" in self.pattern}
+        if not all(labels.values()):
+            return ""
+        if len(self.pattern) > len("{z}"):
+            labels = {k: text if text.isalpha() else f"({text})" for k, text in labels.items()}
+        return self.pattern.format(**labels)
+
+    def text(self, units: Units) -> str:
+        return self.labelled(units) or (units.is_beam and self.beam) or self.stored
 
 
-STATE, INPUT = Unit("1", "K", "units of z"), Unit("1", "A K", "units of u")
-_SQUARED_STATE, _EFFORT = Unit("1", "K2", "units of z²"), Unit("s", "A2 K2 s", "units of u² × s")
+STATE, INPUT = Unit("1", "K", "units of z", "{z}"), Unit("1", "A K", "units of u", "{u}")
+_SQUARED_STATE = Unit("1", "K2", "units of z²", "{z}2")
+_EFFORT = Unit("s", "A2 K2 s", "units of u² × s", "{u}2 s")
 SECONDS, _NUMBER = Unit("s"), Unit()
 
 
@@ -98,9 +129,9 @@ class Output:
     def only_exists(self) -> str:
         return f"exists only {self.needs.value}" if self.needs else "is missing"
 
-    def attributes(self, beam: bool) -> dict[str, str]:
-        units = (beam and self.unit.beam) or self.unit.stored
-        return {"long_name": self.long_name} | ({"units": units} if units else {})
+    def attributes(self, units: Units) -> dict[str, str]:
+        text = self.unit.text(units)
+        return {"long_name": self.long_name} | ({"units": text} if text else {})
 
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
         return tuple(sizes[dim] for dim in self.dims)
@@ -216,8 +247,12 @@ CHECK_OUTPUTS = {
 REPLAY_OUTPUTS = {
     "state": Output((*_RUN, "time", "x"), "z(x, t)", STATE),
     "temperature": Output((*_RUN, "time", "x"), "temperature", Unit("degC")),
-    "disturbance": Output(("sample", "end", "time"), "disturbance ψ", Unit(beam="W")),
-    "source": Output(("sample", "time", "x"), "source f", Unit("1/s", "W/m")),
+    "disturbance": Output(
+        ("sample", "end", "time"), "disturbance ψ", Unit(beam="W", pattern="{u}")
+    ),
+    "source": Output(("sample", "time", "x"), "source f", Unit("1/s", "W/m", pattern="{z}/s")),
+    "setpoint": Output(("sample", "end", "time"), "set-point r", STATE),
+    "reading": Output(_HISTORY, "sensor's output", STATE),
     "equilibrium": Output(("sample", "x"), "equilibrium temperature", Unit("degC")),
 }
 REGISTRY = OUTPUTS | CHECK_OUTPUTS | REPLAY_OUTPUTS
@@ -226,7 +261,34 @@ FORMAT_VERSION = max(output.since for output in OUTPUTS.values())
 
 _CHECKED_IN_1 = dict.fromkeys(("ultimate_bound", "final_gain", "chatter_energy"))
 CHECKED = tuple(_CHECKED_IN_1 | {name: o for name, o in OUTPUTS.items() if o.error_floor})
-"""The labels along `checked`."""
+"""The labels along `checked`, which the campaign's own metrics follow."""
+
+
+def long_run_names(metric: str) -> tuple[str, str, str]:
+    """Of the outputs that hold a tail metric's bound, its fate and its trend."""
+    if metric == "ultimate_bound":
+        return "long_run_bound", "fate", "trend"
+    return f"{metric}_in_long_run", f"{metric}_fate", f"{metric}_trend"
+
+
+def own_metric_outputs(name: str, meaning: str, unit: Unit, is_tail: bool) -> dict[str, Output]:
+    """What a metric that a campaign defines adds to its results."""
+    found = {
+        name: _metric(
+            _RUN, meaning, unit, since=3, long_run=is_tail, nan_is_infinite=True, error_floor=name
+        )
+    }
+    if is_tail:
+        bound, fate, trend = long_run_names(name)
+        found[bound] = Output(_RUN, f"{name} in the long run", unit, since=3)
+        found |= {fate: OUTPUTS["fate"], trend: replace(OUTPUTS["trend"], since=3)}
+    return found
+
+
+def with_own(own: Mapping[str, Output]) -> dict[str, Output]:
+    """`OUTPUTS` and those of a campaign, in the order in which they are written."""
+    *first, last = OUTPUTS.items()
+    return dict([*first, *own.items(), last])
 
 
 def always_stored(version: int) -> list[str]:

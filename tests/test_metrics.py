@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
-from robust_asmc.metrics import Metric, is_constant, no_such_metric, rounding_floor
+from robust_asmc.metrics import Metric, is_constant, rounding_floor
 
 GAINS = np.array([[[1.0, 5.0], [7.0, 2.0], [3.0, 3.5]]])
 
@@ -12,7 +12,7 @@ GAINS = np.array([[[1.0, 5.0], [7.0, 2.0], [3.0, 3.5]]])
     [("peak_gain", [5, 7, 3.5]), ("peak_gain.0", [1, 7, 3]), ("peak_gain.1", [5, 2, 3.5])],
 )
 def test_the_larger_end_counts_unless_one_is_named(name, expected):
-    metric = Metric.named(name)
+    metric = Metric.named(name, {})
     assert metric.values({"peak_gain": GAINS}.__getitem__).tolist() == [expected]
     assert metric.values({"peak_gain": GAINS[None]}.__getitem__).tolist() == [[expected]]
 
@@ -24,12 +24,12 @@ def test_what_is_not_a_metric(name):
     with pytest.raises(
         ra.InputError, match=f"^{name} is not a metric.*Choose from: ultimate_bound"
     ):
-        Metric.named(name)
+        Metric.named(name, {})
 
 
 def test_a_misspelt_metric_gets_the_nearest():
     with pytest.raises(ra.InputError, match="Did you mean peak_norm"):
-        Metric.named("peak_nrom")
+        Metric.named("peak_nrom", {})
 
 
 @pytest.mark.parametrize(
@@ -37,13 +37,13 @@ def test_a_misspelt_metric_gets_the_nearest():
     [("theorem_bound", np.inf), ("comparison_bound", np.inf), ("growth_rate", np.nan)],
 )
 def test_a_bound_that_does_not_exist_is_infinite(name, missing):
-    values = Metric.named(name).values({name: np.array([2.0, np.nan])}.__getitem__)
+    values = Metric.named(name, {}).values({name: np.array([2.0, np.nan])}.__getitem__)
     np.testing.assert_array_equal(values, [2, missing])
 
 
 def test_a_lacking_metric_says_where_it_exists():
-    assert "only under a sampled controller" in str(no_such_metric("chatter_energy.0"))
-    assert "only under the paper's law" in str(no_such_metric("growth_rate"))
+    assert "only under a sampled controller" in str(Metric.named("chatter_energy.0", {}).lacking())
+    assert "only under the paper's law" in str(Metric.named("growth_rate", {}).lacking())
 
 
 def test_rounding_is_not_variation():

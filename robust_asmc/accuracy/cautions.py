@@ -11,6 +11,7 @@ import xarray as xr
 from robust_asmc.accuracy.resolution_check import PLANTS_THAT_AVERAGE
 from robust_asmc.arrays import Array
 from robust_asmc.errors import warn
+from robust_asmc.outputs import Fate, long_run_names
 from robust_asmc.results.run import Run
 from robust_asmc.results.stored import StoredCampaign
 from robust_asmc.words.voice import OutputName, PointName, Sentence, said
@@ -171,9 +172,32 @@ def _failed_laws(run: Run) -> list[Sentence]:
     return warnings
 
 
+def _failed_metrics(run: Run) -> list[Sentence]:
+    warnings = []
+    for metric in run.own_metrics:
+        failed = np.isnan(run.read(metric))
+        if run.metric(metric).is_followed:
+            bound, _, _ = long_run_names(metric)
+            failed |= (
+                np.isinf(run.read(bound))
+                & np.isfinite(run.read(metric))
+                & (run.read("fate") < Fate.DIVERGES)
+            )
+        for index, name in enumerate(run.controllers):
+            if (own := failed[..., index, :]).any():
+                first = run.read("sample")[np.nonzero(own)[-1].min()]
+                text = (
+                    f" gave NaN for {own.sum():,} of {own.size:,} plants, first for plant {first}. "
+                    "They fail in it. Guard its roots, logarithms and divisions with where."
+                )
+                warnings.append(Sentence(f"{name}: ", OutputName(metric), text))
+    return warnings
+
+
 def accuracy_warnings(run: Run, masks: Array | bool = True) -> list[Sentence]:
     """`masks`, shaped (controller, sample), chooses the plants whose envelope counts."""
-    return _failed_laws(run) + _resolution(run) + _scatter(run, warned=True) + _envelope(run, masks)
+    failures = _failed_laws(run) + _failed_metrics(run)
+    return failures + _resolution(run) + _scatter(run, warned=True) + _envelope(run, masks)
 
 
 def warn_of_inaccuracy(results: xr.Dataset) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.controllers import greatest_loop, least_loop
-from robust_asmc.outputs import CHECKED, DIVERGED, OUTPUTS
+from robust_asmc.outputs import CHECKED, DIVERGED
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.events import find_events
@@ -57,8 +57,8 @@ class Trial:
     job: Job
     inputs: Floats
     twins: int
-    outputs: tuple[str, ...] = CHECKED
-    """Those whose changes count."""
+    outputs: tuple[str, ...] | None = None
+    """Those whose changes count, if not all."""
     is_population: bool = False
 
     @classmethod
@@ -150,7 +150,7 @@ class Trial:
     def scatter(self, coarse: Arrays, fine: Arrays) -> Floats:
         """What all but a twentieth of a population stay within, or the twins of a typical plant."""
         if not self.has_pattern:
-            return np.zeros((len(self.job.controllers), len(CHECKED)))
+            return np.zeros((len(self.job.controllers), len(self.job.problem.checked)))
         share = 0.95 if self.is_population else 0.5
         return self._table([_typical(moves, share) for moves in self._moves(coarse, fine)])
 
@@ -162,10 +162,13 @@ class Trial:
         return self._table(shares) if self.is_population else self._table(shares) * np.nan
 
     def _table(self, columns: list[Floats]) -> Floats:
-        table = np.where(np.isin(CHECKED, self.outputs), np.column_stack(columns), np.nan)
+        checked = self.job.problem.checked
+        table = np.where(
+            np.isin(checked, self.outputs or checked), np.column_stack(columns), np.nan
+        )
         # A snapshot of a switching pattern has no mean to converge to.
         rings = [_rings(self.job, name) for name in self.job.controllers]
-        table[np.outer(np.logical_or(rings, self.has_pattern), np.isin(CHECKED, _SNAPSHOTS))] = (
+        table[np.outer(np.logical_or(rings, self.has_pattern), np.isin(checked, _SNAPSHOTS))] = (
             np.nan
         )
         return table
@@ -287,8 +290,9 @@ def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
     floors, tolerance = _floors(job, fine), job.problem.spec.solver.tolerance
     finite = (coarse["status"] != DIVERGED) & (fine["status"] != DIVERGED)
     changes = []
-    for name in CHECKED:
-        old, new, floor = coarse[name], fine[name], floors[OUTPUTS[name].error_floor]
+    for name in job.problem.checked:
+        old, new, output = coarse[name], fine[name], job.outputs[name]
+        floor = floors[output.error_floor] if name in CHECKED else fine[f"floor of {name}"]
         if name == "settling_time":
             # It jumps when a peak grazes the band, so any band within the tolerance will do.
             slack = 1 + tolerance / 2
@@ -302,5 +306,5 @@ def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
             new = np.zeros_like(old)
         extra = (..., *[None] * (new.ndim - 2))
         change = (old - new) / np.maximum(np.fmax(abs(new), floor[extra]), 1e-290)
-        changes.append(np.where(finite[extra] | OUTPUTS[name].known_beforehand, change, np.nan))
+        changes.append(np.where(finite[extra] | output.known_beforehand, change, np.nan))
     return changes

@@ -23,7 +23,7 @@ from robust_asmc.errors import CostWarning, warn
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.controllers import greatest_loop
 from robust_asmc.model.draws import draw, is_seed, probes
-from robust_asmc.outputs import CHECKED, DIVERGED
+from robust_asmc.outputs import DIVERGED
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
@@ -64,12 +64,14 @@ def make_job(
     *,
     histories: bool = True,
     tail: float = USUAL_TAIL,
-    outputs: tuple[str, ...] = CHECKED,
+    outputs: tuple[str, ...] | None = None,
     settings: Settings | None = None,
 ) -> Job:
     """Settings that are not given are chosen for these `outputs`, and for plants out to the share
     `tail` of each input."""
     choice = Choice(settings) if settings else choose_settings(problem, tail, outputs)
+    for message in problem.doubts:
+        warn(message, UserWarning)
     for message in said(choice.shortfalls):
         warn(message, CostWarning)
     points = problem.spec.record.points if histories else 0
@@ -78,7 +80,7 @@ def make_job(
 
 @lru_cache(maxsize=8)
 def choose_settings(
-    problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] = CHECKED
+    problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] | None = None
 ) -> Choice:
     require_reached_ranks(problem)
     check_choices(problem)
@@ -92,7 +94,7 @@ def refine_for(
     problem: Problem,
     settings: Settings,
     inputs: Floats,
-    outputs: tuple[str, ...] = CHECKED,
+    outputs: tuple[str, ...] | None = None,
     many: Population | None = None,
 ) -> Choice:
     """From `settings`, until the plants `inputs` meet the tolerance, or under a switching pattern
@@ -128,7 +130,7 @@ class _Metered:
 
     def cost(self, settings: Settings) -> float:
         """Of one plant, under the costliest controller."""
-        setup, step = self.job.scheme.cost(settings)
+        setup, step = self.job.nanoseconds(settings)
         dt = min(settings.dts[name] for name in self.job.controllers)
         if 1e-9 * step * settings.duration / dt > _BUDGET:  # Laying out the steps could take long.
             return 1e-9 * (setup + step * settings.duration / dt)
@@ -258,7 +260,7 @@ def _shortfalls(
             finer = refined(problem, settings, DT, {name: needed})
             setting = f"solver.dt = {finer.dts[name]:.3g}"
         finding = Sentence(
-            OutputName(CHECKED[changes[index].argmax()]),
+            OutputName(problem.checked[changes[index].argmax()]),
             " will have an error of about "
             f"{100 * error:.2g}%, over solver.tolerance = {tolerance:g}. Meeting that should take "
             f"{setting}, and about {trial.cost(finer):.2g} s for each plant in place of "

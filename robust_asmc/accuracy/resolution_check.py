@@ -27,14 +27,16 @@ class Readable(Protocol):
     def read(self, name: str, start: int, stop: int) -> Array: ...
 
 
-def _chosen_plants(store: Readable, plants: int, controllers: int) -> list[list[int]]:
+def _chosen_plants(store: Readable, plants: int, job: Job) -> list[list[int]]:
     """For each controller: the worst plant by some metrics, a diverged one, and the first few."""
-    worst = np.full((controllers, len(_WORST_BY)), -1.0)
+    metrics = *job.problem.metrics, *_WORST_BY
+    worst = np.full((len(job.controllers), len(metrics)), -np.inf)
     where = np.zeros(worst.shape, int)
     for start in range(0, plants, _ROWS_AT_A_TIME):
-        for column, name in enumerate(_WORST_BY):
+        for column, name in enumerate(metrics):
             values = store.read(name, start, min(start + _ROWS_AT_A_TIME, plants))
-            values = np.nan_to_num(values.max(axis=2) if values.ndim == 3 else values, posinf=-1)
+            values = values.max(axis=2) if values.ndim == 3 else values
+            values = np.where(np.isfinite(values), values, -np.inf)
             better = values.max(axis=1) > worst[:, column]
             worst[better, column] = values.max(axis=1)[better]
             where[better, column] = start + values.argmax(axis=1)[better]
@@ -74,7 +76,7 @@ def check_resolution(job: Job, store: Readable, plants: int, executor: Executor)
         return np.ascontiguousarray(store.read("inputs", 0, min(count, plants)).T)
 
     many = first if plants >= PLANTS_THAT_AVERAGE and job.problem.inputs else None
-    chosen = _chosen_plants(store, plants, len(job.controllers))
+    chosen = _chosen_plants(store, plants, job)
     whole = {
         name: Trial.of(job, name, np.vstack([store.read("inputs", p, p + 1) for p in own]).T, many)
         for name, own in zip(job.controllers, chosen, strict=True)

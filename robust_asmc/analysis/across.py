@@ -31,9 +31,10 @@ def quantiles(run: Run, metric: str, share: float, confidence: float) -> xr.Data
     """`estimate`, `low` and `high`, as `summary` gives them."""
     intervals.require_share("quantile", share)
     intervals.require_share("confidence", confidence)
+    named = run.metric(metric)
     levels = share, confidence, run.independence.holds
     return _per_point(
-        run, lambda read: intervals.quantile(np.sort(outcomes(read, metric).ranked()), *levels)
+        run, lambda read: intervals.quantile(np.sort(outcomes(read, named).ranked()), *levels)
     )
 
 
@@ -73,7 +74,8 @@ def verdicts(run: Run, whole: Run | None = None) -> xr.DataArray:
         found: dict[Any, list[str]] = {place: [] for place in np.ndindex(shape)}
         for stated in requirements:
             failed, left_open = (
-                flags.sum(axis=-1) for flags in outcomes(read, stated.metric).against(stated.limit)
+                flags.sum(axis=-1)
+                for flags in outcomes(read, run.metric(stated.metric)).against(stated.limit)
             )
             applies = np.broadcast_to(
                 [stated.controller in (None, name) for name in run.controllers], shape

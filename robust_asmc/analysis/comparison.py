@@ -12,8 +12,6 @@ from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.statistics import paired
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import Metric
-from robust_asmc.outputs import INPUT
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.voice import said
 
@@ -24,7 +22,7 @@ def compare(
     results: ResultsLike,
     baseline: str | None = None,
     *,
-    metrics: Sequence[str] = COMPARED,
+    metrics: Sequence[str] | None = None,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
     """Compare each controller with a baseline on the same plants.
@@ -39,8 +37,9 @@ def compare(
     baseline
         The controller to compare with; the first by default.
     metrics
-        What to compare. Chatter is left out unless both controllers are sampled, and the gains
-        unless both have one.
+        What to compare: by default the campaign's own metrics, the ultimate bound, the gains, the
+        effort and the chatter. Chatter is left out unless both controllers are sampled, and the
+        gains unless both have one.
     confidence
         Of the intervals.
 
@@ -63,12 +62,16 @@ def compare(
     names, base = run.controllers, run.index_of(baseline)
     if len(names) < 2:
         raise InputError("there is only one controller. Add a second [controller.NAME] to compare.")
-    values, spec = {m: outcomes(run.read, m).ranked() for m in metrics}, run.campaign.problem.spec
+    metrics = [*run.own_metrics, *COMPARED] if metrics is None else metrics
+    values, spec = (
+        {m: outcomes(run.read, run.metric(m)).ranked() for m in metrics},
+        run.campaign.problem.spec,
+    )
     gainless = {name for name in names if (law := spec.law_of(name)) and not law.gain}
     rows = []
     for (index, name), metric in itertools.product(enumerate(names), metrics):
         pair, both = (name, names[base]), values[metric][[index, base]]
-        lacking = Metric.named(metric).output.unit == INPUT and gainless.intersection(pair)
+        lacking = run.metric(metric).is_gain and gainless.intersection(pair)
         if not (index == base or lacking or np.isnan(both).any()):
             row = {"controller": name, "metric": metric, "baseline": names[base]}
             rows.append(row | paired(both, pair, confidence, run.independence.holds))
@@ -90,7 +93,7 @@ def _slight_wins(run: Run, table: pd.DataFrame, values: dict[str, Any]) -> list[
     for row in table[table["better"] != ""].reset_index().to_dict("records"):
         metric, pair = row["metric"], (row["controller"], row["baseline"])
         error = sum(
-            errors.get((name, Metric.named(metric).name), 0.0)
+            errors.get((name, run.metric(metric).name), 0.0)
             * abs(float(np.median(values[metric][names.index(name)])))
             for name in pair
         )

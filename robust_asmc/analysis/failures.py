@@ -55,7 +55,7 @@ class Group(NamedTuple):
 def failing_plants(run: Run, index: int, metric: str, limit: float | None) -> Group:
     """Without a limit: the requirement's, else divergence, else the worst tenth; the first of
     these that enough plants meet."""
-    plants, own = outcomes(run.read, metric).at(index), (None, run.controllers[index])
+    plants, own = outcomes(run.read, run.metric(metric)).at(index), (None, run.controllers[index])
     if limit is None:
         stated = (
             r.limit for r in run.campaign.requirements if r.metric == metric and r.controller in own

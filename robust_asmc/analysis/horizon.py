@@ -7,7 +7,8 @@ import numpy as np
 
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Array
-from robust_asmc.metrics import Metric
+from robust_asmc.campaign.disturbances import SIGNAL_TABLES
+from robust_asmc.metrics import BOUND
 from robust_asmc.outputs import AT_MOST, MEASURED, Fate, Trend
 from robust_asmc.results.run import Run
 from robust_asmc.wording import counted, listing
@@ -18,7 +19,6 @@ NEVER_FOLLOWED = (
     " These results were never followed beyond their run, so this rests on its trend, which can "
     "miss a slow state. Run the campaign again."
 )
-_BOUND = "ultimate_bound"
 _REPLAYED = {"table": "record", "chirp": "chirp"}
 
 
@@ -46,6 +46,7 @@ class Course(NamedTuple):
 
     def say(self, voice: Voice) -> str:
         plants, parts = self.plants, []
+        metric = plants.metric if plants.metric.is_followed else BOUND
         is_seen = np.isin(plants.fate, (*MEASURED, Fate.FALLS))
         falls = np.isin(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
         groups = {
@@ -57,11 +58,12 @@ class Course(NamedTuple):
             if count := int(chosen.sum()):
                 among = counted(count, "plant")
                 if verb != "diverges":
-                    verb += " " + voice.measured(rounded(plants.high[chosen].max()), _BOUND)
+                    verb += " " + voice.measured(rounded(plants.high[chosen].max()), metric.name)
                     among = "the worst of " * (count > 1) + among
                 among = f" in {among}" * (len(chosen) > 1)
                 parts.append(f"{verb} by {plants.followed_for[chosen].max():,.10g} s{among}")
-        text = f" Followed on, the bound {listing(parts)}." if parts else ""
+        subject = "the bound" if metric == BOUND else voice.the(metric.name)
+        text = f" Followed on, {subject} {listing(parts)}." if parts else ""
         if proven := int(((plants.fate == Fate.PROVEN) & plants.unsettled()).sum()):
             text += f" For {counted(proven, 'plant')} the long-run bound is a proven one."
         return text
@@ -74,20 +76,21 @@ def provisos(run: Run, controller: int) -> str:
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:
         return " The plants were never followed beyond their run, as the campaign asks."
-    kinds = sorted({term.get("kind") for term in data.get("disturbance", [])} & _REPLAYED.keys())
+    kinds = sorted(
+        {term.get("kind") for table in SIGNAL_TABLES for term in data.get(table, [])}
+        & _REPLAYED.keys()
+    )
     if kinds and (run.read("followed_for")[controller] > run.campaign.settings.duration).any():
         signals = " or ".join(map(_REPLAYED.__getitem__, kinds))
         return f" After the run, the tail of each {signals} was played back and forth."
     return ""
 
 
-def unsettled_note(plants: Outcomes, metric: str = "ultimate_bound") -> Sentence | None:
+def unsettled_note(plants: Outcomes) -> Sentence | None:
     """None if all have settled or diverged. A metric of the run itself minds only growth."""
     unsettled = plants.unsettled()
     growing = np.isin(plants.trend, (Trend.RISING, Trend.UNSTABLE))
-    if not (
-        (unsettled if Metric.named(metric).output.long_run else growing) & ~plants.diverged
-    ).any():
+    if not ((unsettled if plants.metric.output.long_run else growing) & ~plants.diverged).any():
         return None
     return Sentence(
         f"{unsettled.sum():,} of {len(unsettled):,} plants had not settled "

@@ -65,7 +65,7 @@ def feature_table(run: Run) -> pd.DataFrame:
 
 def values_to_explain(run: Run, index: int, metric: str) -> Floats:
     """Unstable plants come last. If all are, it is still of use to know what speeds them up."""
-    plants = outcomes(run.read, metric).at(index)
+    plants = outcomes(run.read, run.metric(metric)).at(index)
     return plants.value if np.isinf(plants.ranked()).all() else plants.ranked()
 
 

@@ -38,7 +38,9 @@ def order_statistic(values: Floats, share: float) -> Any:
 def _ranks(samples: int, share: float, confidence: float) -> Estimate:
     # SciPy picks the ranks. Given the values themselves, it would trip over infinity.
     places = np.arange(samples, dtype=float)
-    low, high = scipy.stats.quantile_test(places, p=share).confidence_interval(confidence)
+    low = high = math.nan  # The largest value has no interval.
+    if share < 1:
+        low, high = scipy.stats.quantile_test(places, p=share).confidence_interval(confidence)
     return {"estimate": order_statistic(places, share), "low": low, "high": high}
 
 

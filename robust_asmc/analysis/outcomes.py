@@ -1,13 +1,24 @@
 """The one answer to "does this plant fail?", for runs, sweeps and studies alike."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.metrics import Metric, Read
-from robust_asmc.outputs import AT_MOST, DIVERGED, MEASURED, SETTLED, STABLE, UNSTABLE, Fate, Trend
+from robust_asmc.metrics import BOUND, Metric, Read
+from robust_asmc.outputs import (
+    AT_MOST,
+    DIVERGED,
+    MEASURED,
+    SETTLED,
+    STABLE,
+    UNSTABLE,
+    Fate,
+    Trend,
+    long_run_names,
+)
 from robust_asmc.words.voice import LongerRun
 
 NOT_FOLLOWED = -1
@@ -33,9 +44,15 @@ class Outcomes(NamedTuple):
     fate: Array
     """NOT_FOLLOWED where the trend alone decides."""
     followed_for: Floats
+    metric: Metric = BOUND
+
+    @classmethod
+    def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
+        *arrays, metrics = zip(*parts, strict=True)
+        return cls._make([*map(np.concatenate, arrays), metrics[0]])
 
     def at(self, index: Any) -> "Outcomes":
-        return Outcomes(*(part[index] for part in self))
+        return Outcomes._make([*(np.asarray(part)[index] for part in self[:-1]), self.metric])
 
     def against(self, limit: float) -> Split:
         failed = ~(self.low <= limit) | self.diverged
@@ -43,7 +60,7 @@ class Outcomes(NamedTuple):
 
     def ranked(self) -> Floats:
         """What statistics of the run take: the value, which is infinite in an unstable plant."""
-        return np.where(np.isinf(self.low), np.inf, self.value)
+        return np.where(self.low == np.inf, np.inf, self.value)
 
     def eventual(self) -> Floats:
         """What searches take: the value in the long run, as far as that is known."""
@@ -83,10 +100,11 @@ class Outcomes(NamedTuple):
         return LongerRun(duration, bool((self.fate != NOT_FOLLOWED).all()))
 
 
-def _long_run(read: Read) -> tuple[Array, Floats, Floats]:
+def _long_run(read: Read, metric: str) -> tuple[Array, Floats, Floats]:
     """The fate, the bound and the time followed. Results before format 3 have none of them."""
+    bound, fate, _ = long_run_names(metric)
     try:
-        return read("fate"), read("long_run_bound"), read("followed_for")
+        return read(fate), read(bound), read("followed_for")
     except LookupError:
         unknown = np.full(read("status").shape, np.nan)
         return np.full(unknown.shape, NOT_FOLLOWED), unknown, unknown
@@ -94,7 +112,10 @@ def _long_run(read: Read) -> tuple[Array, Floats, Floats]:
 
 def _bounds(read: Read, value: Floats, fate: Array, bound: Floats) -> tuple[Floats, Floats]:
     """Between which the ultimate bound ends."""
-    trend, ceiling = read("trend"), np.maximum(value, Metric("comparison_bound").values(read))
+    trend, ceiling = (
+        read("trend"),
+        np.maximum(value, Metric.named("comparison_bound", {}).values(read)),
+    )
     is_measured, by_trend = np.isin(fate, MEASURED), fate == NOT_FOLLOWED
     no_lower = by_trend & np.isin(trend, (Trend.STEADY, Trend.RISING))
     no_higher = by_trend & np.isin(trend, (*SETTLED, Trend.FALLING))
@@ -106,20 +127,29 @@ def _bounds(read: Read, value: Floats, fate: Array, bound: Floats) -> tuple[Floa
     )
 
 
-def outcomes(read: Read, metric: str = "ultimate_bound") -> Outcomes:
-    named, trend, (fate, bound, followed_for) = Metric.named(metric), read("trend"), _long_run(read)
-    value = low = high = named.values(read)
-    if metric == "ultimate_bound":
+def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
+    followed = metric.name if metric.is_followed else BOUND.name
+    trend, (fate, bound, followed_for) = (
+        read(long_run_names(followed)[2]),
+        _long_run(read, followed),
+    )
+    value = low = high = metric.values(read)
+    if metric == BOUND:
         low, high = _bounds(read, value, fate, bound)
+    elif metric.is_followed:
+        low = np.where(np.isin(fate, MEASURED), bound, -np.inf)
+        high = np.where(fate == Fate.OPEN, np.inf, bound)
     else:
-        if named.output.long_run:
+        if metric.output.long_run:
             holds = np.isin(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
             high = np.where(holds, value, np.inf)
         fate = np.full(fate.shape, NOT_FOLLOWED)  # Only a longer written run can tell more of it.
-    if named.output.long_run:
+    if metric.output.long_run:
         low, high = (np.where(trend == Trend.UNSTABLE, np.inf, side) for side in (low, high))
     diverged = read("status") == DIVERGED
-    return Outcomes(value, low, high, trend, diverged, read("needed_duration"), fate, followed_for)
+    return Outcomes(
+        value, low, high, trend, diverged, read("needed_duration"), fate, followed_for, metric
+    )
 
 
 def unboundedness(read: Read, is_limited: bool, adapts: bool) -> Split:

@@ -13,7 +13,6 @@ from robust_asmc.analysis.tabulation import summary_column
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, overall
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.varying import Label, controller_of, label_text
-from robust_asmc.metrics import Metric
 from robust_asmc.results.run import Run
 from robust_asmc.wording import listing
 from robust_asmc.words.rounding import percent, rounded, with_interval
@@ -28,12 +27,13 @@ _TROUBLES = {"unstable": "are unstable", "unsettled": "had not settled"}
 class Overview:
     """At each point and under each controller: a quantile of one metric, counts and the verdict."""
 
-    def __init__(self, run: Run, metric: str = "ultimate_bound") -> None:
+    def __init__(self, run: Run, metric: str | None = None) -> None:
+        metric = metric or run.leading_metric
         self.run, self.metric, self.stated = run, metric, run.first_point.campaign.requirements
         self.shape = [run.dataset.sizes[key] for key in run.keys]
         self.count = math.prod(self.shape)
         quantiles = across.quantiles(run, metric, self.share(metric), _CONFIDENCE)
-        require_applicable(quantiles["estimate"].values, metric)
+        require_applicable(quantiles["estimate"].values, run.metric(metric))
         self.found = quantiles.merge(across.counts(run)).assign(verdict=across.verdicts(run))
 
     def share(self, metric: str) -> float:
@@ -72,7 +72,7 @@ class Overview:
             parts = [f"The requirements pass at {passed:,} of {self.count:,} points"]
             parts += [f"fail at {failed:,}"] * bool(failed)
             parts += [f"are undecided at {undecided:,}"] * bool(undecided)
-            asks = any(Metric.named(stated.metric).output.long_run for stated in self.stated)
+            asks = any(self.run.metric(stated.metric).output.long_run for stated in self.stated)
             is_old = asks and "followed_for" not in self.run.dataset
             sentences.append(f"{listing(parts)}." + NEVER_FOLLOWED * is_old)
         if np.isnan(estimate).all():

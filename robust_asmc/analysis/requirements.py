@@ -9,7 +9,6 @@ from robust_asmc.analysis.horizon import Course, causes, provisos, unsettled_not
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, Population, samples_to_decide
 from robust_asmc.campaign.goals import Requirement
-from robust_asmc.metrics import Metric
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import KEYS, Voice
@@ -49,7 +48,7 @@ class Verdict:
 
     def _counts(self) -> str:
         plants, text = self._plants, f"{self.failures:,} of {self._population.samples:,} fail"
-        if unstable := (np.isinf(plants.low) & plants.unstable() & ~plants.diverged).sum():
+        if unstable := ((plants.low == np.inf) & plants.unstable() & ~plants.diverged).sum():
             text += f" ({unstable:,} unstable)"
         if self.left_open:
             why = causes(plants, self._split.left_open)
@@ -77,9 +76,9 @@ class Verdict:
         claim += f" for {percent(stated.probability)} of plants"
         text = _OPENINGS[self.verdict].format(claim=claim, confidence=percent(stated.confidence))
         text += f": {self._counts()}."
-        if Metric.named(stated.metric).output.long_run:
+        if self._plants.metric.output.long_run:
             text += Course(self._plants).say(voice) + self._provisos
-        elif note := unsettled_note(self._plants, stated.metric):
+        elif note := unsettled_note(self._plants):
             text += f" {note.say(voice)}"
         if self.verdict == UNDECIDED:
             text += self._advice.say(voice)
@@ -106,7 +105,7 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
     return [
         Verdict(name, requirement, plants.at(index), population, provisos(run, index))
         for requirement in requirements
-        for plants in [outcomes(run.read, requirement.metric)]
+        for plants in [outcomes(run.read, run.metric(requirement.metric))]
         for index, name in enumerate(run.controllers)
         if requirement.controller in (None, name)
     ]
@@ -115,8 +114,9 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
 def judge(results: ResultsLike) -> pd.DataFrame:
     """Judge the campaign's ``[[requirement]]`` tables. A diverged plant fails every one.
 
-    The ultimate bound is judged in the long run, by ``long_run_bound``. A plant that could end on
-    either side of the limit is ``open``; the verdict is undecided if such plants could change it.
+    The ultimate bound and other metrics over the tail are judged in the long run. A plant that
+    could end on either side of the limit is ``open``. The verdict is undecided if such plants
+    could change it.
 
     Returns
     -------

@@ -12,7 +12,7 @@ import xarray as xr
 from robust_asmc.analysis.masks import KNOWN_BEFOREHAND, is_made_from_inputs
 from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import no_such_metric
+from robust_asmc.metrics import Metric
 from robust_asmc.results.independence import PICKED, Independence
 from robust_asmc.results.run import Run
 from robust_asmc.wording import shown, suggestion
@@ -36,9 +36,9 @@ class Subset(NamedTuple):
     independence: Independence
 
 
-def require_applicable(values: Floats, metric: str) -> None:
+def require_applicable(values: Floats, metric: Metric) -> None:
     if np.isnan(values).all():
-        raise no_such_metric(metric)
+        raise metric.lacking()
 
 
 def _meets(results: xr.Dataset, condition: str) -> xr.DataArray:

@@ -57,6 +57,7 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
 
     row = {
         "metric": asked.metric,
+        "in_the_long_run": plants.metric.output.long_run,
         "coverage": asked.coverage,
         "confidence": asked.confidence,
         "samples": samples,

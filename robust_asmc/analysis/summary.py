@@ -146,13 +146,11 @@ class Summary:
 
 
 def summarise(run: Run, question: Question, chosen: Subset) -> dict[str, Summary]:
-    everyone, found = outcomes(run.read, question.metric), {}
-    require_applicable(everyone.value, question.metric)
+    everyone, found = outcomes(run.read, run.metric(question.metric)), {}
+    require_applicable(everyone.value, everyone.metric)
     for index, controller in enumerate(run.controllers):
         runs = index, chosen.masks[index]
         plants, read = everyone.at(runs), partial(lambda runs, name: run.read(name)[runs], runs)
         row = statistics(plants, read, question, chosen.independence.holds)
-        found[controller] = Summary(
-            row, plants, chosen, run, unsettled_note(plants, question.metric)
-        )
+        found[controller] = Summary(row, plants, chosen, run, unsettled_note(plants))
     return found

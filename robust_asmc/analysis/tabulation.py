@@ -11,7 +11,7 @@ import xarray as xr
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
-from robust_asmc.metrics import Metric
+from robust_asmc.metrics import BOUND
 from robust_asmc.results.run import Run
 from robust_asmc.words.rounding import column_text, percent, rounded, rounded_up, with_interval
 from robust_asmc.words.voice import KEYS, Voice
@@ -60,7 +60,7 @@ def summary_text(found: Mapping[str, Mapping[str, Any]], voice: Voice = KEYS) ->
     """From the rows of `summarise`, with a column for each controller."""
     table = pd.DataFrame({name: summary_column(row, voice) for name, row in found.items()})
     if any(
-        Metric.named(row["metric"]).output.long_run
+        row["in_the_long_run"]
         and (row["unsettled"]["estimate"] > row["divergence"]["estimate"] or row.get("open"))
         for row in found.values()
     ):
@@ -106,17 +106,18 @@ def overview_text(run: Run) -> pd.DataFrame:
         "gain runs away": run.read("gain_runaway"),
         "certified": run.read("certified"),
     }
-    figures = {
-        "median ultimate_bound": order_statistic(plants.ranked(), 0.5),
-        "largest ultimate_bound": plants.ranked().max(axis=1),
-        "largest final_gain": run.read("final_gain").max(axis=(1, 2)),
-    }
+    figures, metrics = {}, [BOUND.name, *run.own_metrics]
+    for metric in metrics:
+        values = outcomes(run.read, run.metric(metric)).ranked()
+        figures[f"median {metric}"] = order_statistic(values, 0.5)
+        figures[f"largest {metric}"] = values.max(axis=1)
+    figures["largest final_gain"] = run.read("final_gain").max(axis=(1, 2))
     rows = {name: [f"{n:,}" for n in np.count_nonzero(own, axis=1)] for name, own in flags.items()}
     rows |= {name: list(map(rounded, values)) for name, values in figures.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=run.controllers)
     if (errors := run.dataset.get("discretisation_error")) is None:
         return table
-    return pd.concat([table, resolution_text(errors, ["ultimate_bound"])])
+    return pd.concat([table, resolution_text(errors, metrics)])
 
 
 def inputs_text(values: Mapping[Any, float], title: str) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """From the plants that fail to a verdict."""
 
 import bisect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
@@ -13,7 +13,7 @@ from robust_asmc.analysis.intervals import order_statistic, tolerance_order
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.goals import Tuning
-from robust_asmc.metrics import Read
+from robust_asmc.metrics import Metric, Read
 from robust_asmc.results.independence import Independence
 
 PASSED, FAILED, UNDECIDED = "passed", "failed", "undecided"
@@ -95,13 +95,17 @@ def exit_status(verdicts: Iterable[str]) -> int:
     return {None: 0, PASSED: 0, FAILED: 3, UNDECIDED: 4}[overall(verdicts)]
 
 
-def against_constraints(read: Read, tuning: Tuning) -> tuple[Floats, Array]:
+def against_constraints(
+    read: Read, tuning: Tuning, named: Callable[[str], Metric]
+) -> tuple[Floats, Array]:
     """How far each candidate's plants break the constraints, and whether a longer run could
     break one, or take the objective anywhere. Outputs are shaped (candidate, plant, ...)."""
-    left_open = np.isinf(order_statistic(outcomes(read, tuning.metric).high, tuning.quantile))
+    left_open = np.isinf(
+        order_statistic(outcomes(read, named(tuning.metric)).high, tuning.quantile)
+    )
     violation = np.zeros(len(left_open))
     for constraint in tuning.constraint:
-        plants, limit = outcomes(read, constraint.metric), constraint.limit
+        plants, limit = outcomes(read, named(constraint.metric)), constraint.limit
         # The optimum sits on its limit, where a plain quantile would fail half the time on
         # fresh plants. So an upper confidence bound of the quantile must meet the limit.
         order = max(1, tolerance_order(plants.value.shape[1], constraint.quantile, 0.9))

@@ -13,12 +13,13 @@ from robust_asmc.campaign import beam
 from robust_asmc.campaign.controllers import LawController
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
-from robust_asmc.campaign.disturbances import INSIDE, Recorded
+from robust_asmc.campaign.disturbances import INSIDE, SIGNAL_TABLES, Recorded
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
-from robust_asmc.campaign.laws import Law
+from robust_asmc.campaign.laws import SETPOINT, Law
+from robust_asmc.campaign.own_metrics import SIGNAL_UNITS, OwnMetric, signal
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Quantity, Scaled, SmoothField
-from robust_asmc.campaign.schema import Beam
+from robust_asmc.campaign.schema import Beam, Spec
 from robust_asmc.campaign.table_binding import TableBinder
 from robust_asmc.campaign.validation import Section
 from robust_asmc.campaign.values import ProfileFile, RandomField, SampleFile, Shape, Sign
@@ -41,6 +42,39 @@ def names_in(value: Any) -> set[str]:
     if isinstance(value, Section | dict):
         value = list(dict(value).values())
     return set().union(*map(names_in, value)) if isinstance(value, list) else set()
+
+
+def _signals(spec: Spec) -> dict[str, Expression]:
+    """What a metric may use, by its own name and by the one that it is bound to."""
+    names = *spec.sensor, *SIGNAL_UNITS
+    return {key: variable(signal(name)) for name in names for key in (name, signal(name))}
+
+
+def wanted_columns(spec: Spec) -> set[str]:
+    """The names that only a table of plants can define."""
+    used = names_in({key: value for key, value in spec if key != "metric"})
+    used |= names_in(spec.metric) - _signals(spec).keys()
+    return used - spec.parameters.keys() - RESERVED
+
+
+def _undefined(name: str, key: str, valid: list[str]) -> InputError:
+    """`key` is the one whose expression uses that name."""
+    remedy = f"Add it to [parameters]. {suggestion(name, valid)}"
+    if name in ("t", "time") and key.startswith(SIGNAL_TABLES):
+        remedy = (
+            'A term gets its course in time from its kind. Use "sine", or "table" for any other.'
+        )
+    elif name in ("t", "time"):
+        remedy = (
+            "Coefficients that change in time are not modelled. Let a [[disturbance]] carry the "
+            "change, or make the coefficient uncertain over its range."
+        )
+    elif name in ("z", "T", "z_x", "temperature") and not key.startswith("metric."):
+        remedy = (
+            "Coefficients that depend on the state are not modelled, since the plant is linear. "
+            "Linearise it, and make the coefficient uncertain over its range."
+        )
+    return InputError(f"{name} is not defined. {remedy}")
 
 
 def table_path(folder: Path | None, name: str) -> Path:
@@ -78,8 +112,14 @@ class _Binder:
             self._bind_section("plant", spec.plant, data["plant"])
         if spec.beam:
             self._bind_beam(spec.beam)
-        for index, term in enumerate(spec.disturbance):
-            self._bind_disturbance(f"disturbance.{index}", term, data["disturbance"][index])
+        for table in SIGNAL_TABLES:
+            for (key, term), raw in zip(spec.terms(table), data.get(table, ()), strict=True):
+                self._bind_term(key, term, raw)
+        for table in ("sensor", "actuator"):
+            for name, section in getattr(spec, table).items():
+                self._bind_section(f"{table}.{name}", section, data[table][name])
+        for name, metric in problem.metrics.items():
+            self._bind_metric(name, metric, data.get("metric", {}).get(name, {}))
         for name, controller in spec.controller.items():
             self._bind_section(f"controller.{name}", controller, data["controller"][name])
             if isinstance(controller, LawController):
@@ -95,9 +135,7 @@ class _Binder:
         return variable(name)
 
     def _bind_columns(self, file: SampleFile) -> None:
-        spec = self.problem.spec
-        used = names_in(spec) - spec.parameters.keys() - RESERVED
-        if not used:
+        if not (used := wanted_columns(self.problem.spec)):
             raise InputError("no expression uses its columns. Write a column's name as a value.")
         columns = self.tables.samples(file, used, RESERVED)
         self.named |= {name: variable(name) for name in columns}
@@ -129,11 +167,7 @@ class _Binder:
             return self._draw(name, value)
         for unknown in sorted(value.names - self.named.keys()):
             if unknown != "x":
-                valid = [*self.named, "pi", *["x"] * along_x]
-                raise InputError(
-                    f"{unknown} is not defined. Add it to [parameters]. "
-                    f"{suggestion(unknown, valid)}"
-                )
+                raise _undefined(unknown, name, [*self.named, "pi", *["x"] * along_x])
             if not along_x:
                 raise InputError("this key does not vary along x. Take x out of the expression.")
         return value.substitute(self.named)
@@ -184,6 +218,12 @@ class _Binder:
         assert law
         raw, extras = problem.data["controller"][name], controller.__pydantic_extra__
         controller.check_against(law, key, raw)
+        is_signal = SETPOINT in {*law.constants} - {*raw, *law.defaults}
+        if is_signal and controller.law in problem.spec.law and not problem.spec.setpoint:
+            problem.doubts.append(
+                f"{key}: the law {controller.law} uses {SETPOINT}, which is 0 without any "
+                "[[setpoint]]. If you mean a constant, give it in the controller."
+            )
         for constant_name in law.constants:
             if constant_name in extras:
                 given = extras[constant_name], raw[constant_name]
@@ -196,10 +236,24 @@ class _Binder:
                 elif constant_name in raw:
                     shared = problem.quantities.get(f"{own}.{end}") or problem.quantities[own]
                     problem.quantities[moved] = shared
-                else:
+                elif constant_name in law.defaults:
                     problem.quantities[moved] = constant(law.defaults[constant_name])
 
-    def _bind_disturbance(self, prefix: str, term: Any, raw: dict[str, Any]) -> None:
+    def _bind_metric(self, name: str, metric: OwnMetric, raw: dict[str, Any]) -> None:
+        """A parameter keeps its meaning, even if a signal has its name."""
+        key, known = f"metric.{name}", _signals(self.problem.spec) | self.named
+        self._bind_section(key, metric, raw)
+        with blaming(f"{key}.of", raw.get("of")):
+            for unknown in sorted(metric.of.names - known.keys()):
+                raise _undefined(unknown, key, [n for n in known if n.isidentifier()])
+            self.problem.formulas[name] = metric.of.substitute(known)
+        for hidden in sorted(metric.of.names & self.named.keys() & SIGNAL_UNITS.keys()):
+            self.problem.doubts.append(
+                f"{key}.of: {hidden} is the campaign's parameter here, and not the signal of that "
+                "name. If you mean the signal, rename the parameter."
+            )
+
+    def _bind_term(self, prefix: str, term: Any, raw: dict[str, Any]) -> None:
         self._bind_section(prefix, term, raw, term.ends)
         if isinstance(term, Recorded):
             with blaming(f"{prefix}.table", term.table):

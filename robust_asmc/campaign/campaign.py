@@ -17,6 +17,7 @@ from robust_asmc.campaign.experiments import placeholders
 from robust_asmc.campaign.from_python import plain_keys
 from robust_asmc.campaign.outline import outline
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.references import check_goals, check_names
 from robust_asmc.campaign.saving import save
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.tabulating import Tabulated
@@ -236,9 +237,11 @@ def _bound(
         spec = Spec.model_validate(keys)
     except ValidationError as error:
         raise InputError(describe(error)) from None
+    check_names(spec)
     given = in_memory.read_contents(contents, spec)
     problem = Problem(keys, spec, tuple(absent))
     problem = bind(problem, folder, {**tables, **given.tables}, {**accounts, **given.accounts})
+    check_goals(problem)
     check_values(problem)
     to_unit_length(problem)
     return problem, given.functions

@@ -7,8 +7,8 @@ import numpy as np
 from robust_asmc import limits
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.controllers import SAMPLED_ONLY
-from robust_asmc.campaign.disturbances import Recorded
-from robust_asmc.campaign.expression import Expression, parse
+from robust_asmc.campaign.disturbances import SIGNAL_TABLES, Recorded
+from robust_asmc.campaign.expression import Expression, constant, parse
 from robust_asmc.campaign.goals import TUNABLE
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
 from robust_asmc.campaign.profiles import along
@@ -29,7 +29,11 @@ def check_values(problem: Problem) -> None:
                 _require_sign(problem, key, sign)
     if problem.spec.beam:
         _check_beam(problem)
-    _check_disturbances(problem)
+    else:
+        _check_ends(problem)
+    _check_terms(problem)
+    _check_positions(problem)
+    _check_windows(problem)
     _check_tuning(problem)
     for name, controller in problem.spec.controller.items():
         _check_limits(problem, f"controller.{name}")
@@ -123,6 +127,48 @@ def _check_tuning(problem: Problem) -> None:
         )
 
 
+def _check_ends(problem: Problem) -> None:
+    for end in (0, 1):
+        keys = (f"plant.{name}.{end}" for name in ("a", "b", "end_capacity"))
+        if not any(key in problem.quantities and problem.extent(key)[0] > 0 for key in keys):
+            with blaming(*problem.written[f"plant.b.{end}"][:2]):
+                raise InputError(
+                    "where b is 0 the end's value is imposed by a z = u + ψ, which needs a "
+                    "positive a. Raise a or b."
+                )
+
+
+def _check_positions(problem: Problem) -> None:
+    for table in ("sensor", "actuator"):
+        for key in (f"{table}.{name}.x" for name in getattr(problem.spec, table)):
+            low, high = problem.extent(key, tail=0.0) if key in problem.quantities else (0, 1)
+            if low < -1e-9 or high > 1 + 1e-9:
+                with blaming(*problem.written[key][:2]):
+                    raise InputError(
+                        f"it reaches {low if low < 0 else high:.4g}. Give a fraction of the length "
+                        "from 0 to 1, and truncate any distribution with low and high."
+                    )
+
+
+def _check_windows(problem: Problem) -> None:
+    duration = problem.spec.solver.duration
+    for key in (f"metric.{name}" for name in problem.metrics):
+        window = {
+            side: problem.quantities.get(f"{key}.{side}", constant(usual))
+            for side, usual in [("start", 0), ("stop", duration)]
+        }
+        if (stop := problem.enclose(window["stop"], PRACTICAL_TAIL)[1]) > duration * (1 + 1e-9):
+            raise InputError(
+                f"{key}.stop reaches {stop:.10g} s, after the run has ended. Lower it, or raise "
+                "solver.duration."
+            )
+        if problem.enclose(parse("stop - start").substitute(window), PRACTICAL_TAIL)[0] <= 0:  # type: ignore[arg-type]
+            raise InputError(
+                f"{key}.start: the window can be empty. Make it start before its stop, and before "
+                "the run ends."
+            )
+
+
 def _check_beam(problem: Problem) -> None:
     for prefix in ("beam", "beam.nominal"):
         span = problem.extent(f"{prefix}.span")[0]
@@ -137,10 +183,9 @@ def _check_beam(problem: Problem) -> None:
                 raise InputError("it can be below absolute zero. Give it in °C.")
 
 
-def _check_disturbances(problem: Problem) -> None:
+def _check_terms(problem: Problem) -> None:
     duration = problem.spec.solver.duration
-    for index, term in enumerate(problem.spec.disturbance):
-        prefix = f"disturbance.{index}"
+    for prefix, term in problem.spec.terms(*SIGNAL_TABLES):
         for end in term.ends:
             start, stop = problem.extent(f"{prefix}.start.{end}")[0], duration
             if term.stop is not None:

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ConfigDict, model_validator
+from pydantic import BeforeValidator, ConfigDict, PrivateAttr, ValidationInfo, model_validator
 
 from robust_asmc.campaign.expression import parse
-from robust_asmc.campaign.laws import Law
-from robust_asmc.campaign.validation import Positive, Section
+from robust_asmc.campaign.instruments import Wiring
+from robust_asmc.campaign.laws import SETPOINT, Law, bundled_tables
+from robust_asmc.campaign.validation import KeyProblem, Positive, Section
 from robust_asmc.campaign.values import (
     KeyLabel,
     NonNegativePair,
@@ -16,7 +17,6 @@ from robust_asmc.campaign.values import (
     default,
 )
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import Needs, Output
 from robust_asmc.wording import shown, suggestion
 
 SAMPLED_ONLY = ("sensor_noise", "quantisation", "delay")
@@ -31,6 +31,12 @@ def _worked_out(value: Any) -> Any:
     return float(expression.evaluate({}))
 
 
+def _remedy(key: str, known: list[str]) -> str:
+    if key == SETPOINT:
+        return "Give the set-point in a [[setpoint]] table."
+    return suggestion(key, [*(k for k in known if k != SETPOINT), *Wiring.model_fields])
+
+
 class PaperGains(Section):
     k: Annotated[NonNegativePair, KeyLabel("proportional gain k", beam_unit="A")]
     gamma: Annotated[NonNegativePair, KeyLabel("adaptation rate γ", beam_unit="A/s")]
@@ -43,6 +49,8 @@ class PaperGains(Section):
 
 class Controller(Section):
     """What any law has around it: its timing, its sensor and its limits."""
+
+    _wiring: Wiring = PrivateAttr()
 
     law: str | None = None
     start: Annotated[NonNegativeScalar, KeyLabel("start of control", "s")] = default(0.0)
@@ -63,15 +71,18 @@ class Controller(Section):
     def is_limited(self) -> bool:
         return any(key is not None for key in (self.saturation, self.min_input, self.max_input))
 
-    def lacks(self, output: Output) -> bool:
-        """Whether an output means nothing under this controller."""
-        if output.needs is Needs.SAMPLING:
-            return not self.sample_time
-        return output.needs is Needs.PAPERS_LAW and self.law is not None
+    @property
+    def wiring(self) -> Wiring:
+        """Kept apart from the keys, since a law may have a constant that is called `reads`."""
+        return self._wiring
 
 
 class PaperController(Controller, PaperGains):
     """The bases' order fixes that of the inputs, and so the plants that a Sobol seed draws."""
+
+    @classmethod
+    def remedy_for(cls, key: str) -> str:
+        return _remedy(key, list(cls.model_fields))
 
 
 class LawController(Controller):
@@ -88,11 +99,12 @@ class LawController(Controller):
     def check_against(self, law: Law, key: str, written: dict[str, Any]) -> None:
         if self.sample_time is None:
             raise InputError(f"{key}.sample_time is missing: a law runs at samples. Add it.")
-        missing = [name for name in law.constants if name not in written | law.defaults]
+        given = {*written, *law.defaults, SETPOINT}
+        missing = [name for name in law.constants if name not in given]
         for name in self.__pydantic_extra__:
             if name not in law.constants:
                 keys = [*law.constants, *Controller.model_fields]
-                problem = f"the law {self.law} does not use it. {suggestion(name, keys)}"
+                problem = f"the law {self.law} does not use it. {_remedy(name, keys)}"
                 if missing:
                     problem += f" It lacks {', '.join(missing)}."
                 raise InputError(f"{key}.{name} = {shown(written[name])}: {problem}")
@@ -109,6 +121,15 @@ class LawController(Controller):
             )
 
 
-def parse_controller(table: Any) -> Controller:
-    written_law = isinstance(table, dict) and "law" in table
-    return (LawController if written_law else PaperController).model_validate(table)
+def parse_controller(table: Any, info: ValidationInfo) -> Controller:
+    if not isinstance(table, dict):
+        return PaperController.model_validate(table)
+    name, own_laws = table.get("law"), (info.data or {}).get("law", {})
+    law = own_laws.get(name) if isinstance(name, str) else None
+    if law is None and SETPOINT in table and name in [*bundled_tables()]:
+        raise KeyProblem(SETPOINT, table[SETPOINT], f"not a key here. {_remedy(SETPOINT, [])}")
+    wires = table.keys() & Wiring.model_fields.keys() - set(law.constants if law else ())
+    kind = LawController if "law" in table else PaperController
+    controller = kind.model_validate({k: value for k, value in table.items() if k not in wires})
+    controller._wiring = Wiring.model_validate({key: table[key] for key in sorted(wires)})
+    return controller

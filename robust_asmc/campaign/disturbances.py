@@ -1,10 +1,10 @@
-"""The keys of [[disturbance]], for each kind."""
+"""The keys of [[disturbance]] and [[setpoint]], for each kind."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from robust_asmc.campaign.validation import Count, KeyProblem, Section
+from robust_asmc.campaign.validation import Count, KeyProblem, Section, validate_variant
 from robust_asmc.campaign.values import (
     CurveFile,
     KeyLabel,
@@ -15,6 +15,7 @@ from robust_asmc.campaign.values import (
     default,
 )
 
+SIGNAL_TABLES = DISTURBANCE, SETPOINTS = "disturbance", "setpoint"
 INSIDE = 2
 """Stands for the end in the keys of a disturbance that acts inside the domain."""
 
@@ -70,3 +71,14 @@ KINDS: dict[str, type[Section]] = {
     "noise": Noise,
     "table": Recorded,
 }
+
+
+def parse_disturbance(table: Any) -> Any:
+    return validate_variant(table, "kind", KINDS)
+
+
+def parse_setpoint(table: Any) -> Any:
+    if isinstance(table, dict) and "profile" in table:
+        problem = "a set-point belongs to a loop, and not to a place. Give end = 0 or 1."
+        raise KeyProblem("profile", table["profile"], problem)
+    return parse_disturbance(table)

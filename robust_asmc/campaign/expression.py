@@ -38,7 +38,6 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "max": np.maximum,
 }
 RESERVED = frozenset({*FUNCTIONS, "pi", "x"})
-_ROUGH = frozenset({"abs", "sign", "floor", "ceil", "min", "max"})
 _OPERATORS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _RELATIONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">=", ast.Eq: "==", ast.NotEq: "!="}
 COMPARISONS: dict[str, Callable[..., Any]] = {
@@ -49,7 +48,9 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "==": lambda a, b: 1.0 * np.equal(a, b),
     "!=": lambda a, b: 1.0 * np.not_equal(a, b),
 }
-_LAW_FUNCTIONS = ("where", "clip")
+_OF_THREE = {"where": "condition, value, otherwise", "clip": "value, low, high"}
+"""Functions whose names are not reserved."""
+_ROUGH = frozenset({"abs", "sign", "floor", "ceil", "min", "max", "where", *COMPARISONS})
 _ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **FUNCTIONS,
     **COMPARISONS,
@@ -161,10 +162,10 @@ def _too_complex() -> InputError:
 
 
 @lru_cache(maxsize=256)  # Each beam parses the same formulas.
-def parse(text: str, *, in_law: bool = False) -> Expression:
+def parse(text: str) -> Expression:
     """Parse `text`. Python's parser sees placeholders and symbols only, and nothing is run.
 
-    A control law may also have comparisons, which give 1 or 0, `where` and `clip`.
+    A comparison gives 1 or 0.
     """
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
@@ -174,10 +175,10 @@ def parse(text: str, *, in_law: bool = False) -> Expression:
     pieces = []
     for token in _TOKEN.finditer(unicodedata.normalize("NFC", text).replace("−", "-")):
         word = token.group()
-        if token.lastgroup == "other" or (token.lastgroup == "relation" and not in_law):
+        if token.lastgroup == "other":
             raise InputError(
                 f"{shown(word)} is not allowed in an expression. Use numbers, names, + - * / ^, "
-                f"{'< <= > >= == !=, ' * in_law}round brackets and functions."
+                "< <= > >= == !=, round brackets and functions."
             )
         if token.lastgroup in ("symbol", "relation"):
             pieces.append("**" if word == "^" else word)
@@ -186,7 +187,7 @@ def parse(text: str, *, in_law: bool = False) -> Expression:
             leaves[pieces[-1]] = constant(float(word)) if token["number"] else variable(word)
     try:
         tree = ast.parse(" ".join(pieces), mode="eval").body
-        _require_functions(tree, leaves, [*FUNCTIONS, *_LAW_FUNCTIONS * in_law])
+        _require_functions(tree, leaves, [*FUNCTIONS, *_OF_THREE])
         return _convert(tree, leaves)
     except (RecursionError, MemoryError):
         raise _too_complex() from None
@@ -242,10 +243,10 @@ def _chain(operations: list[str], operands: list[Expression]) -> Expression:
 
 
 def _call(name: Any, arguments: list[Expression]) -> Expression:
-    if name in _LAW_FUNCTIONS:
+    if name in _OF_THREE:
         if len(arguments) != 3:
-            forms = {"where": "condition, value, otherwise", "clip": "value, low, high"}
-            raise InputError(f"{name} has {len(arguments)} arguments. Write {name}({forms[name]}).")
+            form = f"{name}({_OF_THREE[name]})"
+            raise InputError(f"{name} has {len(arguments)} arguments. Write {form}.")
         if name == "clip":
             return _chain(["max", "min"], arguments)
         return Expression(name, tuple(arguments))

@@ -17,8 +17,10 @@ from robust_asmc.campaign.from_scipy import distribution_keys, is_distribution
 from robust_asmc.errors import InputError
 
 PLANTS = re.compile("samples_from")
-PROFILE = re.compile(r"plant\.(diffusion|reaction|initial)|disturbance\.\d+\.profile")
-SIGNAL = re.compile(r"disturbance\.\d+")
+PROFILE = re.compile(
+    r"plant\.(diffusion|reaction|initial)|(disturbance|actuator)\.\w+\.profile|sensor\.\w+\.weight"
+)
+SIGNAL = re.compile(r"(disturbance|setpoint)\.\d+")
 _PLACE = re.compile("|".join(kind.pattern for kind in (PLANTS, PROFILE, SIGNAL)))
 
 

@@ -2,29 +2,22 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
 
 from robust_asmc import limits
 from robust_asmc.campaign.distributions import require_order
 from robust_asmc.campaign.validation import Count, KeyProblem, Number, Section, Share
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import Metric
 from robust_asmc.wording import suggestion
 
 TUNABLE = ("k", "gamma", "alpha", "dead_zone")
 
 
-def _known_metric(metric: str) -> str:
-    Metric.named(metric)
-    return metric
-
-
-MetricName = Annotated[str, AfterValidator(_known_metric)]
 Quantile = Annotated[float, Field(gt=0, le=1)]
 
 
 class Requirement(Section):
-    metric: MetricName = "ultimate_bound"
+    metric: str = "ultimate_bound"
     limit: Number
     probability: Share = 0.95
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
@@ -53,7 +46,7 @@ Ranges = Annotated[Any, PlainValidator(_ranges)]
 
 
 class Constraint(Section):
-    metric: MetricName
+    metric: str
     limit: Number
     quantile: Quantile = 0.95
 
@@ -65,7 +58,7 @@ class Tuning(Section):
     __pydantic_extra__: dict[str, Ranges]
 
     controller: str | None = None
-    metric: MetricName = "ultimate_bound"
+    metric: str = "ultimate_bound"
     quantile: Quantile = 0.95
     constraint: list[Constraint] = []
     certified: bool = False

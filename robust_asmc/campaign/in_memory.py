@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign.binding import names_in
-from robust_asmc.campaign.expression import RESERVED
+from robust_asmc.campaign.binding import wanted_columns
 from robust_asmc.campaign.from_python import PLANTS, SIGNAL, InMemory, naming, table_places
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Spec
@@ -80,7 +79,7 @@ def _columns(key: str, content: dict[str, Any], spec: Spec) -> Columns:
     from robust_asmc.campaign import from_arrays  # Other campaigns need not wait for pandas.
 
     if PLANTS.fullmatch(key):
-        used = names_in(spec) - spec.parameters.keys() - RESERVED
+        used = wanted_columns(spec)
         return from_arrays.plant_columns(content["given"], used)
     axis = TIME if SIGNAL.fullmatch(key) else POSITION
     names = content.get(axis.name), content.get("column")

@@ -81,7 +81,35 @@ def _tangent(a: Interval) -> Interval:
     return np.where(pole, -np.inf, np.tan(a[0])), np.where(pole, np.inf, np.tan(a[1]))
 
 
+def _below(a: Interval, b: Interval) -> Interval:
+    return 1.0 * (a[1] < b[0]), 1.0 - (a[0] >= b[1])
+
+
+def _equal(a: Interval, b: Interval) -> Interval:
+    return 1.0 * ((a[0] >= b[1]) & (a[1] <= b[0])), 1.0 - ((a[1] < b[0]) | (b[1] < a[0]))
+
+
+def _untrue(a: Interval) -> Interval:
+    return 1 - a[1], 1 - a[0]
+
+
+def _where(condition: Interval, a: Interval, b: Interval) -> Interval:
+    never, not_always = _equal(condition, (0.0, 0.0))
+    low, high = np.minimum(a[0], b[0]), np.maximum(a[1], b[1])
+    return (
+        np.where(never, b[0], np.where(not_always, low, a[0])),
+        np.where(never, b[1], np.where(not_always, high, a[1])),
+    )
+
+
 ON_INTERVALS: dict[str, Callable[..., Any]] = {
+    "<": _below,
+    ">": lambda a, b: _below(b, a),
+    "<=": lambda a, b: _untrue(_below(b, a)),
+    ">=": lambda a, b: _untrue(_below(a, b)),
+    "==": _equal,
+    "!=": lambda a, b: _untrue(_equal(a, b)),
+    "where": _where,
     "number": lambda value: (np.float64(value), np.float64(value)),
     "+": lambda a, b: (a[0] + b[0], a[1] + b[1]),
     "-": lambda a, b: (a[0] - b[1], a[1] - b[0]),

@@ -17,13 +17,16 @@ from robust_asmc.wording import suggestion
 SIGNALS = ("y", "y_other", "t", "min_input", "max_input")
 """What each sample hands to a law, in the order of the kernel's registers."""
 
+SETPOINT = "setpoint"
+"""The loop's r, unless the law has a state or the controller a constant of that name."""
+READINGS = frozenset({"y", "y_other"})
 _GIVEN = frozenset({*SIGNALS, "sample_time"})
 _STEPS = frozenset({"sign", "floor", "ceil"})
 
 
 def _formula(value: Any) -> Expression:
     if isinstance(value, str):
-        return parse(value, in_law=True)
+        return parse(value)
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise InputError('this is not a formula. Give a number or an "expression".')
     return constant(value)
@@ -62,9 +65,8 @@ class Law(Section):
         names = frozenset().union(*(formula.names for formula in formulas))
         return tuple(sorted(names - _GIVEN - {"u", *self.states}))
 
-    @property
-    def reads_time(self) -> bool:
-        return any("t" in formula.names for formula in (self.u, *self.updates.values()))
+    def reads(self, name: str) -> bool:
+        return any(name in formula.names for formula in (self.u, *self.updates.values()))
 
     @cached_property
     def switches(self) -> bool:
@@ -80,8 +82,10 @@ class Law(Section):
         if "u" in self.u.names - {*self.states}:
             raise InputError("u is defined by itself. Keep its last value in a state.")
         for state, formula in self.initial.items():
-            if changing := sorted(formula.names & {*SIGNALS, "u", *self.states}):
-                raise InputError(f"initial.{state} uses {changing[0]}. Use only constants there.")
+            if changing := sorted(formula.names & {*SIGNALS, "u", *self.states} - READINGS):
+                raise InputError(
+                    f"initial.{state} uses {changing[0]}. Use only constants and readings there."
+                )
         if "law" in self.constants:
             raise InputError("`law` is the key that chooses a law. Rename that constant.")
         for name in self.defaults.keys() - self.constants:

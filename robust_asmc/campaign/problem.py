@@ -10,12 +10,15 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.distributions import Distribution
-from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.expression import Expression
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.interval_arithmetic import enclose
+from robust_asmc.campaign.own_metrics import OwnMetric, definitions, own_outputs, signal
 from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
+from robust_asmc.metrics import Metric
+from robust_asmc.outputs import CHECKED, Output, Units, units_of
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
 
@@ -39,6 +42,8 @@ class Problem:
     """What was read from each table's file."""
     notes: list[str] = field(default_factory=list)
     """What was guessed in reading the campaign's own file."""
+    doubts: list[str] = field(default_factory=list)
+    """What may not mean what its author thinks. It is warned of before any run."""
     table_paths: list[Path] = field(default_factory=list)
     """The files behind the tables. A campaign that comes from stored results has none."""
     drawn: dict[str, Distribution] = field(default_factory=dict)
@@ -49,6 +54,8 @@ class Problem:
     """For each quantity that stands in the file: its key there, its value and its rule."""
     as_given: dict[str, Quantity] = field(default_factory=dict)
     """The quantities that were restated for a unit length, as the file has them."""
+    formulas: dict[str, Expression] = field(default_factory=dict)
+    """What each of `metrics` is taken of, in terms of inputs and signals."""
     correlated: tuple[str, ...] = ()
     mixing: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """The Cholesky factor that correlates the normal scores of the inputs `correlated`."""
@@ -72,21 +79,69 @@ class Problem:
         return "table" if self.columns else self.spec.sampler
 
     @cached_property
-    def sources(self) -> dict[int, str]:
+    def sources(self) -> dict[str, str]:
         """For each disturbance that acts inside, the key of its profile. Equal ones share a key."""
         first: dict[str, str] = {}
         found = {}
-        for index in (i for i, term in enumerate(self.spec.disturbance) if INSIDE in term.ends):
-            key, written = (
-                f"disturbance.{index}.profile",
-                self.data["disturbance"][index]["profile"],
-            )
-            found[index] = key if isinstance(written, dict) else first.setdefault(written, key)
+        for index, raw in enumerate(self.data.get("disturbance", ())):
+            if (written := raw.get("profile")) is not None:
+                key = f"disturbance.{index}.profile"
+                shared = key if isinstance(written, dict) else first.setdefault(written, key)
+                found[f"disturbance.{index}"] = shared
         return found
 
     @property
     def source_profiles(self) -> list[str]:
         return list(dict.fromkeys(self.sources.values()))
+
+    @cached_property
+    def actuators(self) -> list[str]:
+        """Those inside that some controller drives."""
+        driven = {name for keys in self.spec.controller.values() for name in keys.wiring.drives}
+        return [name for name in self.spec.actuator if name in driven]
+
+    @property
+    def inner_inputs(self) -> int:
+        return len(self.source_profiles) + len(self.actuators)
+
+    @cached_property
+    def metrics(self) -> dict[str, OwnMetric]:
+        return definitions(self.data)
+
+    @cached_property
+    def own_outputs(self) -> dict[str, Output]:
+        return own_outputs(self.data)
+
+    @property
+    def tail_metrics(self) -> list[str]:
+        return [name for name, metric in self.metrics.items() if metric.tail]
+
+    @property
+    def reads_extremes(self) -> bool:
+        extremes = {signal("z_max"), signal("z_min")}
+        return any(formula.names & extremes for formula in self.formulas.values())
+
+    @property
+    def reads_inside(self) -> bool:
+        """Whether a run may ask for z elsewhere than at the ends."""
+        return bool(self.spec.sensor.keys() - END_NAMES) or self.reads_extremes
+
+    @property
+    def has_readings(self) -> bool:
+        """Whether those say more than z at the ends does."""
+        return bool(self.spec.setpoint) or any(map(self.spec.is_placed, self.spec.controller))
+
+    @property
+    def units(self) -> Units:
+        return units_of(self.data)
+
+    @property
+    def checked(self) -> tuple[str, ...]:
+        """The outputs that the tolerance covers."""
+        return *CHECKED, *self.metrics
+
+    def metric(self, text: str) -> Metric:
+        return Metric.named(text, self.own_outputs)
 
     def expression(self, key: str) -> Expression:
         quantity = self.quantities[key]

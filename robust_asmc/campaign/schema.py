@@ -1,22 +1,24 @@
 """Every key of a campaign file. docs/campaign.md is the reference."""
 
+import re
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from robust_asmc import limits
 from robust_asmc.campaign.controllers import Controller, parse_controller
-from robust_asmc.campaign.disturbances import KINDS
+from robust_asmc.campaign.disturbances import parse_disturbance, parse_setpoint
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.goals import Requirement, Tuning
+from robust_asmc.campaign.instruments import END_NAMES, Actuator, Sensor
 from robust_asmc.campaign.laws import Law, bundled_law, bundled_tables
+from robust_asmc.campaign.own_metrics import OwnMetric, parse_metrics
 from robust_asmc.campaign.validation import (
     Count,
     KeyProblem,
     Number,
     Positive,
     Section,
-    validate_variant,
 )
 from robust_asmc.campaign.values import (
     KeyLabel,
@@ -28,11 +30,18 @@ from robust_asmc.campaign.values import (
     SampleFile,
     Scalar,
     Sign,
+    UnitLabel,
     default,
 )
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import Metric
+from robust_asmc.outputs import Needs, Output
 from robust_asmc.wording import suggestion
+
+_FLOW = re.compile(r"advect|convect|veloc|drift|flow|speed|transport|peclet|^v$", re.IGNORECASE)
+_NO_FLOW = (
+    "Advection is not modelled: the plant is z_t = (θ z_x)_x + λ z. Losses to the surroundings go "
+    "into reaction and a."
+)
 
 
 class Plant(Section):
@@ -40,9 +49,16 @@ class Plant(Section):
     reaction: Annotated[Profile, KeyLabel("reaction λ", "1/s")]
     initial: Annotated[Profile, KeyLabel("initial state")]
     a: Annotated[Pair, KeyLabel("boundary coefficient a")]
-    b: Annotated[PositivePair, KeyLabel("boundary coefficient b")]
+    b: Annotated[NonNegativePair, KeyLabel("boundary coefficient b")]
     length: Annotated[PositiveScalar, KeyLabel("length", beam_unit="m")] = None
     actuator_lag: Annotated[NonNegativePair, KeyLabel("actuator lag τ", "s")] = default(0.0)
+    end_capacity: Annotated[NonNegativePair, KeyLabel("end capacity c")] = None
+    unit: UnitLabel | None = None
+    input_unit: UnitLabel | None = None
+
+    @classmethod
+    def remedy_for(cls, key: str) -> str:
+        return _NO_FLOW if _FLOW.search(key) else super().remedy_for(key)
 
 
 class BeamBelief(Section):
@@ -136,9 +152,17 @@ class Spec(Section):
     plant: Plant | None = None
     beam: Beam | None = None
     disturbance: Annotated[
-        list[Annotated[Any, PlainValidator(lambda table: validate_variant(table, "kind", KINDS))]],
+        list[Annotated[Any, PlainValidator(parse_disturbance)]],
         Field(max_length=limits.DISTURBANCES),
     ] = []
+    setpoint: Annotated[
+        list[Annotated[Any, PlainValidator(parse_setpoint)]], Field(max_length=limits.DISTURBANCES)
+    ] = []
+    sensor: Annotated[dict[str, Sensor], Field(max_length=limits.INSTRUMENTS)] = {}
+    actuator: Annotated[dict[str, Actuator], Field(max_length=limits.INSTRUMENTS)] = {}
+    metric: Annotated[
+        dict[str, OwnMetric], BeforeValidator(parse_metrics), Field(max_length=limits.METRICS)
+    ] = {}
     law: Annotated[dict[str, Law], Field(max_length=limits.CONTROLLERS)] = {}
     controller: Annotated[
         dict[str, Annotated[Controller, PlainValidator(parse_controller)]],
@@ -155,6 +179,23 @@ class Spec(Section):
         if (name := self.controller[controller].law) is None:
             return None
         return self.law[name] if name in self.law else bundled_law(name)
+
+    def terms(self, *tables: str) -> list[tuple[str, Any]]:
+        """Each disturbance or set-point, under its key."""
+        return [(f"{t}.{i}", term) for t in tables for i, term in enumerate(getattr(self, t))]
+
+    def is_placed(self, controller: str) -> bool:
+        """Whether its loops do not just read and drive their own ends."""
+        wiring = self.controller[controller].wiring
+        at_the_ends = wiring.reads == wiring.drives == END_NAMES
+        return not (at_the_ends and self.sensor.keys().isdisjoint(END_NAMES))
+
+    def lacks(self, controller: str, output: Output) -> bool:
+        """Whether an output means nothing under that controller."""
+        keys = self.controller[controller]
+        if output.needs is Needs.SAMPLING:
+            return not keys.sample_time
+        return output.needs is Needs.PAPERS_LAW and bool(keys.law or self.is_placed(controller))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -174,9 +215,4 @@ class Spec(Section):
             if wanted is not None and wanted not in self.controller:
                 problem = f"there is no such controller. {suggestion(wanted, self.controller)}"
                 raise KeyProblem(f"{key}.controller", wanted, problem)
-        for index, requirement in enumerate(self.requirement):
-            for name in [requirement.controller] if requirement.controller else self.controller:
-                if self.controller[name].lacks(output := Metric.named(requirement.metric).output):
-                    problem = f"this {output.only_exists}, so {name} lacks it. Name a controller."
-                    raise KeyProblem(f"requirement.{index}.metric", requirement.metric, problem)
         return self

@@ -42,9 +42,13 @@ class Section(BaseModel):
     def _refuse_unknown_keys(cls, table: Any) -> Any:
         for key in table if isinstance(table, dict) else ():
             if key not in cls.model_fields:
-                problem = f"there is no such key. {suggestion(key, cls.model_fields)}"
-                raise KeyProblem(key, table[key], problem)
+                raise KeyProblem(key, table[key], f"there is no such key. {cls.remedy_for(key)}")
         return table
+
+    @classmethod
+    def remedy_for(cls, key: str) -> str:
+        """For a key that it does not have."""
+        return suggestion(key, cls.model_fields)
 
 
 def validate_variant(table: Any, tag: str, variants: Mapping[str, type[Section]]) -> Any:

@@ -4,7 +4,7 @@ import enum
 import math
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, model_validator
 
 from robust_asmc import limits
 from robust_asmc.campaign.distributions import Distribution, parse_distribution, require_order
@@ -41,6 +41,15 @@ def _name_or_number(value: Any) -> str | int:
 
 
 NameOrNumber = Annotated[Any, PlainValidator(_name_or_number)]
+
+
+def _label(text: str) -> str:
+    if not (text.strip() and text.isprintable() and len(text) <= 30):
+        raise InputError('a unit is a short label. Write one such as "K" or "W/m2".')
+    return text.strip()
+
+
+UnitLabel = Annotated[str, AfterValidator(_label)]
 
 
 class TableFile(Section):

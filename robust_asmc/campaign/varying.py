@@ -5,6 +5,7 @@ under that stretch, so the outcome is an ordinary campaign.
 """
 
 import copy
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 from robust_asmc.arguments import is_finite_number
 from robust_asmc.campaign.campaign import assign, make_problem
 from robust_asmc.campaign.distributions import parse_distribution
+from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.in_memory import FILE_KEYS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
@@ -21,12 +23,9 @@ from robust_asmc.wording import require_controller
 Label = int | float | str
 Point = Mapping[str, Label]
 
-_SAME_THROUGHOUT = (
-    "samples",
-    "sampler",
-    "samples_from",
-    "record.points",
-    "solver.resolution_check",
+_SAME_THROUGHOUT = re.compile(
+    r"(samples|sampler|samples_from|record\.points|solver\.resolution_check)(\..*)?"
+    r"|metric(\.\w+(\.(tail|unit))?)?|plant\.(input_)?unit"
 )
 UNCERTAINTY = "uncertainty"
 
@@ -52,7 +51,7 @@ def controller_of(problem: Problem, key: str) -> str | None:
 def require_variable(problem: Problem, key: Any) -> None:
     if not isinstance(key, str) or not key.strip():
         raise InputError(f"{key!r} is not a key. Write one such as controller.NAME.sample_time.")
-    if any(f"{key}.".startswith(f"{same}.") for same in _SAME_THROUGHOUT):
+    if _SAME_THROUGHOUT.fullmatch(key):
         raise InputError(f"{key} must be the same at every point. Set it in the campaign.")
     table, _, last = key.rpartition(".")
     if table in problem.tables and last in FILE_KEYS:
@@ -101,7 +100,9 @@ def _sections(data: dict[str, Any]) -> list[dict[str, Any]]:
     """The tables whose values may be uncertain. Their keys can be any word, even `dist`."""
     beam = data.get("beam", {})
     named = [data.get("parameters", {}), data.get("plant", {}), beam, beam.get("nominal", {})]
-    return [*named, *data.get("disturbance", []), *data["controller"].values()]
+    named += [term for table in SIGNAL_TABLES for term in data.get(table, [])]
+    tables = (data.get(table, {}) for table in ("controller", "sensor", "actuator", "metric"))
+    return named + [section for table in tables for section in table.values()]
 
 
 def _stretch(table: dict[str, Any], factor: float) -> None:

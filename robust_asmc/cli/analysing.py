@@ -42,7 +42,10 @@ def report(
     results: options.ResultsFile,
     output: options.Output,
     limit: options.Limit = None,
-    metric: options.Metric = "ultimate_bound",
+    metric: Annotated[
+        str | None,
+        Option(help="What the statistics are about; chosen from the campaign by default."),
+    ] = None,
     at: key_values.At = None,
     overwrite: options.Overwrite = False,
 ) -> None:

@@ -15,10 +15,10 @@ from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS
+from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
-from robust_asmc.simulation.following import LONG_RUN_OUTPUTS
+from robust_asmc.simulation.following import long_run_outputs
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import stored_job
 
@@ -49,8 +49,9 @@ def replay(
     xarray.Dataset
         Results for that one plant, plus ``state``, which is z(x, t), ``disturbance``, which is ψ at
         each end, ``source`` if a disturbance acts inside, and for a beam ``temperature`` and
-        ``equilibrium``. The attribute ``replay_difference`` is the largest relative difference
-        from the stored ultimate bound and gains.
+        ``equilibrium``. With set-points or placed sensors it has ``setpoint`` and each loop's
+        ``reading``, before any delay and noise. The attribute ``replay_difference`` is the largest
+        relative difference from the stored ultimate bound and gains.
 
     Examples
     --------
@@ -78,12 +79,16 @@ def replay(
 
     values, arrays = plant["inputs"].values.T, {}
     if "fate" in plant:  # A study may have followed it for reasons that are not stored.
-        arrays = {name: Run(plant).read(name) for name in LONG_RUN_OUTPUTS}
-        job = replace(job, asked=dict.fromkeys(job.controllers))
+        arrays = {name: Run(plant).read(name) for name in long_run_outputs(job.problem)}
+        job = replace(job, asked={name: {} for name in job.controllers})
     arrays = _simulate(job, values) | arrays
     if followed and (horizon := float(arrays["followed_for"].max())) > job.duration:
         further = _simulate(job := replace(job, horizon=horizon), values)
-        arrays |= {name: own for name, own in further.items() if REGISTRY[name].is_history}
+        arrays |= {
+            name: own
+            for name, own in further.items()
+            if name in REGISTRY and REGISTRY[name].is_history
+        }
     drawn = Plants(job.problem, values)
     if drawn.beam:
         # The beam starts at ambient, so its initial error is ambient less its equilibrium.
@@ -111,22 +116,33 @@ def _simulate(job: Job, inputs: Floats) -> Arrays:
 
 
 def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variable]:
-    """ψ with its bound Φ, and the sum of any sources, in the units that the campaign uses."""
+    """ψ with its bound Φ, and the sums of any sources and set-points, in the campaign's units."""
 
     def described(name: str, values: Floats, **more: Floats) -> xr.Variable:
-        output = REPLAY_OUTPUTS[name]
-        return xr.Variable(output.dims, values[None], output.attributes(job.is_beam) | more)
+        output, units = REPLAY_OUTPUTS[name], job.problem.units
+        units = Units(True) if units.is_beam else units  # Its actuators do not change those of ψ.
+        return xr.Variable(output.dims, values[None], output.attributes(units) | more)
 
     psi, bound, x = np.zeros((2, len(times))), np.zeros(2), job.mesh.nodes
     source = np.zeros((len(times), len(x)))
     for term in plant.terms:
         if term.end == INSIDE:
-            source += np.outer(term.at(times), plant.profile(job.problem.sources[term.index], x))
+            source += np.outer(term.at(times), plant.profile(job.problem.sources[term.table], x))
         else:
             psi[term.end] += term.at(times)
             bound[term.end] += abs(term.amplitude.item()) * term.shape_peak
     found = {"disturbance": described("disturbance", psi, bound=bound)}
+    if job.problem.spec.setpoint:
+        r = np.zeros_like(psi)
+        for term in plant.setpoints:
+            r[term.end] += term.at(times)
+        found["setpoint"] = described("setpoint", r)
     return found | ({"source": described("source", source)} if job.problem.sources else {})
+
+
+def is_followed(replayed: xr.Dataset) -> bool:
+    """Whether its histories go on after the written run."""
+    return bool(replayed["time"][-1] > 1.001 * replayed.attrs["duration"])
 
 
 def smooth_points(results: xr.Dataset, followed: bool = False) -> int:

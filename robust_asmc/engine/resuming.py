@@ -11,9 +11,8 @@ from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.rows import Span
 from robust_asmc.engine.store import FinishedStore, Source
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import REGISTRY
 from robust_asmc.results.points import stored_grid
-from robust_asmc.results.stored import stored_campaign
+from robust_asmc.results.stored import registry_of, stored_campaign
 from robust_asmc.wording import shown
 
 _VALUES_AT_A_TIME = 2**20
@@ -96,7 +95,7 @@ def _changes_since_its_run(plan: Plan, stored: FinishedStore) -> Iterator[str]:
         if found.shape != labels.shape or not same(found, labels):
             yield f"its {name} labels were selected, joined or reordered"
     if layout.rows.plants > stored.plants:
-        for added in results.data_vars.keys() - REGISTRY.keys():
+        for added in results.data_vars.keys() - registry_of(results.attrs).keys():
             yield f"it has gained {added}, which the new plants would lack"
 
 

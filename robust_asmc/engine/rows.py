@@ -14,11 +14,11 @@ import xarray as xr
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.outputs import (
     CHECK_OUTPUTS,
-    CHECKED,
     COORDINATES,
     FORMAT_VERSION,
     REGISTRY,
     Output,
+    Units,
 )
 from robust_asmc.results.points import stored_grid
 from robust_asmc.simulation.job import Job
@@ -139,17 +139,17 @@ class Layout:
     checks: dict[str, Output]
     """What the resolution check gives, if it is made."""
     labels: dict[str, Any]
-    is_beam: bool
+    units: Units
     coordinates: dict[str, Output] = field(default_factory=COORDINATES.copy)
 
     @classmethod
     def of(cls, job: Job, plants: int, version: int = FORMAT_VERSION) -> "Layout":
         labels, checks = job.coordinates(range(plants)), {}
         if job.problem.spec.solver.resolution_check:
-            labels["checked"] = np.array(CHECKED, object)
+            labels["checked"] = np.array(job.problem.checked, object)
             checks = {name: own for name, own in CHECK_OUTPUTS.items() if own.since <= version}
         outputs = {name: output for name, output in job.outputs.items() if output.since <= version}
-        return cls(Rows(plants), outputs, checks, labels, job.is_beam)
+        return cls(Rows(plants), outputs, checks, labels, job.problem.units)
 
     @property
     def sizes(self) -> dict[str, int]:
@@ -165,7 +165,7 @@ class Layout:
 
         def described(values: Mapping[str, Any]) -> dict[str, Any]:
             return {
-                n: (known[n].dims, np.asarray(v), known[n].attributes(self.is_beam))
+                n: (known[n].dims, np.asarray(v), known[n].attributes(self.units))
                 for n, v in values.items()
             }
 

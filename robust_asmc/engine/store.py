@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -11,9 +11,10 @@ import numpy as np
 from robust_asmc.accuracy.resolution_check import Readable
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.engine.rows import Layout, Rows, Span
-from robust_asmc.outputs import OUTPUTS, PENDING, Output
+from robust_asmc.outputs import CHECK_OUTPUTS, PENDING, REPLAY_OUTPUTS, Output
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, write_labels
+from robust_asmc.results.stored import registry_of
 
 _ROWS_AT_A_TIME = 2**16
 
@@ -45,6 +46,12 @@ class MemoryStore:
         self.arrays |= arrays
 
 
+def _stored(attributes: Mapping[str, Any], variables: Container[Any]) -> list[str]:
+    """What each plant has, in the order in which it is written."""
+    known = registry_of(attributes).keys() - CHECK_OUTPUTS.keys() - REPLAY_OUTPUTS.keys()
+    return [name for name in registry_of(attributes) if name in known and name in variables]
+
+
 class FinishedStore:
     """A finished file, to take plants from. It is read as any results are, migrations included."""
 
@@ -52,7 +59,7 @@ class FinishedStore:
         self.path, self.results = path, open_results(path)
         self.attributes, self.plants = self.results.attrs, self.results.sizes["sample"]
         self.rows = Rows.stored(self.plants, self.attributes)
-        self.names = [name for name in OUTPUTS if name in self.results]
+        self.names = _stored(self.attributes, self.results)
 
     def read(self, name: str, start: int, stop: int) -> Array:
         variable = self.results.variables[name]
@@ -84,7 +91,7 @@ class FileStore:
             self._file = open_netcdf(path, mode)
             self.attributes = {name: self._file.getncattr(name) for name in self._file.ncattrs()}
             self.plants = len(self._file.dimensions["sample"])
-            self.names = [name for name in OUTPUTS if name in self._file.variables]
+            self.names = _stored(self.attributes, self._file.variables)
             self._dims = {name: self._file[name].dimensions for name in self.names}
         self.rows = Rows.stored(self.plants, self.attributes)
 
@@ -165,14 +172,14 @@ def _reserve(descriptor: int, size: int) -> None:
 def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
     def define(name: str, variable: Output) -> Any:
         created = file.createVariable(name, variable.dtype, variable.dims, fill_value=False)
-        created.setncatts(variable.attributes(layout.is_beam))
+        created.setncatts(variable.attributes(layout.units))
         return created
 
     file.setncatts(attributes)
     for name, values in layout.labels.items():
         file.createDimension(name, len(values))
         if (described := layout.coordinates[name]).dtype == "str":
-            write_labels(file, name, values).setncatts(described.attributes(layout.is_beam))
+            write_labels(file, name, values).setncatts(described.attributes(layout.units))
             continue
         coordinate = define(name, described)
         for start in range(0, len(values), _ROWS_AT_A_TIME):

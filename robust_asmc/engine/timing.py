@@ -53,7 +53,7 @@ def _cut_to(job: Job, steps: int) -> Job:
     settings = job.settings
     duration = min(steps * settings.dt, settings.duration)
     short = replace(settings, duration=duration, revision=PLAIN)
-    unfollowed = dict.fromkeys(job.controllers)
+    unfollowed = {name: dict[str, float]() for name in job.controllers}
     return replace(job, settings=short, points=min(job.points, 1000), asked=unfollowed)
 
 

@@ -43,6 +43,7 @@ def quantities_behind(problem: Problem, record: Record) -> list[str]:
     for end, kind in enumerate(record.kinds):
         if kind != "temperature":
             keys += [f"plant.a.{end}", f"plant.b.{end}", f"beam.end_mass.{end}"]
+            keys.append(f"plant.end_capacity.{end}")
         if kind in ("input", "current"):
             keys += [f"plant.actuator_lag.{end}", f"beam.joule.{end}"]
     return [key for key in keys if key in problem.quantities]

@@ -77,6 +77,14 @@ def no_lead_in(law: Ideal, tile: int, loop: Record, stepper: Any) -> None:
     pass
 
 
+@implements(interface.sense, Ideal)
+@implements(interface.sense, Averaged)
+def no_samples(
+    law: Ideal, tile: int, loop: Record, position: float, truths: Any, outputs: Any, setpoints: Any
+) -> None:
+    pass
+
+
 @implements(interface.law_state, Ideal)
 @implements(interface.law_state, Averaged)
 def gain_at(law: Ideal, loop: Record, row: int) -> Vec:
@@ -86,7 +94,7 @@ def gain_at(law: Ideal, loop: Record, row: int) -> Vec:
 
 @implements(interface.begin, Ideal)
 @implements(interface.begin, Averaged)
-def begin(law: Ideal, tile: int, loop: Record) -> None:
+def begin(law: Ideal, tile: int, loop: Record, time: float) -> None:
     for end in range(2):
         store(loop.control, end, feedback(loop, end))
 

@@ -1,13 +1,17 @@
-"""Forward Euler. The relay is still resolved at the new time level."""
+"""Forward Euler. The relay is still resolved at the new time level.
+
+So are the ends themselves where their values are imposed, which no explicit step could follow.
+"""
 
 from typing import NamedTuple
 
 from robust_asmc.arrays import Array
+from robust_asmc.kernel import nodal
 from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.jit import implements
 from robust_asmc.kernel.stepper import ENDS, NEGLIGIBLE, RESPONSE, Operator
 from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros
-from robust_asmc.kernel.vector import Vec, anywhere, fma, load, store, where
+from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
 
 _STATE, _KEPT, _LINK = range(3)
 
@@ -19,9 +23,11 @@ class Explicit(NamedTuple):
     ends: Array  # (1) of ENDS, with the inflow over one step
     response: Array
     step: Array  # (1)
+    stiff_ends: bool
+    links: Array  # (end, lane): what an end takes from the node beside it
 
 
-def allocate(operator: Operator) -> Explicit:
+def allocate(operator: Operator, stiff_ends: bool) -> Explicit:
     return Explicit(
         operator,
         aligned_zeros(operator.diagonal.shape[1], 3, LANES),
@@ -29,6 +35,8 @@ def allocate(operator: Operator) -> Explicit:
         aligned_zeros(1, dtype=ENDS),
         aligned_zeros(2, dtype=RESPONSE),
         aligned_zeros(1),
+        stiff_ends,
+        aligned_zeros(2, LANES),
     )
 
 
@@ -47,7 +55,12 @@ def resize(stepper: Explicit, tile: int, stretch: Record, dt: float) -> bool:
     for node in range(len(nodes) - 1):
         store(nodes, 3 * node + _LINK, dt * load(operator.coupling[tile], node))
     for end in range(2):
-        store(ends.inflow, end, dt * load(given.inflow, end))
+        node, share = end * (len(nodes) - 1), splat(1.0)
+        if stepper.stiff_ends:
+            share = 1.0 / fma(dt, load(operator.diagonal[tile], node), 1.0)
+            store(nodes, 3 * node + _KEPT, share)
+        store(stepper.links, end, share * load(nodes, 3 * (node - end) + _LINK))
+        store(ends.inflow, end, share * dt * load(given.inflow, end))
         store(ends.outflow, end, load(given.outflow, end))
     for restart in range(2):
         store(stepper.response[restart].g00, 0, load(ends.inflow, 0) * load(ends.outflow, 0))
@@ -70,9 +83,9 @@ def predict(stepper: Explicit, restart: int) -> tuple[Vec, Vec]:
     nodes, ends = stepper.nodes, stepper.ends[0]
     last = 3 * (len(nodes) - 1)
     left = load(nodes, _KEPT) * load(nodes, _STATE)
-    left = fma(load(nodes, _LINK), load(nodes, 3 + _STATE), left)
+    left = fma(load(stepper.links, 0), load(nodes, 3 + _STATE), left)
     right = load(nodes, last + _KEPT) * load(nodes, last + _STATE)
-    right = fma(load(nodes, last - 3 + _LINK), load(nodes, last - 3 + _STATE), right)
+    right = fma(load(stepper.links, 1), load(nodes, last - 3 + _STATE), right)
     store(stepper.pending, 0, left)
     store(stepper.pending, 1, right)
     return load(ends.outflow, 0) * left, load(ends.outflow, 1) * right
@@ -108,18 +121,9 @@ def flush(stepper: Explicit, energy: Vec) -> None:
             store(stepper.nodes, row, where(spent, 0.0, load(stepper.nodes, row)))
 
 
-@implements(interface.read_state, Explicit)
-def read_state(stepper: Explicit, out: Array) -> None:
-    for node in range(len(stepper.nodes)):
-        store(out, node, load(stepper.nodes, 3 * node + _STATE))
+@implements(nodal.at_node, Explicit)
+def at_node(stepper: Explicit, node: int) -> Vec:
+    return load(stepper.nodes, 3 * node + _STATE)
 
 
-@implements(interface.trail, Explicit)
-def trail(stepper: Explicit, behind0: Vec, behind1: Vec) -> None:
-    pass
-
-
-@implements(interface.core_state, Explicit)
-def core_state(stepper: Explicit) -> Vec:
-    """The middle node."""
-    return load(stepper.nodes, 3 * ((len(stepper.nodes) - 1) // 2) + _STATE)
+nodal.provide_readings(Explicit)

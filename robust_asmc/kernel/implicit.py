@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array
+from robust_asmc.kernel import nodal
 from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.stepper import NEGLIGIBLE, RESPONSE, Operator
@@ -205,18 +206,9 @@ def flush(stepper: Implicit, energy: Vec) -> None:
             store(stepper.state, slot, where(spent, 0.0, load(stepper.state, slot)))
 
 
-@implements(interface.read_state, Implicit)
-def read_state(stepper: Implicit, out: Array) -> None:
-    for node in range(stepper.nodes):
-        store(out, node, load(stepper.state[stepper.newest[0]], _slot(stepper, node)))
+@implements(nodal.at_node, Implicit)
+def at_node(stepper: Implicit, node: int) -> Vec:
+    return load(stepper.state[stepper.newest[0]], _slot(stepper, node))
 
 
-@implements(interface.trail, Implicit)
-def trail(stepper: Implicit, behind0: Vec, behind1: Vec) -> None:
-    pass
-
-
-@implements(interface.core_state, Implicit)
-def core_state(stepper: Implicit) -> Vec:
-    """The middle node."""
-    return load(stepper.state[stepper.newest[0]], 2 * stepper.half)
+nodal.provide_readings(Implicit)

@@ -7,10 +7,13 @@ from typing import Any
 import numba
 from numba.extending import overload
 
+from robust_asmc.kernel.lazy_compiler import LAZY
+
 # No fastmath: arithmetic is IEEE, fused only where the source says `fma`. Kernels allocate
 # nothing, so reference counting is off, which lets array views dissolve into plain pointers.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
-_HELPER_OPTIONS = {**_OPTIONS, "forceinline": True, "no_cpython_wrapper": True}
+_ROUTINE_OPTIONS = {**_OPTIONS, **LAZY, "no_cpython_wrapper": True}
+_HELPER_OPTIONS = {**_ROUTINE_OPTIONS, "forceinline": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -27,6 +30,11 @@ def kernel(function: Callable[..., Any]) -> Any:
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is inlined into them."""
     return numba.njit(**_HELPER_OPTIONS)(function)
+
+
+def routine(function: Callable[..., Any]) -> Any:
+    """As `helper`, for what runs once in a block of steps. It stays out of the loop's code."""
+    return numba.njit(**_ROUTINE_OPTIONS)(function)
 
 
 def implements(interface: Callable[..., Any], owner: type) -> Callable[[Any], Any]:

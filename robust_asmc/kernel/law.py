@@ -10,22 +10,26 @@ LOOP = record(
     per_plant="start adapt_start noise_key effort",
     per_end="k gamma alpha retention uptake dead_zone least most noise quantum delay "
     "lag lag_kept lag_left actuator actuator_pull "
-    "state previous_state control input previous_input current gain next_gain "
+    "origin state previous_state control input idle_input previous_input current gain next_gain "
     "chatter measured_chatter saturated",
 )
 """Settings and state of one tile's controller. A law's tuple holds these records as `loops`.
 
 `state` and `gain` arrive with their initial values. One update of the gain M keeps `retention`
 times M and adds `uptake` times |z|. `effort` and `saturated` are integrals over time. The plant
-receives `actuator`, which follows the input after its `lag`.
+receives `actuator`, which follows the input after its `lag`. `state` is z at the ends less
+`origin`, which under continuous control is the set-point, and else zero.
 """
 
 Step = tuple[float, float, float, Record]
 """Its end in units of dt, its middle and its length in seconds, and its stretch."""
 
 
-def begin(law: Any, tile: int, loop: Record) -> None:
-    """Take up a tile at t = 0."""
+Readings = tuple[Vec, Vec]
+
+
+def begin(law: Any, tile: int, loop: Record, time: float) -> None:
+    """Take up a tile at t = 0. Continuous control may begin afresh at a later time."""
     raise NotImplementedError
 
 
@@ -48,6 +52,19 @@ def act(
     law: Any, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
     """Choose this step's inputs w, given the end values y that would follow without them."""
+    raise NotImplementedError
+
+
+def sense(
+    law: Any,
+    tile: int,
+    loop: Record,
+    position: float,
+    truths: Readings,
+    outputs: Readings,
+    setpoints: Readings | None,
+) -> None:
+    """Take in the values at the sensors, and their outputs, at t = 0 and after each step."""
     raise NotImplementedError
 
 
@@ -78,3 +95,8 @@ def adaptation_drive(loop: Record, end: int, error: Vec) -> Vec:
 def switching(gain: Vec, error: Vec) -> Vec:
     """-M sign z, with sign 0 = 0."""
     return where(error > 0.0, -gain, where(error < 0.0, gain, 0.0))
+
+
+@helper
+def end_value(loop: Record, end: int) -> Vec:
+    return load(loop.state, end) + load(loop.origin, end)

@@ -16,6 +16,7 @@ from robust_asmc.kernel.continuous import (
     gain_at,
     never_restarts,
     no_lead_in,
+    no_samples,
     settle,
     size_adaptation,
     stored_control,
@@ -30,15 +31,21 @@ from robust_asmc.kernel.vector import Vec, clamp, fma, load, store, where
 class Limited(NamedTuple):
     loops: Array
     averaged: bool  # whether the scheme takes the input's mean
-    nudge: float  # a start before this time counts as t = 0
+    nudge: float  # a start within this time counts as now
     response: Array  # (1): to the input at the new time level
     modules: Array  # (tile) of peltier.MODULES; empty unless the plant is a beam
 
 
 implements(interface.restarts, Limited)(never_restarts)
 implements(interface.lead_in, Limited)(no_lead_in)
+implements(interface.sense, Limited)(no_samples)
 implements(interface.law_state, Limited)(gain_at)
 implements(interface.control, Limited)(stored_control)
+
+
+@helper
+def _temperature(modules: Record, loop: Record, end: int, state: Vec) -> Vec:
+    return peltier.absolute_temperature(modules, end, state + load(loop.origin, end))
 
 
 @helper
@@ -62,7 +69,7 @@ def _end_law(law: Limited, tile: int, loop: Record, end: int, step: Step) -> End
         return -gain, gain, k, limits[0], limits[1]
     # The modules' mild nonlinearity is taken at an extrapolated state, which is second order.
     modules, expected = law.modules[tile], _expected_state(loop, end, step[3])
-    temperature = peltier.absolute_temperature(modules, end, expected)
+    temperature = _temperature(modules, loop, end, expected)
     least, most = peltier.input_range(modules, end, temperature, limits)
     centre = load(modules.feedforward, end) - k * expected
     low, high = centre - gain, centre + gain
@@ -84,7 +91,7 @@ def _settle(
     if len(law.modules):
         modules = law.modules[tile]
         expected = _expected_state(loop, end, step[3])
-        temperature = peltier.absolute_temperature(modules, end, expected)
+        temperature = _temperature(modules, loop, end, expected)
         delivered = w + load(modules.equilibrium, end)
         current = peltier.current_for(load(modules.joule, end), temperature, delivered)
         store(loop.current, end, current)
@@ -98,14 +105,14 @@ def _settle(
 
 
 @implements(interface.begin, Limited)
-def begin(law: Limited, tile: int, loop: Record) -> None:
+def begin(law: Limited, tile: int, loop: Record, time: float) -> None:
     for end in range(2):
         store(loop.previous_state, end, load(loop.state, end))
-        limits = input_limits(loop, end, load(loop.start, 0) < law.nudge)
+        limits = input_limits(loop, end, load(loop.start, 0) < time + law.nudge)
         control = clamp(feedback(loop, end), limits[0], limits[1])
         if len(law.modules):
             modules = law.modules[tile]
-            temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
+            temperature = _temperature(modules, loop, end, load(loop.state, end))
             least, most = peltier.input_range(modules, end, temperature, limits)
             control = clamp(load(modules.feedforward, end) + feedback(loop, end), least, most)
             store(loop.current, end, peltier.command_current(modules, end, temperature, control))

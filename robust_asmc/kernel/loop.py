@@ -5,6 +5,7 @@ from typing import Any
 from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as laws
 from robust_asmc.kernel import monitor as watch
+from robust_asmc.kernel import rig as rigs
 from robust_asmc.kernel import stepper as schemes
 from robust_asmc.kernel.clock import Clock
 from robust_asmc.kernel.jit import helper, kernel
@@ -27,9 +28,16 @@ def _flush_gains(loop: Record) -> None:
 
 
 @helper
+def _sense_ends(law: Any, tile: int, loop: Record, position: float) -> None:
+    ends = load(loop.state, 0), load(loop.state, 1)
+    laws.sense(law, tile, loop, position, ends, ends, None)
+
+
+@helper
 def _run_tile(
     stepper: Any,
     law: Any,
+    rig: Any,
     signals: Signals,
     monitor: Monitor,
     clock: Clock,
@@ -39,7 +47,12 @@ def _run_tile(
     tally: Record,
 ) -> int:
     schemes.begin(stepper, tile)
-    laws.begin(law, tile, loop)
+    laws.begin(law, tile, loop, 0.0)
+    if rig is None:
+        _sense_ends(law, tile, loop, 0.0)
+    else:
+        rigs.begin(rig, law, tile, loop, clock.stretches[0], clock.dt)
+        rigs.take_record(rig, tile, 0, 0)
     energy, done = load(tally.initial_energy, 0), 0
     watch.track(tally, loop, energy)
     segment = watch.close_segment(monitor, tile, tally, 0)
@@ -53,6 +66,8 @@ def _run_tile(
             return NOT_DECOMPOSED
         laws.resize(law, loop, stepper.response[jumped], stretch, h)
         watch.resize(tally, h)
+        if rig is not None:
+            rigs.resize(rig, stepper, tile, h)
         for first in range(0, stretch.steps, BLOCK):
             if cancel[0]:
                 return CANCELLED
@@ -63,20 +78,35 @@ def _run_tile(
             fill_block(signals, tile, stretch, first, count, clock.dt)
             schemes.flush(stepper, energy)
             _flush_gains(loop)
+            if rig is not None:
+                rigs.open_block(rig, law, tile, loop, stretch, first, count, clock.dt)
             for slot in range(count):
                 position = stretch.start + (first + slot + 1) * stretch.size
                 step = position, position * clock.dt - 0.5 * h, h, stretch
                 restart = jumped | laws.restarts(law)
                 response = stepper.response[restart]
                 psi0, psi1 = load(signals.block, slot), load(signals.block, BLOCK + slot)
+                if rig is not None:
+                    laws.lead_in(law, tile, loop, stepper)
+                    rigs.route(rig, tile, loop, signals.block, slot)
                 if len(signals.block) > 2:
                     schemes.inject(stepper, tile, restart, signals.block[2:], slot)
-                laws.lead_in(law, tile, loop, stepper)
+                if rig is None:
+                    laws.lead_in(law, tile, loop, stepper)
                 y0, y1 = schemes.predict(stepper, restart)
+                if rig is not None and rig.is_continuous:
+                    psi0 = psi0 + rigs.aim(rig, loop, 0, slot)
+                    psi1 = psi1 + rigs.aim(rig, loop, 1, slot)
+                    y0, y1 = y0 - load(loop.origin, 0), y1 - load(loop.origin, 1)
                 y0, y1 = respond(response, y0, y1, psi0, psi1)
                 w0, w1 = laws.act(law, tile, loop, response, step, y0, y1)
+                if rig is None:
+                    _sense_ends(law, tile, loop, position)
                 total = schemes.correct(stepper, restart, w0 + psi0, w1 + psi1)
                 energy = watch.squared_norm(monitor, tally, loop, total)
+                if rig is not None:
+                    is_last = slot + 1 == count
+                    rigs.observe(rig, stepper, law, tile, loop, step, slot + 1, is_last, energy)
                 watch.advance_envelope(tally)
                 watch.track(tally, loop, energy)
                 done += 1
@@ -87,21 +117,34 @@ def _run_tile(
                     glance = watch.take_glance(monitor, tile, glance, stepper, law, loop, energy)
                     glanced = monitor.glances[glance, 0]
                 if done == recorded:
+                    if rig is not None:
+                        rigs.take_record(rig, tile, point, slot + 1)
                     point = watch.take_record(
                         monitor, tile, point, stepper, law, loop, energy, stretch.lean
                     )
                     recorded = monitor.recorded_steps[point]
+            if rig is not None:
+                rigs.close_block(rig, tile, stretch, first, count, clock.dt)
     return DONE
 
 
 @kernel
 def simulate(
-    stepper: Any, law: Any, signals: Signals, monitor: Monitor, clock: Clock, cancel: Array
+    stepper: Any,
+    law: Any,
+    rig: Any,
+    signals: Signals,
+    monitor: Monitor,
+    clock: Clock,
+    cancel: Array,
 ) -> int:
-    """Run every tile through the clock's steps. Setting `cancel[0]` ends it early."""
+    """Run every tile through the clock's steps. Setting `cancel[0]` ends it early.
+
+    `rig` is None if the law just reads and drives its own ends.
+    """
     for tile in range(len(law.loops)):
         loop, tally = local_copy(law.loops[tile]), local_copy(monitor.tallies[tile])
-        outcome = _run_tile(stepper, law, signals, monitor, clock, cancel, tile, loop, tally)
+        outcome = _run_tile(stepper, law, rig, signals, monitor, clock, cancel, tile, loop, tally)
         if outcome in (CANCELLED, NOT_DECOMPOSED):
             return outcome
         write_back(loop, law.loops[tile])

@@ -269,3 +269,26 @@ def core_state(stepper: Modal) -> Vec:
     for mode in range(stepper.counts[0]):
         value = where(slowest == float(mode), load(carried, mode), value)
     return value
+
+
+@implements(interface.feed_through, Modal)
+def feed_through(stepper: Modal, weights: Array, feeds: Array) -> None:
+    """What a step's own input adds to each row, dead modes included."""
+    table = stepper.table
+    for row in range(len(weights)):
+        for end in range(2):
+            total = splat(0.0)
+            for mode in range(len(table)):
+                share = load(table, _COLUMNS * mode + _WHOLE_GAIN) * load(weights[row], mode)
+                total = fma(share, load(table, _COLUMNS * mode + _LEFT + end), total)
+            store(feeds, 2 * row + end, total)
+
+
+@implements(interface.read, Modal)
+@implements(interface.read_node, Modal)
+def read(stepper: Modal, weights: Array, feeds: Array, row: int) -> Vec:
+    before, push, total = stepper.carried[1 - stepper.counts[1]], stepper.ends[0].push, splat(0.0)
+    for mode in range(stepper.counts[0]):
+        total = fma(load(weights[row], mode), load(before, mode), total)
+    total = fma(load(feeds, 2 * row), load(push, 0), total)
+    return fma(load(feeds, 2 * row + 1), load(push, 1), total)

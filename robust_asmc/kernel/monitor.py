@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.law import control, law_state
+from robust_asmc.kernel.law import control, end_value, law_state
 from robust_asmc.kernel.stepper import core_state, read_state
 from robust_asmc.kernel.tiles import LANES, Record, record
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, maximum, splat, store, where
@@ -55,7 +55,7 @@ class Monitor(NamedTuple):
 def squared_norm(monitor: Monitor, tally: Record, loop: Record, total: Vec) -> Vec:
     if monitor.massive_ends:
         for end in range(2):
-            state = load(loop.state, end)
+            state = end_value(loop, end)
             total = fma(-load(tally.extra_mass, end) * state, state, total)
         total = maximum(0.0, total)
     return total
@@ -140,7 +140,7 @@ def take_record(
     store(history, point, energy)
     for end in range(2):
         store(history, (1 + end) * points + point, load(loop.gain, end))
-        store(history, (3 + end) * points + point, load(loop.state, end))
+        store(history, (3 + end) * points + point, end_value(loop, end))
         store(history, (5 + end) * points + point, control(law, loop, end, lean))
         if len(history) == HISTORY_ROWS:
             store(history, (7 + end) * points + point, load(loop.current, end))

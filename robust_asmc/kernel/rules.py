@@ -9,7 +9,7 @@ from robust_asmc.kernel.tiles import Record
 from robust_asmc.kernel.vector import Vec, fma, load, maximum, store, where
 
 Sample = tuple[int, float, Vec, Vec, tuple[Vec, Vec]]
-"""Its tick and time, the lanes that run and those that adapt, and both readings."""
+"""Its tick and time, the lanes that run and those that adapt, and y for both loops."""
 
 
 def begin(rule: Any, tile: int, loop: Record) -> None:
@@ -17,10 +17,13 @@ def begin(rule: Any, tile: int, loop: Record) -> None:
     raise NotImplementedError
 
 
-def decide(rule: Any, tile: int, loop: Record, sample: Sample, rooms: Any) -> tuple[Vec, Vec]:
+def decide(
+    rule: Any, tile: int, loop: Record, sample: Sample, rooms: Any, setpoints: Any
+) -> tuple[Vec, Vec]:
     """Return u for both ends, and leave in `loop.gain` the gains that it came from.
 
     `rooms` holds for each end the least and the greatest input, and the feedforward.
+    `setpoints` is None if the campaign has none.
     """
     raise NotImplementedError
 
@@ -57,6 +60,8 @@ def _at_end(loop: Record, end: int, adapting: Vec, reading: Vec) -> Vec:
 
 
 @implements(decide, Paper)
-def _decide(rule: Paper, tile: int, loop: Record, sample: Sample, rooms: Any) -> tuple[Vec, Vec]:
+def _decide(
+    rule: Paper, tile: int, loop: Record, sample: Sample, rooms: Any, setpoints: Any
+) -> tuple[Vec, Vec]:
     _, _, _, adapting, readings = sample
     return _at_end(loop, 0, adapting, readings[0]), _at_end(loop, 1, adapting, readings[1])

@@ -1,9 +1,11 @@
 """Digital control: read y, let a rule choose u, limit it and hold it.
 
-The sensor delays z, adds Gaussian noise and quantises, in that order.
+A sensor's output is delayed, gets Gaussian noise and is quantised. Then the set-point comes off.
 """
 
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as interface
@@ -11,12 +13,12 @@ from robust_asmc.kernel import peltier, rules
 from robust_asmc.kernel.continuous import stored_control
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper, implements
-from robust_asmc.kernel.law import Step, input_limits
+from robust_asmc.kernel.law import Readings, Step, input_limits
 from robust_asmc.kernel.noise import NOISE_BLOCK, draw_noise
 from robust_asmc.kernel.relay import respond
 from robust_asmc.kernel.stepper import NEGLIGIBLE, trail
 from robust_asmc.kernel.tiles import LANES, Record
-from robust_asmc.kernel.vector import Vec, clamp, fma, load, nearest, splat, store, where
+from robust_asmc.kernel.vector import Vec, clamp, fma, load, maximum, nearest, splat, store, where
 
 
 class Sampled(NamedTuple):
@@ -36,6 +38,8 @@ class Sampled(NamedTuple):
     past: Array  # (a power of two, end, lane): a ring of end values; empty without delay
     reading: Array  # (end, lane)
     modules: Array  # (tile) of peltier.MODULES; empty unless the plant is a beam
+    heats_inside: tuple[bool, bool]  # whether a beam's loop leaves its module to the feedforward
+    reads_elsewhere: tuple[bool, bool]  # whether its reading is not of that module
 
 
 implements(interface.control, Sampled)(stored_control)
@@ -55,17 +59,34 @@ def _delayed(law: Sampled, tile: int, end: int, tick: int) -> Vec:
 
 
 @helper
-def _read(law: Sampled, tile: int, loop: Record, end: int, tick: int, noise: Vec) -> Vec:
-    state = load(loop.state, end)
-    reading = _delayed(law, tile, end, tick) if len(law.past) else state
+def _read(
+    law: Sampled, tile: int, loop: Record, end: int, tick: int, output: Vec, noise: Vec
+) -> Vec:
+    reading = _delayed(law, tile, end, tick) if len(law.past) else output
     reading = fma(load(loop.noise, end), noise, reading)
     if law.quantised:
         quantum = load(loop.quantum, end)
         reading = where(quantum > 0.0, quantum * nearest(reading / quantum), reading)
-    if tick >= law.tail_start:
-        store(loop.chatter, end, fma(state, state, load(loop.chatter, end)))
-        store(loop.measured_chatter, end, fma(reading, reading, load(loop.measured_chatter, end)))
     return reading
+
+
+@helper
+def _errors(values: Readings, setpoints: Readings | None) -> Readings:
+    if setpoints is None:
+        return values
+    return values[0] - setpoints[0], values[1] - setpoints[1]
+
+
+@helper
+def _add_squares(sums: Array, values: Readings) -> None:
+    store(sums, 0, fma(values[0], values[0], load(sums, 0)))
+    store(sums, 1, fma(values[1], values[1], load(sums, 1)))
+
+
+@helper
+def _believed_temperature(law: Sampled, tile: int, loop: Record, end: int, reading: Vec) -> Vec:
+    felt = load(loop.state, end) if law.reads_elsewhere[end] else reading
+    return peltier.absolute_temperature(law.modules[tile], end, felt)
 
 
 @helper
@@ -74,25 +95,35 @@ def _room(
 ) -> tuple[Vec, Vec, Vec]:
     """The least and the greatest input, and the feedforward that is added to the rule's."""
     limits = input_limits(loop, end, running)
-    if len(law.modules) == 0:
+    if len(law.modules) == 0 or law.heats_inside[end]:
         return limits[0], limits[1], splat(0.0)
-    modules = law.modules[tile]
-    temperature = peltier.absolute_temperature(modules, end, reading)
+    modules, temperature = law.modules[tile], _believed_temperature(law, tile, loop, end, reading)
     least, most = peltier.input_range(modules, end, temperature, limits)
     return least, most, load(modules.feedforward, end)
 
 
 @helper
 def _hold(
-    law: Sampled, tile: int, loop: Record, end: int, sample: rules.Sample, room: Any, wanted: Vec
+    law: Sampled,
+    tile: int,
+    loop: Record,
+    end: int,
+    sample: rules.Sample,
+    reading: Vec,
+    room: Any,
+    wanted: Vec,
 ) -> None:
-    tick, _, running, _, readings = sample
+    tick, _, running, _, _ = sample
     wanted = wanted + room[2]
     control = clamp(wanted, room[0], room[1])
     if len(law.modules):
-        modules = law.modules[tile]
-        temperature = peltier.absolute_temperature(modules, end, readings[end])
-        store(loop.current, end, peltier.command_current(modules, end, temperature, control))
+        modules, command = law.modules[tile], control
+        temperature = _believed_temperature(law, tile, loop, end, reading)
+        if law.heats_inside[end]:
+            alone = where(running, load(modules.feedforward, end), 0.0)
+            command = peltier.input_range(modules, end, temperature, (splat(-np.inf), alone))[0]
+            command = maximum(command, alone)
+        store(loop.current, end, peltier.command_current(modules, end, temperature, command))
     store(loop.control, end, control)
     held = law.dt * min(float(law.ticks_per_sample), law.duration - tick)
     at_limit = running & (abs(control - wanted) > 0.0)
@@ -110,29 +141,47 @@ def _next_noise(law: Sampled, loop: Record, tick: int) -> tuple[Vec, Vec]:
 
 
 @helper
-def _sample(law: Sampled, tile: int, loop: Record, tick: int) -> None:
+def _sample(
+    law: Sampled, tile: int, loop: Record, tick: int, truths: Any, outputs: Any, setpoints: Any
+) -> None:
     noise0 = noise1 = splat(0.0)
     if len(law.noise):
         noise0, noise1 = _next_noise(law, loop, tick)
-    y0, y1 = _read(law, tile, loop, 0, tick, noise0), _read(law, tile, loop, 1, tick, noise1)
+    read0 = _read(law, tile, loop, 0, tick, outputs[0], noise0)
+    read1 = _read(law, tile, loop, 1, tick, outputs[1], noise1)
+    errors = _errors((read0, read1), setpoints)
+    if tick >= law.tail_start:
+        _add_squares(loop.chatter, _errors(truths, setpoints))
+        _add_squares(loop.measured_chatter, errors)
     late = (tick + 1e-6) * law.dt  # A start on a sample instant must survive rounding.
     running, adapting = load(loop.start, 0) <= late, load(loop.adapt_start, 0) <= late
-    room0, room1 = _room(law, tile, loop, 0, running, y0), _room(law, tile, loop, 1, running, y1)
-    sample = tick, tick * law.dt, running, adapting, (y0, y1)
-    u0, u1 = rules.decide(law.rule, tile, loop, sample, (room0, room1))
-    _hold(law, tile, loop, 0, sample, room0, u0)
-    _hold(law, tile, loop, 1, sample, room1, u1)
+    rooms = _room(law, tile, loop, 0, running, read0), _room(law, tile, loop, 1, running, read1)
+    sample = tick, tick * law.dt, running, adapting, errors
+    u0, u1 = rules.decide(law.rule, tile, loop, sample, rooms, setpoints)
+    _hold(law, tile, loop, 0, sample, read0, rooms[0], u0)
+    _hold(law, tile, loop, 1, sample, read1, rooms[1], u1)
 
 
-@helper
-def _observe(law: Sampled, tile: int, loop: Record, tick: int) -> None:
+@implements(interface.sense, Sampled)
+def sense(
+    law: Sampled,
+    tile: int,
+    loop: Record,
+    position: float,
+    truths: Any,
+    outputs: Any,
+    setpoints: Any,
+) -> None:
+    tick = law.counts[0] + 1
+    if position < tick:
+        return
     law.counts[0] = tick
     if len(law.past):
         for end in range(2):
-            store(law.past, 2 * (tick & (len(law.past) - 1)) + end, load(loop.state, end))
+            store(law.past, 2 * (tick & (len(law.past) - 1)) + end, outputs[end])
     if tick == law.counts[1]:
         law.counts[1], law.counts[2] = tick + law.ticks_per_sample, 1
-        _sample(law, tile, loop, tick)
+        _sample(law, tile, loop, tick, truths, outputs, setpoints)
 
 
 @helper
@@ -141,7 +190,11 @@ def _held_input(law: Sampled, tile: int, loop: Record, end: int) -> Vec:
         return load(loop.control, end)
     modules = law.modules[tile]
     temperature = peltier.absolute_temperature(modules, end, load(loop.state, end))
-    return peltier.error_input(modules, end, temperature, load(loop.current, end))
+    delivered = peltier.error_input(modules, end, temperature, load(loop.current, end))
+    if law.heats_inside[end]:
+        store(loop.idle_input, end, delivered)
+        return load(loop.control, end)
+    return delivered
 
 
 @helper
@@ -170,10 +223,9 @@ def law_state(law: Sampled, loop: Record, row: int) -> Vec:
 
 
 @implements(interface.begin, Sampled)
-def begin(law: Sampled, tile: int, loop: Record) -> None:
+def begin(law: Sampled, tile: int, loop: Record, time: float) -> None:
     rules.begin(law.rule, tile, loop)
-    law.counts[1] = law.counts[3] = 0
-    _observe(law, tile, loop, 0)
+    law.counts[0], law.counts[1], law.counts[3] = -1, 0, 0
 
 
 @implements(interface.resize, Sampled)
@@ -199,6 +251,4 @@ def act(
     store(loop.state, 0, z0)
     store(loop.state, 1, z1)
     law.counts[2] = 0
-    if step[0] >= law.counts[0] + 1:
-        _observe(law, tile, loop, law.counts[0] + 1)
     return w0, w1

@@ -81,3 +81,19 @@ def read_state(stepper: Any, out: Array) -> None:
 def core_state(stepper: Any) -> Vec:
     """A coordinate that follows the slowest mode, and feels little of the ripple at the ends."""
     raise NotImplementedError
+
+
+def feed_through(stepper: Any, weights: Array, feeds: Array) -> None:
+    """After `resize`, fill `feeds` (row, end, lane) with whatever `read` needs beside `weights`."""
+    raise NotImplementedError
+
+
+def read(stepper: Any, weights: Array, feeds: Array, row: int) -> Vec:
+    """After `correct`, its coordinates times a row of `weights` (row, coordinate, lane)."""
+    raise NotImplementedError
+
+
+def read_node(stepper: Any, shapes: Array, feeds: Array, node: int) -> Vec:
+    """Likewise z at a node. `shapes` has a row for each, with a weight for each mode, or else only
+    the one for that node's own coordinate."""
+    raise NotImplementedError

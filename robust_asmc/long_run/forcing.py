@@ -61,11 +61,12 @@ def forcing(plants: Plants, loop: Loop) -> Forcing:
     spec, actuator = plants.problem.spec, loop.actuator
     duration, tail = spec.solver.duration, spec.record.tail
     level = plants.mismatch + np.maximum(np.maximum(actuator.min_input, -actuator.max_input), 0)
+    level = level + abs(loop.sensor.bias) * plants.ends.stiffness
     irregular, changed = np.zeros_like(level), np.maximum(loop.start, loop.adapt_start)
     period, coherence = np.zeros((2, plants.count))
     replayed, staged = np.zeros(plants.count, bool), np.full(plants.count, tail == 1)
     varies, lasting = loop.sensor.sensor_noise.max(axis=0) > 0, []
-    for term in plants.terms:
+    for term in plants.terms + plants.setpoints:
         size, stop = plants.size_at_ends(term), term.final_stop
         acts, stops = size.any(axis=0) & (term.start < stop), np.isfinite(stop)
         changed = np.maximum(changed, acts * np.where(stops, stop, term.start))
@@ -88,11 +89,11 @@ def forcing(plants: Plants, loop: Loop) -> Forcing:
         elif hertz.any():
             waves.append(np.where(minor, -hertz, hertz))
     if waves:
-        in_threes = len(spec.disturbance) <= _MOST_IN_THREES
+        in_threes = len(spec.disturbance + spec.setpoint) <= _MOST_IN_THREES
         period = np.maximum(period, _slowest_beat(waves, loop.sample_time, patience, in_threes))
     if tail != 0.25:  # The written run's last quarter is then not what plays back and forth.
         period = np.maximum(period, replayed * max(2 * tail, 0.5) * duration)
-    if loop.written and loop.written.equations.reads_time:
+    if loop.written and loop.written.equations.reads("t"):
         # Such a law may change at any time, so it is watched for long.
         period, varies = np.maximum(period, patience), np.ones_like(varies)
     changed = changed + 2 * loop.sensor.delay.max(axis=0)

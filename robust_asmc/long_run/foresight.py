@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.long_run.forcing import Forcing, forcing
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import Chain
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import HELD, NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import STABLE
@@ -84,41 +86,44 @@ def _scatter(plants: Plants, loop: Loop, drive: Forcing, steady_norm: Floats) ->
     sensed = loop.sensor.sensor_noise.max(axis=0)
     if not drive.irregular.any():
         return np.asarray(sensed)
-    direct = (drive.irregular / (loop.law.k + abs(plants.ends.a) + plants.ends.b)).max(axis=0)
+    direct = (drive.irregular / (loop.own_gain + plants.ends.stiffness)).max(axis=0)
     share = drive.irregular.sum(axis=0) / plants.forcing_size.sum(axis=0)
-    most = direct if loop.written else np.fmax(direct, share * steady_norm)
+    most = np.fmax(direct, share * steady_norm) if loop.is_collocated_paper else direct
     return np.asarray(sensed + most / 2)
 
 
 @np.errstate(all="ignore")
 def foresee(
-    plants: Plants,
+    meshed: Meshed,
     loop: Loop,
-    chain: Chain,
     proportional: Floats,
     steady_norm: Floats,
     longest: float = 0.0,
 ) -> Foresight:
-    """`chain` is the open loop. The rate `proportional` and the `steady_norm` are under -k z.
+    """The rate `proportional` and the `steady_norm` are under -k z.
 
     `longest` is the time to which a plant may be followed, or 0.
     """
+    plants, chain = meshed.plants, meshed.chain
     duration, drive = plants.problem.spec.solver.duration, forcing(plants, loop)
     # Just under the longest time constant that the written run outlasts.
     outlasted = np.maximum(0.749 * duration - drive.changed, duration / 8) / _AMPLE
     rates = _Rates(chain, duration)
-    linear = linear_loop(plants, loop, chain, proportional, outlasted, longest > 0)
+    linear = linear_loop(meshed, loop, proportional, outlasted, longest > 0)
     law, lag, zero = loop.law, loop.actuator.lag.max(axis=0), np.zeros(plants.count)
+    lag = np.maximum(lag, loop.sensor.lag.max(axis=0))
     slow, shortest = -proportional * duration < 8 * _AMPLE, 4 * drive.period
-    if loop.written:
-        # Unless its poles are known, a written law is credited with holding both ends.
-        rate = rates.under(law.k + HELD, slow & ~linear.is_exact, proportional)
+    if not loop.is_collocated_paper:
+        # Unless its poles are known, a law is credited with holding each end that it drives.
+        held = HELD * np.isin(END_NAMES, loop.drives)[:, None] + 0 * law.k
+        rate = rates.under(held, slow & ~linear.is_exact, proportional)
         plant_time = np.where(linear.is_exact, 0, rates.slow_time(rate))
         if longest and not linear.is_exact.all():
             # The drift of a state that also ripples shows only in its poles, or over a long time.
-            near = slow_time_near_rest(plants, loop, chain, outlasted, ~linear.is_exact)
-            plant_time = np.maximum(plant_time, near)
-            least = min(_CONFIRMING * duration, longest) * bool(loop.written.equations.states)
+            if loop.written:
+                near = slow_time_near_rest(meshed, loop, outlasted, ~linear.is_exact)
+                plant_time = np.maximum(plant_time, near)
+            least = min(_CONFIRMING * duration, longest) * bool(loop.states)
             shortest = np.maximum(shortest, least * ~linear.is_exact)
         unstable = fragile = zero > 0
         memory = np.where(linear.is_exact, linear.slow_time, np.inf)

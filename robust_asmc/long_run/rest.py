@@ -4,7 +4,8 @@ Each is judged against its own scatter and its own size. A slow state has little
 drift shows however slow it is.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,7 @@ _LEAST_SHIFT, _MOST_SHIFT = 0.5, 2.0  # Of its standard deviation. A straight li
 _PEAK, _PEAK_OF_KNOWN_LOOP = 0.3, 0.5  # Times the precision: how far the norm's peak may move.
 _PEAK_OF_PATTERN = 0.03
 _RIPPLE = 0.01
+_VANISHED_METRIC = 1e-5  # Of its size early in the run: the least that it is measured against.
 
 
 class Seen(NamedTuple):
@@ -45,6 +47,25 @@ class Seen(NamedTuple):
 
     def of_first(self, count: int) -> "Seen":
         return Seen._make([*self[:4], *(np.asarray(part)[..., :count] for part in self[4:])])
+
+
+class Quarter(NamedTuple):
+    """Of what a metric is taken of."""
+
+    level: Floats  # its peak, mean or root mean square, as the metric asks
+    mean: Floats
+    spread: Floats
+
+
+class SeenMetric(NamedTuple):
+    """What one run showed of a metric over the tail."""
+
+    earlier: Quarter
+    later: Quarter
+    in_tail: Floats  # the level there
+    size: Floats  # the root mean square in the run's first half
+    is_peak: bool
+    as_taken: Callable[[Floats], Floats]  # from a level to the metric's value
 
 
 class Standing(NamedTuple):
@@ -86,36 +107,52 @@ def _bound(model: Foresight, seen: Seen, is_written_run: bool) -> Floats:
     )
 
 
-class _Motion:
-    """What changed from the third quarter to the last. Flags are shaped (row, plant)."""
+class _Drift(NamedTuple):
+    drifts: Array
+    to_come: Floats  # what is left of the change, over the precision
+    swells: Array
+
+    def beyond(self, sizes: Floats) -> Array:
+        return np.asarray(self.drifts & (self.to_come > _TO_COME * sizes) | self.swells)
+
+
+class _Yardstick:
+    """By which a change from the third quarter to the last is judged."""
 
     def __init__(self, model: Foresight, seen: Seen) -> None:
         memory = np.where(seen.saturated, model.memory_at_limits, model.memory)
-        self.is_known = model.outlasted(memory, seen.duration)
-        allowed = _allowed_shift(model, seen, np.where(self.is_known, memory, np.inf))
+        self.is_known, self._precision = model.outlasted(memory, seen.duration), seen.precision
+        self.allowed = _allowed_shift(model, seen, np.where(self.is_known, memory, np.inf))
         # Where the slowest rate is certain, it says how much of a change is still to come.
-        is_certain = self.is_known & model.is_certain & ~seen.saturated
-        left = np.where(is_certain, 1 / np.expm1(seen.duration / (4 * memory)), np.inf)
+        self._is_certain = self.is_known & model.is_certain & ~seen.saturated
+        self.left = np.where(self._is_certain, 1 / np.expm1(seen.duration / (4 * memory)), np.inf)
+        share = seen.precision * np.where(self.is_known, _PEAK_OF_KNOWN_LOOP, _PEAK)
+        self.peak_slack = share + _PEAK_OF_PATTERN * model.switches
 
-        (self.sizes, self.early), (_, before, spread) = _sizes(model, seen), seen.spreads
+    def drift(self, shift: Floats, before: Floats, spread: Floats, sizes: Floats) -> _Drift:
+        """From the shift of a mean, and the standard deviations in both quarters."""
+        drifts = shift > np.maximum(self.allowed * spread, _FAINT * sizes)
+        # Elsewhere the spread within a quarter is a measure of the slope, and its fall tells.
+        ahead = np.fmin(before / np.maximum(before - spread, 0), np.minimum(self.left, _FURTHEST))
+        swells = (spread > (1 + self.allowed / 2) * before + _FAINT * sizes) & ~self._is_certain
+        return _Drift(drifts, shift * ahead / self._precision, swells)
+
+
+class _Motion:
+    """What changed in the loop. Flags are shaped (row, plant)."""
+
+    def __init__(self, model: Foresight, seen: Seen) -> None:
+        judge = _Yardstick(model, seen)
+        self.is_known, (self.sizes, self.early) = judge.is_known, _sizes(model, seen)
         shift = abs(seen.means[_LATER] - seen.means[_EARLIER])
         if len(shift) == LAW_STATES + 2:
             shift[LAW_STATES:] *= seen.means[_EARLIER, LAW_STATES:] <= model.ample_gain
-        self.drifts = shift > np.maximum(allowed * spread, _FAINT * self.sizes)
-        # Elsewhere the spread within a quarter is a measure of the slope, and its fall tells.
-        ahead = np.fmin(before / np.maximum(before - spread, 0), np.minimum(left, _FURTHEST))
-        self._to_come = shift * ahead / seen.precision
-        self.swells = (spread > (1 + allowed / 2) * before + _FAINT * self.sizes) & ~is_certain
-        self.swells[ENERGY] = False  # It is too spiky for that, and its peak is watched instead.
-
-        rise = seen.later - seen.earlier
-        slack = seen.precision * np.where(self.is_known, _PEAK_OF_KNOWN_LOOP, _PEAK)
-        slack = (slack + _PEAK_OF_PATTERN * model.switches) * seen.later + model.scatter
-        self.peak_moves = ~(abs(rise) * np.minimum(left, 1) <= slack)
+        drift = judge.drift(shift, seen.spreads[_EARLIER], seen.spreads[_LATER], self.sizes)
+        drift.swells[ENERGY] = False  # It is too spiky for that, and its peak is watched instead.
+        self.drifts, self.beyond = drift.drifts, drift.beyond
+        rise, slack = seen.later - seen.earlier, judge.peak_slack * seen.later + model.scatter
+        self.peak_moves = ~(abs(rise) * np.minimum(judge.left, 1) <= slack)
         self.falls = (rise < 0) & (seen.means[_LATER, ENERGY] < seen.means[_EARLIER, ENERGY])
-
-    def beyond(self, sizes: Floats) -> Array:
-        return np.asarray(self.drifts & (self._to_come > _TO_COME * sizes) | self.swells)
 
 
 def keeps_its_pace(seen: Seen, peak_before: Floats, duration_before: Floats) -> Array:
@@ -123,7 +160,7 @@ def keeps_its_pace(seen: Seen, peak_before: Floats, duration_before: Floats) -> 
     rise = seen.later - seen.earlier
     pace = (seen.later - peak_before) / (seen.duration - duration_before)
     is_steady = abs(np.log2(rise / (pace * seen.duration / 4))) < 1
-    return np.asarray(is_steady & (abs(rise) > _PEAK * seen.precision * seen.later))
+    return np.asarray(is_steady & (abs(rise) > _PEAK * seen.precision * abs(seen.later)))
 
 
 @np.errstate(all="ignore")
@@ -152,3 +189,34 @@ def standing(model: Foresight, seen: Seen, is_written_run: bool) -> Standing:
     fate = np.select(list(cases.values()), list(cases), Fate.OPEN)
     bound = np.where(fate == Fate.OPEN, np.nan, _bound(model, seen, is_written_run))
     return Standing(fate, np.where(fate >= Fate.DIVERGES, np.inf, bound))
+
+
+@np.errstate(all="ignore")
+def standing_of_metric(
+    model: Foresight, seen: Seen, loop: Array, metric: SeenMetric, is_written_run: bool
+) -> Standing:
+    """`loop` is the fate of the norm. A tracking error can be a sliver of that, so it is tested
+    by itself too. One that falls may be about to cross zero, which the written run cannot tell."""
+    judge, (earlier, later) = _Yardstick(model, seen), metric[:2]
+    extent = (abs(later.mean) + later.spread) * (0.1 if metric.is_peak else 1)
+    size = np.maximum(abs(later.level), extent) + _VANISHED_METRIC * metric.size
+    drift = judge.drift(abs(later.mean - earlier.mean), earlier.spread, later.spread, size)
+    rise, is_noisy = later.level - earlier.level, model.scatter > 0
+    # A mean over a wave is off by the part of a period that its window cuts, which is no transient.
+    change = abs(rise) * (np.minimum(judge.left, 1) if metric.is_peak else 1)
+    slack = judge.peak_slack * size + is_noisy * judge.allowed * later.spread
+    is_level = (change <= slack) & ~drift.beyond(size)
+    falls = (rise < 0) & (later.spread <= earlier.spread) & (not is_written_run)
+    cases: list[tuple[Array, Any]] = [
+        (loop >= Fate.DIVERGES, loop),
+        (np.isnan(later.level + metric.in_tail), Fate.DIVERGES),
+        (loop == Fate.OPEN, Fate.OPEN),
+        (is_level, np.where(loop == Fate.CYCLES, loop, Fate.AT_REST)),
+        (falls, Fate.FALLS),
+    ]
+    fate = np.select([holds for holds, _ in cases], [fate for _, fate in cases], Fate.OPEN)
+    is_windowed = is_noisy & metric.is_peak & (model.forcing.period <= seen.tail)
+    bound = metric.as_taken(np.where(is_windowed, metric.in_tail, later.level))
+    return Standing(
+        fate, np.select([fate >= Fate.DIVERGES, fate == Fate.OPEN], [np.inf, np.nan], bound)
+    )

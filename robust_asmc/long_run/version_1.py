@@ -6,6 +6,7 @@ from robust_asmc.arrays import Array, Arrays
 from robust_asmc.long_run.foresight import foresee, in_whole_runs
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import Mesh
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED, Trend
 
@@ -15,7 +16,7 @@ def trend_of_stored(plants: Plants, mesh: Mesh, controller: str, own: Arrays) ->
     model cannot tell is unclear."""
     spec, loop = plants.problem.spec, Loop(plants, controller)
     duration, tail, ceiling = spec.solver.duration, spec.record.tail, own["comparison_bound"]
-    model = foresee(plants, loop, plants.chain(mesh), own["growth_rate"], ceiling)
+    model = foresee(Meshed(plants, mesh), loop, own["growth_rate"], ceiling)
     drive, value, alpha = model.forcing, own["ultimate_bound"], loop.law.alpha
     quiet, forced = (1 - tail) * duration - drive.changed, drive.level.any(axis=0)
     fading = (np.isfinite(ceiling) & ~forced | (ceiling < 0.95 * value)) & (quiet > 0)

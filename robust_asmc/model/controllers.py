@@ -13,6 +13,11 @@ from robust_asmc.model.parts import HIGH, LOW, Extreme, PairKey, Part, Quantitie
 UNLIMITED = 1e100  # Not infinity, whose product with zero is NaN.
 
 
+def has_massive_ends(problem: Problem) -> bool:
+    key = "beam.end_heat_capacity" if problem.spec.beam else "plant.end_capacity"
+    return f"{key}.0" in problem.quantities and problem.largest(key) > 0
+
+
 class PaperLaw(Part):
     """u = -k y - M sign y, with M' = γ |y| - α M outside the dead zone."""
 
@@ -38,13 +43,31 @@ class WrittenLaw(PaperLaw):
 
     @property
     def constants(self) -> dict[str, Any]:
-        return {n: self.source.pair(f"{self._constants}.{n}") for n in self.equations.constants}
+        """Without the set-point, where that is a signal."""
+        keys = {name: f"{self._constants}.{name}" for name in self.equations.constants}
+        given = self.source.problem.quantities
+        return {name: self.source.pair(key) for name, key in keys.items() if f"{key}.0" in given}
 
 
 class Sensor(Part):
     sensor_noise = PairKey()
     quantisation = PairKey()
     delay = PairKey()
+
+    def __init__(self, source: Quantities, table: str, names: tuple[str, str]) -> None:
+        super().__init__(source, table)
+        self.names = names
+
+    def _own(self, key: str) -> Floats:
+        return np.array([self.source.scalar(f"sensor.{name}.{key}", 0.0) for name in self.names])
+
+    @property
+    def lag(self) -> Floats:
+        return self._own("lag")
+
+    @property
+    def bias(self) -> Floats:
+        return self._own("bias")
 
 
 class Actuator(Part):
@@ -76,7 +99,9 @@ class Loop(Part):
         self.sample_time, equations = self.keys.sample_time, spec.law_of(name)
         self.written = WrittenLaw(source, name, equations) if equations else None
         self.law = self.written or PaperLaw(source, self.table)
-        self.sensor, self.actuator = Sensor(source, self.table), Actuator(source, self.table)
+        self.is_placed, self.drives = spec.is_placed(name), self.keys.wiring.drives
+        self.sensor = Sensor(source, self.table, self.keys.wiring.reads)
+        self.actuator = Actuator(source, self.table)
 
     @property
     def is_sampled(self) -> bool:
@@ -102,10 +127,31 @@ class Loop(Part):
             "the control saturates": self.keys.is_limited,
             "the actuator lags": self._greatest.actuator.lag.any(),
             "the Peltier modules have a cooling limit": problem.spec.beam,
-            "the ends have a heat capacity": problem.spec.beam
-            and problem.largest("beam.end_heat_capacity"),
+            "the ends have a heat capacity": has_massive_ends(problem),
+            "there is a set-point": problem.spec.setpoint,
+            "the sensors and actuators are not the ideal ones at the ends": self.is_placed,
         }
         return [reason for reason, present in found.items() if present]
+
+    @property
+    def is_collocated_paper(self) -> bool:
+        """Whether the paper's law holds each end by its own reading."""
+        return not (self.written or self.is_placed)
+
+    @property
+    def own_gain(self) -> Floats:
+        """The k with which each end is held by its own reading."""
+        return self.law.k * (not self.is_placed)
+
+    @property
+    def states(self) -> int:
+        """How many the law has at each end."""
+        return len(self.written.equations.states) if self.written else 1
+
+    @property
+    def crosses(self) -> bool:
+        """Whether it feeds a reading back to another place."""
+        return self.is_placed or bool(self.written and self.written.equations.reads("y_other"))
 
     @property
     def is_ideal(self) -> bool:

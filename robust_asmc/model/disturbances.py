@@ -1,11 +1,11 @@
-"""Each kind of disturbance, as one term at one end or inside, on a batch of plants."""
+"""Each kind of disturbance or set-point, as one term at one end or inside, on a batch of plants."""
 
 import math
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.campaign.disturbances import INSIDE
+from robust_asmc.campaign.disturbances import DISTURBANCE, INSIDE, SETPOINTS
 from robust_asmc.model.parts import PairKey, Part, Quantities
 from robust_asmc.tables.reading import Columns
 
@@ -30,15 +30,17 @@ class Term(Part):
 
     end: int
 
-    def __init__(self, source: Quantities, index: int, end: int) -> None:
-        super().__init__(source, f"disturbance.{index}", end)
-        self.index, self.kind = index, source.problem.spec.disturbance[index].kind
+    def __init__(self, source: Quantities, table: str, kind: str, end: int) -> None:
+        super().__init__(source, table, end)
+        self.kind, self.is_setpoint = kind, table.startswith(SETPOINTS)
         self.record = source.problem.tables.get(self.table)
         self.duration = source.problem.spec.solver.duration
 
     @property
     def scaled_amplitude(self) -> Floats:
-        """In the units of u, or inside in those of z_t."""
+        """In the units of u, inside in those of z_t, and for a set-point in those of z."""
+        if self.is_setpoint:
+            return self.amplitude
         unit = "beam.capacity" if self.end == INSIDE else f"beam.seebeck.{self.end}"
         return self.amplitude / self.source.scalar(unit, absent=1.0)
 
@@ -237,7 +239,10 @@ TERMS = {
 }
 
 
-def terms_of(source: Quantities) -> list[Term]:
-    """A term for each end at which a disturbance acts, or for its place inside."""
-    tables = enumerate(source.problem.spec.disturbance)
-    return [TERMS[table.kind](source, index, end) for index, table in tables for end in table.ends]
+def terms_of(source: Quantities, tables: tuple[str, ...] = (DISTURBANCE,)) -> list[Term]:
+    """A term for each end or loop at which one acts, or for its place inside."""
+    return [
+        TERMS[keys.kind](source, table, keys.kind, end)
+        for table, keys in source.problem.spec.terms(*tables)
+        for end in keys.ends
+    ]

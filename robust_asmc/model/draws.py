@@ -20,7 +20,7 @@ _EDGE = 2.0**-53
 
 def is_seed(name: str) -> bool:
     """Whether an input only picks a realisation of noise."""
-    return name.startswith(("disturbance.", "sensor.")) and "seed" in name.split(".")
+    return name.startswith(("disturbance.", "setpoint.", "sensor.")) and "seed" in name.split(".")
 
 
 def draw(problem: Problem, start: int, stop: int) -> Floats:

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.arrays import Floats
-from robust_asmc.campaign.disturbances import INSIDE
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import along, extremes
 from robust_asmc.campaign.values import Sign
@@ -19,6 +19,10 @@ from robust_asmc.model.parts import PairKey, Part, Quantities, ScalarKey
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.wording import shown
 
+IMPOSED = 1e-4
+"""An end's layer, b / a, that is too thin to matter."""
+_LEAST_B = 2e-8
+"""Of a. It moves z by that share of its slope, and much less would lose as much to rounding."""
 _SURVEY = make_mesh("uniform", 64)
 
 
@@ -35,14 +39,34 @@ class Modules(Part):
 
 
 class Boundary(Part):
-    """c z_t + b ∂z/∂n + a z = u + ψ, where only a beam has a mass c."""
+    """c z_t + b ∂z/∂n + a z = u + ψ."""
 
     a = PairKey()
     b = PairKey()
+    end_capacity = PairKey(absent=0.0)
 
     @property
-    def mass(self) -> Floats:
-        return self.source.pair("beam.end_mass", absent=0.0)
+    def _inertia(self) -> Floats:
+        return self.end_capacity / self.source.problem.spec.solver.duration
+
+    @property
+    def solved_b(self) -> Floats:
+        """b = 0 is solved as a limit, so that each end keeps its node in every scheme."""
+        return np.maximum(self.b, _LEAST_B * (np.maximum(self.a, 0) + self._inertia))
+
+    @property
+    def is_imposed(self) -> Array:
+        """Whether z follows the input at once, for all that a mesh can tell."""
+        return self.b < IMPOSED * self.a
+
+    @property
+    def stiffness(self) -> Floats:
+        """Roughly the input that moves z by 1."""
+        return np.asarray(abs(self.a) + self.b + self._inertia)
+
+    def mass(self, admittance: Floats) -> Floats:
+        """What the end adds to its node."""
+        return self.source.pair("beam.end_mass", absent=0.0) + admittance * self.end_capacity
 
 
 class Plants(Quantities):
@@ -72,6 +96,14 @@ class Plants(Quantities):
     @property
     def terms(self) -> list[Term]:
         return terms_of(self)
+
+    @property
+    def setpoints(self) -> list[Term]:
+        return terms_of(self, (SETPOINTS,))
+
+    @cached_property
+    def end_mass(self) -> Floats:
+        return self.ends.mass(self.admittance)
 
     @property
     def mismatch(self) -> Floats:
@@ -129,7 +161,7 @@ class Plants(Quantities):
     @cached_property
     def admittance(self) -> Floats:
         """θ(x_i) / b_i, the flux that a unit input drives."""
-        return self.profile("plant.diffusion", np.array([0.0, 1.0])) / self.ends.b
+        return self.profile("plant.diffusion", np.array([0.0, 1.0])) / self.ends.solved_b
 
     @cached_property
     def initial_ends(self) -> Floats:
@@ -142,7 +174,7 @@ class Plants(Quantities):
             self.at_nodes("plant.reaction", mesh),
             self.admittance,
             self.ends.a,
-            self.ends.mass,
+            self.end_mass,
         )
 
     def sources(self, mesh: Mesh) -> Floats:
@@ -154,25 +186,33 @@ class Plants(Quantities):
         return fed
 
     def size_at_ends(self, term: Term) -> Floats:
-        """A term's peak. A source counts as the inputs that would carry its flux away."""
+        """A term's peak. A source counts as the inputs that would carry its flux away, and a
+        set-point as those that would hold it."""
         if term.end != INSIDE:
-            return np.outer(np.eye(2)[term.end], term.peak)
-        means = abs(self.at_nodes(self.problem.sources[term.index], _SURVEY))
+            size = np.outer(np.eye(2)[term.end], term.peak)
+            return size * self.ends.stiffness if term.is_setpoint else size
+        means = abs(self.at_nodes(self.problem.sources[term.table], _SURVEY))
         flux = term.peak * np.cumsum(_SURVEY.widths[:, None] * means, axis=0)[-1]
-        return np.asarray(flux / (2 * self.admittance))
+        # From an imposed end the flux leaves by conduction alone.
+        ends = self.ends
+        in_series = np.where(ends.is_imposed | (ends.b == 0), ends.stiffness / ends.solved_b, 1)
+        return np.asarray(flux * in_series / (2 * self.admittance))
 
-    def _summed_sizes(self, inside: bool) -> Floats:
-        return sum(
-            (self.size_at_ends(term) for term in self.terms if (term.end == INSIDE) == inside),
-            np.zeros((2, self.count)),
-        )
+    def _summed_sizes(self, terms: list[Term]) -> Floats:
+        return sum(map(self.size_at_ends, terms), np.zeros((2, self.count)))
 
     @cached_property
     def disturbance_bound(self) -> Floats:
         """Φ_i, the sum of the amplitudes at each end."""
-        return self._summed_sizes(inside=False)
+        return self._summed_sizes([term for term in self.terms if term.end != INSIDE])
 
     @cached_property
     def forcing_size(self) -> Floats:
-        """Φ_i, with the sources counted in."""
-        return self.disturbance_bound + self._summed_sizes(inside=True)
+        """Φ_i, with the sources and the set-points counted in."""
+        others = [term for term in self.terms if term.end == INSIDE] + self.setpoints
+        return self.disturbance_bound + self._summed_sizes(others)
+
+    @cached_property
+    def setpoint_bound(self) -> Floats:
+        """No |r| of either loop exceeds it."""
+        return sum((term.peak for term in self.setpoints), np.zeros(self.count))

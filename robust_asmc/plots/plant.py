@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 
 from robust_asmc.analysis.selection import require_history
 from robust_asmc.arrays import Array
+from robust_asmc.engine.replay import is_followed
 from robust_asmc.errors import InputError
-from robust_asmc.plots import style
+from robust_asmc.plots import places, style
 from robust_asmc.results.run import Run
 
 _POSITION = "position x (fraction of length)"
@@ -68,6 +69,7 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
     ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02, extend="neither" if beam else "both")
     ax.set(ylabel=_POSITION, ylim=(0, 1))
     style.time_axis(ax, surface["time"].values)
+    places.mark(ax, plant, [Run(plant).controllers[index]], upright=True)
     return style.finish(ax, f"{Run(plant).controllers[index]}, plant {plant['sample'].item()}")
 
 
@@ -78,7 +80,7 @@ def history(
 
     The norm comes with its ultimate bound and any guaranteed bounds, and ``"disturbance"`` with
     its bound Φ. ``"temperature"`` is a beam's at that end, and ``"source"`` is taken where it
-    is strongest.
+    is strongest. ``"reading"`` is that loop's sensor, beside its set-point.
 
     Examples
     --------
@@ -98,6 +100,8 @@ def history(
         ax.plot(time, values, color=style.INK, linewidth=1)
     if variable == "l2_norm":
         _mark_bounds(ax, plant)
+    elif variable == "reading" and "setpoint" in plant:
+        ax.plot(time, plant["setpoint"][end], "k--", linewidth=0.9, label="set-point")
     elif variable == "temperature":
         target = plant["equilibrium"].values[-end]
         ax.axhline(target, color="black", linestyle="--", linewidth=0.8, label="target")
@@ -124,7 +128,7 @@ def _mark_bounds(ax: Axes, plant: xr.Dataset) -> None:
     ax.axvspan(*tail, color=style.GREY, alpha=0.15, linewidth=0, label="tail")
     levels, end = [], plant["time"].values[-1]
     lines = {"ultimate_bound": ("ultimate bound", "-"), **_GUARANTEES}
-    if end > 1.001 * duration:
+    if is_followed(plant):
         lines["long_run_bound"] = "long-run bound", "-."
     for name, (label, dashes) in lines.items():
         bounds, span = plant[name].values, tail if dashes == "-" else (0, end)
@@ -146,6 +150,8 @@ def _mark_bounds(ax: Axes, plant: xr.Dataset) -> None:
 def profile(replayed: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """The final z(x) under each controller, or a beam's temperature beside its equilibrium.
 
+    Marks below it show where the sensors and actuators sit, as they do at the left of `field`.
+
     Examples
     --------
     >>> ra.plots.profile(ra.replay("quickstart.nc", 17))  # doctest: +SKIP
@@ -158,4 +164,5 @@ def profile(replayed: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     if "equilibrium" in plant:
         ax.plot(plant["x"], plant["equilibrium"], "k--", linewidth=1, label="equilibrium")
     ax.set(xlabel=_POSITION, ylabel=f"final {label}", xlim=(0, 1))
+    places.mark(ax, plant, Run(plant).controllers)
     return style.finish(ax)

@@ -78,7 +78,7 @@ def bands(
 
 def _plotted_values(run: Run, metric: str) -> tuple[Floats, dict[int, str]]:
     """A metric and the controllers' labels. One that is zero to rounding is left undrawn."""
-    values = outcomes(run.read, metric).ranked()
+    values = outcomes(run.read, run.metric(metric)).ranked()
     labels = dict(enumerate(map(style.literal, run.controllers)))
     if metric == "ultimate_bound":
         vanished = values.max(axis=1) < rounding_floor(run.read("peak_norm"))

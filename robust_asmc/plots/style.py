@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from robust_asmc.metrics import Metric
 from robust_asmc.plots import fonts
 from robust_asmc.results.run import Run
 from robust_asmc.words.labels import ENDS, bracketed, metric_name, unit_of
@@ -20,6 +19,7 @@ GREY, INK = "#9aa3ab", "#3b4650"
 MOST_POINTS = 5000
 MOST_MARKERS = 500
 """More than this become one image in a vector file, which keeps it small."""
+_OF_A_LOOP = ("gain", "control", "setpoint", "reading")
 _MOST_LABELS = 15
 _LONGEST_NAME = 60
 
@@ -64,13 +64,14 @@ def with_units(text: str, variable: xr.DataArray) -> str:
 
 
 def metric_label(results: xr.Dataset, metric: str) -> str:
-    return with_units(metric_name(metric), results[Metric.named(metric).name])
+    return with_units(metric_name(metric), results[Run(results).metric(metric).name])
 
 
 def history_label(results: xr.Dataset, variable: str, end: int) -> str:
     history = results[variable]
     name = history.attrs["long_name"].removesuffix(" at the end").removeprefix("L2 ")
-    return with_units(name + f", {ENDS[end]}" * bool({"end", "x"} & set(history.dims)), history)
+    places = Run(results).labels.loops if variable in _OF_A_LOOP else ENDS
+    return with_units(name + f", {places[end]}" * bool({"end", "x"} & set(history.dims)), history)
 
 
 def time_axis(ax: Axes, time: Any) -> None:

@@ -89,7 +89,7 @@ def sweep(
     run, (key,) = _swept(results, 1)
     chosen = style.chosen_controllers(run.dataset, controller)
     found = across.quantiles(run, metric, quantile, confidence)
-    require_applicable(found["estimate"].values, metric)
+    require_applicable(found["estimate"].values, run.metric(metric))
     found, ax = found.sortby(key) if found[key].dtype.kind in "if" else found, style.axes(ax)
     x = _places(ax.xaxis, found[key], run.labels)
     if style.spans_decades(found["estimate"].values, 1.5):
@@ -165,7 +165,7 @@ def sweep_map(
     found = across.quantiles(run, metric, quantile, 0.95).assign(verdict=across.verdicts(run))
     found, ax = _in_order(found, keys).isel(controller=0), style.axes(ax)
     values = found["estimate"].values
-    require_applicable(values, metric)
+    require_applicable(values, run.metric(metric))
     names = run.labels
     columns = _places(ax.xaxis, found[keys[0]], names)
     rows = _places(ax.yaxis, found[keys[1]], names)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from robust_asmc.campaign.disturbances import INSIDE
+from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.expression import parse
 from robust_asmc.campaign.laws import bundled_tables
 from robust_asmc.campaign.problem import Problem
@@ -22,6 +22,7 @@ _PLACES = {
     (0, 1): "at both ends",
     (INSIDE,): "inside, as part of f: its profile along x times a signal",
 }
+_WINDOW = {"start": "from", "stop": "until"}
 _MOST_USES = 4
 
 
@@ -72,7 +73,8 @@ class Description:
             stem = key.rpartition(".")[0] if key.rpartition(".")[2].isdigit() else key
             if stem.rpartition(".")[2] in left_out and not self.uses(stem):
                 continue
-            end = f", {ENDS[int(key[-1])]}" if {f"{stem}.0", f"{stem}.1"} <= texts.keys() else ""
+            places = self.labels.loops if section.startswith(SETPOINTS) else ENDS
+            end = f", {places[int(key[-1])]}" if {f"{stem}.0", f"{stem}.1"} <= texts.keys() else ""
             label = bracketed(self.labels.words(key) + end, self.labels.unit(key))
             rows[label] = self._marked(key if end else stem, text), hidden_range(self.problem, key)
         return _frame(rows, ["value", "range"])
@@ -104,6 +106,9 @@ class Description:
         for key, value, _ in problem.written.values():
             for name in parse(value).names if isinstance(value, str) else ():
                 uses.setdefault(name, {})[self.labels.name(key).removeprefix("parameters.")] = None
+        for metric, keys in problem.metrics.items():
+            for name in keys.of.names:
+                uses.setdefault(name, {})[f"the metric {metric}"] = None
         for name, column in problem.columns.items():
             rows[name] = [
                 "a column of the table of plants",
@@ -121,15 +126,49 @@ class Description:
         return _frame(rows, ["value", "range", "enters"])
 
     @property
-    def disturbances(self) -> list[dict[str, Any]]:
+    def z_is(self) -> str:
+        return "state" if self.spec.setpoint else "error"
+
+    @property
+    def is_placed(self) -> bool:
+        return any(map(self.spec.is_placed, self.controllers))
+
+    @property
+    def has_imposed_end(self) -> bool:
+        return any(self.problem.extent(f"plant.b.{end}")[0] <= 0 for end in (0, 1))
+
+    @property
+    def instruments(self) -> pd.DataFrame:
+        rows = {
+            f"{kind} {name}": {
+                bracketed(self.labels.words(key), self.labels.unit(key)): self._marked(key, text)
+                for key, text in entries(self.problem, f"{kind}.{name}").items()
+            }
+            for kind in ("sensor", "actuator")
+            for name in getattr(self.spec, kind)
+        }
+        return pd.DataFrame.from_dict(rows, "index").fillna("–")
+
+    @property
+    def metrics(self) -> pd.DataFrame:
+        rows = {}
+        for name in self.problem.metrics:
+            sides = settings(self.problem, f"metric.{name}").items()
+            window = "".join(f", {_WINDOW[side]} {text} s" for side, text in sides)
+            meaning = self.problem.own_outputs[name].long_name
+            rows[self.labels.metric_label(name)] = [f"the {meaning}{window}"]
+        return _frame(rows, ["meaning"])
+
+    def terms(self, table: str) -> list[dict[str, Any]]:
+        """The disturbances or the set-points."""
         found = []
-        for index, term in enumerate(self.spec.disturbance):
-            key = f"disturbance.{index}"
+        for key, term in self.spec.terms(table):
+            loops = " and the ".join(self.labels.loops[end] for end in term.ends if end != INSIDE)
             record = self.problem.tables.get(key)
             origin = value_text({"table": getattr(term, "table", None)})
             found.append(
                 {
-                    "place": _PLACES[term.ends],
+                    "place": f"for the {loops}" if table == SETPOINTS else _PLACES[term.ends],
                     "shape": TERMS[term.kind].description
                     + (f" Its {len(record['time']):,} rows are {origin}." if record else ""),
                     "table": self._table(key, ["start", "phase"]),
@@ -144,6 +183,10 @@ class Description:
         names = (self.spec.controller[name].law for name in self.controllers)
         return {name: {} if name is None else tables[name] for name in names}
 
+    def _given(self, section: str) -> dict[str, str]:
+        sides = ("left", "right") if self.labels.loops == ENDS else ("first", "second")
+        return settings(self.problem, section, sides)
+
     def _settings(self, name: str) -> pd.Series:
         section, period = f"controller.{name}", self.spec.controller[name].sample_time
         column = {
@@ -154,12 +197,17 @@ class Description:
             ),
         }
         if (law := self.spec.law_of(name)) and law.constants:
-            given = settings(self.problem, section) | settings(self.problem, f"law.{name}")
+            given = self._given(section) | self._given(f"law.{name}")
             texts = {key: value_text(value) for key, value in law.defaults.items()} | given
             column["constants"] = "\n".join(
-                self._marked(f"{section}.{key}", f"{key} = {texts[key]}") for key in law.constants
+                self._marked(f"{section}.{key}", f"{key} = {texts[key]}")
+                for key in law.constants
+                if key in texts
             )
-        for setting, text in settings(self.problem, section).items():
+        if self.is_placed:
+            for key, names in self.spec.controller[name].wiring:
+                column[key] = "; ".join(map("{}: {}".format, self.labels.loops, names))
+        for setting, text in self._given(section).items():
             key = f"{section}.{setting}"
             if setting in self.problem.data["controller"][name] or self._any_uses(setting):
                 column[bracketed(self.labels.words(key), self.labels.unit(key))] = self._marked(

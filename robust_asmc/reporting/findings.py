@@ -23,10 +23,10 @@ from robust_asmc.analysis.statistics import Question
 from robust_asmc.analysis.summary import summarise
 from robust_asmc.analysis.verdicts import overall
 from robust_asmc.arrays import Array
-from robust_asmc.engine.replay import replay, smooth_points
-from robust_asmc.metrics import Metric
+from robust_asmc.engine.replay import is_followed, replay, smooth_points
+from robust_asmc.metrics import BOUND
 from robust_asmc.model.draws import is_seed
-from robust_asmc.outputs import INPUT, MEASURED, OUTPUTS
+from robust_asmc.outputs import MEASURED
 from robust_asmc.results.run import Run
 from robust_asmc.solver.settings import solver_text
 from robust_asmc.words.labels import MEAN, bracketed, metric_name
@@ -52,7 +52,7 @@ class Findings:
         )
         self._summaries = summarise(run, Question(metric, self.marked_limit), subset(run))
         self.summaries = {name: own.row for name, own in self._summaries.items()}
-        self._judged, self._outcomes = verdicts_of(run), outcomes(run.read, metric)
+        self._judged, self._outcomes = verdicts_of(run), outcomes(run.read, run.metric(metric))
         self.verdict = overall(each.verdict for each in self._judged)
         self.quantity, self.unit = metric_name(metric), self.labels.metric_unit(metric)
         self.searched = self.results.attrs["sampling"] == "search"
@@ -116,7 +116,7 @@ class Findings:
     def comparison(self) -> pd.DataFrame:
         table = compare(self.run)
         # Laws without a switching gain tie on it, which says nothing.
-        gains = np.array([OUTPUTS[name].unit == INPUT for _, name in table.index])
+        gains = np.array([self.run.metric(name).is_gain for _, name in table.index])
         text = tabulation.comparison_text(
             table[~((table["ties"] == self.plants) & gains)], self._voice
         )
@@ -208,6 +208,15 @@ class Findings:
         run = self.results.sel(controller=[controller])
         return replayed(run.isel(sample=self._worst_first(controller)[:1]))
 
+    is_followed = staticmethod(is_followed)
+
+    def active_loops(self, plant: xr.Dataset) -> list[int]:
+        """Those of a replayed plant whose readings are worth a figure."""
+        if "reading" not in plant:
+            return []
+        names = {"control", "setpoint"} & plant.data_vars.keys()
+        return [end for end in (0, 1) if any(plant[name].sel(end=end).any() for name in names)]
+
     def replay_command(self, sample: int) -> str:
         name = shlex.quote(self.run.file_name or "RESULTS.nc")
         return f"robust-asmc replay {name} --sample {sample} --plot plant.png"
@@ -215,7 +224,10 @@ class Findings:
 
 def replayed(plant: xr.Dataset) -> xr.Dataset:
     """The results of one plant, with histories fine enough to draw, and as long as they change."""
-    followed = "fate" in plant and not plant["settled"].all()
+    run = Run(plant)
+    tails = (run.metric(name) for name in run.own_metrics if run.metric(name).is_followed)
+    unsettled = (outcomes(run.read, metric).unsettled().any() for metric in (BOUND, *tails))
+    followed = "fate" in plant and any(unsettled)
     points = min(smooth_points(plant, followed), _MOST_POINTS * (4 if followed else 1))
     return replay(plant, plant["sample"].item(), points=points, followed=followed)
 
@@ -229,7 +241,7 @@ def resolution_table(run: Run, metric: str) -> pd.DataFrame:
     if (errors := run.dataset.get("discretisation_error")) is None:
         return pd.DataFrame()
     metrics = [metric, *(each.metric for each in run.first_point.campaign.requirements)]
-    outputs = (Metric.named(each).name for each in metrics)
+    outputs = (run.metric(each).name for each in metrics)
     return tabulation.resolution_text(errors.max(run.keys), outputs, Words(run.labels))
 
 

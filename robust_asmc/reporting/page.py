@@ -25,14 +25,14 @@ Subject = ResultsLike | Margins | Fit
 
 @overload
 def report(
-    results: Subject, output: None = None, *, metric: str = ..., limit: float | None = ...
+    results: Subject, output: None = None, *, metric: str | None = ..., limit: float | None = ...
 ) -> Report: ...
 @overload
 def report(
     results: Subject,
     output: PathLike,
     *,
-    metric: str = ...,
+    metric: str | None = ...,
     limit: float | None = ...,
     overwrite: bool = ...,
 ) -> None: ...
@@ -40,7 +40,7 @@ def report(
     results: Subject,
     output: PathLike | None = None,
     *,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     limit: float | None = None,
     overwrite: bool = False,
 ) -> Report | None:
@@ -57,8 +57,9 @@ def report(
     output
         The file to write. Without one, the report is returned.
     metric, limit
-        What the statistics are about, and a level of it to mark. The limit of the campaign's
-        first requirement on that metric is the default. A margin and a fit take neither.
+        What the statistics are about, and a level of it to mark. The metric is the ultimate
+        bound, unless the first requirement names one of the campaign's own, or a set-point calls
+        for one. The limit is that of its first requirement. A margin and a fit take neither.
     overwrite
         Replace an existing file.
 
@@ -75,7 +76,7 @@ def report(
     >>> ra.report(ra.fit("beam-fit.toml"), "fit.html")  # doctest: +SKIP
     """
     if isinstance(results, Margins | Fit):
-        if metric != "ultimate_bound" or limit is not None:
+        if metric not in (None, "ultimate_bound") or limit is not None:
             raise InputError(
                 "the report of a margin or a fit has no metric or limit. Leave them out."
             )
@@ -88,6 +89,7 @@ def report(
         run = Run.or_sweep(results)
         if output is not None:
             check_output_of(run.dataset, output, overwrite)
+        metric = metric or run.leading_metric
         is_sweep = any(run.dataset.sizes[key] > 1 for key in run.keys)
         page = _of_sweep(run, metric, limit) if is_sweep else _of_run(Run.of(run), metric, limit)
     if output is None:

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from robust_asmc import plots
-from robust_asmc.engine.replay import replay, smooth_points
+from robust_asmc.engine.replay import is_followed, replay, smooth_points
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output, writing
 from robust_asmc.plots import sweeps
@@ -36,12 +36,14 @@ def save_picture(figure: Figure, output: PathLike, overwrite: bool) -> None:
 
 def plant_sheet(replayed: xr.Dataset) -> Figure:
     """The norm and the final profile, both ends' histories side by side, and the fields."""
-    followed = bool(replayed["time"][-1] > 1.001 * replayed.attrs["duration"])
+    followed = is_followed(replayed)
     if replayed.sizes["time"] < (points := smooth_points(replayed, followed)):
         replayed = replay(replayed, replayed["sample"].item(), points=points, followed=followed)
     beam = "temperature" in replayed
     state, drive = ("temperature", "current") if beam else ("boundary_state", "control")
-    variables = [state, *(name for name in ("disturbance", "gain") if replayed[name].any()), drive]
+    variables = ["reading"] * ("reading" in replayed) + [state]
+    variables += [*(name for name in ("disturbance", "gain") if replayed[name].any()), drive]
+    variables += ["control"] * bool(beam and Run(replayed).campaign.problem.actuators)
     names = Run(replayed).controllers[:_MOST_FIELDS]
     rows = 1 + len(variables) + (len(names) + ("source" in replayed) + 1) // 2
     figure = Figure(figsize=(12, 2.9 * rows), layout="constrained")
@@ -75,9 +77,9 @@ def require_drawable(values: Mapping[str, Sized]) -> None:
 
 
 def sweep_sheet(run: Run) -> Figure:
-    """A column for the ultimate bound, and one for each other metric that has a requirement."""
+    """A column for the leading metric, and one for each other that has a requirement."""
     required = [r.metric for r in run.first_point.campaign.requirements]
-    metrics = list(dict.fromkeys(["ultimate_bound", *required]))[:3]
+    metrics = list(dict.fromkeys([run.leading_metric, *required]))[:3]
     is_map = sum(run.dataset.sizes[key] > 1 for key in run.keys) == 2
     rows = run.controllers[:_MOST_MAPS] if is_map else [None]
     figure = Figure(figsize=(6.4 * len(metrics), 4.4 * len(rows)), layout="constrained")

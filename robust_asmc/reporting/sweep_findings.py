@@ -12,7 +12,6 @@ from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.overview import Overview
 from robust_asmc.arguments import require_limit
 from robust_asmc.campaign.varying import label_text
-from robust_asmc.metrics import Metric
 from robust_asmc.reporting.findings import provenance
 from robust_asmc.results.points import stored_grid, without_histories
 from robust_asmc.results.run import Run
@@ -111,7 +110,7 @@ class SweepFindings(Overview):
         plants = Run(self.results.isel(place))
         counts = {name: found[name] for name in ("unstable", "unsettled") if self.found[name].any()}
         if (limit := self.marked_limit) is not None:
-            above = outcomes(plants.read, self.metric).above(limit).sum()
+            above = outcomes(plants.read, plants.metric(self.metric)).above(limit).sum()
             counts = {f"above {limit:g}": above} | counts
         counts["certified"] = np.count_nonzero(plants.read("certified"))
         return row | {name: f"{n:,}" for name, n in counts.items()}
@@ -123,7 +122,7 @@ class SweepFindings(Overview):
 
     def has(self, metric: str, results: xr.Dataset) -> bool:
         """A continuous controller does not chatter."""
-        return bool(results[Metric.named(metric).name].notnull().any())
+        return bool(results[self.run.metric(metric).name].notnull().any())
 
     def mapped_keys(self, controller: str) -> list[str]:
         """The two with the most values, if the controller has two."""

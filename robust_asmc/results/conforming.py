@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import CHECK_OUTPUTS, COORDINATES, PENDING, REGISTRY
+from robust_asmc.outputs import CHECK_OUTPUTS, COORDINATES, PENDING
 from robust_asmc.results.points import resolved, swept_keys
-from robust_asmc.results.stored import stored_campaign
+from robust_asmc.results.stored import registry_of, stored_campaign
 
 _ATTRIBUTES = (
     *("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration"),
@@ -32,10 +32,10 @@ def conform(results: xr.Dataset, name: str) -> xr.Dataset:
             "Choose plants with sel, or with the `where` argument of summary."
         )
     results = _without_repeats(_with_dimensions(_computed(resolved(results, name)), name), name)
-    swept = swept_keys(results)
+    swept, known = swept_keys(results), registry_of(results.attrs)
     for key, variable in _registered(results).items():
         # Inputs have only the dimensions along which the draws change.
-        dims = (*(d for d in swept if key != "inputs" or d in variable.dims), *REGISTRY[key].dims)
+        dims = (*(d for d in swept if key != "inputs" or d in variable.dims), *known[key].dims)
         if odd := sorted(map(str, set(variable.dims) ^ set(dims))):
             raise InputError(
                 f"{name} has been joined or reduced along {odd[0]}, so {key} is no longer per "
@@ -49,7 +49,11 @@ def conform(results: xr.Dataset, name: str) -> xr.Dataset:
 
 
 def _registered(results: xr.Dataset) -> dict[str, xr.Variable]:
-    return {key: results.variables[key] for key in REGISTRY if key in results.variables}
+    return {
+        key: results.variables[key]
+        for key in registry_of(results.attrs)
+        if key in results.variables
+    }
 
 
 def _computed(results: xr.Dataset) -> xr.Dataset:
@@ -64,8 +68,9 @@ def _computed(results: xr.Dataset) -> xr.Dataset:
 
 def _with_dimensions(results: xr.Dataset, name: str) -> xr.Dataset:
     """Choosing a single label takes its dimension away."""
+    known = registry_of(results.attrs)
     for dim in COORDINATES:
-        having = {k: v for k, v in _registered(results).items() if dim in REGISTRY[k].dims}
+        having = {k: v for k, v in _registered(results).items() if dim in known[k].dims}
         if not having or dim in results.indexes:
             continue
         if dim not in results.coords or results[dim].ndim:
@@ -83,7 +88,10 @@ def _without_repeats(results: xr.Dataset, name: str) -> xr.Dataset:
         if key in CHECK_OUTPUTS and "sample" in variable.dims:
             worst = np.fmax.reduce(variable.values, variable.get_axis_num("sample"), initial=np.nan)
             results = results.assign({key: variable.isel(sample=0).copy(data=worst)})
-        elif "controller" in variable.dims and "controller" not in REGISTRY[key].dims:
+        elif (
+            "controller" in variable.dims
+            and "controller" not in registry_of(results.attrs)[key].dims
+        ):
             first = variable.isel(controller=0)
             if not variable.broadcast_equals(first):
                 raise InputError(

@@ -9,7 +9,7 @@ from robust_asmc.arrays import Array, Arrays
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import OUTPUTS, always_stored
+from robust_asmc.outputs import OUTPUTS, Units, always_stored
 from robust_asmc.results.stored import stored_campaign
 
 MIGRATED_VERSION = 2
@@ -55,6 +55,6 @@ def migrated(results: xr.Dataset) -> xr.Dataset:
     whole = results.copy()
     for name in ADDED_IN_2:
         values, output = np.hstack([part[name] for part in parts]), OUTPUTS[name]
-        whole[name] = xr.Variable(output.dims, values, output.attributes(beam=False))
+        whole[name] = xr.Variable(output.dims, values, output.attributes(Units()))
     whole.set_close(results.close)
     return whole

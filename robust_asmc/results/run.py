@@ -14,10 +14,12 @@ from robust_asmc.arrays import Array
 from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
 from robust_asmc.campaign.varying import Label
 from robust_asmc.errors import InputError
+from robust_asmc.metrics import BOUND, Metric
+from robust_asmc.outputs import REGISTRY
 from robust_asmc.results.dataset import open_with_reader, require_results
 from robust_asmc.results.independence import Independence, of_stored_plants
 from robust_asmc.results.points import only_point, resolved, swept_keys, without_histories
-from robust_asmc.results.stored import StoredCampaign, stored_campaign
+from robust_asmc.results.stored import StoredCampaign, registry_of, stored_campaign
 from robust_asmc.wording import require_controller
 from robust_asmc.words.labels import Labels
 
@@ -82,6 +84,24 @@ class Run:
                 "campaign again."
             )
         return self.dataset.variables[name].values
+
+    @property
+    def own_metrics(self) -> list[str]:
+        """Those that the campaign adds."""
+        known = registry_of(self.dataset.attrs)
+        return [name for name in known if name not in REGISTRY and known[name].is_metric]
+
+    @property
+    def leading_metric(self) -> str:
+        """What an account of the whole run is about, unless it is asked for another."""
+        stated = [requirement.metric for requirement in self.first_point.campaign.requirements]
+        own = self.own_metrics
+        if stated and stated[0] in own:
+            return stated[0]
+        return own[0] if own and self.campaign.data.get("setpoint") else BOUND.name
+
+    def metric(self, text: str) -> Metric:
+        return Metric.built_in(text) or Metric.named(text, self.campaign.own_outputs)
 
     def index_of(self, controller: str | None) -> int:
         """The first controller by default."""

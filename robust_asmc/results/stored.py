@@ -3,6 +3,7 @@
 import json
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -13,10 +14,12 @@ from pydantic import ValidationError
 from robust_asmc import limits
 from robust_asmc.campaign.campaign import make_problem
 from robust_asmc.campaign.goals import Requirement
+from robust_asmc.campaign.own_metrics import own_outputs
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Solver
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
+from robust_asmc.outputs import CHECK_OUTPUTS, REGISTRY, REPLAY_OUTPUTS, Output, with_own
 from robust_asmc.solver.settings import Settings
 from robust_asmc.tables.reading import Columns
 
@@ -71,6 +74,13 @@ class StoredCampaign:
             cause = describe(error) if isinstance(error, ValidationError) else error
             raise InputError(f"the stored requirements are damaged: {cause}") from None
 
+    @cached_property
+    def own_outputs(self) -> dict[str, Output]:
+        try:
+            return own_outputs(self.data)
+        except (ValueError, TypeError, AttributeError) as error:
+            raise InputError(f"the stored metrics are damaged: {error}") from None
+
     @property
     def tolerance(self) -> float:
         return float(self.data["solver"].get("tolerance", Solver.model_fields["tolerance"].default))
@@ -102,3 +112,11 @@ def stored_campaign(attributes: Mapping[str, Any]) -> StoredCampaign:
             f"the campaign stored in these results is missing or damaged ({error}). Use the file "
             "as its run wrote it."
         ) from None
+
+
+def registry_of(attributes: Mapping[str, Any]) -> dict[str, Output]:
+    """Every variable that these results may have. The numbers of a damaged campaign can still be
+    read, and whatever needs the campaign says so."""
+    with suppress(InputError, TypeError):
+        return with_own(stored_campaign(attributes).own_outputs) | CHECK_OUTPUTS | REPLAY_OUTPUTS
+    return REGISTRY

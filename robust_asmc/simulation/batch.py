@@ -8,7 +8,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.model.draws import draw, probes
-from robust_asmc.outputs import OUTPUTS, REGISTRY
+from robust_asmc.outputs import OUTPUTS
 from robust_asmc.simulation.following import long_run
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import Prepared
@@ -37,16 +37,15 @@ def simulate_batch(
     for index, controller in enumerate(job.controllers):
         ran = prepared.run(controller, cancel)
         found = ran.outputs | (long_run(prepared, ran, cancel) if is_whole else {})
-        keys = job.problem.spec.controller[controller]
         for name, values in found.items():
             if name not in results:
-                dtype = REGISTRY[name].dtype if name in REGISTRY else float
+                dtype = job.outputs[name].dtype if name in job.outputs else float
                 results[name] = np.empty((len(job.controllers), count, *values.shape[1:]), dtype)
-            lacking = name in OUTPUTS and keys.lacks(OUTPUTS[name])
+            lacking = name in OUTPUTS and job.problem.spec.lacks(controller, OUTPUTS[name])
             results[name][index] = np.nan if lacking else values[:count]
     if nudges is not None:
         return results | {"widths": job.mesh.widths}
-    return {name: results[name] for name in (*job.outputs, "state") if name in results}
+    return {name: results[name] for name in (*job.outputs, "state", "reading") if name in results}
 
 
 @dataclass(frozen=True)

@@ -4,20 +4,29 @@ A longer run begins with the very steps of the written one, so it goes on from w
 Starting it afresh costs twice the steps, but fills every vector with plants that are still open.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.long_run.foresight import Foresight, foresee, in_whole_runs
-from robust_asmc.long_run.rest import DIED_AWAY, ROUNDING, Seen, keeps_its_pace, standing
+from robust_asmc.long_run.rest import (
+    DIED_AWAY,
+    ROUNDING,
+    Seen,
+    Standing,
+    keeps_its_pace,
+    standing,
+    standing_of_metric,
+)
+from robust_asmc.metrics import BOUND
 from robust_asmc.model.modes import NEUTRAL, growth_rate
-from robust_asmc.outputs import MEASURED, SETTLED, Fate, Trend
+from robust_asmc.outputs import MEASURED, SETTLED, Fate, Trend, long_run_names
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.measuring import held_norm
 from robust_asmc.simulation.prepared import Prepared, Ran
-
-LONG_RUN_OUTPUTS = "long_run_bound", "followed_for", "fate", "trend", "settled", "needed_duration"
 
 _STEADY, _STEADY_UNDER_NOISE = 0.05, 0.3  # The change in the bound that is no trend.
 _FALLEN_ENOUGH = 16  # Durations for which a falling norm is followed, if no limit says otherwise.
@@ -26,35 +35,86 @@ _FOR_RARE_BEATS = 32  # Budgets.
 _ENDLESS_RISE, _ENDLESS_PACE = 30.0, 1.1  # Over the written run's bound, and in one quarter.
 
 
-class _Followed:
-    """The latest that is known of each plant."""
+def long_run_outputs(problem: Problem) -> list[str]:
+    own = (
+        name for metric in (BOUND.name, *problem.tail_metrics) for name in long_run_names(metric)
+    )
+    return [*own, "followed_for", "settled", "needed_duration"]
 
-    def __init__(self, model: Foresight, limit: float | None, seen: Seen) -> None:
-        self.model, self.limit, self.written, count = model, limit, seen.duration, len(seen.later)
+
+class _Followed:
+    """The latest that is known of each plant's norm."""
+
+    def __init__(self, metric: str, model: Foresight, limit: float, ran: Ran) -> None:
+        self.metric, self.model, self.limit, self.written = metric, model, limit, ran.seen.duration
+        self.value, self.size, count = ran.outputs[metric], self._size(ran), len(ran.seen.later)
         self.fate, self.is_done = np.zeros(count, int), np.zeros(count, bool)
         self.bound, self.duration, self.earlier, self.later = np.zeros((4, count))
-        self.take(np.arange(count), seen)
+        self.take(np.arange(count), ran)
 
-    def take(self, plants: Array, seen: Seen) -> None:
-        is_written_run = seen.duration == self.written
+    def _size(self, ran: Ran) -> Floats:
+        return ran.outputs["peak_norm"]
+
+    def _standing(self, model: Foresight, ran: Ran) -> tuple[Standing, Seen]:
+        return standing(model, ran.seen, ran.seen.duration == self.written), ran.seen
+
+    def _has_fallen_enough(self, bound: Floats, seen: Seen) -> Array:
+        if self.limit < math.inf:
+            return bound <= (self.limit or _VANISHED * seen.size)
+        return (bound <= DIED_AWAY * seen.size) | (seen.duration >= _FALLEN_ENOUGH * self.written)
+
+    @property
+    def scatter(self) -> Floats:
+        return self.model.scatter
+
+    def take(self, plants: Array, ran: Ran) -> None:
+        """A plant that is done keeps what it had at its own stopping point."""
+        is_written_run = ran.seen.duration == self.written
         model = self.model if is_written_run else self.model.at(plants)
-        fate, bound = standing(model, seen, is_written_run)
+        (fate, bound), seen = self._standing(model, ran)
         if not is_written_run:  # A switching pattern's allowance must not hide a drift.
             drifts = keeps_its_pace(seen, self.later[plants], self.duration[plants])
             drifts &= model.switches & np.isin(fate, MEASURED)
             fate, bound = np.where(drifts, Fate.OPEN, fate), np.where(drifts, np.nan, bound)
-        if self.limit is None:
-            is_long = seen.duration >= _FALLEN_ENOUGH * self.written
-            enough = (bound <= DIED_AWAY * seen.size) | is_long
-        else:
-            enough = bound <= (self.limit or _VANISHED * seen.size)
-        self.is_done[plants] = (fate != Fate.OPEN) & ((fate != Fate.FALLS) | enough)
-        self.fate[plants], self.bound[plants], self.duration[plants] = fate, bound, seen.duration
-        self.earlier[plants], self.later[plants] = seen.earlier, seen.later
+        is_done = (fate != Fate.OPEN) & (
+            (fate != Fate.FALLS) | self._has_fallen_enough(bound, seen)
+        )
+        plants = plants[is_new := ~self.is_done[plants]]
+        self.is_done[plants], self.duration[plants] = is_done[is_new], seen.duration
+        self.fate[plants], self.bound[plants] = fate[is_new], bound[is_new]
+        self.earlier[plants], self.later[plants] = seen.earlier[is_new], seen.later[is_new]
 
     def conclude(self, chosen: Array, fate: Fate, bound: Floats | float) -> None:
         self.fate[chosen], self.is_done[chosen] = fate, True
         self.bound = np.where(chosen, bound, self.bound)
+
+    def close(self) -> None:
+        """Once no run is left."""
+        if self.limit < math.inf:
+            self.conclude(~self.is_done & ~(self.bound <= self.limit), Fate.OPEN, np.nan)
+        self.conclude(
+            self.model.forcing.is_staged & (self.bound <= self.value), Fate.AT_REST, self.value
+        )
+
+
+class _FollowedMetric(_Followed):
+    """Likewise of a metric over the tail."""
+
+    def _size(self, ran: Ran) -> Floats:
+        return ran.tails[self.metric].size
+
+    def _standing(self, model: Foresight, ran: Ran) -> tuple[Standing, Seen]:
+        own, (loop, seen) = ran.tails[self.metric], super()._standing(model, ran)
+        found = standing_of_metric(model, seen, loop.fate, own, seen.duration == self.written)
+        earlier, later = (own.as_taken(quarter.level) for quarter in (own.earlier, own.later))
+        return found, seen._replace(earlier=earlier, later=later)
+
+    def _has_fallen_enough(self, bound: Floats, seen: Seen) -> Array:
+        return (bound <= self.limit) & (seen.duration >= _FALLEN_ENOUGH * self.written)
+
+    @property
+    def scatter(self) -> Floats:
+        return np.where(self.model.scatter > 0, np.inf, 0)
 
 
 def _proof(prepared: Prepared, ran: Ran) -> Floats:
@@ -83,73 +143,89 @@ def _stages(job: Job, controller: str, model: Foresight) -> Iterator[tuple[float
             yield horizon, (beats <= horizon) & (horizon < 8 * beats)
 
 
-def _trend(found: _Followed, value: Floats, size: Floats) -> Array:
-    """Where the norm was heading when the written run ended."""
-    fate, scatter = found.fate, found.model.scatter
+def _trend(found: _Followed) -> Array:
+    """Where it was heading when the written run ended."""
+    fate, scatter, value, size = found.fate, found.scatter, found.value, found.size
     is_measured, went_on = np.isin(fate, MEASURED), found.duration > found.written
     # Without a later value to go by, the last two quarters give the direction.
     compares = is_measured | went_on | (fate == Fate.PROVEN) & (found.bound < (1 - _STEADY) * value)
     before = np.where(compares, value, found.earlier)
     after = np.where(compares & np.isfinite(found.bound), found.bound, found.later)
-    larger = np.maximum(before, after)
+    larger = np.maximum(abs(before), abs(after))
     slack = np.where(compares, _STEADY, _STEADY / 5) * larger + ROUNDING * size
     slack += np.minimum(scatter, _STEADY_UNDER_NOISE * larger)
     falls = (after < before - slack) | (fate == Fate.FALLS) & ~went_on
-    is_small = value <= DIED_AWAY * size
+    is_small = np.maximum(abs(value), abs(found.bound)) <= DIED_AWAY * size
     cases = {
         Trend.UNSTABLE: fate >= Fate.DIVERGES,
         Trend.RISING: (after > before + slack) | (fate == Fate.OPEN) & found.model.linear.grows,
-        Trend.DIED_AWAY: (falls | ~is_measured) & (found.bound <= DIED_AWAY * size) & is_small,
+        Trend.DIED_AWAY: (falls | ~is_measured) & is_small,
         Trend.FALLING: falls,
         Trend.STEADY: is_measured,
     }
     return np.select(list(cases.values()), list(cases), Trend.UNCLEAR)
 
 
+def _prove(norm: _Followed, proof: Floats, size: Floats) -> None:
+    suffices = proof <= (norm.limit if norm.limit < math.inf else DIED_AWAY * norm.value)
+    # Rest is only measured, so a proof of less overrules it.
+    is_less = proof < (1 - _STEADY) * norm.bound - ROUNDING * size
+    norm.conclude(
+        suffices & (~norm.is_done | is_less & np.isfinite(norm.bound)), Fate.PROVEN, proof
+    )
+
+
+def _ramps(prepared: Prepared, norm: _Followed) -> Array:
+    """A neutral plant under a flux that nothing takes away grows too slowly to pass a threshold."""
+    ramps = (norm.later > _ENDLESS_RISE * norm.value) & (norm.later > _ENDLESS_PACE * norm.earlier)
+    ramps &= (norm.model.earliest <= norm.written) & (norm.duration >= _ENDLESS_RISE * norm.written)
+    if (ramps := ramps & ~norm.is_done).any():
+        ramps &= growth_rate(prepared.chain) * norm.written > -NEUTRAL
+    return np.asarray(ramps)
+
+
+def _outputs(followed: list[_Followed]) -> Arrays:
+    found, needed, norm = dict[str, Array](), [], followed[0]
+    for each in followed:
+        trend = _trend(each)
+        found |= dict(zip(long_run_names(each.metric), (each.bound, each.fate, trend), strict=True))
+        time = np.where(np.isin(each.fate, MEASURED), each.duration, 2 * each.duration)
+        time = in_whole_runs(np.maximum(time, each.model.earliest), each.written)
+        needed.append(np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, time))
+    return found | {
+        "followed_for": np.max([each.duration for each in followed], axis=0),
+        "settled": np.isin(found["trend"], SETTLED),
+        "needed_duration": np.fmax.reduce(needed),
+        "linear_stable": norm.model.linear.stable,
+    }
+
+
 @np.errstate(all="ignore")
 def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     """The outputs that speak of the time after the written run."""
-    job, name, plants = prepared.job, ran.loop.name, prepared.plants
-    value, duration, limit = ran.outputs["ultimate_bound"], job.duration, job.limit_for(name)
-    longest = max(job.horizons(name), default=0.0)
-    model = foresee(plants, ran.loop, prepared.chain, *ran.proportional, longest)
-    found = _Followed(model, limit, ran.seen)
-    proof = _proof(prepared, ran)
-    suffices = proof <= (DIED_AWAY * value if limit is None else limit)
-    # Rest is only measured, so a proof of less overrules it.
-    is_less = proof < (1 - _STEADY) * found.bound - ROUNDING * ran.seen.size
-    found.conclude(
-        suffices & (~found.is_done | is_less & np.isfinite(found.bound)), Fate.PROVEN, proof
-    )
-    found.is_done[prepared.count :] = True
+    job, name = prepared.job, ran.loop.name
+    asked, longest = job.question(name), max(job.horizons(name), default=0.0)
+    model = foresee(prepared.meshed, ran.loop, *ran.proportional, longest)
+    norm = _Followed(BOUND.name, model, asked.get(BOUND.name, math.inf), ran)
+    followed = [norm, *(_FollowedMetric(m, model, asked.get(m, math.inf), ran) for m in ran.tails)]
+    awaited = [each for each in followed if each.metric in asked] or followed
+    _prove(norm, proof := _proof(prepared, ran), ran.seen.size)
 
-    for horizon, is_due in _stages(job, name, model) if not found.is_done.all() else ():
-        if (chosen := np.flatnonzero(~found.is_done & is_due)).size:
-            longer = Prepared(job.followed(name, horizon), plants.inputs[:, chosen])
-            found.take(chosen, longer.run(name, cancel).seen.of_first(chosen.size))
+    def still_open() -> Array:
+        is_drawn = np.arange(len(proof)) < prepared.count
+        return np.asarray(is_drawn & ~np.all([each.is_done for each in awaited], axis=0))
 
-    # A neutral plant under a flux that nothing takes away grows too slowly to pass any threshold.
-    ramps = (found.later > _ENDLESS_RISE * value) & (found.later > _ENDLESS_PACE * found.earlier)
-    ramps &= (model.earliest <= duration) & (found.duration >= _ENDLESS_RISE * duration)
-    if (ramps := ramps & ~found.is_done).any():
-        is_neutral = growth_rate(prepared.chain) * duration > -NEUTRAL
-        found.conclude(ramps & is_neutral, Fate.DIVERGES, np.inf)
-    if limit is None:
-        found.conclude((found.fate == Fate.OPEN) & (proof < value), Fate.PROVEN, proof)
-    else:
-        found.conclude(~found.is_done, Fate.OPEN, np.nan)
-    staged = model.forcing.is_staged & (found.bound <= value)
-    found.conclude(staged, Fate.AT_REST, value)
+    for horizon, is_due in _stages(job, name, model) if still_open().any() else ():
+        if (chosen := np.flatnonzero(still_open() & is_due)).size:
+            longer = Prepared(job.followed(name, horizon), prepared.plants.inputs[:, chosen])
+            again = longer.run(name, cancel)
+            for each in followed:
+                each.take(chosen, again)
 
-    trend = _trend(found, value, ran.outputs["peak_norm"])
-    needed = np.where(np.isin(found.fate, MEASURED), found.duration, 2 * found.duration)
-    needed = in_whole_runs(np.maximum(needed, model.earliest), duration)
-    return {
-        "long_run_bound": found.bound,
-        "followed_for": found.duration,
-        "fate": found.fate,
-        "trend": trend,
-        "settled": np.isin(trend, SETTLED),
-        "needed_duration": np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, needed),
-        "linear_stable": model.linear.stable,
-    }
+    ramps = _ramps(prepared, norm)
+    if norm.limit == math.inf:
+        norm.conclude((norm.fate == Fate.OPEN) & (proof < norm.value), Fate.PROVEN, proof)
+    for each in followed:
+        each.conclude(ramps, Fate.DIVERGES, np.inf)
+        each.close()
+    return _outputs(followed)

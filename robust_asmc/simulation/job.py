@@ -1,7 +1,7 @@
 """All that a worker needs to simulate any plants of one campaign."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,9 +11,9 @@ import numpy as np
 from robust_asmc import limits
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.metrics import Metric
+from robust_asmc.metrics import BOUND, Metric
 from robust_asmc.model.mesh import Mesh
-from robust_asmc.outputs import OUTPUTS, Needs, Output
+from robust_asmc.outputs import Needs, Output, with_own
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.settings import Settings
@@ -25,11 +25,19 @@ _BATCH_BYTES = 2**24
 _FOLLOWING_SECONDS = 0.02  # Nominally, for one plant's longest run.
 
 
-def long_run_limit(metric: str, limit: float | None = None) -> float | None:
-    """A question's limit on the long-run bound; None if it is not about the long run."""
-    if not Metric.named(metric).output.long_run:
-        return None
-    return limit if metric == "ultimate_bound" and limit is not None else math.inf
+Question = Mapping[str, float]
+"""For each metric that must be known in the long run, a limit within which any bound will do. It is
+infinite if the value itself is wanted."""
+
+
+def question(asked: Iterable[tuple[Metric, float | None]]) -> Question:
+    """From metrics with their limits. Those of the written run ask nothing."""
+    found: dict[str, float] = {}
+    for metric, limit in asked:
+        if metric.output.long_run:
+            name, own = (metric.name, limit) if metric.is_followed else (BOUND.name, None)
+            found[name] = min(found.get(name, math.inf), math.inf if own is None else own)
+    return found
 
 
 @dataclass(frozen=True)
@@ -38,9 +46,8 @@ class Job:
     settings: Settings
     points: int
     controllers: tuple[str, ...]
-    asked: Mapping[str, float | None] = field(default_factory=dict)
-    """What a study asks of some controllers' long run, in place of their requirements, as
-    `long_run_limit` gives it."""
+    asked: Mapping[str, Question] = field(default_factory=dict)
+    """What a study asks of some controllers' long run, in place of their requirements."""
     horizon: float | None = None
     """The run goes on to this time, past the campaign's duration."""
 
@@ -63,22 +70,16 @@ class Job:
             for name in self.controllers
         }
 
-    def _limits(self, controller: str) -> list[float]:
-        """One for each question about the long run."""
+    def question(self, controller: str) -> Question:
+        if controller in self.asked:
+            return self.asked[controller]
         own = (r for r in self.problem.spec.requirement if r.controller in (None, controller))
-        stated = [long_run_limit(requirement.metric, requirement.limit) for requirement in own]
-        found = [self.asked[controller]] if controller in self.asked else stated
-        return [limit for limit in found if limit is not None]
-
-    def limit_for(self, controller: str) -> float | None:
-        """An upper bound that is within this answers every question."""
-        limit = min(self._limits(controller), default=math.inf)
-        return limit if limit < math.inf else None
+        return question((self.problem.metric(stated.metric), stated.limit) for stated in own)
 
     def follows(self, controller: str) -> bool:
         if (longest := self.problem.spec.solver.follow_for) is None:
-            return bool(self._limits(controller))
-        return longest > self.duration and self.asked.get(controller, math.inf) is not None
+            return bool(self.question(controller))
+        return longest > self.duration and self.asked.get(controller) != {}
 
     def horizons(self, controller: str, budgets: float = 1.0) -> list[float]:
         """The times to which an open plant is followed, one after the other. Unless the campaign
@@ -86,7 +87,7 @@ class Job:
         duration, longest = self.settings.duration, self.problem.spec.solver.follow_for
         if not self.follows(controller):
             return []
-        step, steps = self.scheme.cost(self.settings)[1], self.timelines[controller].steps
+        step, steps = self.nanoseconds(self.settings)[1], self.timelines[controller].steps
         most = math.inf if longest else budgets * max(_FOLLOWING_SECONDS * 1e9 / step, 4 * steps)
         found = [duration]
         while found[-1] < (math.inf if longest is None else longest):
@@ -106,9 +107,16 @@ class Job:
         job = replace(self, points=0, controllers=(controller,), horizon=horizon)
         return self._followed.setdefault((controller, horizon), job)
 
+    def nanoseconds(self, settings: Settings) -> tuple[float, float]:
+        """Roughly what one plant takes to set up, and for a step."""
+        setup, step = self.scheme.cost(settings)
+        if self.problem.reads_extremes:
+            step += settings.cells * self.scheme.cost_of_a_node(self.problem, settings)
+        return setup, step
+
     def cost(self, controller: str) -> float:
         """Roughly the seconds that one plant takes on one core, whatever the machine."""
-        setup, step = self.scheme.cost(self.settings)
+        setup, step = self.nanoseconds(self.settings)
         return 1e-9 * (setup + step * self.timelines[controller].steps)
 
     @property
@@ -122,7 +130,7 @@ class Job:
         absent = [Needs.BEAM] * (not self.is_beam) + [Needs.WRITTEN_LAW] * (not has_law)
         return {
             name: output
-            for name, output in OUTPUTS.items()
+            for name, output in with_own(self.problem.own_outputs).items()
             if (self.points or not output.is_history) and output.needs not in absent
         }
 
@@ -146,7 +154,7 @@ class Job:
     def batch_size(self, plants: int, workers: int, effort: float = 1.0) -> int:
         """Whole tiles: few enough to keep memory flat and to share the work evenly. Following
         multiplies each plant's work by `effort`."""
-        arrays = 16 + (3 * self.settings.shifts if self.points else 0)
+        arrays = 16 + self.scheme.field_arrays(self.problem, self.settings, bool(self.points))
         working = self.bytes_per_plant + 8 * arrays * (self.settings.cells + 1)
         seconds = effort * sum(map(self.cost, self.controllers))
         most = min(_BATCH_SECONDS / seconds, _BATCH_BYTES / working)

@@ -8,10 +8,11 @@ from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.kernel.monitor import CHANNELS, CORE, HISTORY_ROWS, LAW_STATES, TALLY, Monitor
 from robust_asmc.kernel.program import Program
+from robust_asmc.kernel.rig import Rig
 from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack
 from robust_asmc.long_run.rest import Seen
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Loop, has_massive_ends
 from robust_asmc.model.mesh import END_NODES, Chain
 from robust_asmc.model.modes import HELD, growth_rate, steady_state
 from robust_asmc.model.plants import Plants
@@ -28,8 +29,7 @@ _RECORD = 1.025
 
 def _forced_norm(plants: Plants, loop: Loop) -> Floats:
     """Roughly the size of z that the disturbances would cause without the relay."""
-    stiffness = loop.law.k + abs(plants.ends.a)
-    return np.asarray((plants.forcing_size / (stiffness + plants.ends.b)).max(axis=0))
+    return np.asarray((plants.forcing_size / (loop.own_gain + plants.ends.stiffness)).max(axis=0))
 
 
 def make_monitor(
@@ -45,8 +45,8 @@ def make_monitor(
     timeline, tiles = job.timelines[loop.name], plants.count // LANES
     band_scales = 1 + job.problem.spec.solver.tolerance * np.array([0, 1, -1] if is_trial else [0])
     segments, recorded = timeline.segments, timeline.recording.steps
-    states = len(loop.written.equations.states) if loop.written else 1
-    scale = np.maximum(np.maximum(initial_energy, 1), plants.forcing_size.max(axis=0) ** 2)
+    drive = np.maximum(plants.forcing_size.max(axis=0), plants.setpoint_bound)
+    scale = np.maximum(np.maximum(initial_energy, 1), drive**2)
     rounding = (_ROUNDING * _forced_norm(plants, loop)) ** 2 + NEGLIGIBLE
     tallies = pack(
         TALLY,
@@ -57,11 +57,11 @@ def make_monitor(
         envelope=np.where(certificate.certified, certificate.envelope_start, 1) + rounding,
         envelope_rate=certificate.rho,
         envelope_floor=np.nan_to_num(certificate.bound) ** 2 + rounding,
-        extra_mass=plants.ends.mass,
+        extra_mass=plants.end_mass,
     )
     return Monitor(
         tallies,
-        job.is_beam,
+        job.is_beam or has_massive_ends(job.problem),
         np.append(segments.marks, -1),
         np.append(segments.windows, -1),
         segments.tail,
@@ -74,7 +74,7 @@ def make_monitor(
         aligned_zeros(tiles, HISTORY_ROWS - 2 * (not job.is_beam), len(recorded), LANES),
         aligned_zeros(tiles, *field_shape, LANES),
         np.append(timeline.glances[: 0 if is_trial else None], [[-1, -1]], axis=0),
-        aligned_zeros(tiles, 3, LAW_STATES + 2 * states, 2, LANES),
+        aligned_zeros(tiles, 3, LAW_STATES + 2 * loop.states, 2, LANES),
     )
 
 
@@ -179,7 +179,9 @@ def error_scales(plants: Plants, loop: Loop, monitor: Monitor, chain: Chain) -> 
     }
 
 
-def histories(job: Job, controller: str, monitor: Monitor, scheme: Scheme) -> Arrays:
+def histories(
+    job: Job, controller: str, monitor: Monitor, scheme: Scheme, rig: Rig | None
+) -> Arrays:
     """Arrays shaped (plant, ...), NaN from where a plant diverged."""
     recording, diverged = job.timelines[controller].recording, _has_diverged(monitor)
     history, fields = from_tiles(monitor.history), scheme.profiles(monitor.fields)
@@ -195,6 +197,13 @@ def histories(job: Job, controller: str, monitor: Monitor, scheme: Scheme) -> Ar
         found[name] = recording.resample(history[:, row : row + 2], held=held)
     if fields.shape[1] > 1:
         found["state"] = recording.resample(fields.swapaxes(1, 2)).swapaxes(1, 2)
+        if job.problem.has_readings:
+            outputs = (
+                np.where(np.isnan(history[:, :1]), np.nan, from_tiles(rig.history))
+                if rig
+                else history[:, 3:5]
+            )
+            found["reading"] = recording.resample(outputs)
     return found
 
 
@@ -211,7 +220,7 @@ def proportional_loop(
     feed[END_NODES] = closed.admittance * plants.disturbance_bound
     profiles = job.problem.source_profiles
     for term in (term for term in plants.terms if term.end == INSIDE):
-        feed += term.peak * abs(sources[profiles.index(job.problem.sources[term.index])])
+        feed += term.peak * abs(sources[profiles.index(job.problem.sources[term.table])])
     with np.errstate(all="ignore"):
         norm = np.sqrt(integral(job, steady_state(closed, feed) ** 2))
     return rate, np.where(rate < 0, norm, np.nan)

@@ -9,6 +9,7 @@ from robust_asmc.arrays import Array
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.binding import SENSOR_SEED
 from robust_asmc.campaign.disturbances import INSIDE
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel import signals
 from robust_asmc.kernel.continuous import Averaged, Ideal
 from robust_asmc.kernel.law import LOOP
@@ -21,40 +22,41 @@ from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.stepper import RESPONSE
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, to_tiles
 from robust_asmc.model.controllers import Loop, greatest_loop
+from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.law_compiler import assemble
 from robust_asmc.solver.settings import EXACT_LAG, PLAIN
 
 
-def pack_signals(job: Job, plants: Plants) -> signals.Signals:
-    profiles, given = job.problem.source_profiles, plants.terms
+def pack_terms(job: Job, plants: Plants, given: list[Term]) -> tuple[Array, Array, Array]:
+    """The first three parts of `Signals`."""
     terms = aligned_zeros(plants.count // LANES, len(given), dtype=signals.TERM)
     layout, table = np.zeros((len(given), 4), np.int64), np.zeros((0, 2))
     for slot, term in enumerate(given):
         fields = {"amplitude": term.scaled_amplitude, "start": term.start, "stop": term.stop}
-        if job.horizon:
+        if job.horizon or term.is_setpoint:
             fields |= {"stop": term.final_stop, "turn": term.turn}
         fields |= term.kernel_fields(job.settings.duration)
-        terms[:, slot], first, channel = (
-            pack(signals.TERM, plants.count, **fields),
-            len(table),
-            term.end,
-        )
+        terms[:, slot] = pack(signals.TERM, plants.count, **fields)
+        first, channel = len(table), term.end
         if term.record:
             table = np.vstack([table, np.column_stack([term.record["time"], term.record["value"]])])
         if term.end == INSIDE:
-            channel += profiles.index(job.problem.sources[term.index])
+            channel += job.problem.source_profiles.index(job.problem.sources[term.table])
         layout[slot] = signals.KINDS[term.kind], channel, first, len(table) - 1
+    return terms, layout, table
+
+
+def pack_signals(job: Job, plants: Plants) -> signals.Signals:
     lead, reach, nudge = job.scheme.lead, 0.5, 0.0
     if job.settings.revision == PLAIN:
         lead, side = job.scheme.plain_instant
         reach, nudge = 0.0, side * 1e-6 * job.settings.dt
     shape = aligned_zeros(signals.BLOCK, LANES)
-    block = aligned_zeros(2 + len(profiles), signals.BLOCK, LANES)
-    return signals.Signals(
-        terms, layout, table, lead, reach, nudge, job.settings.duration, shape, block
-    )
+    block = aligned_zeros(2 + job.problem.inner_inputs, signals.BLOCK, LANES)
+    terms = pack_terms(job, plants, plants.terms)
+    return signals.Signals(*terms, lead, reach, nudge, job.settings.duration, shape, block)
 
 
 def _pack_modules(plants: Plants) -> Array:
@@ -76,7 +78,7 @@ def _pack_modules(plants: Plants) -> Array:
 def exact_lags(job: Job, loop: Loop) -> Array:
     """Empty unless the scheme is to step them exactly, which holds for all plants alike."""
     lags = greatest_loop(job.problem, loop.name).actuator.lag.any()
-    if lags and loop.is_sampled and job.settings.revision >= EXACT_LAG:
+    if lags and loop.is_sampled and loop.drives == END_NAMES and job.settings.revision >= EXACT_LAG:
         return to_tiles(loop.actuator.lag)
     return aligned_zeros(0, 2, LANES)
 
@@ -85,6 +87,13 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
     timeline, law, sensor, actuator = job.timelines[loop.name], loop.law, loop.sensor, loop.actuator
     dt, sample_time = timeline.dt, loop.sample_time
     delay = np.minimum(np.round(sensor.delay / dt, 6), timeline.total)
+    inside, elsewhere = (
+        (names[0] != END_NAMES[0], names[1] != END_NAMES[1])
+        for names in (loop.drives, sensor.names)
+    )
+    cold = (
+        np.where(np.array(inside)[:, None], 0.0, -plants.beam.equilibrium) if plants.beam else -0.0
+    )
     loops = pack(
         LOOP,
         plants.count,
@@ -98,7 +107,7 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
         least=actuator.least,
         most=actuator.most,
         lag=actuator.lag,
-        actuator=-plants.beam.equilibrium if plants.beam else -0.0,  # A beam's modules start cold.
+        actuator=cold,  # A beam's modules start cold.
         noise=sensor.sensor_noise,
         quantum=sensor.quantisation,
         delay=delay,
@@ -132,4 +141,6 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
         past=aligned_zeros(ring, 2, LANES),
         reading=aligned_zeros(2, LANES),
         modules=_pack_modules(plants),
+        heats_inside=inside,
+        reads_elsewhere=elsewhere,
     )

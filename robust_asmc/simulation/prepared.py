@@ -2,18 +2,26 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.errors import RunError
 from robust_asmc.kernel import loop as kernel
 from robust_asmc.kernel.clock import Clock
+from robust_asmc.kernel.gauges import Gauges
+from robust_asmc.kernel.rig import Rig
 from robust_asmc.kernel.tiles import pad_to_tiles
-from robust_asmc.long_run.rest import Seen
+from robust_asmc.long_run.rest import Seen, SeenMetric
 from robust_asmc.model.controllers import Loop
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
+from robust_asmc.outputs import DIVERGED
 from robust_asmc.simulation import measuring, packing
+from robust_asmc.simulation.gauging import Gauging
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.measuring import certificate_results, integral, proportional_loop
+from robust_asmc.simulation.rigging import Rigging
 from robust_asmc.solver.schemes.base import System, require_decomposed
 from robust_asmc.solver.settings import PLAIN
 from robust_asmc.stability.theorem import certify, own_bounds
@@ -25,6 +33,7 @@ class Ran(NamedTuple):
     seen: Seen
     proportional: tuple[Floats, Floats]
     """As `proportional_loop` gives it."""
+    tails: dict[str, SeenMetric]
 
 
 class Prepared:
@@ -34,9 +43,10 @@ class Prepared:
         self.job, self.is_trial, self.whole_field = job, nudges is not None, whole_field
         averaged, self.count = job.settings.revision != PLAIN, inputs.shape[1]
         self.plants = plants = Plants(job.problem, pad_to_tiles(inputs), averaged)
-        self.chain, self.bounds = plants.chain(job.mesh), own_bounds(plants)
+        self.meshed, self.bounds = Meshed(plants, job.mesh), own_bounds(plants)
         if nudges is not None:
-            self.chain = self.chain.scaled(1 + pad_to_tiles(nudges))
+            self.meshed.chain = self.meshed.chain.scaled(1 + pad_to_tiles(nudges))
+        self.chain, self._gauging = self.meshed.chain, Gauging(job, plants, self.is_trial)
         self.initial = plants.at_nodes("plant.initial", job.mesh)
         self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
         self.signals, self.sources = packing.pack_signals(job, plants), plants.sources(job.mesh)
@@ -45,7 +55,7 @@ class Prepared:
 
     def _prepare(self, loop: Loop) -> None:
         """Find the proportional loop and the scheme, unless the last controller's will do."""
-        job, chain, k = self.job, self.chain, loop.law.k
+        job, chain, k = self.job, self.chain, loop.own_gain
         if self._gains != k.tobytes():
             self._gains, self._closed = k.tobytes(), chain.with_feedback(k)
             self._proportional = proportional_loop(job, self.plants, self._closed, self.sources)
@@ -55,9 +65,19 @@ class Prepared:
             closed = (
                 (chain, growth_rate(chain)) if sampled else (self._closed, self._proportional[0])
             )
-            system = System(self._closed if ideal else chain, self.initial, self.sources, *closed)
+            inputs = np.array([*self.sources, *map(self.meshed.flux, job.problem.actuators)])
+            inputs = inputs.reshape(-1, *chain.sink.shape)
+            system = System(self._closed if ideal else chain, self.initial, inputs, *closed)
             self._form = form
-            self._scheme = job.scheme(job.problem, job.settings, system, bool(job.points))
+            fields = bool(job.points) or job.problem.reads_inside
+            self._scheme = job.scheme(job.problem, job.settings, system, fields)
+
+    def _rig(self, loop: Loop, recorded: int) -> Rig | None:
+        problem = self.job.problem
+        if not (problem.spec.setpoint or problem.metrics or loop.is_placed):
+            return None
+        rigging = Rigging(self._gauging, loop, self.meshed)
+        return rigging.pack(self._scheme, self.initial, self.initial_energy, recorded)
 
     def run(self, controller: str, cancel: Array) -> Ran:
         self._prepare(loop := Loop(self.plants, controller))
@@ -72,7 +92,8 @@ class Prepared:
         )
         stepper = scheme.stepper(loop.is_sampled, packing.exact_lags(job, loop))
         clock = Clock(timeline.stretches, timeline.dt)
-        outcome = kernel.simulate(stepper, law, self.signals, monitor, clock, cancel)
+        rig = self._rig(loop, fields * self.whole_field)
+        outcome = kernel.simulate(stepper, law, rig, self.signals, monitor, clock, cancel)
         if outcome == kernel.CANCELLED:
             raise RunError("the batch was cancelled.")
         require_decomposed(outcome != kernel.NOT_DECOMPOSED)
@@ -82,8 +103,23 @@ class Prepared:
             found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
         found |= measuring.metrics(job, plants, loop, monitor, law.loops, certificate)
         if job.points:
-            found |= measuring.histories(job, controller, monitor, scheme)
+            found |= measuring.histories(job, controller, monitor, scheme, rig)
         if self.is_trial:
             found |= measuring.error_scales(plants, loop, monitor, self.chain)
+        # The written run is judged with the plants that fill its last tile.
+        count = self.count if job.horizon else plants.count
+        tails = self._measure_own(rig.gauges, found, count) if rig else {}
         seen = measuring.seen(job, plants, loop, monitor, found, scheme.core_unit)
-        return Ran(loop, found, seen, self._proportional)
+        return Ran(loop, found, seen.of_first(count), self._proportional, tails)
+
+    def _measure_own(self, gauges: Gauges, found: Arrays, count: int) -> dict[str, SeenMetric]:
+        """Add the campaign's own metrics to `found`, and give what the test of rest needs."""
+        gauging, peak = self._gauging, found["peak_norm"]
+        for name, values in gauging.values(gauges).items():
+            found[name] = np.where(found["status"] == DIVERGED, np.inf, values)
+        if self.is_trial:
+            found |= gauging.floors(gauges, peak)
+            return {}
+        return {
+            name: gauging.seen(gauges, name, peak, count) for name in self.job.problem.tail_metrics
+        }

@@ -1,4 +1,4 @@
-"""When the disturbances jump, and where they change fast."""
+"""When the disturbances and set-points jump, and where they change fast."""
 
 import math
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.disturbances import Term, terms_of
 from robust_asmc.model.draws import probes
@@ -24,6 +25,8 @@ class Events:
 
     jumps: dict[float, float] = field(default_factory=dict)
     """The times at which ψ jumps in every plant alike, each with its pace."""
+    steps: set[float] = field(default_factory=set)
+    """Those at which a set-point does."""
     bursts: list[tuple[float, float, float]] = field(default_factory=list)
     """From when to when ψ has what pace."""
     pace: float = math.inf
@@ -42,7 +45,8 @@ class Events:
 def find_events(problem: Problem, horizon: float | None = None) -> Events:
     """In the written run, or in one that is followed to `horizon`."""
     events, plants = Events(), Plants(problem, probes(problem))
-    for term, greatest in zip(plants.terms, terms_of(Extreme(problem, HIGH)), strict=True):
+    own, most = (terms_of(source, SIGNAL_TABLES) for source in (plants, Extreme(problem, HIGH)))
+    for term, greatest in zip(own, most, strict=True):
         _add_term(events, term, greatest, horizon or term.duration)
     return events
 
@@ -64,6 +68,7 @@ def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> No
     def jump_at(time: float, wanted: float) -> None:
         if time < duration:
             events.jumps[time] = min(events.jumps.get(time, math.inf), wanted)
+            events.steps |= {time} if term.is_setpoint else set()
 
     for times in (starts, stops):
         if margin := 0.05 * np.ptp(times):

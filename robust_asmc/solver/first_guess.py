@@ -9,7 +9,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Loop, greatest_loop, least_loop
 from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Guide, make_guide
-from robust_asmc.model.plants import Plants
+from robust_asmc.model.plants import IMPOSED, Plants
 from robust_asmc.model.thin_features import PROFILES, Features, thin_features
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
@@ -46,14 +46,25 @@ def dividing(problem: Problem, controller: str, longest: float) -> float:
 
 def _features(problem: Problem) -> list[Features]:
     keys = [*PROFILES, *problem.source_profiles]
+    keys += filter(
+        problem.quantities.__contains__, (f"actuator.{n}.profile" for n in problem.actuators)
+    )
     return [found for key in keys if (found := thin_features(problem, key))]
+
+
+def _corners(problem: Problem, layer: float) -> list[Features]:
+    """A point actuator has a layer around it, as an end has."""
+    keys = filter(problem.quantities.__contains__, (f"actuator.{n}.x" for n in problem.actuators))
+    places = (np.clip(problem.extent(key), 0, 1) for key in keys)
+    return [Features(np.array([0.0, 1.0]), x[:1], x[1:], np.array([layer / 2])) for x in places]
 
 
 def _scales(problem: Problem) -> _Scales:
     plants = Plants(problem, probes(problem))
     theta = plants.profile("plant.diffusion", np.array([0.0, 1.0]))
-    a, b, lumped = abs(plants.ends.a), plants.ends.b, plants.ends.mass
-    start = np.maximum(*map(abs, plants.extremes("plant.initial")))
+    a, b, lumped = abs(plants.ends.a), plants.ends.solved_b, plants.end_mass
+    start = np.maximum(*map(abs, plants.extremes("plant.initial"))) + plants.setpoint_bound
+    is_imposed = plants.ends.is_imposed & (lumped < IMPOSED)
     onset, rate = (
         math.inf,
         max(0.8 / find_events(problem).quickest, 10 / problem.spec.solver.duration),
@@ -68,6 +79,7 @@ def _scales(problem: Problem) -> _Scales:
             # Feedback, a gain that is there, and one that builds up each pull z towards zero.
             stiffness = k + a + np.where(start > 0, gain / start, 0)
             depth = np.minimum(b / stiffness, np.cbrt(b * theta / gamma))
+            depth = np.where(is_imposed, np.inf, depth)  # Such an end has no transient of its own.
             times = np.maximum(depth, lumped / 4) * depth / theta
             layer = min(layer, float(np.maximum(depth, lumped / 4).min()))
             if not controller.sample_time:
@@ -86,12 +98,12 @@ def _default_scheme(problem: Problem) -> str:
     continuous = any(c.sample_time is None for c in problem.spec.controller.values())
     if solver.cells and solver.cells <= _SMALL_MESH:
         return "implicit" if continuous else "exponential"
-    return "reduced" if len(problem.source_profiles) <= _FEW_SOURCES else "implicit"
+    return "reduced" if problem.inner_inputs <= _FEW_SOURCES else "implicit"
 
 
 def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Guide, float]:
     """The kind of mesh, its guide, and the cells that it needs."""
-    solver, features = problem.spec.solver, _features(problem)
+    solver, features = problem.spec.solver, _features(problem) + _corners(problem, layer)
     kind = solver.mesh or "uniform"
     if scheme.suits_fine_ends and not solver.mesh:
         sampled = any(c.sample_time for c in problem.spec.controller.values())
@@ -117,9 +129,9 @@ def _adapting(problem: Problem, controller: str) -> float:
     plants = Plants(problem, probes(problem))
     law = Loop(plants, controller).law
     gamma, stiffness = law.gamma, law.k + plants.ends.a
-    root_diffusion = np.sqrt(plants.admittance * plants.ends.b)
+    root_diffusion = np.sqrt(plants.admittance * plants.ends.solved_b)
     with np.errstate(all="ignore"):
-        by_flux = (plants.ends.b / (gamma * root_diffusion)) ** (2 / 3)
+        by_flux = (plants.ends.solved_b / (gamma * root_diffusion)) ** (2 / 3)
         return float(np.fmax(stiffness / gamma, by_flux).min())
 
 

@@ -12,7 +12,7 @@ from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Chain, Mesh, make_chain
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.parts import HIGH, LOW, Extreme
-from robust_asmc.model.plants import Boundary, Plants
+from robust_asmc.model.plants import IMPOSED, Boundary, Plants
 
 
 def _profile_bound(problem: Problem, key: str, side: int, read: Callable[[Plants], Floats]) -> Any:
@@ -30,7 +30,7 @@ def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
     theta, reaction = "plant.diffusion", "plant.reaction"
     least, most = (
         _profile_bound(problem, theta, bound, lambda one: one.profile(theta, np.array([0.0, 1.0])))
-        / ends[1 - bound].b
+        / ends[1 - bound].solved_b
         for bound in (LOW, HIGH)
     )
     return make_chain(
@@ -39,8 +39,14 @@ def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
         _profile_bound(problem, reaction, 1 - side, lambda one: one.at_nodes(reaction, mesh)),
         np.where((robin > 0) == bool(side), most, least),
         robin,
-        ends[LOW].mass,
+        ends[LOW].mass(least),
     )
+
+
+def has_stiff_ends(problem: Problem) -> bool:
+    """Whether some plant's end may have its value imposed."""
+    least, most = (Boundary(Extreme(problem, side), "plant") for side in (LOW, HIGH))
+    return bool((least.b <= IMPOSED * np.maximum(most.a, 0)).any())
 
 
 def explicit_limit(problem: Problem, mesh: Mesh) -> float:
@@ -48,6 +54,8 @@ def explicit_limit(problem: Problem, mesh: Mesh) -> float:
     from scipy.linalg import eigvalsh_tridiagonal  # Slow to import, and most runs never need it.
 
     diagonal, coupling = (p[:, 0] for p in _extreme_chain(problem, mesh, HIGH).symmetric_form())
+    if has_stiff_ends(problem):
+        diagonal, coupling = diagonal[1:-1], coupling[1:-1]
     if not (np.isfinite(diagonal).all() and np.isfinite(coupling).all()):
         return 0.0
     fastest = float(eigvalsh_tridiagonal(diagonal, coupling, "i", (len(coupling),) * 2)[0])

@@ -51,6 +51,8 @@ def _zones(
     bursts = [(start, stop, pace / grading) for start, stop, pace in events.bursts]
     first = min(settings.onset / (2 * grading) or dt, dt / 4)
     jumps[0.0] = min(jumps.get(0.0, dt), dt / grading if sampled else first)
+    for time in () if sampled else events.steps:
+        jumps[time] = min(jumps[time], first)
     starts = [(least.start, most.start), (least.adapt_start, most.adapt_start)]
     for early, late in [] if sampled else np.array(starts)[..., 0].tolist():
         if early < late:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.campaign.laws import Law
+from robust_asmc.campaign.laws import SETPOINT, Law
 from robust_asmc.model.controllers import WrittenLaw
 
 _LARGE = 2.0**200
@@ -13,7 +13,7 @@ _SCALES = (_LARGE, 2.0**20, 1.0, 2.0**-20, 2.0**-60)
 _FAINT = _LARGE**-0.25  # What is left of a root of the error, over the error.
 _SMALL = 2.0**-30
 _PROBES = 8
-_UNLIMITED = {"min_input": np.float64(-np.inf), "max_input": np.float64(np.inf)}
+_SIGNALS = {"min_input": np.float64(-np.inf), "max_input": np.float64(np.inf), SETPOINT: 0.0}
 
 
 class LinearLaw(NamedTuple):
@@ -91,7 +91,7 @@ def linearised(written: WrittenLaw, period: Floats) -> LinearLaw:
     alike = all(np.ptp(values, axis=1).max() == 0 for values in given.values())
     if alike:
         given = {name: values[:, :1] for name, values in given.items()}
-    given |= _UNLIMITED
+    given = _SIGNALS | given
     with np.errstate(all="ignore"):
         matrix, known, exact = _matrix(law, given, plants.problem.spec.solver.duration)
         parts = *_transfer(matrix), known, exact
@@ -101,7 +101,7 @@ def linearised(written: WrittenLaw, period: Floats) -> LinearLaw:
 def near_rest(written: WrittenLaw, period: Floats) -> LinearLaw:
     """The law's slope where all is zero. It is known if it exists, and feeds something back."""
     law, size = written.equations, 2 + len(written.equations.states)
-    given = written.constants | _UNLIMITED | {"sample_time": np.array([period] * 2)}
+    given = _SIGNALS | written.constants | {"sample_time": np.array([period] * 2)}
     given["t"] = np.float64(written.source.problem.spec.solver.duration)
     with np.errstate(all="ignore"):
         offset = _step(law, given, np.zeros((1, size)))

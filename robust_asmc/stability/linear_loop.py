@@ -9,14 +9,21 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel.nyquist import Response, count_unstable
 from robust_asmc.model.controllers import Loop
-from robust_asmc.model.mesh import Chain, make_mesh
+from robust_asmc.model.mesh import make_mesh
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE
 from robust_asmc.stability.linear_law import LinearLaw, linearised, near_rest, proportional
-from robust_asmc.stability.sampled_plant import end_modes, sampled_response
+from robust_asmc.stability.sampled_plant import (
+    count_shifts,
+    loop_modes,
+    sampled_response,
+    with_lags,
+)
 
 FINE_MESH = make_mesh("graded", 256)
 
@@ -36,7 +43,7 @@ class LinearLoop(NamedTuple):
     grows: Array
     """Whether an error grows until a limit stops it, whatever else the law does."""
     is_exact: Array
-    """Whether a written law is its linear loop, at every size of the error."""
+    """Whether a written or placed law is its linear loop, at every size of the error."""
     slow_time: Floats
     """A bound on the time that its poles take to die away, or to show their growth."""
 
@@ -50,15 +57,17 @@ def _delivered_share(plants: Plants) -> Floats:
     return np.asarray(1 + (beam.joule / believed - 1) * (1 - temperature / slope))
 
 
-def _response(plants: Plants, controller: str, chain: Chain, period: Floats) -> Response:
-    loop = Loop(plants, controller)
+def _response(meshed: Meshed, controller: str, period: Floats) -> Response:
+    loop, problem = Loop(meshed.plants, controller), meshed.plants.problem
     lag, delay = loop.actuator.lag, loop.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
-    modes = end_modes(chain, quickest)
-    modes.residues[...] *= _delivered_share(plants).T[:, None, :, None]
-    return sampled_response(
-        modes, period, delay, lag, _NEUTRAL / plants.problem.spec.solver.duration
-    )
+    modes = loop_modes(meshed, loop, quickest, count_shifts(loop, float(period.min())))
+    at_modules = np.isin(loop.drives, END_NAMES)[:, None]
+    modes.residues[...] *= np.where(at_modules, _delivered_share(meshed.plants), 1).T[
+        :, None, :, None
+    ]
+    modes = with_lags(with_lags(modes, lag), loop.sensor.lag, of_sensors=True)
+    return sampled_response(modes, period, delay, _NEUTRAL / problem.spec.solver.duration)
 
 
 def _count(response: Response, law: LinearLaw, chosen: Array) -> Array:
@@ -136,28 +145,29 @@ def _settled_stability(
             Plants(plants.problem, plants.inputs[:, chosen]),
             LinearLaw(*(p[chosen] for p in law)),
         )
-        fine = _response(some, controller, some.chain(FINE_MESH), period[chosen])
+        fine = _response(Meshed(some, FINE_MESH), controller, period[chosen])
         found[chosen] = _stability(fine, own, own.known)
     return found, clear
 
 
 def stability_at(
-    plants: Plants, controller: str, chain: Chain, period: Floats, gain: Floats | None = None
+    meshed: Meshed, controller: str, period: Floats, gain: Floats | None = None
 ) -> Array:
     """At a sample time for each plant, and under a proportional `gain` if one is given."""
-    loop = Loop(plants, controller)
+    loop = Loop(meshed.plants, controller)
     if loop.written:
         law = linearised(loop.written, period)
     else:
         law = proportional(loop.law.k if gain is None else gain)
-    return _stability(_response(plants, controller, chain, period), law, law.known)
+    return _stability(_response(meshed, controller, period), law, law.known)
 
 
 def linear_loop(
-    plants: Plants, loop: Loop, chain: Chain, rate: Floats, quickest: Floats, is_followed: bool
+    meshed: Meshed, loop: Loop, rate: Floats, quickest: Floats, is_followed: bool
 ) -> LinearLoop:
-    """`chain` is the open loop, and `rate` the growth under the paper's -k z, continuously. Time
+    """`rate` is the growth under the paper's -k z, continuously. Time
     constants under `quickest` are not told apart, nor those above it unless `is_followed`."""
+    plants, chain = meshed.plants, meshed.chain
     duration, never = plants.problem.spec.solver.duration, np.zeros(plants.count, bool)
     sample_time, lag, at_once = loop.sample_time, loop.actuator.lag, np.zeros(plants.count)
     ideally = rate * duration <= NEUTRAL
@@ -170,14 +180,16 @@ def linear_loop(
         law = linearised(loop.written, period)
         if not law.known.any():
             return LinearLoop(np.full(plants.count, NOT_KNOWN), never, never, at_once)
+    elif loop.is_placed:
+        law = proportional(loop.law.k)._replace(exact=np.asarray(~loop.law.has_relay.any(axis=0)))
     else:
         # A real pole that continuous feedback leaves unstable stays so, and `foresee` finds it.
         law = proportional(loop.law.k)._replace(known=timed & ideally)
-    response = _response(plants, loop.name, chain, period)
-    is_exact = law.exact & law.known & bool(loop.written)
+    response = _response(meshed, loop.name, period)
+    is_exact = law.exact & law.known & (not loop.is_collocated_paper)
     counted = (poles := _Poles(response, law, period)).beyond(-1 / quickest, is_exact)
     found, clear = _settled_stability(plants, loop.name, period, response, law, counted == 0)
-    if loop.written:
+    if not loop.is_collocated_paper:
         # Other terms may hold a small error, and are not to blame for a plant that needs them.
         at_fault = (found == UNSTABLE) & (growth_rate(chain) * duration <= NEUTRAL)
         stable, grows, slow = found, (found == UNSTABLE) & law.exact, law.exact | at_fault
@@ -192,15 +204,14 @@ def linear_loop(
     return LinearLoop(stable, grows, is_exact, times)
 
 
-def slow_time_near_rest(
-    plants: Plants, loop: Loop, chain: Chain, quickest: Floats, chosen: Array
-) -> Floats:
+def slow_time_near_rest(meshed: Meshed, loop: Loop, quickest: Floats, chosen: Array) -> Floats:
     """Of a written law at small errors, where a clip or a curve does not hide its poles."""
     assert loop.written
+    plants = meshed.plants
     period = np.full(plants.count, loop.sample_time)
     law = near_rest(loop.written, period)
     if not (chosen := chosen & law.known).any():
         return np.zeros(plants.count)
-    response = _response(plants, loop.name, chain, period)
+    response = _response(meshed, loop.name, period)
     grows, uncounted = _stability(response, law, chosen) == UNSTABLE, np.full(plants.count, -1)
     return _Poles(response, law, period).slow_time(grows, chosen, quickest, uncounted, _DOUBLINGS)

@@ -9,6 +9,7 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Loop, greatest_loop
 from robust_asmc.model.draws import draw, is_seed, probes
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import NOT_KNOWN, UNSTABLE
@@ -28,17 +29,17 @@ class _Loops:
     def __init__(self, problem: Problem, controller: str, inputs: Floats, adapted: bool) -> None:
         self.plants, self.controller = Plants(problem, inputs), controller
         self.loop = Loop(self.plants, controller)
-        self.chain = self.plants.chain(FINE_MESH)
+        self.meshed = Meshed(self.plants, FINE_MESH)
         k, gamma, alpha = self.loop.law.k, self.loop.law.gamma, self.loop.law.alpha
         self.gain = k + np.divide(gamma, alpha, out=np.zeros_like(k), where=adapted & (alpha > 0))
         # A gain that is too low is no matter of timing, and a relay may well hold such a plant.
         self.too_weak = np.zeros(self.plants.count, bool)
-        if not self.loop.written:
-            self.too_weak = growth_rate(self.chain.with_feedback(self.gain)) > 0
+        if self.loop.is_collocated_paper:
+            self.too_weak = growth_rate(self.meshed.chain.with_feedback(self.gain)) > 0
 
     def at(self, period: Floats | float) -> Array:
         periods = np.full(self.plants.count, period)
-        return stability_at(self.plants, self.controller, self.chain, periods, self.gain)
+        return stability_at(self.meshed, self.controller, periods, self.gain)
 
     def unstable_at(self, period: Floats | float) -> Array:
         return (self.at(period) == UNSTABLE) & ~self.too_weak

@@ -1,19 +1,24 @@
 """A plant as a digital controller meets it: from held inputs, through the lag, to late readings."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel import modal
 from robust_asmc.kernel.nyquist import Response
 from robust_asmc.kernel.tiles import from_tiles
+from robust_asmc.model.controllers import Loop
 from robust_asmc.model.mesh import Chain
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate, project
 
-_SHIFTS = 6
+_SHIFTS, _PER_DECADE, _MOST_DECADES = 6, 1.3, 10
 _REACH = 15.0  # The fastest shift, times the time in which the loop acts.
+_AT_ONCE = 1e4  # Likewise the rate of what follows its input without delay.
 _MOST_GROWTH = 100.0  # In one sample. Any more would overflow.
 
 
@@ -22,40 +27,74 @@ class Modes(NamedTuple):
     residues: Floats  # (plant, reading, input, mode)
 
 
-def end_modes(chain: Chain, quickest: Floats) -> Modes:
-    """A few modes that give the response between the ends, down to the time `quickest`."""
+def _shifts(chain: Chain, quickest: Floats, count: int) -> Floats:
     finest = (chain.conductance / (chain.mass[:-1] + chain.mass[1:])).max(axis=0)
     slowest = np.minimum(3 / np.cumsum(1 / chain.conductance, axis=0)[-1], finest)
     slowest = np.minimum(slowest, 1 / quickest)
     fastest = np.maximum(np.minimum(_REACH / quickest, 8 * finest), 2.0**_SHIFTS * slowest)
-    share = np.linspace(0, 1, _SHIFTS)[:, None]
-    shifts = growth_rate(chain) + slowest * np.exp(share * np.log(fastest / slowest))
-    found, _, done = project(chain, shifts, 2 * _SHIFTS)
-    modes = from_tiles(found if done else found * np.nan)[: chain.sink.shape[1]].swapaxes(1, 2)
-    ends = modes[:, [modal.LEFT, modal.RIGHT]]
-    residues = ends[:, :, None] * (ends * chain.admittance.T[:, :, None])[:, None]
-    # A state that adds nothing has no rate either, and must not pass for a neutral mode.
-    return Modes(np.where(ends.any(axis=1), modes[:, modal.RATE], fastest[:, None]), residues)
-
-
-def _with_lag(modes: Modes, lag: Floats) -> Modes:
-    """By partial fractions, each end's lag is one more mode."""
-    rates, lags = modes.rates[:, None, None], lag.T[:, None, :, None]
-    detuning = 1 - rates * lags
-    residues = modes.residues / np.where(abs(detuning) < 1e-7, 1e-7, detuning)
-    # Summed in one order, whatever the batch.
-    total = -np.cumsum(residues, axis=3)[..., -1:] * (lags > 0)
-    lag_rates = np.divide(1, lag.T, out=np.full_like(lag.T, 1e100), where=lag.T > 0)
-    return Modes(
-        np.hstack([modes.rates, lag_rates]), np.concatenate([residues, total * np.eye(2)], 3)
+    return np.asarray(
+        slowest * np.exp(np.linspace(0, 1, count)[:, None] * np.log(fastest / slowest))
     )
 
 
-def sampled_response(
-    modes: Modes, period: Floats, delay: Floats, lag: Floats, neutral_rate: float
-) -> Response:
+def count_shifts(loop: Loop, period: float) -> int:
+    """A loop that feeds back to another place turns unstable at the slow pace of diffusion, however
+    fast it samples. So its shifts must lie close all the way down to there."""
+    if not loop.crosses:
+        return _SHIFTS
+    slowest = 3 * loop.source.problem.extent("plant.diffusion")[0]
+    decades = min(math.log10(max(_REACH / (slowest * period), 1)), _MOST_DECADES)
+    return max(_SHIFTS, math.ceil(1 + _PER_DECADE * decades))
+
+
+def loop_modes(meshed: Meshed, loop: Loop, quickest: Floats, count: int) -> Modes:
+    """A few modes that give the response from the actuators to the sensors, down to the time
+    `quickest`, from so many shifts."""
+    reads, drives = (
+        [f"sensor.{n}" for n in loop.sensor.names],
+        [f"actuator.{n}" for n in loop.drives],
+    )
+    inside = [t for t in dict.fromkeys(reads + drives) if t.split(".")[1] not in END_NAMES]
+    chain = meshed.chain
+    sources = np.array([*map(meshed.weights, inside)]).reshape(-1, *chain.sink.shape)
+    shifts, states = _shifts(chain, quickest, count), (2 + len(inside)) * count
+    found, _, done = project(chain, growth_rate(chain) + shifts, states, sources=sources)
+    modes = from_tiles(found if done else found * np.nan)[: chain.sink.shape[1]].swapaxes(1, 2)
+
+    def shares(tables: list[str]) -> Floats:
+        places = [t if t in inside else t.split(".")[1] for t in tables]
+        return modes[:, [modal.LEFT + [*END_NAMES, *inside].index(place) for place in places]]
+
+    strengths = np.array([*map(meshed.strength, loop.drives)]).T
+    residues = shares(reads)[:, :, None] * (shares(drives) * strengths[:, :, None])[:, None]
+    # A state that adds nothing has no rate either, and must not pass for a neutral mode.
+    rates = np.where(modes[:, modal.LEFT :].any(axis=1), modes[:, modal.RATE], shifts[-1][:, None])
+    if not any(map(meshed.is_point, drives)):
+        return Modes(rates, residues)
+    kinks = np.array([[meshed.kink(table, name) for name in loop.drives] for table in reads])
+    at_once = _AT_ONCE / quickest
+    corner = np.moveaxis(kinks * at_once, -1, 0)[..., None]
+    return Modes(np.column_stack([rates, at_once]), np.concatenate([residues, corner], axis=3))
+
+
+def with_lags(modes: Modes, lag: Floats, of_sensors: bool = False) -> Modes:
+    """By partial fractions, the lag of each actuator or sensor is one more mode."""
+    if not lag.any():
+        return modes
+    axis = 1 if of_sensors else 2
+    rates, lags = modes.rates[:, None, None], lag.T[:, None, :, None]
+    detuning = 1 - rates * lags
+    residues = modes.residues.swapaxes(axis, 2) / np.where(abs(detuning) < 1e-7, 1e-7, detuning)
+    # Summed in one order, whatever the batch.
+    total = -np.cumsum(residues, axis=3)[..., -1:] * (lags > 0)
+    lag_rates = np.divide(1, lag.T, out=np.full_like(lag.T, 1e100), where=lag.T > 0)
+    residues = np.concatenate([residues, total * np.eye(2)], 3).swapaxes(axis, 2)
+    return Modes(np.hstack([modes.rates, lag_rates]), residues)
+
+
+def sampled_response(modes: Modes, period: Floats, delay: Floats, neutral_rate: float) -> Response:
     """The modified z-transform, which is exact for a delay that is no whole number of samples."""
-    rates, residues = _with_lag(modes, lag) if lag.any() else modes
+    rates, residues = modes
     span = period[:, None]
     rates = np.maximum(rates, -_MOST_GROWTH / span)
     samples = np.ceil(delay.T / span - 1e-6)

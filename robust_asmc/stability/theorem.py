@@ -41,8 +41,8 @@ class Bounds:
         destabilising = np.maximum(self.reaction_max, 0)
         room = POINCARE * self.diffusion_min - destabilising
         with np.errstate(all="ignore"):
-            ratio = np.where(room > 0, POINCARE * destabilising / room, np.inf)
-        return np.array([ratio * self.b_max[0] - self.a_min[0], 0.0 - self.a_min[1]])
+            least = np.where(room > 0, POINCARE * destabilising / room * self.b_max[0], np.inf)
+        return np.array([least - self.a_min[0], 0.0 - self.a_min[1]])
 
     def beta(self, k0: Any) -> Any:
         damping = (k0 + self.a_min[0]) / self.b_max[0] + POINCARE
@@ -114,11 +114,17 @@ class Conditions:
 
     def _boundary(self) -> Hypothesis:
         a, b = self._bounds.a_min, self._bounds.b_max
+        # A lognormal comes down to zero but never reaches it.
+        drawn = all(self._problem.extent(f"plant.b.{end}")[0] > 0 for end in (0, 1))
+        is_positive = (self._bounds.b_min > 0).all(axis=0) | drawn
         return Hypothesis(
             "Assumption 2",
             "The boundary coefficients are bounded, and b is positive.",
-            True,
-            lambda _: ", ".join(f"a_{i} ≥ {a[i, 0]:.4g}, b_{i} ≤ {b[i, 0]:.4g}" for i in (0, 1)),
+            is_positive,
+            lambda _: (
+                ", ".join(f"a_{i} ≥ {a[i, 0]:.4g}, b_{i} ≤ {b[i, 0]:.4g}" for i in (0, 1))
+                + "; b must be positive" * (not is_positive.all())
+            ),
             bounded=("plant.a.", "plant.b."),
         )
 

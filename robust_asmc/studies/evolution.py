@@ -41,7 +41,7 @@ def minimise(
 
 def compressed(values: Floats) -> Floats:
     """A rising function that is logarithmic in any usual range, and at most `CEILING`."""
-    return np.minimum(np.arcsinh(np.minimum(values, 1e200) * 1e20), CEILING)
+    return np.minimum(np.arcsinh(np.clip(values, -1e190, 1e200) * 1e20), CEILING)
 
 
 CEILING = 500.0

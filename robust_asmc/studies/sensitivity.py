@@ -97,7 +97,9 @@ def sensitivity(
     samples = problem.samples if samples is None else samples
     require_whole("samples", samples, 1, limits.SAMPLES)
     job, groups = study_job(problem, metric, controller), _groups(problem)
-    job = replace(job, asked=dict.fromkeys(job.controllers))  # Its indices are those of the run.
+    job = replace(
+        job, asked={name: {} for name in job.controllers}
+    )  # Its indices are those of the run.
     points = max(_FEWEST_POINTS, 2 ** math.ceil(math.log2(samples / _REPLICATES)))
     runs = _REPLICATES * points * (len(groups) + 2)
     size = 8 * runs * (len(job.controllers) + 4 * len(problem.drawn) / _REPLICATES)
@@ -143,7 +145,7 @@ def _simulate(
     for _ in range(_REPLICATES):
         inputs = from_unit_cube(problem, _design(problem, _groups(problem), points, generator))
         arrays = simulate_plants(job, inputs, executor, advance).arrays
-        found = outcomes(arrays.__getitem__, metric)
+        found = outcomes(arrays.__getitem__, problem.metric(metric))
         values = found.value
         unstable += (found.ranked() > values).sum(axis=1)
         replicates.append(values.reshape(len(values), -1, points))

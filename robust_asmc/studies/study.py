@@ -10,15 +10,16 @@ from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
 from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.own_metrics import naming_keys
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
+from robust_asmc.campaign.varying import problem_at
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
-from robust_asmc.errors import InputError
-from robust_asmc.metrics import Metric, no_such_metric
-from robust_asmc.outputs import OUTPUTS
+from robust_asmc.errors import InputError, warn
+from robust_asmc.metrics import BOUND
 from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
-from robust_asmc.simulation.job import Job, long_run_limit
+from robust_asmc.simulation.job import Job, question
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.wording import require_controller
 from robust_asmc.words.voice import KEYS, Finding, Words, said
@@ -47,17 +48,23 @@ def study_job(
     follows plants if any of them is about the long run, until they are known to be within `limit`.
     """
     require_controller(controller, problem.spec.controller)
-    names, metrics = [controller] if controller else list(problem.spec.controller), [metric, *also]
-    outputs = tuple(Metric.named(each).name for each in metrics)
-    for output in outputs:
-        names = [name for name in names if not problem.spec.controller[name].lacks(OUTPUTS[output])]
-        if not names:
-            raise no_such_metric(output)
+    names, texts = [controller] if controller else list(problem.spec.controller), [metric, *also]
+    if changes := naming_keys({*texts} - problem.metrics.keys()):
+        problem = problem_at(problem, changes)
+    metrics = list(map(problem.metric, texts))
+    for each in metrics:
+        if not (names := [name for name in names if not problem.spec.lacks(name, each.output)]):
+            raise each.lacking()
+    if problem.spec.setpoint and metrics[0] == BOUND:
+        warn(
+            "with a set-point, ultimate_bound is the size of z and not of the error. To study the "
+            "error, define a [metric] and name it.",
+            UserWarning,
+        )
+    outputs = tuple(each.name for each in metrics)
     job = make_job(problem, histories=False, tail=PRACTICAL_TAIL, outputs=outputs)
-    asked = [found for each in metrics if (found := long_run_limit(each, limit)) is not None]
-    return replace(
-        job, controllers=tuple(names), asked=dict.fromkeys(names, min(asked, default=None))
-    )
+    asked = question((each, limit) for each in metrics)
+    return replace(job, controllers=tuple(names), asked=dict.fromkeys(names, asked))
 
 
 def each_controller(job: Job) -> dict[str, Job]:
@@ -68,9 +75,8 @@ def evaluate(
     job: Job, metric: str, inputs: Floats, executor: Executor, advance: Advance
 ) -> Outcomes:
     """Under the job's one controller."""
-    return outcomes(simulate_plants(job, inputs, executor, advance).arrays.__getitem__, metric).at(
-        0
-    )
+    arrays = simulate_plants(job, inputs, executor, advance).arrays
+    return outcomes(arrays.__getitem__, job.problem.metric(metric)).at(0)
 
 
 def generator_for(problem: Problem, purpose: str) -> np.random.Generator:

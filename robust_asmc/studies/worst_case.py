@@ -103,7 +103,10 @@ def worst_case(
                 for job in jobs.values()
             ]
         results = found_results(whole, np.hstack([plant for plant, _ in searches]), executor)
-    final, names = outcomes(Run(results).read, metric), list(problem.spec.controller)
+    final, names = (
+        outcomes(Run(results).read, whole.problem.metric(metric)),
+        list(problem.spec.controller),
+    )
     found = {
         name: Worst(name, metric, sample, final.at((names.index(name), [sample])), tried)
         for sample, (name, (_, tried)) in enumerate(zip(jobs, searches, strict=True))
@@ -145,7 +148,7 @@ def _search(
     best = evolution.minimise(
         cost, len(problem.drawn), population, generations, generator, -2 * evolution.CEILING
     )
-    joined = Outcomes(*map(np.concatenate, zip(*tried, strict=True)))
+    joined = Outcomes.joined(tried)
     advance(population * (generations + 1) - len(joined.value))
     return plants_at(best[:, None]), joined
 
@@ -185,7 +188,7 @@ class Worst(NamedTuple):
         text += f"the worst of {len(self.tried.value):,} runs."
         text += Course(plant).say(voice)
         is_open = (plant.fate <= Fate.OPEN).item()
-        if is_open and math.isfinite(self.value) and unsettled_note(plant, self.metric):
+        if is_open and math.isfinite(self.value) and unsettled_note(plant):
             why = causes(plant, plant.unsettled())
             text += f" It had not settled ({why}), so its value holds for this run only."
         if (rivals := self.rivals).any():

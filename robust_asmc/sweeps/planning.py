@@ -18,6 +18,8 @@ from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.resuming import require_same_points
 from robust_asmc.engine.rows import Layout, Rows, Span
 from robust_asmc.engine.store import Store
+from robust_asmc.errors import InputError
+from robust_asmc.metrics import POINTWISE
 from robust_asmc.outputs import SECONDS, Output, Unit
 from robust_asmc.results.points import Grid, stored_grid
 from robust_asmc.results.stored import settings_attributes, stored_campaign
@@ -101,7 +103,7 @@ class SweepPlan(Plan):
         coordinates = own.coordinates | {
             key: _coordinate(key, labels[key], names) for key in values
         }
-        return Layout(rows, swept(own.outputs), swept(own.checks), labels, own.is_beam, coordinates)
+        return Layout(rows, swept(own.outputs), swept(own.checks), labels, own.units, coordinates)
 
     def attributes(self) -> dict[str, Any]:
         values, numbers, number_of = self.grouping.values, dict[str, int](), {}
@@ -219,6 +221,11 @@ def plan_sweep(
     if earlier is not None:
         require_same_points(values, earlier)
     grouping = group_points(problem, values)
+    if any(own.metrics.keys() != problem.metrics.keys() for own in grouping.firsts.values()):
+        raise InputError(
+            f"{POINTWISE} must be computed at every point or at none. Add the empty table "
+            f"[metric.{POINTWISE}]."
+        )
     settings = (
         choose_for_groups(grouping, progress)
         if earlier is None

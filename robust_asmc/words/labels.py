@@ -2,15 +2,19 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from robust_asmc.campaign.controllers import PaperController, PaperGains
 from robust_asmc.campaign.disturbances import KINDS
+from robust_asmc.campaign.instruments import END_NAMES, Actuator, Sensor
+from robust_asmc.campaign.own_metrics import OwnMetric, own_outputs
 from robust_asmc.campaign.schema import Beam, Plant
 from robust_asmc.campaign.validation import Section
 from robust_asmc.campaign.values import KeyLabel
 from robust_asmc.campaign.varying import UNCERTAINTY, Label, label_text
 from robust_asmc.metrics import Metric
+from robust_asmc.outputs import Output, Unit, Units, units_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,12 +38,25 @@ def _labels_in(*sections: type[Section]) -> dict[str, KeyLabel]:
     }
 
 
-_KEYS = _labels_in(Plant, Beam, *KINDS.values()) | {"seed": KeyLabel("noise pattern")}
+_KEYS = _labels_in(OwnMetric, Sensor, Actuator, Plant, Beam, *KINDS.values())
+_KEYS["seed"] = KeyLabel("noise pattern")
 _CONTROLLER_KEYS = _labels_in(PaperController)
 _SOURCE_AMPLITUDE = KeyLabel("amplitude", "units of z per s", "W/m")
+_SETPOINT_AMPLITUDE = KeyLabel("amplitude", beam_unit="K")
+_PATTERNS = {
+    "K": "{z}",
+    "A K": "{u}",
+    "W": "{u}",
+    "A": "{u}/{z}",
+    "A/s": "{u}/({z} s)",
+    "W/m": "{z}/s",
+}
+"""What a key's unit in a beam amounts to in a plant that labels z and u."""
+_TERM_WORDS = {"disturbance": "disturbance", "setpoint": "set-point"}
 
 _DOTTED = re.compile(
-    r"(?P<section>plant|beam\.nominal|beam|sensor|disturbance\.(?P<term>\d+)"
+    r"(?P<section>plant|beam\.nominal|beam|sensor|(?P<signal>disturbance|setpoint)\.(?P<term>\d+)"
+    r"|(?P<named>(?:sensor|actuator|metric)\.\w+)"
     r"|controller\.(?P<controller>.+?))\.(?P<key>[^\W\d]\w*)"
     r"(?:\.(?P<end>[01])|\.2|\.c(?P<coefficient>\d+))?"
 )
@@ -58,12 +75,14 @@ class Labels:
         )
         if key in PaperGains.model_fields and "law" in (controller or ()):
             return KeyLabel(key)  # A constant of another law, which only shares the name.
+        if key == "amplitude" and parts["signal"] == "setpoint":
+            return _SETPOINT_AMPLITUDE
         if key == "amplitude" and "profile" in self._term(parts):
             return _SOURCE_AMPLITUDE
         return (_CONTROLLER_KEYS if parts["controller"] else _KEYS).get(key, KeyLabel(key))
 
     def _term(self, parts: re.Match[str]) -> dict[str, Any]:
-        terms = self._campaign.get("disturbance", [])
+        terms = self._campaign.get(parts["signal"], [])
         return dict(terms[int(parts["term"])]) if terms and parts["term"] else {}
 
     def words(self, key: str) -> str:
@@ -74,43 +93,65 @@ class Labels:
     def unit(self, key: str) -> str:
         if not (parts := _DOTTED.fullmatch(key.removeprefix(MEAN))):
             return ""
-        known = self._known(parts)
-        return ("beam" in self._campaign and known.beam_unit) or known.unit
+        known, units = self._known(parts), units_of(self._campaign)
+        unit = Unit(known.unit, known.beam_unit, pattern=_PATTERNS.get(known.beam_unit, ""))
+        if units.is_beam and not parts["controller"]:
+            units = Units(is_beam=True)  # Only a controller's input can be an actuator's.
+        return unit.text(units)
 
     def name(self, key: str, before_end: str = ", ") -> str:
         """As "amplitude, right end". A named parameter keeps its name."""
         if key.startswith(MEAN):
             return f"mean {self.name(key.removeprefix(MEAN), before_end)}"
-        if table := re.fullmatch(r"(disturbance|experiment)\.(\d+)", key):
-            return (
-                f"disturbance {int(table[2]) + 1}"
-                if table[1] == "disturbance"
-                else f"Experiment {table[2]}"
-            )
+        if table := re.fullmatch(r"(disturbance|setpoint|experiment)\.(\d+)", key):
+            if table[1] == "experiment":
+                return f"Experiment {table[2]}"
+            return f"{_TERM_WORDS[table[1]]} {int(table[2]) + 1}"
         if not (parts := _DOTTED.fullmatch(key)):
             return key
         words, end = self.words(key), parts["end"]
         if parts["term"]:
-            if len(self._campaign.get("disturbance", ())) != 1:
-                words += f" of disturbance {int(parts['term']) + 1}"
+            if len(self._campaign.get(parts["signal"], ())) != 1:
+                words += f" of {self.name(parts['section'])}"
+            elif parts["signal"] == "setpoint":
+                words += " of the set-point"
             end = self._term(parts).get("end", end)
+        elif parts["named"]:
+            words += f" of the {parts['named'].replace('.', ' ')}"
         elif parts["controller"] and len(self._campaign.get("controller", ())) != 1:
             words += f" of {parts['controller']}"
         elif parts["section"] in ("sensor", "beam.nominal"):
             words = f"{parts['section'].removeprefix('beam.')} {words}"
         if parts["coefficient"]:
             return f"{words}, coefficient {parts['coefficient']}"
-        return words if end is None else f"{words}{before_end}{ENDS[int(end)]}"
+        if end is None:
+            return words
+        is_loop = parts["signal"] == "setpoint" or parts["controller"]
+        return f"{words}{before_end}{(self.loops if is_loop else ENDS)[int(end)]}"
+
+    @property
+    def loops(self) -> tuple[str, str]:
+        """What to call them."""
+        controllers = self._campaign.get("controller", {}).values()
+        names = (keys.get(key) for keys in controllers for key in ("reads", "drives"))
+        own = {*END_NAMES, *self._campaign.get("sensor", ()), *self._campaign.get("actuator", ())}
+        is_wired = any(isinstance(n, list) and n != [*END_NAMES] and n[0] in [*own] for n in names)
+        return ("first loop", "second loop") if is_wired else ENDS
 
     def running_name(self, key: str) -> str:
         """As it stands within a sentence: "amplitude at the right end"."""
         return self.name(key, " at the ")
 
     def metric_unit(self, metric: str) -> str:
-        unit = Metric.named(metric).output.unit
-        if "beam" in self._campaign:
-            return _readable(unit.beam or unit.stored)
+        unit = (Metric.built_in(metric) or Metric.named(metric, self._own_outputs)).output.unit
+        units = units_of(self._campaign)
+        if units.is_beam or unit.labelled(units):
+            return _readable(unit.text(units))
         return unit.words or _readable(unit.stored)
+
+    @cached_property
+    def _own_outputs(self) -> dict[str, Output]:
+        return own_outputs(self._campaign)
 
     def limit_unit(self, requirement: int) -> str:
         stated = self._campaign["requirement"][requirement]
@@ -128,7 +169,9 @@ def bracketed(words: str, unit: str) -> str:
 
 
 def _readable(units: str) -> str:
-    return "" if units == "1" else units.replace("degC", "°C").replace("2", "²")
+    return (
+        "" if units == "1" else re.sub(r"(?<=[a-zA-Z)])2(?!\w)", "²", units.replace("degC", "°C"))
+    )
 
 
 def unit_of(variable: "xr.DataArray") -> str:
@@ -137,8 +180,8 @@ def unit_of(variable: "xr.DataArray") -> str:
 
 
 def metric_name(metric: str) -> str:
-    name, end = Metric.named(metric)
-    return name.replace("_", " ") + ("" if end is None else f" at the {ENDS[end]}")
+    name, _, end = metric.partition(".")
+    return name.replace("_", " ") + (f" at the {ENDS[int(end)]}" if end else "")
 
 
 @dataclass(frozen=True)

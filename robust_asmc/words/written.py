@@ -5,6 +5,7 @@ from typing import Any
 
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.in_memory import IN_MEMORY
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.wording import shown
 
@@ -86,10 +87,10 @@ def entries(problem: Problem, section: str) -> dict[str, str]:
     return found
 
 
-def settings(problem: Problem, section: str) -> dict[str, str]:
+def settings(problem: Problem, section: str, sides: tuple[str, str] = END_NAMES) -> dict[str, str]:
     """As `entries`, by their own names, and with both ends of a pair in one text."""
     found: dict[str, str] = {}
     for key, text in entries(problem, section).items():
         name = key.removeprefix(f"{section}.").partition(".")[0]
-        found[name] = f"left: {found[name]}; right: {text}" if name in found else text
+        found[name] = f"{sides[0]}: {found[name]}; {sides[1]}: {text}" if name in found else text
     return found

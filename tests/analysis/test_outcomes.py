@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from robust_asmc.analysis.outcomes import instability, outcomes, unboundedness
+from robust_asmc.metrics import Metric
 from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE, Fate, Trend
 from tests.helpers import made_up
 
@@ -35,7 +36,7 @@ def fates(split):
     ],
 )
 def test_how_a_plant_counts(metric, trend, within, above):
-    plants = outcomes(made_up(VALUES, trend=trend), metric)
+    plants = outcomes(made_up(VALUES, trend=trend), Metric.built_in(metric))
     expected = np.array([within, within, above])
     assert fates(plants.against(LIMIT)) == expected.tolist()
     np.testing.assert_array_equal(plants.at_best(LIMIT) > LIMIT, expected == FAIL)
@@ -78,8 +79,12 @@ def test_how_a_followed_plant_counts(fate, bound, counts, eventual):
 def test_the_trend_of_an_open_plant_decides_nothing(trend):
     read = followed(Fate.OPEN, np.nan, trend=trend)
     assert fates(outcomes(read).against(LIMIT)) == [OPEN] * 3
-    assert fates(outcomes(read, "settling_time").against(LIMIT)) == [OPEN, OPEN, FAIL]
-    assert outcomes(read, "settling_time").advice(np.ones(3, bool)) == (160, False)
+    assert fates(outcomes(read, Metric.built_in("settling_time")).against(LIMIT)) == [
+        OPEN,
+        OPEN,
+        FAIL,
+    ]
+    assert outcomes(read, Metric.built_in("settling_time")).advice(np.ones(3, bool)) == (160, False)
     read = followed(Fate.OPEN, np.nan, trend=trend, comparison_bound=0.3)
     assert fates(outcomes(read).against(LIMIT)) == [PASS, PASS, OPEN]
 
@@ -99,7 +104,7 @@ def test_the_comparison_bound_decides_only_an_unclear_plant():
 
 
 def test_a_diverged_plant_fails_even_a_metric_that_stays_finite():
-    plants = outcomes(made_up([0.25, 0.5, 0.25], status=[1, 1, 0]), "growth_rate")
+    plants = outcomes(made_up([0.25, 0.5, 0.25], status=[1, 1, 0]), Metric.built_in("growth_rate"))
     assert plants.above_in_run(LIMIT).tolist() == [True, True, False]
     assert fates(plants.against(LIMIT)) == [FAIL, FAIL, PASS]
     assert plants.at_best(LIMIT).tolist() == [np.inf, np.inf, 0.25]

@@ -9,6 +9,7 @@ import robust_asmc as ra
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.statistics import Question, paired, statistics
+from robust_asmc.metrics import Metric
 from robust_asmc.outputs import Trend
 from tests.helpers import at_most, made_up
 
@@ -18,7 +19,7 @@ UNKNOWN = dict.fromkeys(("estimate", "low", "high"), math.nan)
 
 def row_of(values=RANKS, asked=None, independent=True, **outputs):
     read, asked = made_up(values, **outputs), asked or Question()
-    return statistics(outcomes(read, asked.metric), read, asked, independent)
+    return statistics(outcomes(read, Metric.built_in(asked.metric)), read, asked, independent)
 
 
 def assert_is_exact(found, count, total, confidence):

@@ -9,6 +9,7 @@ from robust_asmc.analysis import verdicts
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, Population, binomial_test
 from robust_asmc.campaign.goals import Requirement, Tuning
+from robust_asmc.metrics import Metric
 from robust_asmc.outputs import Trend
 from robust_asmc.results.independence import INDEPENDENT, PICKED
 from tests.helpers import at_most, made_up
@@ -107,7 +108,9 @@ def test_a_quantile_of_the_plants_at_hand(limit, share, trend, expected):
 
 def standing(read, *constraints, **keys):
     keys |= {"k": {"low": 1, "high": 2}, "constraint": list(constraints)}
-    violation, left_open = verdicts.against_constraints(read, Tuning.model_validate(keys))
+    violation, left_open = verdicts.against_constraints(
+        read, Tuning.model_validate(keys), Metric.built_in
+    )
     return violation.tolist(), left_open.tolist()
 
 

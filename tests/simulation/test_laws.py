@@ -228,7 +228,7 @@ def test_the_inputs_of_a_controller_keep_their_order():
 @pytest.mark.parametrize(
     ("law", "controller", "message"),
     [
-        ("pid", {}, "Did you mean pi"),
+        ("PI", {}, "Did you mean pi"),
         ("pi", {"kp": 1}, "controller.c.ki is missing"),
         ("pi", {"kp": 1, "ki": 1, "gamma": 1}, "gamma = 1: the law pi does not use it"),
         ("pi", {"kp": 1, "ki": 1, "sample_time": None}, "sample_time is missing"),
@@ -245,7 +245,7 @@ def test_the_inputs_of_a_controller_keep_their_order():
         ({"u": "y", "rate": {"y": 1}}, {}, "cannot name a state"),
         ({"u": "y", "gain": "M"}, {}, "gain names M"),
         ({"u": "y", "initial": {"M": 1}}, {}, "initial names M"),
-        ({"u": "s", "next": {"s": "y"}, "initial": {"s": "y"}}, {}, "only constants"),
+        ({"u": "s", "next": {"s": "y"}, "initial": {"s": "t"}}, {}, "only constants"),
         ({"u": "y", "defaults": {"k": 1}}, {}, "no such constant"),
         ({"u": "+".join(["y"] * 600)}, {}, "over the limit"),
         ({"u": "y", "next": {f"s{n}": 1 for n in range(33)}}, {}, "at most 32"),
@@ -260,8 +260,7 @@ def test_a_faulty_law_is_refused_as_it_loads(law, controller, message):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"plant.a": "1 + (2 > 1)"}, "not allowed"),
-        ({"plant.a": "clip(1, 2, 3)"}, "not a function"),
+        ({"plant.a": "1 + y"}, "y is not defined"),
         ({"tune.gamma": {"low": 1, "high": 2}}, "no such gain or constant"),
         ({"tune": {"kp": {"low": 1, "high": 2}, "certified": True}}, "paper's law alone"),
         ({"requirement": [{"metric": "growth_rate", "limit": 0}]}, "paper's law"),

@@ -8,6 +8,7 @@ import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import Trend
 from robust_asmc.stability.linear_loop import stability_at
@@ -61,9 +62,7 @@ def test_stability_agrees_with_dense_eigenvalues(integral):
     }
     problem = problem_of(plain(keys, samples=150))
     plants = Plants(problem, draw(problem, 0, 150))
-    found = stability_at(
-        plants, "c", plants.chain(make_mesh("uniform", CELLS)), np.full(150, period)
-    )
+    found = stability_at(Meshed(plants, make_mesh("uniform", CELLS)), "c", np.full(150, period))
 
     def multiplier(i):
         def value(key):

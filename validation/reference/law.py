@@ -146,7 +146,7 @@ def close_loop(
     if end.target == 0:
         z = (free + response * level) / (1 + response * k)
         u = min(max(level - k * z, least), most)
-        if least < u < most:
+        if u == level - k * z:  # An input that only touches a limit is not held back by it.
             return z, u, u, 0.0
         return free + response * u, u, u, 1.0
     # The Illinois rule, from the bracket between 0 and the state without proportional action.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,8 +11,9 @@ from robust_asmc import limits
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import RunError
+from robust_asmc.kernel import projection
 from robust_asmc.kernel.stepper import ENDS, Operator
-from robust_asmc.kernel.tiles import from_tiles, pack, to_tiles
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack, to_tiles
 from robust_asmc.model.mesh import END_NODES, Chain, Mesh
 from robust_asmc.solver.settings import Settings
 
@@ -59,8 +61,18 @@ class Scheme:
         """Roughly the nanoseconds that one plant takes to set up, and for a step."""
         return 100.0 * settings.cells, 5 + 0.4 * settings.cells
 
+    @staticmethod
+    def cost_of_a_node(problem: Problem, settings: Settings) -> float:
+        """Likewise to read z there."""
+        return 0.2
+
+    @staticmethod
+    def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:
+        """Roughly how many arrays over the nodes it keeps for each plant, to give z there."""
+        return 0
+
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
-        """`fields` says whether `profiles` will be called."""
+        """`fields` says whether z will be asked for elsewhere than at the ends."""
         self._root = root = np.sqrt(system.chain.mass)
         self.coordinates = len(root)
         self.core_unit: Floats | float = root[(len(root) - 1) // 2]
@@ -78,6 +90,38 @@ class Scheme:
     def profiles(self, states: Array) -> Floats:
         """z, shaped (plant, time, node), from states shaped (tile, time, coordinate, lane)."""
         return from_tiles(states) / self._root.T[:, None]
+
+    def node_readers(self) -> Array:
+        """The `shapes` of the kernel's `read_node`."""
+        return to_tiles(1 / self._root[:, None])
+
+    def readers(self, weights: Array) -> Array:
+        """From weights of z, shaped (tile, row, node, lane), to those of the kernel's `read`."""
+        found = aligned_zeros(*weights.shape)
+        return np.divide(weights, to_tiles(self._root)[:, None], out=found)
+
+
+class InModes(Scheme):
+    """A scheme whose coordinates are modes."""
+
+    takes_means = True
+
+    def _mode_shapes(self) -> Array:
+        """Shaped (tile, mode, node, lane)."""
+        raise NotImplementedError
+
+    @cached_property
+    def _at_nodes(self) -> Array:
+        shapes = self._mode_shapes().swapaxes(1, 2)
+        return np.positive(shapes, out=aligned_zeros(*shapes.shape))
+
+    def node_readers(self) -> Array:
+        return self._at_nodes
+
+    def readers(self, weights: Array) -> Array:
+        found = aligned_zeros(*weights.shape[:2], self.coordinates, LANES)
+        projection.superpose(self._at_nodes, weights, found)
+        return found
 
 
 def pack_ends(inflow: Floats, outflow: Floats | float) -> Array:

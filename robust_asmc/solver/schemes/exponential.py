@@ -7,20 +7,27 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel import eigen, modal
 from robust_asmc.kernel.spectrum import decompose
-from robust_asmc.kernel.tiles import LANES, aligned_zeros
-from robust_asmc.solver.schemes.base import Scheme, System, require_decomposed
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, to_tiles
+from robust_asmc.solver.schemes.base import InModes, System, require_decomposed
 from robust_asmc.solver.settings import Settings
 
 
-class Exponential(Scheme):
+class Exponential(InModes):
     name = "exponential"
-    takes_means = True
     needs_held_input = True
     most_cells = most_default_cells = limits.EXPONENTIAL_CELLS
 
     @staticmethod
     def cost(settings: Settings) -> tuple[float, float]:
         return 5.0 * settings.cells**2, 5 + 0.3 * settings.cells
+
+    @staticmethod
+    def cost_of_a_node(problem: Problem, settings: Settings) -> float:
+        return 0.05 * settings.cells
+
+    @staticmethod
+    def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:
+        return 4 * settings.cells * problem.reads_inside
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         super().__init__(problem, settings, system, fields)
@@ -39,6 +46,10 @@ class Exponential(Scheme):
 
     def stepper(self, held: bool, lags: Array) -> modal.Modal:
         return modal.allocate(self._modes, self.operator.ends, held, lags)
+
+    def _mode_shapes(self) -> Array:
+        each = np.eye(self.coordinates)[..., None] * np.ones(len(self._modes) * LANES)
+        return to_tiles(np.moveaxis(self.profiles(to_tiles(each)), 0, -1))
 
     def profiles(self, states: Array) -> Floats:
         # The rotations of a whole batch would not fit in memory, so they are found again.

@@ -12,7 +12,7 @@ from robust_asmc.model.draws import probes
 from robust_asmc.model.modes import project
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
-from robust_asmc.solver.schemes.base import Scheme, System, pack_ends, require_decomposed
+from robust_asmc.solver.schemes.base import InModes, System, pack_ends, require_decomposed
 from robust_asmc.solver.settings import Settings
 
 
@@ -24,8 +24,8 @@ def _starts_at_zero(problem: Problem) -> bool:
 
 
 def count_states(problem: Problem, settings: Settings) -> int:
-    """For each shift, one for each end and source. An initial state needs some of its own."""
-    driven = (2 + len(problem.source_profiles)) * settings.shifts
+    """For each shift, one for each end and input inside. An initial state needs some of its own."""
+    driven = (2 + problem.inner_inputs) * settings.shifts
     if not problem.spec.beam and _starts_at_zero(problem):
         return driven
     rich = thin_features(problem, "plant.initial")
@@ -43,14 +43,25 @@ def _shifts(settings: Settings, system: System) -> Floats:
     return np.asarray(system.closed_rate + slowest * np.exp(share * np.log(fastest / slowest)))
 
 
-class Reduced(Scheme):
+class Reduced(InModes):
     name = "reduced"
-    takes_means = True
     has_shifts = True
 
     @staticmethod
     def cost(settings: Settings) -> tuple[float, float]:
         return settings.cells * (100.0 + settings.shifts**2), 2 + 0.7 * settings.shifts
+
+    @staticmethod
+    def cost_of_a_node(problem: Problem, settings: Settings) -> float:
+        return 0.05 * count_states(problem, settings)
+
+    @staticmethod
+    def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:
+        return (
+            (3 + problem.inner_inputs)
+            * settings.shifts
+            * (2 if problem.reads_inside else histories)
+        )
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         self.coordinates, self.core_unit = count_states(problem, settings), 1.0
@@ -68,6 +79,9 @@ class Reduced(Scheme):
 
     def stepper(self, held: bool, lags: Array) -> modal.Modal:
         return modal.allocate(self._modes, self._ends, held, lags)
+
+    def _mode_shapes(self) -> Array:
+        return self._shapes
 
     def profiles(self, states: Array) -> Floats:
         profiles = aligned_zeros(*states.shape[:2], *self._shapes.shape[2:])

@@ -1,9 +1,11 @@
 """Forward Euler and BDF2, on the whole mesh."""
 
 from robust_asmc.arrays import Array
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel import explicit, implicit
-from robust_asmc.solver.schemes.base import Scheme
-from robust_asmc.solver.step_limits import explicit_limit
+from robust_asmc.solver.schemes.base import Scheme, System
+from robust_asmc.solver.settings import Settings
+from robust_asmc.solver.step_limits import explicit_limit, has_stiff_ends
 
 
 class Explicit(Scheme):
@@ -16,8 +18,12 @@ class Explicit(Scheme):
     most_default_cells = 512
     stable_step = staticmethod(explicit_limit)
 
+    def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
+        super().__init__(problem, settings, system, fields)
+        self._stiff_ends = has_stiff_ends(problem)
+
     def stepper(self, held: bool, lags: Array) -> explicit.Explicit:
-        return explicit.allocate(self.operator)
+        return explicit.allocate(self.operator, self._stiff_ends)
 
 
 class Implicit(Scheme):

@@ -17,6 +17,7 @@ from robust_asmc.engine.progress import Advance
 from robust_asmc.engine.run import run_in_memory
 from robust_asmc.errors import InputError
 from robust_asmc.long_run.forcing import forcing
+from robust_asmc.metrics import BOUND
 from robust_asmc.model.controllers import Loop, greatest_loop
 from robust_asmc.model.draws import probes
 from robust_asmc.model.plants import Plants
@@ -60,7 +61,7 @@ def _tried(run: Run, problem: Problem, controller: str, criteria: list[Criterion
     """`run` holds that one controller."""
     loop, unbounded = greatest_loop(problem, controller), None
     asked = [(c.metric, c.limit) for c in criteria if c.metric and c.limit is not None]
-    flags = [outcomes(run.read, metric).against(limit) for metric, limit in asked]
+    flags = [outcomes(run.read, run.metric(metric)).against(limit) for metric, limit in asked]
     if not flags:
         kind = loop.is_limited, bool(loop.law.gamma.any())
         flags = [instability(run.read, *kind, _may_cycle(problem, controller))]
@@ -139,7 +140,7 @@ class Search:
         problem = problem_at(self.problem, {self.key: self.span.value(place)})
         # For stability a norm must be followed down to zero, and otherwise any bound will do.
         asked = {
-            name: 0.0 if _may_cycle(problem, name) else limits.MAGNITUDE
+            name: {BOUND.name: 0.0 if _may_cycle(problem, name) else limits.MAGNITUDE}
             for name in controllers
             if criteria_of(problem, name, self.stability) == [self.stability]
         }

@@ -96,8 +96,9 @@ class Candidates:
         def read(name: str) -> Array:
             return arrays[name].reshape(candidates, plants, *arrays[name].shape[2:])
 
-        goal, price = (outcomes(read, metric) for metric in (tuning.metric, self._price))
-        violation, left_open = against_constraints(read, tuning)
+        named = self._job.problem.metric
+        goal, price = (outcomes(read, named(metric)) for metric in (tuning.metric, self._price))
+        violation, left_open = against_constraints(read, tuning, named)
         if self._theorem:
             violation += self._shortfall(gains)
             violation += (read("certified") == 0).mean(axis=1)

@@ -24,6 +24,7 @@ from robust_asmc.campaign.campaign import (
     problem_of,
 )
 from robust_asmc.campaign.goals import Tuning
+from robust_asmc.campaign.own_metrics import naming_keys
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan
@@ -174,7 +175,7 @@ def tune(
         comment = f"The gains of {name} were chosen by `robust-asmc tune`."
         save(problem_of(tuned), folder_of(tuned), path, overwrite, comment)
     pair = campaign.replace(
-        {"record.points": 0},
+        {"record.points": 0} | naming_keys(problem.metrics),
         controller={"original": original, "tuned": original | gains},
         samples=tuning.fresh_plants,
         sampler="random",
@@ -185,7 +186,7 @@ def tune(
     plan = Plan(replace(make_job(checked), asked=dict.fromkeys(pair.controllers, tried.asked)))
     how = Execution(workers, client, progress=progress)
     fresh = Run(carry_out(pair, checked, lambda _: plan, None, how))
-    unsettled = unsettled_note(outcomes(fresh.read).at(1), tuning.metric)
+    unsettled = unsettled_note(outcomes(fresh.read, fresh.metric(tuning.metric)).at(1))
     comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *COMPARED])))
     return Tuned(
         tuned,
@@ -222,7 +223,7 @@ def _performance(fresh: Run, tuning: Tuning) -> pd.DataFrame:
     goals += [("constraint", c.metric, c.quantile, c.limit) for c in tuning.constraint]
     rows = []
     for role, metric, share, limit in goals:
-        plants = outcomes(fresh.read, metric)
+        plants = outcomes(fresh.read, fresh.metric(metric))
         original, tuned = np.sort(plants.eventual())
         verdict = PASSED if role == "objective" else quantile_verdict(plants.at(1), limit, share)
         rows.append(

@@ -1,0 +1,133 @@
+"""The keys of [metric.NAME], and what such metrics add to the results."""
+
+from collections import defaultdict
+from collections.abc import Callable, Container, Mapping
+from functools import cache
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import model_validator
+
+from robust_asmc.campaign.expression import COMPARISONS, Expression, parse, variable
+from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.campaign.laws import Formula
+from robust_asmc.campaign.validation import KeyProblem, Section
+from robust_asmc.campaign.values import KeyLabel, NonNegativeScalar, PositiveScalar, UnitLabel
+from robust_asmc.errors import InputError
+from robust_asmc.metrics import POINTWISE
+from robust_asmc.outputs import INPUT, SECONDS, STATE, Output, Unit, own_metric_outputs
+
+SIGNAL_UNITS = dict.fromkeys((*END_NAMES, "z_max", "z_min", "norm", "r0", "r1"), STATE) | {
+    "u0": INPUT,
+    "u1": INPUT,
+    "t": SECONDS,
+}
+"""What `of` may use, besides the sensors and the parameters."""
+TAKES = {
+    "max": "largest value",
+    "mean": "mean",
+    "rms": "root mean square",
+    "integral": "integral",
+    "final": "final value",
+    "last": "last time with a positive value",
+}
+_UNKNOWN, _SHARE = Unit(""), Unit()
+
+
+def signal(name: str) -> str:
+    """Its name in a bound formula, which no input can have."""
+    return f"@{name}"
+
+
+class OwnMetric(Section):
+    of: Formula
+    take: Literal["max", "mean", "rms", "integral", "final", "last"]
+    start: Annotated[NonNegativeScalar, KeyLabel("start", "s")] = None
+    stop: Annotated[PositiveScalar, KeyLabel("stop", "s")] = None
+    tail: bool = False
+    unit: UnitLabel | None = None
+
+    @model_validator(mode="after")
+    def _one_window(self) -> Self:
+        if self.tail and not (self.start is None and self.stop is None):
+            raise KeyProblem("tail", True, "start and stop give another window. Keep one of them.")
+        return self
+
+
+@cache
+def _pointwise() -> OwnMetric:
+    extremes = {name: variable(signal(name)) for name in ("z_max", "z_min")}
+    formula = parse("max(z_max, -z_min)").substitute(extremes)
+    return OwnMetric.model_construct(of=formula, take="max", tail=True)
+
+
+def parse_metrics(tables: Any) -> Any:
+    if isinstance(tables, dict) and POINTWISE in tables:
+        if tables[POINTWISE] != {}:
+            raise InputError(f"{POINTWISE} needs no definition. Empty its table, or rename yours.")
+        return tables | {POINTWISE: _pointwise()}
+    return tables
+
+
+def naming_keys(metrics: Container[str]) -> dict[str, Any]:
+    """The changes to a campaign by which it computes these."""
+    return {f"metric.{POINTWISE}": {}} if POINTWISE in metrics else {}
+
+
+def definitions(keys: Mapping[str, Any]) -> dict[str, OwnMetric]:
+    """The metrics that a valid campaign defines or names."""
+    tune = keys.get("tune", {})
+    goals = *keys.get("requirement", ()), tune, *tune.get("constraint", ())
+    is_named = any(goal.get("metric") == POINTWISE for goal in goals)
+    tables = parse_metrics(keys.get("metric", {}) | ({POINTWISE: {}} if is_named else {}))
+    return {name: OwnMetric.model_validate(table) for name, table in tables.items()}
+
+
+def _common(*units: Unit | None) -> Unit | None:
+    """A number or a parameter has None, and takes the unit of what it stands beside."""
+    known = set(units) - {None}
+    return _UNKNOWN if len(known) > 1 else next(iter(known), None)
+
+
+def _chosen(condition: Unit | None, *units: Unit | None) -> Unit | None:
+    return _common(*units)
+
+
+def _changed(*units: Unit | None) -> Unit | None:
+    return _UNKNOWN if any(units) else None
+
+
+_ON_UNITS: dict[str, Callable[..., Any]] = defaultdict(
+    lambda: _changed,
+    dict.fromkeys(("+", "-", "negate", "abs", "min", "max"), _common)
+    | dict.fromkeys(COMPARISONS, lambda *_: _SHARE)
+    | {"number": lambda _: None, "where": _chosen},
+)
+
+
+def _unit_of(formula: Expression, keys: Mapping[str, Any]) -> Unit:
+    units = SIGNAL_UNITS | dict.fromkeys(keys.get("sensor", ()), STATE)
+    parameters = keys.get("parameters", ())
+    given = {n: None if n in parameters else units.get(n.lstrip("@")) for n in formula.names}
+    return formula.evaluate(given, _ON_UNITS) or _UNKNOWN
+
+
+def _unit(metric: OwnMetric, keys: Mapping[str, Any]) -> Unit:
+    if metric.unit or metric.take == "last":
+        return Unit(metric.unit) if metric.unit else SECONDS
+    unit = _unit_of(metric.of, keys)
+    if metric.take != "integral":
+        return unit
+    if unit in (STATE, INPUT):
+        return Unit("s", f"{unit.beam} s", f"{unit.words} × s", f"{unit.pattern} s")
+    return SECONDS if unit == _SHARE else _UNKNOWN
+
+
+def own_outputs(keys: Mapping[str, Any]) -> dict[str, Output]:
+    found: dict[str, Output] = {}
+    for name, metric in definitions(keys).items():
+        meaning = "largest |z| anywhere"
+        if name != POINTWISE:
+            meaning = f"{TAKES[metric.take]} of {keys['metric'][name]['of']}"
+        meaning += " in the tail" * metric.tail
+        found |= own_metric_outputs(name, meaning, _unit(metric, keys), metric.tail)
+    return found

@@ -1,0 +1,81 @@
+"""Checks of the names that a campaign gives, and by which its tables refer to each other."""
+
+from typing import Any
+
+from robust_asmc.campaign.expression import RESERVED
+from robust_asmc.campaign.from_python import naming
+from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.campaign.own_metrics import SIGNAL_UNITS
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.schema import Spec
+from robust_asmc.errors import InputError
+from robust_asmc.outputs import COORDINATES, REGISTRY, long_run_names
+from robust_asmc.wording import blaming, suggestion
+
+_LONGEST_NAME = 60
+_IN_RESULTS = frozenset({*REGISTRY, *COORDINATES, "seed", "uncertainty"})
+
+
+def check_names(spec: Spec) -> None:
+    """Before anything is bound."""
+    tails = [name for name, metric in spec.metric.items() if metric.tail]
+    taken = {
+        "sensor": {*RESERVED, *SIGNAL_UNITS, "seed", *spec.parameters} - {*END_NAMES},
+        "actuator": {*END_NAMES},
+        "metric": _IN_RESULTS.union(*map(long_run_names, tails)),
+    }
+    for table, names in taken.items():
+        for name in getattr(spec, table):
+            if name in names:
+                raise InputError(
+                    f"{table}.{name}: this name has a meaning already. Choose another."
+                )
+            if not (name.isidentifier() and len(name) <= _LONGEST_NAME):
+                raise InputError(
+                    f"{table}.{name}: use a name of up to {_LONGEST_NAME} letters, digits and _, "
+                    "with no digit first."
+                )
+    for name, sensor in spec.sensor.items():
+        with naming(f"sensor.{name}"):
+            sensor.check_place(name)
+    for name in spec.controller:
+        _check_wiring(spec, name)
+
+
+def _check_wiring(spec: Spec, name: str) -> None:
+    keys, wiring = spec.controller[name], spec.controller[name].wiring
+    for key, table in [("reads", "sensor"), ("drives", "actuator")]:
+        known, used = dict.fromkeys([*END_NAMES, *getattr(spec, table)]), getattr(wiring, key)
+        for unknown in (each for each in used if each not in known):
+            with blaming(f"controller.{name}.{key}", list(used)):
+                raise InputError(f"there is no [{table}.{unknown}]. {suggestion(unknown, known)}")
+    if spec.is_placed(name) and keys.sample_time is None:
+        raise InputError(
+            f"controller.{name}.sample_time is missing: continuous control needs each loop to read "
+            "and drive its own end, without a [sensor] there. Add it."
+        )
+    if spec.beam and (wiring.drives[0] == "right" or wiring.drives[1] == "left"):
+        with blaming(f"controller.{name}.drives", list(wiring.drives)):
+            raise InputError(
+                "a beam's loop drives its own module or an [actuator]. Swap what it reads."
+            )
+
+
+def check_goals(problem: Problem) -> None:
+    spec = problem.spec
+    goals = {f"requirement.{index}": goal for index, goal in enumerate(spec.requirement)}
+    tuned: list[Any] = [spec.tune, *spec.tune.constraint] if spec.tune else []
+    keys = ["tune", *(f"tune.constraint.{index}" for index in range(len(tuned)))]
+    for key, goal in [*goals.items(), *zip(keys, tuned, strict=False)]:
+        if spec.setpoint and "metric" not in goal.model_fields_set:
+            raise InputError(
+                f"{key}.metric is missing: with a set-point the norm of z is not the error. Define "
+                'a [metric], such as of = "abs(right - r1)", and name it here.'
+            )
+        with blaming(f"{key}.metric", goal.metric):
+            output = problem.metric(goal.metric).output
+            for name in spec.controller if key in goals else ():
+                if goals[key].controller in (None, name) and spec.lacks(name, output):
+                    raise InputError(
+                        f"this {output.only_exists}, so {name} lacks it. Name a controller."
+                    )

@@ -1,0 +1,41 @@
+"""A compiler for functions that only kernels call.
+
+Numba optimises each function with all that it calls, and makes machine code of it. For nested
+helpers that is the same work over and over, so here it is left to the kernel that inlines them.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numba
+from numba.core import codegen, compiler
+
+_CHECKED_UP_TO = (0, 68)  # It needs Numba's private interface. Later versions compile as usual.
+
+
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """Without machine code there is no address to hand the function's environment to."""
+        return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
+
+
+class _Compiler(compiler.Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+LAZY = {"pipeline_class": _Compiler} if numba.version_info.short <= _CHECKED_UP_TO else {}
+"""The options that choose it."""

@@ -1,0 +1,58 @@
+"""Plants on a mesh, where a sensor or an actuator is a weight for each node."""
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.model.mesh import END_NODES, Mesh
+from robust_asmc.model.plants import Plants
+
+
+class Meshed:
+    """Those are known by their tables, such as `sensor.middle`. Arrays are shaped (node, plant)."""
+
+    def __init__(self, plants: Plants, mesh: Mesh) -> None:
+        self.plants, self._mesh, self.chain = plants, mesh, plants.chain(mesh)
+
+    def is_point(self, table: str) -> bool:
+        """Inside, as opposed to an end or a profile."""
+        return f"{table}.x" in self.plants.problem.quantities
+
+    def _cell(self, table: str) -> tuple[Array, Floats]:
+        """Which cell holds a point, and how far through it that lies."""
+        nodes, x = self._mesh.nodes, np.clip(self.plants.scalar(f"{table}.x"), 0, 1)
+        cell = np.searchsorted(nodes[1:-1], x)
+        return cell, (x - nodes[cell]) / np.diff(nodes)[cell]
+
+    def weights(self, table: str) -> Floats:
+        """Whose sum with z is the value there."""
+        plants, (kind, name) = self.plants, table.split(".")
+        found = np.zeros((len(self._mesh.nodes), plants.count))
+        if name in END_NAMES:
+            found[END_NODES[END_NAMES.index(name)]] = 1
+        elif self.is_point(table):
+            (cell, share), each = self._cell(table), np.arange(plants.count)
+            found[cell, each], found[cell + 1, each] = 1 - share, share
+        else:
+            key = f"{table}.{'weight' if kind == 'sensor' else 'profile'}"
+            found[:] = self._mesh.widths[:, None] * plants.at_nodes(key, self._mesh)
+        return found
+
+    def strength(self, actuator: str) -> Floats:
+        """The flux of a unit input, over its weights. Inside a beam the input is in W."""
+        if actuator in END_NAMES:
+            return np.asarray(self.chain.admittance[END_NAMES.index(actuator)])
+        return 1 / (self.plants.scalar("beam.capacity", 1.0) * self.plants.scalar("beam.span", 1.0))
+
+    def flux(self, actuator: str) -> Floats:
+        return self.strength(actuator) * self.weights(f"actuator.{actuator}")
+
+    def kink(self, table: str, actuator: str) -> Floats:
+        """A point actuator puts a corner into z, which the nodes beside it miss. This is what a
+        unit input adds, through that corner, to the value at a point in the same cell."""
+        if not (self.is_point(table) and self.is_point(source := f"actuator.{actuator}")):
+            return np.zeros(self.plants.count)
+        (cell, share), (other, place) = self._cell(table), self._cell(source)
+        height = np.minimum(share, place) * (1 - np.maximum(share, place)) * (cell == other)
+        conductance = self.chain.conductance[cell, np.arange(self.plants.count)]
+        return np.asarray(self.strength(actuator) * height / conductance)

@@ -1,0 +1,141 @@
+"""A campaign's own metrics: the gauges that they need, and their values from what those found."""
+
+import numpy as np
+
+from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.campaign.expression import COMPARISONS, Expression, variable
+from robust_asmc.campaign.own_metrics import signal
+from robust_asmc.kernel.gauges import GAUGE, SHARE, TIME, VALUE, Gauges
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack
+from robust_asmc.long_run.rest import Quarter, SeenMetric
+from robust_asmc.model.controllers import Loop
+from robust_asmc.model.plants import Plants
+from robust_asmc.simulation.assembler import Assembler
+from robust_asmc.simulation.job import Job
+
+_OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
+_PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
+_NORM = {signal("norm"): Expression("sqrt", (variable(signal("energy")),))}
+_AFTER_A_SAMPLE = {signal(u): variable(signal(f"next_{u}")) for u in ("u0", "u1")}
+_NOT_OF_Z = {*map(signal, ("t", "u0", "u1"))}
+_SLIVER = 1e-4  # Of the peak norm.
+_CANCELLED = 0.01  # Of what it is taken of. A smaller value is only measured against this.
+_VANISHED = 1e-6  # Of what that was in the first half of the run.
+
+
+def _gauged(formula: Expression, take: str) -> tuple[Expression, int]:
+    """A comparison is followed as a difference, which also says where within a step it changes."""
+    order = {">": 1, "<": -1}.get(formula.operation) if take not in ("max", "final") else None
+    row = Expression("-", formula.operands[::order]) if order else formula
+    return row, TIME if take == "last" else SHARE if order else VALUE
+
+
+class Gauging:
+    """For one batch. A run that is followed on measures only the metrics of the tail."""
+
+    def __init__(self, job: Job, plants: Plants, is_trial: bool) -> None:
+        self.job, self.plants, problem = job, plants, job.problem
+        self._metrics = {n: m for n, m in problem.metrics.items() if m.tail or not job.horizon}
+        self.names = frozenset().union(*(problem.formulas[name].names for name in self._metrics))
+        self._gauges = [
+            (name, part)
+            for name, metric in self._metrics.items()
+            for part in range(2 if is_trial else 4 if metric.tail else 1)
+        ]
+
+    def uses(self, *signals: str) -> bool:
+        return not self.names.isdisjoint(map(signal, signals))
+
+    @property
+    def _tail(self) -> float:
+        return self.job.problem.spec.record.tail * self.job.settings.duration
+
+    def _window(self, name: str, part: int) -> tuple[Floats | float, Floats | float]:
+        duration = self.job.duration
+        if part != _OWN:
+            return _PARTS[part - 1][0] * duration, _PARTS[part - 1][1] * duration
+        if self._metrics[name].tail:
+            return duration - self._tail, duration
+        scalar = self.plants.scalar
+        return scalar(f"metric.{name}.start", 0.0), scalar(f"metric.{name}.stop", duration)
+
+    def pack(self, assembler: Assembler, loop: Loop) -> Gauges:
+        rows = np.zeros((len(self._gauges), 3), np.int64)
+        found = aligned_zeros(self.plants.count // LANES, len(rows), dtype=GAUGE)
+        for index, (name, part) in enumerate(self._gauges):
+            formula = self.job.problem.formulas[name].substitute(_NORM)
+            formula, kind = _gauged(formula, self._metrics[name].take)
+            at_start = formula.substitute(_AFTER_A_SAMPLE) if loop.is_sampled else formula
+            rows[index] = assembler.value(at_start), assembler.value(formula), kind
+            start, stop = self._window(name, part)
+            found[:, index] = pack(
+                GAUGE, self.plants.count, start=start, stop=stop, highest=-np.inf
+            )
+        return Gauges(assembler.instructions, rows, found)
+
+    def _found(self, gauges: Gauges, name: str, part: int) -> Arrays:
+        """By each `take`, and NaN in all where the formula was."""
+        own = gauges.found[:, self._gauges.index((name, part))]
+        length, integral = own["length"].ravel(), own["integral"].ravel()
+        takes = {"max": own["highest"], "final": own["final"], "last": own["last"]}
+        takes |= {"integral": integral, "mean": integral / length, "length": length}
+        takes["rms"] = np.sqrt(own["squares"].ravel() / length)
+        is_known = (length > 0) & ~np.isnan(integral)
+        return {take: np.where(is_known, values.ravel(), np.nan) for take, values in takes.items()}
+
+    def _size(self, gauges: Gauges, name: str, part: int) -> Floats:
+        return np.nan_to_num(self._found(gauges, name, part)["rms"], posinf=0)
+
+    def _scale(self, gauges: Gauges, name: str, peak_norm: Floats) -> Floats:
+        """Its size early in the run. Where that is all rounding, what a sliver of z would make."""
+        formula, scale = self.job.problem.formulas[name], self._size(gauges, name, _FIRST_HALF)
+        signals = formula.names - self.plants.values.keys()
+        zero = self.plants.values | dict.fromkeys(signals, 0.0) | {signal("t"): self.job.duration}
+        for moved in () if formula.operations & {*COMPARISONS} else signals - _NOT_OF_Z:
+            change = formula.evaluate(zero | {moved: _SLIVER * peak_norm}) - formula.evaluate(zero)
+            scale = np.maximum(scale, np.nan_to_num(abs(change), posinf=0))
+        return scale
+
+    @np.errstate(all="ignore")
+    def values(self, gauges: Gauges) -> Arrays:
+        return {n: self._found(gauges, n, _OWN)[m.take] for n, m in self._metrics.items()}
+
+    @np.errstate(all="ignore")
+    def floors(self, gauges: Gauges, peak_norm: Floats) -> Arrays:
+        """What an error is measured against where the value itself is no guide."""
+        found = {}
+        for name, metric in self._metrics.items():
+            own, early = self._size(gauges, name, _OWN), self._scale(gauges, name, peak_norm)
+            floor = np.maximum(_CANCELLED * own, _VANISHED * early)
+            if metric.take == "integral":
+                floor = floor * self._found(gauges, name, _OWN)["length"]
+            elif metric.take == "last":
+                floor = np.full_like(floor, self.job.duration / 1000)
+            found[f"floor of {name}"] = floor
+        return found
+
+    @np.errstate(all="ignore")
+    def seen(self, gauges: Gauges, name: str, peak_norm: Floats, count: int) -> SeenMetric:
+        """What the test of rest looks at, in the first plants. A wave's final value can be any,
+        and one that is ever positive is so until the tail ends."""
+        take = self._metrics[name].take
+        kind = {"final": "max", "last": "max", "integral": "mean"}.get(take, take)
+
+        def quarter(part: int) -> Quarter:
+            found = self._found(gauges, name, part)
+            spread = np.sqrt(np.maximum(found["rms"] ** 2 - found["mean"] ** 2, 0))
+            return Quarter(found[kind][:count], found["mean"][:count], spread[:count])
+
+        def as_taken(level: Floats) -> Floats:
+            if take == "last":
+                return np.where(level > 0, self.job.settings.duration, 0.0)
+            return level * self._tail if take == "integral" else level
+
+        return SeenMetric(
+            quarter(_EARLIER),
+            quarter(_LATER),
+            self._found(gauges, name, _OWN)[kind][:count],
+            self._scale(gauges, name, peak_norm)[:count],
+            kind == "max",
+            as_taken,
+        )

@@ -1,0 +1,120 @@
+"""A controller's set-points, sensors and actuators, laid out as the kernel takes them."""
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.campaign.own_metrics import signal
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel.rig import INSTANTS, ROWS, SENSING, SETPOINT, Rig
+from robust_asmc.kernel.signals import Signals
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, to_tiles
+from robust_asmc.model.controllers import Loop
+from robust_asmc.model.meshed import Meshed
+from robust_asmc.model.plants import Plants
+from robust_asmc.simulation.assembler import Assembler
+from robust_asmc.simulation.gauging import Gauging
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.packing import pack_terms
+from robust_asmc.solver.schemes.base import Scheme
+
+_AT_ONCE = 1e-6  # b over a.
+_NUDGE = 1e-6  # Of a step: how far to either side of an instant a set-point is read.
+
+
+def _setpoints(job: Job, plants: Plants, loop: Loop, trace: Array) -> tuple[Signals, Signals]:
+    terms, nudge = pack_terms(job, plants, plants.setpoints), _NUDGE * job.settings.dts[loop.name]
+    written, shape = job.settings.duration, aligned_zeros(INSTANTS, LANES)
+    return (
+        Signals(*terms, 0.0, 0.0, nudge, written, shape, trace[SETPOINT : SETPOINT + 2]),
+        Signals(*terms, 0.0, 0.0, -nudge, written, shape, aligned_zeros(2, 1, LANES)),
+    )
+
+
+def _channel(problem: Problem, actuator: str) -> int:
+    if actuator in END_NAMES:
+        return END_NAMES.index(actuator)
+    return 2 + len(problem.source_profiles) + problem.actuators.index(actuator)
+
+
+def _feedback(job: Job, loop: Loop) -> tuple[float, float]:
+    if not loop.is_ideal:
+        return 0.0, 0.0
+    return (0.5, 0.5) if job.scheme.takes_means else (0.0, 1.0)
+
+
+class Rigging:
+    """For one batch under one controller."""
+
+    def __init__(self, gauging: Gauging, loop: Loop, meshed: Meshed) -> None:
+        self._gauging, self._loop, self._meshed = gauging, loop, meshed
+        used = {*gauging.names, *map(signal, loop.sensor.names)}
+        inside = (name for name in gauging.job.problem.spec.sensor if name not in END_NAMES)
+        self._sensors = [name for name in inside if signal(name) in used]
+        self._points = [n for n in loop.drives if meshed.is_point(f"actuator.{n}")]
+        self._extremes = gauging.uses("z_max", "z_min")
+        self._corners = [f"actuator.{name}" for name in self._points * self._extremes]
+        self._probes = [f"sensor.{name}" for name in self._sensors] + self._corners
+        self._rows = [*ROWS, *self._sensors, *map(str, range(len(self._corners)))]
+
+    def _start(self, plants: Plants, weights: Floats, initial: Floats, energy: Floats) -> Floats:
+        """The signals at t = 0, shaped (row, plant)."""
+        values = dict(zip(END_NAMES, plants.initial_ends, strict=True)) | {"energy": energy}
+        if self._extremes:
+            values["z_min"], values["z_max"] = plants.extremes("plant.initial")
+        found = np.zeros((len(self._rows), plants.count))
+        for name, value in values.items():
+            found[ROWS.index(name)] = value
+        found[len(ROWS) :] = np.cumsum(weights * initial, axis=1)[:, -1]
+        return found
+
+    def _kinks(self, count: int) -> Array:
+        drives = self._loop.drives if self._points else ()
+        found = [[self._meshed.kink(probe, name) for name in drives] for probe in self._probes]
+        return to_tiles(np.array(found).reshape(len(self._probes), len(drives), count))
+
+    def pack(self, scheme: Scheme, initial: Floats, energy: Floats, recorded: int) -> Rig:
+        """From z and its squared norm at t = 0. It keeps the outputs of `recorded` steps."""
+        gauging, loop = self._gauging, self._loop
+        job, plants, count = gauging.job, gauging.plants, gauging.plants.count
+        weights = np.array([self._meshed.weights(probe) for probe in self._probes])
+        weights = weights.reshape(len(self._probes), len(job.mesh.nodes), count)
+        gauges = gauging.pack(assembler := Assembler.after([*map(signal, self._rows)]), loop)
+        rows = assembler.constants(plants.values, count)
+        rows[: len(self._rows)] = self._start(plants, weights, initial, energy)
+
+        first, second = reads = [self._rows.index(name) for name in loop.sensor.names]
+        sensing = {"lag": loop.sensor.lag, "bias": loop.sensor.bias}
+        sensing["imposed"] = (
+            1.0 * (plants.ends.b < _AT_ONCE * plants.ends.a) * (plants.end_mass == 0)
+        )
+        sensing |= {"truth": rows[reads], "lagged": rows[reads]}
+        trace, none = (
+            aligned_zeros(len(rows), INSTANTS, LANES),
+            aligned_zeros(count // LANES, 0, 0, LANES),
+        )
+        shapes = scheme.node_readers() if self._extremes else none
+        return Rig(
+            _setpoints(job, plants, loop, trace),
+            trace,
+            to_tiles(rows),
+            signals=len(self._rows),
+            sensing=pack(SENSING, count, least_jump=1e-9 * plants.setpoint_bound, **sensing),
+            reads=(first, second),
+            drives=(_channel(job.problem, loop.drives[0]), _channel(job.problem, loop.drives[1])),
+            feedback=_feedback(job, loop),
+            probes=scheme.readers(to_tiles(weights)) if self._probes else none,
+            probe_feeds=aligned_zeros(len(self._probes), 2, LANES),
+            kinks=self._kinks(count),
+            corners=len(self._corners),
+            shapes=shapes,
+            shape_feeds=aligned_zeros(shapes.shape[1], 2, LANES),
+            is_continuous=not loop.is_sampled,
+            is_rerouted=loop.drives != END_NAMES,
+            is_filtered=bool(sensing["lag"].any() or sensing["bias"].any()),
+            traces_input=gauging.uses("u0", "u1"),
+            traces_energy=gauging.uses("norm"),
+            traces_time=gauging.uses("t"),
+            gauges=gauges,
+            history=aligned_zeros(count // LANES, 2, recorded, LANES),
+        )

@@ -30,6 +30,7 @@ _SECONDS_FOR_MANY = 0.02  # and nominally for all of them, as far as that range 
 _BANDS = (0, 1), (0, 0.3), (0.3, 0.7), (0.7, 0.9), (0.85, 1)
 _JUMP = 0.3  # A plant that moves further has another pattern, which says nothing of the bias.
 _FEW = 0.03
+_OF_THE_ERROR = ("chatter_energy", "measured_chatter_energy")
 _SNAPSHOTS = ("final_state", "boundary_state", "control")
 
 Population = Callable[[int], Floats]
@@ -200,7 +201,10 @@ def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:
     found.pop("inputs")
     widths = {"widths": found.pop("widths")}
     own, twin = ({n: v[:, side::2] for n, v in found.items()} | widths for side in (0, 1))
-    changes = replace(trial, twins=1).changes(own, twin)
+    # What is left of a tracking error is sensitive to the nudge itself, without any pattern.
+    errors = _OF_THE_ERROR if problem.spec.setpoint else ()
+    telling = tuple(name for name in CHECKED if name not in errors)
+    changes = replace(trial, twins=1, outputs=telling).changes(own, twin)
     return bool(np.nanmax(changes, initial=0) > 5 * _NUDGE * problem.spec.solver.tolerance)
 
 

@@ -285,7 +285,6 @@ def feed_through(stepper: Modal, weights: Array, feeds: Array) -> None:
 
 
 @implements(interface.read, Modal)
-@implements(interface.read_node, Modal)
 def read(stepper: Modal, weights: Array, feeds: Array, row: int) -> Vec:
     before, push, total = stepper.carried[1 - stepper.counts[1]], stepper.ends[0].push, splat(0.0)
     for mode in range(stepper.counts[0]):

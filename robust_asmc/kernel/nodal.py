@@ -32,10 +32,6 @@ def provide_readings(scheme: type) -> None:
             total = fma(load(weights[row], node), at_node(stepper, node), total)
         return total
 
-    @implements(interface.read_node, scheme)
-    def read_node(stepper: Any, shapes: Array, feeds: Array, node: int) -> Vec:
-        return load(shapes, node) * at_node(stepper, node)
-
     @implements(interface.feed_through, scheme)
     def feed_through(stepper: Any, weights: Array, feeds: Array) -> None:
         pass

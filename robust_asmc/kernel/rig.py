@@ -5,18 +5,17 @@ A loop that has none of these, and no metrics of its own, is compiled without th
 
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as laws
 from robust_asmc.kernel import stepper as schemes
+from robust_asmc.kernel.extremes import find_extremes
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.gauges import Gauges, take_in
 from robust_asmc.kernel.jit import helper, routine
 from robust_asmc.kernel.law import Readings
 from robust_asmc.kernel.signals import BLOCK, Signals, fill_block
 from robust_asmc.kernel.tiles import Record, record
-from robust_asmc.kernel.vector import Vec, fma, load, maximum, minimum, splat, store, where
+from robust_asmc.kernel.vector import Vec, fma, load, splat, store, where
 
 INSTANTS = BLOCK + 1
 ROWS = (
@@ -46,8 +45,9 @@ class Rig(NamedTuple):
     probe_feeds: Array
     kinks: Array  # (tile, probe, loop, lane); empty without a point actuator
     corners: int  # the last so many probes are at point actuators, where z may peak
-    shapes: Array  # (tile, node, coordinate or 1, lane); no nodes unless z_max or z_min is wanted
-    shape_feeds: Array
+    shapes: Array  # (tile, node, coordinate or 1, lane)
+    states: Array  # (BLOCK, coordinate, lane)
+    extremes_from: float  # the time from which z_max and z_min are wanted
     is_continuous: bool
     is_rerouted: bool
     is_filtered: bool  # whether a sensor has a lag or a bias
@@ -147,7 +147,6 @@ def begin(rig: Rig, law: Any, tile: int, loop: Record, stretch: Record, dt: floa
 @helper
 def resize(rig: Rig, stepper: Any, tile: int, h: float) -> None:
     schemes.feed_through(stepper, rig.probes[tile], rig.probe_feeds)
-    schemes.feed_through(stepper, rig.shapes[tile], rig.shape_feeds)
     sensing = rig.sensing[tile]
     for end in range(2):
         kept, behind, _ = decay_integrals(h / load(sensing.lag, end))
@@ -206,19 +205,6 @@ def aim(rig: Rig, loop: Record, end: int, slot: int) -> Vec:
 
 
 @helper
-def _trace_extremes(rig: Rig, stepper: Any, tile: int, instant: int) -> None:
-    highest, lowest = splat(-np.inf), splat(np.inf)
-    for node in range(rig.shapes.shape[1]):
-        value = schemes.read_node(stepper, rig.shapes[tile], rig.shape_feeds, node)
-        highest, lowest = maximum(highest, value), minimum(lowest, value)
-    for corner in range(rig.corners):
-        value = load(rig.trace[rig.signals - 1 - corner], instant)
-        highest, lowest = maximum(highest, value), minimum(lowest, value)
-    _put(rig.trace, HIGHEST, instant, highest)
-    _put(rig.trace, LOWEST, instant, lowest)
-
-
-@helper
 def observe(
     rig: Rig,
     stepper: Any,
@@ -239,8 +225,8 @@ def observe(
         for end in range(rig.kinks.shape[2]):
             value = fma(load(rig.kinks[tile, probe], end), load(sensing.applied, end), value)
         _put(rig.trace, PROBE + probe, instant, value)
-    if rig.shapes.shape[1]:
-        _trace_extremes(rig, stepper, tile, instant)
+    if step[1] + BLOCK * step[2] >= rig.extremes_from:
+        schemes.read_state(stepper, rig.states[instant - 1])
     if rig.traces_energy:
         _put(rig.trace, ENERGY, instant, energy)
     if rig.traces_input:
@@ -256,6 +242,9 @@ def close_block(rig: Rig, tile: int, stretch: Record, first: int, count: int, dt
     time, h = (stretch.start + first * stretch.size) * dt, stretch.size * dt
     for instant in range(count + 1 if rig.traces_time else 0):
         _put(rig.trace, TIME, instant, splat(time + instant * h))
+    if time + count * h >= rig.extremes_from:
+        trace, corners = rig.trace, rig.trace[rig.signals - rig.corners : rig.signals]
+        find_extremes(rig.shapes[tile], rig.states, corners, trace[HIGHEST], trace[LOWEST], count)
     for end in range(2 if stretch.lean == 0.0 else 0):
         jumps = load(rig.sensing[tile].imposed, end) > 0.0
         for row in (END + end, INPUT + end):

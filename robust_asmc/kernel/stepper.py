@@ -91,9 +91,3 @@ def feed_through(stepper: Any, weights: Array, feeds: Array) -> None:
 def read(stepper: Any, weights: Array, feeds: Array, row: int) -> Vec:
     """After `correct`, its coordinates times a row of `weights` (row, coordinate, lane)."""
     raise NotImplementedError
-
-
-def read_node(stepper: Any, shapes: Array, feeds: Array, node: int) -> Vec:
-    """Likewise z at a node. `shapes` has a row for each, with a weight for each mode, or else only
-    the one for that node's own coordinate."""
-    raise NotImplementedError

@@ -13,6 +13,11 @@ class Meshed:
 
     def __init__(self, plants: Plants, mesh: Mesh) -> None:
         self.plants, self._mesh, self.chain = plants, mesh, plants.chain(mesh)
+        self.end_mass = plants.end_mass
+
+    def nudge(self, factors: Floats) -> None:
+        """As for `Chain.scaled`."""
+        self.chain, self.end_mass = self.chain.scaled(factors), self.end_mass * factors[1]
 
     def is_point(self, table: str) -> bool:
         """Inside, as opposed to an end or a profile."""

@@ -17,6 +17,7 @@ _OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
 _PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
 _NORM = {signal("norm"): Expression("sqrt", (variable(signal("energy")),))}
 _AFTER_A_SAMPLE = {signal(u): variable(signal(f"next_{u}")) for u in ("u0", "u1")}
+_EXTREMES = {*map(signal, ("z_max", "z_min"))}
 _NOT_OF_Z = {*map(signal, ("t", "u0", "u1"))}
 _SLIVER = 1e-4  # Of the peak norm.
 _CANCELLED = 0.01  # Of what it is taken of. A smaller value is only measured against this.
@@ -41,7 +42,16 @@ class Gauging:
             (name, part)
             for name, metric in self._metrics.items()
             for part in range(2 if is_trial else 4 if metric.tail else 1)
+            if not (part == _FIRST_HALF and self._is_costly(name))
         ]
+
+    def _is_costly(self, name: str) -> bool:
+        return not self.job.problem.formulas[name].names.isdisjoint(_EXTREMES)
+
+    def extremes_from(self, gauges: Gauges) -> float:
+        """The time from which some gauge needs them."""
+        needing = [self._is_costly(name) for name, _ in self._gauges]
+        return float(gauges.found["start"][:, needing].min(initial=np.inf))
 
     def uses(self, *signals: str) -> bool:
         return not self.names.isdisjoint(map(signal, signals))
@@ -87,12 +97,15 @@ class Gauging:
         return np.nan_to_num(self._found(gauges, name, part)["rms"], posinf=0)
 
     def _scale(self, gauges: Gauges, name: str, peak_norm: Floats) -> Floats:
-        """Its size early in the run. Where that is all rounding, what a sliver of z would make."""
-        formula, scale = self.job.problem.formulas[name], self._size(gauges, name, _FIRST_HALF)
+        """Its size early in the run. Where that is all rounding, what a sliver of z would make.
+        The extremes are too costly to find for this alone, and are about as large as the norm."""
+        formula, is_costly = self.job.problem.formulas[name], self._is_costly(name)
+        scale = np.zeros_like(peak_norm) if is_costly else self._size(gauges, name, _FIRST_HALF)
+        sliver = (0.1 if is_costly else _SLIVER) * peak_norm
         signals = formula.names - self.plants.values.keys()
         zero = self.plants.values | dict.fromkeys(signals, 0.0) | {signal("t"): self.job.duration}
         for moved in () if formula.operations & {*COMPARISONS} else signals - _NOT_OF_Z:
-            change = formula.evaluate(zero | {moved: _SLIVER * peak_norm}) - formula.evaluate(zero)
+            change = formula.evaluate(zero | {moved: sliver}) - formula.evaluate(zero)
             scale = np.maximum(scale, np.nan_to_num(abs(change), posinf=0))
         return scale
 

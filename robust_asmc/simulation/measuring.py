@@ -14,6 +14,7 @@ from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack
 from robust_asmc.long_run.rest import Seen
 from robust_asmc.model.controllers import Loop, has_massive_ends
 from robust_asmc.model.mesh import END_NODES, Chain
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import HELD, growth_rate, steady_state
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
@@ -34,7 +35,7 @@ def _forced_norm(plants: Plants, loop: Loop) -> Floats:
 
 def make_monitor(
     job: Job,
-    plants: Plants,
+    meshed: Meshed,
     loop: Loop,
     certificate: Certificate,
     initial_energy: Floats,
@@ -42,6 +43,7 @@ def make_monitor(
     is_trial: bool,
 ) -> Monitor:
     """`field_shape` is how many of the last recorded states to keep, and their coordinates."""
+    plants = meshed.plants
     timeline, tiles = job.timelines[loop.name], plants.count // LANES
     band_scales = 1 + job.problem.spec.solver.tolerance * np.array([0, 1, -1] if is_trial else [0])
     segments, recorded = timeline.segments, timeline.recording.steps
@@ -57,7 +59,7 @@ def make_monitor(
         envelope=np.where(certificate.certified, certificate.envelope_start, 1) + rounding,
         envelope_rate=certificate.rho,
         envelope_floor=np.nan_to_num(certificate.bound) ** 2 + rounding,
-        extra_mass=plants.end_mass,
+        extra_mass=meshed.end_mass,
     )
     return Monitor(
         tallies,

@@ -45,7 +45,7 @@ class Prepared:
         self.plants = plants = Plants(job.problem, pad_to_tiles(inputs), averaged)
         self.meshed, self.bounds = Meshed(plants, job.mesh), own_bounds(plants)
         if nudges is not None:
-            self.meshed.chain = self.meshed.chain.scaled(1 + pad_to_tiles(nudges))
+            self.meshed.nudge(1 + pad_to_tiles(nudges))
         self.chain, self._gauging = self.meshed.chain, Gauging(job, plants, self.is_trial)
         self.initial = plants.at_nodes("plant.initial", job.mesh)
         self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
@@ -88,7 +88,7 @@ class Prepared:
         fields = len(timeline.recording.steps) if self.whole_field else int(job.points > 0)
         shape = fields, scheme.coordinates
         monitor = measuring.make_monitor(
-            job, plants, loop, certificate, self.initial_energy, shape, self.is_trial
+            job, self.meshed, loop, certificate, self.initial_energy, shape, self.is_trial
         )
         stepper = scheme.stepper(loop.is_sampled, packing.exact_lags(job, loop))
         clock = Clock(timeline.stretches, timeline.dt)

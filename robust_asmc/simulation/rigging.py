@@ -7,7 +7,7 @@ from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.own_metrics import signal
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.rig import INSTANTS, ROWS, SENSING, SETPOINT, Rig
-from robust_asmc.kernel.signals import Signals
+from robust_asmc.kernel.signals import BLOCK, Signals
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, to_tiles
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.meshed import Meshed
@@ -108,7 +108,8 @@ class Rigging:
             kinks=self._kinks(count),
             corners=len(self._corners),
             shapes=shapes,
-            shape_feeds=aligned_zeros(shapes.shape[1], 2, LANES),
+            states=aligned_zeros(BLOCK * self._extremes, scheme.coordinates, LANES),
+            extremes_from=gauging.extremes_from(gauges) - 2 * job.settings.dts[loop.name],
             is_continuous=not loop.is_sampled,
             is_rerouted=loop.drives != END_NAMES,
             is_filtered=bool(sensing["lag"].any() or sensing["bias"].any()),

@@ -134,6 +134,9 @@ def test_an_end_capacity_slows_the_decay():
 def test_an_end_with_a_capacity_and_no_conduction_is_a_lag():
     keys = IMPOSED | {"plant.end_capacity": 0.5, "metric.end_value": metric("left", "final")}
     found = one(plain(keys, disturbance=[step(1.0)]))
+    relay = {"k": 0.0, "gamma": 0.0, "initial_gain": 0.5, "sample_time": 0.01}
+    twins = keys | {"controller.c": relay, "solver.resolution_check": True}
+    assert one(plain(twins, disturbance=[step(1.0)]))["switching_scatter"].max() < 0.01
     assert found["end_value"] == pytest.approx(1 - math.exp(-2), rel=1e-4)
     profile = found["final_state"]
     assert found["l2_norm"][-1] == pytest.approx(math.sqrt((profile**2).integrate("x")), rel=1e-4)

@@ -87,10 +87,11 @@ def _taken(text: str, take: str, history: History) -> float:
 
 
 def _whole_floor(text: str, history: History) -> float:
-    """A millionth of the expression's size, or of the state's if it is zero but for rounding."""
-    shift, states = 1e-6 * history["norm"].max(), (names_in(text) & history.keys()) - _NOT_STATES
-    whole = _values(text, history)
-    moved = _values(text, history | {name: history[name] + shift for name in states})
+    """A millionth of the expression's size, or of the signals' if it is zero but for rounding."""
+    whole, used = _values(text, history), names_in(text) & history.keys()
+    shifts = dict.fromkeys(used - _NOT_STATES, history["norm"].max())
+    shifts |= dict.fromkeys(used & {"u0", "u1"}, max(abs(history[u]).max() for u in ("u0", "u1")))
+    moved = _values(text, history | {n: history[n] + 1e-6 * size for n, size in shifts.items()})
     size, rounding = _rms(whole, history["t"]), _rms(moved - whole, history["t"])
     return 1e-6 * size if size > rounding else rounding
 

@@ -10,7 +10,7 @@ from validation.reference.values import Profile, pair, profile, scalar
 ENDS = np.array([0.0, 1.0])
 # b = 0 is solved as this share of a. A capacity over b is an end's mass, which is subtracted
 # from the energy to give the norm, so it must leave some digits.
-_LEAST_B, _LEAST_B_WITH_CAPACITY = 1e-10, 1e-7
+_LEAST_B, _LEAST_B_WITH_CAPACITY = 1e-10, 1e-8
 _PAPER_BEAM: Keys = {
     "length": 0.315,
     "module_length": 0.025,

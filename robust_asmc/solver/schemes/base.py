@@ -92,7 +92,7 @@ class Scheme:
         return from_tiles(states) / self._root.T[:, None]
 
     def node_readers(self) -> Array:
-        """The `shapes` of the kernel's `read_node`."""
+        """The `shapes` of the kernel's `find_extremes`."""
         return to_tiles(1 / self._root[:, None])
 
     def readers(self, weights: Array) -> Array:

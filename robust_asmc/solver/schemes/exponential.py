@@ -23,7 +23,7 @@ class Exponential(InModes):
 
     @staticmethod
     def cost_of_a_node(problem: Problem, settings: Settings) -> float:
-        return 0.05 * settings.cells
+        return 0.03 * settings.cells
 
     @staticmethod
     def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:

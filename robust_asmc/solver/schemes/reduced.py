@@ -53,7 +53,7 @@ class Reduced(InModes):
 
     @staticmethod
     def cost_of_a_node(problem: Problem, settings: Settings) -> float:
-        return 0.05 * count_states(problem, settings)
+        return 0.03 * count_states(problem, settings)
 
     @staticmethod
     def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:

@@ -33,6 +33,7 @@ def tracking(number: int) -> Case:
     data["metric"], data["solver"] = make_metrics(rig, need), {"duration": rig.duration}
     if draft.chance(0.12):
         scheme = draft.pick({"implicit": 2, "exponential": 2, "explicit": 1})
+        scheme = "implicit" if (scheme, law) == ("exponential", "continuous") else scheme
         draft.has(f"{scheme} scheme")
         data["solver"]["scheme"] = scheme
     if draft.chance(0.15):

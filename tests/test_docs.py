@@ -88,5 +88,7 @@ def test_the_tutorial_runs_and_finds_what_its_text_says(tmp_path, monkeypatch):
     assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
     assert re.search(r"It is not true that .*\npassed: ", printed)
     holds, fails = re.search(r"as far as ([\d.]+), and fails at (\d+\.\d+)", printed).groups()
-    assert 0.2 < float(holds) < float(fails) < 0.3
-    assert "ultimate bound" in (tmp_path / "rod.html").read_text(encoding="utf-8")
+    assert 1.2 < float(holds) < float(fails) < 1.6
+    assert "pointwise bound is at most 0.15 K" in (tmp_path / "rod.html").read_text(
+        encoding="utf-8"
+    )

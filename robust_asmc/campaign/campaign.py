@@ -241,8 +241,8 @@ def _bound(
     given = in_memory.read_contents(contents, spec)
     problem = Problem(keys, spec, tuple(absent))
     problem = bind(problem, folder, {**tables, **given.tables}, {**accounts, **given.accounts})
-    check_goals(problem)
     check_values(problem)
+    check_goals(problem)
     to_unit_length(problem)
     return problem, given.functions
 

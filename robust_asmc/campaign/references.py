@@ -1,7 +1,9 @@
 """Checks of the names that a campaign gives, and by which its tables refer to each other."""
 
+from collections.abc import Iterator
 from typing import Any
 
+from robust_asmc.campaign.disturbances import SETPOINTS
 from robust_asmc.campaign.expression import RESERVED
 from robust_asmc.campaign.from_python import naming
 from robust_asmc.campaign.instruments import END_NAMES
@@ -61,6 +63,29 @@ def _check_wiring(spec: Spec, name: str) -> None:
             )
 
 
+def _doubts(problem: Problem) -> Iterator[str]:
+    """Of what would pass for no good reason."""
+    spec, duration = problem.spec, problem.spec.solver.duration
+    for name in spec.actuator:
+        if name not in problem.actuators:
+            yield f"actuator.{name}: no controller drives it. Name it in a controller's drives."
+    for key, term in spec.terms(SETPOINTS):
+        is_late = any(problem.extent(f"{key}.start.{end}")[1] >= duration for end in term.ends)
+        if is_late and len(problem.tail_metrics) < len(problem.metrics):
+            yield (
+                f"{key}.start: it can start after the run, where only a metric over the tail "
+                "sees it. Start it sooner, or raise solver.duration."
+            )
+    for index, goal in enumerate(spec.requirement):
+        if (metric := problem.metrics.get(goal.metric)) and metric.take == "last":
+            stop = f"metric.{goal.metric}.stop"
+            if goal.limit >= (end := duration if metric.stop is None else problem.extent(stop)[0]):
+                yield (
+                    f"requirement.{index}.limit: {goal.metric} ends with its window at {end:g} s, "
+                    "so a plant that never settles passes. Lower the limit, or lengthen the window."
+                )
+
+
 def check_goals(problem: Problem) -> None:
     spec = problem.spec
     goals = {f"requirement.{index}": goal for index, goal in enumerate(spec.requirement)}
@@ -79,3 +104,4 @@ def check_goals(problem: Problem) -> None:
                     raise InputError(
                         f"this {output.only_exists}, so {name} lacks it. Name a controller."
                     )
+    problem.doubts += _doubts(problem)

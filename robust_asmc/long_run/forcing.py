@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.own_metrics import signal
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.plants import Plants
 
@@ -74,7 +75,10 @@ def forcing(plants: Plants, loop: Loop) -> Forcing:
         level += size * ~stops
         lasting.append((term, size * ~stops))
 
-    waves, patience, most = [], _PATIENCE * duration, level.max(axis=0)
+    # A tracking error, or a metric of the campaign's own, may hang on the slightest term.
+    tails = [plants.problem.formulas[name] for name in plants.problem.tail_metrics]
+    most = level.max(axis=0) * (not (tails or spec.setpoint))
+    waves, patience = [], _PATIENCE * duration
     for term, size in lasting:
         lasts, minor = size.any(axis=0), size.max(axis=0) < _MINOR * most
         own = _period(hertz := term.hertz * lasts)
@@ -93,8 +97,9 @@ def forcing(plants: Plants, loop: Loop) -> Forcing:
         period = np.maximum(period, _slowest_beat(waves, loop.sample_time, patience, in_threes))
     if tail != 0.25:  # The written run's last quarter is then not what plays back and forth.
         period = np.maximum(period, replayed * max(2 * tail, 0.5) * duration)
-    if loop.written and loop.written.equations.reads("t"):
-        # Such a law may change at any time, so it is watched for long.
+    is_timed = any(signal("t") in formula.names for formula in tails)
+    if is_timed or (loop.written and loop.written.equations.reads("t")):
+        # Such a law or metric may change at any time, so it is watched for long.
         period, varies = np.maximum(period, patience), np.ones_like(varies)
     changed = changed + 2 * loop.sensor.delay.max(axis=0)
     known = ~replayed & (period != patience)

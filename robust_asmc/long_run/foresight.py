@@ -160,7 +160,7 @@ def foresee(
         np.maximum(_run_to_outlast(drive, slowest), shortest),
         memory,
         at_limits,
-        is_certain & drive.is_known,
+        is_certain & drive.is_known & ~linear.can_drift,
         _scatter(plants, loop, drive, steady_norm),
         zero if loop.written else 0.01 * drive.level.max(axis=0),
         np.where((law.alpha == 0) & (law.gamma > 0), reach, np.inf),

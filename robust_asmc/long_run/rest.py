@@ -26,6 +26,7 @@ _LEAST_SHIFT, _MOST_SHIFT = 0.5, 2.0  # Of its standard deviation. A straight li
 _PEAK, _PEAK_OF_KNOWN_LOOP = 0.3, 0.5  # Times the precision: how far the norm's peak may move.
 _PEAK_OF_PATTERN = 0.03
 _RIPPLE = 0.01
+_STEADY_SLOPE = 0.9  # Of that a quarter before.
 _VANISHED_METRIC = 1e-5  # Of its size early in the run: the least that it is measured against.
 
 
@@ -133,7 +134,9 @@ class _Yardstick:
         """From the shift of a mean, and the standard deviations in both quarters."""
         drifts = shift > np.maximum(self.allowed * spread, _FAINT * sizes)
         # Elsewhere the spread within a quarter is a measure of the slope, and its fall tells.
-        ahead = np.fmin(before / np.maximum(before - spread, 0), np.minimum(self.left, _FURTHEST))
+        # A slope that does not fall is none of the known transients, whatever their rates.
+        left = np.where(spread > _STEADY_SLOPE * before, np.inf, self.left)
+        ahead = np.fmin(before / np.maximum(before - spread, 0), np.minimum(left, _FURTHEST))
         swells = (spread > (1 + self.allowed / 2) * before + _FAINT * sizes) & ~self._is_certain
         return _Drift(drifts, shift * ahead / self._precision, swells)
 
@@ -191,6 +194,11 @@ def standing(model: Foresight, seen: Seen, is_written_run: bool) -> Standing:
     return Standing(fate, np.where(fate >= Fate.DIVERGES, np.inf, bound))
 
 
+def cut_share(model: Foresight, seen: Seen, metric: SeenMetric) -> Floats:
+    """Of its spread, the most by which a mean is off because the last quarter cuts a period."""
+    return model.forcing.period / (seen.duration / 2) * (not metric.is_peak)
+
+
 @np.errstate(all="ignore")
 def standing_of_metric(
     model: Foresight, seen: Seen, loop: Array, metric: SeenMetric, is_written_run: bool
@@ -202,21 +210,24 @@ def standing_of_metric(
     size = np.maximum(abs(later.level), extent) + _VANISHED_METRIC * metric.size
     drift = judge.drift(abs(later.mean - earlier.mean), earlier.spread, later.spread, size)
     rise, is_noisy = later.level - earlier.level, model.scatter > 0
-    # A mean over a wave is off by the part of a period that its window cuts, which is no transient.
     change = abs(rise) * (np.minimum(judge.left, 1) if metric.is_peak else 1)
     slack = judge.peak_slack * size + is_noisy * judge.allowed * later.spread
     is_level = (change <= slack) & ~drift.beyond(size)
+    cut = cut_share(model, seen, metric) * later.spread
+    is_cut = cut > seen.precision * size
     falls = (rise < 0) & (later.spread <= earlier.spread) & (not is_written_run)
     cases: list[tuple[Array, Any]] = [
         (loop >= Fate.DIVERGES, loop),
         (np.isnan(later.level + metric.in_tail), Fate.DIVERGES),
         (loop == Fate.OPEN, Fate.OPEN),
-        (is_level, np.where(loop == Fate.CYCLES, loop, Fate.AT_REST)),
-        (falls, Fate.FALLS),
+        (is_level & ~is_cut, np.where(loop == Fate.CYCLES, loop, Fate.AT_REST)),
+        (is_level | falls, Fate.FALLS),
     ]
     fate = np.select([holds for holds, _ in cases], [fate for _, fate in cases], Fate.OPEN)
     is_windowed = is_noisy & metric.is_peak & (model.forcing.period <= seen.tail)
-    bound = metric.as_taken(np.where(is_windowed, metric.in_tail, later.level))
+    bound = metric.as_taken(
+        np.where(is_windowed, metric.in_tail, later.level) + cut * (fate == Fate.FALLS)
+    )
     return Standing(
         fate, np.select([fate >= Fate.DIVERGES, fate == Fate.OPEN], [np.inf, np.nan], bound)
     )

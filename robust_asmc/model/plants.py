@@ -21,8 +21,9 @@ from robust_asmc.wording import shown
 
 IMPOSED = 1e-4
 """An end's layer, b / a, that is too thin to matter."""
-_LEAST_B = 2e-8
-"""Of a. It moves z by that share of its slope, and much less would lose as much to rounding."""
+_LEAST_B, _LEAST_B_IN_ROUNDING = 4e-10, 2e-8
+"""Of a. It moves z by that share of its slope. Rounding would cost more than that gains at an end
+with a capacity, whose mass comes off the norm, and in all the modes of a fine mesh."""
 _SURVEY = make_mesh("uniform", 64)
 
 
@@ -52,7 +53,9 @@ class Boundary(Part):
     @property
     def solved_b(self) -> Floats:
         """b = 0 is solved as a limit, so that each end keeps its node in every scheme."""
-        return np.maximum(self.b, _LEAST_B * (np.maximum(self.a, 0) + self._inertia))
+        in_all_modes = self.source.problem.spec.solver.scheme == "exponential"
+        least = np.where((self.end_capacity > 0) | in_all_modes, _LEAST_B_IN_ROUNDING, _LEAST_B)
+        return np.maximum(self.b, least * (np.maximum(self.a, 0) + self._inertia))
 
     @property
     def is_imposed(self) -> Array:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import matplotlib.patheffects as effects
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -54,7 +55,9 @@ def mark(ax: Axes, plant: xr.Dataset, controllers: list[str], *, upright: bool =
             marker=_MARKERS[kind] if len(x) == 1 else None,
             linestyle="none" if len(x) == 1 else "solid",
             color=style.colour(-lane),
-            markeredgecolor="white",
+            path_effects=[
+                effects.withStroke(linewidth=3 if len(x) == 1 else 6, foreground="white")
+            ],
             markersize=8,
             linewidth=4,
             solid_capstyle="butt",

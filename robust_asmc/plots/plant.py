@@ -55,18 +55,18 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
     # The initial state would take up the whole scale, so the scale is that of the later run.
     later = np.abs(values[:, values.shape[1] // 10 :])
     reach = max(np.nanmax(later, initial=0), 1e-3 * np.nanmax(np.abs(values), initial=0)) or 1
-    beam = "temperature" in plant
+    is_error = {"temperature", "setpoint"}.isdisjoint(plant.data_vars)
     mesh = ax.pcolormesh(
         surface["time"],
         surface["x"],
         values,
         shading="gouraud",
         rasterized=True,
-        cmap="inferno" if beam else "RdBu_r",
-        vmin=None if beam else -reach,
-        vmax=None if beam else reach,
+        cmap="RdBu_r" if is_error else "inferno",
+        vmin=-reach if is_error else None,
+        vmax=reach if is_error else None,
     )
-    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02, extend="neither" if beam else "both")
+    ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02, extend="both" if is_error else "neither")
     ax.set(ylabel=_POSITION, ylim=(0, 1))
     style.time_axis(ax, surface["time"].values)
     places.mark(ax, plant, [Run(plant).controllers[index]], upright=True)

@@ -17,6 +17,7 @@ from robust_asmc.long_run.rest import (
     ROUNDING,
     Seen,
     Standing,
+    cut_share,
     keeps_its_pace,
     standing,
     standing_of_metric,
@@ -58,7 +59,8 @@ class _Followed:
     def _standing(self, model: Foresight, ran: Ran) -> tuple[Standing, Seen]:
         return standing(model, ran.seen, ran.seen.duration == self.written), ran.seen
 
-    def _has_fallen_enough(self, bound: Floats, seen: Seen) -> Array:
+    def _has_fallen_enough(self, bound: Floats, model: Foresight, ran: Ran) -> Array:
+        seen = ran.seen
         if self.limit < math.inf:
             return bound <= (self.limit or _VANISHED * seen.size)
         return (bound <= DIED_AWAY * seen.size) | (seen.duration >= _FALLEN_ENOUGH * self.written)
@@ -77,7 +79,7 @@ class _Followed:
             drifts &= model.switches & np.isin(fate, MEASURED)
             fate, bound = np.where(drifts, Fate.OPEN, fate), np.where(drifts, np.nan, bound)
         is_done = (fate != Fate.OPEN) & (
-            (fate != Fate.FALLS) | self._has_fallen_enough(bound, seen)
+            (fate != Fate.FALLS) | self._has_fallen_enough(bound, model, ran)
         )
         plants = plants[is_new := ~self.is_done[plants]]
         self.is_done[plants], self.duration[plants] = is_done[is_new], seen.duration
@@ -109,8 +111,11 @@ class _FollowedMetric(_Followed):
         earlier, later = (own.as_taken(quarter.level) for quarter in (own.earlier, own.later))
         return found, seen._replace(earlier=earlier, later=later)
 
-    def _has_fallen_enough(self, bound: Floats, seen: Seen) -> Array:
-        return (bound <= self.limit) & (seen.duration >= _FALLEN_ENOUGH * self.written)
+    def _has_fallen_enough(self, bound: Floats, model: Foresight, ran: Ran) -> Array:
+        is_whole = cut_share(model, ran.seen, ran.tails[self.metric]) <= ran.seen.precision
+        return (
+            (bound <= self.limit) & is_whole & (ran.seen.duration >= _FALLEN_ENOUGH * self.written)
+        )
 
     @property
     def scatter(self) -> Floats:

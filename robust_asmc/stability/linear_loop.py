@@ -46,6 +46,8 @@ class LinearLoop(NamedTuple):
     """Whether a written or placed law is its linear loop, at every size of the error."""
     slow_time: Floats
     """A bound on the time that its poles take to die away, or to show their growth."""
+    can_drift: Array
+    """Whether a pole that something can excite does neither, as when two integrals fight."""
 
 
 def _delivered_share(plants: Plants) -> Floats:
@@ -104,11 +106,12 @@ class _Poles(NamedTuple):
 
     def slow_time(
         self, grows: Array, chosen: Array, least: Floats, counted: Array, doublings: int
-    ) -> Floats:
-        """`counted` is what `beyond` gave for the time constant `least`, or -1."""
+    ) -> tuple[Floats, Array]:
+        """`counted` is what `beyond` gave for the time constant `least`, or -1. Also gives
+        `can_drift`."""
         time, pending = np.where(chosen, least, 0), chosen & (counted != 0)
-        is_idle = abs(self.law.numerator[..., -1]).max(axis=2).min(axis=1) == 0
-        neutral = self._neutral(pending & ~grows & (is_idle | (doublings > 1)))
+        is_idle = abs(self.law.numerator[..., -1]).max(axis=2) == 0
+        neutral = self._neutral(pending & ~grows & (is_idle.any(axis=1) | (doublings > 1)))
         for doubling in range(doublings):
             is_new = pending & (grows | (counted < 0) | bool(doubling))
             poles = np.where(
@@ -118,7 +121,7 @@ class _Poles(NamedTuple):
             if not pending.any():
                 break
             time[pending] *= 2
-        return time
+        return time, neutral > (is_idle & (self.law.denominator[..., -1] == 0)).sum(axis=1)
 
 
 def _settled_stability(
@@ -173,13 +176,13 @@ def linear_loop(
     ideally = rate * duration <= NEUTRAL
     stable, timed = np.where(ideally, STABLE, UNSTABLE), lag.any(axis=0) | bool(sample_time)
     if not timed.any():
-        return LinearLoop(stable, never, never, at_once)
+        return LinearLoop(stable, never, never, at_once, never)
     # Continuous control is the limit of fast sampling.
     period = np.where(timed, sample_time or 1e-7 * lag.max(axis=0), duration)
     if loop.written:
         law = linearised(loop.written, period)
         if not law.known.any():
-            return LinearLoop(np.full(plants.count, NOT_KNOWN), never, never, at_once)
+            return LinearLoop(np.full(plants.count, NOT_KNOWN), never, never, at_once, never)
     elif loop.is_placed:
         law = proportional(loop.law.k)._replace(exact=np.asarray(~loop.law.has_relay.any(axis=0)))
     else:
@@ -201,7 +204,7 @@ def linear_loop(
             grows &= _stability(response, law.times(factor), grows & relay) != STABLE
     doublings = _DOUBLINGS if is_followed else 1
     times = poles.slow_time(found == UNSTABLE, slow & law.known, quickest, counted, doublings)
-    return LinearLoop(stable, grows, is_exact, times)
+    return LinearLoop(stable, grows, is_exact, *times)
 
 
 def slow_time_near_rest(meshed: Meshed, loop: Loop, quickest: Floats, chosen: Array) -> Floats:
@@ -214,4 +217,6 @@ def slow_time_near_rest(meshed: Meshed, loop: Loop, quickest: Floats, chosen: Ar
         return np.zeros(plants.count)
     response = _response(meshed, loop.name, period)
     grows, uncounted = _stability(response, law, chosen) == UNSTABLE, np.full(plants.count, -1)
-    return _Poles(response, law, period).slow_time(grows, chosen, quickest, uncounted, _DOUBLINGS)
+    return _Poles(response, law, period).slow_time(grows, chosen, quickest, uncounted, _DOUBLINGS)[
+        0
+    ]

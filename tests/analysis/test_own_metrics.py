@@ -9,7 +9,7 @@ import pytest
 
 import robust_asmc as ra
 from tests.helpers import assert_same_bits, plain, uniform
-from tests.simulation.test_tracking import LUMPED, WIRED, metric, step
+from tests.simulation.test_tracking import HEATED, WIRED, metric, step
 
 
 def campaign(samples=128, **keys):
@@ -29,7 +29,7 @@ def campaign(samples=128, **keys):
         "requirement": [{"metric": "excess", "limit": -0.3}],
         "solver": {"duration": 8.0, "dt": 0.05, "cells": 12},
     }
-    return plain(LUMPED | own | keys, samples=samples)
+    return plain(HEATED | own | keys, samples=samples)
 
 
 @pytest.fixture(scope="module")

@@ -98,3 +98,23 @@ def test_intervals_enclose_comparisons_and_where(a, b, relation):
     low, high = formula.evaluate({"a": (a[0], a[2]), "b": (b[0], b[2])}, ON_INTERVALS)
     assert low <= value <= high
     assert formula.evaluate({"a": (a[1],) * 2, "b": (b[1],) * 2}, ON_INTERVALS) == (value, value)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"actuator.a.x": 0.5}, "no controller drives it"),
+        ({"setpoint": [STEP[0] | {"start": 3}], "metric.m": PEAK}, "can start after the run"),
+        (
+            {"metric.m": PEAK | {"take": "last"}, "requirement": [{"metric": "m", "limit": 1}]},
+            "never settles passes",
+        ),
+        (
+            {"law.own.u": "setpoint - y", "controller.c": {"law": "own", "sample_time": 0.1}},
+            "which is 0 without any",
+        ),
+    ],
+)
+def test_doubtful_input_is_warned_of(keys, message):
+    with pytest.warns(UserWarning, match=message):
+        ra.check(plain(keys), estimate=False)

@@ -8,13 +8,13 @@ import pytest
 import robust_asmc as ra
 from robust_asmc.outputs import Fate
 from tests.helpers import plain, uniform
-from tests.simulation.test_tracking import LUMPED, WIRED, metric, step
+from tests.simulation.test_tracking import HEATED, LUMPED, WIRED, metric, step
 
 ERROR = metric("abs(mean - r0)", tail=True)
 
 
 def judged(controller, limit, of=ERROR, setpoint=None, **keys):
-    keys = LUMPED | {"controller.c": controller | WIRED, "solver.duration": 10.0} | keys
+    keys = HEATED | {"controller.c": controller | WIRED, "solver.duration": 10.0} | keys
     stated = [{"metric": "error", "limit": limit}]
     results = ra.run(
         plain(keys, setpoint=setpoint or [step(100.0)], metric={"error": of}, requirement=stated)
@@ -85,3 +85,44 @@ def test_a_nan_that_comes_only_later_fails_too():
     with pytest.warns(ra.AccuracyWarning, match="gave NaN"):
         found, verdict = judged(pi(0.05), 10.0, metric("sqrt(90 - mean)", tail=True))
     assert found["error"] < 10 and verdict["verdict"] == "failed"
+
+
+def test_integrals_that_fight_over_one_place_never_pass():
+    keys = {"sensor": {"p": {"x": 0.5}, "q": {"x": 0.5, "bias": 0.02}}, "solver.duration": 20.0}
+    controller = {"law": "pi", "kp": 1, "ki": 1, "reads": ["p", "q"], "sample_time": 0.02}
+    stated = [{"metric": name, "limit": 25.0} for name in ("pointwise_bound", "ultimate_bound")]
+    keys |= {"controller.c": controller, "requirement": stated, "solver.follow_for": 700.0}
+    wave = [{"kind": "sine", "amplitude": 1.0, "frequency": 1.0}]
+    for more in ({}, {"disturbance": wave, "sensor.q.bias": 0.2}):
+        campaign = plain(keys | more, setpoint=[{"kind": "constant", "amplitude": 20.0}])
+        assert "passed" not in set(ra.judge(ra.run(campaign))["verdict"])
+
+
+def test_an_insulated_rod_that_a_slight_flux_warms_never_passes():
+    idle = {"law": "pi", "kp": 0, "ki": 0, "sample_time": 0.02}
+    keys = {"plant.a": 0, "plant.initial": 20, "controller.c": idle, "solver.duration": 20.0}
+    keys |= {"solver.follow_for": 700.0, "requirement": [{"limit": 25.0}]}
+    results = ra.run(plain(keys, disturbance=[step(0.002)]))
+    assert ra.judge(results)["verdict"].item() == "undecided"
+
+
+@pytest.mark.parametrize("of", ["abs(mean - r0 - 1e-4*t)", "abs(mean - r0) + (t > 200)"])
+def test_a_metric_that_reads_the_time_is_watched(of):
+    _, verdict = judged(pi(3.0), 0.1, metric(of, tail=True), **{"solver.follow_for": 1500.0})
+    assert verdict["verdict"] != "passed"
+
+
+@pytest.mark.parametrize("hertz", [0.026, 0.029])
+@pytest.mark.parametrize(("of", "limit"), [("r0", 0.02), ("-r0", -0.02), ("r0", -0.02)])
+def test_the_mean_of_a_slow_wave_is_zero(hertz, of, limit):
+    wave = [{"kind": "sine", "end": 0, "amplitude": 1.0, "frequency": hertz}]
+    found, verdict = judged({"k": 0.0, "gamma": 0.0}, limit, metric(of, "mean", tail=True), wave)
+    assert abs(found["error_in_long_run"]) < 0.01
+    assert verdict["verdict"] == ("passed" if limit > 0 else "failed")
+
+
+def test_a_slight_slow_wave_is_waited_for_under_a_large_setpoint():
+    wave = [{"kind": "sine", "profile": 1, "amplitude": 0.5, "frequency": 2e-4, "phase": math.pi}]
+    found, verdict = judged(pi(3.0), 0.3, metric("-u0 + 100", tail=True), disturbance=wave)
+    assert found["error_in_long_run"] == pytest.approx(0.5, rel=0.01)
+    assert verdict["verdict"] == "failed"

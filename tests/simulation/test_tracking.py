@@ -14,9 +14,9 @@ IMPOSED = {"plant.b": 0.0, "plant.initial": 0.0}
 LUMPED = {
     "plant.a": 0.0,
     "plant.reaction": -1.0,
-    "actuator.all": {"profile": 1.0},
     "sensor.mean": {"weight": 1.0},
 }
+HEATED = LUMPED | {"actuator.all": {"profile": 1.0}}
 WIRED = {"reads": ["mean", "right"], "drives": ["all", "right"], "sample_time": 0.05}
 
 
@@ -229,7 +229,7 @@ def recursion(decide, samples, lag=0.0):
 
 def lumped(controller, keys=None, **top):
     timing = {"solver.duration": 4.0, "record.points": 81, "controller.c": controller | WIRED}
-    return plain(LUMPED | timing | (keys or {}), **top)
+    return plain(HEATED | timing | (keys or {}), **top)
 
 
 def test_pid_follows_its_equations_and_neither_start_nor_setpoint_kicks_it():
@@ -275,7 +275,7 @@ def test_the_thermostat_switches_at_the_edges_of_its_band():
 
 def test_two_loops_on_one_actuator_add_up():
     shared = {"reads": ["mean", "mean"], "drives": ["all", "all"], "sample_time": 0.05}
-    both = one(plain(LUMPED | {"controller.c": shared | {"k": [1.0, 2.0], "gamma": 0}}))
+    both = one(plain(HEATED | {"controller.c": shared | {"k": [1.0, 2.0], "gamma": 0}}))
     factor = math.exp(-0.05) - 3 * (1 - math.exp(-0.05))
     assert both["l2_norm"][-1] == pytest.approx(factor**20, rel=1e-6)
 

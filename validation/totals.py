@@ -36,7 +36,7 @@ def _seconds(judgement: Judgement) -> float:
     return judgement.seconds
 
 
-def report(coming: Iterable[Judgement], every: bool) -> int:
+def report(coming: Iterable[Judgement], every: bool, may_warn: float = MAY_WARN) -> int:
     """Print those that are not right, or `every` one, then the totals. Returns the exit status."""
     judgements = []
     for judgement in coming:
@@ -46,4 +46,4 @@ def report(coming: Iterable[Judgement], every: bool) -> int:
     print(f"\n{totals(judgements)}")
     verdicts = Counter(judgement.verdict for judgement in judgements)
     doubted = verdicts["warned"] + verdicts["refused"]
-    return int(verdicts["silently off"] > 0 or doubted > MAY_WARN * len(judgements))
+    return int(verdicts["silently off"] > 0 or doubted > may_warn * len(judgements))

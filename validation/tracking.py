@@ -12,6 +12,8 @@ from validation.reference.population import as_drawn
 from validation.selection import add_selection, add_settings, each_selected, show
 from validation.totals import report
 
+_MAY_WARN = 0.15  # A quarter of these loops switch, and a lone plant's pattern is warned of.
+
 
 def judge(
     number: int, solver: dict[str, object] | None = None, cache: Path | None = None
@@ -32,7 +34,7 @@ def main(words: list[str] | None = None) -> int:
         show(tracking(arguments.show), arguments.into)
         return 0
     one = partial(judge, solver=dict(arguments.solver), cache=arguments.cache)
-    return report(each_selected(one, arguments), every=bool(arguments.only))
+    return report(each_selected(one, arguments), bool(arguments.only), _MAY_WARN)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from robust_asmc.accuracy import pilot
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.simulation import batch
 from tests.helpers import case, envelope, one, plain, uniform
+from validation import tracking
 from validation.judge import judge
 
 pytestmark = pytest.mark.filterwarnings("error::robust_asmc.AccuracyWarning")
@@ -19,6 +20,12 @@ CHECKED = {"solver.resolution_check": True}
 @pytest.mark.parametrize("number", [0, 1, 2, 3, 5, 8, 13, 21, 39, 43, 84, 246, 336, 495])
 def test_generated_campaigns_agree_with_the_reference(number):
     judged = judge(number)
+    assert judged.verdict == "right", str(judged)
+
+
+@pytest.mark.parametrize("number", [21, 23, 37, 56, 63, 112])
+def test_generated_tracking_campaigns_agree_with_the_reference(number):
+    judged = tracking.judge(number)
     assert judged.verdict == "right", str(judged)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from robust_asmc.analysis.outcomes import instability, outcomes, unboundedness
 from robust_asmc.metrics import Metric
-from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE, Fate, Trend
+from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE, Fate, Trend, Unit, own_metric_outputs
 from tests.helpers import made_up
 
 LIMIT, VALUES = 0.5, [0.25, 0.5, 0.75]
@@ -158,3 +158,24 @@ def test_a_plant_that_cycles_is_bounded_but_not_stable():
     read = made_up([1.0] * 3, fate=[Fate.AT_REST, Fate.CYCLES, Fate.OPEN], linear_stable=STABLE)
     assert fates(instability(read, False, False, True)) == [PASS, FAIL, OPEN]
     assert fates(unboundedness(read, False, False)) == [PASS] * 3
+
+
+@pytest.mark.parametrize(
+    ("fate", "bound", "expected"),
+    [
+        (Fate.OPEN, np.nan, OPEN),
+        (Fate.AT_REST, -3.0, PASS),
+        (Fate.AT_REST, -1.0, FAIL),
+        (Fate.CYCLES, -1.0, FAIL),
+        (Fate.FALLS, -3.0, PASS),
+        (Fate.FALLS, -1.0, OPEN),
+        (Fate.DIVERGES, np.inf, FAIL),
+    ],
+)
+def test_a_metric_over_the_tail_counts_by_its_own_fate(fate, bound, expected):
+    trend = Trend.UNSTABLE if fate == Fate.DIVERGES else Trend.STEADY
+    own = {"m": -5.0, "m_fate": fate, "m_in_long_run": bound, "m_trend": trend}
+    read = made_up([1.0], fate=Fate.AT_REST, long_run_bound=1.0, followed_for=9.0, **own)
+    plants = outcomes(read, Metric.named("m", own_metric_outputs("m", "", Unit(), is_tail=True)))
+    assert fates(plants.against(-2.0)) == [expected]
+    assert plants.ranked().item() == (np.inf if fate == Fate.DIVERGES else -5)

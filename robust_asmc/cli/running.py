@@ -19,8 +19,8 @@ def init(
         str,
         Argument(
             help="quickstart, two-laws, destabilising, stability-limit, beam-protocol, "
-            "beam-tolerances, beam-laws, beam-fit or heated-rod; or any NAME.toml, which gets the "
-            "quick start."
+            "beam-tolerances, beam-laws, beam-fit, heated-rod, setpoint-step or inside-actuators; "
+            "or any NAME.toml, which gets the quick start."
         ),
     ] = "quickstart",
     output: options.OptionalOutput = None,

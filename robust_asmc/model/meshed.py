@@ -1,5 +1,8 @@
 """Plants on a mesh, where a sensor or an actuator is a weight for each node."""
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
@@ -18,6 +21,16 @@ class Meshed:
     def nudge(self, factors: Floats) -> None:
         """As for `Chain.scaled`."""
         self.chain, self.end_mass = self.chain.scaled(factors), self.end_mass * factors[1]
+
+    def softened(self, least_b: float) -> "Meshed":
+        """With b at least that share of a, so that rounding spares the modes of a fine mesh."""
+        ends, chain, soft = self.plants.ends, self.chain, copy.copy(self)
+        wanted = least_b * ends.a * (self.end_mass == 0)
+        admittance = chain.admittance * (ends.solved_b / np.maximum(ends.solved_b, wanted))
+        sink = chain.sink.copy()
+        sink[END_NODES] += (admittance - chain.admittance) * ends.a
+        soft.chain = replace(chain, sink=sink, admittance=admittance)
+        return soft
 
     def is_point(self, table: str) -> bool:
         """Inside, as opposed to an end or a profile."""

@@ -231,6 +231,6 @@ def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     if norm.limit == math.inf:
         norm.conclude((norm.fate == Fate.OPEN) & (proof < norm.value), Fate.PROVEN, proof)
     for each in followed:
-        each.conclude(ramps, Fate.DIVERGES, np.inf)
+        each.conclude(ramps | (norm.fate == Fate.DIVERGES), Fate.DIVERGES, np.inf)
         each.close()
     return _outputs(followed)

@@ -33,6 +33,7 @@ EMERGING = 8.0
 _DOUBLINGS = 20
 _CLEAR = 1.25  # A gain margin that the error of a run's mesh does not explain.
 _AT_A_TIME = 256
+_LEAST_B = 1e-6  # Of a.
 _NEUTRAL = 1e-6  # A rate times the duration. The modes are not as exact as `growth_rate`.
 _HIGHER_GAINS = (2.0, 8.0, 64.0)
 
@@ -63,7 +64,9 @@ def _response(meshed: Meshed, controller: str, period: Floats) -> Response:
     loop, problem = Loop(meshed.plants, controller), meshed.plants.problem
     lag, delay = loop.actuator.lag, loop.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
-    modes = loop_modes(meshed, loop, quickest, count_shifts(loop, float(period.min())))
+    modes = loop_modes(
+        meshed.softened(_LEAST_B), loop, quickest, count_shifts(loop, float(period.min()))
+    )
     at_modules = np.isin(loop.drives, END_NAMES)[:, None]
     modes.residues[...] *= np.where(at_modules, _delivered_share(meshed.plants), 1).T[
         :, None, :, None

@@ -199,7 +199,7 @@ def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:
     trial = Trial(replace(job, points=_POINTS, controllers=(controller,)), inputs, 2)
     found = trial.run(job.settings)
     found.pop("inputs")
-    widths = {"widths": found.pop("widths")}
+    widths = {"cell widths": found.pop("cell widths")}
     own, twin = ({n: v[:, side::2] for n, v in found.items()} | widths for side in (0, 1))
     # What is left of a tracking error is sensitive to the nudge itself, without any pattern.
     errors = _OF_THE_ERROR if problem.spec.setpoint else ()
@@ -252,7 +252,7 @@ def _systematic(changes: Floats) -> Floats:
 def _flips(coarse: Arrays, fine: Arrays) -> Floats:
     """±1 where a plant diverges in one run, and not nearly in the other."""
     peak = np.minimum(coarse["peak_norm"], fine["peak_norm"])
-    return np.asarray((coarse["status"] - fine["status"]) * (peak < 0.9 * fine["diverging_norm"]))
+    return np.asarray((coarse["status"] - fine["status"]) * (peak < 0.9 * fine["diverging norm"]))
 
 
 def _distance(coarse: Floats, fine: Floats, widths: Floats) -> Floats:
@@ -264,13 +264,13 @@ def _distance(coarse: Floats, fine: Floats, widths: Floats) -> Floats:
 def _floors(job: Job, fine: Arrays) -> dict[str | None, Floats]:
     """What a value that has vanished is measured against, by its `Output.error_floor`."""
     duration, at_ends = job.settings.duration, abs(fine["boundary_state"]).max(axis=(2, 3))
-    norm = _VANISHED_NORM * np.maximum(fine["peak_norm"], fine["forced_norm"])
-    force = _VANISHED_NORM * fine["forcing"]
+    norm = _VANISHED_NORM * np.maximum(fine["peak_norm"], fine["forced norm"])
+    force = _VANISHED_NORM * fine["forcing size"]
     peak_gain = fine["peak_gain"].max(axis=2)
     gain = np.maximum(_VANISHED_GAIN * peak_gain, force)
     periods = [job.problem.spec.controller[name].sample_time or np.nan for name in job.controllers]
     chatter = job.problem.spec.record.tail * duration / np.array(periods)[:, None] * norm**2
-    rate = 0.1 * fine["diffusion_rate"]
+    rate = 0.1 * fine["diffusion rate"]
     return {
         "norm": norm,
         "gain": gain,
@@ -300,9 +300,9 @@ def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
         if name == "settling_time":
             # It jumps when a peak grazes the band, so any band within the tolerance will do.
             slack = 1 + tolerance / 2
-            new = np.clip(old, fine["earliest_settling"] / slack, fine["latest_settling"] * slack)
+            new = np.clip(old, fine["earliest settling"] / slack, fine["latest settling"] * slack)
         elif name == "final_state":
-            old, new = _distance(old, new, coarse["widths"]), np.zeros_like(floor)
+            old, new = _distance(old, new, coarse["cell widths"]), np.zeros_like(floor)
         elif name in _SNAPSHOTS:
             # They jump or have corners, so one recorded time may always be off.
             power = 1 if name == "control" else 2

@@ -16,7 +16,8 @@ from robust_asmc.errors import InputError
 from robust_asmc.metrics import POINTWISE
 from robust_asmc.outputs import INPUT, SECONDS, STATE, Output, Unit, own_metric_outputs
 
-SIGNAL_UNITS = dict.fromkeys((*END_NAMES, "z_max", "z_min", "norm", "r0", "r1"), STATE) | {
+EXTREMES = "z_max", "z_min"
+SIGNAL_UNITS = dict.fromkeys((*END_NAMES, *EXTREMES, "norm", "r0", "r1"), STATE) | {
     "u0": INPUT,
     "u1": INPUT,
     "t": SECONDS,
@@ -55,7 +56,7 @@ class OwnMetric(Section):
 
 @cache
 def _pointwise() -> OwnMetric:
-    extremes = {name: variable(signal(name)) for name in ("z_max", "z_min")}
+    extremes = {name: variable(signal(name)) for name in EXTREMES}
     formula = parse("max(z_max, -z_min)").substitute(extremes)
     return OwnMetric.model_construct(of=formula, take="max", tail=True)
 

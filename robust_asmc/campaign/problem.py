@@ -13,7 +13,7 @@ from robust_asmc.campaign.distributions import Distribution
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.interval_arithmetic import enclose
-from robust_asmc.campaign.own_metrics import OwnMetric, definitions, own_outputs, signal
+from robust_asmc.campaign.own_metrics import EXTREMES, OwnMetric, definitions, own_outputs, signal
 from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
@@ -118,7 +118,7 @@ class Problem:
 
     @property
     def reads_extremes(self) -> bool:
-        extremes = {signal("z_max"), signal("z_min")}
+        extremes = {*map(signal, EXTREMES)}
         return any(formula.names & extremes for formula in self.formulas.values())
 
     @property

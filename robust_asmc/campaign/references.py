@@ -69,6 +69,9 @@ def _doubts(problem: Problem) -> Iterator[str]:
     for name in spec.actuator:
         if name not in problem.actuators:
             yield f"actuator.{name}: no controller drives it. Name it in a controller's drives."
+    for key in (f"sensor.{name}.weight" for name in spec.sensor):
+        if key in problem.quantities and problem.extent(key) == (0, 0):
+            yield f"{key}: it is 0 everywhere, so the sensor reads nothing. Correct it."
     for key, term in spec.terms(SETPOINTS):
         is_late = any(problem.extent(f"{key}.start.{end}")[1] >= duration for end in term.ends)
         if is_late and len(problem.tail_metrics) < len(problem.metrics):

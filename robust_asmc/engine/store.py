@@ -48,8 +48,8 @@ class MemoryStore:
 
 def _stored(attributes: Mapping[str, Any], variables: Container[Any]) -> list[str]:
     """What each plant has, in the order in which it is written."""
-    known = registry_of(attributes).keys() - CHECK_OUTPUTS.keys() - REPLAY_OUTPUTS.keys()
-    return [name for name in registry_of(attributes) if name in known and name in variables]
+    others = CHECK_OUTPUTS | REPLAY_OUTPUTS
+    return [name for name in registry_of(attributes) if name in variables and name not in others]
 
 
 class FinishedStore:

@@ -19,10 +19,11 @@ from robust_asmc.kernel.vector import Vec, fma, load, splat, store, where
 
 INSTANTS = BLOCK + 1
 ROWS = (
-    *("r0", "r1", "left", "right", "u0", "u1", "next_u0", "next_u1"),
-    *("energy", "t", "z_max", "z_min"),
+    *("r0", "r1", "left", "right", "u0", "u1", "next u0", "next u1"),
+    *("squared norm", "t", "z_max", "z_min"),
 )
-"""The first rows of the trace. The probes follow. At a sample u jumps to `next_u`."""
+"""The first rows of the trace. The sensors follow, so a row that a campaign cannot read has a name
+that no sensor can have. At a sample u jumps to `next u`."""
 SETPOINT, END, INPUT, NEXT_INPUT = range(0, 8, 2)
 ENERGY, TIME, HIGHEST, LOWEST, PROBE = range(8, 13)
 

@@ -8,6 +8,7 @@ from robust_asmc.analysis.selection import require_history
 from robust_asmc.arrays import Array
 from robust_asmc.engine.replay import is_followed
 from robust_asmc.errors import InputError
+from robust_asmc.outputs import DIVERGED
 from robust_asmc.plots import places, style
 from robust_asmc.results.run import Run
 
@@ -56,6 +57,10 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
     later = np.abs(values[:, values.shape[1] // 10 :])
     reach = max(np.nanmax(later, initial=0), 1e-3 * np.nanmax(np.abs(values), initial=0)) or 1
     is_error = {"temperature", "setpoint"}.isdisjoint(plant.data_vars)
+    # Levels, unlike errors, are alike under all controllers that hold them, and share one scale.
+    alike = _field_of(plant.isel(controller=(plant["status"] != DIVERGED).values))[0]
+    low, high = (alike.min().item(), alike.max().item()) if alike.size else (None, None)
+    limits = (-reach, reach) if is_error else (None, None) if run["status"] else (low, high)
     mesh = ax.pcolormesh(
         surface["time"],
         surface["x"],
@@ -63,8 +68,8 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
         shading="gouraud",
         rasterized=True,
         cmap="RdBu_r" if is_error else "inferno",
-        vmin=-reach if is_error else None,
-        vmax=reach if is_error else None,
+        vmin=limits[0],
+        vmax=limits[1],
     )
     ax.figure.colorbar(mesh, ax=ax, label=label, pad=0.02, extend="both" if is_error else "neither")
     ax.set(ylabel=_POSITION, ylim=(0, 1))

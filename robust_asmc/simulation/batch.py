@@ -29,7 +29,7 @@ def simulate_batch(
     """The job's variables for the plants `inputs`, which is shaped (input, plant).
 
     `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
-    `Chain.scaled`. It has no long run, but `measuring.error_scales` and the mesh's `widths`.
+    `Chain.scaled`. It has no long run, but `measuring.error_scales` and the `cell widths`.
     """
     prepared, count = Prepared(job, inputs, nudges, whole_field), inputs.shape[1]
     results, is_whole = {"inputs": inputs.T.copy()}, nudges is None and job.horizon is None
@@ -44,7 +44,7 @@ def simulate_batch(
             lacking = name in OUTPUTS and job.problem.spec.lacks(controller, OUTPUTS[name])
             results[name][index] = np.nan if lacking else values[:count]
     if nudges is not None:
-        return results | {"widths": job.mesh.widths}
+        return results | {"cell widths": job.mesh.widths}
     return {name: results[name] for name in (*job.outputs, "state", "reading") if name in results}
 
 

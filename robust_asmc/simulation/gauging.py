@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.expression import COMPARISONS, Expression, variable
-from robust_asmc.campaign.own_metrics import signal
+from robust_asmc.campaign.own_metrics import EXTREMES, signal
 from robust_asmc.kernel.gauges import GAUGE, SHARE, TIME, VALUE, Gauges
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack
 from robust_asmc.long_run.rest import Quarter, SeenMetric
@@ -15,9 +15,9 @@ from robust_asmc.simulation.job import Job
 
 _OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
 _PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
-_NORM = {signal("norm"): Expression("sqrt", (variable(signal("energy")),))}
-_AFTER_A_SAMPLE = {signal(u): variable(signal(f"next_{u}")) for u in ("u0", "u1")}
-_EXTREMES = {*map(signal, ("z_max", "z_min"))}
+_NORM = {signal("norm"): Expression("sqrt", (variable(signal("squared norm")),))}
+_AFTER_A_SAMPLE = {signal(u): variable(signal(f"next {u}")) for u in ("u0", "u1")}
+_EXTREMES = {*map(signal, EXTREMES)}
 _NOT_OF_Z = {*map(signal, ("t", "u0", "u1"))}
 _SLIVER = 1e-4  # Of the peak norm.
 _CANCELLED = 0.01  # Of what it is taken of. A smaller value is only measured against this.

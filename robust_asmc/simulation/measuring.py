@@ -170,14 +170,15 @@ def seen(
 
 
 def error_scales(plants: Plants, loop: Loop, monitor: Monitor, chain: Chain) -> Arrays:
-    """What an error is measured against where the value itself is no guide."""
+    """What an error is measured against where the value itself is no guide. These stand beside the
+    campaign's own metrics, under names that no metric can have."""
     return {
-        "forcing": plants.forcing_size.max(axis=0),
-        "forced_norm": _forced_norm(plants, loop),
-        "diffusion_rate": 1 / np.cumsum(1 / chain.conductance, axis=0)[-1],
-        "diverging_norm": np.sqrt(monitor.tallies["limit"].ravel()),
-        "earliest_settling": monitor.settling_times[:, 1].ravel(),
-        "latest_settling": monitor.settling_times[:, 2].ravel(),
+        "forcing size": plants.forcing_size.max(axis=0),
+        "forced norm": _forced_norm(plants, loop),
+        "diffusion rate": 1 / np.cumsum(1 / chain.conductance, axis=0)[-1],
+        "diverging norm": np.sqrt(monitor.tallies["limit"].ravel()),
+        "earliest settling": monitor.settling_times[:, 1].ravel(),
+        "latest settling": monitor.settling_times[:, 2].ravel(),
     }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.instruments import END_NAMES
-from robust_asmc.campaign.own_metrics import signal
+from robust_asmc.campaign.own_metrics import EXTREMES, signal
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.rig import INSTANTS, ROWS, SENSING, SETPOINT, Rig
 from robust_asmc.kernel.signals import BLOCK, Signals
@@ -52,14 +52,14 @@ class Rigging:
         inside = (name for name in gauging.job.problem.spec.sensor if name not in END_NAMES)
         self._sensors = [name for name in inside if signal(name) in used]
         self._points = [n for n in loop.drives if meshed.is_point(f"actuator.{n}")]
-        self._extremes = gauging.uses("z_max", "z_min")
+        self._extremes = gauging.uses(*EXTREMES)
         self._corners = [f"actuator.{name}" for name in self._points * self._extremes]
         self._probes = [f"sensor.{name}" for name in self._sensors] + self._corners
         self._rows = [*ROWS, *self._sensors, *map(str, range(len(self._corners)))]
 
     def _start(self, plants: Plants, weights: Floats, initial: Floats, energy: Floats) -> Floats:
         """The signals at t = 0, shaped (row, plant)."""
-        values = dict(zip(END_NAMES, plants.initial_ends, strict=True)) | {"energy": energy}
+        values = dict(zip(END_NAMES, plants.initial_ends, strict=True)) | {"squared norm": energy}
         if self._extremes:
             values["z_min"], values["z_max"] = plants.extremes("plant.initial")
         found = np.zeros((len(self._rows), plants.count))

@@ -104,6 +104,7 @@ def test_intervals_enclose_comparisons_and_where(a, b, relation):
     ("keys", "message"),
     [
         ({"actuator.a.x": 0.5}, "no controller drives it"),
+        ({"sensor.s.weight": "where(x > 2, 1, 0)"}, "reads nothing"),
         ({"setpoint": [STEP[0] | {"start": 3}], "metric.m": PEAK}, "can start after the run"),
         (
             {"metric.m": PEAK | {"take": "last"}, "requirement": [{"metric": "m", "limit": 1}]},

@@ -6,7 +6,7 @@ from robust_asmc.engine.timing import machine
 SECTIONS = {
     "throughput": "against C, JAX and plain Numba, and against the core's limits",
     "precision": "time to a given accuracy, against C, JAX and SciPy",
-    "released": "against the first release",
+    "released": "what users wait for, against an earlier commit",
     "laws": "a written law against the built-in one",
     "tracking": "what a sensor, a set-point and metrics cost, with them and without",
     "scaling": "mesh sizes and disturbances",
@@ -14,6 +14,7 @@ SECTIONS = {
     "fitting": "a fit of seven constants, against least_squares around solve_ivp",
     "memory": "peak memory and time at 10,000 and 100,000 plants",
     "sweeping": "a map of 900 points against one run as large",
+    "cluster": "the worker threads that one client and scheduler keep busy",
     "million": "one million plants; only when named",
 }
 

@@ -1,4 +1,4 @@
-"""Against the first release, which runs beside this code in a process of its own."""
+"""What users wait for, against an earlier commit that runs beside this one."""
 
 import json
 import os
@@ -6,20 +6,22 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import tomli_w
 
 import robust_asmc as ra
-from benchmarks.measuring import interleaved, one_core, show, spread
+from benchmarks.measuring import one_core, show, spread
 from benchmarks.workloads import ROOT, by_default
 
-COMMIT, ROUNDS = "4c75592", 7
+COMMIT, ROUNDS = "a56ec1e", 7
+CAMPAIGNS = ROOT / "campaigns"
 
 # It answers each campaign with the seconds of a whole run, and those spent in the time loop.
 _SERVER = """
@@ -55,7 +57,7 @@ def unpack(commit: str = COMMIT) -> Path | None:
     return folder
 
 
-def python_in(tree: Path) -> dict[str, object]:
+def python_in(tree: Path) -> dict[str, Any]:
     return {"cwd": tree, "env": os.environ | {"PYTHONPATH": str(tree)}}
 
 
@@ -74,46 +76,74 @@ def timer(tree: Path) -> Iterator[Timer]:
 def compare(label: str, times: np.ndarray, unit: str) -> None:
     """`times` is shaped (round, now or released)."""
     now, released = times.T
-    show(label, spread(now, unit), spread(released, unit), spread(released / now))
+    show(label, spread(now, unit), spread(released, unit), spread(now / released))
 
 
 def in_process(timers: list[Timer]) -> None:
     def rounds(campaign: ra.Campaign) -> np.ndarray:
         return np.array([[run(campaign) for run in timers] for _ in range(ROUNDS + 1)])[1:]
 
-    beams = ra.load_campaign(ROOT / "campaigns" / "beam-tolerances.toml")
+    beams = ra.load_campaign(CAMPAIGNS / "beam-tolerances.toml")
     few, many = rounds(beams)[..., 0], rounds(beams.replace(samples=3000))[..., 0]
     compare("beam-tolerances, a whole run", few, " s")
     compare("  each further plant", 1e6 * (many - few) / 2000, " µs")
-    whole, looping = rounds(by_default(samples=20_000)).transpose(2, 0, 1) * 1e6 / 20_000
+    whole, looping = rounds(by_default(samples=100_000)).transpose(2, 0, 1) * 1e6 / 100_000
     compare("standard workload at defaults, each plant", whole, " µs")
     compare("  all but the time loop", whole - looping, " µs")
     compare("one plant, in a warm process", 1e3 * rounds(by_default(samples=1))[..., 0], " ms")
 
 
-def commands(trees: list[Path]) -> None:
+def launch(tree: Path, cache: Path, *arguments: object) -> float:
+    """The seconds of a whole command."""
+    options = python_in(tree)
+    options["env"] |= {"NUMBA_CACHE_DIR": str(cache)}
+    command = [sys.executable, "-m", "robust_asmc", *map(str, arguments)]
+    start, ended = time.perf_counter(), subprocess.run(command, capture_output=True, **options)
+    assert ended.returncode in (0, 3, 4), ended.stderr
+    return time.perf_counter() - start
+
+
+def first_steps(tree: Path) -> dict[str, float]:
+    """Each tree runs its own examples, beginning with an empty cache."""
     with tempfile.TemporaryDirectory() as name:
-        campaign, output = Path(name) / "one.toml", Path(name) / "one.nc"
-        campaign.write_text(tomli_w.dumps(by_default(samples=1).to_dict()))
-        command = [
-            sys.executable,
-            "-m",
-            "robust_asmc",
-            "run",
-            campaign,
-            "-o",
-            output,
-            "--overwrite",
-        ]
-        launch = partial(subprocess.run, command, check=True, capture_output=True)
-        times = interleaved({tree: partial(launch, **python_in(tree)) for tree in trees}, ROUNDS)
-    compare("one plant, the whole command", np.column_stack(list(times.values())), " s")
+        run, results = partial(launch, tree, Path(name) / "cache"), Path(name) / "out.nc"
+        quick, rod = (tree / "campaigns" / f"{each}.toml" for each in ("quickstart", "heated-rod"))
+        again = "run", quick, "-o", results, "--overwrite"
+        report = "report", results, "-o", Path(name) / "out.html", "--overwrite"
+        return {
+            "the first quick start": run(*again),
+            "the first heated-rod, after that": run("run", rod, "-o", Path(name) / "rod.nc"),
+            "a later quick start": np.median([run(*again) for _ in range(3)]),
+            "its report": np.median([run(*report) for _ in range(3)]),
+        }
+
+
+def commands(trees: list[Path]) -> None:
+    rounds = [[first_steps(tree) for tree in trees] for _ in range(3)]
+    for label in rounds[0][0]:
+        compare(label, np.array([[own[label] for own in each] for each in rounds]), " s")
+
+
+def large_sweep(trees: list[Path]) -> None:
+    """Each tree reads a sweep that it made itself. The earlier one takes minutes, so once."""
+    ranges = [f"--over=controller.bidirectional.{key}=0.5:5:100" for key in ("gamma", "alpha")]
+    times = []
+    for tree in trees:
+        with tempfile.TemporaryDirectory() as name:
+            folder, run = Path(name), partial(launch, tree, ROOT / "build" / "cache")
+            quick = ra.load_campaign(CAMPAIGNS / "quickstart.toml")
+            quick.replace({"record.points": 0}, samples=24).save(folder / "c.toml")
+            run("sweep", folder / "c.toml", *ranges, "-o", results := folder / "map.nc")
+            times.append([run("summary", results), run("export", results, "-o", folder / "a.csv")])
+    for label, own in zip(("summary", "export"), np.transpose(times), strict=True):
+        compare(f"{label} of 10,000 points of 24 plants", own[None], " s")
 
 
 def main() -> None:
     if not (released := unpack()):
         return show("skipped; this needs the repository's history")
-    show("", "now", "released", "times faster")
+    show("", "now", COMMIT, "now over then")
     with one_core(), ExitStack() as stack:
         in_process([stack.enter_context(timer(tree)) for tree in (ROOT, released)])
-        commands([ROOT, released])
+    commands([ROOT, released])
+    large_sweep([ROOT, released])

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 import robust_asmc as ra
-from benchmarks import limits
+from benchmarks import limits, precision
 from benchmarks.measuring import installed, interleaved, one_core, seconds, show, spread
 from benchmarks.peers import c_loop, numba_loop
+from benchmarks.precision import LAWS
 from benchmarks.workloads import bound_errors, by_default, one_batch, plain_loops, standard
 
 STEPS, NODES, PLANTS, ROUNDS = 20_000, 65, 256, 7
@@ -72,28 +73,27 @@ def same_scheme() -> None:
 
 def whole_run() -> None:
     """Ours includes the pilot, drawing the plants, every output and the resolution check."""
+    peers = [precision.fastest(precision.charged(precision.c_trials(law)), 0.01) for law in LAWS]
+
+    def in_c() -> float:
+        return sum(min(seconds(run) for _ in range(5)) / size for _, run, size in peers)
+
     results = ra.run(by_default(), workers=1)
-    fine = {"solver.cells": 512, "solver.mesh": "graded", "solver.dt": 2e-4, "record.points": 0}
-    exact = one_batch(standard(fine, samples=PLANTS))()
-    peer = c_run(PLANTS, 6400)
-    show("\nat default settings", "µs per plant", "C over ours", "error of the bound: 99%, all")
+    show("\nat default settings", "µs per plant", "C at its best for 1%", "C over ours")
     for plants in (4096, 100_000):
         campaigns = [by_default(samples=plants) for _ in range(ROUNDS)]
-        times = [
-            (seconds(lambda c=c: ra.run(c, workers=1)) / plants, seconds(peer) / PLANTS)
-            for c in campaigns
-        ]
+        times = [(seconds(lambda c=c: ra.run(c, workers=1)) / plants, in_c()) for c in campaigns]
         ours, theirs = 1e6 * np.array(times).T
-        show(f"a whole run of {plants:,} plants", spread(ours), spread(theirs / ours))
-    errors = bound_errors(results["ultimate_bound"].values[:, :PLANTS], exact)
-    show(
-        f"  its first {PLANTS} plants",
-        "",
-        "",
-        "{:.2%}, {:.2%}".format(*np.quantile(errors, [0.99, 1])),
-    )
-    errors = np.quantile(bound_errors(peer(), exact), [0.99, 1])
-    show("C at 64 cells and 6,400 steps", spread(theirs), "", "{:.2%}, {:.2%}".format(*errors))
+        show(f"a whole run of {plants:,} plants", *map(spread, (ours, theirs, theirs / ours)))
+    fine = {"solver.cells": 512, "solver.mesh": "graded", "solver.dt": 2e-4, "record.points": 0}
+    exact = one_batch(standard(fine, samples=PLANTS))()
+    order = [list(results["controller"].values).index(law) for law in LAWS]
+    exact = {name: exact[name][order] for name in ("ultimate_bound", "peak_norm")}
+    ours = bound_errors(results["ultimate_bound"].values[order, :PLANTS], exact)
+    theirs = bound_errors(np.array([run() for _, run, _ in peers]), exact)
+    show(f"the worst error of {PLANTS} plants' bounds", f"{ours.max():.2%}", f"{theirs.max():.2%}")
+    for law, (trial, _, _) in zip(LAWS, peers, strict=True):
+        show(f"  C, {law}", "", trial.settings)
 
 
 def main() -> None:

@@ -67,7 +67,7 @@ def without_them() -> None:
         campaigns[name] = ra.load_campaign(ROOT / "campaigns" / f"{name}.toml").replace(
             requirement=None
         )
-    show("a campaign that has none", "now", "before they existed", "times faster")
+    show("a campaign that has none", "now", "before they existed", "now over then")
     with ExitStack() as stack:
         timers = [stack.enter_context(timer(tree)) for tree in (ROOT, before)]
         for name, campaign in campaigns.items():

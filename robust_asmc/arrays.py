@@ -10,3 +10,11 @@ Floats: TypeAlias = NDArray[np.float64]
 Arrays: TypeAlias = dict[str, Array]
 Estimate: TypeAlias = dict[str, Any]
 """`estimate`, `low` and `high`. A side that the sample cannot support is NaN."""
+
+
+def is_among(codes: Array, wanted: tuple[int, ...]) -> Array:
+    """As `np.isin`, which for a few small whole numbers takes ten times as long."""
+    found = codes == int(wanted[0])
+    for code in wanted[1:]:
+        found |= codes == int(code)
+    return np.asarray(found)

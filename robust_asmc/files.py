@@ -74,8 +74,8 @@ def require_disk(folder: Path, size: int) -> None:
     free = shutil.disk_usage(folder).free
     if size + _SPARE_BYTES > free:
         raise InputError(
-            f"the results need {format_bytes(size)}, and {folder} has {format_bytes(free)} free. "
-            "Lower samples or record.points, or write to another disk."
+            f"the results need {format_bytes(size)} or more, and {folder} has "
+            f"{format_bytes(free)} free. Lower samples or record.points, or write to another disk."
         )
 
 

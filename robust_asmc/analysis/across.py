@@ -14,16 +14,14 @@ from robust_asmc.metrics import Read
 from robust_asmc.results.points import stored_grid
 from robust_asmc.results.run import Run
 
-_RUNS_AT_A_TIME = 2**20
-
 
 def _per_point(run: Run, find: Callable[[Read], Mapping[str, Any]]) -> xr.Dataset:
-    """A slab along the first dimension at a time, so that memory stays flat."""
-    dims, status = [*run.keys, "controller"], run.dataset["status"]
-    step = max(1, _RUNS_AT_A_TIME * len(status) // status.size)
-    slabs = [{dims[0]: slice(start, start + step)} for start in range(0, len(status), step)]
-    parts = [find(Run(run.dataset.isel(slab)).read) for slab in (slabs if run.keys else [{}])]
-    joined = {name: (dims, np.concatenate([part[name] for part in parts])) for name in parts[0]}
+    dims, shape = [*run.keys, "controller"], run.dataset["status"].shape[:-1]
+    parts = [find(slab.read) for slab in run.slabs()]
+    joined = {
+        name: (dims, np.concatenate([np.ravel(part[name]) for part in parts]).reshape(shape))
+        for name in parts[0]
+    }
     return xr.Dataset(joined, {dim: run.dataset[dim].variable for dim in dims})
 
 

@@ -3,10 +3,8 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
-
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
-from robust_asmc.arrays import Array
+from robust_asmc.arrays import Array, is_among
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.metrics import BOUND
 from robust_asmc.outputs import AT_MOST, MEASURED, Fate, Trend
@@ -29,7 +27,7 @@ def causes(plants: Outcomes, chosen: Array) -> str:
         "diverged": (chosen & plants.diverged).sum(),
         "unstable": (trend == Trend.UNSTABLE).sum(),
         "still rising": (trend == Trend.RISING).sum(),
-        "still falling": np.isin(trend, (Trend.FALLING, Trend.DIED_AWAY)).sum(),
+        "still falling": is_among(trend, (Trend.FALLING, Trend.DIED_AWAY)).sum(),
         "too early to tell": (trend == Trend.UNCLEAR).sum(),
     }
     return ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
@@ -47,8 +45,8 @@ class Course(NamedTuple):
     def say(self, voice: Voice) -> str:
         plants, parts = self.plants, []
         metric = plants.metric if plants.metric.is_followed else BOUND
-        is_seen = np.isin(plants.fate, (*MEASURED, Fate.FALLS))
-        falls = np.isin(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
+        is_seen = is_among(plants.fate, (*MEASURED, Fate.FALLS))
+        falls = is_among(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
         groups = {
             "diverges": (plants.fate == Fate.DIVERGES) & ~plants.diverged,
             "rises to": is_seen & (plants.trend == Trend.RISING),
@@ -71,7 +69,7 @@ class Course(NamedTuple):
 
 def provisos(run: Run, controller: int) -> str:
     """Sentences to append, on what a finding about the long run rests on."""
-    if "followed_for" not in run.dataset:
+    if not run.has("followed_for"):
         return NEVER_FOLLOWED
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:
@@ -89,7 +87,7 @@ def provisos(run: Run, controller: int) -> str:
 def unsettled_note(plants: Outcomes) -> Sentence | None:
     """None if all have settled or diverged. A metric of the run itself minds only growth."""
     unsettled = plants.unsettled()
-    growing = np.isin(plants.trend, (Trend.RISING, Trend.UNSTABLE))
+    growing = is_among(plants.trend, (Trend.RISING, Trend.UNSTABLE))
     if not ((unsettled if plants.metric.output.long_run else growing) & ~plants.diverged).any():
         return None
     return Sentence(
@@ -108,7 +106,7 @@ def horizon_notes(
     The reader knows already of the unsettled plants of the controllers in `told`.
     """
     plants, notes = outcomes(run.read), []
-    runaway = (run.read("gain_runaway") == 1) & ~np.isin(plants.fate, (*MEASURED, *AT_MOST))
+    runaway = (run.read("gain_runaway") == 1) & ~is_among(plants.fate, (*MEASURED, *AT_MOST))
     for index, name in enumerate(run.controllers):
         chosen = index, slice(None) if masks is None else masks[index]
         own, running = plants.at(chosen), runaway[chosen]

@@ -26,8 +26,25 @@ def proportion(count: int, total: int, confidence: float, independent: bool = Tr
     return {"estimate": count / total if total else math.nan, "low": low, "high": high}
 
 
-def _exact_interval(count: int, total: int, confidence: float) -> tuple[float, ...]:
-    return tuple(map(float, scipy.stats.binomtest(count, total).proportion_ci(confidence, "exact")))
+def _exact_interval(count: int, total: int, confidence: float) -> tuple[float, float]:
+    outside, misses = (1 - confidence) / 2, total - count
+    return (
+        float(scipy.special.betaincinv(count, misses + 1, outside)) if count else 0.0,
+        float(scipy.special.betainccinv(count + 1, misses, outside)) if misses else 1.0,
+    )
+
+
+def chance_of_at_least(count: Any, total: int, share: float) -> Any:
+    """Binomial. `scipy.stats` has it too, but takes longer to import than a small run does."""
+    inside = scipy.special.betainc(
+        np.clip(count, 1, total), np.maximum(total - count, 0) + 1, share
+    )
+    return np.where(count > total, 0.0, np.where(count > 0, inside, 1.0))[()]
+
+
+def chance_of_at_most(count: Any, total: int, share: float) -> Any:
+    inside = scipy.special.betaincc(np.maximum(count, 0) + 1, np.maximum(total - count, 1), share)
+    return np.where(count < 0, 0.0, np.where(count < total, inside, 1.0))[()]
 
 
 def order_statistic(values: Floats, share: float) -> Any:
@@ -62,7 +79,7 @@ def tolerance_order(samples: int, coverage: float, confidence: float) -> int:
     return bisect.bisect_left(
         range(1, samples + 1),
         True,
-        key=lambda order: scipy.stats.binom.sf(order - 1, samples, 1 - coverage) < confidence,
+        key=lambda order: chance_of_at_least(order, samples, 1 - coverage) < confidence,
     )
 
 
@@ -92,6 +109,10 @@ def samples_needed(coverage: float = 0.95, confidence: float = 0.95, order: int 
     require_share("coverage", coverage)
     require_share("confidence", confidence)
     require_whole("order", order, 1, 10**15)
+    return _cached_samples(coverage, confidence, order)
+
+
+def _fewest_samples(coverage: float, confidence: float, order: int) -> int:
     return int(order + scipy.stats.nbinom.ppf(confidence, order, 1 - coverage))
 
 
@@ -149,5 +170,5 @@ def columns_of(name: str, estimate: Estimate) -> dict[str, float]:
 
 
 # The points of a sweep ask the same again and again.
-_cached_interval = lru_cache(4096)(_exact_interval)
-_cached_ranks, _cached_order = lru_cache(_ranks), lru_cache(tolerance_order)
+_cached_interval, _cached_samples = lru_cache(4096)(_exact_interval), lru_cache(_fewest_samples)
+_cached_ranks, _cached_order = lru_cache(4096)(_ranks), lru_cache(4096)(tolerance_order)

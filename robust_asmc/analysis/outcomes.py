@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_asmc.analysis.intervals import order_statistic
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Array, Floats, is_among
 from robust_asmc.metrics import BOUND, Metric, Read
 from robust_asmc.outputs import (
     AT_MOST,
@@ -89,7 +89,7 @@ class Outcomes(NamedTuple):
         return np.asarray(self.diverged | (self.trend == Trend.UNSTABLE))
 
     def unsettled(self) -> Array:
-        return ~np.isin(self.trend, SETTLED)
+        return ~is_among(self.trend, SETTLED)
 
     def advice(self, chosen: Array, spared: float = 0.0) -> LongerRun:
         """The time that should settle the chosen plants, but for `spared` of the slowest."""
@@ -116,11 +116,11 @@ def _bounds(read: Read, value: Floats, fate: Array, bound: Floats) -> tuple[Floa
         read("trend"),
         np.maximum(value, Metric.named("comparison_bound", {}).values(read)),
     )
-    is_measured, by_trend = np.isin(fate, MEASURED), fate == NOT_FOLLOWED
-    no_lower = by_trend & np.isin(trend, (Trend.STEADY, Trend.RISING))
-    no_higher = by_trend & np.isin(trend, (*SETTLED, Trend.FALLING))
+    is_measured, by_trend = is_among(fate, MEASURED), fate == NOT_FOLLOWED
+    no_lower = by_trend & is_among(trend, (Trend.STEADY, Trend.RISING))
+    no_higher = by_trend & is_among(trend, (*SETTLED, Trend.FALLING))
     is_open = (fate == Fate.OPEN) | by_trend & (trend == Trend.UNCLEAR)
-    is_capped = is_measured | np.isin(fate, AT_MOST)
+    is_capped = is_measured | is_among(fate, AT_MOST)
     return (
         np.select([is_measured, no_lower], [bound, value], 0.0),
         np.select([is_capped, no_higher, is_open], [bound, value, ceiling], np.inf),
@@ -137,11 +137,11 @@ def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
     if metric == BOUND:
         low, high = _bounds(read, value, fate, bound)
     elif metric.is_followed:
-        low = np.where(np.isin(fate, MEASURED), bound, -np.inf)
+        low = np.where(is_among(fate, MEASURED), bound, -np.inf)
         high = np.where(fate == Fate.OPEN, np.inf, bound)
     else:
         if metric.output.long_run:
-            holds = np.isin(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
+            holds = is_among(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
             high = np.where(holds, value, np.inf)
         fate = np.full(fate.shape, NOT_FOLLOWED)  # Only a longer written run can tell more of it.
     if metric.output.long_run:

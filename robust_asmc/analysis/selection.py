@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.analysis.masks import KNOWN_BEFOREHAND, is_made_from_inputs
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import Metric
 from robust_asmc.results.independence import PICKED, Independence
@@ -41,7 +41,7 @@ def require_applicable(values: Floats, metric: Metric) -> None:
         raise metric.lacking()
 
 
-def _meets(results: xr.Dataset, condition: str) -> xr.DataArray:
+def _meets(run: Run, condition: str) -> Array:
     parts = _CONDITION.fullmatch(condition)
     try:
         assert parts
@@ -50,46 +50,44 @@ def _meets(results: xr.Dataset, condition: str) -> xr.DataArray:
         raise InputError(
             f'where = {shown(condition)}: write a condition such as "q1 > 0.5".'
         ) from None
-    inputs = list(map(str, results["parameter"].values))
-    if name in inputs:
-        return compare(results["inputs"].sel(parameter=name, drop=True), limit)
+    if name in (inputs := run.input_names):
+        return compare(run.input(name), limit)
     if name in KNOWN_BEFOREHAND:
-        return compare(results[name], limit)
+        return compare(run.numbers if name == "sample" else run.read(name), limit)
     raise InputError(
         f"where = {shown(condition)}: {name} is not known before a run, and choosing plants by "
         f"their outcome would hide failures. {suggestion(name, [*inputs, *KNOWN_BEFOREHAND])}"
     )
 
 
-def _as_mask(results: xr.Dataset, where: Any) -> xr.DataArray:
+def _as_mask(results: xr.Dataset, where: Any) -> Array:
     if not isinstance(where, xr.DataArray) and np.shape(where) == (results.sizes["sample"],):
         where = xr.DataArray(np.asarray(where), dims="sample")
     runs = results["status"]
     if isinstance(where, xr.DataArray) and where.dtype == bool and set(where.dims) <= {*runs.dims}:
         with suppress(ValueError):
-            return where.reindex_like(runs, fill_value=False)
+            mask = runs.notnull() & where.reindex_like(runs, fill_value=False)
+            return mask.transpose("controller", "sample").values
     raise InputError("where does not match the plants. Give one true or false for each.")
 
 
 def subset(run: Run, where: Where = None, whole: Run | None = None) -> Subset:
     """`whole` is the sweep that `run` is a point of."""
-    results, independence = run.dataset, (whole or run).independence
+    masks, independence = np.ones(run.read("status").shape, bool), (whole or run).independence
     if where is None:
-        return Subset(np.ones(results["status"].shape, bool), "", independence)
+        return Subset(masks, "", independence)
     conditions = [where] if isinstance(where, str) else where
     written = isinstance(conditions, Sequence) and all(isinstance(c, str) for c in conditions)
-    mask = results["status"].notnull()
-    for part in [_meets(results, c) for c in conditions] if written else [_as_mask(results, where)]:
-        mask = mask & part
-    if not mask.any():
+    for part in [_meets(run, c) for c in conditions] if written else [_as_mask(run.dataset, where)]:
+        masks &= part
+    if not masks.any():
         raise InputError("no plant meets the condition. Widen it.")
-    masks = mask.transpose("controller", "sample").values
     if written:
         text = " and ".join(condition.strip() for condition in conditions)
         blind = not any(re.match(r"sample\s*[!=]=", condition.strip()) for condition in conditions)
     else:
         text = "the given mask"
-        blind = is_made_from_inputs(results, masks, getattr(where, "name", None))
+        blind = is_made_from_inputs(run.dataset, masks, getattr(where, "name", None))
     return Subset(masks, text, PICKED if independence.holds and not blind else independence)
 
 

@@ -43,7 +43,9 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
     applies = bool(samples) and not np.isnan(ordered).any()
 
     def share_of(flags: Array) -> Estimate:
-        return intervals.proportion(int(flags.sum()), samples, asked.confidence, independent)
+        return intervals.proportion(
+            int(np.count_nonzero(flags)), samples, asked.confidence, independent
+        )
 
     def bound_on(values: Floats) -> float:
         return intervals.tolerance_bound(values, *levels) if independent else math.nan
@@ -88,12 +90,10 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
 def _tightness(bound: Floats, simulated: Floats) -> dict[str, Any]:
     """Bound over simulated value. The monodirectional law's bound of 0 has no ratio."""
     usable = (bound > 0) & (simulated > 1e-12 * bound)
-    ratios = bound[usable] / simulated[usable]
-    shares = {"least": 0.0, "median": 0.5, "greatest": 1.0}
-    return {"plants": len(ratios)} | {
-        name: float(np.quantile(ratios, share)) if len(ratios) else math.nan
-        for name, share in shares.items()
-    }
+    ratios = np.sort(bound[usable] / simulated[usable]) if usable.any() else np.array([math.nan])
+    median = (ratios[len(ratios) // 2] + ratios[~(len(ratios) // 2)]) / 2
+    found = {"least": float(ratios[0]), "median": float(median), "greatest": float(ratios[-1])}
+    return {"plants": int(np.count_nonzero(usable))} | found
 
 
 def paired(

@@ -6,10 +6,14 @@ from functools import lru_cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
-import scipy
 
 from robust_asmc import limits
-from robust_asmc.analysis.intervals import order_statistic, tolerance_order
+from robust_asmc.analysis.intervals import (
+    chance_of_at_least,
+    chance_of_at_most,
+    order_statistic,
+    tolerance_order,
+)
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.goals import Tuning
@@ -29,11 +33,11 @@ class Required(Protocol):
 
 def chance_of_so_few(failures: Any, samples: int, required: Required) -> Any:
     """Of at most this many, if exactly the share that is required does not fail."""
-    return scipy.stats.binom.cdf(failures, samples, 1 - required.probability)
+    return chance_of_at_most(failures, samples, 1 - required.probability)
 
 
 def chance_of_so_many(failures: Any, samples: int, required: Required) -> Any:
-    return scipy.stats.binom.sf(failures - 1, samples, 1 - required.probability)
+    return chance_of_at_least(failures, samples, 1 - required.probability)
 
 
 def binomial_test(failures: int, samples: int, required: Required) -> str:
@@ -47,6 +51,7 @@ def binomial_test(failures: int, samples: int, required: Required) -> str:
 _cached_test = lru_cache(4096)(binomial_test)  # A sweep asks the same again and again.
 
 
+@lru_cache(4096)
 def samples_to_decide(failures: int, samples: int, required: Required) -> int | None:
     """If further plants fail at the same rate; None if no campaign can have enough."""
 

@@ -75,8 +75,19 @@ class Triangular(Distribution):
 
     def quantile(self, u: Floats) -> Floats:
         width = self.high - self.low
-        share = scipy.stats.triang.ppf(u, (self.mode - self.low) / width)
+        peak = (self.mode - self.low) / width
+        share = np.where(u < peak, np.sqrt(peak * u), 1 - np.sqrt((1 - peak) * (1 - u)))
         return np.clip(self.low + width * share, self.low, self.high)
+
+
+def _truncated_score(u: Floats, low: float, high: float) -> Any:
+    """The usual case does without `scipy.stats`, whose import outlasts a small run."""
+    if not (low < 0 < high and ((u > 0) & (u < 1)).all()):
+        return scipy.stats.truncnorm.ppf(u, low, high)
+    special = scipy.special
+    inside = np.log(u) + special.log1p(-special.ndtr(low) - special.ndtr(-high))
+    below = np.full_like(inside, special.log_ndtr(low))
+    return special.ndtri_exp(special.logsumexp([below, inside], axis=0))
 
 
 class _Gaussian(Distribution):
@@ -108,8 +119,7 @@ class _Gaussian(Distribution):
     def quantile(self, u: Floats) -> Floats:
         if self.low is None and self.high is None:
             return self._value(scipy.special.ndtri(u))
-        value = self._value(scipy.stats.truncnorm.ppf(u, *self._score_range()))
-        return np.clip(value, self.low, self.high)
+        return np.clip(self._value(_truncated_score(u, *self._score_range())), self.low, self.high)
 
     def open_sides(self) -> tuple[bool, bool]:
         return self.low is None, self.high is None

@@ -18,36 +18,37 @@ if TYPE_CHECKING:
 
 
 def _printable(text: object) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in str(text))
+    if (text := str(text)).isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
 def print_table(table: "pd.DataFrame") -> None:
     """Columns that do not fit the terminal go into further tables, so that no digit is cut off."""
-    from rich import box
+    from rich.cells import cell_len
     from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
 
-    def laid_out(part: "pd.DataFrame") -> Table:
-        shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-        for header in [*(name or "" for name in part.index.names), *part.columns]:
-            shown.add_column(Text(_printable(header)), no_wrap=True)
-        for labels, row in part.iterrows():
-            cells = [*(labels if isinstance(labels, tuple) else [labels]), *row]
-            shown.add_row(*(Text(_printable(cell)) for cell in cells))
-        return shown
+    def padded(name: object, cells: Iterable[object]) -> list[str]:
+        """Rich's own tables would take a millisecond for each cell of a large sweep."""
+        texts = list(map(_printable, [name, *cells]))
+        widths = [len(text) if text.isascii() else cell_len(text) for text in texts]
+        widest = max(widths)
+        return [text + " " * (widest - own) for text, own in zip(texts, widths, strict=True)]
 
-    unbounded = Console(width=10_000)
-    width = Console().width if unbounded.is_terminal else 160
-    while table.shape[1]:
-        count = 1
-        while count < table.shape[1]:
-            if unbounded.measure(laid_out(table.iloc[:, : count + 1])).maximum > width:
-                break
-            count += 1
-        unbounded.print(laid_out(table.iloc[:, :count]))
-        print()
-        table = table.iloc[:, count:]
+    def width_of(columns: list[list[str]]) -> int:
+        return cell_len("  ".join(column[0] for column in columns))
+
+    console, index = Console(), table.index
+    room = console.width if console.is_terminal else 160
+    labels = [padded(n or "", index.get_level_values(i)) for i, n in enumerate(index.names)]
+    left = [padded(name, column.tolist()) for name, column in table.items()]
+    while left:
+        shown = [*labels, left.pop(0)]
+        while left and width_of([*shown, left[0]]) <= room:
+            shown.append(left.pop(0))
+        header, *rows = map("  ".join, zip(*shown, strict=True))
+        console.out(header, style="bold", highlight=False)
+        print(("-" if console.options.ascii_only else "─") * width_of(shown), *rows, "", sep="\n")
 
 
 def print_lines(lines: Iterable[str]) -> None:

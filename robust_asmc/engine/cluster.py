@@ -1,13 +1,12 @@
 """Batches on a dask.distributed cluster, whose workers share no files with this machine."""
 
+import asyncio
 import hashlib
 import pickle
 import queue
-import warnings
-from collections.abc import Iterable, Iterator
-from concurrent.futures import CancelledError
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import closing, contextmanager, suppress
 from itertools import islice
 from typing import Any
 
@@ -15,10 +14,14 @@ from distributed import Client, KilledWorker, get_worker
 from distributed.comm import get_address_host_port
 
 from robust_asmc.arrays import Arrays
+from robust_asmc.engine.roster import SECONDS_BETWEEN_LOOKS, Roster
 from robust_asmc.errors import InputError, RunError
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.simulation.batch import Batch, Consumer
 from robust_asmc.simulation.job import Job
+
+_THREADS_FED_BY_PLAIN_BATCHES = 4  # With time to spare, since each costs this machine some 10 ms.
+_FETCHED_BYTES = 2**25
 
 _worker_jobs: dict[str, Job] = {}
 
@@ -60,51 +63,114 @@ def _reporting_failures() -> Iterator[None]:
         ) from None
 
 
-@dataclass(frozen=True)
 class Cluster:
-    client: Any
+    def __init__(self, client: Any) -> None:
+        self.client = client
+        with _reporting_failures():
+            self.roster = Roster(lambda: client.sync(client.scheduler.identity)["workers"])
 
     @property
     def workers(self) -> int:
         with _reporting_failures():
-            return max(1, sum(self.client.nthreads().values()))
+            self.roster.refresh()
+        return self.roster.threads
+
+    @property
+    def batch_scale(self) -> float:
+        return max(1.0, self.workers / _THREADS_FED_BY_PLAIN_BATCHES)
 
     def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
-        pending: dict[Any, Batch] = {}
-        try:
-            for batch, results in self._stream(job, iter(batches), pending):
-                consume(batch, results)
-        finally:
-            for future in pending:
-                future.release()
+        with closing(_Flight(self, job, iter(batches)).results()) as results:
+            for batch, arrays in results:
+                consume(batch, arrays)
 
-    def _stream(
-        self, job: Job, batches: Iterator[Batch], pending: dict[Any, Batch]
-    ) -> Iterator[tuple[Batch, Arrays]]:
-        pickled = pickle.dumps(job)
-        token = hashlib.sha256(pickled).hexdigest()
-        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        with _reporting_failures():
+
+class _Flight:
+    """The batches that are under way. Finished ones wait on their workers, so they are few."""
+
+    def __init__(self, cluster: Cluster, job: Job, batches: Iterator[Batch]) -> None:
+        self._client, self._roster, self._batches = cluster.client, cluster.roster, batches
+        self._job, self._rows_per_fetch = pickle.dumps(job), _FETCHED_BYTES / job.bytes_per_plant
+        self._token = hashlib.sha256(self._job).hexdigest()
+        self._pending: dict[Any, Batch] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._fetching: tuple[list[Any], Future[list[Arrays]]] | None = None
+        self._shared: Any = None
+        self._is_restricted, self._answering = False, {*self._roster.answering}
+
+    def _task(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        chosen = list(self._roster.answering) if self._roster.silent else []
+        self._is_restricted |= bool(chosen)
+        return self._client.submit(function, *arguments, pure=False, workers=chosen or None)
+
+    def _submit(self, batches: Iterable[Batch]) -> None:
+        for batch in batches:
             # A task, not scattered data, so that the scheduler can remake it if a worker is lost.
-            shared = self.client.submit(bytes, pickled, key=f"campaign-{token}")
-            while True:
-                if self.client.status != "running":
-                    raise ConnectionError("the connection to the scheduler was lost")
-                # Finished results stay in memory until released, so few are in flight at a time.
-                for batch in islice(batches, max(0, 2 * self.workers + 1 - len(pending))):
-                    arguments = code_fingerprint(), token, shared, pickle.dumps(batch)
-                    future = self.client.submit(simulate_on_worker, *arguments, pure=False)
-                    pending[future] = batch
-                    future.add_done_callback(finished.put)
-                if not pending:
-                    return
-                try:
-                    future = finished.get(timeout=2)  # Then look for workers that have joined.
-                except queue.Empty:
-                    continue
-                yield pending[future], future.result()
-                del pending[future]
-                future.release()
+            self._shared = self._shared or self._task(bytes, self._job)
+            arguments = code_fingerprint(), self._token, self._shared, pickle.dumps(batch)
+            self._pending[future := self._task(simulate_on_worker, *arguments)] = batch
+            future.add_done_callback(self._finished.put)
+
+    def _abandon(self) -> list[Batch]:
+        if self._fetching:
+            self._fetching[1].cancel()
+        for future in self._pending:
+            future.release()
+        batches, self._pending = list(self._pending.values()), {}
+        self._fetching, self._shared, self._is_restricted = None, None, False
+        return batches
+
+    def _mind_the_workers(self) -> None:
+        """Any batch may wait for a silent worker, if only for the job. So all start afresh."""
+        if self._client.status != "running":
+            raise ConnectionError("the connection to the scheduler was lost")
+        (roster := self._roster).refresh()
+        before, self._answering = self._answering, {*roster.answering}
+        has_changed = not before or not before <= self._answering
+        if has_changed and self._answering and (roster.silent or self._is_restricted):
+            self._submit(self._abandon())
+
+    def _fetch(self, timeout: float) -> None:
+        """Begin to gather what has finished, all in one request."""
+        group, rows = list[Any](), 0
+        with suppress(queue.Empty):
+            while rows < self._rows_per_fetch:
+                future = self._finished.get(timeout=0 if group else timeout)
+                if batch := self._pending.get(future):
+                    group.append(future)
+                    rows += batch.stop - batch.start
+        if group:
+            request = self._client.gather(group, asynchronous=True)
+            loop = self._client.loop.asyncio_loop
+            self._fetching = group, asyncio.run_coroutine_threadsafe(request, loop)
+
+    def _arrived(self) -> list[tuple[Batch, Arrays]]:
+        if not self._fetching:
+            self._fetch(SECONDS_BETWEEN_LOOKS)
+        if not (self._fetching and wait([self._fetching[1]], SECONDS_BETWEEN_LOOKS).done):
+            return []
+        (group, request), self._fetching = self._fetching, None
+        found = zip(group, request.result(), strict=True)
+        self._fetch(0)  # The next group travels while this one is written.
+        for future in group:
+            future.release()
+        return [(self._pending.pop(future), arrays) for future, arrays in found]
+
+    def results(self) -> Generator[tuple[Batch, Arrays], None, None]:
+        arrived: list[tuple[Batch, Arrays]] = []
+        try:
+            with _reporting_failures():
+                while True:
+                    self._mind_the_workers()
+                    room = 2 * self._roster.threads + 1 - len(self._pending)
+                    self._submit(islice(self._batches, max(0, room)))
+                    while arrived:
+                        yield arrived.pop(0)
+                    if not self._pending:
+                        return
+                    arrived = self._arrived()
+        finally:
+            self._abandon()
 
 
 def _connect(address: str) -> Any:
@@ -130,7 +196,4 @@ def open_cluster(client: Any) -> Iterator[Cluster]:
         return
     if not isinstance(client, Client):
         raise InputError(f"a {type(client).__name__} is not a client. Pass a Client or an address.")
-    with _reporting_failures():
-        if not client.nthreads():
-            warnings.warn("the cluster has no workers yet. Waiting for one to join.", stacklevel=1)
     yield Cluster(client)

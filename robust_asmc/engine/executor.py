@@ -41,6 +41,7 @@ def open_executor(workers: int | None = None, client: Any = None) -> Iterator[Ex
 class _Threads:
     pool: ThreadPoolExecutor
     workers: int
+    batch_scale: float = 1.0
 
     def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
         cancel = new_cancel_flag()

@@ -39,11 +39,11 @@ class Plan:
         """What some rows of one point store under that name."""
         return draw(self.job.problem, start, stop).T
 
-    def batches(self, todo: list[Span], workers: int, size: int | None) -> Iterator[Batch]:
+    def batches(self, todo: list[Span], executor: Executor, size: int | None) -> Iterator[Batch]:
         if not size:
             plants = sum(stop - start for start, stop in todo)
             effort = following_effort(self.job) if plants > _MANY_PLANTS else 1.0
-            size = self.job.batch_size(plants, workers, effort)
+            size = self.job.batch_size(plants, executor.workers, effort, executor.batch_scale)
         return (Batch(*span) for span in split(todo, size))
 
     def check(self, store: Store, executor: Executor) -> Arrays:
@@ -64,7 +64,7 @@ def simulate_plants(
     require_memory(count * job.bytes_per_plant, f"{count:,} runs", "Ask for fewer.")
     store = MemoryStore(Layout.of(job, count))
 
-    spans = split([(0, count)], job.batch_size(count, executor.workers))
+    spans = split([(0, count)], job.batch_size(count, executor.workers, scale=executor.batch_scale))
     batches = (Batch(a, b, np.ascontiguousarray(inputs[:, a:b])) for a, b in spans)
     executor.execute(job, batches, partial(keep, store, advance))
     return store

@@ -154,8 +154,9 @@ def carry_out(
     planner: Planner,
     output: PathLike | None,
     how: Execution,
+    least_bytes: int = 0,
 ) -> xr.Dataset:
-    """What a run and a sweep share."""
+    """What a run and a sweep share. Without room for `least_bytes`, nothing is planned."""
     if how.batch_size is not None:
         require_whole("batch_size", how.batch_size, 1, 10**6)
     if output is None and how.resume:
@@ -172,9 +173,10 @@ def carry_out(
             return plan
 
         if path is None:
+            require_memory(least_bytes, "the results", "Give an output file.")
             results = run_in_memory(plan_that_fits(None), executor, how)
         else:
-            _run_to_file(Workspace(path), plan_that_fits, executor, how)
+            _run_to_file(Workspace(path, least_bytes), plan_that_fits, executor, how)
             results = open_results(path)
     warn_of_inaccuracy(results)
     return results
@@ -216,7 +218,7 @@ def _fill(
     todo = gaps((0, len(rows)), done)
     finished = len(rows) - sum(stop - start for start, stop in todo)
     with show_progress(how.progress, label, len(rows), finished) as advance:
-        batches = plan.batches(todo, executor.workers, how.batch_size)
+        batches = plan.batches(todo, executor, how.batch_size)
         executor.execute(plan.job, batches, partial(keep, store, advance))
     if checked and plan.layout.checks:
         found = plan.check(store, executor)

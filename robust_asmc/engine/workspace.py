@@ -28,8 +28,8 @@ Planner = Callable[[Mapping[str, Any] | None], Plan]
 
 
 class Workspace:
-    def __init__(self, output: Path) -> None:
-        self.output = output
+    def __init__(self, output: Path, least_bytes: int = 0) -> None:
+        self.output, self._least_bytes = output, least_bytes
         self.folder = output.with_name(f"{output.name}.partial")
         # Marks a run begun with --overwrite, whose output is not its own earlier result.
         self._replacing = self.folder / "replacing"
@@ -104,6 +104,9 @@ class Workspace:
                     "to replace it, or --resume to add plants to it."
                 )
         self._may_replace = overwrite or self.output.exists()
+        present = self._parts() + [self.output] * (resume and self.output.exists())
+        if (missing := self._least_bytes - sum(path.stat().st_size for path in present)) > 0:
+            require_disk(self.folder, missing)
         with ExitStack() as stack:
             stores = self._open_earlier_work(stack) if resume else []
             # Earlier work goes on with its own settings, whatever the defaults are now.

@@ -1,16 +1,15 @@
 """Per-plant results as a table."""
 
-import csv
-from collections.abc import Iterator
-from typing import Any
+import os
 
 import numpy as np
-import pandas as pd
 import xarray as xr
+from pydantic_core import to_json
 
+from robust_asmc.arrays import Array
 from robust_asmc.files import PathLike, writing
 from robust_asmc.results.dataset import check_output_of
-from robust_asmc.results.points import swept_keys
+from robust_asmc.results.points import slabs, swept_keys
 from robust_asmc.results.run import ResultsLike, Run
 
 _ROWS_AT_A_TIME = 20_000
@@ -45,34 +44,48 @@ def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = Fals
         writing(output, overwrite) as draft,
         draft.open("w", encoding="utf-8-sig", newline="") as file,
     ):
-        for number, part in enumerate(_parts(dataset)):
-            # Quoted, so that a semicolon in a name cannot start a cell in any locale.
-            pd.DataFrame(_columns(part, swept_keys(dataset))).to_csv(
-                file, index=False, header=not number, quoting=csv.QUOTE_NONNUMERIC
-            )
+        sizes = {d: dataset.sizes[d] for d in [*swept_keys(dataset), "controller", "sample"]}
+        for number, slab in enumerate(slabs(sizes, _ROWS_AT_A_TIME)):
+            columns = _columns(dataset.isel(slab), list(sizes))
+            rows = [map(_quoted, columns)] * (not number) + [*zip(*columns.values(), strict=True)]
+            file.write(os.linesep.join(map(",".join, rows)) + os.linesep)
 
 
-def _parts(results: xr.Dataset) -> Iterator[xr.Dataset]:
-    """Some plants of one point under one controller."""
-    dims = [*swept_keys(results), "controller"]
-    for place in np.ndindex(*(results.sizes[dim] for dim in dims)):
-        for start in range(0, results.sizes["sample"], _ROWS_AT_A_TIME):
-            plants = {"sample": slice(start, start + _ROWS_AT_A_TIME)}
-            yield results.isel(dict(zip(dims, place, strict=True)) | plants)
+def _quoted(value: object) -> str:
+    """So that a semicolon in a name cannot start a cell in any locale."""
+    return '"{}"'.format(str(value).replace('"', '""'))
 
 
-def _columns(part: xr.Dataset, keys: list[str]) -> dict[str, Any]:
-    labels = {key: part[key].values.item() for key in [*keys, "controller"]}
-    columns = {k: _as_text(v) if isinstance(v, str) else v for k, v in labels.items()}
-    columns["sample"] = part["sample"].values
-    metrics = {str(n): v for n, v in part.data_vars.items() if set(v.dims) - {"end"} == {"sample"}}
-    taken, inputs = {*metrics, *columns}, part["inputs"].values.T
-    for name, values in zip(map(str, part["parameter"].values), inputs, strict=True):
-        columns[f"inputs.{name}" if name in taken else _as_text(name)] = values
+def _cells(values: Array) -> list[str]:
+    if values.dtype.kind not in "fiu":
+        texts = values.ravel().tolist()
+        return [_quoted(_as_text(v)) if isinstance(v, str) else str(v) for v in texts]
+    # The shortest digits that give each number back, ten times as fast as `repr`.
+    text = to_json(values.ravel().tolist(), inf_nan_mode="constants").decode()
+    return text[1:-1].replace("NaN", '""').replace("Infinity", "inf").split(",")
+
+
+def _columns(part: xr.Dataset, dims: list[str]) -> dict[str, list[str]]:
+    """A cell for each row, though a value that many rows share is written out just once."""
+    sizes, rest = {dim: part.sizes[dim] for dim in dims}, {*dims[:-1], "end"}
+    columns = {dim: part[dim].variable for dim in dims}
+    metrics = {
+        str(n): v.variable for n, v in part.data_vars.items() if {*v.dims} - rest == {"sample"}
+    }
+    taken, inputs = {*metrics, *columns}, part["inputs"].variable.compute()
+    for index, name in enumerate(map(str, part["parameter"].values)):
+        columns[f"inputs.{name}" if name in taken else _as_text(name)] = inputs.isel(
+            parameter=index
+        )
     for name, metric in metrics.items():
         if "end" in metric.dims:
-            ends = metric.variable.transpose("end", "sample").values
-            columns |= {f"{name}.{end}": values for end, values in enumerate(ends)}
+            both = metric.compute()
+            columns |= {f"{name}.{end}": both.isel(end=end) for end in range(both.sizes["end"])}
         else:
-            columns[name] = metric.values
-    return columns
+            columns[name] = metric
+
+    def spread(column: xr.Variable) -> list[str]:
+        cells = np.array(_cells(column.values), object).reshape(column.shape)
+        return list(xr.Variable(column.dims, cells).set_dims(sizes).values.ravel().tolist())
+
+    return {name: spread(column) for name, column in columns.items()}

@@ -1,10 +1,11 @@
 """The results of a sweep, and each of its points as ordinary results."""
 
+import itertools
 import json
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ import xarray as xr
 
 from robust_asmc.campaign.varying import Label, Point, keys_at, label_text, point_text
 from robust_asmc.errors import InputError
-from robust_asmc.results.stored import stored_campaign
+from robust_asmc.results.stored import StoredCampaign, stored_campaign
 from robust_asmc.wording import suggestion
 
 _NEAR = 1e-4  # A value that was printed with five digits finds its point.
@@ -31,15 +32,19 @@ class Grid:
     variant_of: list[int]
     """For each point, with the last key of `values` changing fastest."""
 
+    @cached_property
+    def _places(self) -> dict[str, dict[Label, int]]:
+        return {key: {v: n for n, v in enumerate(own)} for key, own in self.values.items()}
+
     def variant(self, point: Point) -> dict[str, Any]:
         number = 0
-        for key, values in self.values.items():
+        for key, values in self._places.items():
             if point[key] not in values:
                 raise InputError(
                     f"the sweep did not run {point_text({key: point[key]})}, so its results were "
                     "relabelled, interpolated or joined. Select points of one sweep with sel."
                 )
-            number = number * len(values) + values.index(point[key])
+            number = number * len(values) + values[point[key]]
         return self.variants[self.variant_of[number]]
 
 
@@ -68,6 +73,24 @@ def swept_keys(results: xr.Dataset) -> list[str]:
     return [key for key in grid.values if key in results.dims] if grid else []
 
 
+def _whole_point(results: xr.Dataset, point: Point) -> Point:
+    """With the keys that were selected before."""
+    grid = stored_grid(results.attrs)
+    assert grid
+    return {k: point[k] if k in point else results.variables[k].values.item() for k in grid.values}
+
+
+def variant_at(results: xr.Dataset, point: Point) -> dict[str, Any]:
+    grid = stored_grid(results.attrs)
+    assert grid
+    return grid.variant(_whole_point(results, point))
+
+
+def campaign_at(results: xr.Dataset, point: Point) -> StoredCampaign:
+    shared = stored_campaign(results.attrs | variant_at(results, point))
+    return replace(shared, data=keys_at(shared.data, _whole_point(results, point)))
+
+
 def resolved(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
     """Once a point has been selected, ordinary results with that point's campaign and settings."""
     grid = stored_grid(results.attrs)
@@ -83,7 +106,7 @@ def resolved(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
             raise InputError(f"the selection holds no value of {key}. Widen it.")
     if swept_keys(results):
         return results
-    point = {key: results[key].values.item() for key in grid.values}
+    point = _whole_point(results, {})
     own = dict(grid.variant(point))
     ordinary = results.drop_vars(list(point))
     if (lacking := own.pop("lacks")) and "parameter" in ordinary.indexes:
@@ -130,3 +153,12 @@ def selected(results: xr.Dataset, point: Point) -> xr.Dataset:
 
 def without_histories(results: xr.Dataset) -> xr.Dataset:
     return results.drop_dims(["time", "x"], errors="ignore")
+
+
+def slabs(sizes: Mapping[str, int], most: int) -> Iterator[dict[str, slice]]:
+    """Blocks of up to so many elements, in their order, so that memory stays flat."""
+    steps = {}
+    for dim, size in reversed([*sizes.items()]):
+        steps[dim], most = max(min(size, most), 1), most // max(size, 1)
+    for starts in itertools.product(*(range(0, size, steps[dim]) for dim, size in sizes.items())):
+        yield {dim: slice(at, at + steps[dim]) for dim, at in zip(sizes, starts, strict=True)}

@@ -7,21 +7,32 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from robust_asmc.arguments import plain
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
-from robust_asmc.campaign.varying import Label
+from robust_asmc.campaign.varying import Label, Point
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import BOUND, Metric
 from robust_asmc.outputs import REGISTRY
 from robust_asmc.results.dataset import open_with_reader, require_results
 from robust_asmc.results.independence import Independence, of_stored_plants
-from robust_asmc.results.points import only_point, resolved, swept_keys, without_histories
+from robust_asmc.results.points import (
+    campaign_at,
+    only_point,
+    resolved,
+    slabs,
+    swept_keys,
+    variant_at,
+    without_histories,
+)
 from robust_asmc.results.stored import StoredCampaign, registry_of, stored_campaign
 from robust_asmc.wording import require_controller
 from robust_asmc.words.labels import Labels
+
+_RUNS_AT_A_TIME = 2**20
 
 
 class LackingOutput(InputError, LookupError):
@@ -34,7 +45,8 @@ class Run:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset, self.keys = dataset, swept_keys(dataset)
         self.controllers = list(map(str, dataset["controller"].values))
-        self.plants, self.is_uncertain = dataset["sample"].size, bool(dataset.sizes["parameter"])
+        self.numbers = dataset["sample"].values
+        self.plants, self.is_uncertain = self.numbers.size, bool(dataset.sizes["parameter"])
 
     @classmethod
     def or_sweep(cls, results: "ResultsLike") -> "Run":
@@ -78,12 +90,19 @@ class Run:
 
     def read(self, name: str) -> Array:
         """Shaped ([swept keys,] controller, sample, ...)."""
-        if name not in self.dataset.variables:
+        if not self.has(name):
             raise LackingOutput(
                 f"these results lack {name}, since an earlier release made them. Run their "
                 "campaign again."
             )
         return self.dataset.variables[name].values
+
+    @cached_property
+    def input_names(self) -> list[str]:
+        return list(map(str, self.dataset["parameter"].values))
+
+    def input(self, name: str) -> Array:
+        return self.dataset["inputs"].sel(parameter=name).values
 
     @property
     def own_metrics(self) -> list[str]:
@@ -120,17 +139,58 @@ class Run:
         labels = self.dataset.indexes
         return {key: plain(labels[key][places[key]]) for key in self.keys}
 
+    def has(self, name: str) -> bool:
+        return name in self.dataset.variables
+
+    def slabs(self) -> Iterator["Run"]:
+        """Whole points of a sweep, many at a time and in their order."""
+        most = _RUNS_AT_A_TIME // (self.plants * len(self.controllers))
+        for slab in slabs({key: self.dataset.sizes[key] for key in self.keys}, most):
+            yield Run(self.dataset.isel(slab))
+
     def points(self) -> Iterator[tuple[dict[str, Label], "Run"]]:
         """Each point's labels and ordinary results, without histories. A run is a single point."""
         if not self.keys:
             yield {}, self
             return
-        *outer, last = self.keys
-        for place in itertools.product(*(range(self.dataset.sizes[key]) for key in outer)):
-            fixed = dict(zip(outer, place, strict=True))
-            line = without_histories(self.dataset.isel(fixed)).compute()
-            for index in range(line.sizes[last]):
-                yield self.point_at(fixed | {last: index}), Run(resolved(line.isel({last: index})))
+        for slab in self.slabs():
+            labels = [enumerate(slab.dataset.indexes[key].tolist()) for key in self.keys]
+            for places, values in (zip(*each, strict=True) for each in itertools.product(*labels)):
+                point = dict(zip(self.keys, values, strict=True))
+                yield point, _Point(slab, places, point)
+
+
+class _Point(Run):
+    """One point of a sweep, read from the sweep's arrays. A dataset of its own takes milliseconds
+    to make, so that waits until something needs it."""
+
+    def __init__(self, sweep: Run, places: tuple[int, ...], point: Point) -> None:
+        self._sweep, self._places, self._point = sweep, places, point
+        self.keys, self.controllers, self.plants = [], sweep.controllers, sweep.plants
+        self.numbers, lacking = sweep.numbers, variant_at(sweep.dataset, point)["lacks"]
+        self.input_names = [name for name in sweep.input_names if name not in lacking]
+        self.is_uncertain = bool(self.input_names)
+
+    @cached_property
+    def dataset(self) -> xr.Dataset:  # type: ignore[override]
+        places = dict(zip(self._sweep.keys, self._places, strict=True))
+        return resolved(without_histories(self._sweep.dataset).isel(places))
+
+    @cached_property
+    def campaign(self) -> StoredCampaign:
+        return campaign_at(self._sweep.dataset, self._point)
+
+    def has(self, name: str) -> bool:
+        return self._sweep.has(name)
+
+    def read(self, name: str) -> Array:
+        return np.asarray(self._sweep.read(name)[self._places])
+
+    def input(self, name: str) -> Array:
+        inputs = self._sweep.dataset.variables["inputs"]
+        own = zip(self._sweep.keys, self._places, strict=True)
+        values = inputs.values[tuple(place for key, place in own if key in inputs.dims)]
+        return np.asarray(values[:, self._sweep.input_names.index(name)])
 
 
 ResultsLike = xr.Dataset | str | os.PathLike[str] | Run

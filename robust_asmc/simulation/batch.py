@@ -1,5 +1,6 @@
 """One batch of plants through the kernel, under every controller of a job."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Protocol
@@ -7,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.draws import draw, probes
 from robust_asmc.outputs import OUTPUTS
 from robust_asmc.simulation.following import long_run
@@ -31,18 +33,22 @@ def simulate_batch(
     `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
     `Chain.scaled`. It has no long run, but `measuring.error_scales` and the `cell widths`.
     """
-    prepared, count = Prepared(job, inputs, nudges, whole_field), inputs.shape[1]
-    results, is_whole = {"inputs": inputs.T.copy()}, nudges is None and job.horizon is None
-    cancel = new_cancel_flag() if cancel is None else cancel
-    for index, controller in enumerate(job.controllers):
-        ran = prepared.run(controller, cancel)
-        found = ran.outputs | (long_run(prepared, ran, cancel) if is_whole else {})
-        for name, values in found.items():
-            if name not in results:
-                dtype = job.outputs[name].dtype if name in job.outputs else float
-                results[name] = np.empty((len(job.controllers), count, *values.shape[1:]), dtype)
-            lacking = name in OUTPUTS and job.problem.spec.lacks(controller, OUTPUTS[name])
-            results[name][index] = np.nan if lacking else values[:count]
+    count, is_whole = inputs.shape[1], nudges is None and job.horizon is None
+    results, cancel = {"inputs": inputs.T.copy()}, new_cancel_flag() if cancel is None else cancel
+    size = LANES * math.ceil(count / math.ceil(count / job.plants_at_a_time) / LANES)
+    for some in (slice(start, start + size) for start in range(0, count, size)):
+        own_nudges = None if nudges is None else nudges[:, some]
+        prepared = Prepared(job, inputs[:, some], own_nudges, whole_field)
+        for index, controller in enumerate(job.controllers):
+            ran = prepared.run(controller, cancel)
+            found = ran.outputs | (long_run(prepared, ran, cancel) if is_whole else {})
+            for name, values in found.items():
+                if name not in results:
+                    dtype = job.outputs[name].dtype if name in job.outputs else float
+                    shape = len(job.controllers), count, *values.shape[1:]
+                    results[name] = np.empty(shape, dtype)
+                lacking = name in OUTPUTS and job.problem.spec.lacks(controller, OUTPUTS[name])
+                results[name][index, some] = np.nan if lacking else values[: prepared.count]
     if nudges is not None:
         return results | {"cell widths": job.mesh.widths}
     return {name: results[name] for name in (*job.outputs, "state", "reading") if name in results}
@@ -70,6 +76,10 @@ Consumer = Callable[[Batch, Arrays], None]
 class Executor(Protocol):
     @property
     def workers(self) -> int: ...
+
+    @property
+    def batch_scale(self) -> float:
+        """How much longer its batches must be than those of one machine."""
 
     def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
         """Hand each batch's results to `consume`, in any order and from any thread."""

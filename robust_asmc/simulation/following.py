@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.arrays import Array, Arrays, Floats, is_among
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.long_run.foresight import Foresight, foresee, in_whole_runs
 from robust_asmc.long_run.rest import (
@@ -76,7 +76,7 @@ class _Followed:
         (fate, bound), seen = self._standing(model, ran)
         if not is_written_run:  # A switching pattern's allowance must not hide a drift.
             drifts = keeps_its_pace(seen, self.later[plants], self.duration[plants])
-            drifts &= model.switches & np.isin(fate, MEASURED)
+            drifts &= model.switches & is_among(fate, MEASURED)
             fate, bound = np.where(drifts, Fate.OPEN, fate), np.where(drifts, np.nan, bound)
         is_done = (fate != Fate.OPEN) & (
             (fate != Fate.FALLS) | self._has_fallen_enough(bound, model, ran)
@@ -151,7 +151,7 @@ def _stages(job: Job, controller: str, model: Foresight) -> Iterator[tuple[float
 def _trend(found: _Followed) -> Array:
     """Where it was heading when the written run ended."""
     fate, scatter, value, size = found.fate, found.scatter, found.value, found.size
-    is_measured, went_on = np.isin(fate, MEASURED), found.duration > found.written
+    is_measured, went_on = is_among(fate, MEASURED), found.duration > found.written
     # Without a later value to go by, the last two quarters give the direction.
     compares = is_measured | went_on | (fate == Fate.PROVEN) & (found.bound < (1 - _STEADY) * value)
     before = np.where(compares, value, found.earlier)
@@ -194,12 +194,12 @@ def _outputs(followed: list[_Followed]) -> Arrays:
     for each in followed:
         trend = _trend(each)
         found |= dict(zip(long_run_names(each.metric), (each.bound, each.fate, trend), strict=True))
-        time = np.where(np.isin(each.fate, MEASURED), each.duration, 2 * each.duration)
+        time = np.where(is_among(each.fate, MEASURED), each.duration, 2 * each.duration)
         time = in_whole_runs(np.maximum(time, each.model.earliest), each.written)
-        needed.append(np.where(np.isin(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, time))
+        needed.append(np.where(is_among(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, time))
     return found | {
         "followed_for": np.max([each.duration for each in followed], axis=0),
-        "settled": np.isin(found["trend"], SETTLED),
+        "settled": is_among(found["trend"], SETTLED),
         "needed_duration": np.fmax.reduce(needed),
         "linear_stable": norm.model.linear.stable,
     }

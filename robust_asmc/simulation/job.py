@@ -21,7 +21,8 @@ from robust_asmc.solver.time_grid import later_pace
 from robust_asmc.solver.timeline import Timeline
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
-_BATCH_BYTES = 2**24
+_BATCH_BYTES = 2**23
+_WORKING_BYTES = 2**24
 _FOLLOWING_SECONDS = 0.02  # Nominally, for one plant's longest run.
 
 
@@ -38,6 +39,17 @@ def question(asked: Iterable[tuple[Metric, float | None]]) -> Question:
             name, own = (metric.name, limit) if metric.is_followed else (BOUND.name, None)
             found[name] = min(found.get(name, math.inf), math.inf if own is None else own)
     return found
+
+
+def outputs_of(problem: Problem, points: int) -> dict[str, Output]:
+    """What each plant gives, with histories of so many points."""
+    has_law = any(controller.law for controller in problem.spec.controller.values())
+    absent = [Needs.BEAM] * (not problem.spec.beam) + [Needs.WRITTEN_LAW] * (not has_law)
+    return {
+        name: output
+        for name, output in with_own(problem.own_outputs).items()
+        if (points or not output.is_history) and output.needs not in absent
+    }
 
 
 @dataclass(frozen=True)
@@ -125,14 +137,7 @@ class Job:
 
     @cached_property
     def outputs(self) -> dict[str, Output]:
-        """What this job gives for each plant."""
-        has_law = any(controller.law for controller in self.problem.spec.controller.values())
-        absent = [Needs.BEAM] * (not self.is_beam) + [Needs.WRITTEN_LAW] * (not has_law)
-        return {
-            name: output
-            for name, output in with_own(self.problem.own_outputs).items()
-            if (self.points or not output.is_history) and output.needs not in absent
-        }
+        return outputs_of(self.problem, self.points)
 
     def coordinates(self, samples: Any) -> dict[str, Any]:
         labels = {
@@ -151,12 +156,19 @@ class Job:
         sizes = {dim: len(labels) for dim, labels in self.coordinates([0]).items()}
         return 8 + sum(output.bytes(sizes) for output in self.outputs.values())
 
-    def batch_size(self, plants: int, workers: int, effort: float = 1.0) -> int:
-        """Whole tiles: few enough to keep memory flat and to share the work evenly. Following
-        multiplies each plant's work by `effort`."""
+    @cached_property
+    def plants_at_a_time(self) -> int:
+        """Few enough that their arrays over the nodes stay small."""
         arrays = 16 + self.scheme.field_arrays(self.problem, self.settings, bool(self.points))
         working = self.bytes_per_plant + 8 * arrays * (self.settings.cells + 1)
+        return LANES * max(1, _WORKING_BYTES // working // LANES)
+
+    def batch_size(self, plants: int, workers: int, effort: float = 1.0, scale: float = 1.0) -> int:
+        """Whole tiles: few enough to keep memory flat and to share the work evenly. Following
+        multiplies each plant's work by `effort`, and a cluster asks for `scale` times as much."""
         seconds = effort * sum(map(self.cost, self.controllers))
-        most = min(_BATCH_SECONDS / seconds, _BATCH_BYTES / working)
+        most = min(
+            scale * _BATCH_SECONDS / seconds, min(scale, 4) * _BATCH_BYTES / self.bytes_per_plant
+        )
         batches = workers * math.ceil(plants / max(most, LANES) / workers)
         return LANES * max(1, math.ceil(plants / max(batches, 1) / LANES))

@@ -2,8 +2,9 @@
 
 import itertools
 import json
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +25,7 @@ from robust_asmc.outputs import SECONDS, Output, Unit
 from robust_asmc.results.points import Grid, stored_grid
 from robust_asmc.results.stored import settings_attributes, stored_campaign
 from robust_asmc.simulation.batch import Batch, Executor
-from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.job import Job, outputs_of
 from robust_asmc.solver.settings import Settings
 from robust_asmc.sweeps.anchors import Anchors, choose_for_groups
 from robust_asmc.sweeps.grouping import Cell, Grouping, Values, group_points
@@ -117,7 +118,7 @@ class SweepPlan(Plan):
         places = np.ndindex(*map(len, values.values()))
         chosen = [number_of[self._cell(dict(zip(values, p, strict=True)))] for p in places]
         grid = Grid(dict(values), self._order, list(map(json.loads, numbers)), chosen)
-        return super().attributes() | {"sweep": json.dumps(vars(grid))}
+        return super().attributes() | {"sweep": json.dumps(asdict(grid))}
 
     def _group_at(self, row: int) -> Group:
         return self.groups[self._cell(self.layout.rows.place(row))]
@@ -127,13 +128,14 @@ class SweepPlan(Plan):
         drawn = self._group_at(start).drawn(first, first + stop - start)
         return np.array(list(drawn.values())).reshape(-1, stop - start).T
 
-    def batches(self, todo: list[Span], workers: int, size: int | None) -> Iterator[Batch]:
+    def batches(self, todo: list[Span], executor: Executor, size: int | None) -> Iterator[Batch]:
         rows, remaining = self.layout.rows, sum(stop - start for start, stop in todo)
+        workers, scale = executor.workers, executor.batch_scale
         for span in todo:
             points = rows.blocks([span], rows.plants)
             for group, same in itertools.groupby(points, lambda point: self._group_at(point[0])):
                 together = list(same)
-                most = size or job_of(group).batch_size(remaining, workers)
+                most = size or job_of(group).batch_size(remaining, workers, scale=scale)
                 for block in rows.blocks([(together[0][0], together[-1][1])], most):
                     yield self._batch(group, *block)
 
@@ -236,3 +238,12 @@ def plan_sweep(
     finest = max(settings.values(), key=lambda own: (own.cells, own.steps))
     job = Job(problem, finest, points, tuple(problem.spec.controller))
     return SweepPlan(job, grouping, *_groups(grouping, settings, points))
+
+
+def least_bytes(problem: Problem, values: Values) -> int:
+    """Of the results, as far as that is known without planning, which can take minutes."""
+    points = problem.spec.record.points * ("solver.duration" not in values)
+    sizes = {"controller": len(problem.spec.controller), "sample": problem.samples, "end": 2}
+    sizes |= {"time": points, "x": 0, "parameter": 0}
+    each = sum(output.bytes(sizes) for output in outputs_of(problem, points).values())
+    return each * math.prod(map(len, values.values()))

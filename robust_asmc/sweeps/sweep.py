@@ -1,6 +1,7 @@
 """A campaign at every combination of some keys' values, on the same plants."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -15,7 +16,7 @@ from robust_asmc.campaign.varying import Label, require_variable
 from robust_asmc.engine.run import Execution, carry_out
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike
-from robust_asmc.sweeps.planning import plan_sweep
+from robust_asmc.sweeps.planning import least_bytes, plan_sweep
 from robust_asmc.wording import shown
 
 _MOST_POINTS = 100_000
@@ -70,7 +71,7 @@ def sweep(
         raise InputError(f"{slashed[0]}: netCDF takes no / in a name. Rename the controller.")
     how = Execution(workers, client, resume, overwrite, batch_size, progress)
     planner = partial(plan_sweep, problem, values, progress=progress)
-    return carry_out(campaign, problem, planner, output, how)
+    return carry_out(campaign, problem, planner, output, how, least_bytes(problem, values))
 
 
 def _labels(key: str, given: Any) -> list[Label]:
@@ -88,8 +89,8 @@ def _labels(key: str, given: Any) -> list[Label]:
                 )
         if not all(isinstance(value, int) and abs(value) < 2**63 for value in labels):
             labels = list(map(float, labels))
-    if len(set(labels)) < len(labels):
-        twice = next(value for value in labels if labels.count(value) > 1)
+    twice, count = Counter(labels).most_common(1)[0]
+    if count > 1:
         raise InputError(f"{key} has the value {shown(twice)} twice. Give each once.")
     return labels
 

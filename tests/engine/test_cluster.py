@@ -2,15 +2,20 @@
 
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from contextlib import ExitStack
+from types import SimpleNamespace
 
 import pytest
 from distributed import Client, LocalCluster
 
 import robust_asmc as ra
-from robust_asmc.engine import store
+from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine import roster, store
 from tests.helpers import ROOT, assert_same_bits, at_rest, quick_envelope, uniform
 
 
@@ -91,3 +96,81 @@ def test_six_workers_start_cold_on_one_empty_cache(cluster, tmp_path):
     campaign = quick_envelope(samples=96)
     assert_same_bits(ra.run(campaign, client=client, batch_size=8), ra.run(campaign))
     assert list((tmp_path / "cache").rglob("loop.simulate*.nbc"))
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="no process can be frozen")
+@pytest.mark.parametrize("victim", [0, 1], ids=["holds the job", "joined later"])
+def test_the_others_take_over_from_a_frozen_worker(cluster, tmp_path, monkeypatch, victim):
+    client, add_workers = cluster
+    monkeypatch.setattr(roster, "_PATIENCE", 3.0)
+    campaign, write, written = quick_envelope(samples=800), store.FileStore.write, []
+    expected, workers = ra.run(campaign), add_workers(1)
+
+    def freezing(self, start, stop, arrays):
+        written.append(start)
+        if len(written) == 5:
+            add_workers(1)
+        if len(written) == (40 if victim else 5):
+            workers[victim].send_signal(signal.SIGSTOP)
+        write(self, start, stop, arrays)
+
+    monkeypatch.setattr(store.FileStore, "write", freezing)
+    with pytest.warns(UserWarning, match="does not answer. The others take over"):
+        results = ra.run(campaign, tmp_path / "out.nc", client=client, batch_size=8)
+    assert sorted(written) == list(range(0, 800, 8))
+    assert len(client.nthreads()) == 2, "Dask itself has not given up on it yet"
+    assert_same_bits(results, expected)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="no process can be frozen")
+@pytest.mark.parametrize("fate", ["SIGKILL", "SIGSTOP"])
+def test_with_no_worker_left_it_says_so_and_can_be_interrupted(cluster, tmp_path, fate):
+    client, add_workers = cluster
+    campaign, output = quick_envelope({"record.points": 0}, samples=2_000_000), tmp_path / "out.nc"
+    campaign.save(tmp_path / "long.toml")
+    (worker,) = add_workers(1)
+    command = [sys.executable, "-m", "robust_asmc", "run", tmp_path / "long.toml", "-o", output]
+    command += ["--scheduler", client.scheduler.address]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        try:
+            while not list(tmp_path.glob("out.nc.partial/*.journal")):
+                assert run.poll() is None
+                time.sleep(0.02)
+            worker.send_signal(getattr(signal, fate))
+            assert any("no worker of the cluster answers" in line for line in run.stderr)
+            run.send_signal(signal.SIGINT)
+            rest = run.stderr.read()
+        except BaseException:
+            run.kill()
+            raise
+    assert run.returncode == 130 and "--resume" in rest and "Traceback" not in rest
+    assert store.FileStore(*tmp_path.glob("out.nc.partial/*.part"), "r").intact_spans()
+
+
+def test_a_roster_goes_by_the_scheduler_s_clock_and_learns_patience(monkeypatch):
+    clock, beats = [0.0], {"a": 5000.0, "b": 5000.0, "frozen before": 4000.0}
+    monkeypatch.setattr(roster, "time", SimpleNamespace(monotonic=lambda: clock[0]))
+
+    def after(seconds, *beating):
+        clock[0] += seconds
+        beats.update(dict.fromkeys(beating, 5000 + clock[0]))
+        found.refresh()
+        return sorted(found.answering)
+
+    with pytest.warns(UserWarning, match="frozen before does not answer"):
+        found = roster.Roster(
+            lambda: {a: {"last_seen": t, "nthreads": 4} for a, t in beats.items()}
+        )
+    assert after(9, "a") == ["a", "b"] and found.threads == 8
+    with pytest.warns(UserWarning, match="worker b does not answer"):
+        assert after(2, "a") == ["a"]
+    assert after(2, "a", "b") == after(19, "a") == ["a", "b"]
+    with pytest.warns(UserWarning, match="no worker of the cluster answers"):
+        assert after(21) == []
+
+
+def test_batches_grow_with_the_cluster_but_not_what_a_worker_holds_at_a_time():
+    job = make_job(problem_of(quick_envelope({"record.points": 0})))
+    few, many = (job.batch_size(10**9, n, scale=n / 4) for n in (4, 16))
+    assert many == pytest.approx(4 * few, rel=0.01)
+    assert job.batch_size(10**9, 1000, scale=250) * job.bytes_per_plant <= 2**26

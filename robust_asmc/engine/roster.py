@@ -1,0 +1,55 @@
+"""Which of a cluster's workers answer. Dask itself waits ten minutes for one that is frozen."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from robust_asmc.errors import warn
+
+SECONDS_BETWEEN_LOOKS = 1.0
+_PATIENCE = 10.0  # Seconds without a heartbeat, in a cluster of up to 200 workers.
+
+Workers = Mapping[str, Mapping[str, Any]]
+"""By address, as the scheduler describes them."""
+
+
+class Roster:
+    def __init__(self, ask: Callable[[], Workers]) -> None:
+        self._ask, self._patience = ask, _PATIENCE
+        self._looked = self._latest_beat = self._beat_noticed = -math.inf
+        self.answering: dict[str, int] = {}
+        """With their threads."""
+        self.silent: set[str] = set()
+        self.refresh()
+        if not self.answering:
+            warn("the cluster has no workers yet. Waiting for one to join.", UserWarning)
+
+    @property
+    def threads(self) -> int:
+        return max(1, sum(self.answering.values()))
+
+    def refresh(self) -> None:
+        if (now := time.monotonic()) < self._looked + SECONDS_BETWEEN_LOOKS:
+            return
+        self._looked, workers = now, self._ask()
+        # The scheduler's clock need not be ours, so it is read off the latest heartbeat.
+        latest = max((own["last_seen"] for own in workers.values()), default=-math.inf)
+        if latest > self._latest_beat:
+            self._latest_beat, self._beat_noticed = latest, now
+        patience = self._patience * max(1, len(workers) / 200)
+        cutoff = self._latest_beat + (now - self._beat_noticed) - patience
+        answering = {
+            at: own["nthreads"] for at, own in workers.items() if own["last_seen"] > cutoff
+        }
+        if not self.silent.isdisjoint(answering):
+            self._patience *= 2  # It was only busy, and must not undo the others' work again.
+        silent = workers.keys() - answering.keys()
+        if self.answering and not answering:
+            warn(
+                "no worker of the cluster answers any more. Waiting for one; press Ctrl-C to stop.",
+                UserWarning,
+            )
+        elif answering and (new := sorted(silent - self.silent)):
+            warn(f"worker {', '.join(new)} does not answer. The others take over.", UserWarning)
+        self.answering, self.silent = answering, silent

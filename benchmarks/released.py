@@ -96,7 +96,7 @@ def in_process(timers: list[Timer]) -> None:
 def launch(tree: Path, cache: Path, *arguments: object) -> float:
     """The seconds of a whole command."""
     options = python_in(tree)
-    options["env"] |= {"NUMBA_CACHE_DIR": str(cache)}
+    options["env"] |= {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": ""}
     command = [sys.executable, "-m", "robust_asmc", *map(str, arguments)]
     start, ended = time.perf_counter(), subprocess.run(command, capture_output=True, **options)
     assert ended.returncode in (0, 3, 4), ended.stderr

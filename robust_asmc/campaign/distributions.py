@@ -82,12 +82,13 @@ class Triangular(Distribution):
 
 def _truncated_score(u: Floats, low: float, high: float) -> Any:
     """The usual case does without `scipy.stats`, whose import outlasts a small run."""
-    if not (low < 0 < high and ((u > 0) & (u < 1)).all()):
+    if not low < 0 < high:
         return scipy.stats.truncnorm.ppf(u, low, high)
     special = scipy.special
-    inside = np.log(u) + special.log1p(-special.ndtr(low) - special.ndtr(-high))
-    below = np.full_like(inside, special.log_ndtr(low))
-    return special.ndtri_exp(special.logsumexp([below, inside], axis=0))
+    with np.errstate(divide="ignore"):
+        inside = np.log(u) + special.log1p(-special.ndtr(low) - special.ndtr(-high))
+        below = special.logsumexp([np.full_like(inside, special.log_ndtr(low)), inside], axis=0)
+    return np.select([u == 0, u == 1], [low, high], special.ndtri_exp(np.minimum(below, 0)))
 
 
 class _Gaussian(Distribution):

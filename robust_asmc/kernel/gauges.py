@@ -9,6 +9,7 @@ from typing import NamedTuple
 from robust_asmc.arrays import Array
 from robust_asmc.kernel.jit import helper, routine
 from robust_asmc.kernel.operations import ABS, MAX, POWER, SUBTRACT, in_all_lanes, in_one_lane
+from robust_asmc.kernel.registers import local_copy
 from robust_asmc.kernel.tiles import LANES, Record, record
 from robust_asmc.kernel.vector import Vec, anywhere, clamp, fma, load, maximum, splat, store, where
 
@@ -105,6 +106,7 @@ def _follow(
 @routine
 def take_in(gauges: Gauges, tile: int, trace: Array, time: float, h: float, count: int) -> None:
     """The `count` steps of h seconds from `time` on."""
+    gauges = local_copy(gauges)
     _execute(gauges.code, trace, count + 1)
     for index in range(len(gauges.rows)):
         starts, ends = trace[gauges.rows[index, 0]], trace[gauges.rows[index, 1]]

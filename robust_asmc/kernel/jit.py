@@ -7,7 +7,7 @@ from typing import Any
 import numba
 from numba.extending import overload
 
-from robust_asmc.kernel.lazy_compiler import LAZY
+from robust_asmc.kernel.lazy_compiler import LAZY, for_any_constants
 
 # No fastmath: arithmetic is IEEE, fused only where the source says `fma`. Kernels allocate
 # nothing, so reference counting is off, which lets array views dissolve into plain pointers.
@@ -29,12 +29,12 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call. It is inlined into them."""
-    return numba.njit(**_HELPER_OPTIONS)(function)
+    return for_any_constants(numba.njit(**_HELPER_OPTIONS)(function))
 
 
 def routine(function: Callable[..., Any]) -> Any:
     """As `helper`, for what runs once in a block of steps. It stays out of the loop's code."""
-    return numba.njit(**_ROUTINE_OPTIONS)(function)
+    return for_any_constants(numba.njit(**_ROUTINE_OPTIONS)(function))
 
 
 def implements(interface: Callable[..., Any], owner: type) -> Callable[[Any], Any]:

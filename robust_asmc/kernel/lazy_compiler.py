@@ -1,16 +1,23 @@
 """A compiler for functions that only kernels call.
 
 Numba optimises each function with all that it calls, and makes machine code of it. For nested
-helpers that is the same work over and over, so here it is left to the kernel that inlines them.
+helpers that is the same work over and over, so here it is left to the kernel that inlines them. Nor
+does it make the passes that our code has no use for, or a copy for each constant argument.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
 import numba
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, types
 
 _CHECKED_UP_TO = (0, 68)  # It needs Numba's private interface. Later versions compile as usual.
+_NEEDLESS = {
+    *("with_lifting", "inline_closure_likes", "rewrite_semantic_constants", "inline_inlinables"),
+    *("Rewrite dynamic raises", "make_function_op_code_to_jit_function", "find_literally"),
+    *("literal_unroll", "LiteralPropagation", "inline_overloads", "nopython_rewrites"),
+    *("nopython_supported_feature_validation", "dump_parfor_diagnostics"),
+}
 
 
 class _Library(codegen.JITCodeLibrary):
@@ -32,9 +39,22 @@ class _Library(codegen.JITCodeLibrary):
 
 
 class _Compiler(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]
+
     def compile_extra(self, func: Any) -> Any:
         self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
         return super().compile_extra(func)
+
+
+def for_any_constants(dispatcher: Any) -> Any:
+    if LAZY:
+        usual = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda args, kws: usual([*map(types.unliteral, args)], kws)
+    return dispatcher
 
 
 LAZY = {"pipeline_class": _Compiler} if numba.version_info.short <= _CHECKED_UP_TO else {}

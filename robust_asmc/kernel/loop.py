@@ -15,6 +15,7 @@ from robust_asmc.kernel.relay import respond
 from robust_asmc.kernel.signals import BLOCK, Signals, fill_block
 from robust_asmc.kernel.tiles import Record
 from robust_asmc.kernel.vector import anywhere, load, store, where
+from robust_asmc.kernel.views import viewed
 
 DONE, CANCELLED, NOT_DECOMPOSED, _ALL_DIVERGED = range(4)
 
@@ -142,6 +143,8 @@ def simulate(
 
     `rig` is None if the law just reads and drives its own ends.
     """
+    given = stepper, law, rig, signals, monitor, clock, cancel
+    stepper, law, rig, signals, monitor, clock, cancel = viewed(given)
     for tile in range(len(law.loops)):
         loop, tally = local_copy(law.loops[tile]), local_copy(monitor.tallies[tile])
         outcome = _run_tile(stepper, law, rig, signals, monitor, clock, cancel, tile, loop, tally)

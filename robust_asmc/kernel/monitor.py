@@ -161,7 +161,7 @@ def _find_settling_times(monitor: Monitor, band: Vec, out: Array) -> None:
         segment, time = int(out[lane]), 0.0
         if segment >= 0:
             above, below = math.sqrt(peaks[segment, lane]), math.sqrt(peaks[segment + 1, lane])
-            share = (above - math.sqrt(peaks[-1, lane])) / (above - below)
+            share = (above - math.sqrt(peaks[len(peaks) - 1, lane])) / (above - below)
             early, late = monitor.crossings[segment, 0], monitor.crossings[segment, 1]
             time = early + (share if share < 1.0 else 1.0) * (late - early)
         out[lane] = time
@@ -193,5 +193,6 @@ def conclude(monitor: Monitor, tile: int) -> None:
             limit = where(finite, limit, -1.0)
             until = where(finite, float(monitor.marks[segment]), until)
     store(tally.finite_until, 0, until)
-    for index, scale in enumerate(monitor.band_scales):
+    for index in range(len(monitor.band_scales)):
+        scale = monitor.band_scales[index]
         _find_settling_times(monitor, scale * scale * band, monitor.settling_times[tile, index])

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from robust_asmc.arrays import Array
 from robust_asmc.kernel.jit import helper, kernel
+from robust_asmc.kernel.views import viewed
 
 _MOST_CHANGE = 0.45  # Of the determinant in one step, so that no turn can hide between two.
 _MOST_STEPS = 4_000_000
@@ -27,8 +28,8 @@ class Response(NamedTuple):
 @helper
 def _polynomial(coefficients: Array, w: complex) -> complex:
     value = 0j
-    for coefficient in coefficients:
-        value = value * w + coefficient
+    for power in range(len(coefficients)):
+        value = value * w + coefficients[power]
     return value
 
 
@@ -79,9 +80,11 @@ def _determinant(
 @kernel
 def count_unstable(plant: Response, numerator: Array, denominator: Array, out: Array) -> None:
     """-1 where the count fails, as it does for a pole on the contour."""
+    plant, numerator, denominator, out = viewed((plant, numerator, denominator, out))
     for n in range(len(out)):
         unstable, step = 0, math.pi
-        for gap in plant.gaps[n]:
+        for pole in range(plant.gaps.shape[1]):
+            gap = plant.gaps[n, pole]
             unstable += gap < -plant.neutral[n]
             step = min(step, 0.25 * abs(gap + plant.neutral[n]))
         longest = 0.7 / (plant.samples[n, 0] + plant.samples[n, 1] + denominator.shape[2])

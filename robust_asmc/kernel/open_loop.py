@@ -12,6 +12,7 @@ from robust_asmc.kernel.jit import helper, kernel
 from robust_asmc.kernel.modal import INITIAL, LEFT, PROPERTIES, RATE, RIGHT
 from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, record
 from robust_asmc.kernel.vector import Vec, fma, load, maximum, splat, store, where
+from robust_asmc.kernel.views import viewed
 
 ENDS = record(per_end="admittance zero gain per_kelvin joule lag received")
 """`received` is v, which the kernel advances."""
@@ -130,6 +131,8 @@ def follow(
     `modes` is (tile, mode, PROPERTIES, lane), `sensed` (tile, sensor, mode, lane), and `drives`
     (time, end).
     """
+    modes, sensed, ends, times, drives = viewed((modes, sensed, ends, times, drives))
+    rows, work, readings = viewed((rows, work, readings))
     table, step = work[0], work[1][0]
     for tile in range(len(modes)):
         own, own_ends, h = modes[tile], ends[tile], 0.0

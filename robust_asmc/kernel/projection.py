@@ -18,6 +18,7 @@ from robust_asmc.kernel.modal import INITIAL, RATE
 from robust_asmc.kernel.statics import back_substitute, eliminate
 from robust_asmc.kernel.tiles import LANES, aligned_zeros
 from robust_asmc.kernel.vector import Vec, fma, load, splat, sqrt, store, where
+from robust_asmc.kernel.views import viewed
 
 _INDEPENDENT = 1e-9  # What is left of a vector below this share of its length is rounding.
 
@@ -147,6 +148,9 @@ def reduce(
     ends does not change their responses' span, so that is found with `closed_sink`, whose spectrum
     the shifts are known to clear.
     """
+    conductance, sink, closed_sink, mass = viewed((conductance, sink, closed_sink, mass))
+    initial, sources, shifts = viewed((initial, sources, shifts))
+    work, modes, shapes = viewed((work, modes, shapes))
     basis, vectors, last = work.basis, work.decomposition.vectors, sink.shape[1] - 1
     carried = 3 + sources.shape[1]
     for tile in range(len(sink)):
@@ -179,6 +183,7 @@ def reduce(
 @kernel
 def superpose(shapes: Array, coordinates: Array, profiles: Array) -> None:
     """Add up the modes. `coordinates` is (tile, time, mode, lane), `profiles` (…, node, lane)."""
+    shapes, coordinates, profiles = viewed((shapes, coordinates, profiles))
     for tile in range(len(shapes)):
         for time in range(coordinates.shape[1]):
             z = profiles[tile, time]

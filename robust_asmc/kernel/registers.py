@@ -1,4 +1,4 @@
-"""Private copies of records.
+"""Private copies of records and bundles.
 
 No array can alias a copy on the stack, so the compiler keeps its fields in registers, and a value
 that one step hands to the next does not travel through memory.
@@ -10,21 +10,30 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from robust_asmc.kernel.views import Bundle
 
-def _copy(builder: Any, target: Any, source: Any, size: int) -> None:
+
+def _layout(context: Any, own: Any) -> Any:
+    if isinstance(own, Bundle):
+        return context.get_value_type(own.members)
+    return context.get_data_type(own.record)
+
+
+def _copy(context: Any, builder: Any, own: Any, target: Any, source: Any) -> None:
+    size = context.get_abi_sizeof(_layout(context, own))
     cgutils.raw_memcpy(builder, target, source, cgutils.intp_t(size), 1)
 
 
 @intrinsic
 def local_copy(typing: Any, record: Any) -> Any:
-    """Valid until the kernel returns, or this line runs again."""
+    """Valid until the function returns, or this line runs again."""
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
         with builder.goto_entry_block():
-            space = builder.alloca(operands[0].type.pointee)
+            space = builder.alloca(_layout(context, record))
             space.align = 64
-        _copy(builder, space, operands[0], record.size)
-        return space
+        _copy(context, builder, record, space, operands[0])
+        return builder.bitcast(space, operands[0].type)
 
     return record(record), generate
 
@@ -32,7 +41,7 @@ def local_copy(typing: Any, record: Any) -> Any:
 @intrinsic
 def write_back(typing: Any, copy: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        _copy(builder, operands[1], operands[0], record.size)
+        _copy(context, builder, record, operands[1], operands[0])
         return context.get_dummy_value()
 
     return types.none(copy, record), generate

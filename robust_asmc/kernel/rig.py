@@ -13,6 +13,7 @@ from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.gauges import Gauges, take_in
 from robust_asmc.kernel.jit import helper, routine
 from robust_asmc.kernel.law import Readings
+from robust_asmc.kernel.registers import local_copy
 from robust_asmc.kernel.signals import BLOCK, Signals, fill_block
 from robust_asmc.kernel.tiles import Record, record
 from robust_asmc.kernel.vector import Vec, fma, load, splat, store, where
@@ -72,7 +73,7 @@ def _put(trace: Array, row: int, instant: int, value: Vec) -> None:
 
 @routine
 def _fill(signals: Signals, tile: int, stretch: Record, first: int, count: int, dt: float) -> None:
-    fill_block(signals, tile, stretch, first, count, dt)
+    fill_block(local_copy(signals), tile, stretch, first, count, dt)
 
 
 @helper

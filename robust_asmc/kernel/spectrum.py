@@ -6,11 +6,13 @@ from robust_asmc.kernel.jit import kernel
 from robust_asmc.kernel.modal import INITIAL, RATE
 from robust_asmc.kernel.stepper import Operator
 from robust_asmc.kernel.vector import load, store
+from robust_asmc.kernel.views import viewed
 
 
 @kernel
 def decompose(operator: Operator, work: Decomposition, modes: Array, fields: Array) -> bool:
     """Fill `modes`, and turn any `fields` (tile, time, mode, lane) from the modes into ζ."""
+    operator, work, modes, fields = viewed((operator, work, modes, fields))
     last = len(work.diagonal) - 1
     for tile in range(len(modes)):
         for node in range(last + 1):

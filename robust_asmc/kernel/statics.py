@@ -20,6 +20,7 @@ from robust_asmc.kernel.vector import (
     store,
     where,
 )
+from robust_asmc.kernel.views import viewed
 
 _MOST_TRIALS = 200
 _PRECISION = 1e-9
@@ -65,6 +66,7 @@ def largest_eigenvalue(conductance: Array, sink: Array, mass: Array, out: Array)
 
     By Sturm's test, a rate lies above all eigenvalues if every pivot is positive.
     """
+    conductance, sink, mass = viewed((conductance, sink, mass))
     count = float(sink.shape[1])
     for tile in range(len(sink)):
         low, high, scale = _bracket(conductance[tile], sink[tile], mass[tile])
@@ -113,6 +115,7 @@ def back_substitute(factors: Array, z: Array) -> None:
 @kernel
 def steady_state(conductance: Array, sink: Array, source: Array, factors: Array) -> None:
     """Replace `source` by the z that balances it. `factors` is scratch."""
+    conductance, sink, source, factors = viewed((conductance, sink, source, factors))
     for tile in range(len(sink)):
         eliminate(conductance[tile], sink[tile], sink[tile], splat(0.0), factors)
         back_substitute(factors, source[tile])

@@ -15,6 +15,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.views import data_of
 
 Vec: TypeAlias = Any
 
@@ -106,8 +107,7 @@ for _definition in _OPERATORS:
 
 
 def _address(context: Any, builder: Any, array_type: Any, array: Any) -> Any:
-    data = context.make_array(array_type)(context, builder, array).data
-    return builder.bitcast(data, _DOUBLES.as_pointer())
+    return builder.bitcast(data_of(context, builder, array_type, array), _DOUBLES.as_pointer())
 
 
 @intrinsic

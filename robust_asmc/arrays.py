@@ -18,3 +18,10 @@ def is_among(codes: Array, wanted: tuple[int, ...]) -> Array:
     for code in wanted[1:]:
         found |= codes == int(code)
     return np.asarray(found)
+
+
+def sum_of_rows(values: Floats) -> Floats:
+    """One after the other. `sum` takes another order for a lone plant, and so rounds otherwise."""
+    if values.shape[-1] > 1 and values.flags.c_contiguous:
+        return np.asarray(values.sum(axis=0))
+    return np.asarray(np.cumsum(values, axis=0)[-1])

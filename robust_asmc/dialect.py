@@ -5,6 +5,7 @@ for flags, and dicts for tables unless the fault lies in a campaign file.
 """
 
 import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -65,6 +66,11 @@ def about_a_file() -> Iterator[None]:
 def in_python() -> bool:
     """Whether keys are to be shown as Python writes them."""
     return not (_command_line or _in_file.get())
+
+
+def is_watched() -> bool:
+    """Whether a person is likely to be waiting: at a command, a prompt or a notebook."""
+    return _command_line or "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
 
 
 def _as_dict(table: re.Match[str]) -> str:

@@ -1,4 +1,4 @@
-"""Choosing what the campaign leaves out, by refining on a few plants until they meet the tolerance.
+"""Choosing what the campaign leaves out, on a few plants that must meet the tolerance.
 
 The pilot's plants and its budget depend on the campaign alone: never on `samples`, the workers or
 the speed of the machine.
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc import limits
+from robust_asmc.accuracy.coarsening import coarsened
 from robust_asmc.accuracy.differences import Population, Trial, richardson_factor
 from robust_asmc.accuracy.refinement import CELLS, DT, SHIFTS, free_knobs, halved, refined
 from robust_asmc.arrays import Arrays, Floats
@@ -87,7 +88,9 @@ def choose_settings(
     settings = first_guess(problem)
     check_steps(problem, settings)
     many = None if all(map(is_seed, problem.inputs)) else partial(probes, problem, tail)
-    return refine_for(problem, settings, probes(problem, tail), outputs, many)
+    # A study looks for plants and gains unlike the pilot's, and so keeps the guess as a reserve.
+    may_coarsen = bool(many) and outputs is None and tail == USUAL_TAIL
+    return refine_for(problem, settings, probes(problem, tail), outputs, many, may_coarsen)
 
 
 def refine_for(
@@ -96,6 +99,7 @@ def refine_for(
     inputs: Floats,
     outputs: tuple[str, ...] | None = None,
     many: Population | None = None,
+    may_coarsen: bool = False,
 ) -> Choice:
     """From `settings`, until the plants `inputs` meet the tolerance, or under a switching pattern
     the quantiles of `many`."""
@@ -118,6 +122,8 @@ def refine_for(
             trial = _Metered(replace(trial.own, inputs=draw(problem, 0, 1), twins=2 * LANES))
             budget = 4 * trial.cost(settings) if problem.inputs else _BUDGET / 4
             settings = _refine(trial, trial.own.scatter, settings, budget, _PATTERN_MARGIN)[0]
+        if may_coarsen and not missed and not trial.is_spent:
+            settings = coarsened(trial.own, trial.run, settings)
     return Choice(settings, tuple(shortfalls))
 
 
@@ -126,7 +132,7 @@ class _Metered:
 
     def __init__(self, trial: Trial) -> None:
         self.own, self.job, self._work = trial, trial.job, 0.0
-        self._recent: deque[tuple[Settings, Arrays]] = deque(maxlen=3)
+        self._recent: deque[tuple[Settings, Arrays]] = deque(maxlen=4)
 
     def cost(self, settings: Settings) -> float:
         """Of one plant, under the costliest controller."""

@@ -1,5 +1,6 @@
 """Functions of x other than expressions: random fields and tabulated curves."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -42,7 +43,16 @@ class SmoothField:
         position = self._position(x)
         piece = np.clip(np.floor(position).astype(int), 0, len(level) - 1)
         s = (position - piece)[:, None]
-        return np.clip(level[piece] + s * (slope[piece] + s * bend[piece]), self.low, self.high)
+        found = np.empty((len(x), level.shape[1]))
+        # Runs of points in one piece share its coefficients, and need no temporary arrays.
+        edges = np.flatnonzero(np.diff(piece, prepend=-1, append=-1)).tolist()
+        for first, last in itertools.pairwise(edges):
+            own, at = found[first:last], piece[first]
+            np.multiply(s[first:last], bend[at], out=own)
+            own += slope[at]
+            own *= s[first:last]
+            own += level[at]
+        return np.clip(found, self.low, self.high, out=found)
 
     def extremes(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
         level, slope, bend = self._pieces(values)

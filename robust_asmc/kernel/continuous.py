@@ -92,11 +92,19 @@ def gain_at(law: Ideal, loop: Record, row: int) -> Vec:
     return load(loop.gain, 1) if row else load(loop.gain, 0)
 
 
+@helper
+def _update_pull(loop: Record, end: int) -> Vec:
+    pull = load(loop.uptake, end) * adaptation_drive(loop, end, load(loop.state, end))
+    store(loop.pull, end, pull)
+    return pull
+
+
 @implements(interface.begin, Ideal)
 @implements(interface.begin, Averaged)
 def begin(law: Ideal, tile: int, loop: Record, time: float) -> None:
     for end in range(2):
         store(loop.control, end, feedback(loop, end))
+        _update_pull(loop, end)
 
 
 @implements(interface.resize, Ideal)
@@ -104,6 +112,8 @@ def begin(law: Ideal, tile: int, loop: Record, time: float) -> None:
 def resize(law: Ideal, loop: Record, response: Record, stretch: Record, h: float) -> None:
     invert(response, law.inverse[0])
     size_adaptation(loop, h)
+    _update_pull(loop, 0)
+    _update_pull(loop, 1)
 
 
 @implements(interface.act, Ideal)
@@ -124,19 +134,22 @@ def stored_control(law: Ideal, loop: Record, end: int, lean: float) -> Vec:
 
 
 @helper
-def _mean_gain(loop: Record, end: int, time: float) -> Vec:
+def _mean_gain(loop: Record, end: int, adapts: Vec) -> Vec:
     gain = load(loop.gain, end)
-    drive = adaptation_drive(loop, end, load(loop.state, end))
-    halfway = fma(load(loop.uptake, end), drive, fma(0.5, load(loop.retention, end), 0.5) * gain)
-    return where(load(loop.adapt_start, 0) < time, halfway, gain)
+    halfway = fma(fma(0.5, load(loop.retention, end), 0.5), gain, load(loop.pull, end))
+    return where(adapts, halfway, gain)
 
 
 @helper
-def _settle_mean(loop: Record, end: int, state: Vec, w: Vec, time: float) -> Vec:
+def _settle_mean(loop: Record, end: int, state: Vec, w: Vec, adapts: Vec) -> Vec:
     """Returns the mean of u."""
-    control = fma(-0.5 * load(loop.k, end), load(loop.state, end) + state, w)
-    store(loop.gain, end, adapted_gain(loop, end, state, time))
+    control, gain = (
+        fma(-0.5 * load(loop.k, end), load(loop.state, end) + state, w),
+        load(loop.gain, end),
+    )
+    known = fma(load(loop.retention, end), gain, load(loop.pull, end))
     store(loop.state, end, state)
+    store(loop.gain, end, where(adapts, known + _update_pull(loop, end), gain))
     store(loop.previous_input, end, load(loop.input, end))
     store(loop.input, end, w)
     return control
@@ -146,9 +159,10 @@ def _settle_mean(loop: Record, end: int, state: Vec, w: Vec, time: float) -> Vec
 def act_on_average(
     law: Averaged, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
-    gain0, gain1 = _mean_gain(loop, 0, step[1]), _mean_gain(loop, 1, step[1])
+    adapts = load(loop.adapt_start, 0) < step[1]
+    gain0, gain1 = _mean_gain(loop, 0, adapts), _mean_gain(loop, 1, adapts)
     w0, w1, z0, z1 = solve_relay(response, law.inverse[0], y0, y1, gain0, gain1)
-    u0, u1 = _settle_mean(loop, 0, z0, w0, step[1]), _settle_mean(loop, 1, z1, w1, step[1])
+    u0, u1 = _settle_mean(loop, 0, z0, w0, adapts), _settle_mean(loop, 1, z1, w1, adapts)
     store(loop.effort, 0, fma(step[2], fma(u0, u0, u1 * u1), load(loop.effort, 0)))
     return w0, w1
 

@@ -1,12 +1,17 @@
 """Compiler options, in one place for every kernel."""
 
 import contextlib
+import logging
+import math
+import time
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core import event
 from numba.extending import overload
 
+from robust_asmc.dialect import is_watched
 from robust_asmc.kernel.lazy_compiler import LAZY, for_any_constants
 
 # No fastmath: arithmetic is IEEE, fused only where the source says `fma`. Kernels allocate
@@ -16,9 +21,37 @@ _ROUTINE_OPTIONS = {**_OPTIONS, **LAZY, "no_cpython_wrapper": True}
 _HELPER_OPTIONS = {**_ROUTINE_OPTIONS, "forceinline": True}
 
 
+_KERNELS: set[Callable[..., Any]] = set()
+_SECONDS_BETWEEN_NOTICES = 60
+
+
+class _Notice(event.Listener):
+    """Tells of the wait. Logging shows a warning unasked, which only a person at a screen wants."""
+
+    _last = -math.inf
+
+    def on_start(self, begun: Any) -> None:
+        if getattr(begun.data["dispatcher"], "py_func", None) not in _KERNELS:
+            return
+        if time.monotonic() > self._last + _SECONDS_BETWEEN_NOTICES:
+            logging.getLogger("robust_asmc").log(
+                logging.WARNING if is_watched() else logging.INFO,
+                "Compiling the kernel for this kind of campaign, which takes up to a minute. Later "
+                "runs load it from disk.",
+            )
+            self._last = time.monotonic()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the machine code on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
+    _KERNELS.add(function)
     # If no folder is writable, or Numba's private interface has changed, compile in each process.
     with contextlib.suppress(Exception):
         from robust_asmc.kernel.cache import CheckedCache

@@ -55,6 +55,7 @@ def _run_tile(
         rigs.begin(rig, law, tile, loop, clock.stretches[0], clock.dt)
         rigs.take_record(rig, tile, 0, 0)
     energy, done = load(tally.initial_energy, 0), 0
+    earlier, smooth_from = energy, monitor.interpolated_from
     watch.track(tally, loop, energy)
     segment = watch.close_segment(monitor, tile, tally, 0)
     point = watch.take_record(monitor, tile, 0, stepper, law, loop, energy, 0.0)
@@ -67,6 +68,8 @@ def _run_tile(
             return NOT_DECOMPOSED
         laws.resize(law, loop, stepper.response[jumped], stretch, h)
         watch.resize(tally, h)
+        # The step before must be as long, and must not end in a jump.
+        smooth_from = max(done + int(stretch.lean != 0.5), smooth_from)
         if rig is not None:
             rigs.resize(rig, stepper, tile, h)
         for first in range(0, stretch.steps, BLOCK):
@@ -104,7 +107,10 @@ def _run_tile(
                 if rig is None:
                     _sense_ends(law, tile, loop, position)
                 total = schemes.correct(stepper, restart, w0 + psi0, w1 + psi1)
-                energy = watch.squared_norm(monitor, tally, loop, total)
+                before, energy = energy, watch.squared_norm(monitor, tally, loop, total)
+                if done >= smooth_from:
+                    watch.track_between(tally, earlier, before, energy)
+                earlier = before
                 if rig is not None:
                     is_last = slot + 1 == count
                     rigs.observe(rig, stepper, law, tile, loop, step, slot + 1, is_last, energy)
@@ -114,6 +120,8 @@ def _run_tile(
                 if done == mark:
                     segment = watch.close_segment(monitor, tile, tally, segment)
                     mark = monitor.marks[segment]
+                    if monitor.windows[segment] != monitor.windows[segment - 1]:
+                        smooth_from = max(done + 1, smooth_from)  # It opens as the next step ends.
                 if done == glanced:
                     glance = watch.take_glance(monitor, tile, glance, stepper, law, loop, energy)
                     glanced = monitor.glances[glance, 0]

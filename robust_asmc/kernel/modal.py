@@ -48,7 +48,7 @@ class Modal(NamedTuple):
     held: bool
     table: Array  # (mode, _COLUMNS, lane)
     carried: Array  # (2, mode, lane): q⁺ less gain · p, for the next step and for the last
-    counts: Array  # (2): the modes up to the last living one, and which `carried` is the next
+    counts: Array  # (4): modes up to the last living one; the next `carried`; `slowest`'s range
     ends: Array  # (1) of _ENDS
     response: Array
     levels: Array  # (source, lane): those of the last step
@@ -64,7 +64,7 @@ def allocate(modes: Array, ends: Array, held: bool, lags: Array) -> Modal:
         held,
         aligned_zeros(count, _COLUMNS, LANES),
         aligned_zeros(2, count, LANES),
-        np.zeros(2, np.int64),
+        np.zeros(4, np.int64),
         aligned_zeros(1, dtype=_ENDS),
         aligned_zeros(2, dtype=RESPONSE),
         aligned_zeros(modes.shape[2] - PROPERTIES, LANES),
@@ -89,6 +89,11 @@ def begin(stepper: Modal, tile: int) -> None:
         store(
             stepper.ends[0].slowest, 0, where(slower, float(mode), load(stepper.ends[0].slowest, 0))
         )
+    stepper.counts[2], stepper.counts[3] = len(stepper.table), 0
+    for lane in range(LANES):
+        slowest = int(stepper.ends[0].slowest[0, lane])
+        stepper.counts[2] = min(slowest, stepper.counts[2])
+        stepper.counts[3] = max(slowest + 1, stepper.counts[3])
     for end in range(2):
         store(stepper.ends[0].inflow, end, load(stepper.given_ends[tile].inflow, end))
         store(stepper.ends[0].outflow, end, load(stepper.given_ends[tile].outflow, end))
@@ -266,7 +271,7 @@ def core_state(stepper: Modal) -> Vec:
     """The slowest mode, less the input of the coming step."""
     carried, slowest = stepper.carried[stepper.counts[1]], load(stepper.ends[0].slowest, 0)
     value = splat(0.0)
-    for mode in range(stepper.counts[0]):
+    for mode in range(stepper.counts[2], min(stepper.counts[3], stepper.counts[0])):
         value = where(slowest == float(mode), load(carried, mode), value)
     return value
 

@@ -39,6 +39,7 @@ class Monitor(NamedTuple):
     marks: Array  # the last step of each segment, from 0 to the last step of the run; closed by -1
     windows: Array  # the window of each segment, closed by -1
     tail: int  # its first window
+    interpolated_from: int  # the step after which peaks between steps count
     crossings: Array  # (segment, 2): from when to when the norm can leave a band for the last time
     segment_peaks: Array  # (segment, lane), and a spare row
     window_peaks: Array  # (tile, window, 3, lane): energy and both gains
@@ -81,8 +82,18 @@ def track(tally: Record, loop: Record, energy: Vec) -> None:
     store(tally.energy, 0, maximum(load(tally.energy, 0), energy))
     for end in range(2):
         store(tally.gain, end, maximum(load(tally.gain, end), load(loop.gain, end)))
-    use = energy / load(tally.envelope, 0)
-    store(tally.envelope_use, 0, maximum(use, load(tally.envelope_use, 0)))
+    envelope, use = load(tally.envelope, 0), load(tally.envelope_use, 0)
+    is_record = energy > use * envelope
+    if anywhere(is_record):
+        store(tally.envelope_use, 0, where(is_record, energy / envelope, use))
+
+
+@helper
+def track_between(tally: Record, earlier: Vec, before: Vec, energy: Vec) -> None:
+    """Take in any peak within the last of two equal steps, by the parabola through their ends."""
+    rise, bend = energy - earlier, (before - earlier) + (before - energy)
+    peak = where((rise > 0.0) & (rise < 2.0 * bend), fma(0.125 * rise, rise / bend, before), 0.0)
+    store(tally.energy, 0, maximum(peak, load(tally.energy, 0)))
 
 
 @helper

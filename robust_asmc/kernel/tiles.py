@@ -1,6 +1,8 @@
 """The memory layout that kernels expect: plants side by side in tiles, aligned to cache lines."""
 
+import ctypes
 import math
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -14,6 +16,7 @@ Record: TypeAlias = Any
 """One tile's element of a structured array made from `record`."""
 
 _CACHE_LINE = 64
+_VECTOR = np.dtype((np.void, 8 * LANES))
 
 
 def record(per_plant: str = "", per_end: str = "") -> np.dtype[Any]:
@@ -24,23 +27,30 @@ def record(per_plant: str = "", per_end: str = "") -> np.dtype[Any]:
     )
 
 
+def _aligned(make: Callable[..., Array], shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    raw = make(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % _CACHE_LINE
+    return np.ndarray(shape, dtype, raw, start)
+
+
 def aligned_zeros(*shape: int, dtype: DTypeLike = float) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -raw.__array_interface__["data"][0] % _CACHE_LINE
-    return raw[start : start + size].view(dtype).reshape(shape)
+    return _aligned(np.zeros, shape, dtype)
 
 
-def _tile_view(values: Array) -> Array:
-    return np.moveaxis(values.reshape(*values.shape[:-1], values.shape[-1] // LANES, LANES), -2, 0)
+def _fill_tiles(tiled: Array, values: Array) -> None:
+    """Each vector moves as one element, which NumPy does several times as fast as its lanes."""
+    if values.dtype != float or values.strides[-1] != values.itemsize:
+        values = np.array(values, float, order="C")
+    if tiled.size:
+        vectors = values.view(_VECTOR)
+        tiled.view(_VECTOR)[..., 0] = vectors.transpose(-1, *range(vectors.ndim - 1))
 
 
 def to_tiles(values: Array) -> Array:
     """Rearrange (..., plant) as (tile, ..., lane). The plants must fill their tiles."""
-    view = _tile_view(values)
-    tiled = aligned_zeros(*view.shape)
-    tiled[...] = view
+    tiled = _aligned(np.empty, (values.shape[-1] // LANES, *values.shape[:-1], LANES), float)
+    _fill_tiles(tiled, values)
     return tiled
 
 
@@ -50,13 +60,20 @@ def from_tiles(tiled: Array) -> Array:
     return by_plant.reshape(len(tiled) * LANES, *tiled.shape[1:-1])
 
 
+def plants_last(tiled: Array) -> Array:
+    """The inverse of `to_tiles`."""
+    vectors = tiled.view(_VECTOR)[..., 0]
+    return np.ascontiguousarray(vectors.transpose(*range(1, vectors.ndim), 0)).view(float)
+
+
 def pack(dtype: np.dtype[Any], plants: int, **fields: Array | float) -> Array:
     """Records of `dtype`, one for each tile, from numbers or arrays shaped ([end,] plant)."""
     records = aligned_zeros(plants // LANES, dtype=dtype)
     for name, values in fields.items():
         if isinstance(values, np.ndarray):
-            values = values.reshape(-1, len(records), LANES).swapaxes(0, 1)
-        records[name] = values
+            _fill_tiles(records[name], values.reshape(-1, plants))
+        elif values or math.copysign(1, values) < 0:
+            records[name] = values
     return records
 
 

@@ -244,7 +244,9 @@ def exponent(typing: Any, value: Any) -> Any:
 
     def emit(builder: Any, doubles: Any) -> Any:
         biased = builder.lshr(builder.bitcast(doubles, _INTEGERS), _integers(52))
-        return builder.sitofp(builder.sub(biased, _integers(1023)), _DOUBLES)
+        # As the low bits of 2^52, since AVX2 converts whole numbers one lane at a time.
+        shifted = builder.bitcast(builder.or_(biased, _integers((1023 + 52) << 52)), _DOUBLES)
+        return builder.fsub(shifted, _DOUBLES([2.0**52 + 1023] * LANES))
 
     return _VEC(value), _lowering(emit)
 

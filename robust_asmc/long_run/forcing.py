@@ -39,15 +39,15 @@ def _slowest_beat(
     """Each wave is its frequency: negative if it is minor, and 0 if it does not last."""
     rows = np.array(list({wave.tobytes(): wave for wave in waves}.values()))
     rows = rows[:, :1] if (rows == rows[:, :1]).all() else rows
-    rows = np.take_along_axis(rows, np.argsort(abs(rows), axis=0, kind="stable"), axis=0)
     hertz, (first, second) = abs(rows), np.triu_indices(len(rows), 1)
-    low, high = hertz[first], hertz[second]
+    low, high = np.minimum(hertz[first], hertz[second]), np.maximum(hertz[first], hertz[second])
     are_major = (rows[first] > 0) & (rows[second] > 0)
     direct = _period(high - low, high) * (low > 0)
     full, slight = [direct * are_major], [direct]
     slight += [_period(abs(few * high - many * low), high) * (low > 0) for few, many in _HARMONICS]
     if in_threes and len(rows) > 2:
-        low, middle, high = hertz[np.array([*itertools.combinations(range(len(rows)), 3)]).T]
+        threes = np.array([*itertools.combinations(range(len(rows)), 3)]).T
+        low, middle, high = np.sort(hertz, axis=0)[threes]
         apart = low + middle - high, low - 2 * middle + high
         differ = (low > 0) & (low < middle) & (middle < high)
         slight += [_period(abs(each), high) * differ for each in apart]

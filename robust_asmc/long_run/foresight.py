@@ -1,6 +1,5 @@
 """What the model knows of the long run before any run: what grows, and what takes how long."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -66,8 +65,7 @@ class _Rates:
     def under(self, gain: Floats, wanted: Array, otherwise: Floats) -> Floats:
         rate, chosen = otherwise.copy(), np.flatnonzero(wanted)
         if chosen.size:
-            parts = {name: part[:, chosen] for name, part in vars(self._chain).items()}
-            rate[chosen] = growth_rate(replace(self._chain, **parts).with_feedback(gain[:, chosen]))
+            rate[chosen] = growth_rate(self._chain.of_plants(chosen).with_feedback(gain[:, chosen]))
         return rate
 
     def grows(self, rate: Floats) -> Array:

@@ -1,10 +1,10 @@
 """Conservative differences with nodes on both ends, half cells there, and θ at the faces."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Array, Floats, sum_of_rows
 
 END_NODES = [0, -1]
 
@@ -77,6 +77,17 @@ class Chain:
     sink: Floats
     mass: Floats
     admittance: Floats
+    tiles: list[Floats] = field(default_factory=list, init=False, repr=False, compare=False)
+    """For `modes` to keep what it has laid out for the kernels."""
+
+    @property
+    def diffusion_rate(self) -> Floats:
+        """Across the whole domain."""
+        return 1 / sum_of_rows(1 / self.conductance)
+
+    def of_plants(self, chosen: Array) -> "Chain":
+        parts = self.conductance, self.sink, self.mass, self.admittance
+        return Chain(*(part[:, chosen] for part in parts))
 
     def with_feedback(self, k: Floats) -> "Chain":
         """The chain under u = -k z."""

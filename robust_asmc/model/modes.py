@@ -6,7 +6,13 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.kernel import modal, projection, statics
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pad_to_tiles, to_tiles
+from robust_asmc.kernel.tiles import (
+    LANES,
+    aligned_zeros,
+    pad_to_tiles,
+    plants_last,
+    to_tiles,
+)
 from robust_asmc.model.mesh import Chain
 
 HELD = 1e60  # A gain that holds its end.
@@ -17,9 +23,16 @@ def _tiled(*arrays: Floats) -> list[Floats]:
     return [to_tiles(pad_to_tiles(a) if a.shape[-1] % LANES else a) for a in arrays]
 
 
+def _tiles_of(chain: Chain) -> list[Floats]:
+    """Its conductance, sink and mass. They are kept, since one chain meets several kernels."""
+    if not chain.tiles:
+        chain.tiles.extend(_tiled(chain.conductance, chain.sink, chain.mass))
+    return chain.tiles
+
+
 def growth_rate(chain: Chain) -> Floats:
     """Each plant's largest eigenvalue."""
-    conductance, sink, mass = _tiled(chain.conductance, chain.sink, chain.mass)
+    conductance, sink, mass = _tiles_of(chain)
     rate = aligned_zeros(len(sink), LANES)
     statics.largest_eigenvalue(conductance, sink, mass, rate)
     return rate.ravel()[: chain.sink.shape[1]]
@@ -27,9 +40,9 @@ def growth_rate(chain: Chain) -> Floats:
 
 def steady_state(chain: Chain, source: Floats) -> Floats:
     """z under a constant flux into each node. Both are shaped (node, plant)."""
-    conductance, sink, state = _tiled(chain.conductance, chain.sink, source)
+    (conductance, sink, _), (state,) = _tiles_of(chain), _tiled(source)
     statics.steady_state(conductance, sink, state, aligned_zeros(sink.shape[1], 2, LANES))
-    return from_tiles(state).T[:, : chain.sink.shape[1]]
+    return plants_last(state)[:, : chain.sink.shape[1]]
 
 
 def project(
@@ -49,8 +62,9 @@ def project(
     nodes, tiles = len(chain.sink), math.ceil(chain.sink.shape[1] / LANES)
     sources = np.zeros((0, *chain.sink.shape)) if sources is None else sources
     start = chain.mass if initial is None else np.broadcast_to(initial, chain.sink.shape)
-    arrays = chain.conductance, chain.sink, (closed or chain).sink, chain.mass, start, sources
+    (conductance, sink, mass), closed_sink = _tiles_of(chain), _tiles_of(closed or chain)[1]
+    arrays = conductance, sink, closed_sink, mass, *_tiled(start, sources, shifts)
     modes = aligned_zeros(tiles, states, modal.PROPERTIES + len(sources), LANES)
     shapes = aligned_zeros(tiles * with_shapes, states, nodes, LANES)
     work = projection.allocate(nodes, states, len(sources), with_shapes)
-    return modes, shapes, projection.reduce(*_tiled(*arrays, shifts), work, modes, shapes)
+    return modes, shapes, projection.reduce(*arrays, work, modes, shapes)

@@ -21,10 +21,17 @@ class Quantities:
     def _evaluate(self, key: str) -> Floats:
         raise NotImplementedError
 
+    def constant(self, value: float) -> Floats:
+        """Most keys are 0 or left out, and share one array."""
+        if (key := (repr(value), None)) not in self._known:
+            self._known[key] = np.full(self.count, value)
+            self._known[key].flags.writeable = False
+        return self._known[key]
+
     def scalar(self, key: str, absent: float | None = None) -> Floats:
         """`absent` stands for a key that a campaign may leave out. Any other must exist."""
         if absent is not None and key not in self.problem.quantities:
-            return np.full(self.count, absent)
+            return self.constant(absent)
         if (key, None) not in self._known:
             self._known[key, None] = self._evaluate(key)
         return self._known[key, None]

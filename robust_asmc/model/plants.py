@@ -83,9 +83,10 @@ class Plants(Quantities):
 
     def _evaluate(self, key: str) -> Floats:
         expression = self.problem.expression(key)
+        if not expression.names:
+            return self.constant(float(expression.evaluate(self.values)))
         values = np.full(self.count, expression.evaluate(self.values))
-        if expression.names:
-            self._verify(key, values[None])
+        self._verify(key, values[None])
         return values
 
     @property

@@ -18,7 +18,9 @@ from typing import Any
 
 import jinja2
 import matplotlib.style
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from robust_asmc import plots
 from robust_asmc.files import PathLike, writing
@@ -111,8 +113,13 @@ class _Document:
         drawing = io.BytesIO()
         # Whatever style the user's own plots have, a report looks the same.
         with matplotlib.style.context(["default", {"svg.hashsalt": ""}]), left_to_the_browser():
-            figure = Figure(figsize=_FIGURE_INCHES, layout="constrained")
+            figure = Figure(figsize=_FIGURE_INCHES, dpi=72)
+            FigureCanvasSVG(figure)
+            figure.set_layout_engine(layout := ConstrainedLayoutEngine())
             plot(*arguments, **options, ax=figure.add_subplot())
+            # Left to `savefig`, the layout would cost a second drawing of everything.
+            layout.execute(figure)
+            figure.set_layout_engine(None)
             figure.savefig(drawing, format="svg", dpi=_PRINT_DPI, metadata={"Date": None})
         return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.arrays import Array, Arrays, Floats, sum_of_rows
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.kernel.monitor import CHANNELS, CORE, HISTORY_ROWS, LAW_STATES, TALLY, Monitor
 from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.rig import Rig
 from robust_asmc.kernel.stepper import NEGLIGIBLE
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack, plants_last
 from robust_asmc.long_run.rest import Seen
 from robust_asmc.model.controllers import Loop, has_massive_ends
 from robust_asmc.model.mesh import END_NODES, Chain
@@ -67,6 +67,7 @@ def make_monitor(
         np.append(segments.marks, -1),
         np.append(segments.windows, -1),
         segments.tail,
+        timeline.interpolated_from,
         segments.crossings,
         aligned_zeros(len(segments.marks) + 1, LANES),
         aligned_zeros(tiles, len(segments.begins), 3, LANES),
@@ -98,7 +99,7 @@ def _has_diverged(monitor: Monitor) -> Array:
 
 def _window_peaks(monitor: Monitor) -> tuple[Floats, Floats]:
     """Of the norm, shaped (window, plant), and of the gains, shaped (window, end, plant)."""
-    peaks = np.moveaxis(monitor.window_peaks, 0, 2).reshape(*monitor.window_peaks.shape[1:3], -1)
+    peaks = plants_last(monitor.window_peaks)
     return np.sqrt(peaks[:, 0]), peaks[:, 1:]
 
 
@@ -116,7 +117,7 @@ def metrics(
     """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
     diverged, segments = _has_diverged(monitor), job.timelines[loop.name].segments
     norms, gains = _window_peaks(monitor)
-    final_gain, peak_gain = from_tiles(loops["gain"]), gains.max(axis=0)
+    final_gain, peak_gain = plants_last(loops["gain"]).T, gains.max(axis=0)
     sizes = {
         "ultimate_bound": norms[segments.tail :].max(axis=0),
         "peak_norm": norms.max(axis=0),
@@ -124,9 +125,9 @@ def metrics(
         "control_effort": loops["effort"].flatten(),
         "final_gain": final_gain,
         "peak_gain": peak_gain.T,
-        "saturated_share": np.minimum(from_tiles(loops["saturated"]) / job.duration, 1),
-        "chatter_energy": from_tiles(loops["chatter"]),
-        "measured_chatter_energy": from_tiles(loops["measured_chatter"]),
+        "saturated_share": np.minimum(plants_last(loops["saturated"]).T / job.duration, 1),
+        "chatter_energy": plants_last(loops["chatter"]).T,
+        "measured_chatter_energy": plants_last(loops["measured_chatter"]).T,
     }
     with np.errstate(all="ignore"):
         gain_use = np.nan_to_num(peak_gain / certificate.gain_ceiling).max(axis=0)
@@ -147,8 +148,7 @@ def seen(
     """What the test of rest looks at. `found` are the `metrics`."""
     segments, norms = job.timelines[loop.name].segments, _window_peaks(monitor)[0]
     counts = np.bincount(monitor.glances[:-1, 1], minlength=3)[:, None, None]
-    sums = monitor.moments.transpose(3, 1, 2, 0, 4).reshape(2, 3, -1, plants.count)
-    means, squares = sums / counts
+    means, squares = plants_last(np.moveaxis(monitor.moments, 3, 1)) / counts
     spreads = np.sqrt(np.maximum(squares - means**2, 0))
     means[:, CORE] /= core_unit
     spreads[:, CORE] /= core_unit
@@ -175,7 +175,7 @@ def error_scales(plants: Plants, loop: Loop, monitor: Monitor, chain: Chain) -> 
     return {
         "forcing size": plants.forcing_size.max(axis=0),
         "forced norm": _forced_norm(plants, loop),
-        "diffusion rate": 1 / np.cumsum(1 / chain.conductance, axis=0)[-1],
+        "diffusion rate": chain.diffusion_rate,
         "diverging norm": np.sqrt(monitor.tallies["limit"].ravel()),
         "earliest settling": monitor.settling_times[:, 1].ravel(),
         "latest settling": monitor.settling_times[:, 2].ravel(),
@@ -211,8 +211,8 @@ def histories(
 
 
 def integral(job: Job, profiles: Floats) -> Floats:
-    """Of profiles shaped (node, plant), summed in one order whatever the batch size."""
-    return np.cumsum(job.mesh.widths[:, None] * profiles, axis=0)[-1]
+    """Of profiles shaped (node, plant)."""
+    return sum_of_rows(job.mesh.widths[:, None] * profiles)
 
 
 def proportional_loop(

@@ -14,7 +14,7 @@ from robust_asmc.model.thin_features import PROFILES, Features, thin_features
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
-from robust_asmc.solver.settings import EXACT_LAG, Settings, parts
+from robust_asmc.solver.settings import LONG_STEPS, Settings, parts
 from robust_asmc.solver.step_limits import fastest_growth
 
 _GRADING = 4
@@ -181,7 +181,7 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     cells = (obedient and solver.cells) or tidy_cells(
         cells * fineness * (1.5 if keen else 1), scheme
     )
-    settings = Settings(scheme.name, kind, cells, {}, solver.duration, EXACT_LAG, guide)
+    settings = Settings(scheme.name, kind, cells, {}, solver.duration, LONG_STEPS, guide)
     dts = {
         name: dividing(problem, name, solver.dt)
         if obedient and solver.dt

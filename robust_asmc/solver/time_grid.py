@@ -16,10 +16,11 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.clock import STRETCH
 from robust_asmc.model.controllers import greatest_loop, least_loop
 from robust_asmc.solver.events import Events, find_events
-from robust_asmc.solver.settings import PLAIN, Settings
+from robust_asmc.solver.settings import LONG_STEPS, PLAIN, Settings
 
 _MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
 _DEEPEST = 2.0**-36
+_CLOSING_STEPS, _CLOSING_SIZE = 2, 0.25
 
 Zone = tuple[float, float, float]
 """From where to where steps are at most how long. After it they grow again."""
@@ -32,6 +33,12 @@ def position_of(time: float, dt: float, total: float, size: float = 1.0) -> floa
     if abs(position - rounded) <= 1e-6 * size + 1e-12 * position:
         return rounded
     return math.ulp(2 * total) * round(position / math.ulp(2 * total))
+
+
+def takes_long_steps(problem: Problem, settings: Settings, controller: str) -> bool:
+    """Whether steps may be so long that what happens within one shows in the results."""
+    is_continuous = problem.spec.controller[controller].sample_time is None
+    return settings.revision >= LONG_STEPS and settings.shifts > 0 and is_continuous
 
 
 def _power_of_two(size: float) -> float:
@@ -127,6 +134,9 @@ def make_stretches(
     zones, jumps, stops = list[Zone](), {0.0}, {total, last}
     if settings.revision != PLAIN:
         zones, jumps = _zones(problem, settings, controller, total, find_events(problem))
+        if takes_long_steps(problem, settings, controller) and total > 2 * _CLOSING_STEPS:
+            # A relay that switches within a step leaves a brief error, which final z would keep.
+            zones = sorted([*zones, (total - _CLOSING_STEPS, total, _CLOSING_SIZE)])
         if last > total:
             later, later_jumps = _later_zones(problem, settings, controller, total, horizon)
             zones, jumps = sorted(zones + later), jumps | later_jumps

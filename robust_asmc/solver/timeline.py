@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.solver.settings import PLAIN, Settings
-from robust_asmc.solver.time_grid import make_stretches, position_of
+from robust_asmc.solver.time_grid import make_stretches, position_of, takes_long_steps
 
 Steps = NDArray[np.int64]
 
@@ -80,6 +80,10 @@ class Timeline:
         self.stretches = make_stretches(problem, settings, controller, tail, horizon)
         self._before = np.append(0, np.cumsum(self.stretches["steps"]))
         self.steps = int(self._before[-1])
+        # A set-point makes the relay switch where z is not 0, and so puts corners into the norm.
+        self._is_smooth = (
+            takes_long_steps(problem, settings, controller) and not problem.spec.setpoint
+        )
 
     def _position(self, steps: Steps) -> Floats:
         index = np.searchsorted(self._before[1:-1], steps)
@@ -90,6 +94,13 @@ class Timeline:
         """How many steps lead to each position; not a whole number within a step."""
         steps = np.interp(positions, np.append(self.stretches["start"], self.total), self._before)
         return np.where(abs(steps - np.round(steps)) < 1e-7, np.round(steps), steps)
+
+    @property
+    def interpolated_from(self) -> int:
+        """The step from which the norm's peaks are sought between steps too. They matter in the
+        tail, and in the quarters that the test of rest compares."""
+        first = self.steps_to(np.array(min(self.tail, self.total / 2)))
+        return int(first) if self._is_smooth else self.steps
 
     @cached_property
     def segments(self) -> Segments:

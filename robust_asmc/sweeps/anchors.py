@@ -49,7 +49,8 @@ class Anchors:
 def _refined_like(
     problem: Problem, guess: Settings, anchors: list[tuple[Settings, Settings]]
 ) -> Settings:
-    """Refined by as much as any anchor's pilot refined its own first guess."""
+    """Refined by as much as any anchor's pilot refined its own first guess, and no coarser."""
+    anchors = [*anchors, (guess, guess)]
     steps = {n: max(old.dts[n] / new.dts[n] for old, new in anchors) for n in guess.dts}
     settings = refined(problem, guess, DT, steps)
     for knob in (GRADING, CELLS):

@@ -35,7 +35,7 @@ def count_states(problem: Problem, settings: Settings) -> int:
 def _shifts(settings: Settings, system: System) -> Floats:
     """Spread geometrically, and measured from the edge of each plant's spectrum."""
     conductance, mass = system.closed.conductance, system.closed.mass
-    across = 1 / np.cumsum(1 / conductance, axis=0)[-1]
+    across = system.closed.diffusion_rate
     finest = (conductance / (mass[:-1] + mass[1:])).max(axis=0)
     slowest = np.minimum(np.maximum(3 * across, 1 / settings.duration), finest)
     fastest = np.maximum(np.minimum(settings.fastest, 8 * finest), 2.0**settings.shifts * slowest)

@@ -1,0 +1,84 @@
+"""Coarser settings, where those that passed are finer than the tolerance needs.
+
+Each candidate is held against a run that is twice as fine as those. Against its own halving it
+could pass by accident, with both runs too coarse to see what matters.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from robust_asmc.accuracy.differences import Trial
+from robust_asmc.accuracy.refinement import DT, SHIFTS, free_knobs, halved
+from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.outputs import DIVERGED
+from robust_asmc.solver.events import find_events
+from robust_asmc.solver.first_guess import tidy_step
+from robust_asmc.solver.settings import Settings
+from robust_asmc.solver.time_grid import takes_long_steps
+
+_MARGIN = 0.45  # Of the tolerance. Other plants than the pilot's are off by up to twice as much.
+_OF_THE_STATES = 0.15  # Likewise, what fewer states may cost. Steps are dearer.
+_MOST_STRETCH, _LEAST_GAIN, _TRIES = 3.0, 1.1, 3
+_FEWEST_SHIFTS = 3
+
+Runner = Callable[[Settings], Arrays]
+
+
+def coarsened(trial: Trial, run: Runner, settings: Settings) -> Settings:
+    """`settings` meet the tolerance on this trial. Only steps of its own controllers change."""
+    problem, names = trial.job.problem, trial.job.controllers
+    knobs = free_knobs(problem, settings)
+    # A few plants say little of a switching pattern, of pulses at random times, or of divergence.
+    if SHIFTS not in knobs or trial.has_pattern or find_events(problem).scattered:
+        return settings
+    usual, fine = run(settings), run(halved(problem, settings, knobs))
+    if (fine["status"] == DIVERGED).any():
+        return settings
+
+    def errors(found: Arrays, against: Arrays = fine) -> Floats:
+        changes = np.nan_to_num(trial.changes(found, against), posinf=1.0)
+        return np.asarray(changes.max(axis=1) / problem.spec.solver.tolerance)
+
+    if len(names) == len(problem.spec.controller):
+        while settings.shifts > _FEWEST_SHIFTS:
+            found = run(fewer := _with_fewer_shifts(trial, settings))
+            if errors(found, usual).max() > _OF_THE_STATES or errors(found).max() > _MARGIN:
+                break
+            settings = fewer
+    free = [DT in knobs and takes_long_steps(problem, settings, name) for name in names]
+    if not any(free):
+        return settings
+    return _with_longer_steps(trial, settings, np.array(free), lambda tried: errors(run(tried)))
+
+
+def _with_fewer_shifts(trial: Trial, settings: Settings) -> Settings:
+    """Under continuous control the fastest serves only the first instants."""
+    is_sampled = any(keys.sample_time for keys in trial.job.problem.spec.controller.values())
+    return replace(
+        settings, shifts=settings.shifts - 1, fastest=settings.fastest / (1 if is_sampled else 4)
+    )
+
+
+def _with_longer_steps(
+    trial: Trial, settings: Settings, free: Floats, errors: Callable[[Settings], Floats]
+) -> Settings:
+    """Each controller's step is stretched as if at second order, and taken back while it fails."""
+    problem, names = trial.job.problem, trial.job.controllers
+    best, guess = dict(settings.dts), np.array([settings.dts[name] for name in names])
+    tried, passed, failed = guess, guess, np.where(free, _MOST_STRETCH, 1) * guess
+    found = errors(settings)
+    for _ in range(_TRIES):
+        stretch = np.sqrt(_MARGIN / np.maximum(found, 1e-9))
+        wanted = np.clip(tried * stretch, passed, failed)
+        dts = {n: tidy_step(problem, n, dt) for n, dt in zip(names, wanted.tolist(), strict=True)}
+        is_worthwhile = np.array([*dts.values()]) > _LEAST_GAIN * passed
+        if not is_worthwhile.any():
+            break
+        tried = np.where(is_worthwhile, [*dts.values()], passed)
+        candidate = best | dict(zip(names, tried.tolist(), strict=True))
+        holds = (found := errors(replace(settings, dts=candidate))) <= _MARGIN
+        passed, failed = np.where(holds, tried, passed), np.where(holds, failed, 0.99 * tried)
+        best |= dict(zip(names, passed.tolist(), strict=True))
+    return replace(settings, dts=best)

@@ -38,6 +38,8 @@ def test_a_setting_is_charged_with_the_errors_of_finer_ones():
     assert [trial.error for trial in precision.charged(trials)] == [2e-2, 2e-2, 1e-2, 1e-3]
 
 
-@pytest.mark.parametrize("section", ["released", "scaling", "whole_run", "memory", "million"])
+@pytest.mark.parametrize(
+    "section", ["cluster", "released", "scaling", "whole_run", "memory", "million"]
+)
 def test_sections_import(section):
     assert callable(importlib.import_module(f"benchmarks.{section}").main)

@@ -10,7 +10,7 @@ from robust_asmc.analysis import across
 from robust_asmc.analysis.horizon import NEVER_FOLLOWED
 from robust_asmc.analysis.selection import require_applicable
 from robust_asmc.analysis.tabulation import summary_column
-from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, overall
+from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.varying import Label, controller_of, label_text
 from robust_asmc.results.run import Run
@@ -109,19 +109,14 @@ class Overview:
             columns["requirements"] = rows["verdict"].tolist()
         return pd.DataFrame(columns, _labelled(rows.index))
 
-
-def summary_table(controller: str, points: list[dict[str, Any]]) -> pd.DataFrame:
-    """From the points of `summary --json`."""
-    rows = []
-    for point in points:
-        column = summary_column(point["controllers"][controller])
-        row = {name: text for name, text in column.items() if not name.endswith(_DETAILS)}
-        verdict = overall(
-            r["verdict"] for r in point["requirements"] if r["controller"] == controller
-        )
-        rows.append(row | ({"requirements": verdict} if verdict else {}))
-    index = pd.MultiIndex.from_frame(pd.DataFrame([point["at"] for point in points]))
-    return pd.DataFrame(rows, _labelled(index))
+    def summary_table(self, controller: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+        """From the row of `summarise` at each point."""
+        table = pd.DataFrame(map(summary_column, rows))
+        table = table[[name for name in table if not name.endswith(_DETAILS)]]
+        if (verdicts := self.values("verdict", controller)).any():
+            table["requirements"] = verdicts
+        labels = [self.run.dataset.indexes[key] for key in self.run.keys]
+        return table.set_axis(_labelled(pd.MultiIndex.from_product(labels)))
 
 
 def _labelled(index: pd.Index) -> pd.MultiIndex:

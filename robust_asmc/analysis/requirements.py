@@ -105,7 +105,7 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
     return [
         Verdict(name, requirement, plants.at(index), population, provisos(run, index))
         for requirement in requirements
-        for plants in [outcomes(run.read, run.metric(requirement.metric))]
+        for plants in [run.derived(outcomes, run.metric(requirement.metric))]
         for index, name in enumerate(run.controllers)
         if requirement.controller in (None, name)
     ]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -94,7 +94,10 @@ class Summary:
     plants: Outcomes
     chosen: Subset
     run: Run
-    unsettled: Sentence | None
+
+    @cached_property
+    def unsettled(self) -> Sentence | None:
+        return unsettled_note(self.plants)
 
     def to_dict(self) -> dict[str, Any]:
         return self.row | {"statement": self.say(KEYS)}
@@ -146,11 +149,11 @@ class Summary:
 
 
 def summarise(run: Run, question: Question, chosen: Subset) -> dict[str, Summary]:
-    everyone, found = outcomes(run.read, run.metric(question.metric)), {}
+    everyone, found = run.derived(outcomes, run.metric(question.metric)), {}
     require_applicable(everyone.value, everyone.metric)
     for index, controller in enumerate(run.controllers):
         runs = index, chosen.masks[index]
         plants, read = everyone.at(runs), partial(lambda runs, name: run.read(name)[runs], runs)
         row = statistics(plants, read, question, chosen.independence.holds)
-        found[controller] = Summary(row, plants, chosen, run, unsettled_note(plants))
+        found[controller] = Summary(row, plants, chosen, run)
     return found

@@ -6,7 +6,7 @@ import xarray as xr
 
 from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis.horizon import horizon_notes
-from robust_asmc.analysis.overview import Overview, summary_table
+from robust_asmc.analysis.overview import Overview
 from robust_asmc.analysis.requirements import Verdict, verdicts_of
 from robust_asmc.analysis.selection import subset
 from robust_asmc.analysis.statistics import Question
@@ -63,29 +63,29 @@ def _as_dict(summaries: dict[str, Summary], judged: list[Verdict]) -> dict[str, 
 def _summary_of_sweep(run: Run, question: Question, where: list[str] | None, as_json: bool) -> None:
     """Some points of a sweep are meant to fail, so the verdicts set no exit status."""
 
-    points = [
-        {"at": point}
-        | _as_dict(summarise(own, question, subset(own, where, run)), verdicts_of(own, run))
-        for point, own in run.points()
-    ]
+    found = (
+        (at, own, summarise(own, question, subset(own, where, run))) for at, own in run.points()
+    )
     if as_json:
+        points = [{"at": at} | _as_dict(each, verdicts_of(own, run)) for at, own, each in found]
         remarks = {"warnings": said(accuracy_warnings(run)), "notes": said(scatter_notes(run))}
         return printing.print_json(
             {"keys": run.keys, "points": points, **remarks, "where": where or []}
         )
+    rows = [{name: own.row for name, own in each.items()} for _, _, each in found]
     if where:
         printing.print_lines(
             [f"Only the plants with {' and '.join(where)}; verdicts are on all:", ""]
         )
+    overview = Overview(run)
     for name in run.controllers:
         printing.print_lines([f"{name}, {question.metric}:"])
-        printing.print_table(summary_table(name, points))
-    print_overview(run, tables=False)
+        printing.print_table(overview.summary_table(name, [each[name] for each in rows]))
+    print_overview(overview, tables=False)
 
 
-def print_overview(run: Run, tables: bool = True) -> None:
-
-    found = Overview(run)
+def print_overview(found: Overview, tables: bool = True) -> None:
+    run = found.run
     for name in run.controllers:
         if tables and len(table := found.table(name)):
             printing.print_lines([f"{name}:"])

@@ -44,6 +44,7 @@ def sweep(
     """Run a campaign at every combination of some keys' values, on the same plants."""
     values, campaign = key_values.parse_over(over), library.load_campaign(file)
 
+    from robust_asmc.analysis.overview import Overview
     from robust_asmc.cli.summaries import print_overview
     from robust_asmc.results.run import Run
 
@@ -61,7 +62,7 @@ def sweep(
     elapsed = printing.duration_text(time.perf_counter() - start)
     sizes = " × ".join(f"{len(own):,}" for own in values.values())
     print(f"Wrote {output} in {elapsed}: {sizes} points of {done.plants:,} plants.\n")
-    print_overview(done)
+    print_overview(Overview(done))
     if plot:
         sheets.save_picture(sheets.sweep_sheet(done), plot, overwrite or resume)
         print(f"Wrote {plot}.")

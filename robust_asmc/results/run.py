@@ -2,10 +2,10 @@
 
 import itertools
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -15,7 +15,7 @@ from robust_asmc.arrays import Array
 from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
 from robust_asmc.campaign.varying import Label, Point
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import BOUND, Metric
+from robust_asmc.metrics import BOUND, Metric, Read
 from robust_asmc.outputs import REGISTRY
 from robust_asmc.results.dataset import open_with_reader, require_results
 from robust_asmc.results.independence import Independence, of_stored_plants
@@ -33,6 +33,10 @@ from robust_asmc.wording import require_controller
 from robust_asmc.words.labels import Labels
 
 _RUNS_AT_A_TIME = 2**20
+
+
+_Derived = TypeVar("_Derived")
+"""Arrays with the axes of an output, and a method `at` that indexes them all."""
 
 
 class LackingOutput(InputError, LookupError):
@@ -142,6 +146,10 @@ class Run:
     def has(self, name: str) -> bool:
         return name in self.dataset.variables
 
+    def derived(self, find: Callable[[Read, Metric], _Derived], metric: Metric) -> _Derived:
+        """What `find` makes of the outputs. A sweep's points have it made for many at once."""
+        return find(self.read, metric)
+
     def slabs(self) -> Iterator["Run"]:
         """Whole points of a sweep, many at a time and in their order."""
         most = _RUNS_AT_A_TIME // (self.plants * len(self.controllers))
@@ -154,18 +162,21 @@ class Run:
             yield {}, self
             return
         for slab in self.slabs():
+            shared: dict[Any, Any] = {}
             labels = [enumerate(slab.dataset.indexes[key].tolist()) for key in self.keys]
             for places, values in (zip(*each, strict=True) for each in itertools.product(*labels)):
                 point = dict(zip(self.keys, values, strict=True))
-                yield point, _Point(slab, places, point)
+                yield point, _Point(slab, places, point, shared)
 
 
 class _Point(Run):
     """One point of a sweep, read from the sweep's arrays. A dataset of its own takes milliseconds
     to make, so that waits until something needs it."""
 
-    def __init__(self, sweep: Run, places: tuple[int, ...], point: Point) -> None:
-        self._sweep, self._places, self._point = sweep, places, point
+    def __init__(
+        self, sweep: Run, places: tuple[int, ...], point: Point, shared: dict[Any, Any]
+    ) -> None:
+        self._sweep, self._places, self._point, self._shared = sweep, places, point, shared
         self.keys, self.controllers, self.plants = [], sweep.controllers, sweep.plants
         self.numbers, lacking = sweep.numbers, variant_at(sweep.dataset, point)["lacks"]
         self.input_names = [name for name in sweep.input_names if name not in lacking]
@@ -184,7 +195,15 @@ class _Point(Run):
         return self._sweep.has(name)
 
     def read(self, name: str) -> Array:
-        return np.asarray(self._sweep.read(name)[self._places])
+        if name not in self._shared:
+            self._shared[name] = self._sweep.read(name)
+        return np.asarray(self._shared[name][self._places])
+
+    def derived(self, find: Callable[[Read, Metric], _Derived], metric: Metric) -> _Derived:
+        if (key := (find, metric.name, metric.end)) not in self._shared:
+            self._shared[key] = find(self._sweep.read, metric)
+        found: _Derived = self._shared[key].at(self._places)
+        return found
 
     def input(self, name: str) -> Array:
         inputs = self._sweep.dataset.variables["inputs"]

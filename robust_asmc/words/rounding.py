@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from functools import lru_cache
 from typing import Any
 
 from robust_asmc.arrays import Estimate
@@ -36,8 +37,15 @@ def rounded_up(value: float, error: float = math.nan) -> str:
 
 def with_interval(estimate: Estimate, *, percent: bool = False, infinity: str = "inf") -> str:
     """As "0.31 (0.29 to 0.34)". The interval is rounded outwards, and ? is an unknown side."""
+    return _with_interval(
+        (estimate["estimate"], estimate["low"], estimate["high"]), percent, infinity
+    )
+
+
+@lru_cache(1024)  # The points of a sweep have the same shares again and again.
+def _with_interval(numbers: tuple[float, ...], percent: bool, infinity: str) -> str:
     scale, unit = (100, "%") if percent else (1, "")
-    value, low, high = (scale * estimate[key] for key in ("estimate", "low", "high"))
+    value, low, high = (scale * number for number in numbers)
     error = min((side for side in (value - low, high - value) if side > 0), default=math.nan)
 
     def text(number: float, mode: str = ROUND_HALF_EVEN, unknown: str = "?") -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy
 from scipy import stats
 
 import robust_asmc as ra
@@ -91,3 +92,16 @@ def test_rounding_follows_the_error_and_errs_outwards():
     assert with_interval({"estimate": 1234.5, "low": 1231.1, "high": np.nan}) == "1234 (1231 to ?)"
     assert rounded_up(0.3001, 0.02) == "0.31"
     assert rounded_up(0.25, 0.02) == "0.26"
+
+
+@pytest.mark.parametrize("total", [1, 7, 300, 10**9])
+@pytest.mark.parametrize("share", [1e-9, 0.01, 0.5, 0.999])
+def test_binomial_chances_are_scipy_s(total, share):
+    counts = np.unique([-1, 0, 1, int(total * share), total - 1, total, total + 1])
+    law = scipy.stats.binom(total, share)
+    np.testing.assert_allclose(
+        intervals.chance_of_at_most(counts, total, share), law.cdf(counts), 1e-7
+    )
+    np.testing.assert_allclose(
+        intervals.chance_of_at_least(counts, total, share), law.sf(counts - 1), 1e-7
+    )

@@ -78,7 +78,7 @@ def test_the_interpreter_survives(tmp_path, script):
 
 
 def test_a_local_run_imports_no_slow_library_that_it_does_not_need(tmp_path):
-    campaign = DATA / "cases" / "robin-decay.toml"
+    campaign = ROOT / "campaigns" / "quickstart.toml"
     command = [
         sys.executable,
         "-X",
@@ -94,3 +94,4 @@ def test_a_local_run_imports_no_slow_library_that_it_does_not_need(tmp_path):
     imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
     assert "dask.threaded" in imported
     assert not imported & {"dask.array.core", "distributed", "matplotlib", "sklearn"}
+    assert not any(name.startswith("scipy.stats") for name in imported)

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import scipy
 from scipy import interpolate, stats
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.campaign.distributions import parse_distribution
 from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
 from tests.helpers import plain, uniform
@@ -86,3 +88,19 @@ def test_smooth_field_is_a_bounded_spline_with_exact_extremes(length):
     np.testing.assert_allclose(
         plants.extremes("plant.reaction"), [profile.min(axis=0), profile.max(axis=0)], atol=1e-4
     )
+
+
+@pytest.mark.parametrize(
+    "ends", [(-3, 3), (-0.1, None), (None, 0.75), (-25, 1e-3), (2, 9), (-9, 0)]
+)
+def test_truncated_normals_and_triangles_are_drawn_as_scipy_draws_them(ends):
+    shares = np.append(np.random.default_rng(0).random(1000), [0, 2.0**-53, 1 - 1e-9, 1])
+    given = {key: end for key, end in zip(("low", "high"), ends, strict=True) if end is not None}
+    normal = parse_distribution({"dist": "normal", "mean": 0, "sd": 1} | given)
+    law = scipy.stats.truncnorm(given.get("low", -np.inf), given.get("high", np.inf))
+    np.testing.assert_allclose(normal.quantile(shares), law.ppf(shares), rtol=1e-13, atol=1e-15)
+    for mode in (0, 0.3, 1):
+        triangle = parse_distribution({"dist": "triangular", "low": 0, "mode": mode, "high": 1})
+        np.testing.assert_allclose(
+            triangle.quantile(shares), scipy.stats.triang.ppf(shares, mode), 1e-15
+        )

@@ -1,0 +1,84 @@
+"""Steps as long as the tolerance allows: peaks between them, and the pilot's coarsening."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import robust_asmc as ra
+from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
+from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.draws import probes
+from robust_asmc.simulation import job as jobs
+from robust_asmc.simulation.batch import Batch
+from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.settings import EXACT_LAG
+from tests.helpers import assert_same_bits, envelope, plain, uniform
+
+# With insulated ends and an even source, z' = -z + sin(2π t + phase) at every x.
+LUMPED = {"plant.a": 0.0, "plant.reaction": -1.0, "solver.dt": 0.1, "solver.duration": 20.0}
+WAVE = {"kind": "sine", "profile": 1.0, "amplitude": 1.0, "frequency": 1.0}
+
+
+def by_default(**top):
+    return envelope(solver={"duration": 20.0}, **top)
+
+
+def bounds(campaign, **settings):
+    job = make_job(problem_of(campaign))
+    job = replace(job, settings=replace(job.settings, **settings))
+    return Batch(0, campaign.samples).simulate(job)["ultimate_bound"][0]
+
+
+def test_a_peak_between_two_steps_is_found():
+    campaign = plain(LUMPED, disturbance=[WAVE | {"phase": uniform(0, 6.28)}], samples=32)
+    amplitude = 1 / math.hypot(1, math.tau)
+    np.testing.assert_allclose(bounds(campaign), amplitude, rtol=0.015)
+    assert bounds(campaign, revision=EXACT_LAG).min() < 0.96 * amplitude
+
+
+def test_a_peak_just_before_the_tail_stays_out_of_it():
+    """z = exp(-t) - exp(-2t) peaks at log 2, which is two steps before the tail."""
+    source = {"kind": "table", "profile": 1.0, "amplitude": 1.0}
+    time = np.linspace(0, 1.4, 1401)
+    source["table"] = {"time": time, "value": np.exp(-2 * time)}
+    keys = {"plant.initial": 0.0, "solver.duration": 1.4, "record.tail": 3 / 7}
+    found = ra.run(plain(LUMPED | keys, disturbance=[source]))
+    assert found["ultimate_bound"].item() == pytest.approx(math.exp(-0.8) - math.exp(-1.6), 1e-3)
+
+
+def test_coarsened_settings_keep_fresh_plants_within_the_tolerance():
+    campaign = by_default(samples=160, seed=77)
+    problem = problem_of(campaign)
+    chosen = choose_settings(problem).settings
+    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
+    assert chosen.shifts < refined.shifts
+    assert all(chosen.dts[name] > refined.dts[name] for name in chosen.dts)
+    fine = {"solver.scheme": "implicit", "solver.cells": 96, "solver.mesh": "graded"}
+    found = ra.run(campaign)
+    exact = ra.run(campaign.replace(fine | {"solver.dt": 1e-3, "solver.resolution_check": False}))
+    for name in ("ultimate_bound", "peak_norm", "control_effort", "final_gain", "peak_gain"):
+        np.testing.assert_allclose(found[name], exact[name], rtol=0.01, atol=1e-6, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{"disturbance.0.start": uniform(0, 10)}, {"plant.reaction": uniform(0, 60)}],
+    ids=["jumps at random times", "some diverge"],
+)
+def test_what_a_few_plants_cannot_stand_for_is_not_coarsened(changes):
+    problem = problem_of(by_default().replace(changes | {"controller.monodirectional": None}))
+    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
+    assert choose_settings(problem).settings == refined
+
+
+def test_a_given_step_is_kept():
+    problem = problem_of(by_default().replace({"solver.dt": 0.005}))
+    assert set(choose_settings(problem).settings.dts.values()) == {0.005}
+
+
+def test_a_batch_gives_the_same_bits_in_any_pieces(monkeypatch):
+    whole = ra.run(by_default(samples=43), workers=1)
+    monkeypatch.setattr(jobs, "_WORKING_BYTES", 1)
+    assert_same_bits(whole, ra.run(by_default(samples=43), batch_size=27))

@@ -124,7 +124,7 @@ class Trial:
     def changes(self, coarse: Arrays, fine: Arrays) -> Floats:
         """Shaped (controller, checked metric); NaN where a metric does not apply."""
         with np.errstate(all="ignore"):
-            relative = _relative_changes(self.job, coarse, fine)
+            relative = relative_changes(self.job, coarse, fine)
             if self.is_population:
                 worst = [_bias(self._by_twin(r)[:, :, 0], None) for r in relative]
                 bounds = coarse["ultimate_bound"] + fine["ultimate_bound"]
@@ -145,7 +145,7 @@ class Trial:
     def _moves(self, coarse: Arrays, fine: Arrays) -> list[Floats]:
         """For each checked output, the largest change in any twin, shaped (controller, plant)."""
         with np.errstate(all="ignore"):
-            twins = map(self._by_twin, _relative_changes(self.job, coarse, fine))
+            twins = map(self._by_twin, relative_changes(self.job, coarse, fine))
             return [np.fmax.reduce(abs(changes), axis=(2, 3)) for changes in twins]
 
     def scatter(self, coarse: Arrays, fine: Arrays) -> Floats:
@@ -289,7 +289,7 @@ def _floors(job: Job, fine: Arrays) -> dict[str | None, Floats]:
     }
 
 
-def _relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
+def relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
     """For each checked output."""
     floors, tolerance = _floors(job, fine), job.problem.spec.solver.tolerance
     finite = (coarse["status"] != DIVERGED) & (fine["status"] != DIVERGED)

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robust_asmc.accuracy.differences import Trial
+from robust_asmc.accuracy.differences import VANISHED_NORM, Trial
 from robust_asmc.accuracy.refinement import DT, SHIFTS, free_knobs, halved
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.outputs import DIVERGED
@@ -48,9 +48,9 @@ def coarsened(trial: Trial, run: Runner, settings: Settings) -> Settings:
                 break
             settings = fewer
     free = [DT in knobs and takes_long_steps(problem, settings, name) for name in names]
-    if not any(free):
-        return settings
-    return _with_longer_steps(trial, settings, np.array(free), lambda tried: errors(run(tried)))
+    # Plants that slide to rest say nothing of the few that escape, whose bounds are the touchiest.
+    shows = np.median(fine["ultimate_bound"] - VANISHED_NORM * fine["peak_norm"], axis=1) > 0
+    return _with_longer_steps(trial, settings, free & shows, lambda tried: errors(run(tried)))
 
 
 def _with_fewer_shifts(trial: Trial, settings: Settings) -> Settings:

@@ -20,7 +20,8 @@ class Roster:
         self._looked = self._latest_beat = self._beat_noticed = -math.inf
         self.answering: dict[str, int] = {}
         """With their threads."""
-        self.silent: set[str] = set()
+        self.silent: dict[str, float] = {}
+        """With their last heartbeats."""
         self.refresh()
         if not self.answering:
             warn("the cluster has no workers yet. Waiting for one to join.", UserWarning)
@@ -40,16 +41,18 @@ class Roster:
         patience = self._patience * max(1, len(workers) / 200)
         cutoff = self._latest_beat + (now - self._beat_noticed) - patience
         answering = {
-            at: own["nthreads"] for at, own in workers.items() if own["last_seen"] > cutoff
+            at: own["nthreads"]
+            for at, own in workers.items()
+            if own["last_seen"] > max(cutoff, self.silent.get(at, cutoff))
         }
-        if not self.silent.isdisjoint(answering):
+        if self.silent.keys() & answering:
             self._patience *= 2  # It was only busy, and must not undo the others' work again.
-        silent = workers.keys() - answering.keys()
+        silent = {at: own["last_seen"] for at, own in workers.items() if at not in answering}
         if self.answering and not answering:
             warn(
                 "no worker of the cluster answers any more. Waiting for one; press Ctrl-C to stop.",
                 UserWarning,
             )
-        elif answering and (new := sorted(silent - self.silent)):
+        elif answering and (new := sorted(silent.keys() - self.silent)):
             warn(f"worker {', '.join(new)} does not answer. The others take over.", UserWarning)
         self.answering, self.silent = answering, silent

@@ -55,7 +55,7 @@ def _run_tile(
         rigs.begin(rig, law, tile, loop, clock.stretches[0], clock.dt)
         rigs.take_record(rig, tile, 0, 0)
     energy, done = load(tally.initial_energy, 0), 0
-    earlier, smooth_from = energy, monitor.interpolated_from
+    earliest, earlier, smooth_from = energy, energy, monitor.interpolated_from
     watch.track(tally, loop, energy)
     segment = watch.close_segment(monitor, tile, tally, 0)
     point = watch.take_record(monitor, tile, 0, stepper, law, loop, energy, 0.0)
@@ -68,8 +68,8 @@ def _run_tile(
             return NOT_DECOMPOSED
         laws.resize(law, loop, stepper.response[jumped], stretch, h)
         watch.resize(tally, h)
-        # The step before must be as long, and must not end in a jump.
-        smooth_from = max(done + int(stretch.lean != 0.5), smooth_from)
+        if stretch.lean != 0.5:  # The step has changed, or an input has jumped.
+            smooth_from = max(done + 2, smooth_from)
         if rig is not None:
             rigs.resize(rig, stepper, tile, h)
         for first in range(0, stretch.steps, BLOCK):
@@ -109,8 +109,8 @@ def _run_tile(
                 total = schemes.correct(stepper, restart, w0 + psi0, w1 + psi1)
                 before, energy = energy, watch.squared_norm(monitor, tally, loop, total)
                 if done >= smooth_from:
-                    watch.track_between(tally, earlier, before, energy)
-                earlier = before
+                    watch.track_between(tally, earliest, earlier, before, energy)
+                earliest, earlier = earlier, before
                 if rig is not None:
                     is_last = slot + 1 == count
                     rigs.observe(rig, stepper, law, tile, loop, step, slot + 1, is_last, energy)
@@ -120,8 +120,8 @@ def _run_tile(
                 if done == mark:
                     segment = watch.close_segment(monitor, tile, tally, segment)
                     mark = monitor.marks[segment]
-                    if monitor.windows[segment] != monitor.windows[segment - 1]:
-                        smooth_from = max(done + 1, smooth_from)  # It opens as the next step ends.
+                    if monitor.windows[segment - 1] < monitor.tail <= monitor.windows[segment]:
+                        smooth_from = max(done + 2, smooth_from)  # It opens as the next step ends.
                 if done == glanced:
                     glance = watch.take_glance(monitor, tile, glance, stepper, law, loop, energy)
                     glanced = monitor.glances[glance, 0]

@@ -13,7 +13,17 @@ from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.law import control, end_value, law_state
 from robust_asmc.kernel.stepper import core_state, read_state
 from robust_asmc.kernel.tiles import LANES, Record, record
-from robust_asmc.kernel.vector import Vec, anywhere, fma, load, maximum, splat, store, where
+from robust_asmc.kernel.vector import (
+    Vec,
+    anywhere,
+    fma,
+    load,
+    maximum,
+    minimum,
+    splat,
+    store,
+    where,
+)
 
 ENERGY, CORE, LAW_STATES = range(3)
 """The rows of `moments`: ‖z‖², the plant's slow part, and from there on each state at each end."""
@@ -89,10 +99,15 @@ def track(tally: Record, loop: Record, energy: Vec) -> None:
 
 
 @helper
-def track_between(tally: Record, earlier: Vec, before: Vec, energy: Vec) -> None:
-    """Take in any peak within the last of two equal steps, by the parabola through their ends."""
-    rise, bend = energy - earlier, (before - earlier) + (before - energy)
-    peak = where((rise > 0.0) & (rise < 2.0 * bend), fma(0.125 * rise, rise / bend, before), 0.0)
+def track_between(tally: Record, first: Vec, second: Vec, third: Vec, fourth: Vec) -> None:
+    """Take in any peak within the middle one of three equal steps, from the energy at their ends.
+
+    Its parabola has the lesser of the bends on either side, so a rise to a level makes no peak.
+    """
+    rise = third - second
+    bend = minimum((second - first) - rise, rise - (fourth - third))
+    top = fma(0.5 * rise, 1.0 + rise / bend, fma(0.125, bend, second))
+    peak = where(abs(rise) < 0.5 * bend, top, 0.0)
     store(tally.energy, 0, maximum(peak, load(tally.energy, 0)))
 
 

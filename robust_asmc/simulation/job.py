@@ -21,8 +21,7 @@ from robust_asmc.solver.time_grid import later_pace
 from robust_asmc.solver.timeline import Timeline
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
-_BATCH_BYTES = 2**23
-_WORKING_BYTES = 2**24
+_BATCH_BYTES = _WORKING_BYTES = 2**24
 _FOLLOWING_SECONDS = 0.02  # Nominally, for one plant's longest run.
 
 
@@ -168,7 +167,7 @@ class Job:
         multiplies each plant's work by `effort`, and a cluster asks for `scale` times as much."""
         seconds = effort * sum(map(self.cost, self.controllers))
         most = min(
-            scale * _BATCH_SECONDS / seconds, min(scale, 4) * _BATCH_BYTES / self.bytes_per_plant
+            scale * _BATCH_SECONDS / seconds, min(scale, 2) * _BATCH_BYTES / self.bytes_per_plant
         )
         batches = workers * math.ceil(plants / max(most, LANES) / workers)
         return LANES * max(1, math.ceil(plants / max(batches, 1) / LANES))

@@ -48,6 +48,31 @@ def test_a_peak_just_before_the_tail_stays_out_of_it():
     assert found["ultimate_bound"].item() == pytest.approx(math.exp(-0.8) - math.exp(-1.6), 1e-3)
 
 
+@pytest.mark.parametrize("dt", [None, 200.0, 13.7])
+@pytest.mark.parametrize(
+    "term",
+    [
+        {"kind": "constant", "start": 16150.0},
+        {"kind": "constant", "start": uniform(15000, 17000), "stop": 19000.0},
+        {"kind": "square", "frequency": 1 / 2700},
+        {
+            "kind": "table",
+            "table": {"time": [0, 15100, 15777, 18000, 20000], "value": [0, 0, 1, 1, 0]},
+        },
+    ],
+    ids=["step", "step at any time", "square", "trapezoid"],
+)
+def test_a_rise_to_a_level_makes_no_peak(term, dt):
+    """The plant follows at once, and with equal ends (a + k) z = ψ at every x."""
+    keys = {"plant.initial": 0.0, "controller.c.k": 4.0, "solver.duration": 20000.0}
+    keys |= {"plant.diffusion": uniform(0.8, 1.2)} | ({"solver.dt": dt} if dt else {})
+    campaign = plain(keys, disturbance=[term | {"amplitude": 2.0}], samples=16)
+    np.testing.assert_allclose(bounds(campaign), bounds(campaign, revision=EXACT_LAG), rtol=1e-6)
+    if "stop" not in term:  # Where it jumps within a step, the pilot warns instead.
+        found = ra.run(campaign)
+        np.testing.assert_allclose([found["ultimate_bound"], found["peak_norm"]], 2 / 5, rtol=0.01)
+
+
 def test_coarsened_settings_keep_fresh_plants_within_the_tolerance():
     campaign = by_default(samples=160, seed=77)
     problem = problem_of(campaign)
@@ -71,6 +96,13 @@ def test_what_a_few_plants_cannot_stand_for_is_not_coarsened(changes):
     problem = problem_of(by_default().replace(changes | {"controller.monodirectional": None}))
     refined = refine_for(problem, first_guess(problem), probes(problem)).settings
     assert choose_settings(problem).settings == refined
+
+
+def test_plants_that_slide_to_rest_earn_no_longer_steps():
+    held = {"k": 5.0, "gamma": 0.0, "initial_gain": 2.9}
+    problem = problem_of(by_default(controller={"c": held}))
+    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
+    assert choose_settings(problem).settings.dts == refined.dts
 
 
 def test_a_given_step_is_kept():

@@ -167,6 +167,7 @@ def test_a_roster_goes_by_the_scheduler_s_clock_and_learns_patience(monkeypatch)
     assert after(2, "a", "b") == after(19, "a") == ["a", "b"]
     with pytest.warns(UserWarning, match="no worker of the cluster answers"):
         assert after(21) == []
+    assert after(1, "a") == after(1, "a") == ["a"], "more patience revives no other"
 
 
 def test_batches_grow_with_the_cluster_but_not_what_a_worker_holds_at_a_time():

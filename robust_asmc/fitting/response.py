@@ -95,7 +95,7 @@ class Response:
         ends = self._ends(plants, chain, starts[self.degree + 1 :])
         readings = aligned_zeros(rows, sensors, len(modes), LANES)
         work, lagging = open_loop.allocate(modes.shape[1]), bool(self.lagging)
-        steps = self._times, self._drives, self._rows
+        steps = map(np.ascontiguousarray, (self._times, self._drives, self._rows))
         open_loop.follow(modes, np.ascontiguousarray(sensed), ends, lagging, *steps, work, readings)
         readings = readings.reshape(rows, sensors, -1)
         for end in np.flatnonzero(self._held):

@@ -20,7 +20,7 @@ from robust_asmc.solver.settings import LONG_STEPS, PLAIN, Settings
 
 _MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
 _DEEPEST = 2.0**-36
-_CLOSING_STEPS, _CLOSING_SIZE = 2, 0.25
+CLOSING_STEPS, _CLOSING_SIZE = 2, 0.25
 
 Zone = tuple[float, float, float]
 """From where to where steps are at most how long. After it they grow again."""
@@ -134,9 +134,9 @@ def make_stretches(
     zones, jumps, stops = list[Zone](), {0.0}, {total, last}
     if settings.revision != PLAIN:
         zones, jumps = _zones(problem, settings, controller, total, find_events(problem))
-        if takes_long_steps(problem, settings, controller) and total > 2 * _CLOSING_STEPS:
+        if takes_long_steps(problem, settings, controller) and total > 2 * CLOSING_STEPS:
             # A relay that switches within a step leaves a brief error, which final z would keep.
-            zones = sorted([*zones, (total - _CLOSING_STEPS, total, _CLOSING_SIZE)])
+            zones = sorted([*zones, (total - CLOSING_STEPS, total, _CLOSING_SIZE)])
         if last > total:
             later, later_jumps = _later_zones(problem, settings, controller, total, horizon)
             zones, jumps = sorted(zones + later), jumps | later_jumps

@@ -11,7 +11,12 @@ from numpy.typing import NDArray
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.solver.settings import PLAIN, Settings
-from robust_asmc.solver.time_grid import make_stretches, position_of, takes_long_steps
+from robust_asmc.solver.time_grid import (
+    CLOSING_STEPS,
+    make_stretches,
+    position_of,
+    takes_long_steps,
+)
 
 Steps = NDArray[np.int64]
 
@@ -80,10 +85,9 @@ class Timeline:
         self.stretches = make_stretches(problem, settings, controller, tail, horizon)
         self._before = np.append(0, np.cumsum(self.stretches["steps"]))
         self.steps = int(self._before[-1])
+        self._closes_finely = takes_long_steps(problem, settings, controller)
         # A set-point makes the relay switch where z is not 0, and so puts corners into the norm.
-        self._is_smooth = (
-            takes_long_steps(problem, settings, controller) and not problem.spec.setpoint
-        )
+        self._is_smooth = self._closes_finely and not problem.spec.setpoint
 
     def _position(self, steps: Steps) -> Floats:
         index = np.searchsorted(self._before[1:-1], steps)
@@ -137,7 +141,11 @@ class Timeline:
             places = np.arange(count * (4 if self._is_followed else 1))
             shares = (places + places**2 * math.sqrt(2) % 1) / len(places)
             times = edges[part] + shares * (edges[part + 1] - edges[part])
-            steps = np.maximum(np.ceil(self.steps_to(self.total * times)), 1)
+            # The short steps that close a run must not outweigh the others of a coarse one.
+            positions = self.total * times
+            closing = self._closes_finely & (positions > self.total - CLOSING_STEPS)
+            positions = np.where(closing, np.minimum(np.ceil(positions), self.total), positions)
+            steps = np.maximum(np.ceil(self.steps_to(positions)), 1)
             rows.append(np.column_stack([steps, np.full(len(steps), part)]).astype(np.int64))
         joined = np.vstack(rows)
         return joined[np.unique(joined[:, 0], return_index=True)[1]]

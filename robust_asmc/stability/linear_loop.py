@@ -80,7 +80,8 @@ def _count(response: Response, law: LinearLaw, chosen: Array) -> Array:
     found, poles = np.full(len(chosen), -1), np.empty(np.count_nonzero(chosen), np.int64)
     if poles.size:
         own = Response(*(part[chosen] for part in response))
-        count_unstable(own, law.numerator[chosen], law.denominator[chosen], poles)
+        terms = (np.ascontiguousarray(part[chosen]) for part in (law.numerator, law.denominator))
+        count_unstable(own, *terms, poles)
         found[chosen] = poles
     return found
 

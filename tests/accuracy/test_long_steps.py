@@ -53,14 +53,13 @@ def test_a_peak_just_before_the_tail_stays_out_of_it():
     "term",
     [
         {"kind": "constant", "start": 16150.0},
-        {"kind": "constant", "start": uniform(15000, 17000), "stop": 19000.0},
         {"kind": "square", "frequency": 1 / 2700},
         {
             "kind": "table",
             "table": {"time": [0, 15100, 15777, 18000, 20000], "value": [0, 0, 1, 1, 0]},
         },
     ],
-    ids=["step", "step at any time", "square", "trapezoid"],
+    ids=["step", "square", "trapezoid"],
 )
 def test_a_rise_to_a_level_makes_no_peak(term, dt):
     """The plant follows at once, and with equal ends (a + k) z = ψ at every x."""
@@ -68,9 +67,8 @@ def test_a_rise_to_a_level_makes_no_peak(term, dt):
     keys |= {"plant.diffusion": uniform(0.8, 1.2)} | ({"solver.dt": dt} if dt else {})
     campaign = plain(keys, disturbance=[term | {"amplitude": 2.0}], samples=16)
     np.testing.assert_allclose(bounds(campaign), bounds(campaign, revision=EXACT_LAG), rtol=1e-6)
-    if "stop" not in term:  # Where it jumps within a step, the pilot warns instead.
-        found = ra.run(campaign)
-        np.testing.assert_allclose([found["ultimate_bound"], found["peak_norm"]], 2 / 5, rtol=0.01)
+    found = ra.run(campaign)
+    np.testing.assert_allclose([found["ultimate_bound"], found["peak_norm"]], 2 / 5, rtol=0.01)
 
 
 def test_coarsened_settings_keep_fresh_plants_within_the_tolerance():

@@ -34,7 +34,7 @@ def assert_as_judged(results):
 
 @pytest.mark.parametrize("at_a_time", [1, 500, 2**20])
 def test_verdicts_quantiles_and_counts(swept, monkeypatch, at_a_time):
-    monkeypatch.setattr(across, "_RUNS_AT_A_TIME", at_a_time)
+    monkeypatch.setattr("robust_asmc.results.run._RUNS_AT_A_TIME", at_a_time)
     assert set(assert_as_judged(swept).values.ravel()) == {"", "passed", "failed", "undecided"}
     for metric in ("ultimate_bound", "control_effort"):
         found = across.quantiles(Run(swept), metric, 0.6, 0.8).to_dataframe()
@@ -69,7 +69,7 @@ def test_levels_are_checked(swept, share, confidence, name):
 
 
 def test_each_requirement_keeps_its_metric_and_its_controller(monkeypatch):
-    monkeypatch.setattr(across, "_RUNS_AT_A_TIME", 1)
+    monkeypatch.setattr("robust_asmc.results.run._RUNS_AT_A_TIME", 1)
     required = [{"metric": "peak_norm", "limit": 1.0, "controller": "closed"}]
     campaign = at_rest("2", {}, 1, controller=CONTROLLERS, requirement=required)
     found = assert_as_judged(ra.sweep(campaign, {"requirement.0.limit": [1.5, 2.5]}))

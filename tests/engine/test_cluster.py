@@ -129,7 +129,10 @@ def test_with_no_worker_left_it_says_so_and_can_be_interrupted(cluster, tmp_path
     campaign, output = quick_envelope({"record.points": 0}, samples=2_000_000), tmp_path / "out.nc"
     campaign.save(tmp_path / "long.toml")
     (worker,) = add_workers(1)
-    command = [sys.executable, "-m", "robust_asmc", "run", tmp_path / "long.toml", "-o", output]
+    # A shell that starts the tests in the background has the signal ignored.
+    script = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+    script += "from robust_asmc.cli.main import main; main()"
+    command = [sys.executable, "-c", script, "run", tmp_path / "long.toml", "-o", output]
     command += ["--scheduler", client.scheduler.address]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
         try:

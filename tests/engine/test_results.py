@@ -26,6 +26,7 @@ def test_plain_xarray_reads_the_documented_layout(tmp_path):
 
 def test_bounds_come_from_every_step_not_from_the_history():
     keys = {"plant.initial": 0.0, "solver.duration": 8.0, "solver.dt": 0.005}
+    keys["solver.scheme"] = "implicit"  # Which finds no peaks between its steps.
     dense, sparse, none = (
         one(plain(keys | {"record.points": points}, disturbance=[SINE])) for points in (1601, 9, 0)
     )

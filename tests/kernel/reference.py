@@ -137,3 +137,17 @@ def sampled(model, z, psi, law, times, period, scheme, instants):
         before, z, earlier = z, new, h
         rows.append([model.norm(z), *z[ends]])
     return np.array(rows), z
+
+
+def peak_between(times, norms, first):
+    """From `first` on, the highest top of a parabola through the squared norm at a step's ends,
+    with the lesser bend of those that equal steps on either side give."""
+    energy, tops = norms**2, [0.0]
+    for n in range(first, len(times) - 2):
+        if np.ptp(np.diff(times[n - 1 : n + 3])) < 1e-9:
+            bend = min(-np.diff(energy[n - 1 : n + 3], 2))
+            parabola = np.polynomial.Polynomial(
+                [energy[n], energy[n + 1] - energy[n] + bend / 2, -bend / 2]
+            )
+            tops += [parabola(s) for s in parabola.deriv().roots() if bend > 0 and 0 < s < 1]
+    return np.sqrt(max(tops))

@@ -110,7 +110,9 @@ def test_continuous_control(scheme, mesh, cells, dt, alpha, dead_zone, plain_rev
         np.testing.assert_allclose(ours[:, :channels], rows[ticks[1:] - 1, :channels], 1e-8, 1e-10)
         np.testing.assert_allclose(found["final_state"], z, atol=1e-10)
         tail = rows[ticks[steps // 2] - 1 :, 0]
-        np.testing.assert_allclose(found["ultimate_bound"], tail.max(), 1e-8)
+        between = reference.peak_between(times[1:], rows[:, 0], ticks[steps // 2] - 1)
+        highest = max(tail.max(), between * (scheme == "reduced"))
+        np.testing.assert_allclose(found["ultimate_bound"], highest, 1e-8)
         np.testing.assert_allclose(found["peak_gain"], rows[:, 1:3].max(axis=0), 1e-8)
         np.testing.assert_allclose(found["control_effort"], rows[-1, 5], 1e-10)
 

@@ -74,6 +74,7 @@ def our_trials(law: str) -> list[Trial]:
     ]
 
 
+@cache
 def c_trials(law: str) -> list[Trial]:
     def run(mesh: str, cells: int, steps: int) -> tuple[Run, int]:
         given = loops(law, mesh, cells, 256)

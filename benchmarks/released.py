@@ -20,7 +20,7 @@ import robust_asmc as ra
 from benchmarks.measuring import one_core, show, spread
 from benchmarks.workloads import ROOT, by_default
 
-COMMIT, ROUNDS = "a56ec1e", 7
+COMMIT, ROUNDS = "a56ec1e", 3
 CAMPAIGNS = ROOT / "campaigns"
 
 # It answers each campaign with the seconds of a whole run, and those spent in the time loop.
@@ -113,13 +113,13 @@ def first_steps(tree: Path) -> dict[str, float]:
         return {
             "the first quick start": run(*again),
             "the first heated-rod, after that": run("run", rod, "-o", Path(name) / "rod.nc"),
-            "a later quick start": np.median([run(*again) for _ in range(3)]),
-            "its report": np.median([run(*report) for _ in range(3)]),
+            "a later quick start": min(run(*again) for _ in range(3)),
+            "its report": min(run(*report) for _ in range(2)),
         }
 
 
 def commands(trees: list[Path]) -> None:
-    rounds = [[first_steps(tree) for tree in trees] for _ in range(3)]
+    rounds = [[first_steps(tree) for tree in trees] for _ in range(2)]
     for label in rounds[0][0]:
         compare(label, np.array([[own[label] for own in each] for each in rounds]), " s")
 

@@ -10,7 +10,7 @@ import robust_asmc as ra
 from benchmarks.measuring import interleaved, seconds, show, spread, time_in
 from benchmarks.workloads import by_default, standard
 from robust_asmc.kernel import loop
-from robust_asmc.simulation import batch
+from robust_asmc.simulation import prepared
 
 ROUNDS = 5
 
@@ -20,7 +20,7 @@ def shares(label: str, campaign: ra.Campaign, output: Path) -> None:
     for _ in range(3):
         with (
             time_in(loop, "simulate") as kernel,
-            time_in(batch, "own_bounds", "certify", "proportional_loop") as certificates,
+            time_in(prepared, "own_bounds", "certify", "proportional_loop") as certificates,
         ):
             total = seconds(partial(ra.run, campaign, output, workers=1, overwrite=True))
         rows.append([sum(kernel) / total, sum(certificates) / (total - sum(certificates))])

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from robust_asmc.accuracy.differences import VANISHED_NORM, Trial
+from robust_asmc.accuracy.differences import Trial, vanished_norm
 from robust_asmc.accuracy.refinement import DT, SHIFTS, free_knobs, halved
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.outputs import DIVERGED
@@ -49,7 +49,7 @@ def coarsened(trial: Trial, run: Runner, settings: Settings) -> Settings:
             settings = fewer
     free = [DT in knobs and takes_long_steps(problem, settings, name) for name in names]
     # Plants that slide to rest say nothing of the few that escape, whose bounds are the touchiest.
-    shows = np.median(fine["ultimate_bound"] - VANISHED_NORM * fine["peak_norm"], axis=1) > 0
+    shows = np.median(fine["ultimate_bound"] - vanished_norm(fine), axis=1) > 0
     return _with_longer_steps(trial, settings, free & shows, lambda tried: errors(run(tried)))
 
 

@@ -24,7 +24,7 @@ _POINTS = 201
 _NUDGE = 0.1  # Of the tolerance.
 _SECONDS_TO_LOOK = 0.01  # For one plant, at a nanosecond a step.
 _IRRATIONAL = np.sqrt([2, 3, 5, 7])
-VANISHED_NORM, _VANISHED_GAIN = 1e-6, 1e-3
+_VANISHED_NORM, _VANISHED_GAIN = 1e-6, 1e-3
 _MANY = 64, 256  # Plants in a population,
 _SECONDS_FOR_MANY = 0.02  # and nominally for all of them, as far as that range allows.
 _BANDS = (0, 1), (0, 0.3), (0.3, 0.7), (0.7, 0.9), (0.85, 1)
@@ -261,11 +261,15 @@ def _distance(coarse: Floats, fine: Floats, widths: Floats) -> Floats:
     return np.sqrt((widths * (coarse - fine[..., ::stride]) ** 2).sum(axis=-1))
 
 
+def vanished_norm(found: Arrays) -> Floats:
+    return _VANISHED_NORM * np.maximum(found["peak_norm"], found["forced norm"])
+
+
 def _floors(job: Job, fine: Arrays) -> dict[str | None, Floats]:
     """What a value that has vanished is measured against, by its `Output.error_floor`."""
     duration, at_ends = job.settings.duration, abs(fine["boundary_state"]).max(axis=(2, 3))
-    norm = VANISHED_NORM * np.maximum(fine["peak_norm"], fine["forced norm"])
-    force = VANISHED_NORM * fine["forcing size"]
+    norm = vanished_norm(fine)
+    force = _VANISHED_NORM * fine["forcing size"]
     peak_gain = fine["peak_gain"].max(axis=2)
     gain = np.maximum(_VANISHED_GAIN * peak_gain, force)
     periods = [job.problem.spec.controller[name].sample_time or np.nan for name in job.controllers]

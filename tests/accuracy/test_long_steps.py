@@ -98,7 +98,7 @@ def test_what_a_few_plants_cannot_stand_for_is_not_coarsened(changes):
 
 def test_plants_that_slide_to_rest_earn_no_longer_steps():
     held = {"k": 5.0, "gamma": 0.0, "initial_gain": 2.9}
-    problem = problem_of(by_default(controller={"c": held}))
+    problem = problem_of(by_default(controller={"c": held}).replace({"plant.initial": 0.0}))
     refined = refine_for(problem, first_guess(problem), probes(problem)).settings
     assert choose_settings(problem).settings.dts == refined.dts
 

@@ -12,6 +12,7 @@ import numpy as np
 from robust_asmc.accuracy.differences import Trial, vanished_norm
 from robust_asmc.accuracy.refinement import DT, SHIFTS, free_knobs, halved
 from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.model.draws import is_seed
 from robust_asmc.outputs import DIVERGED
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.first_guess import tidy_step
@@ -47,6 +48,8 @@ def coarsened(trial: Trial, run: Runner, settings: Settings) -> Settings:
             if errors(found, usual).max() > _OF_THE_STATES or errors(found).max() > _MARGIN:
                 break
             settings = fewer
+    if any(map(is_seed, problem.inputs)):  # Some other plant's noise has a sharper peak.
+        return settings
     free = [DT in knobs and takes_long_steps(problem, settings, name) for name in names]
     # Plants that slide to rest say nothing of the few that escape, whose bounds are the touchiest.
     shows = np.median(fine["ultimate_bound"] - vanished_norm(fine), axis=1) > 0

@@ -15,6 +15,7 @@ from robust_asmc.simulation.batch import Batch
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.settings import EXACT_LAG
 from tests.helpers import assert_same_bits, envelope, plain, uniform
+from validation.verdicts import stable_campaign
 
 # With insulated ends and an even source, z' = -z + sin(2π t + phase) at every x.
 LUMPED = {"plant.a": 0.0, "plant.reaction": -1.0, "solver.dt": 0.1, "solver.duration": 20.0}
@@ -99,6 +100,16 @@ def test_what_a_few_plants_cannot_stand_for_is_not_coarsened(changes):
 def test_plants_that_slide_to_rest_earn_no_longer_steps():
     held = {"k": 5.0, "gamma": 0.0, "initial_gain": 2.9}
     problem = problem_of(by_default(controller={"c": held}).replace({"plant.initial": 0.0}))
+    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
+    assert choose_settings(problem).settings.dts == refined.dts
+
+
+def test_noise_earns_no_longer_steps():
+    """With them, one of this campaign's first 256 plants is off by 6%."""
+    keys = stable_campaign(127)[1]
+    problem = problem_of(
+        ra.Campaign(keys | {"solver": {"duration": keys["solver"]["duration"] / 4}})
+    )
     refined = refine_for(problem, first_guess(problem), probes(problem)).settings
     assert choose_settings(problem).settings.dts == refined.dts
 

@@ -94,8 +94,8 @@ def ceiling(
                 ra.run(whole, output, client=client, batch_size=size, overwrite=True).close()
     on_client, on_scheduler, working = np.array(rounds[1:]).T
     show(
-        f"{label}, {1e6 * np.median(working) / size:.3g} µs a plant",
-        f"{size:,} plants, {np.median(working):.2g} s",
+        f"{label}, {1e6 * np.median(working) / size:,.0f} µs a plant",
+        f"{size:,} plants, {np.median(working):.1f} s",
         f"{1e3 * np.median(on_client):.0f} and {1e3 * np.median(on_scheduler):.0f} ms",
         spread(working / np.maximum(on_client, on_scheduler)),
     )
@@ -103,7 +103,8 @@ def ceiling(
 
 def main() -> None:
     quick = ra.load_campaign(ROOT / "campaigns" / "quickstart.toml")
-    slow = quick.replace({"solver.dt": 2e-4})
+    (timed := one_batch(quick.replace({"solver.dt": 1e-3}, samples=256)))()
+    slow = quick.replace({"solver.dt": 1e-3 * seconds(timed) / 256 / 1e-3})  # For 1 ms a plant.
     show("", "a batch", "client and scheduler", "threads kept busy")
     with local_cluster() as cluster:
         for label, campaign, threads in [("quick start", quick, 60), ("short steps", slow, 500)]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from robust_asmc.accuracy.differences import Trial, vanished_norm
 from robust_asmc.accuracy.refinement import DT, SHIFTS, free_knobs, halved
-from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.model.draws import is_seed
 from robust_asmc.outputs import DIVERGED
 from robust_asmc.solver.events import find_events
@@ -65,7 +65,7 @@ def _with_fewer_shifts(trial: Trial, settings: Settings) -> Settings:
 
 
 def _with_longer_steps(
-    trial: Trial, settings: Settings, free: Floats, errors: Callable[[Settings], Floats]
+    trial: Trial, settings: Settings, free: Array, errors: Callable[[Settings], Floats]
 ) -> Settings:
     """Each controller's step is stretched as if at second order, and taken back while it fails."""
     problem, names = trial.job.problem, trial.job.controllers

@@ -13,7 +13,7 @@ Estimate: TypeAlias = dict[str, Any]
 
 
 def is_among(codes: Array, wanted: tuple[int, ...]) -> Array:
-    """As `np.isin`, which for a few small whole numbers takes ten times as long."""
+    """As `np.isin`, which for a few small whole numbers is far slower."""
     found = codes == int(wanted[0])
     for code in wanted[1:]:
         found |= codes == int(code)

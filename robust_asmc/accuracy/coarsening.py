@@ -69,19 +69,25 @@ def _with_longer_steps(
 ) -> Settings:
     """Each controller's step is stretched as if at second order, and taken back while it fails."""
     problem, names = trial.job.problem, trial.job.controllers
-    best, guess = dict(settings.dts), np.array([settings.dts[name] for name in names])
+
+    def with_steps(steps: Floats) -> Settings:
+        return replace(
+            settings, dts={**settings.dts, **dict(zip(names, steps.tolist(), strict=True))}
+        )
+
+    guess = np.array([settings.dts[name] for name in names])
     tried, passed, failed = guess, guess, np.where(free, _MOST_STRETCH, 1) * guess
     found = errors(settings)
     for _ in range(_TRIES):
         stretch = np.sqrt(_MARGIN / np.maximum(found, 1e-9))
         wanted = np.clip(tried * stretch, passed, failed)
-        dts = {n: tidy_step(problem, n, dt) for n, dt in zip(names, wanted.tolist(), strict=True)}
-        is_worthwhile = np.array([*dts.values()]) > _LEAST_GAIN * passed
+        tidy = np.array(
+            [tidy_step(problem, *own) for own in zip(names, wanted.tolist(), strict=True)]
+        )
+        is_worthwhile = tidy > _LEAST_GAIN * passed
         if not is_worthwhile.any():
             break
-        tried = np.where(is_worthwhile, [*dts.values()], passed)
-        candidate = best | dict(zip(names, tried.tolist(), strict=True))
-        holds = (found := errors(replace(settings, dts=candidate))) <= _MARGIN
+        tried = np.where(is_worthwhile, tidy, passed)
+        holds = (found := errors(with_steps(tried))) <= _MARGIN
         passed, failed = np.where(holds, tried, passed), np.where(holds, failed, 0.99 * tried)
-        best |= dict(zip(names, passed.tolist(), strict=True))
-    return replace(settings, dts=best)
+    return with_steps(passed)

@@ -26,7 +26,7 @@ def proportion(count: int, total: int, confidence: float, independent: bool = Tr
     return {"estimate": count / total if total else math.nan, "low": low, "high": high}
 
 
-def _exact_interval(count: int, total: int, confidence: float) -> tuple[float, float]:
+def _exact_interval(count: float, total: int, confidence: float) -> tuple[float, float]:
     outside, misses = (1 - confidence) / 2, total - count
     return (
         float(scipy.special.betaincinv(count, misses + 1, outside)) if count else 0.0,
@@ -141,14 +141,9 @@ def samples_for_accuracy(
         ("probability", probability),
     ]:
         require_share(name, value)
-    outside = (1 - confidence) / 2
 
     def enough(samples: int) -> bool:
-        hits, misses = samples * probability, samples * (1 - probability)
-        low, high = (
-            scipy.stats.beta.ppf(outside, hits, misses + 1),
-            scipy.stats.beta.isf(outside, hits + 1, misses),
-        )
+        low, high = _exact_interval(samples * probability, samples, confidence)
         return bool(max(probability - low, high - probability) <= accuracy)
 
     most = 1

@@ -29,7 +29,7 @@ def print_table(table: "pd.DataFrame") -> None:
     from rich.console import Console
 
     def padded(name: object, cells: Iterable[object]) -> list[str]:
-        """Rich's own tables would take a millisecond for each cell of a large sweep."""
+        """Rich's own tables are too slow for a large sweep."""
         texts = list(map(_printable, [name, *cells]))
         widths = [len(text) if text.isascii() else cell_len(text) for text in texts]
         widest = max(widths)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Array, Floats, sum_of_rows
 from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import along, extremes
@@ -196,7 +196,7 @@ class Plants(Quantities):
             size = np.outer(np.eye(2)[term.end], term.peak)
             return size * self.ends.stiffness if term.is_setpoint else size
         means = abs(self.at_nodes(self.problem.sources[term.table], _SURVEY))
-        flux = term.peak * np.cumsum(_SURVEY.widths[:, None] * means, axis=0)[-1]
+        flux = term.peak * sum_of_rows(_SURVEY.widths[:, None] * means)
         # From an imposed end the flux leaves by conduction alone.
         ends = self.ends
         in_series = np.where(ends.is_imposed | (ends.b == 0), ends.stiffness / ends.solved_b, 1)

@@ -60,7 +60,7 @@ def _cells(values: Array) -> list[str]:
     if values.dtype.kind not in "fiu":
         texts = values.ravel().tolist()
         return [_quoted(_as_text(v)) if isinstance(v, str) else str(v) for v in texts]
-    # The shortest digits that give each number back, ten times as fast as `repr`.
+    # The shortest digits that give each number back, faster than `repr` finds them.
     text = to_json(values.ravel().tolist(), inf_nan_mode="constants").decode()
     return text[1:-1].replace("NaN", '""').replace("Infinity", "inf").split(",")
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Floats, sum_of_rows
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel import modal
 from robust_asmc.kernel.nyquist import Response
@@ -29,7 +29,7 @@ class Modes(NamedTuple):
 
 def _shifts(chain: Chain, quickest: Floats, count: int) -> Floats:
     finest = (chain.conductance / (chain.mass[:-1] + chain.mass[1:])).max(axis=0)
-    slowest = np.minimum(3 / np.cumsum(1 / chain.conductance, axis=0)[-1], finest)
+    slowest = np.minimum(3 / sum_of_rows(1 / chain.conductance), finest)
     slowest = np.minimum(slowest, 1 / quickest)
     fastest = np.maximum(np.minimum(_REACH / quickest, 8 * finest), 2.0**_SHIFTS * slowest)
     return np.asarray(

@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 
 import robust_asmc as ra
-from robust_asmc.accuracy.differences import Trial, relative_changes
+from robust_asmc.accuracy.changes import relative_changes
+from robust_asmc.accuracy.differences import Trial
 from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
 from robust_asmc.accuracy.refinement import KNOBS, halved
 from robust_asmc.campaign.campaign import problem_of

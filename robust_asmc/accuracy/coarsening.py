@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from robust_asmc.accuracy.differences import Trial, vanished_norm
+from robust_asmc.accuracy.changes import vanished_norm
+from robust_asmc.accuracy.differences import Trial
 from robust_asmc.accuracy.refinement import DT, SHIFTS, free_knobs, halved
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.model.draws import is_seed

@@ -1,4 +1,4 @@
-"""How far two runs of the same plants differ in each output, as a share of that output.
+"""How much of the change between two runs of the same plants is the solver's error.
 
 A sampled loop's switching pattern can shift with any small change, however fine the resolution.
 Such scatter has no bias, and the solver's error has. So a population of some hundred plants is
@@ -11,10 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from robust_asmc.accuracy.changes import SNAPSHOTS, relative_changes
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.controllers import greatest_loop, least_loop
-from robust_asmc.outputs import CHECKED, DIVERGED
+from robust_asmc.outputs import CHECKED
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.events import find_events
@@ -24,14 +25,14 @@ _POINTS = 201
 _NUDGE = 0.1  # Of the tolerance.
 _SECONDS_TO_LOOK = 0.01  # For one plant, at a nanosecond a step.
 _IRRATIONAL = np.sqrt([2, 3, 5, 7])
-_VANISHED_NORM, _VANISHED_GAIN = 1e-6, 1e-3
+
 _MANY = 64, 256  # Plants in a population,
 _SECONDS_FOR_MANY = 0.02  # and nominally for all of them, as far as that range allows.
 _BANDS = (0, 1), (0, 0.3), (0.3, 0.7), (0.7, 0.9), (0.85, 1)
 _JUMP = 0.3  # A plant that moves further has another pattern, which says nothing of the bias.
 _FEW = 0.03
 _OF_THE_ERROR = ("chatter_energy", "measured_chatter_energy")
-_SNAPSHOTS = ("final_state", "boundary_state", "control")
+
 
 Population = Callable[[int], Floats]
 """Gives up to so many plants that stand for a campaign's."""
@@ -104,6 +105,9 @@ class Trial:
         """Of a population its first plants, which are enough if none of them moves."""
         return replace(self, inputs=self.inputs[:, : _MANY[0]]) if self.is_population else self
 
+    def beyond_glimpse(self) -> "Trial":
+        return replace(self, inputs=self.inputs[:, _MANY[0] :])
+
     def needs_more(self, glimpse: "Trial", coarse: Arrays, fine: Arrays) -> bool:
         """After those runs of its glimpse."""
         has_more = glimpse.inputs.shape != self.inputs.shape
@@ -169,7 +173,7 @@ class Trial:
         )
         # A snapshot of a switching pattern has no mean to converge to.
         rings = [_rings(self.job, name) for name in self.job.controllers]
-        table[np.outer(np.logical_or(rings, self.has_pattern), np.isin(checked, _SNAPSHOTS))] = (
+        table[np.outer(np.logical_or(rings, self.has_pattern), np.isin(checked, SNAPSHOTS))] = (
             np.nan
         )
         return table
@@ -179,6 +183,12 @@ class Trial:
         if values.shape[-1] == _POINTS:
             values = values.mean(axis=-1)
         return values.reshape(len(values), -1, self.twins, values[0, 0].size)
+
+
+def joined(first: Arrays, rest: Arrays) -> Arrays:
+    """The runs of a glimpse and of the plants beyond it, as one."""
+    axes = {name: int(name != "inputs") for name in first if name != "cell widths"}
+    return first | {name: np.concatenate([first[name], rest[name]], axes[name]) for name in axes}
 
 
 def _rings(job: Job, controller: str) -> bool:
@@ -253,66 +263,3 @@ def _flips(coarse: Arrays, fine: Arrays) -> Floats:
     """±1 where a plant diverges in one run, and not nearly in the other."""
     peak = np.minimum(coarse["peak_norm"], fine["peak_norm"])
     return np.asarray((coarse["status"] - fine["status"]) * (peak < 0.9 * fine["diverging norm"]))
-
-
-def _distance(coarse: Floats, fine: Floats, widths: Floats) -> Floats:
-    """The L2 norm of the difference. Every coarse node is a fine one too."""
-    stride = (fine.shape[-1] - 1) // (coarse.shape[-1] - 1)
-    return np.sqrt((widths * (coarse - fine[..., ::stride]) ** 2).sum(axis=-1))
-
-
-def vanished_norm(found: Arrays) -> Floats:
-    return _VANISHED_NORM * np.maximum(found["peak_norm"], found["forced norm"])
-
-
-def _floors(job: Job, fine: Arrays) -> dict[str | None, Floats]:
-    """What a value that has vanished is measured against, by its `Output.error_floor`."""
-    duration, at_ends = job.settings.duration, abs(fine["boundary_state"]).max(axis=(2, 3))
-    norm = vanished_norm(fine)
-    force = _VANISHED_NORM * fine["forcing size"]
-    peak_gain = fine["peak_gain"].max(axis=2)
-    gain = np.maximum(_VANISHED_GAIN * peak_gain, force)
-    periods = [job.problem.spec.controller[name].sample_time or np.nan for name in job.controllers]
-    chatter = job.problem.spec.record.tail * duration / np.array(periods)[:, None] * norm**2
-    rate = 0.1 * fine["diffusion rate"]
-    return {
-        "norm": norm,
-        "gain": gain,
-        "chatter": chatter,
-        "time": np.full_like(norm, duration / 1000),
-        "effort": duration * force**2,
-        "share": np.full_like(norm, 0.25),
-        "one": np.ones_like(norm),
-        "rate": rate,
-        "steady norm": fine["comparison_bound"] * rate / abs(fine["growth_rate"]),
-        "peak norm": np.maximum(fine["peak_norm"], norm),
-        "peak gain": np.maximum(peak_gain, force),
-        "tail norm": np.maximum(fine["ultimate_bound"], norm),
-        "peak at the ends": np.maximum(fine["peak_norm"], at_ends) + norm,
-        "peak input": np.maximum(abs(fine["control"]).max(axis=(2, 3)), force),
-    }
-
-
-def relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
-    """For each checked output."""
-    floors, tolerance = _floors(job, fine), job.problem.spec.solver.tolerance
-    finite = (coarse["status"] != DIVERGED) & (fine["status"] != DIVERGED)
-    changes = []
-    for name in job.problem.checked:
-        old, new, output = coarse[name], fine[name], job.outputs[name]
-        floor = floors[output.error_floor] if name in CHECKED else fine[f"floor of {name}"]
-        if name == "settling_time":
-            # It jumps when a peak grazes the band, so any band within the tolerance will do.
-            slack = 1 + tolerance / 2
-            new = np.clip(old, fine["earliest settling"] / slack, fine["latest settling"] * slack)
-        elif name == "final_state":
-            old, new = _distance(old, new, coarse["cell widths"]), np.zeros_like(floor)
-        elif name in _SNAPSHOTS:
-            # They jump or have corners, so one recorded time may always be off.
-            power = 1 if name == "control" else 2
-            old = (abs(old - new) ** power).mean(axis=-1) ** (1 / power)
-            new = np.zeros_like(old)
-        extra = (..., *[None] * (new.ndim - 2))
-        change = (old - new) / np.maximum(np.fmax(abs(new), floor[extra]), 1e-290)
-        changes.append(np.where(finite[extra] | output.known_beforehand, change, np.nan))
-    return changes

@@ -15,7 +15,7 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.accuracy.coarsening import coarsened
-from robust_asmc.accuracy.differences import Population, Trial, richardson_factor
+from robust_asmc.accuracy.differences import Population, Trial, joined, richardson_factor
 from robust_asmc.accuracy.refinement import CELLS, DT, SHIFTS, free_knobs, halved, refined
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.correlation import require_reached_ranks
@@ -112,7 +112,7 @@ def refine_for(
         if whole.is_population:
             finer = halved(problem, settings, free_knobs(problem, settings))
             if whole.needs_more(trial.own, trial.run(settings), trial.run(finer)):
-                trial = _Metered(whole)
+                trial = _Metered(whole, trial)
         settings, missed = _refine(trial, trial.own.changes, settings, max(_BUDGET, 2 * cost))
         shortfalls += missed
         if whole.is_population and not missed:
@@ -130,8 +130,8 @@ def refine_for(
 class _Metered:
     """A trial that counts the work of its runs, and repeats none of the last few."""
 
-    def __init__(self, trial: Trial) -> None:
-        self.own, self.job, self._work = trial, trial.job, 0.0
+    def __init__(self, trial: Trial, glimpse: "_Metered | None" = None) -> None:
+        self.own, self.job, self._work, self._glimpse = trial, trial.job, 0.0, glimpse
         self._recent: deque[tuple[Settings, Arrays]] = deque(maxlen=4)
 
     def cost(self, settings: Settings) -> float:
@@ -147,8 +147,12 @@ class _Metered:
             if earlier == settings:
                 return found
         self._work += self.cost(settings) * max(self.own.inputs.shape[1] * self.own.twins, LANES)
-        self._recent.append((settings, self.own.run(settings)))
-        return self._recent[-1][1]
+        if self._glimpse:
+            found = joined(self._glimpse.run(settings), self.own.beyond_glimpse().run(settings))
+        else:
+            found = self.own.run(settings)
+        self._recent.append((settings, found))
+        return found
 
     @property
     def is_spent(self) -> bool:

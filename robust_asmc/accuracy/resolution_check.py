@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from robust_asmc.accuracy.differences import Trial, richardson_factor
+from robust_asmc.accuracy.differences import Trial, joined, richardson_factor
 from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, halved
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
@@ -83,8 +83,11 @@ def check_resolution(job: Job, store: Readable, plants: int, executor: Executor)
     }
     trials = {name: trial.glimpse() for name, trial in whole.items()}
     runs = _runs(job, trials, executor)
-    if more := {n: t for n, t in whole.items() if t.needs_more(trials[n], runs[n][2], runs[n][0])}:
-        trials, runs = trials | more, runs | _runs(job, more, executor)
+    if more := [n for n, t in whole.items() if t.needs_more(trials[n], runs[n][2], runs[n][0])]:
+        for name, rest in _runs(
+            job, {n: whole[n].beyond_glimpse() for n in more}, executor
+        ).items():
+            trials[name], runs[name] = whole[name], list(map(joined, runs[name], rest))
     rows = []
     for name, trial in trials.items():
         fine, shorter, coarse = runs[name]

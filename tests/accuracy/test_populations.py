@@ -1,6 +1,7 @@
 """Populations under a switching or limited law, against the values of an independent solver."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import robust_asmc as ra
 from robust_asmc.accuracy import differences, pilot
 from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.draws import draw
 from robust_asmc.results.run import Run
 from robust_asmc.words.voice import said
 from tests.helpers import DATA, plain, uniform
@@ -84,6 +86,14 @@ def test_a_lag_is_stepped_exactly(scheme, lag):
 def test_a_relay_behind_a_lag_needs_no_endless_pilot():
     job = pilot.make_job(problem_of(ra.load_campaign(FOLDER / "slow-pilot.toml")))
     assert job.settings.steps < 20_000 and job.settings.cells < 400
+
+
+def test_a_glimpse_and_the_plants_beyond_it_give_the_whole_populations_run():
+    job = pilot.make_job(problem := problem_of(ra.load_campaign(FOLDER / "thermostat.toml")))
+    inputs = draw(problem, 0, 75)
+    whole = differences.Trial(replace(job, points=5), inputs, 1, is_population=True)
+    parts = (part.run(job.settings) for part in (whole.glimpse(), whole.beyond_glimpse()))
+    np.testing.assert_equal(differences.joined(*parts), whole.run(job.settings))
 
 
 def test_the_pilot_stops_when_its_work_is_spent(monkeypatch):

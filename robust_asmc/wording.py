@@ -1,6 +1,7 @@
 """Pieces that error messages share."""
 
 import difflib
+import itertools
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -65,3 +66,15 @@ def duration_text(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{seconds:.0f} s" if seconds >= 2 else f"{max(seconds, 0.1):.1f} s"
+
+
+def in_ranges(noun: str, numbers: Iterable[int], most: int = 30) -> str:
+    """As "lines 4, 7 to 12 and 20"."""
+    ordered, parts = sorted(set(numbers)), list[str]()
+    for _, pairs in itertools.groupby(enumerate(ordered), lambda pair: pair[1] - pair[0]):
+        run = [str(number) for _, number in pairs]
+        parts += run if len(run) < 3 else [f"{run[0]} to {run[-1]}"]
+    *first, last = parts if len(parts) <= most else [*parts[:most], "others"]
+    return (
+        f"{noun}{'s' * (len(ordered) > 1)} {' and '.join(filter(None, [', '.join(first), last]))}"
+    )

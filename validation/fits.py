@@ -16,6 +16,7 @@ from validation.rigs import Floats, correlated
 _DESIGNS = 10
 _ROWS = 600
 _ACCEPTED = 0.90, 0.99
+_MOST_LEFT_OUT = 0.001  # Of clean readings.
 
 Noise = Callable[[np.random.Generator, tuple[int, int]], Floats]
 
@@ -98,16 +99,67 @@ def _rod(design: int) -> tuple[dict[str, Any], Floats, Floats, Floats, Floats]:
     return keys, truth, times, inputs, readings
 
 
-RIGS = {"beam": _beam, "rod": _rod}
+@cache
+def _waves(design: int) -> tuple[dict[str, Any], Floats, Floats, Floats, Floats]:
+    """As `_beam`, for a rod whose end follows a logged temperature, with corners and a step."""
+    generator, times = np.random.default_rng(design), 2.0 * np.arange(_ROWS)
+    truth = np.array([3.5e-5, -2e-3]) * generator.uniform(0.6, 1.6, 2)
+    phase = np.pi * times / generator.uniform(60, 300)
+    end = np.column_stack([8 * abs(np.sin(phase)) + 4 * (times > 700), 0 * times])
+    positions, held = [0.01, 0.04, 0.08], {"length": 0.1, "held": (True, False)}
+    keys = {
+        "plant": {
+            "length": 0.1,
+            "diffusion": {"dist": "loguniform", "low": 5e-6, "high": 2e-4},
+            "reaction": _uniform(-0.01, 0),
+            "a": 0.0,
+            "b": 1.0,
+            "initial": 0.0,
+        },
+        "experiment": {
+            "drive": [{"temperature": "u0"}, {}],
+            "sensors": {f"T{i}": position for i, position in enumerate(positions)},
+            "ambient": 22.0,
+        },
+    }
+    return keys, truth, times, end + 22, rigs.rod(times, end, positions, *truth, **held) + 22
 
 
-def trial(rig: str, noise: str, seed: int, folder: Path, runs: int = 1) -> tuple[Floats, Any]:
+RIGS = {"beam": _beam, "rod": _rod, "waves": _waves}
+
+
+def spoilt(generator: np.random.Generator, table: Floats, share: float) -> Floats:
+    """With up to this share of bad cells, of several kinds, in the drives and the sensors."""
+    table, left = table.copy(), int(share * generator.uniform(0.1, 1) * table.size)
+    while left > 0:
+        length = min(int(generator.choice([1, 1, 1, 1, 2, 3, 12])), left)
+        row = int(generator.choice([0, generator.integers(len(table))], p=[0.03, 0.97]))
+        columns = generator.integers(table.shape[1], size=generator.choice([1, 1, 1, 3]))
+        cells = np.ix_(range(row, min(row + length, len(table))), columns)
+        size = generator.choice([-1, 1]) * 0.2 * 200 ** generator.random()
+        table[cells] = [
+            85.0,  # A sensor's power-on value,
+            -127.0,  # and that of one that does not answer.
+            0.0,
+            10 * table[cells],
+            table[cells] + size,
+            table[cells] + size * generator.standard_normal(table[cells].shape),
+            table[row, columns],  # Frozen.
+        ][generator.integers(7)]
+        left -= table[cells].size
+    return table
+
+
+def trial(
+    rig: str, noise: str, seed: int, folder: Path, runs: int = 1, bad: float = 0.0
+) -> tuple[Floats, Any]:
     """The true constants, and the fit to that many runs with 0.04 K of this noise."""
     keys, truth, times, drives, exact = RIGS[rig](seed % _DESIGNS)
     generator, experiments = np.random.default_rng([seed, 1]), []
     for run in range(runs):
         readings = exact + 0.04 * NOISES[noise](generator, exact.shape)
-        rigs.write_log(folder / f"{run}.csv", times, drives, readings)
+        table = spoilt(generator, np.hstack([drives, readings]), bad)
+        rigs.write_log(folder / f"{run}.csv", times, table[:, :2], table[:, 2:])
         experiments.append(keys["experiment"] | {"table": f"{run}.csv"})
     return truth, ra.fit(ra.Campaign(keys | {"experiment": experiments}, folder))
 
@@ -118,22 +170,26 @@ def main() -> None:
     parser.add_argument("--noise", nargs="+", choices=NOISES, default=list(NOISES))
     parser.add_argument("--experiments", type=int, default=200)
     parser.add_argument("--runs", type=int, default=1, help="runs that share each fit")
+    parser.add_argument("--bad", type=float, default=0.0, help="the largest share of bad readings")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     options, failed = parser.parse_args(), False
     seeds = range(options.first, options.first + options.experiments)
     for rig in options.rig:
         for noise in options.noise:
-            covered, alarms = [], 0
+            covered, alarms, left_out = [], 0, []
             with tempfile.TemporaryDirectory() as folder:
                 for seed in seeds:
-                    truth, found = trial(rig, noise, seed, Path(folder), options.runs)
+                    truth, found = trial(rig, noise, seed, Path(folder), options.runs, options.bad)
                     covered.append((found.inputs["low"] <= truth) & (truth <= found.inputs["high"]))
                     alarms += not found.fits
+                    cells = sum(own["measured"].size for own in found.curves)
+                    left_out.append(found.experiments["left_out"].sum() / cells)
             shares = np.mean(covered, axis=0)
             failed |= not _ACCEPTED[0] <= shares.mean() <= _ACCEPTED[1]
+            failed |= not options.bad and np.mean(left_out) > _MOST_LEFT_OUT
             print(
                 f"{rig:5}{noise:9} {shares.mean():.1%} covered; each constant {shares.min():.1%} "
-                f"to {shares.max():.1%}; {alarms} called a misfit",
+                f"to {shares.max():.1%}; {alarms} called a misfit; {np.mean(left_out):.3%} left out",
                 flush=True,
             )
     raise SystemExit(int(failed))

@@ -14,6 +14,7 @@ from robust_asmc.campaign.controllers import LawController
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
 from robust_asmc.campaign.disturbances import INSIDE, SIGNAL_TABLES, Recorded
+from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
 from robust_asmc.campaign.laws import SETPOINT, Law
 from robust_asmc.campaign.own_metrics import SIGNAL_UNITS, OwnMetric, signal
@@ -126,6 +127,8 @@ class _Binder:
                 self._bind_law(name, controller)
         if any(problem.largest(f"controller.{name}.sensor_noise") for name in spec.controller):
             self._draw(SENSOR_SEED, Uniform(dist="uniform", low=0, high=1))
+        for index, experiment in enumerate(spec.experiment):
+            self._bind_set_up(f"experiment.{index}", experiment, data["experiment"][index])
         return problem
 
     def _draw(self, name: str, distribution: Distribution) -> Expression:
@@ -262,6 +265,14 @@ class _Binder:
             name = f"{prefix}.seed" if len(term.ends) == 1 else f"{prefix}.seed.{end}"
             seed = self._draw(name, Uniform(dist="uniform", low=0, high=1))
             self.problem.quantities[f"{prefix}.seed.{end}"] = seed
+
+    def _bind_set_up(self, prefix: str, experiment: Experiment, raw: dict[str, Any]) -> None:
+        given = {f"sensors.{n}": (x, raw["sensors"][n]) for n, x in experiment.sensors.items()}
+        if experiment.ambient is not None:
+            given["ambient"] = experiment.ambient, raw["ambient"]
+        for name, (value, written) in given.items():
+            with blaming(key := f"{prefix}.{name}", written):
+                self.problem.set_ups[key] = self._scalar(key, value, along_x=False)
 
     def _bind_beam(self, section: Beam) -> None:
         problem = self.problem

@@ -36,8 +36,9 @@ class Campaign:
     ----------
     data
         The keys of a campaign file, as nested dictionaries and lists. A distribution may be one
-        of SciPy's, and ``samples_from`` a DataFrame. A profile, or a disturbance's ``table``, may
-        be ``(points, values)``, a Series, a DataFrame or a function, which is tabulated at once.
+        of SciPy's, and ``samples_from`` or an experiment's ``table`` a DataFrame. A profile, or a
+        disturbance's ``table``, may be ``(points, values)``, a Series, a DataFrame or a function,
+        which is tabulated at once.
     folder
         Where the paths in `data` start from.
 
@@ -232,6 +233,7 @@ def _bound(
 ) -> tuple[Problem, dict[str, Tabulated]]:
     """The problem, and the functions behind its tables."""
     contents, absent = in_memory.take_contents(keys), placeholders(keys)
+    logs = in_memory.take_logs(keys)
     keys = keys | absent if absent else keys
     try:
         spec = Spec.model_validate(keys)
@@ -239,7 +241,7 @@ def _bound(
         raise InputError(describe(error)) from None
     check_names(spec)
     given = in_memory.read_contents(contents, spec)
-    problem = Problem(keys, spec, tuple(absent))
+    problem = Problem(keys, spec, tuple(absent), logs=logs)
     problem = bind(problem, folder, {**tables, **given.tables}, {**accounts, **given.accounts})
     check_values(problem)
     check_goals(problem)

@@ -4,39 +4,44 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from robust_asmc.campaign.validation import KeyProblem, Number, Section
-from robust_asmc.campaign.values import NameOrNumber, TableFile
+from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Section
+from robust_asmc.campaign.values import NameOrNumber, Scalar, TableFile
 from robust_asmc.errors import InputError
 
 
 class Drive(Section):
-    """The column that one end follows. Without one, that end has no input."""
+    """What one end follows: a column, or a constant input or current. Else it has no input."""
 
     current: NameOrNumber = None
     input: NameOrNumber = None
     temperature: NameOrNumber = None
+    constant: Number | None = None
 
     @property
-    def kind(self) -> str | None:
-        return next((kind for kind, column in self if column is not None), None)
+    def key(self) -> str | None:
+        return next((key for key, value in self if value is not None), None)
 
     @property
     def column(self) -> str | int | None:
-        return getattr(self, self.kind) if self.kind else None
+        return self.current or self.input or self.temperature
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if sum(column is not None for _, column in self) > 1:
-            raise InputError("an end has one drive. Keep one of current, input and temperature.")
+        if sum(value is not None for _, value in self) > 1:
+            raise InputError(
+                "an end has one drive. Keep one of current, input, temperature and constant."
+            )
         return self
 
 
 class Experiment(TableFile):
     time: NameOrNumber = None
+    row_time: Positive | None = None
     drive: list[Drive]
-    sensors: Annotated[dict[str, Number], Field(min_length=1)]
-    ambient: Number | None = None
+    sensors: Annotated[dict[str, Scalar], Field(min_length=1)]
+    ambient: Scalar = None
     offsets: bool = False
+    at_rest: bool = False
     validation: bool = False
 
     @model_validator(mode="after")

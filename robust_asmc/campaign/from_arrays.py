@@ -54,12 +54,36 @@ def _one_of(found: list[int], name: object, headers: list[str]) -> int:
     return found[0]
 
 
+def _named_frame(given: Any) -> pd.DataFrame:
+    frame = _frame(given)
+    if all(header.isdecimal() for header in frame.columns):
+        raise InputError("its columns have no names. Give a DataFrame, or a dict of arrays.")
+    return frame
+
+
+def log_cells(given: Any) -> dict[str, list[Any]]:
+    """The numbers and texts that a file would hold. An index that may be the time comes last."""
+    frame = _named_frame(given)
+    if frame.columns.has_duplicates:
+        raise InputError("two columns have the same name. Rename one.")
+    columns, name = dict(frame.items()), frame.index.name
+    is_time = not (_only_counts_rows(frame.index, TIME) or TIME.matching(list(frame.columns)))
+    if is_time or name not in (None, *columns):
+        columns[TIME.name if name is None else str(name)] = frame.index.to_series()
+    cells = {}
+    for header, column in columns.items():
+        if column.dtype.kind in "mM":
+            header, column = f"{split_unit(str(header))[0]} [s]", _seconds(column)
+        texts = column.astype(str).where(column.notna(), "nan").tolist()
+        numbers = _floats(column).tolist()
+        cells[str(header)] = [t if n != n else n for t, n in zip(texts, numbers, strict=True)]
+    return cells
+
+
 def plant_columns(given: Any, used: set[str]) -> Columns:
     """A column for each name in `used`, and any other column that is full of numbers."""
-    frame = _frame(given)
+    frame = _named_frame(given)
     headers = list(frame.columns)
-    if all(header.isdecimal() for header in headers):
-        raise InputError("its columns have no names. Give a DataFrame, or a dict of arrays.")
     where = {name: _one_of(matching(name, headers), name, headers) for name in sorted(used)}
     if len(set(where.values())) < len(where):
         raise InputError("two names in use mean the same column. Spell the name in one way.")
@@ -94,10 +118,14 @@ def _curve_frame(given: Any, axis: Axis) -> pd.DataFrame:
     return _frame({across: points, "value": values})
 
 
+def _seconds(column: pd.Series) -> pd.Series:
+    """From durations, or from dates since the first."""
+    return (column - column.min() if column.dtype.kind == "M" else column) / pd.Timedelta(seconds=1)
+
+
 def _points(column: pd.Series, axis: Axis) -> Floats:
     if axis is TIME and column.dtype.kind in "mM":
-        elapsed = column - column.min() if column.dtype.kind == "M" else column
-        return _numbers(elapsed / pd.Timedelta(seconds=1))
+        return _numbers(_seconds(column))
     header = str(column.name)
     unit = split_unit(header)[1] or axis.unit_in_name(header) or axis.base_unit
     scale = axis.scales.get(column_key(unit))

@@ -21,6 +21,7 @@ PROFILE = re.compile(
     r"plant\.(diffusion|reaction|initial)|(disturbance|actuator)\.\w+\.profile|sensor\.\w+\.weight"
 )
 SIGNAL = re.compile(r"(disturbance|setpoint)\.\d+")
+_LOG = re.compile(r"experiment\.\d+\.table")
 _PLACE = re.compile("|".join(kind.pattern for kind in (PLANTS, PROFILE, SIGNAL)))
 
 
@@ -72,6 +73,8 @@ def plain_keys(value: Any, key: str = "", depth: int = 0) -> Any:
     if is_distribution(value):
         with naming(key):
             return distribution_keys(value)
+    if _LOG.fullmatch(key) and _is_table(value):
+        return InMemory(value)
     place = key.removesuffix(".table")
     if _PLACE.fullmatch(place) and _is_table(value):
         if place != key:

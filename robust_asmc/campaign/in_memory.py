@@ -1,7 +1,9 @@
 """Tables that have no file: given in Python, or kept by results."""
 
 import copy
-from collections.abc import Mapping
+import csv
+import io
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -47,6 +49,25 @@ def take_contents(data: Any) -> dict[str, dict[str, Any]]:
             }
             place["table"] = IN_MEMORY
     return contents
+
+
+def take_logs(data: Any) -> dict[int, dict[str, list[Any]]]:
+    """Take each held log out of `data`, as the cells of its columns."""
+    logs, experiments = {}, data.get("experiment") if isinstance(data, dict) else None
+    for index, place in enumerate(experiments if isinstance(experiments, list) else ()):
+        if isinstance(place, dict) and isinstance(place.get("table"), InMemory):
+            from robust_asmc.campaign.from_arrays import log_cells
+
+            with naming(f"experiment.{index}.table"):
+                logs[index], place["table"] = log_cells(place["table"].content), IN_MEMORY
+    return logs
+
+
+def as_csv(columns: Mapping[str, Iterable[Any]]) -> str:
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*columns.values(), strict=True))
+    return text.getvalue()
 
 
 def read_contents(contents: Mapping[str, dict[str, Any]], spec: Spec) -> Given:
@@ -123,6 +144,8 @@ def with_lists(problem: Problem) -> dict[str, Any]:
     data, places = without_files(problem)
     for key, place in places.items():
         place["table"] = {name: values.tolist() for name, values in problem.tables[key].items()}
+    for index, cells in problem.logs.items():
+        data["experiment"][index]["table"] = copy.deepcopy(cells)
     return data
 
 
@@ -132,6 +155,8 @@ def with_contents(problem: Problem, functions: Mapping[str, Tabulated]) -> dict[
     for key, place in table_places(data):
         if place["table"] == IN_MEMORY:
             place["table"] = InMemory(functions.get(key, problem.tables[key]))
+    for index, cells in problem.logs.items():
+        data["experiment"][index]["table"] = InMemory(cells)
     return data
 
 

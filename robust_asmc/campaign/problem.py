@@ -56,6 +56,10 @@ class Problem:
     """The quantities that were restated for a unit length, as the file has them."""
     formulas: dict[str, Expression] = field(default_factory=dict)
     """What each of `metrics` is taken of, in terms of inputs and signals."""
+    set_ups: dict[str, Expression] = field(default_factory=dict)
+    """Each experiment's ambient and its sensors' positions, by their keys. No run uses them."""
+    logs: dict[int, dict[str, list[Any]]] = field(default_factory=dict)
+    """The cells of each experiment's log that has no file."""
     correlated: tuple[str, ...] = ()
     mixing: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """The Cholesky factor that correlates the normal scores of the inputs `correlated`."""

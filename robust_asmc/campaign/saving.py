@@ -1,6 +1,5 @@
 """A campaign as a file, with the tables that it needs."""
 
-import csv
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,11 +10,10 @@ import tomli_w
 from robust_asmc import limits
 from robust_asmc.campaign.binding import table_path
 from robust_asmc.campaign.from_python import table_places
-from robust_asmc.campaign.in_memory import without_files
+from robust_asmc.campaign.in_memory import IN_MEMORY, as_csv, without_files
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output, format_bytes, writing
-from robust_asmc.tables.reading import Columns
 
 
 def _relocate(data: dict[str, Any], old: Path, new: Path) -> None:
@@ -29,14 +27,8 @@ def _relocate(data: dict[str, Any], old: Path, new: Path) -> None:
     if isinstance(data.get("samples_from"), str):
         data["samples_from"] = moved(data["samples_from"])
     for place in [*dict(table_places(data)).values(), *data.get("experiment", [])]:
-        place["table"] = moved(place["table"])
-
-
-def _write_table(columns: Columns, path: Path) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
+        if place["table"] != IN_MEMORY:
+            place["table"] = moved(place["table"])
 
 
 def save(
@@ -46,6 +38,10 @@ def save(
     path = check_output(output, overwrite, source=problem.table_paths)
     data, places = without_files(problem)
     _relocate(data, folder, path.parent)
+    tables = {key: {n: v.tolist() for n, v in problem.tables[key].items()} for key in places}
+    for index, cells in problem.logs.items():
+        key = f"experiment.{index}"
+        places[key], tables[key] = data["experiment"][index], cells
     files = {key: path.with_name(f"{path.stem}.{key}.csv") for key in places}
     read = [Path(account.file) for account in problem.accounts.values()]
     for key, file in files.items():
@@ -60,5 +56,5 @@ def save(
     with ExitStack() as drafts:  # No file takes its name until all are written.
         drafts.enter_context(writing(path, overwrite)).write_bytes(text)
         for key, file in files.items():
-            _write_table(problem.tables[key], drafts.enter_context(writing(file, overwrite)))
+            drafts.enter_context(writing(file, overwrite)).write_bytes(as_csv(tables[key]).encode())
     return Path(output)

@@ -7,12 +7,9 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.fitting.comparison import Comparison, Residuals, Slopes
+from robust_asmc.fitting.misfit import Misfit, misfit_of
 from robust_asmc.fitting.noise import Noise, assess_noise, white_level
-from robust_asmc.fitting.records import Record
-
-_GROSS = 0.05
-"""The share of the readings' swing from which a systematic residual condemns the model."""
-_UNEXPLAINED = 0.6
+from robust_asmc.fitting.record import Record
 
 
 @dataclass(frozen=True)
@@ -45,26 +42,24 @@ class Assessment:
     def slow(self) -> float:
         return float(np.sqrt(max(self.rms**2 - self.white**2, 0)))
 
-    @property
-    def is_imperfect(self) -> bool:
-        return self.noise.systematic and self.rms > 10 * self.comparison.floor
-
-    @property
-    def tolerable(self) -> float:
-        """The largest slow residual that a model may leave and still be said to fit."""
-        return max(self.white, _GROSS * self.record.swing, 10 * self.comparison.floor)
+    @cached_property
+    def misfit(self) -> Misfit:
+        comparison, residuals = self.comparison, self.residuals
+        errors, model = comparison.errors(residuals), comparison.curves(residuals)[0]
+        return misfit_of(self.record, errors, model, comparison.floor)
 
     @property
     def is_misfit(self) -> bool:
-        wild = self.noise.explains and self.slow > _UNEXPLAINED * self.record.swing
-        return self.slow > self.tolerable and (self.noise.systematic or wild) and not self.is_silent
+        return self.misfit.is_gross and not self.is_silent
 
     @property
     def is_silent(self) -> bool:
         """Whether the readings hold no response, as opposed to one that the model misses."""
-        still = self.record.swing <= 1.5 * np.sqrt(np.mean(white_level(self.record.readings) ** 2))
-        missed = self.noise.systematic and self.slow > self.tolerable and not still
-        return not (self.noise.explains or missed)
+        if self.noise.explains:
+            return False
+        response = self.record.response
+        still = np.nanmean(response**2) <= 1.5**2 * np.mean(white_level(response) ** 2)
+        return still or not (self.misfit.is_gross and self.misfit.is_real)
 
     @property
     def inflation(self) -> float:

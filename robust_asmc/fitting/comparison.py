@@ -12,7 +12,7 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
-from robust_asmc.fitting.records import Record
+from robust_asmc.fitting.record import Record
 from robust_asmc.fitting.response import RESOLUTIONS, Response
 from robust_asmc.fitting.unknowns import Unknowns
 from robust_asmc.kernel.tiles import LANES
@@ -22,6 +22,7 @@ _SMOOTHNESS = 0.6
 """Before the readings are seen, each degree of the start is this much smaller than the last."""
 _MOST_VALUES = 2**22
 _RUNAWAY = 1e9
+_THIRD_DIFFERENCES = 3.0  # Their median size in white noise of unit size.
 _QUIETEST = 1e-5
 """No reading is trusted beyond this share of the readings' size."""
 
@@ -66,7 +67,7 @@ class Comparison:
         self._ambient = float(self.response.ambient(self._typical)[0])
         self.size = float(np.nanmax(np.abs(record.readings - self._ambient))) or 1.0
         self.floor = _QUIETEST * self.size
-        even = np.full(len(record.positions), 30 / max(record.swing, self.floor))
+        even = np.full(len(record.places), 100 / max(record.reach, self.floor))
         self.weights = even if weights is None else weights
         self._cell_weights = (record.present * self.weights)[:, :, None]
         self._targets = np.nan_to_num(record.readings)[:, :, None]
@@ -77,36 +78,38 @@ class Comparison:
 
     @cached_property
     def _start_scale(self) -> Floats:
-        drives = np.abs(self.record.drives).max(axis=0)[self.response.lagging]
+        """Shaped (part, term). At rest, only the first reading of a held end is in doubt."""
+        record, decline = self.record, _SMOOTHNESS ** np.arange(self.response.degree + 1)
+        drives = np.abs(record.drives).max(axis=0)[self.response.lagging]
         per_drive = ZERO_CELSIUS if self.unknowns.problem.spec.beam else 1.0
-        profile = self.size * _SMOOTHNESS ** np.arange(self.response.degree + 1)
-        return np.append(profile, per_drive * drives)
+        scale = np.tile(np.append(self.size * decline, per_drive * drives), (len(record.parts), 1))
+        if record.spec.at_rest:
+            held = record.drives[:, [kind == "temperature" for kind in record.kinds]]
+            roughness = np.median(abs(np.diff(held, 3, axis=0)), axis=0) / _THIRD_DIFFERENCES
+            scale[0] = 0
+            scale[0, : len(decline)] = roughness.max(initial=0) * decline
+        return scale
 
     @cached_property
-    def _first_start(self) -> Floats:
-        """A smooth profile through the first readings, and no input on its way."""
-        record, count = self.record, self.response.degree + 1
-        held = np.flatnonzero([kind == "temperature" for kind in record.kinds])
-        x = np.append(self.response.shares(self._typical)[:, 0], held).astype(float)
-        z = np.append(record.first_readings, record.drives[0, held]) - self._ambient
-        stiffness = np.diag(0.01 * 2.0 ** np.arange(count) * (np.arange(count) > 0))
-        design = np.vstack([self.response.polynomials(x), stiffness])
-        series = np.linalg.lstsq(design, np.append(z, np.zeros(count)))[0]
-        return np.append(series, np.zeros(len(self.response.lagging)))
+    def _first_starts(self) -> Floats:
+        return self.response.first_starts(self._typical)
 
     def _readings(self, points: Floats, starts: Floats) -> Floats:
-        starts = self._first_start[:, None] + self._start_scale[:, None] * starts
-        points = np.broadcast_to(points, (len(points), max(points.shape[1], starts.shape[1])))
-        starts = np.broadcast_to(starts, (len(starts), points.shape[1]))
+        """`starts` is shaped (part and term, plant), in units of what is expected."""
+        scale, count = self._start_scale, max(points.shape[1], starts.shape[1])
+        starts = self._first_starts[..., None] + scale[..., None] * starts.reshape(*scale.shape, -1)
+        inputs = self.unknowns.inputs(points)
+        inputs, starts = (np.broadcast_to(a, (*a.shape[:-1], count)) for a in (inputs, starts))
         with np.errstate(all="ignore"):
-            readings = self.response.readings(self.unknowns.inputs(points), starts)
-            runaway = ~(np.abs(readings[-1] - self._ambient).max(axis=0) < _RUNAWAY * self.size)
+            readings = self.response.readings(inputs, starts)
+            last = readings[[part.stop - 1 for part in self.record.parts]]
+            runaway = ~(np.abs(last - self._ambient).max(axis=(0, 1)) < _RUNAWAY * self.size)
         readings[:, :, runaway] = _RUNAWAY * self.size * np.arange(len(readings))[:, None, None]
         return readings
 
     def _weighted(self, differences: Floats) -> Floats:
         """In place. Each sensor's best offset is the mean of its differences."""
-        if self.record.spec.offsets:
+        if self.record.has_offsets:
             present = self.record.present
             differences -= np.einsum("rs,rsp->sp", present / present.sum(axis=0), differences)
         differences *= self._cell_weights
@@ -114,7 +117,7 @@ class Comparison:
 
     def _rough_errors(self, points: Floats) -> Floats:
         """Shaped (reading, plant), with each plant starting from the first readings."""
-        readings = self._readings(points, np.zeros((len(self._start_scale), 1)))
+        readings = self._readings(points, np.zeros((self._start_scale.size, 1)))
         return self._weighted(self._targets - readings).reshape(-1, points.shape[1])
 
     def rough_costs(self, points: Floats) -> Floats:
@@ -135,10 +138,14 @@ class Comparison:
 
     def residuals(self, point: Floats, predicting: bool = False) -> Residuals:
         """If `predicting`, the later rows hardly count, so the start cannot make up for them."""
-        count = len(self._start_scale)
-        readings = self._readings(point[:, None], np.eye(count, count + 1, 1))
-        changes = readings - readings[:, :, :1]
+        (parts, terms), count = self._start_scale.shape, self._start_scale.size
+        # No part feels another's start, so the same few plants serve them all.
+        readings = self._readings(point[:, None], np.tile(np.eye(terms, terms + 1, 1), (parts, 1)))
+        changes = np.zeros((*readings.shape[:2], count + 1))
         changes[:, :, :1] = self._targets - readings[:, :, :1]
+        for first, rows in zip(range(1, count, terms), self.record.parts, strict=True):
+            own = changes[rows, :, first : first + terms]
+            np.subtract(readings[rows, :, 1:], readings[rows, :, :1], out=own)
         columns = self._weighted(changes).reshape(-1, count + 1)
         gram = columns.T @ columns
         if predicting:
@@ -171,8 +178,13 @@ class Comparison:
     def curves(self, residuals: Residuals) -> tuple[Floats, Floats]:
         """The model's readings, offsets included, and those offsets."""
         model = self._readings(residuals.point[:, None], residuals.start[:, None])[:, :, 0]
-        offsets = np.nanmean(self.record.readings - model, axis=0) * self.record.spec.offsets
-        return model + offsets, offsets
+        offsets = np.nanmean(self.record.readings - model, axis=0) * self.record.has_offsets
+        return np.where(self.record.is_driven[:, None], model + offsets, np.nan), offsets
+
+    def set_up(self, point: Floats) -> tuple[float, Floats]:
+        """The ambient, and the sensors' positions."""
+        plant = Plants(self.unknowns.problem, self.unknowns.inputs(point[:, None]))
+        return float(self.response.ambient(plant)[0]), self.response.positions(plant)[:, 0]
 
 
 def _with_ridge(gram: Floats, moments: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The course of a fit: search, weigh by the noise, refine the model, and add up the doubts."""
+"""The course of a fit: search, leave out bad readings, weigh by the noise, and add up doubts."""
 
 from dataclasses import dataclass, replace
 
@@ -14,14 +14,16 @@ from robust_asmc.fitting.comparison import Comparison
 from robust_asmc.fitting.mix_ups import MixUp, find_mix_up
 from robust_asmc.fitting.noise import white_level
 from robust_asmc.fitting.posterior import Z95, Evidence, Posterior, posterior
-from robust_asmc.fitting.records import Record
+from robust_asmc.fitting.record import Record
 from robust_asmc.fitting.response import RESOLUTIONS
+from robust_asmc.fitting.screening import Screening
 from robust_asmc.fitting.search import Objective, Optimum, Scout
 from robust_asmc.fitting.unknowns import Unknowns
 
 NEGLIGIBLE_SHIFT = 0.2
 """In standard deviations. An error of this size takes half a percent off an interval's coverage."""
 _SETTLED = 0.02
+_MOST_REVIEWS = 3
 _FAIR = 1.5
 """Weights that misjudge the noise by less than this factor in its variance may stay."""
 
@@ -138,14 +140,22 @@ def estimate(problem: Problem, records: list[Record], starts: int, advance: Adva
 
 
 def _estimate(unknowns: Unknowns, records: list[Record], starts: int, advance: Advance) -> Estimate:
-    everything = [Comparison(unknowns, record) for record in records]
-    used = [each for each in everything if not each.record.spec.validation]
+    screenings = [Screening(unknowns, record) for record in records]
+    everything = [Comparison(unknowns, each.first_guess(advance)) for each in screenings]
+    names, reviews = {record.name for record in records if record.counts}, _MOST_REVIEWS
     while True:
+        used = [each for each in everything if each.record.name in names]
         fitted, best, others = _settle(used, starts, advance)
-        speaking = [each for each, found in zip(used, fitted, strict=True) if not found.is_silent]
-        if len(speaking) in (0, len(used)):
+        if reviews:
+            pairs = zip(screenings, everything, strict=True)
+            reviewed = [screening.reviewed(each.at(1), best.point) for screening, each in pairs]
+            if reviewed != [each.record for each in everything]:
+                everything, reviews = [Comparison(unknowns, each) for each in reviewed], reviews - 1
+                continue
+        speaking = {each.record.name for each in fitted if not each.is_silent}
+        if speaking in (set(), names):
             break
-        used = speaking
+        names = speaking
     fitted, best, shift = _refine(fitted, best, advance)
     point, level = best.point, fitted[0].comparison.level
 
@@ -155,7 +165,8 @@ def _estimate(unknowns: Unknowns, records: list[Record], starts: int, advance: A
         for each in everything
     ]
     alone = [each if [each.record] == [*known] else _alone(each, advance) for each in assessments]
-    mix_ups = {each.record: mix_up for each in alone if (mix_up := find_mix_up(each, advance))}
+    distinct = [each for each in alone if not each.record.repeats]
+    mix_ups = {each.record: mix_up for each in distinct if (mix_up := find_mix_up(each, advance))}
     fits = not any(e.is_misfit or e.record in mix_ups for e in alone if e.record in known)
 
     evidence = _evidence(fitted if fits and speaking else [], point)
@@ -163,7 +174,7 @@ def _estimate(unknowns: Unknowns, records: list[Record], starts: int, advance: A
     mesh_shift, spread, rivals = evidence.sigmas(shift), [], []
     bent = np.zeros(len(unknowns), bool)
     if fits and speaking:
-        witnesses = [each for each in alone if not (each.is_silent or each.record in mix_ups)]
+        witnesses = [each for each in distinct if not (each.is_silent or each.record in mix_ups)]
         own = [_evidence([each], each.residuals.point).about(point) for each in witnesses]
         spread = doubts.disagreement(evidence, own, [each.record in known for each in witnesses])
         objective = Objective([each.comparison for each in fitted], advance)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import NEGLIGIBLE_SHIFT, Estimate
 from robust_asmc.fitting.posterior import Z95
+from robust_asmc.fitting.remarks import Remarks
+from robust_asmc.fitting.replay import Replay
 from robust_asmc.wording import listing
 from robust_asmc.words.voice import Voice
 
@@ -13,35 +14,25 @@ AT_EDGE, UNRELIABLE = "at edge", "unreliable"
 
 _STRONG = 0.95
 _MOST_PAIRS = 5
-_CHECKS = (
-    "Check the columns, their units and signs, the positions and the ranges, and consider "
-    "offsets = true, an actuator_lag or a heat capacity at the ends."
-)
-_OTHER_CONSTANTS = (
-    "With other constants it would miss by {:.3g}, so the rig changed between the experiments, or "
-    "the model leaves something out."
-)
-
-
-def _size(found: Assessment) -> str:
-    swing = found.record.swing
-    share = f"{100 * found.rms / swing:.2g}% of" if found.rms < 0.99 * swing else "as much as"
-    return f"{found.rms:.3g} rms, {share} the readings' swing"
 
 
 class Findings:
     """`warnings` are reasons not to trust a number, and `notes` say what the intervals hold."""
 
-    def __init__(self, estimate: Estimate, voice: Voice) -> None:
-        unknowns, self._voice = estimate.unknowns, voice
+    def __init__(self, estimate: Estimate, replays: list[Replay], voice: Voice) -> None:
+        unknowns = estimate.unknowns
         self._name = list(map(voice.key, unknowns.names))
         self._unknowns, self._estimate = unknowns, estimate
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.statuses = [DETERMINED] * len(unknowns)
-        self.fits = estimate.fits
-        for together, alone in zip(estimate.assessments, estimate.alone, strict=True):
-            self._judge_experiment(together, alone)
+        self.fits, is_trusted = estimate.fits, True
+        for found, alone, replay in zip(estimate.assessments, estimate.alone, replays, strict=True):
+            mix_up = estimate.mix_ups.get(found.record)
+            own = Remarks(found, voice).judge(alone, mix_up, replay if estimate.fits else None)
+            self.warnings += own.warnings
+            self.notes += own.notes
+            self.fits, is_trusted = self.fits and own.fits, is_trusted and own.is_trusted
         if estimate.fits:
             self._judge_constants()
             self._judge_intervals()
@@ -51,7 +42,7 @@ class Findings:
                 "the range that it was given."
             )
         self._judge_edges()
-        if not self.fits:
+        if not (self.fits and is_trusted):
             self.statuses = [UNRELIABLE] * len(unknowns)
 
     def _names(self, chosen: np.ndarray) -> str:
@@ -60,41 +51,6 @@ class Findings:
     def _mark(self, chosen: np.ndarray, status: str) -> None:
         for index in np.flatnonzero(chosen):
             self.statuses[index] = status
-
-    def _judge_experiment(self, together: Assessment, alone: Assessment) -> None:
-        record = together.record
-        title = f"{self._voice.key(record.name)} ({record.path.name})"
-        self.notes += [f"{title}: {note}" for note in record.notes]
-        misses = together.slow > together.tolerable and (
-            together.is_misfit or alone.slow < together.slow / 2
-        )
-        if mix_up := self._estimate.mix_ups.get(record):
-            places = listing([f"{name} at {x:g}" for name, x in mix_up.positions.items()])
-            self.fits = False
-            self.warnings.append(
-                f"{title}: sensors seem to be swapped. With {places}, what the model misses "
-                f"is {mix_up.improvement:.0f} times smaller. Check their columns and positions."
-            )
-        elif alone.is_silent:
-            self.warnings.append(
-                f"{title} shows no response that stands out from its noise, so it says "
-                "nothing of the constants and is not used. Excite the rig with larger steps, and "
-                "check that these are the right columns."
-            )
-        elif alone.is_misfit or misses:
-            failure = "fails this validation" if record.spec.validation else "does not fit"
-            failure += " with the others" * (not (record.spec.validation or alone.is_misfit))
-            self.fits &= not record.spec.validation
-            remedy = _CHECKS if alone.is_misfit else _OTHER_CONSTANTS.format(alone.rms)
-            self.warnings.append(
-                f"{title}: the model {failure}. It misses by {_size(together)}. {remedy}"
-            )
-        elif alone.is_imperfect:
-            self.notes.append(
-                f"{title}: the residual, {_size(together)}, follows the drive and is not "
-                "just noise. The model or the logged drive leaves something out, which can bias "
-                "the estimates beyond their intervals."
-            )
 
     def _judge_constants(self) -> None:
         unknowns, found = self._unknowns, self._estimate.posterior
@@ -143,7 +99,9 @@ class Findings:
 
     def _judge_intervals(self) -> None:
         estimate, found = self._estimate, self._estimate.posterior
-        speaking = [each for each in estimate.assessments if not each.is_silent]
+        speaking = [
+            each for each in estimate.assessments if not (each.is_silent or each.record.repeats)
+        ]
         if estimate.spread:
             self.notes.append(
                 f"The {len(speaking)} experiments disagree about the constants by more than their "

@@ -22,7 +22,8 @@ from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import Estimate, estimate
 from robust_asmc.fitting.findings import Findings
 from robust_asmc.fitting.fitted_campaign import fitted_campaign
-from robust_asmc.fitting.records import read_records
+from robust_asmc.fitting.reading import read_records
+from robust_asmc.fitting.replay import Replay, replay
 from robust_asmc.fitting.response import RESOLUTIONS
 from robust_asmc.fitting.result import Fit
 from robust_asmc.wording import listing
@@ -84,14 +85,15 @@ def fit(
 def _result(campaign: Campaign, found: Estimate) -> Fit:
     unknowns, posterior = found.unknowns, found.posterior
     voices = KEYS, Words(Labels(unknowns.problem.data))
-    findings, in_words = (Findings(found, voice) for voice in voices)
     fitted, filled_in = fitted_campaign(campaign, found)
+    replays = [replay(problem_of(fitted), each) for each in found.assessments]
+    findings, in_words = (Findings(found, replays, voice) for voice in voices)
     for each in (findings, in_words) if filled_in else ():
         each.notes.append(f"So that it runs, the fitted campaign gets {'; '.join(filled_in)}.")
     points = {"estimate": found.best.point, "low": posterior.low, "high": posterior.high}
     names = pd.Index(unknowns.names, name="input")
     inputs = pd.DataFrame({key: unknowns.reported(point) for key, point in points.items()}, names)
-    curves, resolution = list(map(_curves, found.assessments)), RESOLUTIONS[found.level]
+    curves, resolution = list(map(_curves, found.assessments, replays)), RESOLUTIONS[found.level]
     cells = found.assessments[0].comparison.response.cells
     return Fit(
         inputs.assign(status=findings.statuses),
@@ -116,29 +118,35 @@ def _comment(result: Fit) -> str:
     return "\n#\n".join(map(wrapper.fill, printable)).removeprefix("# ")
 
 
-def _curves(found: Assessment) -> xr.Dataset:
+def _curves(found: Assessment, replayed: Replay) -> xr.Dataset:
     record, comparison, residuals = found.record, found.comparison, found.residuals
     if record.spec.validation:
         residuals = comparison.residuals(residuals.point, predicting=True)
     model, offsets = comparison.curves(residuals)
-    grid = ("time", "sensor")
+    grid, left_out = ("time", "sensor"), np.where(record.bad, record.logged, np.nan)
+    parts = np.searchsorted([part.start for part in record.parts[1:]], range(len(model)), "right")
     return xr.Dataset(
         {
             "measured": (grid, record.readings),
             "model": (grid, model),
             "residual": (grid, record.readings - model),
             "offset": ("sensor", offsets + 0.0),
-            "drive": (("time", "end"), record.drives),
+            "replay": (grid, replayed.curves),
+            "left_out": (grid, left_out[:, :-2]),
+            "drive": (("time", "end"), np.where(record.is_driven[:, None], record.drives, np.nan)),
+            "drive_left_out": (("time", "end"), left_out[:, -2:]),
         },
         {
             "time": ("time", record.times, {"units": "s"}),
+            "line": ("time", record.lines),
+            "part": ("time", parts),
             "sensor": record.sensors,
-            "position": ("sensor", record.positions),
+            "position": ("sensor", comparison.set_up(residuals.point)[1]),
             "end": [0, 1],
             "drive_kind": ("end", [kind or "none" for kind in record.kinds]),
         },
         {
-            "table": record.path.name,
+            "table": record.file,
             "use": "predicted" if record.spec.validation else "fitted",
             "units": "°C" if comparison.unknowns.problem.spec.beam else "",
         },
@@ -155,6 +163,10 @@ def _experiments(assessments: list[Assessment], curves: list[xr.Dataset]) -> pd.
             "largest": np.nanmax(np.abs(residual)),
             "noise": min(found.white, found.rms),
             "swing": found.record.swing,
+            "left_out": int(found.record.bad.sum()),
+            "replay": np.sqrt(
+                np.nanmean(np.minimum(abs(own["replay"] - own["measured"]), 1e100) ** 2)
+            ),
         }
         for found, own in zip(assessments, curves, strict=True)
     ]

@@ -43,6 +43,7 @@ def _with_fit(data: dict[str, Any], estimate: Estimate, confined: bool) -> dict[
         members = np.array([problem.groups.get(name) == group for name in unknowns.names])
         informed[members] = informed[members].any()
     informed |= informed.any() & np.isin(unknowns.names, problem.correlated)
+    informed &= ~np.isin(unknowns.names, list(problem.set_ups))
     parameters = data.setdefault("parameters", {})
     taken, renamed = {*parameters, *problem.columns, *RESERVED}, {}
 

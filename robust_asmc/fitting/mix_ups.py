@@ -1,11 +1,13 @@
 """Whether a poor fit comes from sensors that are listed at each other's positions."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
 
+from robust_asmc.arrays import Floats
 from robust_asmc.engine.progress import Advance
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.comparison import Comparison
@@ -28,11 +30,11 @@ class MixUp:
 def find_mix_up(found: Assessment, advance: Advance) -> MixUp | None:
     record, comparison, point = found.record, found.comparison, found.residuals.point
     suspicious = found.slow > max(found.white, _SUSPICIOUS * record.swing)
-    if len(record.positions) < 2 or found.is_silent or not suspicious:
+    if len(record.places) < 2 or found.is_silent or not suspicious:
         return None
 
-    def slow_part(order: tuple[int, ...]) -> float:
-        moved = replace(record, positions=record.positions[list(order)])
+    def slow_part(order: tuple[int, ...]) -> tuple[float, Comparison, Floats]:
+        moved = replace(record, places=tuple(record.places[other] for other in order))
         trial = Comparison(comparison.unknowns, moved)
         objective = Objective([trial], advance)
         best = objective.descend(point, tolerance=1e-2, most=15)
@@ -40,32 +42,32 @@ def find_mix_up(found: Assessment, advance: Advance) -> MixUp | None:
             afresh = Scout([trial], advance).explore(1)[0].point
             best = min(best, objective.descend(afresh, 1e-2, 15), key=lambda each: each.total)
         square = np.nanmean(trial.errors(trial.residuals(best.point)) ** 2)
-        return float(
-            np.sqrt(max(square - found.white**2, found.white**2 / 25, comparison.floor**2))
-        )
+        least = max(found.white**2 / 25, comparison.floor**2)
+        return math.sqrt(max(square - found.white**2, least)), trial, best.point
 
-    trials = {order: slow_part(order) for order in _likely_orders(found)}
-    order = min(trials, key=trials.__getitem__)
-    improvement = slow_part(tuple(range(len(order)))) / trials[order]
-    if improvement < _FAR_BETTER or trials[order] > found.tolerable:
+    given = comparison.set_up(point)[1]
+    trials = {order: slow_part(order) for order in _likely_orders(found, given)}
+    order = min(trials, key=lambda order: trials[order][0])
+    improvement = slow_part(tuple(range(len(order))))[0] / trials[order][0]
+    if improvement < _FAR_BETTER or Assessment.at(*trials[order][1:]).is_misfit:
         return None
     moved = [(own, other) for own, other in enumerate(order) if own != other]
-    positions = {record.sensors[own]: float(record.positions[other]) for own, other in moved}
+    positions = {record.sensors[own]: float(given[other]) for own, other in moved}
     return MixUp(positions, improvement)
 
 
-def _likely_orders(found: Assessment) -> list[tuple[int, ...]]:
+def _likely_orders(found: Assessment, positions: Floats) -> list[tuple[int, ...]]:
     """For each sensor, the one whose position it may have."""
-    record, count = found.record, len(found.record.positions)
+    record, count = found.record, len(positions)
     model = found.comparison.curves(found.residuals)[0]
-    measure = np.nanvar if record.spec.offsets else lambda e, axis: np.nanmean(e**2, axis=axis)
+    measure = np.nanvar if record.has_offsets else lambda e, axis: np.nanmean(e**2, axis=axis)
     costs = np.array([measure(column[:, None] - model, axis=0) for column in record.readings.T])
     own = np.maximum(np.diag(costs), 1e-300)
     # A ratio, since a fit that has compromised between two sensors gains little from their swap.
     ratios = (costs + costs.T) / np.add.outer(own, own)
     pairs = sorted(itertools.combinations(range(count), 2), key=lambda pair: ratios[pair])
     swaps = [tuple({a: b, b: a}.get(i, i) for i in range(count)) for a, b in pairs[:_PAIRS_TRIED]]
-    along = np.argsort(record.positions)
+    along = np.argsort(positions)
     mirrored = tuple(along[::-1][np.argsort(along)].tolist())
     assigned = tuple(scipy.optimize.linear_sum_assignment(costs)[1].tolist())
     likely = [*swaps, mirrored, assigned]

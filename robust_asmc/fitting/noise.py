@@ -33,10 +33,8 @@ _CHANCE = 1e-5
 class Noise:
     scatter: Floats
     """The covariance of the cost's gradient. With white noise it equals the information."""
-    systematic: bool
-    """Whether the residuals follow the model's curves by more than such noise could."""
     explains: bool
-    """Whether the model follows the readings better than a constant for each sensor does."""
+    """Whether the model follows the readings better than a constant does."""
 
 
 def white_level(errors: Floats) -> Floats:
@@ -51,10 +49,10 @@ def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -
     effects = _absorbed(np.dstack([slopes.values, residuals.start_slopes])[rows])
     # What other constants would explain is disagreement between experiments, and not noise.
     values = values - effects @ np.tensordot(values, effects, axes=2)
-    moving = np.nan_to_num(record.readings - np.nanmean(record.readings, axis=0))[rows]
+    moving = np.nan_to_num(record.response)[rows]
     series, share = _bridged(np.dstack([effects, values, moving * comparison.weights]), present)
     rotation = np.linalg.eigh(series[:, :, -2].T @ series[:, :, -2])[1][:, ::-1]
-    bands = _Bands(len(values), record.spec.offsets)
+    bands = _Bands(len(values), record.has_offsets)
     transformed = bands.transform(series, rotation)
     gram = bands.gram(transformed[:, :, :-1])
     spectra = _spectra(gram, bands) + np.mean(comparison.weights * comparison.floor) ** 2
@@ -64,7 +62,7 @@ def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -
     whitening = np.repeat(spectra, bands.counts, axis=1) ** -0.5
     spectra = np.where(peaks, power / bands.counts, spectra) / share
     heard = bands.gram(bands.transform(slopes.values[rows], rotation))
-    freedom = max(present.sum() - effects.shape[2] - record.spec.offsets * present.shape[1], 1)
+    freedom = max(present.sum() - effects.shape[2] - record.has_offsets * present.shape[1], 1)
     student = (scipy.special.stdtrit(freedom, 0.975) / scipy.special.ndtri(0.975)) ** 2
     scatter = student * np.einsum("cb,cbij->ij", spectra, heard) + slopes.start.T @ slopes.start
 
@@ -72,8 +70,7 @@ def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -
     gain = np.sum(before**2) - np.sum(left**2)
     explains = gain > scipy.stats.chi2.isf(_CHANCE, effects.shape[2] + 1)
     explains |= np.sum(moving**2) > 10 * np.sum((values / comparison.weights) ** 2)
-    curves = np.hstack([series[:, :, -1] - series[:, :, -2], record.drives[rows]])
-    return Noise(scatter, _follows(left, whitening, curves, bands), bool(explains))
+    return Noise(scatter, bool(explains))
 
 
 def _absorbed(slopes: Floats) -> Floats:
@@ -189,23 +186,11 @@ def _likelihood(matrices: Floats, log_variances: Floats) -> Floats:
     return -(log_variances + pivots[..., -1] ** 2) / 2 - np.log(pivots[..., :-1]).sum(axis=-1)
 
 
-def _follows(whitened: Floats, whitening: Floats, curves: Floats, bands: _Bands) -> bool:
-    """Whether the curves, or their rates, explain more of the residuals than chance would."""
-    curves = curves - curves.mean(axis=0)
-    curves = curves / np.maximum(curves.std(axis=0), 1e-300)
-    sizes, axes = np.linalg.eigh(curves.T @ curves)
-    main = curves @ axes[:, sizes > 1e-8 * sizes[-1]][:, -8:]
-    patterns = bands.cosines(np.hstack([main, np.gradient(main, axis=0)]))
-    explained = np.zeros(len(whitened))
-    for channel, (residual, weight) in enumerate(zip(whitened, whitening, strict=True)):
-        design = patterns * weight[:, None]
-        moments = design.T @ residual
-        explained[channel] = moments @ np.linalg.solve(_regular(design.T @ design), moments)
-    used, left = patterns.shape[1], len(patterns) - patterns.shape[1]
-    if explained.sum() > 1.5 * scipy.stats.chi2.isf(_CHANCE, len(whitened) * used):
-        return True
-    if min(used, left) < 1:
-        return False
-    # A fault inflates its channel's spectrum, so measure it against what it leaves as well.
-    rest = np.sum(whitened**2, axis=1) - explained
-    return bool(np.any(explained / used > 2 * scipy.stats.f.isf(_CHANCE, used, left) * rest / left))
+def is_beyond_chance(series: Floats, patterns: Floats, without_mean: bool) -> bool:
+    """Whether orthonormal patterns explain more of a series than the noise they leave could."""
+    bands = _Bands(len(series), without_mean)
+    gram = bands.gram(bands.cosines(np.column_stack([patterns, series / series.std()]))[None])
+    whole = _regular(np.einsum("cb,cbij->ij", 1 / _spectra(gram, bands), gram))
+    explained = whole[-1, :-1] @ np.linalg.solve(whole[:-1, :-1], whole[:-1, -1])
+    count, left = patterns.shape[1], len(series) - patterns.shape[1] - without_mean
+    return bool(explained > 1.5 * count * scipy.stats.f.isf(_CHANCE, count, left))

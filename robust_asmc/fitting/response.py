@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.fitting.records import Record, length_key
+from robust_asmc.fitting.record import Record
 from robust_asmc.kernel import open_loop
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, pad_to_tiles, to_tiles
 from robust_asmc.model.mesh import Chain, Mesh, make_guide, make_mesh
@@ -36,25 +36,30 @@ RESOLUTIONS = (
 )
 
 
-def quantities_behind(problem: Problem, record: Record) -> list[str]:
-    """The keys of all that the experiment's readings depend on."""
+def length_key(problem: Problem) -> str:
+    """The quantity that the sensors' positions are measured against."""
+    return "beam.span" if problem.spec.beam else "plant.length"
+
+
+def inputs_behind(problem: Problem, record: Record) -> set[str]:
+    """All that the experiment's readings depend on."""
     keys = ["plant.diffusion", "plant.reaction", length_key(problem)]
-    keys += ["beam.ambient"] * (record.spec.ambient is None)
     for end, kind in enumerate(record.kinds):
         if kind != "temperature":
             keys += [f"plant.a.{end}", f"plant.b.{end}", f"beam.end_mass.{end}"]
             keys.append(f"plant.end_capacity.{end}")
         if kind in ("input", "current"):
             keys += [f"plant.actuator_lag.{end}", f"beam.joule.{end}"]
-    return [key for key in keys if key in problem.quantities]
+    own = (each.names for each in (*record.places, record.stated_ambient))
+    return set[str]().union(*own, *(problem.inputs_of(k) for k in keys if k in problem.quantities))
 
 
 class Response:
-    """The start is a Legendre series in x, followed by what each lagging end receives."""
+    """Each part's start is a Legendre series in x, and then what each lagging end receives."""
 
     def __init__(self, problem: Problem, record: Record, resolution: Resolution) -> None:
         self.problem, self.record, self._shifts = problem, record, resolution.shifts
-        self.degree = max(6, min(len(record.positions), 14))
+        self.degree = max(6, min(len(record.places), 14))
         self.lagging = [
             end
             for end, kind in enumerate(record.kinds)
@@ -65,38 +70,57 @@ class Response:
         self.cells = len(self._mesh.faces)
         self._free = slice(int(self._held[0]), len(self._mesh.nodes) - self._held[1])
         self._polynomials = self.polynomials(self._mesh.nodes[self._free])
-        self._times, self._drives, self._rows = _steps(record, resolution.splits)
+        self._steps = [_steps(record, part, resolution.splits) for part in record.parts]
         self._fastest = resolution.shifts / 2 / np.median(np.diff(record.times))
 
     def polynomials(self, x: Floats) -> Floats:
         return np.asarray(legendre.legvander(2 * x - 1, self.degree))
 
     def ambient(self, plants: Plants) -> Floats:
-        given = self.record.spec.ambient
-        return (
-            plants.scalar("beam.ambient", absent=0.0)
-            if given is None
-            else np.full(plants.count, given)
+        return np.full(plants.count, self.record.ambient.evaluate(plants.values))
+
+    def positions(self, plants: Plants) -> Floats:
+        """Shaped (sensor, plant)."""
+        return np.array(
+            [np.full(plants.count, x.evaluate(plants.values)) for x in self.record.places]
         )
 
     def shares(self, plants: Plants) -> Floats:
         """The sensors' x, shaped (sensor, plant)."""
         length = plants.scalar(length_key(self.problem), absent=1.0)
-        return np.minimum(self.record.positions[:, None] / length, 1.0)
+        return np.clip(self.positions(plants) / length, 0.0, 1.0)
+
+    def first_starts(self, typical: Plants) -> Floats:
+        """Shaped (part, term): profiles through the first readings, and no input on its way."""
+        record, count, held = self.record, self.degree + 1, np.flatnonzero(self._held)
+        at_sensors = self.polynomials(np.append(self.shares(typical)[:, 0], held))
+        stiffness = np.diag(0.01 * 2.0 ** np.arange(count) * (np.arange(count) > 0))
+        starts = np.zeros((len(record.parts), count + len(self.lagging)))
+        ambient = self.ambient(typical)[0]
+        at_zero = record.first_readings() if record.rests_at_ambient else ambient
+        for index, part in list(enumerate(record.parts))[record.spec.at_rest :]:
+            z = np.append(
+                record.first_readings(part) - at_zero, record.drives[part.start, held] - ambient
+            )
+            design, z = np.vstack([at_sensors[~np.isnan(z)], stiffness]), z[~np.isnan(z)]
+            starts[index, :count] = np.linalg.lstsq(design, np.append(z, np.zeros(count)))[0]
+        return starts
 
     def readings(self, inputs: Floats, starts: Floats) -> Floats:
-        """Shaped (row, sensor, plant), from inputs and starts whose last axis is the plant."""
+        """Shaped (row, sensor, plant), from (input, plant) and starts as (part, term, plant)."""
         plants, starts = Plants(self.problem, pad_to_tiles(inputs)), pad_to_tiles(starts)
         ambient, (rows, sensors) = self.ambient(plants), self.record.readings.shape
         chain = self._with_held_ends(plants.chain(self._mesh))
-        modes, shapes = self._reduce(chain, self._polynomials @ starts[: self.degree + 1])
         weights = self._weights(self.shares(plants))
-        sensed = np.einsum("tsnl,tmnl->tsml", to_tiles(weights[:, self._free]), shapes)
-        ends = self._ends(plants, chain, starts[self.degree + 1 :])
-        readings = aligned_zeros(rows, sensors, len(modes), LANES)
-        work, lagging = open_loop.allocate(modes.shape[1]), bool(self.lagging)
-        steps = map(np.ascontiguousarray, (self._times, self._drives, self._rows))
-        open_loop.follow(modes, np.ascontiguousarray(sensed), ends, lagging, *steps, work, readings)
+        readings = aligned_zeros(rows, sensors, plants.count // LANES, LANES)
+        for start, steps in zip(starts, self._steps, strict=True):
+            modes, shapes = self._reduce(chain, self._polynomials @ start[: self.degree + 1])
+            sensed = np.einsum(
+                "tsnl,tmnl->tsml", to_tiles(weights[:, self._free]), shapes, order="C"
+            )
+            ends = self._ends(plants, chain, start[self.degree + 1 :])
+            work, lagging = open_loop.allocate(modes.shape[1]), bool(self.lagging)
+            open_loop.follow(modes, sensed, ends, lagging, *steps, work, readings)
         readings = readings.reshape(rows, sensors, -1)
         for end in np.flatnonzero(self._held):
             if (direct := weights[:, -end]).any():
@@ -117,7 +141,7 @@ class Response:
         """The span ignores `initial`, so that the readings are exactly linear in the start."""
         slowest = 3 / np.sum(1 / chain.conductance, axis=0)
         finest = (chain.conductance / chain.mass[1:]).max(axis=0)
-        slowest = np.minimum(np.hypot(slowest, 1 / np.ptp(self._times)), finest)
+        slowest = np.minimum(np.hypot(slowest, 1 / np.ptp(self.record.times)), finest)
         fastest = np.minimum(self._fastest, 4 * finest) + 2.5**self._shifts * slowest
         spread = np.linspace(0, 1, self._shifts)[:, None]
         shifts = growth_rate(chain) + slowest * (fastest / slowest) ** spread
@@ -170,12 +194,13 @@ def _mesh(problem: Problem, cells: int) -> Mesh:
     return make_mesh("fitted", round(cells * max(1, needed / RESOLUTIONS[0].cells)), guide)
 
 
-def _steps(record: Record, splits: int) -> tuple[Floats, Floats, Array]:
-    """The times and drives of all steps, and for each its row or -1."""
-    gaps = np.diff(record.times)
+def _steps(record: Record, part: slice, splits: int) -> tuple[Floats, Floats, Array]:
+    """The times and drives of a part's steps, and for each its row or -1."""
+    logged_times, logged = record.times[part], record.drives[part]
+    gaps = np.diff(logged_times)
     counts = np.ones(len(gaps), int)
-    currents = record.drives[:, [kind == "current" for kind in record.kinds]]
-    if currents.any():
+    currents = logged[:, [kind == "current" for kind in record.kinds]]
+    if currents.any() and len(gaps):
         change = np.abs(np.diff(currents, axis=0)).max(axis=1) / np.abs(currents).max()
         # The ends' temperatures bend most in the row after a change, too.
         change = np.maximum(change, np.append(0, change[:-1]) / 2)
@@ -184,8 +209,8 @@ def _steps(record: Record, splits: int) -> tuple[Floats, Floats, Array]:
         )
         counts = np.ceil(splits * np.clip(wanted / 2, 0.5, _LONGEST_SPLIT) - 0.1).astype(int)
     places = np.append(0, np.cumsum(counts))
-    times = np.interp(np.arange(places[-1] + 1), places, record.times - record.times[0])
-    drives = [np.interp(np.arange(len(times)), places, drive) for drive in record.drives.T]
+    times = np.interp(np.arange(places[-1] + 1), places, logged_times - logged_times[0])
+    drives = [np.interp(np.arange(len(times)), places, drive) for drive in logged.T]
     rows = np.full(len(times), -1)
-    rows[places] = np.arange(len(places))
+    rows[places] = np.arange(part.start, part.stop)
     return times, np.column_stack(drives), rows

@@ -27,12 +27,14 @@ class Fit:
         Between the inputs' errors.
     experiments
         For each experiment its `table`, `validation`, `rows`, the residual's `rms` and `largest`
-        size, the part of it that is white `noise`, and the readings' `swing` about their means.
+        size, the part of it that is white `noise`, the readings' `swing` about their means, how
+        many were `left_out`, and the rms by which the fitted campaign's `replay` misses them.
     curves
-        For each experiment, `measured`, `model` and `residual` by `time` and `sensor`, with
-        `offset`, `position` and `drive`.
+        For each experiment, `measured`, `model`, `residual`, `replay` and `left_out` by `time` and
+        `sensor`, with `offset`, `position`, `drive`, `drive_left_out`, and each row's `line` and
+        `part`.
     fits
-        False if the model misses an experiment by far, or sensors seem to be swapped.
+        False if the model or the replay misses an experiment by far, or sensors seem swapped.
     warnings, notes
         Sentences: reasons not to trust a number, and what the intervals include.
     campaign
@@ -85,7 +87,9 @@ class Fit:
         experiments = source[["table"]].assign(
             use=source["validation"].map({False: "fitted", True: "predicted"}),
             rows=source["rows"].map("{:,}".format),
-            **{key: source[key].map("{:.3g}".format) for key in ("rms", "noise", "swing")},
+            **{
+                key: source[key].map("{:.3g}".format) for key in ("rms", "noise", "swing", "replay")
+            },
         )
         return pd.DataFrame(inputs).T.rename_axis("input"), experiments
 

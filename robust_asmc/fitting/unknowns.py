@@ -19,8 +19,8 @@ from robust_asmc.campaign.distributions import (
 )
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.errors import InputError
-from robust_asmc.fitting.records import Record
-from robust_asmc.fitting.response import quantities_behind
+from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.response import inputs_behind
 
 _MOST_UNKNOWNS = 100
 _MOST_IN_FIELD = 32
@@ -130,9 +130,13 @@ def _is_logarithmic(prior: Distribution, rather_not: bool) -> bool:
 
 def _fitted_names(problem: Problem, records: list[Record]) -> list[str]:
     """What the readings depend on, and whatever the campaign correlates with that."""
-    fitted = [record for record in records if not record.spec.validation]
-    keys = {key for record in fitted for key in quantities_behind(problem, record)}
-    used = set[str]().union(*map(problem.inputs_of, keys))
+    used = set[str]().union(*(inputs_behind(problem, each) for each in records if each.counts))
+    for record in (each for each in records if each.spec.validation):
+        for name in (name for name in problem.drawn if name.startswith(f"{record.name}.")):
+            raise InputError(
+                f"{name} cannot be fitted, since that experiment is kept for validation. Give a "
+                "number, or a parameter that a fitted experiment uses too."
+            )
     for name in sorted(used & problem.columns.keys()):
         raise InputError(
             f"the experiments depend on {name}, a column of samples_from, which cannot be fitted. "

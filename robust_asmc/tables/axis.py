@@ -32,7 +32,9 @@ def axis_column(table: Table, axis: Axis, name: ColumnName | None) -> int:
     return found[0]
 
 
-def read_axis(table: Table, axis: Axis, column: int) -> tuple[Floats, NDArray[np.intp]]:
+def read_axis(
+    table: Table, axis: Axis, column: int, may_repeat: bool = False
+) -> tuple[Floats, NDArray[np.intp]]:
     """The rising points, and the order of the rows that belongs to them."""
     first = table.cells[column][0]
     if axis is TIME and not is_number(first) and clock.stamp(first):
@@ -41,11 +43,11 @@ def read_axis(table: Table, axis: Axis, column: int) -> tuple[Floats, NDArray[np
         points = _scaled(table, axis, column)
     if len(points) < 2:
         raise table.error(0, "this is the only row. A curve needs two or more.")
-    order = _order(table, axis, column, points)
+    order = _order(table, axis, column, points, may_repeat)
     return points[order], order
 
 
-def _unit(table: Table, axis: Axis, column: int) -> str | None:
+def unit_of_axis(table: Table, axis: Axis, column: int) -> str | None:
     title = table.title(column)
     implied = axis.unit_in_name(title) or stated_unit(
         table.preamble, axis.in_preamble, column, len(table.names)
@@ -64,7 +66,7 @@ def _unit(table: Table, axis: Axis, column: int) -> str | None:
 
 
 def _scaled(table: Table, axis: Axis, column: int) -> Floats:
-    points, unit = table.numbers(column), _unit(table, axis, column)
+    points, unit = table.numbers(column), unit_of_axis(table, axis, column)
     scale = axis.scales[column_key(unit)] if unit else Fraction(1)
     if axis is TIME and np.ptp(points) < 0.1 * points.min():
         for name in [unit] if unit else ["s", "ms", "us", "ns"]:
@@ -148,7 +150,9 @@ def _across_midnight(table: Table, times: list[Decimal]) -> list[Decimal]:
     return unwrapped
 
 
-def _order(table: Table, axis: Axis, column: int, points: Floats) -> NDArray[np.intp]:
+def _order(
+    table: Table, axis: Axis, column: int, points: Floats, may_repeat: bool
+) -> NDArray[np.intp]:
     title, steps = table.title(column), np.sign(np.diff(points))
 
     def cell(row: int) -> str:
@@ -165,7 +169,9 @@ def _order(table: Table, axis: Axis, column: int, points: Floats) -> NDArray[np.
             "Keep one take in a file, or sort the rows if they belong together.",
         )
     order = np.argsort(points, kind="stable")
-    if (repeats := np.flatnonzero(np.diff(points[order]) == 0)).size:
+    if may_repeat:
+        order = np.arange(len(points))[:: -1 if (steps < 0).any() else 1]
+    elif (repeats := np.flatnonzero(np.diff(points[order]) == 0)).size:
         row = int(order[repeats[0] + 1])
         raise table.error(
             row, f"{title} = {cell(row)} comes twice. Keep one row for it, or save more digits."

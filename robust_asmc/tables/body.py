@@ -10,7 +10,7 @@ from robust_asmc.tables.numbers import is_number
 from robust_asmc.tables.sheet import COMMENT_MARKS, SPACES, Sheet, split_plainly
 from robust_asmc.wording import shown
 
-_SPREADSHEET_ERROR = re.compile(r"#(?:N/[ADB]|NV|[¡¿]?[^\W_a-z][^\sa-z]*[!?]|#+)")
+SPREADSHEET_ERROR = re.compile(r"#(?:N/[ADB]|NV|[¡¿]?[^\W_a-z][^\sa-z]*[!?]|#+)")
 _NUMBERED_LABEL = re.compile(r"#[0-9]+[a-zA-Z]?")
 _LONGEST_NOTE = 1000  # Lines in one quoted cell.
 
@@ -21,9 +21,10 @@ class Body:
     """Of the line on which each row starts."""
     rows: list[list[str]] = field(default_factory=list)
     commented_out: list[int] = field(default_factory=list)
+    broken_off: int | None = None
 
 
-def read_body(sheet: Sheet, header: Header) -> Body:
+def read_body(sheet: Sheet, header: Header, may_break_off: bool) -> Body:
     """Every row has as many cells as the header."""
     body, marked = Body(), []
     index = header.body
@@ -41,11 +42,22 @@ def read_body(sheet: Sheet, header: Header) -> Body:
     _settle_marked(sheet, header, body, marked)
     if len(body.rows) * len(header.names) > limits.TABLE_BYTES // 2:
         raise sheet.error(header.index or 0, "the table has too many cells. Delete some columns.")
+    if may_break_off and _ends_short(body.rows):
+        body.broken_off, _ = body.indices.pop(), body.rows.pop()
     _drop_row_names(sheet, header, body)
     for index, cells in zip(body.indices, body.rows, strict=True):
         if len(cells) != len(header.names):
             _fit(sheet, header, index, cells)
     return body
+
+
+def _ends_short(rows: list[list[str]]) -> bool:
+    """Whether the last row has fewer cells than any other, or ends in the start of a number."""
+    if len(rows) < 3:
+        return False
+    last = rows[-1]
+    is_cut = not is_number(last[-1]) and is_number(f"{last[-1]}0") and last[-1] != ""
+    return len(last) < min(map(len, rows[:-1])) or (is_cut and is_number(rows[-2][-1]))
 
 
 def _values_in(cells: list[str], columns: list[int]) -> int:
@@ -75,10 +87,10 @@ def _record(sheet: Sheet, header: Header, index: int) -> tuple[list[str], int]:
 
 def _is_marked_row(cells: list[str], header: Header) -> bool:
     """Whether a row that begins like a comment is plainly none."""
-    if _SPREADSHEET_ERROR.fullmatch(cells[0]):
+    if SPREADSHEET_ERROR.fullmatch(cells[0]):
         if len(header.names) == 1:
             return cells[0].strip("#") != ""
-        return any(is_number(c) or _SPREADSHEET_ERROR.fullmatch(c) for c in cells[1:])
+        return any(is_number(c) or SPREADSHEET_ERROR.fullmatch(c) for c in cells[1:])
     labelled = 0 not in header.used and not cells[0].startswith("#") and not header.commented
     return labelled and _values_in(cells, header.used) == len(header.used)
 

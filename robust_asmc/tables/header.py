@@ -31,6 +31,8 @@ class Wanted:
     axis: Axis | None = None
     curve: bool = False
     """Whether the first of them may hold clock times, and rows have a second value."""
+    log: bool = False
+    """Whether a logger wrote it, which may have stopped within a line."""
 
     def matches(self, headers: list[str]) -> list[list[int]]:
         found = [matching(name, headers) for name in self.names]
@@ -153,7 +155,7 @@ def _rows_below(sheet: Sheet, header: Header) -> Iterator[tuple[int, list[str]]]
 
 
 def _with_units(sheet: Sheet, header: Header, curve: bool = True) -> Header:
-    """Take in a row of units, and a line that underlines the header."""
+    """Take in a row of units, any other names above it, and a line that underlines the header."""
     for index, cells in itertools.islice(_rows_below(sheet, header), 3):
         line = sheet.lines[index]
         if _RULE.fullmatch(line) and re.search("---|===|___", line):
@@ -177,6 +179,8 @@ def _with_units(sheet: Sheet, header: Header, curve: bool = True) -> Header:
             header = replace(header, body=index + 1, units=tuple(map(unbracketed, cells)))
         elif curve and header.units and not cells[header.used[0]] and not re.search(r"\d", line):
             header = replace(header, body=index + 1)  # Campbell loggers say how each is sampled.
+        elif curve and aligned and all(map(str.isidentifier, cells)) and not header.units:
+            continue  # Vernier's loggers give short names.
         elif not is_comment(line) or any(map(is_number, cells)):
             break
     return header

@@ -2,43 +2,109 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
 from robust_asmc import limits
+from robust_asmc.arrays import Array
 from robust_asmc.errors import InputError
-from robust_asmc.tables.axis import axis_column, read_axis
-from robust_asmc.tables.header import Wanted
-from robust_asmc.tables.names import TIME, ColumnName
+from robust_asmc.tables.axis import axis_column
+from robust_asmc.tables.body import SPREADSHEET_ERROR
+from robust_asmc.tables.header import Wanted, is_value
+from robust_asmc.tables.log_times import counted_times, logged_times, parted
+from robust_asmc.tables.names import TIME, ColumnName, matching
 from robust_asmc.tables.sheet import Source
 from robust_asmc.tables.summaries import refuse_summaries
 from robust_asmc.tables.table import Floats, Table, missing_codes, open_table
+from robust_asmc.wording import counted, in_ranges
 
-_GAP = re.compile(r"(?i)|-+|\?+|#?n/?a|n\.a\.|[+-]?(?:nan|inf)|none|null|missing|error|ovl?d?|open")
+_GAP = re.compile(
+    r"(?i:|-+|\?+|#?n/?a|n\.a\.|[+-]?(?:nan|inf)|nat|none|null|missing|error|ovl?d?|open)"
+    f"|{SPREADSHEET_ERROR.pattern}"
+)
+
+
+class Log(NamedTuple):
+    times: Floats
+    """Rising."""
+    values: Floats
+    """Shaped (row, name), with NaN in the gaps."""
+    lines: Array
+    """Of each row, as its user counts them."""
+    columns: list[int]
+    table: Table
+    doubt: str | None
+    """Why the times may not be seconds."""
 
 
 def read_log(
-    source: Source, time: ColumnName | None, names: Sequence[ColumnName]
-) -> tuple[Floats, Floats, list[int], Table]:
-    """The rising times, the named columns' values (row, name) and indices, and their table.
-
-    A gap is NaN.
-    """
-    sought = tuple(dict.fromkeys(names if time is None else [time, *names]))
-    table = open_table(source, Wanted(sought, TIME if time is None else None, curve=True))
-    across, columns = axis_column(table, TIME, time), [table.column(name) for name in names]
-    if across in columns:
+    source: Source, time: ColumnName | None, names: Sequence[ColumnName], row_time: float | None
+) -> Log:
+    """With a `row_time`, the column `time` counts the rows, and may be left out."""
+    is_timed = time is not None or row_time is None
+    table, names = _opened(source, time, names, is_timed)
+    columns = [table.column(name) for name in names]
+    across = axis_column(table, TIME, time) if is_timed else None
+    if across is not None and across in columns:
         raise InputError(
             f"{table.sheet}: {table.title(across)} cannot be both the time and a reading. Name "
             "another column."
         )
-    used = list(dict.fromkeys([across, *columns]))
+    used = list(dict.fromkeys(columns if across is None else [across, *columns]))
     table.end_with(used)
+    if across is not None:
+        _drop_rows_without_time(table, across)
     table.settle_decimal_mark(used)
     refuse_summaries(table, used)
-    times, order = read_axis(table, TIME, across)
+    if row_time is None:
+        assert across is not None
+        times, order, doubt = logged_times(table, across)
+    else:
+        (times, order), doubt = counted_times(table, across, row_time), None
     values = np.column_stack([_with_gaps(table, column)[order] for column in columns])
-    return times, values, columns, table
+    lines = np.array([table.sheet.number(table.indices[row]) for row in order])
+    times, kept = parted(table, times, values)
+    return Log(times, values[kept], lines[kept], columns, table, doubt)
+
+
+def _opened(
+    source: Source, time: ColumnName | None, names: Sequence[ColumnName], is_timed: bool
+) -> tuple[Table, Sequence[ColumnName]]:
+    """A key of TOML is always text, so "3" is a column's number unless a header has that name."""
+
+    def table_with(own: Sequence[ColumnName]) -> Table:
+        sought = tuple(dict.fromkeys(own if time is None else [time, *own]))
+        axis = TIME if time is None and is_timed else None
+        return open_table(source, Wanted(sought, axis, curve=is_timed, log=True))
+
+    numbered = [int(n) if re.fullmatch("[1-9][0-9]{0,3}", str(n)) else n for n in names]
+    if numbered == list(names):
+        return table_with(names), names
+    with suppress(InputError):
+        if not _is_row_of_readings((table := table_with(names)).names):
+            return table, names
+    table = table_with(numbered)
+    for name, number in zip(names, numbered, strict=True):
+        if matching(name, table.names) not in ([], matching(number, table.names)):
+            return table_with(names), names  # Its header has numbers for names, and lacks one.
+    return table, numbered
+
+
+def _is_row_of_readings(names: list[str]) -> bool:
+    """Numbers make a header only if they are channels, which count upwards."""
+    channels = [int(name) for name in names if name.isdecimal()]
+    counts_up = len(channels) == len(names) and max(np.diff(channels) - 1, key=abs, default=0) == 0
+    return all(is_value(name) or not name for name in names) and all(names[:1]) and not counts_up
+
+
+def _drop_rows_without_time(table: Table, column: int) -> None:
+    timed = [row for row, cell in enumerate(table.cells[column]) if not _GAP.fullmatch(cell)]
+    if timed and (untimed := set(table.indices) - {table.indices[row] for row in timed}):
+        lines = in_ranges(table.sheet.noun, map(table.sheet.number, untimed))
+        table.notes.append(f"Left out for lack of a time: {lines}.")
+        table.keep(timed)
 
 
 def _with_gaps(table: Table, column: int) -> Floats:
@@ -47,9 +113,9 @@ def _with_gaps(table: Table, column: int) -> Floats:
         if not _GAP.fullmatch(table.cells[column][row]):
             raise table.not_a_number(int(row), column)
     values[~(np.abs(values) <= limits.MAGNITUDE) | missing_codes(values)] = np.nan
-    gaps = np.count_nonzero(np.isnan(values))
+    gaps = int(np.isnan(values).sum())
     if gaps == len(values):
         raise InputError(f"{table.sheet}: {table.title(column)} has no numbers. Name another.")
     if gaps:
-        table.notes.append(f"{table.title(column)} has no value in {gaps:,} rows.")
+        table.notes.append(f"{table.title(column)} has no value in {counted(gaps, 'row')}.")
     return values

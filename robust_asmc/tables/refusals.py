@@ -29,6 +29,9 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
     sought += map(str, wanted.names)
     where = sheets[0] if len(sheets) == 1 else sheets[0].path
     start = f"{where} has no header row with the columns {', '.join(sought)}"
+    if_untimed = (
+        " If the log has no times, give the seconds from row to row as row_time." * wanted.log
+    )
     for sheet in sheets:
         if likely := _likely_names(sheet, wanted):
             index, names = likely
@@ -38,7 +41,7 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
             place = sheet.place(index) + (f' of "{sheet.name}"' if len(sheets) > 1 else "")
             remedy = "Rename a column, or correct the name in the campaign."
             if wanted.axis and wanted.axis.name in lacking:
-                remedy = f'Say which column it is: {wanted.axis.name} = "...".'
+                remedy = f'Say which column it is: {wanted.axis.name} = "...".{if_untimed}'
             if sheet.guessed_code_page and (foreign := [n for n in names if not n.isascii()]):
                 remedy += f' {guessed_code_page(foreign)} Or state it: encoding = "cp1253".'
             if lacking:
@@ -46,10 +49,11 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
                 return InputError(f"{start}: {has}. {remedy}")
     first = next((line for line in sheets[0].lines if line.strip()), "")
     axis = wanted.axis.name if wanted.axis else None
-    numbered = f", or give their numbers: {axis} = 1, column = 2" if axis else ""
+    example = "sensors = { 2 = ... }" if wanted.log else "column = 2"
+    numbered = f", or give their numbers: {axis} = 1, {example}" if axis else ""
     return InputError(
         f"{start}; it {f'begins with {shown(first)}' if first else 'is empty'}. Name the columns "
-        f"in a row above the numbers{numbered}."
+        f"in a row above the numbers{numbered}.{if_untimed * bool(axis)}"
     )
 
 

@@ -14,6 +14,7 @@ SPACES = " "
 ONE_COLUMN = "\0"
 DELIMITERS = (",", ";", "\t", "|", ONE_COLUMN, SPACES)
 COMMENT_MARKS = ("#", "%", "//")
+_MONITOR_PREFIX = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ", re.M)  # Of Arduino's serial monitor.
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 
 
@@ -25,6 +26,8 @@ class Source:
     decimal: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
+    text: str | None = None
+    """Of a table that was given in Python, in place of the file's."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class Sheet:
     name: str | None = None
     """Of a worksheet. Its cells are separated by tabs."""
     guessed_code_page: bool = False
+    in_memory: bool = False
+    """Its rows are then counted as in pandas: from 0, below the header."""
 
     def __str__(self) -> str:
         return str(self.path) if self.name is None else f'{self.path}, sheet "{self.name}"'
@@ -44,8 +49,15 @@ class Sheet:
     def delimiters(self) -> tuple[str, ...]:
         return DELIMITERS if self.name is None else ("\t",)
 
+    @property
+    def noun(self) -> str:
+        return "line" if self.name is None and not self.in_memory else "row"
+
+    def number(self, index: int) -> int:
+        return index - 1 if self.in_memory else index + 1
+
     def place(self, index: int) -> str:
-        return f"{'line' if self.name is None else 'row'} {index + 1}"
+        return f"{self.noun} {self.number(index)}"
 
     def error(self, index: int, problem: str) -> InputError:
         return InputError(f"{self}, {self.place(index)}: {problem}")
@@ -86,6 +98,8 @@ def split_plainly(line: str, delimiter: str) -> list[str]:
 def load_sheets(source: Source) -> list[Sheet]:
     """A text file's one sheet, or those of a workbook that may be meant."""
     path = source.path
+    if source.text is not None:
+        return [Sheet(path, _lines(source.text), in_memory=True)]
     raw = read_bytes(path, limits.TABLE_BYTES)
     if is_workbook(raw):
         found = worksheets(raw, path, source.sheet)
@@ -97,7 +111,7 @@ def load_sheets(source: Source) -> list[Sheet]:
 
 
 def _lines(text: str) -> list[str]:
-    lines = text.replace("−", "-").split("\n")
+    lines = _MONITOR_PREFIX.sub("", text.replace("−", "-")).split("\n")
     while len(lines) > 1 and is_blank(lines[-1]):
         lines.pop()
     return lines

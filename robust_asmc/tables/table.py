@@ -1,6 +1,6 @@
 """A table in a user's file: its columns by name, their numbers, and an account of what was read."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -66,30 +66,35 @@ def open_table(source: Source, wanted: Wanted) -> "Table":
             f"{source.path} has such a table on the sheets {names}. Say which: sheet = "
             f"{shown(found[0][0].name)}."
         )
-    return Table(*found[0], source.decimal)
+    return Table(*found[0], source.decimal, wanted.log)
 
 
 class Table:
     """Columns are known by their index. Only those that are asked for can be at fault."""
 
-    def __init__(self, sheet: Sheet, header: Header, decimal: str | None) -> None:
+    def __init__(self, sheet: Sheet, header: Header, decimal: str | None, is_log: bool) -> None:
         self.sheet, self.header, self.names = sheet, header, header.names
         self.mark = decimal
         self.notes: list[str] = []
         self._numbers: dict[int, Floats] = {}
         self._refuse_rows_above()
-        body = read_body(sheet, header)
+        body = read_body(sheet, header, is_log)
         if not body.rows:
             raise sheet.error(
                 header.index or 0, "no rows follow this header. Add the data below it."
             )
-        self.indices = body.indices
+        self.indices, self.commented_out = body.indices, body.commented_out
         self.cells = [[row[i] for row in body.rows] for i in range(len(self.names))]
         if header.units:
             self.notes.append("The row under the header is read as units.")
         if skipped := body.commented_out:
             places = ", ".join(map(sheet.place, skipped[:5])) + ", ..." * (len(skipped) > 5)
             self.notes.append(f"Skipped as comments, though they hold numbers: {places}.")
+
+        if body.broken_off is not None:
+            self.notes.append(
+                f"The last row, {sheet.place(body.broken_off)}, breaks off and is left out."
+            )
 
     def _refuse_rows_above(self) -> None:
         top = self.header.index or 0
@@ -113,7 +118,11 @@ class Table:
             self.notes.append(
                 f"Only other columns go on at {self.sheet.place(self.indices[rows])}."
             )
-            self.indices, self.cells = self.indices[:rows], [cells[:rows] for cells in self.cells]
+            self.keep(range(rows))
+
+    def keep(self, rows: Sequence[int]) -> None:
+        self.indices, self._numbers = [self.indices[row] for row in rows], {}
+        self.cells = [[cells[row] for row in rows] for cells in self.cells]
 
     def error(self, row: int, problem: str) -> InputError:
         return self.sheet.error(self.indices[row], problem)
@@ -182,7 +191,7 @@ class Table:
         if column not in self._numbers:
             cells = self.cells[column]
             self._numbers[column] = np.array([numbers.as_float(c, mark) for c in cells], float)
-        return self._numbers[column][: len(self.indices)].copy()
+        return self._numbers[column].copy()
 
     def numbers(self, column: int) -> Floats:
         values = self.numbers_if_any(column)

@@ -103,6 +103,8 @@ class Labels:
         """As "amplitude, right end". A named parameter keeps its name."""
         if key.startswith(MEAN):
             return f"mean {self.name(key.removeprefix(MEAN), before_end)}"
+        if own := re.fullmatch(r"experiment\.(\d+)\.(?:ambient|sensors\.(.+))", key):
+            return f"{f'position of {own[2]}' if own[2] else 'ambient'} in experiment {own[1]}"
         if table := re.fullmatch(r"(disturbance|setpoint|experiment)\.(\d+)", key):
             if table[1] == "experiment":
                 return f"Experiment {table[2]}"

@@ -5,7 +5,7 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.fitting.records import read_records
+from robust_asmc.fitting.reading import read_records
 from robust_asmc.fitting.response import RESOLUTIONS, Response
 from tests.helpers import uniform
 from validation import rigs
@@ -25,7 +25,7 @@ def readings(folder, keys, drive, drives, positions, level=1, times=TIMES, start
     starts = np.zeros((response.degree + 1 + len(response.lagging), 1))
     starts[: len(start), 0] = start
     inputs = np.array([prior.quantile(np.array([0.5])) for prior in problem.drawn.values()])
-    return response.readings(inputs.reshape(-1, 1), starts)[:, :, 0]
+    return response.readings(inputs.reshape(-1, 1), starts[None])[:, :, 0]
 
 
 @pytest.mark.parametrize("lag", [0.0, [4.0, 0.0], [0.01, 300.0]])

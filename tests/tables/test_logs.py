@@ -8,7 +8,7 @@ from robust_asmc.tables.sheet import Source
 
 def read(path, text):
     path.write_text(text, encoding="utf-8")
-    return read_log(Source(path, None, None, None), None, ["a", "b"])[:2]
+    return read_log(Source(path, None, None, None), None, ["a", "b"], None)[:2]
 
 
 @pytest.mark.parametrize("gap", ["", "NaN", "n/a", "#N/A", "--", "-999", "9.9E+37"])

@@ -1,0 +1,66 @@
+"""The test of misfit. What follows the drives or the model's curves is a fault of the model, and
+the rest of a residual is the noise that the readings show, however slowly it moves.
+
+The fault counts by its peak and the response by its range, so the log's length plays no part.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from robust_asmc.arrays import Floats
+from robust_asmc.fitting.noise import is_beyond_chance, white_level
+from robust_asmc.fitting.record import Record
+
+_OF_THE_NOISE, _OF_THE_RESPONSE = 2.0, 0.03  # A fault must be over both to condemn the model.
+_NO_NOISE = 0.15  # Of the response: a slow residual that is too large to pass for noise.
+_MOST_CURVES = 8
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """At the worst sensor."""
+
+    sensor: str
+    peak: float
+    noise: float
+    is_real: bool
+    """Whether noise could not have made it."""
+    is_gross: bool
+
+
+def misfit_of(record: Record, errors: Floats, model: Floats, floor: float) -> Misfit:
+    """Nothing under ten times the `floor` counts."""
+    rows = record.present.any(axis=1)
+    patterns = _patterns(np.hstack([model, record.drives])[rows])
+    found = []
+    for column in errors[rows].T:
+        series = column[known := ~np.isnan(column)]
+        basis = np.linalg.qr(patterns[known, : max(len(series) // 5, 2)])[0]
+        fault = basis @ (basis.T @ series)
+        noise = np.sqrt(np.sum((series - fault) ** 2) / (len(series) - basis.shape[1]))
+        found.append((np.quantile(abs(fault), 0.98), max(noise, floor), series, basis))
+    peaks, noises = np.array([each[:2] for each in found]).T
+    is_large = peaks > np.maximum(_OF_THE_NOISE * noises, _OF_THE_RESPONSE * record.reach)
+    worst = np.lexsort([peaks / noises, is_large])[-1]
+    peak, noise, series, basis = found[worst]
+    is_real = peak > 10 * floor and is_beyond_chance(
+        series, basis[:, record.has_offsets :], record.has_offsets
+    )
+    if not (is_gross := is_real and is_large[worst]):
+        white = np.maximum(white_level(errors), 10 * floor)
+        slow = np.sqrt(np.maximum(np.nanmean(errors**2, axis=0) - white**2, 0))
+        if (is_wild := slow > np.maximum(_NO_NOISE * record.reach, white)).any():
+            worst = np.argmax(slow * is_wild)
+            peak, noise, is_gross = np.nanmax(abs(errors[:, worst])), white[worst], True
+    return Misfit(record.titles[worst], float(peak), float(noise), bool(is_real), bool(is_gross))
+
+
+def _patterns(curves: Floats) -> Floats:
+    """A constant, then the curves' main components and their rates, the strongest first."""
+    curves = curves - curves.mean(axis=0)
+    curves = curves / np.maximum(curves.std(axis=0), 1e-300)
+    sizes, axes = np.linalg.eigh(curves.T @ curves)
+    main = curves @ axes[:, sizes > 1e-8 * sizes[-1]][:, ::-1][:, :_MOST_CURVES]
+    both = np.dstack([main, np.gradient(main, axis=0)]).reshape(len(main), -1)
+    return np.column_stack([np.ones(len(main)), both])

@@ -1,0 +1,145 @@
+"""From a campaign's [[experiment]] tables and their logs to records."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from robust_asmc.campaign.binding import table_path
+from robust_asmc.campaign.experiments import Experiment
+from robust_asmc.campaign.expression import constant
+from robust_asmc.campaign.in_memory import IN_MEMORY, as_csv
+from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
+from robust_asmc.errors import InputError
+from robust_asmc.fitting.record import FEWEST_ROWS, Record
+from robust_asmc.fitting.response import length_key
+from robust_asmc.tables.log import Log, read_log
+from robust_asmc.tables.sheet import Source
+from robust_asmc.wording import blaming
+
+_OVERHANG = 1e-6
+
+
+def read_records(problem: Problem, folder: Path) -> list[Record]:
+    experiments = problem.spec.experiment
+    if not experiments:
+        raise InputError(
+            "there is nothing to fit to. Add an [[experiment]]; `robust-asmc init beam-fit` writes "
+            "an example."
+        )
+    if all(experiment.validation for experiment in experiments):
+        raise InputError("every experiment is kept for validation. Remove that key from one.")
+    records = [_read(problem, folder, index) for index in range(len(experiments))]
+    ranked = sorted(records, key=lambda each: (each.spec.validation, -len(each.times)))
+    repeats = {
+        record: next((other.name for other in ranked[:place] if _overlap(record, other)), None)
+        for place, record in enumerate(ranked)
+    }
+    return [replace(record, repeats=repeats[record]) for record in records]
+
+
+def _overlap(record: Record, other: Record) -> bool:
+    """Whether a sensor has the very same readings in both, for half of the first or more."""
+    _, own, theirs = np.intersect1d(record.times, other.times, return_indices=True)
+    if 2 * len(own) < len(record.times):
+        return False
+    first, second = record.logged[own, :-2, None], other.logged[theirs, None, :-2]
+    varies = np.fmax.reduce(first) > np.fmin.reduce(first)
+    is_same = ((first == second) | np.isnan(first) & np.isnan(second)).mean(axis=0) > 0.99
+    return bool((is_same & varies).any())
+
+
+def _source(problem: Problem, folder: Path, index: int) -> Source:
+    spec = problem.spec.experiment[index]
+    if spec.table != IN_MEMORY:
+        return Source(table_path(folder, spec.table), spec.decimal, spec.sheet, spec.encoding)
+    if index not in problem.logs:
+        raise InputError("results do not keep a log that was given in Python. Give it again.")
+    return Source(Path("the table"), spec.decimal or ".", text=as_csv(problem.logs[index]))
+
+
+def _read(problem: Problem, folder: Path, index: int) -> Record:
+    name, spec = f"experiment.{index}", problem.spec.experiment[index]
+    _check_keys(problem, name, spec)
+    driven = {end: drive.column for end, drive in enumerate(spec.drive) if drive.column}
+    with blaming(f"{name}.table", spec.table):
+        source = _source(problem, folder, index)
+        log = read_log(source, spec.time, [*spec.sensors, *driven.values()], spec.row_time)
+        for place, column in enumerate(log.columns[: len(spec.sensors)]):
+            if column in log.columns[place + 1 :]:
+                raise InputError(
+                    f"{log.table.title(column)} is a sensor, and also a drive or another sensor. "
+                    "Use it once."
+                )
+        record = _record(problem, name, spec, log, list(driven))
+        for sensor, rows in zip(spec.sensors, record.present.sum(axis=0), strict=True):
+            if rows < FEWEST_ROWS:
+                raise InputError(
+                    f"{sensor} has {rows} readings while the drives are logged, too few to tell "
+                    f"its noise. Log at least {FEWEST_ROWS}, or leave that sensor out."
+                )
+    return record if source.text else replace(record, path=source.path)
+
+
+def _record(problem: Problem, name: str, spec: Experiment, log: Log, driven: list[int]) -> Record:
+    count, table = len(spec.sensors), log.table
+    constants = np.full((len(log.times), 2), [drive.constant or 0.0 for drive in spec.drive])
+    logged, titles = np.hstack([log.values[:, :count], constants]), [""] * (count + 2)
+    for place, own in enumerate([*range(count), *(count + end for end in driven)]):
+        logged[:, own], titles[own] = log.values[:, place], table.title(log.columns[place])
+    known = np.column_stack(
+        [~np.isnan(logged[:, :count]).all(axis=1), ~np.isnan(logged[:, count:])]
+    )
+    is_within = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
+    kept = np.asarray(is_within.all(axis=1))
+    if not (kept[:, None] & known).any(axis=0).all():
+        raise InputError("its sensors and drives are never logged together. Check the columns.")
+    notes = list(dict.fromkeys(table.notes))
+    if left_out := np.count_nonzero(~kept):
+        notes.append(f"{left_out:,} rows at its ends lack a drive or all readings, and are unused.")
+    for column in dict.fromkeys(log.columns):
+        notes += [
+            f"{table.title(column)} is used as written, not converted."
+            for unit in table.units(column)[:1]
+            if unit[0] in "mµμk" or unit[-1] == "F" or (problem.spec.beam and unit == "K")
+        ]
+    own_kind = "current" if problem.spec.beam else "input"
+    usual_ambient = problem.expression("beam.ambient") if problem.spec.beam else constant(0.0)
+    record = Record(
+        name,
+        spec,
+        None,
+        tuple(own_kind if drive.key == "constant" else drive.key for drive in spec.drive),
+        tuple(problem.set_ups[f"{name}.sensors.{sensor}"] for sensor in spec.sensors),
+        problem.set_ups.get(f"{name}.ambient", usual_ambient),
+        log.times[kept],
+        log.lines[kept],
+        table.sheet.noun,
+        logged[kept],
+        tuple(titles),
+        np.zeros(logged[kept].shape, bool),
+        (),
+        tuple(notes),
+        log.doubt,
+    )
+    return record.without(record.bad)
+
+
+def _check_keys(problem: Problem, name: str, spec: Experiment) -> None:
+    process, own, other = (
+        ("beam", "current", "input") if problem.spec.beam else ("plant", "input", "current")
+    )
+    for end, drive in enumerate(spec.drive):
+        if drive.key == other:
+            with blaming(f"{name}.drive.{end}.{other}", drive.column):
+                raise InputError(f"a [{process}] has no {other}. Write {own} or temperature.")
+    key = length_key(problem)
+    longest = problem.extent(key)[1] if key in problem.quantities else 1.0
+    for key in (f"{name}.sensors.{sensor}" for sensor in spec.sensors):
+        position = float(np.mean(problem.enclose(problem.set_ups[key], PRACTICAL_TAIL)))
+        if not 0 <= position <= longest * (1 + _OVERHANG):
+            with blaming(key, position):
+                raise InputError(
+                    f"this lies outside the {'free span' if problem.spec.beam else 'plant'}, which "
+                    f"runs from 0 to {longest:g}. Measure from its left end, in the length's unit."
+                )

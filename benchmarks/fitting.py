@@ -94,6 +94,32 @@ def peer(path: Path, cells: int, tolerance: float) -> np.ndarray:
     ).x
 
 
+def with_inputs(count: int, folder: Path) -> ra.Campaign:
+    """A rod whose diffusion and reaction are each a sum of half so many bumps."""
+    generator, times = np.random.default_rng(0), np.linspace(0, 3, 600)
+    inputs, positions = rigs.steps(generator, 600, 8, -2, 4), np.linspace(0.05, 0.95, 8).tolist()
+    exact = rigs.rod(times, inputs, positions, lambda x: 0.45 + 0.1 * x**2, -0.7, a=1.0)
+    noisy = exact + 0.01 * generator.standard_normal(exact.shape)
+    rigs.write_log(folder / "rod.csv", times, inputs, noisy)
+    places = list(enumerate(np.linspace(0, 1, count // 2)))
+    p, q = (" + ".join(f"{n}{i}*exp(-((x - {x})/0.2)^2)" for i, x in places) for n in "pq")
+    prior = {"dist": "uniform", "low": -0.3, "high": 0.3}
+    experiment = {"table": "rod.csv", "drive": [{"input": "u0"}, {"input": "u1"}]}
+    experiment["sensors"] = {f"T{i}": x for i, x in enumerate(positions)}
+    plant = {"diffusion": f"0.5*exp(0.6*({p}))", "reaction": f"-0.6 + {q}"}
+    keys = {"parameters": {f"{n}{i}": prior for n in "pq" for i, _ in places}}
+    keys["plant"] = plant | {"a": 1.0, "b": 1.0, "initial": 0.0}
+    return ra.Campaign(keys | {"experiment": [experiment]}, folder)
+
+
+def many_inputs(rounds: int = 3) -> None:
+    with tempfile.TemporaryDirectory() as folder, one_core():
+        fits = {count: partial(ra.fit, with_inputs(count, Path(folder))) for count in (10, 100)}
+        seconds = interleaved(fits, rounds)
+    for count, taken in seconds.items():
+        show(f"a fit of {count} inputs", spread(taken, " s"), spread(taken / seconds[10], "x"))
+
+
 def main(log: Path | None = None, rounds: int = 3) -> None:
     """`log` replaces the simulated experiment with one of the same layout and constants."""
     with tempfile.TemporaryDirectory() as folder, one_core():
@@ -108,6 +134,7 @@ def main(log: Path | None = None, rounds: int = 3) -> None:
     show("", "time", "against fit", "worst constant")
     for name, taken in seconds.items():
         show(name, spread(taken, " s"), spread(taken / seconds["fit"], "x"), f"{errors[name]:.2%}")
+    many_inputs(rounds)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.fitting.comparison import Comparison, Residuals, Slopes
 from robust_asmc.fitting.misfit import Misfit, misfit_of
-from robust_asmc.fitting.noise import Noise, assess_noise, white_level
+from robust_asmc.fitting.noise import Noise, assess_noise, is_still, white_level
 from robust_asmc.fitting.record import Record
 
 
@@ -57,9 +57,8 @@ class Assessment:
         """Whether the readings hold no response, as opposed to one that the model misses."""
         if self.noise.explains:
             return False
-        response = self.record.response
-        still = np.nanmean(response**2) <= 1.5**2 * np.mean(white_level(response) ** 2)
-        return still or not (self.misfit.is_gross and self.misfit.is_real)
+        is_missed = self.misfit.is_gross and self.misfit.is_real
+        return not is_missed or is_still(self.record.response, axis=None)
 
     @property
     def inflation(self) -> float:

@@ -94,12 +94,19 @@ class Comparison:
     def _first_starts(self) -> Floats:
         return self.response.first_starts(self._typical)
 
+    @cached_property
+    def _for_steps(self) -> "Comparison":
+        """A descent needs exact residuals, but only rough slopes, which cost a plant each."""
+        return self.at(self.level - 1) if self.level and len(self.unknowns) > 2 * LANES else self
+
     def _readings(self, points: Floats, starts: Floats) -> Floats:
         """`starts` is shaped (part and term, plant), in units of what is expected."""
         scale, count = self._start_scale, max(points.shape[1], starts.shape[1])
         starts = self._first_starts[..., None] + scale[..., None] * starts.reshape(*scale.shape, -1)
-        inputs = self.unknowns.inputs(points)
-        inputs, starts = (np.broadcast_to(a, (*a.shape[:-1], count)) for a in (inputs, starts))
+        inputs, starts = (
+            self.unknowns.inputs(points),
+            np.broadcast_to(starts, (*scale.shape, count)),
+        )
         with np.errstate(all="ignore"):
             readings = self.response.readings(inputs, starts)
             last = readings[[part.stop - 1 for part in self.record.parts]]
@@ -161,7 +168,8 @@ class Comparison:
         step = unknowns.steps(point, 1e-4 if central else 1e-6)
         back = np.clip(point - step, unknowns.low, unknowns.high) - point
         moves = np.hstack([np.diag(step), np.diag(back) if central else np.zeros((count, 1))])
-        readings = self._readings(point[:, None] + moves, residuals.start[:, None])
+        model = self if central else self._for_steps
+        readings = model._readings(point[:, None] + moves, residuals.start[:, None])
         changes = (readings[:, :, :count] - readings[:, :, count:]) / (step - central * back)
         direct = self._weighted(changes).reshape(-1, count)
         of_start = residuals.start_slopes.reshape(len(direct), -1)

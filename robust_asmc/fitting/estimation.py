@@ -23,7 +23,7 @@ from robust_asmc.fitting.unknowns import Unknowns
 NEGLIGIBLE_SHIFT = 0.2
 """In standard deviations. An error of this size takes half a percent off an interval's coverage."""
 _SETTLED = 0.02
-_MOST_REVIEWS = 3
+_MOST_REVIEWS = 5
 _FAIR = 1.5
 """Weights that misjudge the noise by less than this factor in its variance may stay."""
 

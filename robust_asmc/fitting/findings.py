@@ -27,9 +27,11 @@ class Findings:
         self.notes: list[str] = []
         self.statuses = [DETERMINED] * len(unknowns)
         self.fits, is_trusted = estimate.fits, True
+        # Once the model has missed an experiment, the replays would only say so again.
+        is_followed = estimate.fits and not any(each.is_misfit for each in estimate.assessments)
         for found, alone, replay in zip(estimate.assessments, estimate.alone, replays, strict=True):
             mix_up = estimate.mix_ups.get(found.record)
-            own = Remarks(found, voice).judge(alone, mix_up, replay if estimate.fits else None)
+            own = Remarks(found, voice).judge(alone, mix_up, replay if is_followed else None)
             self.warnings += own.warnings
             self.notes += own.notes
             self.fits, is_trusted = self.fits and own.fits, is_trusted and own.is_trusted

@@ -7,7 +7,8 @@ from robust_asmc.arrays import Array, Floats
 
 _JUMP, _AWAY = 3.0, 4.3  # In robust scales of the changes from row to row.
 _LONGEST = 0.1  # Of the rows.
-_AT_AN_END = 3  # Rows.
+_PASSES = 4
+_LULL = 4  # Rows without a jump, which end a burst of nonsense.
 _BREAK = 8.0  # Usual steps.
 _FINEST = 2e-4  # Of the range: the least scale.
 
@@ -20,7 +21,7 @@ def glitches(
     A series that `is_switched` has few levels, which are no sign of how coarsely it is read.
     """
     found, left = list[Array](), ~np.isnan(values if model is None else values - model)
-    for _ in range(2):  # The worst can hide others.
+    for _ in range(_PASSES):  # The worst can hide others.
         if len(rows := np.flatnonzero(left)) < 8:
             break
         series = _Series(
@@ -31,6 +32,13 @@ def glitches(
         found += runs
         left[np.concatenate(runs)] = False
     return found
+
+
+def pulses(times: Floats, values: Floats) -> list[Array]:
+    """In a switched series, every run that comes back, even if it overlaps another."""
+    if len(rows := np.flatnonzero(~np.isnan(values))) < 8:
+        return []
+    return [rows[a:b] for a, b in _Series(times[rows], values[rows], None, True).returning()]
 
 
 def _median(values: Floats) -> Floats:
@@ -57,41 +65,62 @@ class _Series:
         levels, span = np.unique(values), np.ptp(np.quantile(values, [0.1, 0.9]))
         quantum = np.diff(levels).min(initial=np.ptp(levels)) * (not is_switched)
         self._scale = max(np.quantile(abs(excess), 0.8) / 1.28, quantum / 2, _FINEST * span)
-        self._beyond = (abs(excess) - leeway) / np.sqrt(np.maximum(length, 1))
+        self._beyond = np.minimum(abs(excess) - leeway, abs(changes)) / np.sqrt(
+            np.maximum(length, 1)
+        )
         self._level, self._is_repeat = np.append(0, np.cumsum(excess)), changes == 0
+        self._jumps = np.flatnonzero(self._beyond > _JUMP * self._scale)
+        self._longest = max(3, _LONGEST * len(values))
 
     def runs(self) -> list[tuple[int, int]]:
         """The way back from one run and into the next is no run, so the oddest are taken first."""
-        jumps, taken, found = np.flatnonzero(self._beyond > _JUMP * self._scale), set[int](), []
-        tried = [run for n in range(len(jumps)) for run in self._returning(jumps[n : n + 40])]
+        jumps, tried, taken, found = self._jumps, self.returning(), set[int](), []
         for jump in jumps[self._beyond[jumps] > (_AWAY + 1) * self._scale]:
             tried += self._one_sided(int(jump) + 1)
-        for oddness, (first, stop) in sorted(
-            ((self._oddness(*run), run) for run in tried), reverse=True
-        ):
-            if oddness > _JUMP * self._scale and taken.isdisjoint(own := range(first, stop + 1)):
+        odd = sorted((-self._oddness(*run), run) for run in tried)
+        for first, stop in self._bursts(jumps) + [
+            run for size, run in odd if -size > _JUMP * self._scale
+        ]:
+            if taken.isdisjoint(own := range(first, stop + 1)):
                 taken.update(own)
                 found.append((first, stop))
         return found
 
-    def _returning(self, jumps: Array) -> list[tuple[int, int]]:
-        """The run that the first of these begins, if another ends it."""
-        first, longest = int(jumps[0]) + 1, max(_AT_AN_END, _LONGEST * len(self._level))
-        for stop in jumps[1:][jumps[1:] < first + longest] + 1:
-            away = abs(self._level[first : stop + 1] - self._level[first - 1])
-            if away[:-1].min() > max(_AWAY * self._scale, 2 * away[-1]):
-                return [(first, int(stop))]
-        return []
+    def _bursts(self, jumps: Array) -> list[tuple[int, int]]:
+        """Jumps in a row to and fro, more than two glitches make."""
+        groups = np.split(jumps, np.flatnonzero(np.diff(jumps) > _LULL) + 1)
+        return [
+            (int(own[0]) + 1, int(own[-1]) + 1)
+            for own in groups
+            if np.count_nonzero(np.diff(np.diff(self._level)[own] > 0)) > 1
+            and len(own) > 4
+            and own[-1] - own[0] <= self._longest
+        ]
+
+    def returning(self) -> list[tuple[int, int]]:
+        """The run that each jump begins, if another ends it."""
+        found, rows = [], (self._jumps + 1).tolist()
+        for place, first in enumerate(rows):
+            for stop in (
+                row for row in rows[place + 1 : place + 60] if row - first <= self._longest
+            ):
+                away = abs(self._level[first : stop + 1] - self._level[first - 1])
+                if away[:-1].min() > max(_AWAY * self._scale, 2 * away[-1]):
+                    found.append((first, stop))
+                    break
+        return found
 
     def _one_sided(self, row: int) -> list[tuple[int, int]]:
         """Beside the jump into this row: the first or last rows, and a value that is stuck."""
         after = np.searchsorted(self._edges, row)
         runs = [(int(self._edges[after - 1]), row), (row, int(self._edges[after]))]
-        runs = [(first, stop) for first, stop in runs if stop - first <= _AT_AN_END]
+        runs = [(first, stop) for first, stop in runs if stop - first <= self._longest]
         moves = np.r_[0, np.flatnonzero(~self._is_repeat) + 1, len(self._level)]
         after = np.searchsorted(moves, row)
-        # A value that stuck on its way was right when it was first read.
-        for first, stop in [(moves[after - 1] + (after > 1), row), (row, moves[after + 1])]:
+        stuck = moves[after - 1]
+        # One that stuck on its way, with no jump, was right when it was first read.
+        stuck += stuck > 0 and self._beyond[stuck - 1] <= _JUMP * self._scale
+        for first, stop in [(stuck, row), (row, moves[after + 1])]:
             others = np.delete(self._is_repeat, slice(first, stop - 1))
             if stop - first > 1 and others.mean() < 0.5 and 2 * (stop - first) < len(self._level):
                 runs.append((int(first), int(stop)))
@@ -99,6 +128,7 @@ class _Series:
 
     def _oddness(self, first: int, stop: int) -> float:
         """How far the run strays from the rows around it."""
-        reach = max(2 * (stop - first), 5)
-        around = np.median(self._level[max(first - reach, 0) : stop + reach])
+        reach, after = max(2 * (stop - first), 5), np.searchsorted(self._edges, [first + 1, stop])
+        low, high = self._edges[after[0] - 1], self._edges[after[1]]
+        around = np.median(self._level[max(first - reach, low) : min(stop + reach, high)])
         return float(np.median(abs(self._level[first:stop] - around)))

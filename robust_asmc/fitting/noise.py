@@ -42,6 +42,12 @@ def white_level(errors: Floats) -> Floats:
     return np.array([np.sqrt(np.mean(np.diff(e[~np.isnan(e)]) ** 2) / 2) for e in errors.T])
 
 
+def is_still(readings: Floats, axis: int | None = 0) -> bool:
+    """Whether they stay within their noise of their means along this axis."""
+    square = np.nanmean((readings - np.nanmean(readings, axis=axis)) ** 2)
+    return bool(square <= 1.5**2 * np.mean(white_level(readings) ** 2))
+
+
 def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -> Noise:
     record = comparison.record
     rows = record.present.any(axis=1)

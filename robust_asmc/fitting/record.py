@@ -15,6 +15,7 @@ FEWEST_ROWS = 10
 _GAP, _LONG_GAP = 1.9, 20.0  # In usual steps.
 _BEND = 0.05  # Of a drive's range: how far from straight it may be around a gap that is bridged.
 _MOST_PAUSES = 32
+_SPARSE = 0.25  # Of the rows.
 _NEAR = 0.1  # Of the readings' range.
 
 
@@ -132,10 +133,10 @@ def _parts(times: Floats, drives: Floats) -> tuple[slice, ...]:
     for drive in drives.T:
         known = np.flatnonzero(~np.isnan(drive))
         usable[: known[0]] = usable[known[-1] + 1 :] = False
-        gaps = _pauses(times[known], drive[known])
-        skipped = known[gaps + 1] - known[gaps] - 1
-        # A drive that is logged only when it changes has no pauses.
-        for gap in gaps if 2 * skipped.sum() < len(times) else gaps[skipped == 0]:
+        if len(known) < _SPARSE * np.ptp(known):  # It is logged only when it changes.
+            rows = np.arange(known[0], known[-1] + 1)
+            drive, known = np.interp(times, times[known], drive[known]), rows
+        for gap in _pauses(times[known], drive[known]):
             usable[known[gap] + 1 : known[gap + 1]], restarts[known[gap + 1]] = False, True
     rows = np.flatnonzero(usable)
     runs = np.split(rows, np.flatnonzero((np.diff(rows) > 1) | restarts[rows[1:]]) + 1)

@@ -123,6 +123,12 @@ class Remarks:
             )
             self.is_trusted &= record.spec.offsets
 
+    @property
+    def _rest_remedy(self) -> str:
+        if self._record.spec.at_rest:
+            return "Check the ambient, and that the log did begin at rest."
+        return "Check the ambient, and set at_rest = true if the log began at rest."
+
     def _of_the_replay(self, replay: Replay) -> None:
         record, worst = self._record, int(replay.misses.argmax())
         known = record.present[:, worst]
@@ -133,7 +139,7 @@ class Remarks:
             f"the fitted campaign does not reproduce it. By {record.times[known][row]:.6g} s, "
             f"{record.titles[worst]} rises by {logged[row] - logged[0]:.3g} in the log, and by "
             f"{predicted[row] - logged[0]:.3g} in its plants, which have no offsets and no "
-            "fitted start. If the log began at rest, set at_rest = true."
+            f"fitted start. {self._rest_remedy}"
         )
 
     def _of_the_offsets(self, is_doubted: bool) -> None:
@@ -144,10 +150,7 @@ class Remarks:
         text = "the sensors' offsets are " + ", ".join(f"{x:+.3g} at {name}" for name, x in pairs)
         if not (is_doubted and abs(offsets).max() > _LARGE_OFFSET * record.reach):
             return self._note(f"{text}.")
-        remedy = "Check the ambient, and set at_rest = true if the log began at rest."
-        if record.spec.at_rest:
-            remedy = "Check the ambient, and that the log did begin at rest."
         self._warn(
             f"{text}. That is large beside the readings' range of {record.reach:.3g}, so they may "
-            f"have taken up part of the response. {remedy}"
+            f"have taken up part of the response. {self._rest_remedy}"
         )

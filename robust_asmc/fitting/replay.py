@@ -13,8 +13,8 @@ from robust_asmc.fitting.response import RESOLUTIONS, Response
 from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
 
-ALLOWED = 0.2  # Of the response's range.
-_PLANTS = 16
+_ALLOWED = 0.2  # Of the response's range.
+_PLANTS = 32
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def replay(fitted: Problem, found: Assessment) -> Replay:
     trials = [record]
     if record.spec.offsets and not record.spec.at_rest:
         trials.append(replace(record, spec=record.spec.model_copy(update={"at_rest": True})))
-    allowed = ALLOWED * record.reach + 3 * found.white
+    allowed = _ALLOWED * record.reach + 3 * found.white
     replays = (_replay(fitted, trial, allowed) for trial in trials)
     return min(replays, key=lambda each: each.misses.max())
 

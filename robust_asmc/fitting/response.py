@@ -107,35 +107,44 @@ class Response:
         return starts
 
     def readings(self, inputs: Floats, starts: Floats) -> Floats:
-        """Shaped (row, sensor, plant), from (input, plant) and starts as (part, term, plant)."""
-        plants, starts = Plants(self.problem, pad_to_tiles(inputs)), pad_to_tiles(starts)
+        """Shaped (row, sensor, plant), from (input, plant or 1) and starts (part, term, plant)."""
+        count, starts = starts.shape[-1], pad_to_tiles(starts)
+        which = np.minimum(np.arange(starts.shape[-1]), inputs.shape[1] - 1)
+        plants, own = (
+            Plants(self.problem, inputs[:, which]),
+            Plants(self.problem, inputs).chain(self._mesh),
+        )
         ambient, (rows, sensors) = self.ambient(plants), self.record.readings.shape
-        chain = self._with_held_ends(plants.chain(self._mesh))
-        weights = self._weights(self.shares(plants))
+        chain = self._with_held_ends(own, which)
+        nodes, weights = self._around(self.shares(plants))
+        # A held end has no node in the modes, and enters by its drive.
+        is_free = (nodes >= self._free.start) & (nodes < self._free.stop)
+        inner = to_tiles(np.where(is_free, nodes - self._free.start, 0)).astype(int)
+        shares = to_tiles(weights * is_free)
         readings = aligned_zeros(rows, sensors, plants.count // LANES, LANES)
         for start, steps in zip(starts, self._steps, strict=True):
             modes, shapes = self._reduce(chain, self._polynomials @ start[: self.degree + 1])
-            sensed = np.einsum(
-                "tsnl,tmnl->tsml", to_tiles(weights[:, self._free]), shapes, order="C"
-            )
+            beside = np.take_along_axis(shapes[:, None], inner[:, :, None], axis=3)
+            sensed = np.einsum("tsnl,tsmnl->tsml", shares, beside, order="C")
             ends = self._ends(plants, chain, start[self.degree + 1 :])
             work, lagging = open_loop.allocate(modes.shape[1]), bool(self.lagging)
             open_loop.follow(modes, sensed, ends, lagging, *steps, work, readings)
         readings = readings.reshape(rows, sensors, -1)
         for end in np.flatnonzero(self._held):
-            if (direct := weights[:, -end]).any():
+            if (direct := (weights * (nodes == end * self.cells)).sum(axis=1)).any():
                 readings += direct * (self.record.drives[:, end, None, None] - ambient)
         readings += ambient
-        return readings[:, :, : inputs.shape[1]]
+        return readings[:, :, :count]
 
-    def _with_held_ends(self, chain: Chain) -> Chain:
-        """An end that follows a temperature loses its node, and drives the next one."""
+    def _with_held_ends(self, chain: Chain, plants: Array) -> Chain:
+        """Of these plants. An end that follows a temperature has no node, and drives the next."""
         sink, admittance = chain.sink[self._free].copy(), chain.admittance.copy()
         for end in np.flatnonzero(self._held):
             admittance[end] = chain.conductance[-end]
             sink[-end] += admittance[end]
         links = chain.conductance[self._free.start : self._free.stop - 1]
-        return Chain(links, sink, chain.mass[self._free], admittance)
+        parts = links, sink, chain.mass[self._free], admittance
+        return Chain(*(np.take(part, plants, axis=1, mode="clip") for part in parts))
 
     def _reduce(self, chain: Chain, initial: Floats) -> tuple[Array, Array]:
         """The span ignores `initial`, so that the readings are exactly linear in the start."""
@@ -152,15 +161,12 @@ class Response:
             found[:] = np.nan
         return found, shapes
 
-    def _weights(self, shares: Floats) -> Floats:
-        """Linear interpolation between the nodes, shaped (sensor, node, plant)."""
+    def _around(self, shares: Floats) -> tuple[Array, Floats]:
+        """The two nodes beside each sensor and their weights, shaped (sensor, 2, plant)."""
         nodes = self._mesh.nodes
-        before = np.clip(np.searchsorted(nodes, shares) - 1, 0, len(nodes) - 2)[:, None]
-        beyond = (shares[:, None] - nodes[before]) / (nodes[before + 1] - nodes[before])
-        weights = np.zeros((len(shares), len(nodes), shares.shape[1]))
-        np.put_along_axis(weights, before, 1 - beyond, axis=1)
-        np.put_along_axis(weights, before + 1, beyond, axis=1)
-        return weights
+        before = np.clip(np.searchsorted(nodes, shares) - 1, 0, len(nodes) - 2)
+        beyond = (shares - nodes[before]) / (nodes[before + 1] - nodes[before])
+        return np.stack([before, before + 1], axis=1), np.stack([1 - beyond, beyond], axis=1)
 
     def _ends(self, plants: Plants, chain: Chain, lagging_starts: Floats) -> Array:
         gain, per_kelvin, joule, lag, received = np.zeros((5, 2, plants.count))

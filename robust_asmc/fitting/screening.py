@@ -2,81 +2,126 @@
 transient that it explains is real, and so is a pulse in a drive that the sensors felt."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.engine.progress import Advance
 from robust_asmc.fitting.comparison import Comparison
-from robust_asmc.fitting.glitches import glitches
+from robust_asmc.fitting.glitches import glitches, pulses
 from robust_asmc.fitting.record import FEWEST_ROWS, Record
 from robust_asmc.fitting.search import Scout
 from robust_asmc.fitting.unknowns import Unknowns
 
-_BRIEF = 3  # Rows. An input that stays longer at a usual level was set so.
-_SWITCHING = 0.05  # With suspects in this share of its rows, an input is meant to be like that.
+_BRIEF = 3  # Rows.
+_SWITCHING = 0.05  # With brief runs in this share of its rows, an input is meant to be like that.
 _MOST_TESTED = 100
-_CLEARLY = 9.0  # Times a residual's mean square.
+_CLEARLY = 6.0  # Times a residual's mean square,
+_GREATLY = 0.05  # and of all their squares, to overrule what is plain from the drive itself.
+
+
+class _Suspect(NamedTuple):
+    """A run of rows in a drive."""
+
+    rows: Array
+    column: int
+    is_outlandish: bool
+    is_unlikely: bool
+    """Whether it is bad if the sensors cannot tell."""
+    is_brief: bool
+
+
+def _suspects(record: Record, column: int, readings: Floats) -> list[_Suspect]:
+    values, is_input = record.logged[:, column], record.kinds[column] != "temperature"
+    runs = glitches(record.times, values, is_switched=is_input)
+    # Any input may be off, and an end may be as warm as any sensor.
+    others = np.append(
+        np.delete(values, np.concatenate([*runs, []]).astype(int)), 0 if is_input else readings
+    )
+    low, high = np.nanmin(others), np.nanmax(others)
+    is_pulsed = sum(len(run) <= _BRIEF for run in runs) > _SWITCHING * len(values)
+    found = []
+    for run in runs:
+        is_far = bool((abs(values[run] - (low + high) / 2) > high - low).any())
+        is_inside = run[0] > 0 and run[-1] + 1 < len(values)
+        if is_far or not (is_input and is_pulsed):
+            is_unlikely = is_far or (is_inside and not is_input)
+            found.append(_Suspect(run, column, is_far, is_unlikely, len(run) <= _BRIEF))
+    known = {run.tobytes() for run in runs}
+    for run in pulses(record.times, values) if is_input and not is_pulsed else ():
+        found += [_Suspect(run, column, False, False, False)] * (run.tobytes() not in known)
+    return found
+
+
+def _least_cost(comparison: Comparison, point: Floats, may_move: bool) -> float:
+    """A fit takes up part of a small glitch, so the constants `may_move`, as far as is linear."""
+    residuals = comparison.residuals(point)
+    if not may_move:
+        return residuals.cost
+    slopes, variance = (
+        comparison.slopes(residuals),
+        residuals.cost / comparison.record.present.sum(),
+    )
+    step = np.linalg.lstsq(slopes.information + variance * np.eye(len(point)), slopes.gradient)[0]
+    return float(max(residuals.cost - step @ slopes.gradient, residuals.cost / 2))
 
 
 class Screening:
     def __init__(self, unknowns: Unknowns, record: Record) -> None:
         self._unknowns, self._record = unknowns, record
-        self._suspects: list[tuple[Array, int]] = []
-        self._outlandish = np.zeros_like(record.bad)
-        for column, kind in zip((-2, -1), record.kinds, strict=True):
-            values, is_input = record.logged[:, column], kind != "temperature"
-            runs = glitches(record.times, values, is_switched=is_input)
-            others = np.delete(values, np.concatenate([*runs, np.zeros(0, int)]))
-            others = np.append(others, [0.0] * is_input)  # Any input may be off.
-            low, high = np.nanmin(others), np.nanmax(others)
-            beyond = abs(values - (low + high) / 2) > 1.5 * (high - low)
-            is_pulsed = sum(len(run) <= _BRIEF for run in runs) > _SWITCHING * len(values)
-            for run in runs:
-                self._outlandish[run, column] = is_far = beyond[run].any()
-                if is_far or not is_input or (len(run) <= _BRIEF and not is_pulsed):
-                    self._suspects.append((run, column))
+        self._first_bad = self._bad_in_sensors(None)
+        readings = record.readings[~self._first_bad[:, :-2]]
+        self._suspects = [each for end in (-2, -1) for each in _suspects(record, end, readings)]
 
     def first_guess(self, advance: Advance) -> Record:
         """Without the sensors' suspects, and without those of the drives if that fits better."""
-        sensors, every = self._bad_in_sensors(None), np.zeros_like(self._outlandish)
-        for suspect in self._suspects:
-            every[suspect] = True
+        every, outlandish, none = (self._first_bad.copy() for _ in range(3))
+        for each in self._suspects:
+            every[each.rows, each.column] |= each.is_unlikely or each.is_brief
+            outlandish[each.rows, each.column] |= each.is_outlandish
 
         def cost(bad: Array) -> float:
-            return Scout([self._bridged(bad)], advance).explore(1)[0].cost
+            bridged = Comparison(self._unknowns, replace(self._record, bad=bad))
+            return Scout([bridged], advance).explore(1)[0].cost
 
-        options = {bad.tobytes(): sensors | bad for bad in (every, self._outlandish, every & False)}
-        return self._record.without(min(options.values(), key=cost) if every.any() else sensors)
+        options = list({bad.tobytes(): bad for bad in (every, outlandish, none)}.values())
+        return self._record.without(min(options, key=cost) if len(options) > 1 else none)
 
     def reviewed(self, comparison: Comparison, point: Floats) -> Record:
         """The comparison's own record, if nothing changes."""
-        earlier = comparison.record
-        bad = self._bad_in_sensors(comparison.curves(comparison.residuals(point))[0])
-        bad[~earlier.is_driven], bad[:, -2:] = earlier.bad[~earlier.is_driven], earlier.bad[:, -2:]
+        earlier, level = comparison.record, comparison.level
+        bad = earlier.bad.copy()
+        bad[:, -2:] = self._bad_in_drives(earlier.bad, point, level)
+        if (bad != earlier.bad).any():
+            comparison = Comparison(self._unknowns, self._record.without(bad), level)
+        if comparison.record.present.sum(axis=0).min() < FEWEST_ROWS:
+            return earlier
+        rows, model = comparison.record.is_driven, comparison.curves(comparison.residuals(point))[0]
+        bad[rows, :-2] = self._bad_in_sensors(model)[rows, :-2]
+        return earlier if (bad == earlier.bad).all() else self._record.without(bad)
 
-        def cost(bad: Array) -> float:
-            return self._bridged(bad).at(comparison.level, comparison.weights).residuals(point).cost
-
-        now = cost(bad) if self._suspects else 0.0
-        for rows, column in self._suspects[:_MOST_TESTED]:
-            other, is_out = bad.copy(), bad[rows[0], column]
-            other[rows, column] = not is_out
-            gain = now - (then := cost(other))
-            # Where the sensors cannot tell, a temperature is smooth, and an input is as logged.
-            is_unlikely = (
-                self._record.kinds[column] == "temperature" or self._outlandish[rows[0], column]
+    def _bad_in_drives(self, earlier: Array, point: Floats, level: int) -> Array:
+        """Each suspect is tried both ways, on all readings but those that are plainly bad."""
+        bad = np.hstack([(earlier & self._first_bad)[:, :-2], earlier[:, -2:]])
+        for each in self._suspects[:_MOST_TESTED]:
+            own, looks_set = bad[each.rows, each.column], not (each.is_unlikely or each.is_brief)
+            beside = bad[max(each.rows[0] - 1, 0) : each.rows[-1] + 2, each.column]
+            if not own.all() and (beside if looks_set else own).any():
+                continue  # It shares a jump with one that is out.
+            kept, dropped = bad.copy(), bad.copy()
+            kept[each.rows, each.column], dropped[each.rows, each.column] = False, True
+            # Both have the same pauses, since a new one would hide what the suspect did.
+            record = self._record.without(kept)
+            trials = (
+                Comparison(self._unknowns, own, level)
+                for own in (record, replace(record, bad=dropped))
             )
-            clearly = _CLEARLY * min(now, then) / earlier.present.sum()
-            if gain > (clearly if is_out == is_unlikely else -clearly):
-                bad, now = other, then
-        record = self._record.without(bad)
-        is_same = (bad == earlier.bad).all() or record.present.sum(axis=0).min() < FEWEST_ROWS
-        return earlier if is_same else record
-
-    def _bridged(self, bad: Array) -> Comparison:
-        """With no further pause, which would hide what a drive's pulse did."""
-        return Comparison(self._unknowns, replace(self._record, bad=bad))
+            with_it, without = (_least_cost(trial, point, not looks_set) for trial in trials)
+            share = _CLEARLY / record.present.sum() + _GREATLY * (looks_set or each.is_outlandish)
+            needed = share * min(with_it, without)
+            bad = dropped if with_it - without > (-needed if each.is_unlikely else needed) else kept
+        return bad[:, -2:]
 
     def _bad_in_sensors(self, model: Floats | None) -> Array:
         record, bad = self._record, np.zeros_like(self._record.bad)

@@ -8,6 +8,7 @@ import scipy
 from robust_asmc.arrays import Floats
 from robust_asmc.engine.progress import Advance
 from robust_asmc.fitting.comparison import Comparison, Residuals
+from robust_asmc.kernel.tiles import LANES
 
 _POPULATION = 128
 _DISTINCT = 0.02
@@ -45,7 +46,7 @@ class Objective:
     def cost(self, point: Floats) -> float:
         return sum(each.cost for each in self.residuals(point))
 
-    def _total(self, point: Floats) -> float:
+    def total(self, point: Floats) -> float:
         away = point - self._centre
         return self.cost(point) + float(away @ self.unknowns.precision @ away)
 
@@ -76,11 +77,11 @@ class Objective:
             return point
 
         def residual(part: Floats) -> Floats:
-            return np.append(np.sqrt(self._total(whole(part))), np.zeros(len(part)))
+            return np.append(np.sqrt(self.total(whole(part))), np.zeros(len(part)))
 
         def jacobian(part: Floats) -> Floats:
             information, gradient = self.normal_equations(whole(part))
-            along = -gradient[free] / max(np.sqrt(self._total(whole(part))), 1e-150)
+            along = -gradient[free] / max(np.sqrt(self.total(whole(part))), 1e-150)
             sizes, axes = np.linalg.eigh(information[np.ix_(free, free)] - np.outer(along, along))
             return np.vstack([along, (axes * np.sqrt(np.maximum(sizes, 0))).T])
 
@@ -98,7 +99,7 @@ class Objective:
                 max_nfev=most,
             )
             point, converged = whole(found.x + shift), found.status > 0
-        return Optimum(point, self.cost(point), self._total(point), converged)
+        return Optimum(point, self.cost(point), self.total(point), converged)
 
 
 class Scout(Objective):
@@ -113,7 +114,9 @@ class Scout(Objective):
         return self._gram[1]
 
     def cost(self, point: Floats) -> float:
-        return float(self._gram_at(point)[0, 0])
+        if len(point) < LANES:  # The slopes then come with it, from the same vector.
+            return float(self._gram_at(point)[0, 0])
+        return sum(each.rough_costs(point[:, None]).item() for each in self.comparisons)
 
     def _without_priors(self, point: Floats) -> list[tuple[Floats, Floats]]:
         gram = self._gram_at(point)
@@ -137,9 +140,16 @@ class Scout(Objective):
         optima: list[Optimum] = []
         found = [self.descend(point, tolerance=1e-2, most=40) for point in chosen]
         for optimum in sorted(found, key=lambda each: each.total):
-            if _is_apart(optimum.point, [other.point for other in optima], _DISTINCT):
+            if not any(self._share_a_basin(optimum, other) for other in optima):
                 optima.append(optimum)
         return optima
+
+    def _share_a_basin(self, one: Optimum, other: Optimum) -> bool:
+        """Rough descents stop anywhere along a flat valley, but leave no ridge between them."""
+        if not _is_apart(one.point, [other.point], _DISTINCT):
+            return True
+        between = (one.point + share * (other.point - one.point) for share in (0.5, 0.25, 0.75))
+        return all(self.total(point) <= max(one.total, other.total) for point in between)
 
 
 def _is_apart(point: Floats, others: list[Floats], distance: float) -> bool:

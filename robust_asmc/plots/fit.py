@@ -1,6 +1,7 @@
 """Measured against fitted curves, as in the paper's validation figure."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from robust_asmc.errors import InputError
-from robust_asmc.plots.style import axes, colour, finish, literal
+from robust_asmc.plots.style import INK, axes, colour, finish, literal
 from robust_asmc.wording import shown
 
 _DISTINCT_COLOURS = 6  # The seventh is black, like the model.
 _MOST_LABELS = 12
 _ABREAST = 3
+_APART = 0.1  # Of the readings' range: from where the replay is worth its own line.
 _LEGEND: dict[str, Any] = {"fontsize": "small", "frameon": False}
 
 
@@ -67,10 +69,41 @@ def _dots(curves: xr.Dataset, name: str, size: float, ax: Axes) -> None:
             ax.plot([], [], "o", color=shade, markersize=4, label=label)
 
 
+def _lines(curves: xr.Dataset, values: xr.DataArray, ax: Axes, label: str, **style: Any) -> None:
+    """Broken at each pause."""
+    pauses = np.flatnonzero(np.diff(curves.coords.get("part", [0]))) + 1
+    time, broken = (np.insert(a.values, pauses, np.nan, axis=0) for a in (curves["time"], values))
+    ax.plot(time, broken, **style)[0].set_label(label)
+
+
+@contextmanager
+def _same_limits(ax: Axes) -> Iterator[None]:
+    limits = ax.get_ylim()
+    yield
+    ax.set_ylim(limits)
+
+
+def _crosses(curves: xr.Dataset, values: xr.DataArray, ax: Axes) -> None:
+    """At the edge of the plot if they lie beyond it."""
+    rows, columns = np.nonzero(values.notnull().values)
+    if len(rows):
+        heights = np.clip(values.values[rows, columns], *ax.get_ylim())
+        style: dict[str, Any] = {"color": "crimson", "markersize": 5, "clip_on": False, "zorder": 4}
+        with _same_limits(ax):
+            ax.plot(curves["time"].values[rows], heights, "x", label="left out", **style)
+
+
 def _readings(curves: xr.Dataset, ax: Axes) -> None:
     _dots(curves, "measured", 6, ax)
-    ax.plot(curves["time"].values, curves["model"].values, color="black", linewidth=0.6, zorder=3)
-    ax.plot([], [], color="black", linewidth=0.8, label="model")
+    _lines(curves, curves["model"], ax, "model", color="black", linewidth=0.6, zorder=3)
+    if "replay" in curves:
+        span = float(curves["measured"].max() - curves["measured"].min())
+        if span > 0 and _APART * span < abs(curves["replay"] - curves["model"]).max():
+            with _same_limits(ax):
+                _lines(
+                    curves, curves["replay"], ax, "replay", color=INK, linewidth=0.8, linestyle=":"
+                )
+        _crosses(curves, curves["left_out"], ax)
     units = curves.attrs["units"]
     ax.set_ylabel(f"temperature ({units})" if units else "reading")
 
@@ -89,9 +122,12 @@ def _drives(curves: xr.Dataset, ax: Axes) -> None:
                 "color": "0.2",
                 "linewidth": 0.9,
                 "linestyle": ["-", "--"][end],
-                "label": f"{side} {kind}{units.get(kind, '')}",
             }
-            ax.plot(curves["time"], curves["drive"][:, end], **style)
+            _lines(
+                curves, curves["drive"][:, end], ax, f"{side} {kind}{units.get(kind, '')}", **style
+            )
+    if "drive_left_out" in curves:
+        _crosses(curves, curves["drive_left_out"], ax)
     ax.set_ylabel("drive")
 
 
@@ -103,4 +139,4 @@ def _legends(curves: xr.Dataset, top: Axes, bottom: Axes) -> None:
         **_LEGEND, ncols=3, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0, **heading
     )
     if bottom.lines:
-        bottom.legend(**_LEGEND, ncols=2, loc="lower right", bbox_to_anchor=(1, 0.92))
+        bottom.legend(**_LEGEND, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.92))

@@ -74,7 +74,9 @@ class FitFindings:
 
     @property
     def experiments(self) -> pd.DataFrame:
-        table = self.fit.tables()[1].rename(columns={"table": "log", "rms": "residual, rms"})
+        table = self.fit.tables()[1].rename(
+            columns={"table": "log", "rms": "residual, rms", "replay": "replay, rms"}
+        )
         return table.rename(index=lambda number: f"experiment {number}").rename_axis(None)
 
     def set_up(self, number: int) -> str:
@@ -82,7 +84,7 @@ class FitFindings:
         curves = self.fit.curves[number]
         drives = [
             f"The {side} end "
-            + ("had no input." if kind == "none" else f"followed a logged {kind}.")
+            + ("had no input." if kind == "none" else f"followed the {kind} that is drawn.")
             for side, kind in zip(("left", "right"), curves["drive_kind"].values, strict=True)
         ]
         return " ".join(drives)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +11,12 @@ from robust_asmc.arrays import Array
 from robust_asmc.errors import InputError
 from robust_asmc.tables.axis import axis_column
 from robust_asmc.tables.body import SPREADSHEET_ERROR
-from robust_asmc.tables.header import Wanted, is_value
+from robust_asmc.tables.header import Wanted, find_header
 from robust_asmc.tables.log_times import counted_times, logged_times, parted
 from robust_asmc.tables.names import TIME, ColumnName, matching
-from robust_asmc.tables.sheet import Source
+from robust_asmc.tables.sheet import Sheet, Source, load_sheets
 from robust_asmc.tables.summaries import refuse_summaries
-from robust_asmc.tables.table import Floats, Table, missing_codes, open_table
+from robust_asmc.tables.table import Floats, Table, missing_codes, table_in
 from robust_asmc.wording import counted, in_ranges
 
 _GAP = re.compile(
@@ -44,7 +43,9 @@ def read_log(
 ) -> Log:
     """With a `row_time`, the column `time` counts the rows, and may be left out."""
     is_timed = time is not None or row_time is None
-    table, names = _opened(source, time, names, is_timed)
+    sheets = load_sheets(source)
+    names = _as_meant(sheets, time, names, is_timed)
+    table = table_in(sheets, source, _wanted(time, names, is_timed))
     columns = [table.column(name) for name in names]
     across = axis_column(table, TIME, time) if is_timed else None
     if across is not None and across in columns:
@@ -69,34 +70,31 @@ def read_log(
     return Log(times, values[kept], lines[kept], columns, table, doubt)
 
 
-def _opened(
-    source: Source, time: ColumnName | None, names: Sequence[ColumnName], is_timed: bool
-) -> tuple[Table, Sequence[ColumnName]]:
-    """A key of TOML is always text, so "3" is a column's number unless a header has that name."""
-
-    def table_with(own: Sequence[ColumnName]) -> Table:
-        sought = tuple(dict.fromkeys(own if time is None else [time, *own]))
-        axis = TIME if time is None and is_timed else None
-        return open_table(source, Wanted(sought, axis, curve=is_timed, log=True))
-
-    numbered = [int(n) if re.fullmatch("[1-9][0-9]{0,3}", str(n)) else n for n in names]
-    if numbered == list(names):
-        return table_with(names), names
-    with suppress(InputError):
-        if not _is_row_of_readings((table := table_with(names)).names):
-            return table, names
-    table = table_with(numbered)
-    for name, number in zip(names, numbered, strict=True):
-        if matching(name, table.names) not in ([], matching(number, table.names)):
-            return table_with(names), names  # Its header has numbers for names, and lacks one.
-    return table, numbered
+def _wanted(time: ColumnName | None, names: Sequence[ColumnName], is_timed: bool) -> Wanted:
+    sought = tuple(dict.fromkeys(names if time is None else [time, *names]))
+    return Wanted(sought, TIME if time is None and is_timed else None, curve=is_timed, log=True)
 
 
-def _is_row_of_readings(names: list[str]) -> bool:
-    """Numbers make a header only if they are channels, which count upwards."""
-    channels = [int(name) for name in names if name.isdecimal()]
-    counts_up = len(channels) == len(names) and max(np.diff(channels) - 1, key=abs, default=0) == 0
-    return all(is_value(name) or not name for name in names) and all(names[:1]) and not counts_up
+def _as_meant(
+    sheets: list[Sheet], time: ColumnName | None, names: Sequence[ColumnName], is_timed: bool
+) -> Sequence[ColumnName]:
+    """A key of TOML is always text, so "3" is a column's number, unless a header has such names."""
+    digits = [name for name in names if isinstance(name, str) and re.fullmatch("[1-9][0-9]*", name)]
+    numbered = [int(name) if name in digits else name for name in names]
+    for sheet in sheets if digits else ():
+        if (header := find_header(sheet, _wanted(time, numbered, is_timed))) is None:
+            continue
+        above = [header.names]
+        for index in range(max(header.body - 2, 0), min(header.body + 1, len(sheet.lines))):
+            cells = sheet.record(index, header.delimiter)[0]
+            is_of_pandas = cells == list(map(str, range(len(cells))))  # Its usual names.
+            above += [cells] * (
+                len(cells) == len(header.names) and (index < header.body or is_of_pandas)
+            )
+        return (
+            names if any(matching(name, cells) for name in digits for cells in above) else numbered
+        )
+    return names
 
 
 def _drop_rows_without_time(table: Table, column: int) -> None:

@@ -56,7 +56,10 @@ def missing_codes(values: Floats) -> NDArray[np.bool_]:
 
 
 def open_table(source: Source, wanted: Wanted) -> "Table":
-    sheets = load_sheets(source)
+    return table_in(load_sheets(source), source, wanted)
+
+
+def table_in(sheets: list[Sheet], source: Source, wanted: Wanted) -> "Table":
     found = [(sheet, header) for sheet in sheets if (header := find_header(sheet, wanted))]
     if not found:
         raise no_header(sheets, wanted)

@@ -8,8 +8,9 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.fitting.comparison import Comparison, Residuals, Slopes
 from robust_asmc.fitting.misfit import Misfit, misfit_of
-from robust_asmc.fitting.noise import Noise, assess_noise, is_still, white_level
+from robust_asmc.fitting.noise import Noise, assess_noise
 from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.roughness import is_still, white_level
 
 
 @dataclass(frozen=True)

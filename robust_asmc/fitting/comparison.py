@@ -16,13 +16,12 @@ from robust_asmc.fitting.record import Record
 from robust_asmc.fitting.response import RESOLUTIONS, Response
 from robust_asmc.fitting.unknowns import Unknowns
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.plants import Plants
 
 _SMOOTHNESS = 0.6
 """Before the readings are seen, each degree of the start is this much smaller than the last."""
 _MOST_VALUES = 2**22
 _RUNAWAY = 1e9
-_THIRD_DIFFERENCES = 3.0  # Their median size in white noise of unit size.
+
 _QUIETEST = 1e-5
 """No reading is trusted beyond this share of the readings' size."""
 
@@ -63,7 +62,7 @@ class Comparison:
         """`level` counts the RESOLUTIONS, and `weights` has one entry for each sensor."""
         self.unknowns, self.record, self.level = unknowns, record, level
         self.response = Response(unknowns.problem, record, RESOLUTIONS[level])
-        self._typical = Plants(unknowns.problem, unknowns.inputs(np.zeros((len(unknowns), 1))))
+        self._typical = unknowns.plant(np.zeros(len(unknowns)))
         self._ambient = float(self.response.ambient(self._typical)[0])
         self.size = float(np.nanmax(np.abs(record.readings - self._ambient))) or 1.0
         self.floor = _QUIETEST * self.size
@@ -78,17 +77,14 @@ class Comparison:
 
     @cached_property
     def _start_scale(self) -> Floats:
-        """Shaped (part, term). At rest, only the first reading of a held end is in doubt."""
+        """Shaped (part, term)."""
         record, decline = self.record, _SMOOTHNESS ** np.arange(self.response.degree + 1)
         drives = np.abs(record.drives).max(axis=0)[self.response.lagging]
         per_drive = ZERO_CELSIUS if self.unknowns.problem.spec.beam else 1.0
         scale = np.tile(np.append(self.size * decline, per_drive * drives), (len(record.parts), 1))
-        if record.spec.at_rest:
-            held = record.drives[:, [kind == "temperature" for kind in record.kinds]]
-            roughness = np.median(abs(np.diff(held, 3, axis=0)), axis=0) / _THIRD_DIFFERENCES
-            scale[0] = 0
-            scale[0, : len(decline)] = roughness.max(initial=0) * decline
-        return scale
+        if record.is_at_rest:
+            scale[0] = np.append(record.doubt_of_rest * decline, 0 * drives)
+        return scale * (not record.is_steady)
 
     @cached_property
     def _first_starts(self) -> Floats:
@@ -191,7 +187,7 @@ class Comparison:
 
     def set_up(self, point: Floats) -> tuple[float, Floats]:
         """The ambient, and the sensors' positions."""
-        plant = Plants(self.unknowns.problem, self.unknowns.inputs(point[:, None]))
+        plant = self.unknowns.plant(point)
         return float(self.response.ambient(plant)[0]), self.response.positions(plant)[:, 0]
 
 

@@ -5,7 +5,6 @@ import scipy
 from numpy.typing import NDArray
 
 from robust_asmc.arrays import Floats
-from robust_asmc.fitting.noise import is_still
 from robust_asmc.fitting.posterior import Z95, Evidence, Posterior
 from robust_asmc.fitting.search import Objective, Optimum
 from robust_asmc.fitting.unknowns import Unknowns
@@ -65,7 +64,7 @@ def rivals(
     for other in others:
         if _is_outside(other.point, found):
             again = objective.descend(other.point, tolerance=1e-6, most=20)
-            if again.cost < best.cost + _as_good(objective) and _is_outside(again.point, found):
+            if again.cost < best.cost + _AS_GOOD and _is_outside(again.point, found):
                 points.append(again.point)
     size = np.where(unknowns.logarithmic, 1.0, np.abs(unknowns.unscaled(best.point)))
     relative = (found.high - found.low) * unknowns.scale / np.maximum(size, 1e-30)
@@ -73,12 +72,6 @@ def rivals(
         if relative[index] > _NARROW:
             points += [_valley_end(objective, best, found, int(index), side) for side in (-1, 1)]
     return [point for point in points if _is_outside(point, found)]
-
-
-def _as_good(objective: Objective) -> float:
-    """In steady logs the start fits some of the noise, and by chance best at one time scale."""
-    is_steady = all(is_still(each.record.readings) for each in objective.comparisons)
-    return _AS_GOOD * (4 if is_steady else 1)
 
 
 def _valley_end(
@@ -93,7 +86,7 @@ def _valley_end(
         distance = min(max(2 * distance, widths[index] / 2), room)
         start = last + valley * (best.point[index] + side * distance - last[index])
         probe = objective.descend(start, tolerance=1e-5, most=12, fixed=index)
-        if probe.cost > best.cost + _as_good(objective):
+        if probe.cost > best.cost + _AS_GOOD:
             break
         last = probe.point
     return last

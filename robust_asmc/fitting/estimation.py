@@ -12,10 +12,10 @@ from robust_asmc.fitting import doubts
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.comparison import Comparison
 from robust_asmc.fitting.mix_ups import MixUp, find_mix_up
-from robust_asmc.fitting.noise import white_level
 from robust_asmc.fitting.posterior import Z95, Evidence, Posterior, posterior
 from robust_asmc.fitting.record import Record
 from robust_asmc.fitting.response import RESOLUTIONS
+from robust_asmc.fitting.roughness import white_level
 from robust_asmc.fitting.screening import Screening
 from robust_asmc.fitting.search import Objective, Optimum, Scout
 from robust_asmc.fitting.unknowns import Unknowns

@@ -1,5 +1,7 @@
 """Runs of rows that leave a series by a jump, and come back by one. Diffusion does neither."""
 
+import bisect
+
 import numpy as np
 import scipy
 
@@ -7,7 +9,7 @@ from robust_asmc.arrays import Array, Floats
 
 _JUMP, _AWAY = 3.0, 4.3  # In robust scales of the changes from row to row.
 _LONGEST = 0.1  # Of the rows.
-_PASSES = 4
+_PASSES, _MOST_JUMPS = 4, 60
 _LULL = 4  # Rows without a jump, which end a burst of nonsense.
 _BREAK = 8.0  # Usual steps.
 _FINEST = 2e-4  # Of the range: the least scale.
@@ -64,11 +66,14 @@ class _Series:
         excess = np.where(length > _BREAK, 0, changes - expected)
         levels, span = np.unique(values), np.ptp(np.quantile(values, [0.1, 0.9]))
         quantum = np.diff(levels).min(initial=np.ptp(levels)) * (not is_switched)
+        if 0.5 < np.mean(changes == 0) < 0.92:  # It is read less often than it is logged.
+            quantum = max(quantum, np.quantile(abs(changes[changes != 0]), 0.75))
         self._scale = max(np.quantile(abs(excess), 0.8) / 1.28, quantum / 2, _FINEST * span)
         self._beyond = np.minimum(abs(excess) - leeway, abs(changes)) / np.sqrt(
             np.maximum(length, 1)
         )
         self._level, self._is_repeat = np.append(0, np.cumsum(excess)), changes == 0
+        self._sizes = np.pad(abs(changes), 1)
         self._jumps = np.flatnonzero(self._beyond > _JUMP * self._scale)
         self._longest = max(3, _LONGEST * len(values))
 
@@ -77,10 +82,9 @@ class _Series:
         jumps, tried, taken, found = self._jumps, self.returning(), set[int](), []
         for jump in jumps[self._beyond[jumps] > (_AWAY + 1) * self._scale]:
             tried += self._one_sided(int(jump) + 1)
-        odd = sorted((-self._oddness(*run), run) for run in tried)
-        for first, stop in self._bursts(jumps) + [
-            run for size, run in odd if -size > _JUMP * self._scale
-        ]:
+        sizes = sorted((-self._oddness(*run), run) for run in tried)
+        odd = [run for size, run in sizes if -size > _JUMP * self._scale]
+        for first, stop in self._bursts(jumps) + odd:
             if taken.isdisjoint(own := range(first, stop + 1)):
                 taken.update(own)
                 found.append((first, stop))
@@ -101,9 +105,8 @@ class _Series:
         """The run that each jump begins, if another ends it."""
         found, rows = [], (self._jumps + 1).tolist()
         for place, first in enumerate(rows):
-            for stop in (
-                row for row in rows[place + 1 : place + 60] if row - first <= self._longest
-            ):
+            last = min(bisect.bisect(rows, first + self._longest), place + _MOST_JUMPS)
+            for stop in rows[place + 1 : last]:
                 away = abs(self._level[first : stop + 1] - self._level[first - 1])
                 if away[:-1].min() > max(_AWAY * self._scale, 2 * away[-1]):
                     found.append((first, stop))
@@ -113,8 +116,14 @@ class _Series:
     def _one_sided(self, row: int) -> list[tuple[int, int]]:
         """Beside the jump into this row: the first or last rows, and a value that is stuck."""
         after = np.searchsorted(self._edges, row)
-        runs = [(int(self._edges[after - 1]), row), (row, int(self._edges[after]))]
-        runs = [(first, stop) for first, stop in runs if stop - first <= self._longest]
+        low, high = map(int, self._edges[after - 1 : after + 1])
+        # A fast transient goes on after its first jump, and a glitch does not.
+        sides = {(low, row): self._sizes[row + 1], (row, high): self._sizes[row - 1]}
+        runs = [
+            (first, stop)
+            for (first, stop), beside in sides.items()
+            if stop - first <= max(3, _LONGEST * (high - low)) and self._sizes[row] > 4 * beside
+        ]
         moves = np.r_[0, np.flatnonzero(~self._is_repeat) + 1, len(self._level)]
         after = np.searchsorted(moves, row)
         stuck = moves[after - 1]

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from robust_asmc.arrays import Floats
-from robust_asmc.fitting.noise import is_beyond_chance, white_level
+from robust_asmc.fitting.noise import is_beyond_chance
 from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.roughness import white_level
 
-_OF_THE_NOISE, _OF_THE_RESPONSE = 2.0, 0.03  # A fault must be over both to condemn the model.
+_OF_THE_NOISE = 2.0  # A fault must be over this to condemn the model,
+_OF_THE_RESPONSE = 0.01, 0.03  # and over a share between these, which is less for quiet readings.
 _NO_NOISE = 0.15  # Of the response: a slow residual that is too large to pass for noise.
 _MOST_CURVES = 8
 
@@ -41,11 +43,15 @@ def misfit_of(record: Record, errors: Floats, model: Floats, floor: float) -> Mi
         noise = np.sqrt(np.sum((series - fault) ** 2) / (len(series) - basis.shape[1]))
         found.append((np.quantile(abs(fault), 0.98), max(noise, floor), series, basis))
     peaks, noises = np.array([each[:2] for each in found]).T
-    is_large = peaks > np.maximum(_OF_THE_NOISE * noises, _OF_THE_RESPONSE * record.reach)
+    allowed = np.clip(
+        np.sqrt(0.3 * noises * record.reach), *np.multiply(_OF_THE_RESPONSE, record.reach)
+    )
+    is_large = peaks > np.maximum(_OF_THE_NOISE * noises, allowed)
     worst = np.lexsort([peaks / noises, is_large])[-1]
     peak, noise, series, basis = found[worst]
-    is_real = peak > 10 * floor and is_beyond_chance(
-        series, basis[:, record.has_offsets :], record.has_offsets
+    basis = basis[:, record.has_offsets :]  # Offsets have taken the constant.
+    is_real = (
+        peak > 10 * floor and basis.size and is_beyond_chance(series, basis, record.has_offsets)
     )
     if not (is_gross := is_real and is_large[worst]):
         white = np.maximum(white_level(errors), 10 * floor)
@@ -58,8 +64,10 @@ def misfit_of(record: Record, errors: Floats, model: Floats, floor: float) -> Mi
 
 def _patterns(curves: Floats) -> Floats:
     """A constant, then the curves' main components and their rates, the strongest first."""
-    curves = curves - curves.mean(axis=0)
-    curves = curves / np.maximum(curves.std(axis=0), 1e-300)
+    varies = curves.std(axis=0) > 1e-7 * abs(curves).max(axis=0)
+    if not varies.any():
+        return np.ones((len(curves), 1))
+    curves = (curves - curves.mean(axis=0))[:, varies] / curves.std(axis=0)[varies]
     sizes, axes = np.linalg.eigh(curves.T @ curves)
     main = curves @ axes[:, sizes > 1e-8 * sizes[-1]][:, ::-1][:, :_MOST_CURVES]
     both = np.dstack([main, np.gradient(main, axis=0)]).reshape(len(main), -1)

@@ -37,17 +37,6 @@ class Noise:
     """Whether the model follows the readings better than a constant does."""
 
 
-def white_level(errors: Floats) -> Floats:
-    """Each sensor's noise as the differences between its neighbouring readings show it."""
-    return np.array([np.sqrt(np.mean(np.diff(e[~np.isnan(e)]) ** 2) / 2) for e in errors.T])
-
-
-def is_still(readings: Floats, axis: int | None = 0) -> bool:
-    """Whether they stay within their noise of their means along this axis."""
-    square = np.nanmean((readings - np.nanmean(readings, axis=axis)) ** 2)
-    return bool(square <= 1.5**2 * np.mean(white_level(readings) ** 2))
-
-
 def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -> Noise:
     record = comparison.record
     rows = record.present.any(axis=1)
@@ -195,7 +184,7 @@ def _likelihood(matrices: Floats, log_variances: Floats) -> Floats:
 def is_beyond_chance(series: Floats, patterns: Floats, without_mean: bool) -> bool:
     """Whether orthonormal patterns explain more of a series than the noise they leave could."""
     bands = _Bands(len(series), without_mean)
-    gram = bands.gram(bands.cosines(np.column_stack([patterns, series / series.std()]))[None])
+    gram = bands.gram(bands.cosines(np.column_stack([patterns, series / abs(series).max()]))[None])
     whole = _regular(np.einsum("cb,cbij->ij", 1 / _spectra(gram, bands), gram))
     explained = whole[-1, :-1] @ np.linalg.solve(whole[:-1, :-1], whole[:-1, -1])
     count, left = patterns.shape[1], len(series) - patterns.shape[1] - without_mean

@@ -40,11 +40,13 @@ def read_records(problem: Problem, folder: Path) -> list[Record]:
 
 def _overlap(record: Record, other: Record) -> bool:
     """Whether a sensor has the very same readings in both, for half of the first or more."""
-    _, own, theirs = np.intersect1d(record.times, other.times, return_indices=True)
+    is_shifted = len(record.times) == len(other.times)  # Or it is an excerpt, on the same clock.
+    clock = other.times if is_shifted else record.times
+    _, own, theirs = np.intersect1d(clock, other.times, return_indices=True)
     if 2 * len(own) < len(record.times):
         return False
     first, second = record.logged[own, :-2, None], other.logged[theirs, None, :-2]
-    varies = np.fmax.reduce(first) > np.fmin.reduce(first)
+    varies = (np.diff(np.sort(first, axis=0), axis=0) > 0).sum(axis=0) >= FEWEST_ROWS - 1
     is_same = ((first == second) | np.isnan(first) & np.isnan(second)).mean(axis=0) > 0.99
     return bool((is_same & varies).any())
 
@@ -92,6 +94,7 @@ def _record(problem: Problem, name: str, spec: Experiment, log: Log, driven: lis
     )
     is_within = np.maximum.accumulate(known) & np.maximum.accumulate(known[::-1])[::-1]
     kept = np.asarray(is_within.all(axis=1))
+    kept[: kept.argmax()] = spec.at_rest and kept.any()  # Rest is in the very first row.
     if not (kept[:, None] & known).any(axis=0).all():
         raise InputError("its sensors and drives are never logged together. Check the columns.")
     notes = list(dict.fromkeys(table.notes))

@@ -10,12 +10,14 @@ import scipy
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import Expression, constant
+from robust_asmc.fitting.roughness import is_still, noise_beside_signal
 
 FEWEST_ROWS = 10
 _GAP, _LONG_GAP = 1.9, 20.0  # In usual steps.
 _BEND = 0.05  # Of a drive's range: how far from straight it may be around a gap that is bridged.
-_MOST_PAUSES = 32
+_MOST_GAPS, _MOST_PARTS = 24, 48  # Each costs a start. Further short gaps are bridged.
 _SPARSE = 0.25  # Of the rows.
+_FIRST_ROWS = 3
 _NEAR = 0.1  # Of the readings' range.
 
 
@@ -65,13 +67,30 @@ class Record:
         return not (self.spec.validation or self.repeats)
 
     @cached_property
-    def drives(self) -> Floats:
-        """Shaped (row, end), without gaps."""
+    def _logged_drives(self) -> Floats:
         ends = np.where(self.bad, np.nan, self.logged)[:, -2:].T
         known = ~np.isnan(ends)
         return np.column_stack(
             [np.interp(self.times, self.times[k], v[k]) for v, k in zip(ends, known, strict=True)]
         )
+
+    @cached_property
+    def drives(self) -> Floats:
+        """Shaped (row, end), without gaps. A steady drive's noise must not pass for excitation."""
+        logged = self._logged_drives
+        return np.full_like(logged, logged.mean(axis=0)) if self.is_steady else logged
+
+    @property
+    def _is_held(self) -> Array:
+        return np.array([kind == "temperature" for kind in self.kinds])
+
+    @cached_property
+    def is_steady(self) -> bool:
+        """Whether it shows a driven rig in equilibrium, where only the sensors' levels tell."""
+        drives = self._logged_drives
+        if self.has_offsets or self.present.sum(axis=0).min() < 2 or not drives.any():
+            return False
+        return is_still(self.readings) and all(is_still(drive[:, None]) for drive in drives.T)
 
     @cached_property
     def is_driven(self) -> Array:
@@ -91,30 +110,46 @@ class Record:
         return self.readings[part][self.present[part].argmax(axis=0), np.arange(len(self.places))]
 
     @property
-    def rests_at_ambient(self) -> bool:
-        """Whether its first row tells the ambient and the offsets, with no ambient to be fitted."""
-        return self.spec.at_rest and not self.stated_ambient.names
+    def is_at_rest(self) -> bool:
+        """As its first part starts. It may have been driven in rows that lack a drive."""
+        return self.spec.at_rest and self.parts[0].start < _FIRST_ROWS
 
     @property
     def has_offsets(self) -> bool:
-        return self.spec.offsets or self.rests_at_ambient
+        """Rest tells them, unless it is to tell an uncertain ambient."""
+        return self.spec.offsets or (self.spec.at_rest and not self.stated_ambient.names)
+
+    @cached_property
+    def _rest(self) -> tuple[float, float]:
+        """The ambient that the first rows show, and how far they leave it in doubt."""
+        first, is_early = self.first_readings(), self.present[: 2 * _FIRST_ROWS].any(axis=0)
+        first = first[is_early] if is_early.any() else first
+        level, doubt = float(np.median(first)), float(np.std(first))
+        if self.spec.ambient is not None and not self.stated_ambient.names:
+            level, doubt = float(self.stated_ambient.evaluate({})), 0.0
+        # A held end near that level was at rest too, or has had a small step. Either may be so.
+        held = self.drives[self.parts[0].start, self._is_held]
+        if len(near := held[abs(held - level) < _NEAR * self.reach]):
+            doubt = float(abs(near - level).max())
+            level = float(near.mean()) if self.spec.ambient is None else level
+        noises = noise_beside_signal(self.drives[:, self._is_held])
+        return level, max(doubt, *noises) if len(held) else 0.0
 
     @cached_property
     def ambient(self) -> Expression:
-        if not self.rests_at_ambient:
-            return self.stated_ambient
-        level = np.median(self.first_readings())
-        # An end that follows a temperature was at rest too, unless it has just been stepped.
-        held = self.drives[self.parts[0].start, [kind == "temperature" for kind in self.kinds]]
-        if len(resting := held[abs(held - level) < _NEAR * self.reach]):
-            return constant(float(resting.mean()))
-        return constant(float(level)) if self.spec.ambient is None else self.stated_ambient
+        is_shown = self.is_at_rest and not self.stated_ambient.names
+        return constant(self._rest[0]) if is_shown else self.stated_ambient
+
+    @property
+    def doubt_of_rest(self) -> float:
+        """Under a held end, an error in the ambient acts as a start that is off by as much."""
+        return self._rest[1] * (not self.stated_ambient.names)
 
     @cached_property
     def response(self) -> Floats:
         """The readings about their means. Under a drive, steady differences between them count."""
-        is_steady_telling = self.drives.any() and not self.has_offsets
-        return self.readings - np.nanmean(self.readings, axis=None if is_steady_telling else 0)
+        levels_tell = self.drives.any() and not self.has_offsets
+        return self.readings - np.nanmean(self.readings, axis=None if levels_tell else 0)
 
     @cached_property
     def reach(self) -> float:
@@ -140,7 +175,9 @@ def _parts(times: Floats, drives: Floats) -> tuple[slice, ...]:
             usable[known[gap] + 1 : known[gap + 1]], restarts[known[gap + 1]] = False, True
     rows = np.flatnonzero(usable)
     runs = np.split(rows, np.flatnonzero((np.diff(rows) > 1) | restarts[rows[1:]]) + 1)
-    return tuple(slice(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)) or (slice(0, 0),)
+    kept = [runs[0], *sorted(runs[1:], key=len, reverse=True)[: _MOST_PARTS - 1]]
+    ends = sorted((int(run[0]), int(run[-1]) + 1) for run in kept if len(run))
+    return tuple(slice(*own) for own in ends or [(0, 0)])
 
 
 def _pauses(times: Floats, drive: Floats) -> Array:
@@ -150,5 +187,6 @@ def _pauses(times: Floats, drive: Floats) -> Array:
     length = steps / scipy.ndimage.percentile_filter(steps, 75, 9, mode="mirror")
     before, after = (np.interp(t, times, drive) for t in (times[:-1] - steps, times[1:] + steps))
     bend = abs(np.diff([before, drive[:-1], drive[1:], after], 2, axis=0)).max(axis=0)
-    gaps = np.flatnonzero((length > _GAP) & (bend > _BEND * np.ptp(drive)) | (length > _LONG_GAP))
-    return gaps[np.argsort(-length[gaps])[:_MOST_PAUSES]]
+    gaps = np.flatnonzero((length > _GAP) & (bend > _BEND * np.ptp(drive)))
+    longest = gaps[np.argsort(-length[gaps])[:_MOST_GAPS]]
+    return np.union1d(longest, np.flatnonzero(length > _LONG_GAP))

@@ -9,9 +9,14 @@ from robust_asmc.wording import counted, in_ranges, listing
 from robust_asmc.words.voice import Voice
 
 _LARGE_OFFSET = 0.1  # Of the response's range.
+_SHORTEST_STEADY = 1.0  # Time constants.
+_LOOSE = (
+    "The log leaves its start or the constants too open. Fix a constant, or add a log that starts "
+    "at rest."
+)
 _CHECKS = (
-    "Check the columns, their units and signs, the positions and the ranges, and consider "
-    "offsets = true, an actuator_lag or a heat capacity at the ends."
+    "Check the columns, their units and signs, the positions, the ranges and the drives' noise, "
+    "and consider offsets = true, an actuator_lag or a heat capacity at the ends."
 )
 
 
@@ -42,7 +47,8 @@ class Remarks:
         self._of_the_model(alone, mix_up)
         if not alone.is_silent:
             self._of_the_ambient()
-            if replay and replay.fails and not self.warnings:
+            self._of_the_equilibrium()
+            if replay and replay.fails and self.is_trusted:
                 self._of_the_replay(replay)
             self._of_the_offsets(is_doubted=bool(replay))
         self._of_the_log()
@@ -60,6 +66,10 @@ class Remarks:
                 "the drives are not known through a pause, so the model starts afresh at "
                 f"{in_ranges(record.noun, restarts)}."
             )
+        if unused := int((~record.is_driven & ~record.bad.any(axis=1)).sum()):
+            self._note(f"pauses and gaps in the drives leave {counted(unused, 'row')} unused.")
+        if record.spec.at_rest and not record.is_at_rest:
+            self._note("its first rows lack a drive, so the start is fitted despite at_rest.")
         places: dict[str, list[str]] = {}
         for title, bad in zip(record.titles, record.bad.T, strict=True):
             if bad.any():
@@ -123,6 +133,21 @@ class Remarks:
             )
             self.is_trusted &= record.spec.offsets
 
+    def _of_the_equilibrium(self) -> None:
+        if not self._record.is_steady:
+            return
+        comparison, duration = self._found.comparison, np.ptp(self._record.times)
+        rate = comparison.response.slowest_rate(
+            comparison.unknowns.plant(self._found.residuals.point)
+        )
+        text = "nothing in it changes, so the rig is taken to be in equilibrium."
+        if rate * duration > _SHORTEST_STEADY:
+            return self._note(text)
+        self._warn(
+            f"{text} But {duration:.3g} s is too short to show that of so slow a plant. Make sure "
+            "of it, or log for longer."
+        )
+
     @property
     def _rest_remedy(self) -> str:
         if self._record.spec.at_rest:
@@ -139,7 +164,7 @@ class Remarks:
             f"the fitted campaign does not reproduce it. By {record.times[known][row]:.6g} s, "
             f"{record.titles[worst]} rises by {logged[row] - logged[0]:.3g} in the log, and by "
             f"{predicted[row] - logged[0]:.3g} in its plants, which have no offsets and no "
-            f"fitted start. {self._rest_remedy}"
+            f"fitted start. {self._rest_remedy if record.has_offsets else _LOOSE}"
         )
 
     def _of_the_offsets(self, is_doubted: bool) -> None:

@@ -33,7 +33,6 @@ def replay(fitted: Problem, found: Assessment) -> Replay:
         found.record,
         places=tuple(map(constant, positions.tolist())),
         stated_ambient=constant(ambient),
-        spec=found.record.spec.model_copy(update={"at_rest": found.record.rests_at_ambient}),
     )
     trials = [record]
     if record.spec.offsets and not record.spec.at_rest:
@@ -52,8 +51,9 @@ def _replay(fitted: Problem, record: Record, allowed: float) -> Replay:
     starts = np.repeat(response.first_starts(typical)[..., None], inputs.shape[1], axis=-1)
     with np.errstate(all="ignore"):
         curves = np.median(np.nan_to_num(response.readings(inputs, starts), nan=np.inf), axis=-1)
-        if record.spec.at_rest:
-            curves += record.first_readings() - response.ambient(typical)
+        if record.is_at_rest:
+            first = record.present.argmax(axis=0), range(len(record.places))
+            curves += (record.readings - curves)[first]
         errors = np.minimum(abs(curves - record.readings), 1e100)
     misses = np.nanquantile(errors, 0.9, axis=0)
     return Replay(

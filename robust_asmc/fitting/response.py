@@ -17,6 +17,7 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 
 _LONGEST_SPLIT = 64
+_FOR_EVER = 1e9  # Durations of a log.
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,9 @@ class Response:
         length = plants.scalar(length_key(self.problem), absent=1.0)
         return np.clip(self.positions(plants) / length, 0.0, 1.0)
 
+    def slowest_rate(self, plant: Plants) -> float:
+        return -growth_rate(self._with_held_ends(plant.chain(self._mesh), np.arange(1))).item()
+
     def first_starts(self, typical: Plants) -> Floats:
         """Shaped (part, term): profiles through the first readings, and no input on its way."""
         record, count, held = self.record, self.degree + 1, np.flatnonzero(self._held)
@@ -97,11 +101,8 @@ class Response:
         stiffness = np.diag(0.01 * 2.0 ** np.arange(count) * (np.arange(count) > 0))
         starts = np.zeros((len(record.parts), count + len(self.lagging)))
         ambient = self.ambient(typical)[0]
-        at_zero = record.first_readings() if record.rests_at_ambient else ambient
-        for index, part in list(enumerate(record.parts))[record.spec.at_rest :]:
-            z = np.append(
-                record.first_readings(part) - at_zero, record.drives[part.start, held] - ambient
-            )
+        for index, part in list(enumerate(record.parts))[record.is_at_rest :]:
+            z = np.append(record.first_readings(part), record.drives[part.start, held]) - ambient
             design, z = np.vstack([at_sensors[~np.isnan(z)], stiffness]), z[~np.isnan(z)]
             starts[index, :count] = np.linalg.lstsq(design, np.append(z, np.zeros(count)))[0]
         return starts
@@ -219,4 +220,7 @@ def _steps(record: Record, part: slice, splits: int) -> tuple[Floats, Floats, Ar
     drives = [np.interp(np.arange(len(times)), places, drive) for drive in logged.T]
     rows = np.full(len(times), -1)
     rows[places] = np.arange(part.start, part.stop)
+    if record.is_steady:  # One long step brings any start to the equilibrium.
+        times, rows = np.append(-_FOR_EVER * np.ptp(record.times), times), np.append(-1, rows)
+        drives = [np.append(drive[0], drive) for drive in drives]
     return times, np.column_stack(drives), rows

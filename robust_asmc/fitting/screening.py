@@ -104,7 +104,8 @@ class Screening:
     def _bad_in_drives(self, earlier: Array, point: Floats, level: int) -> Array:
         """Each suspect is tried both ways, on all readings but those that are plainly bad."""
         bad = np.hstack([(earlier & self._first_bad)[:, :-2], earlier[:, -2:]])
-        for each in self._suspects[:_MOST_TESTED]:
+        likeliest = sorted(self._suspects, key=lambda each: not (each.is_unlikely or each.is_brief))
+        for each in likeliest[: max(_MOST_TESTED // len(self._record.parts), 8)]:
             own, looks_set = bad[each.rows, each.column], not (each.is_unlikely or each.is_brief)
             beside = bad[max(each.rows[0] - 1, 0) : each.rows[-1] + 2, each.column]
             if not own.all() and (beside if looks_set else own).any():
@@ -128,5 +129,9 @@ class Screening:
         for sensor, values in enumerate(record.readings.T):
             for run in glitches(record.times, values, None if model is None else model[:, sensor]):
                 bad[run, sensor] = True
+        # A sensor near a stepped end may leap at once, from the level that the others still have.
+        first, own = record.readings[0], bad[0, :-2]
+        apart = np.fmin.reduce(abs(first[:, None] - first[~own]), axis=1, initial=np.inf)
+        own &= bad[1, :-2] | ~(4 * apart < abs(record.readings[1] - first))
         bad[:, :-2] &= (record.present & ~bad[:, :-2]).sum(axis=0) >= FEWEST_ROWS
         return bad

@@ -21,6 +21,7 @@ from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.errors import InputError
 from robust_asmc.fitting.record import Record
 from robust_asmc.fitting.response import inputs_behind
+from robust_asmc.model.plants import Plants
 
 _MOST_UNKNOWNS = 100
 _MOST_IN_FIELD = 32
@@ -92,6 +93,9 @@ class Unknowns:
         inputs[self._rows] = self.values(points)
         return inputs
 
+    def plant(self, point: Floats) -> Plants:
+        return Plants(self.problem, self.inputs(point[:, None]))
+
     def steps(self, point: Floats, share: float) -> Floats:
         """Differences that change each value by about this share, and stay in range."""
         size = np.where(self.logarithmic, 1.0, np.abs(self.unscaled(point))) / self.scale
@@ -123,7 +127,7 @@ class Unknowns:
 
 
 def _is_logarithmic(prior: Distribution, rather_not: bool) -> bool:
-    if isinstance(prior, Normal | LogNormal | LogUniform):
+    if isinstance(prior, Normal | LogNormal):
         return not isinstance(prior, Normal)
     return prior.support()[0] > 0 and not rather_not
 

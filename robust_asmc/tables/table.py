@@ -94,6 +94,11 @@ class Table:
             places = ", ".join(map(sheet.place, skipped[:5])) + ", ..." * (len(skipped) > 5)
             self.notes.append(f"Skipped as comments, though they hold numbers: {places}.")
 
+        if header.index is None and header.body:
+            above = sheet.record(header.body - 1, header.delimiter)[0]
+            if len(above) == len(self.names) < 2 * sum(map(is_value, above)):
+                place = sheet.place(header.body - 1)
+                self.notes.append(f"The rows begin below {place}, which is not all numbers.")
         if body.broken_off is not None:
             self.notes.append(
                 f"The last row, {sheet.place(body.broken_off)}, breaks off and is left out."

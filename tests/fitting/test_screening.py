@@ -48,7 +48,7 @@ def at(rows, level=1.0):
         (1.0 * (TIMES > 0), "input"),
         (at([40], 60), "temperature"),
         (WAVE + at(range(100, 110), 20), "temperature"),
-        (40.0 * (TIMES > 4), "temperature"),
+        (30.0 * (TIMES > 4), "temperature"),
         (10.0 * (TIMES % 80 > 40), "temperature"),
     ],
     ids=["pulse", "pulses", "random", "step", "flash", "bump", "bath", "square"],
@@ -150,7 +150,13 @@ def test_a_steady_log_gives_the_fins_constant():
     found = fitted(log, "temperature", {"plant.diffusion": 3.5e-5})
     assert found.inputs.loc["plant.reaction", "estimate"] == pytest.approx(-4e-3, rel=0.005)
     assert found.inputs["status"].item() == "determined" and not found.warnings
-    assert "determined" not in fitted(log, "temperature").inputs["status"].tolist()
+    log["u"] = log["u"] + 0.03 * noise[0]
+    both = fitted(log, "temperature")
+    assert both.fits and "cannot tell plant.diffusion and plant.reaction apart" in both.warnings[0]
+    brief = {name: values[:12] for name, values in log.items()}
+    assert (
+        "44 s is too short" in fitted(brief, "temperature", {"plant.diffusion": 3.5e-5}).warnings[0]
+    )
 
 
 def test_large_offsets_are_doubted_but_keep_what_the_changes_show():
@@ -181,3 +187,42 @@ def test_an_instant_that_comes_twice_is_a_step():
     log = log_of(2.0 * (times > 200), "input", times, noise=0.003)
     found = fitted(log | {"time": times.round()}, "input")
     assert is_right(found) and found.experiments["rms"][0] < 0.0032
+
+
+@pytest.mark.parametrize(("step", "keys"), [(30.0, {"ambient": None}), (0.5, {})])
+def test_rest_with_an_end_that_is_stepped_in_the_first_row(step, keys):
+    log = log_of(WAVE + step, "temperature")
+    log |= {"T1": log["T1"] + 0.5, "T2": log["T2"] + 0.4, "T3": log["T3"] - 0.3}
+    found = fitted(log, "temperature", at_rest=True, **keys)
+    low, high = found.inputs.loc["plant.reaction", ["low", "high"]]
+    assert is_right(found) and low < -1e-3 < high and not found.warnings
+
+
+@pytest.mark.parametrize("late", [["T1"], ["T0", "T1", "T2", "T3"], ["u"]])
+def test_rest_with_columns_that_begin_late(late):
+    log = log_of(1.0 + at(range(100, 200)), "input")
+    for column in late:
+        log[column][:60] = np.nan
+    found = fitted(log, "input", at_rest=True)
+    assert is_right(found) and not found.warnings
+    assert ("despite at_rest" in repr(found)) == (late == ["u"])
+
+
+def test_a_fault_far_above_the_noise_is_a_misfit_in_a_long_warm_up_too():
+    log = log_of(WAVE + TIMES / 30, "temperature", noise=0.01)
+    assert not fitted(log, "temperature", {"experiment.0.sensors.T2": 0.045}).fits
+
+
+def test_a_drive_that_is_read_in_every_third_row_has_no_glitches():
+    log = log_of(WAVE[np.arange(len(TIMES)) // 3 * 3], "temperature")
+    assert is_right(found := fitted(log, "temperature")) and not found.warnings
+
+
+def test_a_leap_from_rest_in_the_first_row_is_kept():
+    times = 60.0 * np.arange(12)
+    log = log_of(np.full(12, 30.0), "temperature", times)
+    near = rigs.rod(times, np.full((12, 2), [30.0, 0]), [0.004], 3.5e-5, -1e-3, [1, 0], 1e-5, 0.1)
+    log["T1"] = 22 + near[:, 0]
+    assert not fitted(log, "temperature", {"experiment.0.sensors.T1": 0.004}).experiments[
+        "left_out"
+    ][0]

@@ -99,3 +99,8 @@ def test_times_are_not_taken_on_trust(tmp_path, header, first, step, seconds, do
 def test_a_clock_that_is_too_coarse_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"8 rows have the time of the row above.*row_time"):
         log_in(tmp_path / "log", "time,a,b\n" + "".join(f"{i // 3},{i},1\n" for i in range(12)))
+
+
+def test_a_first_row_that_is_taken_for_a_title_is_named(tmp_path):
+    log = log_in(tmp_path / "log", f"about 0,1.1,6\n{ROWS}", 1, ["2", "3"])
+    assert len(log.times) == 3 and "below line 1" in log.table.notes[0]

@@ -12,7 +12,7 @@ _LONGEST = 0.1  # Of the rows.
 _PASSES, _MOST_JUMPS = 4, 60
 _LULL = 4  # Rows without a jump, which end a burst of nonsense.
 _BREAK = 8.0  # Usual steps.
-_FINEST = 2e-4  # Of the range: the least scale.
+_FINEST = 1e-3  # Of the range: the least scale.
 
 
 def glitches(
@@ -33,7 +33,12 @@ def glitches(
             break
         found += runs
         left[np.concatenate(runs)] = False
-    return found
+    if model is None or not found:
+        return found
+    # What lies as near the model as the other readings do is at most rough, and does no harm.
+    errors = abs(values - model - np.median((values - model)[left]))
+    usual = np.quantile(errors[left], 0.8) / 1.28
+    return [run for run in found if np.mean(errors[run] ** 2) > (_AWAY * usual) ** 2]
 
 
 def pulses(times: Floats, values: Floats) -> list[Array]:

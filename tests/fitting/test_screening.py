@@ -17,7 +17,7 @@ PLANT["diffusion"] = {"dist": "loguniform", "low": 5e-6, "high": 2e-4}
 def log_of(drive, kind, times=TIMES, noise=0.03, **keys):
     """An end that follows a temperature has no sensor."""
     is_held, drives = kind == "temperature", np.column_stack([drive, 0 * drive])
-    keys |= {"length": 0.1} | ({"a": [1.0, 0.0], "b": 1e-5} if is_held else {"b": 0.01})
+    keys |= {"length": 0.1} | ({"a": [1.0, 0.0], "b": 2e-5} if is_held else {"b": 0.01})
     exact = rigs.rod(times, drives, POSITIONS, 3.5e-5, -1e-3, **keys)
     readings = 22 + exact + noise * np.random.default_rng(0).standard_normal(exact.shape)
     sensors = {f"T{i}": readings[:, i] for i in range(is_held, len(POSITIONS))}
@@ -226,3 +226,12 @@ def test_a_leap_from_rest_in_the_first_row_is_kept():
     assert not fitted(log, "temperature", {"experiment.0.sensors.T1": 0.004}).experiments[
         "left_out"
     ][0]
+
+
+def test_a_clock_that_jitters_late_in_a_log_makes_no_glitches():
+    """The readings are then rough where they are steep, but no further off than a slight drift."""
+    jitter = 0.15 * np.random.default_rng(2).standard_normal(len(TIMES)) * (TIMES > 1050)
+    log = log_of(WAVE, "temperature", noise=0.001)
+    for name in ("T1", "T2", "T3"):
+        log[name] += jitter * np.gradient(log[name], TIMES) + 0.02 * np.sin(TIMES / 47)
+    assert not fitted(log, "temperature").warnings

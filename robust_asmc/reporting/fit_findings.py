@@ -74,8 +74,10 @@ class FitFindings:
 
     @property
     def experiments(self) -> pd.DataFrame:
-        table = self.fit.tables()[1].rename(
-            columns={"table": "log", "rms": "residual, rms", "replay": "replay, rms"}
+        table = (
+            self.fit.tables()[1]
+            .drop(columns="rows")
+            .rename(columns={"table": "log", "rms": "residual, rms", "replay": "replay, rms"})
         )
         return table.rename(index=lambda number: f"experiment {number}").rename_axis(None)
 

@@ -1,5 +1,7 @@
 """Bad readings against real transients, and misfit against noise, on a separate solver's rods."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -14,11 +16,16 @@ PLANT = {"length": 0.1, "a": 0.0, "b": 0.01, "initial": 0.0, "reaction": uniform
 PLANT["diffusion"] = {"dist": "loguniform", "low": 5e-6, "high": 2e-4}
 
 
-def log_of(drive, kind, times=TIMES, noise=0.03, **keys):
+@cache
+def solved(times, drive, is_held):
+    ends = {"a": [1.0, 0.0], "b": 2e-5} if is_held else {"b": 0.01}
+    drives = np.column_stack([drive, np.zeros(len(drive))])
+    return rigs.rod(np.array(times), drives, POSITIONS, 3.5e-5, -1e-3, length=0.1, **ends)
+
+
+def log_of(drive, kind, times=TIMES, noise=0.03):
     """An end that follows a temperature has no sensor."""
-    is_held, drives = kind == "temperature", np.column_stack([drive, 0 * drive])
-    keys |= {"length": 0.1} | ({"a": [1.0, 0.0], "b": 2e-5} if is_held else {"b": 0.01})
-    exact = rigs.rod(times, drives, POSITIONS, 3.5e-5, -1e-3, **keys)
+    exact = solved(tuple(times), tuple(drive), is_held := kind == "temperature")
     readings = 22 + exact + noise * np.random.default_rng(0).standard_normal(exact.shape)
     sensors = {f"T{i}": readings[:, i] for i in range(is_held, len(POSITIONS))}
     return {"time": times.copy(), "u": drive + 22.0 * is_held} | sensors
@@ -48,7 +55,7 @@ def at(rows, level=1.0):
         (1.0 * (TIMES > 0), "input"),
         (at([40], 60), "temperature"),
         (WAVE + at(range(100, 110), 20), "temperature"),
-        (30.0 * (TIMES > 4), "temperature"),
+        (0.01 + 40.0 * (TIMES > 4), "temperature"),
         (10.0 * (TIMES % 80 > 40), "temperature"),
     ],
     ids=["pulse", "pulses", "random", "step", "flash", "bump", "bath", "square"],

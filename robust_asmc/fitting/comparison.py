@@ -99,12 +99,9 @@ class Comparison:
         """`starts` is shaped (part and term, plant), in units of what is expected."""
         scale, count = self._start_scale, max(points.shape[1], starts.shape[1])
         starts = self._first_starts[..., None] + scale[..., None] * starts.reshape(*scale.shape, -1)
-        inputs, starts = (
-            self.unknowns.inputs(points),
-            np.broadcast_to(starts, (*scale.shape, count)),
-        )
+        starts = np.broadcast_to(starts, (*scale.shape, count))
         with np.errstate(all="ignore"):
-            readings = self.response.readings(inputs, starts)
+            readings = self.response.readings(self.unknowns.inputs(points), starts)
             last = readings[[part.stop - 1 for part in self.record.parts]]
             runaway = ~(np.abs(last - self._ambient).max(axis=(0, 1)) < _RUNAWAY * self.size)
         readings[:, :, runaway] = _RUNAWAY * self.size * np.arange(len(readings))[:, None, None]

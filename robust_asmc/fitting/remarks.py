@@ -73,9 +73,8 @@ class Remarks:
         places: dict[str, list[str]] = {}
         for title, bad in zip(record.titles, record.bad.T, strict=True):
             if bad.any():
-                places.setdefault(in_ranges(record.noun, record.lines[bad].tolist()), []).append(
-                    title
-                )
+                lines = in_ranges(record.noun, record.lines[bad].tolist())
+                places.setdefault(lines, []).append(title)
         if count := int(record.bad.sum()):
             where = "; ".join(f"{listing(titles)} at {lines}" for lines, titles in places.items())
             self._warn(

@@ -111,12 +111,9 @@ class Response:
         """Shaped (row, sensor, plant), from (input, plant or 1) and starts (part, term, plant)."""
         count, starts = starts.shape[-1], pad_to_tiles(starts)
         which = np.minimum(np.arange(starts.shape[-1]), inputs.shape[1] - 1)
-        plants, own = (
-            Plants(self.problem, inputs[:, which]),
-            Plants(self.problem, inputs).chain(self._mesh),
-        )
+        plants = Plants(self.problem, inputs[:, which])
         ambient, (rows, sensors) = self.ambient(plants), self.record.readings.shape
-        chain = self._with_held_ends(own, which)
+        chain = self._with_held_ends(Plants(self.problem, inputs).chain(self._mesh), which)
         nodes, weights = self._around(self.shares(plants))
         # A held end has no node in the modes, and enters by its drive.
         is_free = (nodes >= self._free.start) & (nodes < self._free.stop)

@@ -59,10 +59,8 @@ def _least_cost(comparison: Comparison, point: Floats, may_move: bool) -> float:
     residuals = comparison.residuals(point)
     if not may_move:
         return residuals.cost
-    slopes, variance = (
-        comparison.slopes(residuals),
-        residuals.cost / comparison.record.present.sum(),
-    )
+    slopes = comparison.slopes(residuals)
+    variance = residuals.cost / comparison.record.present.sum()
     step = np.linalg.lstsq(slopes.information + variance * np.eye(len(point)), slopes.gradient)[0]
     return float(max(residuals.cost - step @ slopes.gradient, residuals.cost / 2))
 

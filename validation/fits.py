@@ -188,7 +188,7 @@ def main() -> None:
             failed |= not _ACCEPTED[0] <= shares.mean() <= _ACCEPTED[1]
             failed |= not options.bad and np.mean(left_out) > _MOST_LEFT_OUT
             print(
-                f"{rig:5}{noise:9} {shares.mean():.1%} covered; each constant {shares.min():.1%} "
+                f"{rig:6}{noise:9} {shares.mean():.1%} covered; each constant {shares.min():.1%} "
                 f"to {shares.max():.1%}; {alarms} called a misfit; "
                 f"{np.mean(left_out):.3%} left out",
                 flush=True,

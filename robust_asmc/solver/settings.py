@@ -11,7 +11,7 @@ PLAIN, GRADED, EXACT_LAG, LONG_STEPS = 1, 2, 3, 4
 """Revisions of the numerics. Results of format 1 have equal steps, and read ψ and the profiles at
 single points; they are replayed and extended in that way. Those of format 2 take a sampled
 controller's lag by its mean over each step. Since `LONG_STEPS`, continuous control in modes also
-finds the norm's peaks between steps, and shortens the steps at the tail's edges."""
+finds the norm's peaks between steps, and shortens its last steps."""
 
 
 @dataclass(frozen=True)

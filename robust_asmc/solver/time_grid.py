@@ -134,11 +134,9 @@ def make_stretches(
     zones, jumps, stops = list[Zone](), {0.0}, {total, last}
     if settings.revision != PLAIN:
         zones, jumps = _zones(problem, settings, controller, total, find_events(problem))
-        if takes_long_steps(problem, settings, controller):
-            # A relay that switches within a step leaves a brief error, which the final z would
-            # keep, and so would a bound that is set as the tail opens.
-            edges = (edge for edge in (math.ceil(tail), total) if edge > 2 * CLOSING_STEPS)
-            zones = sorted(zones + [(edge - CLOSING_STEPS, edge, _CLOSING_SIZE) for edge in edges])
+        if takes_long_steps(problem, settings, controller) and total > 2 * CLOSING_STEPS:
+            # A relay that switches within a step leaves a brief error, which final z would keep.
+            zones = sorted([*zones, (total - CLOSING_STEPS, total, _CLOSING_SIZE)])
         if last > total:
             later, later_jumps = _later_zones(problem, settings, controller, total, horizon)
             zones, jumps = sorted(zones + later), jumps | later_jumps

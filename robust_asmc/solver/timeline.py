@@ -85,10 +85,9 @@ class Timeline:
         self.stretches = make_stretches(problem, settings, controller, tail, horizon)
         self._before = np.append(0, np.cumsum(self.stretches["steps"]))
         self.steps = int(self._before[-1])
-        is_long = takes_long_steps(problem, settings, controller)
-        self._edges = np.array([tail, written] if is_long else [])
+        self._closes_finely = takes_long_steps(problem, settings, controller)
         # A set-point makes the relay switch where z is not 0, and so puts corners into the norm.
-        self._is_smooth = is_long and not problem.spec.setpoint
+        self._is_smooth = self._closes_finely and not problem.spec.setpoint
 
     def _position(self, steps: Steps) -> Floats:
         index = np.searchsorted(self._before[1:-1], steps)
@@ -142,10 +141,10 @@ class Timeline:
             places = np.arange(count * (4 if self._is_followed else 1))
             shares = (places + places**2 * math.sqrt(2) % 1) / len(places)
             times = edges[part] + shares * (edges[part + 1] - edges[part])
-            # The short steps at the tail's edges must not outweigh the others of a coarse run.
+            # The short steps that close a run must not outweigh the others of a coarse one.
             positions = self.total * times
-            near = (abs(positions - self._edges[:, None]) <= CLOSING_STEPS + 1).any(axis=0)
-            positions = np.where(near, np.minimum(np.ceil(positions), self.total), positions)
+            closing = self._closes_finely & (positions > self.total - CLOSING_STEPS)
+            positions = np.where(closing, np.minimum(np.ceil(positions), self.total), positions)
             steps = np.maximum(np.ceil(self.steps_to(positions)), 1)
             rows.append(np.column_stack([steps, np.full(len(steps), part)]).astype(np.int64))
         joined = np.vstack(rows)

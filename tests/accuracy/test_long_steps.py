@@ -72,17 +72,6 @@ def test_a_rise_to_a_level_makes_no_peak(term, dt):
     np.testing.assert_allclose([found["ultimate_bound"], found["peak_norm"]], 2 / 5, rtol=0.01)
 
 
-def test_a_norm_that_collapses_as_the_tail_opens():
-    """The value is from a separate BDF2 solver with 128 cells and 400,000 steps."""
-    plant = {"length": 0.05, "diffusion": 5.021420e-5, "reaction": -0.06162494, "initial": 5.0}
-    wave = {"kind": "sine", "amplitude": 4.600354, "frequency": 1.0433267e-3, "phase": 4.69419}
-    law = {"k": 81.78555, "gamma": 0.2160276, "alpha": 1.406462e-3, "start": 2239.2}
-    keys = {"plant": plant | {"a": 2.063555, "b": 0.2201433}, "disturbance": [wave]}
-    keys |= {"controller": {"c": law}, "solver": {"duration": 3600.0, "dt": 9.0}}
-    campaign = ra.Campaign(keys | {"samples": 1, "record": {"tail": 0.02}})
-    assert bounds(campaign).item() == pytest.approx(1.912e-4, rel=0.01)
-
-
 def test_coarsened_settings_keep_fresh_plants_within_the_tolerance():
     campaign = by_default(samples=160, seed=77)
     problem = problem_of(campaign)

@@ -23,6 +23,7 @@ CHECKED, TARGETS = 32, (1e-2, 1e-3)
 CELLS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 STEPS = tuple(4 * round(50 * 2 ** (power / 2)) for power in range(19))
 LSODA = ((3e-2, 1e-2), (1e-2, 3e-3), (3e-3, 1e-3), (1e-3, 3e-4), (1e-4, 1e-4), (1e-5, 1e-5))
+OUR_PLANTS = 65_536  # Enough for batches of their usual size, each of which costs 4 ms to set up.
 LAWS = ("bidirectional", "monodirectional")
 Run = Callable[[], Any]
 
@@ -66,7 +67,7 @@ def our_trials(law: str) -> list[Trial]:
             f"{cells} {mesh} cells, {steps} steps, tolerance {tolerance}",
             (mesh, cells, steps, -tolerance),
             worst(law, run(mesh, cells, steps, tolerance, CHECKED)[0]()["ultimate_bound"]),
-            partial(run, mesh, cells, steps, tolerance, 2048),
+            partial(run, mesh, cells, steps, tolerance, OUR_PLANTS),
         )
         for mesh, cells, steps, tolerance in itertools.product(
             ("uniform", "graded"), CELLS, STEPS[:13], (0.05, 0.01)

@@ -18,7 +18,6 @@ from robust_asmc.accuracy.coarsening import coarsened
 from robust_asmc.accuracy.differences import Population, Trial, joined, richardson_factor
 from robust_asmc.accuracy.refinement import CELLS, DT, SHIFTS, free_knobs, halved, refined
 from robust_asmc.arrays import Arrays, Floats
-from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import CostWarning, warn
 from robust_asmc.kernel.tiles import LANES
@@ -71,8 +70,7 @@ def make_job(
     """Settings that are not given are chosen for these `outputs`, and for plants out to the share
     `tail` of each input."""
     choice = Choice(settings) if settings else choose_settings(problem, tail, outputs)
-    for message in problem.doubts:
-        warn(message, UserWarning)
+    problem.warn_of_doubts()
     for message in said(choice.shortfalls):
         warn(message, CostWarning)
     points = problem.spec.record.points if histories else 0
@@ -83,7 +81,6 @@ def make_job(
 def choose_settings(
     problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] | None = None
 ) -> Choice:
-    require_reached_ranks(problem)
     check_choices(problem)
     settings = first_guess(problem)
     check_steps(problem, settings)

@@ -6,6 +6,8 @@ M, and the trapezoid rule then corrects it.
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as interface
 from robust_asmc.kernel.jit import helper, implements
@@ -20,6 +22,7 @@ class Ideal(NamedTuple):
 
     loops: Array
     inverse: Array  # (1) of relay.INVERSE
+    all_adapt_after: float
 
 
 class Averaged(NamedTuple):
@@ -27,32 +30,51 @@ class Averaged(NamedTuple):
 
     loops: Array
     inverse: Array
+    all_adapt_after: float
 
 
 @helper
-def size_adaptation(loop: Record, h: float) -> None:
+def size_adaptation(loop: Record, h: float, time: float) -> None:
+    """For steps from the one whose middle is `time`. Until it adapts, M keeps its value."""
+    adapts = load(loop.adapt_start, 0) < time
     for end in range(2):
         leak = 0.5 * h * load(loop.alpha, end)
         share = 1.0 / (1.0 + leak)
-        store(loop.retention, end, maximum(1.0 - leak, 0.0) * share)
-        store(loop.uptake, end, 0.5 * h * load(loop.gamma, end) * share)
+        store(loop.retention, end, where(adapts, maximum(1.0 - leak, 0.0) * share, 1.0))
+        store(loop.uptake, end, where(adapts, 0.5 * h * load(loop.gamma, end) * share, 0.0))
+        update_pull(loop, end)
 
 
 @helper
-def adapted_gain(loop: Record, end: int, new_state: Vec, time: float) -> Vec:
-    """M at the end of the step whose middle is `time`."""
-    gain, uptake = load(loop.gain, end), load(loop.uptake, end)
-    drive = adaptation_drive(loop, end, load(loop.state, end))
-    known = fma(uptake, drive, load(loop.retention, end) * gain)
-    adapted = fma(uptake, adaptation_drive(loop, end, new_state), known)
-    return where(load(loop.adapt_start, 0) < time, adapted, gain)
+def update_pull(loop: Record, end: int) -> Vec:
+    pull = load(loop.uptake, end) * adaptation_drive(loop, end, load(loop.state, end))
+    store(loop.pull, end, pull)
+    return pull
+
+
+@helper
+def await_adaptation(law: Any, loop: Record, step: Step) -> None:
+    if step[1] - 2.0 * step[2] <= law.all_adapt_after:
+        size_adaptation(loop, step[2], step[1])
+
+
+@helper
+def expected_gain(loop: Record, end: int) -> Vec:
+    """M at the end of the step, if z stays as it is."""
+    return fma(2.0, load(loop.pull, end), load(loop.retention, end) * load(loop.gain, end))
+
+
+@helper
+def _adapt(loop: Record, end: int, state: Vec) -> None:
+    known = fma(load(loop.retention, end), load(loop.gain, end), load(loop.pull, end))
+    store(loop.state, end, state)
+    store(loop.gain, end, known + update_pull(loop, end))
 
 
 @helper
 def settle(loop: Record, end: int, state: Vec, control: Vec, step: Step) -> None:
     """End a step with these values at the new time level."""
-    store(loop.gain, end, adapted_gain(loop, end, state, step[1]))
-    store(loop.state, end, state)
+    _adapt(loop, end, state)
     before = load(loop.control, end)
     effort = fma(0.5 * step[2], fma(before, before, control * control), load(loop.effort, 0))
     store(loop.effort, 0, effort)
@@ -92,36 +114,27 @@ def gain_at(law: Ideal, loop: Record, row: int) -> Vec:
     return load(loop.gain, 1) if row else load(loop.gain, 0)
 
 
-@helper
-def _update_pull(loop: Record, end: int) -> Vec:
-    pull = load(loop.uptake, end) * adaptation_drive(loop, end, load(loop.state, end))
-    store(loop.pull, end, pull)
-    return pull
-
-
 @implements(interface.begin, Ideal)
 @implements(interface.begin, Averaged)
 def begin(law: Ideal, tile: int, loop: Record, time: float) -> None:
     for end in range(2):
         store(loop.control, end, feedback(loop, end))
-        _update_pull(loop, end)
+        update_pull(loop, end)
 
 
 @implements(interface.resize, Ideal)
 @implements(interface.resize, Averaged)
 def resize(law: Ideal, loop: Record, response: Record, stretch: Record, h: float) -> None:
     invert(response, law.inverse[0])
-    size_adaptation(loop, h)
-    _update_pull(loop, 0)
-    _update_pull(loop, 1)
+    size_adaptation(loop, h, np.inf)
 
 
 @implements(interface.act, Ideal)
 def act_at_end(
     law: Ideal, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
-    gain0 = adapted_gain(loop, 0, load(loop.state, 0), step[1])
-    gain1 = adapted_gain(loop, 1, load(loop.state, 1), step[1])
+    await_adaptation(law, loop, step)
+    gain0, gain1 = expected_gain(loop, 0), expected_gain(loop, 1)
     w0, w1, z0, z1 = solve_relay(response, law.inverse[0], y0, y1, gain0, gain1)
     settle(loop, 0, z0, w0 - load(loop.k, 0) * z0, step)
     settle(loop, 1, z1, w1 - load(loop.k, 1) * z1, step)
@@ -134,22 +147,15 @@ def stored_control(law: Ideal, loop: Record, end: int, lean: float) -> Vec:
 
 
 @helper
-def _mean_gain(loop: Record, end: int, adapts: Vec) -> Vec:
-    gain = load(loop.gain, end)
-    halfway = fma(fma(0.5, load(loop.retention, end), 0.5), gain, load(loop.pull, end))
-    return where(adapts, halfway, gain)
+def _mean_gain(loop: Record, end: int) -> Vec:
+    return fma(fma(0.5, load(loop.retention, end), 0.5), load(loop.gain, end), load(loop.pull, end))
 
 
 @helper
-def _settle_mean(loop: Record, end: int, state: Vec, w: Vec, adapts: Vec) -> Vec:
+def _settle_mean(loop: Record, end: int, state: Vec, w: Vec) -> Vec:
     """Returns the mean of u."""
-    control, gain = (
-        fma(-0.5 * load(loop.k, end), load(loop.state, end) + state, w),
-        load(loop.gain, end),
-    )
-    known = fma(load(loop.retention, end), gain, load(loop.pull, end))
-    store(loop.state, end, state)
-    store(loop.gain, end, where(adapts, known + _update_pull(loop, end), gain))
+    control = fma(-0.5 * load(loop.k, end), load(loop.state, end) + state, w)
+    _adapt(loop, end, state)
     store(loop.previous_input, end, load(loop.input, end))
     store(loop.input, end, w)
     return control
@@ -159,10 +165,10 @@ def _settle_mean(loop: Record, end: int, state: Vec, w: Vec, adapts: Vec) -> Vec
 def act_on_average(
     law: Averaged, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
-    adapts = load(loop.adapt_start, 0) < step[1]
-    gain0, gain1 = _mean_gain(loop, 0, adapts), _mean_gain(loop, 1, adapts)
+    await_adaptation(law, loop, step)
+    gain0, gain1 = _mean_gain(loop, 0), _mean_gain(loop, 1)
     w0, w1, z0, z1 = solve_relay(response, law.inverse[0], y0, y1, gain0, gain1)
-    u0, u1 = _settle_mean(loop, 0, z0, w0, adapts), _settle_mean(loop, 1, z1, w1, adapts)
+    u0, u1 = _settle_mean(loop, 0, z0, w0), _settle_mean(loop, 1, z1, w1)
     store(loop.effort, 0, fma(step[2], fma(u0, u0, u1 * u1), load(loop.effort, 0)))
     return w0, w1
 

@@ -2,6 +2,8 @@
 
 import math
 
+from numpy.polynomial import Chebyshev, Polynomial
+
 from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.vector import (
     Vec,
@@ -17,11 +19,18 @@ from robust_asmc.kernel.vector import (
     where,
 )
 
-# Taylor coefficients, highest first, of sin(2πr)/r and of 2 artanh(s)/s in the square.
-_SINE = tuple(
-    (-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(9, -1, -1)
+
+def _economised(taylor: list[float], reach: float, terms: int) -> tuple[float, ...]:
+    """A shorter series that is as good from 0 to `reach`, with its highest coefficient first."""
+    series = Polynomial(taylor).convert(kind=Chebyshev, domain=[0, reach]).truncate(terms)
+    return tuple(series.convert(kind=Polynomial).coef[::-1].tolist())
+
+
+# Of sin(2πr)/r and of 2 artanh(s)/s in the square.
+_SINE = _economised(
+    [(-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(12)], 1 / 16, 8
 )
-_LOG = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
+_LOG = _economised([2 / (2 * n + 1) for n in range(12)], 0.0295, 8)
 _MOMENT = tuple((-1) ** n / math.factorial(n + 2) for n in range(11, -1, -1))
 _ROOT_TWO = math.sqrt(2)
 _LOG_TWO = math.log(2)
@@ -29,10 +38,14 @@ _LOG_TWO = math.log(2)
 
 @helper
 def _polynomial(coefficients: tuple[float, ...], x: Vec) -> Vec:
-    total = splat(coefficients[0])
-    for index in range(1, len(coefficients)):
-        total = fma(total, x, coefficients[index])
-    return total
+    """Of odd degree. Its odd and even terms are two chains, which the processor runs together."""
+    square, odd, even = x * x, splat(coefficients[0]), splat(coefficients[1])
+    for index in range(2, len(coefficients), 2):
+        odd, even = (
+            fma(odd, square, coefficients[index]),
+            fma(even, square, coefficients[index + 1]),
+        )
+    return fma(odd, x, even)
 
 
 @helper
@@ -56,10 +69,16 @@ def decay_integrals(x: Vec) -> tuple[Vec, Vec, Vec]:
 
 @helper
 def sine_of_turns(turns: Vec) -> Vec:
-    """sin(2π turns), to 1e-15."""
+    return sine_and_cosine(turns)[0]
+
+
+@helper
+def sine_and_cosine(turns: Vec) -> tuple[Vec, Vec]:
+    """Of 2π turns, to 1e-15."""
     centred = turns - nearest(turns)
     size = abs(centred)
-    return _odd_polynomial(_SINE, copysign(minimum(size, 0.5 - size), centred))
+    sine = _odd_polynomial(_SINE, copysign(minimum(size, 0.5 - size), centred))
+    return sine, _odd_polynomial(_SINE, 0.25 - size)
 
 
 @helper

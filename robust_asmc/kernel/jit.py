@@ -12,12 +12,12 @@ from numba.core import event
 from numba.extending import overload
 
 from robust_asmc.dialect import is_watched
-from robust_asmc.kernel.lazy_compiler import LAZY, for_any_constants
+from robust_asmc.kernel.lazy_compiler import FOR_HELPERS, FOR_KERNELS, for_any_constants
 
 # No fastmath: arithmetic is IEEE, fused only where the source says `fma`. Kernels allocate
 # nothing, so reference counting is off, which lets array views dissolve into plain pointers.
 _OPTIONS = {"error_model": "numpy", "nogil": True, "_nrt": False, "no_cfunc_wrapper": True}
-_ROUTINE_OPTIONS = {**_OPTIONS, **LAZY, "no_cpython_wrapper": True}
+_ROUTINE_OPTIONS = {**_OPTIONS, **FOR_HELPERS, "no_cpython_wrapper": True}
 _HELPER_OPTIONS = {**_ROUTINE_OPTIONS, "forceinline": True}
 
 
@@ -50,7 +50,7 @@ event.register("numba:compile", _Notice())
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the machine code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_OPTIONS, **FOR_KERNELS)(function)
     _KERNELS.add(function)
     # If no folder is writable, or Numba's private interface has changed, compile in each process.
     with contextlib.suppress(Exception):

@@ -1,14 +1,16 @@
-"""A compiler for functions that only kernels call.
+"""A compiler that does no more than our kernels need.
 
-Numba optimises each function with all that it calls, and makes machine code of it. For nested
-helpers that is the same work over and over, so here it is left to the kernel that inlines them. Nor
-does it make the passes that our code has no use for, or a copy for each constant argument.
+Numba optimises each function with all that it calls, twice, and makes machine code of it. For
+nested helpers that is the same work over and over, so here the kernel that inlines them does it
+once. Our code counts no references and keeps one type in each variable, so most of Numba's passes
+have nothing to do. Nor is a helper copied for each constant argument.
 """
 
 from types import SimpleNamespace
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import codegen, compiler, types
 
 _CHECKED_UP_TO = (0, 68)  # It needs Numba's private interface. Later versions compile as usual.
@@ -17,13 +19,25 @@ _NEEDLESS = {
     *("Rewrite dynamic raises", "make_function_op_code_to_jit_function", "find_literally"),
     *("literal_unroll", "LiteralPropagation", "inline_overloads", "nopython_rewrites"),
     *("nopython_supported_feature_validation", "dump_parfor_diagnostics"),
+    *("ir_legalization", "reconstruct_ssa", "strip_phis"),
 }
 
 
-class _Library(codegen.JITCodeLibrary):
+class _KernelLibrary(codegen.JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
 
+    def _optimize_final_module(self) -> None:
+        # Our loops are short and already work on vectors. Tuned for a particular processor, the
+        # optimiser would unroll them in part, which costs time both now and when they run.
+        plain = binding.Target.from_triple(self._final_module.triple).create_target_machine()
+        tuning = binding.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = tuning.slp_vectorization = False
+        builder = binding.create_pass_builder(plain, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _HelperLibrary(_KernelLibrary):
     def _optimize_final_module(self) -> None:
         pass
 
@@ -41,24 +55,35 @@ class _Library(codegen.JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None) if self._finalized else self._codegen
 
 
-class _Compiler(compiler.Compiler):
+class _KernelCompiler(compiler.Compiler):
+    library: type = _KernelLibrary
+
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _NEEDLESS]
+        pipeline._ENFORCING = False  # It analyses the code anew after every pass.
         pipeline.finalize()
         return [pipeline]
 
     def compile_extra(self, func: Any) -> Any:
-        self.state.library = _Library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library = self.library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(func)
 
 
+class _HelperCompiler(_KernelCompiler):
+    library = _HelperLibrary
+
+
 def for_any_constants(dispatcher: Any) -> Any:
-    if LAZY:
+    if FOR_HELPERS:
         usual = dispatcher.get_call_template
         dispatcher.get_call_template = lambda args, kws: usual([*map(types.unliteral, args)], kws)
     return dispatcher
 
 
-LAZY = {"pipeline_class": _Compiler} if numba.version_info.short <= _CHECKED_UP_TO else {}
+FOR_KERNELS, FOR_HELPERS = (
+    {"pipeline_class": own} if numba.version_info.short <= _CHECKED_UP_TO else {}
+    for own in (_KernelCompiler, _HelperCompiler)
+)
 """The options that choose it."""

@@ -7,11 +7,14 @@ that rule too.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from robust_asmc.arrays import Array
 from robust_asmc.kernel import law as interface
 from robust_asmc.kernel import peltier
 from robust_asmc.kernel.continuous import (
-    adapted_gain,
+    await_adaptation,
+    expected_gain,
     feedback,
     gain_at,
     never_restarts,
@@ -20,6 +23,7 @@ from robust_asmc.kernel.continuous import (
     settle,
     size_adaptation,
     stored_control,
+    update_pull,
 )
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import Step, input_limits
@@ -30,6 +34,7 @@ from robust_asmc.kernel.vector import Vec, clamp, fma, load, store, where
 
 class Limited(NamedTuple):
     loops: Array
+    all_adapt_after: float
     averaged: bool  # whether the scheme takes the input's mean
     nudge: float  # a start within this time counts as now
     response: Array  # (1): to the input at the new time level
@@ -63,7 +68,7 @@ def _expected_state(loop: Record, end: int, stretch: Record) -> Vec:
 
 @helper
 def _end_law(law: Limited, tile: int, loop: Record, end: int, step: Step) -> EndLaw:
-    k, gain = load(loop.k, end), adapted_gain(loop, end, load(loop.state, end), step[1])
+    k, gain = load(loop.k, end), expected_gain(loop, end)
     limits = input_limits(loop, end, load(loop.start, 0) < step[1])
     if len(law.modules) == 0:
         return -gain, gain, k, limits[0], limits[1]
@@ -108,6 +113,7 @@ def _settle(
 def begin(law: Limited, tile: int, loop: Record, time: float) -> None:
     for end in range(2):
         store(loop.previous_state, end, load(loop.state, end))
+        update_pull(loop, end)
         limits = input_limits(loop, end, load(loop.start, 0) < time + law.nudge)
         control = clamp(feedback(loop, end), limits[0], limits[1])
         if len(law.modules):
@@ -127,7 +133,7 @@ def _new_share(law: Limited, stretch: Record) -> float:
 
 @implements(interface.resize, Limited)
 def resize(law: Limited, loop: Record, response: Record, stretch: Record, h: float) -> None:
-    size_adaptation(loop, h)
+    size_adaptation(loop, h, np.inf)
     scaled, share = law.response[0], _new_share(law, stretch)
     for end in range(2):
         # v⁺ = kept · v + (1 - kept) w + left · pull, where the pull is the last step's lag · v'.
@@ -170,6 +176,7 @@ def _actuate(loop: Record, end: int, share: float, h: float, w: Vec) -> Vec:
 def act(
     law: Limited, tile: int, loop: Record, response: Record, step: Step, y0: Vec, y1: Vec
 ) -> tuple[Vec, Vec]:
+    await_adaptation(law, loop, step)
     share = _new_share(law, step[3])
     kept0 = _step_input(loop, 0, share, _coasting(loop, 0))
     kept1 = _step_input(loop, 1, share, _coasting(loop, 1))

@@ -45,7 +45,6 @@ def _run_tile(
     cancel: Array,
     tile: int,
     loop: Record,
-    tally: Record,
 ) -> int:
     schemes.begin(stepper, tile)
     laws.begin(law, tile, loop, 0.0)
@@ -54,12 +53,13 @@ def _run_tile(
     else:
         rigs.begin(rig, law, tile, loop, clock.stretches[0], clock.dt)
         rigs.take_record(rig, tile, 0, 0)
+    tally = monitor.tallies[tile]
     energy, done = load(tally.initial_energy, 0), 0
-    earliest, earlier, smooth_from = energy, energy, monitor.interpolated_from
-    watch.track(tally, loop, energy)
-    segment = watch.close_segment(monitor, tile, tally, 0)
+    watch.begin(monitor)
+    watch.note(monitor, 0, loop, energy)
+    watch.take_in(monitor, tile, -1, 1, 0.0)
     point = watch.take_record(monitor, tile, 0, stepper, law, loop, energy, 0.0)
-    mark, recorded = monitor.marks[segment], monitor.recorded_steps[point]
+    recorded = monitor.recorded_steps[point]
     glance, glanced = 0, monitor.glances[0, 0]
     for index in range(len(clock.stretches)):
         stretch = local_copy(clock.stretches[index])
@@ -67,16 +67,15 @@ def _run_tile(
         if not schemes.resize(stepper, tile, stretch, h):
             return NOT_DECOMPOSED
         laws.resize(law, loop, stepper.response[jumped], stretch, h)
-        watch.resize(tally, h)
         if stretch.lean != 0.5:  # The step has changed, or an input has jumped.
-            smooth_from = max(done + 2, smooth_from)
+            watch.break_off(monitor, done)
         if rig is not None:
             rigs.resize(rig, stepper, tile, h)
         for first in range(0, stretch.steps, BLOCK):
             if cancel[0]:
                 return CANCELLED
             if not anywhere(energy <= load(tally.limit, 0)):
-                watch.abandon(monitor, segment)
+                watch.abandon(monitor)
                 return _ALL_DIVERGED
             count = min(BLOCK, stretch.steps - first)
             fill_block(signals, tile, stretch, first, count, clock.dt)
@@ -107,21 +106,12 @@ def _run_tile(
                 if rig is None:
                     _sense_ends(law, tile, loop, position)
                 total = schemes.correct(stepper, restart, w0 + psi0, w1 + psi1)
-                before, energy = energy, watch.squared_norm(monitor, tally, loop, total)
-                if done >= smooth_from:
-                    watch.track_between(tally, earliest, earlier, before, energy)
-                earliest, earlier = earlier, before
+                energy = watch.squared_norm(monitor, tally, loop, total)
+                watch.note(monitor, slot, loop, energy)
                 if rig is not None:
                     is_last = slot + 1 == count
                     rigs.observe(rig, stepper, law, tile, loop, step, slot + 1, is_last, energy)
-                watch.advance_envelope(tally)
-                watch.track(tally, loop, energy)
                 done += 1
-                if done == mark:
-                    segment = watch.close_segment(monitor, tile, tally, segment)
-                    mark = monitor.marks[segment]
-                    if monitor.windows[segment - 1] < monitor.tail <= monitor.windows[segment]:
-                        smooth_from = max(done + 2, smooth_from)  # It opens as the next step ends.
                 if done == glanced:
                     glance = watch.take_glance(monitor, tile, glance, stepper, law, loop, energy)
                     glanced = monitor.glances[glance, 0]
@@ -132,6 +122,7 @@ def _run_tile(
                         monitor, tile, point, stepper, law, loop, energy, stretch.lean
                     )
                     recorded = monitor.recorded_steps[point]
+            watch.take_in(monitor, tile, done - count, count, h)
             if rig is not None:
                 rigs.close_block(rig, tile, stretch, first, count, clock.dt)
     return DONE
@@ -154,11 +145,10 @@ def simulate(
     given = stepper, law, rig, signals, monitor, clock, cancel
     stepper, law, rig, signals, monitor, clock, cancel = viewed(given)
     for tile in range(len(law.loops)):
-        loop, tally = local_copy(law.loops[tile]), local_copy(monitor.tallies[tile])
-        outcome = _run_tile(stepper, law, rig, signals, monitor, clock, cancel, tile, loop, tally)
+        loop = local_copy(law.loops[tile])
+        outcome = _run_tile(stepper, law, rig, signals, monitor, clock, cancel, tile, loop)
         if outcome in (CANCELLED, NOT_DECOMPOSED):
             return outcome
         write_back(loop, law.loops[tile])
-        write_back(tally, monitor.tallies[tile])
         watch.conclude(monitor, tile)
     return DONE

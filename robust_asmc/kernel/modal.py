@@ -30,13 +30,15 @@ PROPERTIES = 4
 RATE, INITIAL, LEFT, RIGHT = range(PROPERTIES)
 """Each mode's share of each source follows these."""
 
-_COLUMNS = 6
-_DECAY, _GAIN, _CARRY, _LEFT, _RIGHT, _WHOLE_GAIN = range(_COLUMNS)
+_COLUMNS = 8
+_FROM_INPUT, _OF_STATE, _OF_CARRIED, _LEFT, _RIGHT, _GAIN, _LAG = 0, *range(2, _COLUMNS)
+"""The first is gain · φ_i inflow_i, for both ends. What the next step carries is a sum of q⁺ and
+of what this one carried, with the next two as weights. The end values are those of z."""
 _DEAD = 37.0  # exp(-37) is below rounding.
 _FELT = 1e-3  # A mode that is smaller at the ends may be a spare state, with no rate to speak of.
-_ENDS = record("echo0 echo1 echo_cross dead0 dead1 dead_cross slowest", "inflow outflow free push")
-"""`free` is ζ at the ends after the next step without input, and `push` the last step's input,
-which adds `echo` times itself to `free`. `slowest` is the number of that mode."""
+_ENDS = record("dead0 dead1 dead_cross slowest", "inflow outflow free input")
+"""`free` is z at the ends after the next step without input, and `input` the last step's f.
+`inflow` is over `outflow`, which the table's end values include. `slowest` is a mode's number."""
 
 Form = tuple[Vec, Vec, Vec]
 """A symmetric 2×2 matrix: its diagonal, then the other entry."""
@@ -47,6 +49,8 @@ class Modal(NamedTuple):
     given_ends: Array  # (tile) of stepper.ENDS
     held: bool
     table: Array  # (mode, _COLUMNS, lane)
+    integrals: Array  # (mode, 3, lane): each mode's `decay_integrals`
+    step: Array  # (1): the h that those are for
     carried: Array  # (2, mode, lane): q⁺ less gain · p, for the next step and for the last
     counts: Array  # (4): modes up to the last living one; the next `carried`; `slowest`'s range
     ends: Array  # (1) of _ENDS
@@ -63,6 +67,8 @@ def allocate(modes: Array, ends: Array, held: bool, lags: Array) -> Modal:
         ends,
         held,
         aligned_zeros(count, _COLUMNS, LANES),
+        aligned_zeros(count, 3, LANES),
+        np.zeros(1),
         aligned_zeros(2, count, LANES),
         np.zeros(4, np.int64),
         aligned_zeros(1, dtype=_ENDS),
@@ -75,7 +81,7 @@ def allocate(modes: Array, ends: Array, held: bool, lags: Array) -> Modal:
 
 @implements(interface.begin, Modal)
 def begin(stepper: Modal, tile: int) -> None:
-    stepper.counts[1] = 0
+    stepper.counts[1], stepper.step[0] = 0, 0.0
     for mode in range(len(stepper.table)):
         store(stepper.carried[1], mode, load(stepper.modes[tile, mode], INITIAL))
         for column in range(_COLUMNS):
@@ -95,9 +101,10 @@ def begin(stepper: Modal, tile: int) -> None:
         stepper.counts[2] = min(slowest, stepper.counts[2])
         stepper.counts[3] = max(slowest + 1, stepper.counts[3])
     for end in range(2):
-        store(stepper.ends[0].inflow, end, load(stepper.given_ends[tile].inflow, end))
-        store(stepper.ends[0].outflow, end, load(stepper.given_ends[tile].outflow, end))
-        store(stepper.ends[0].push, end, 0.0)
+        outflow = load(stepper.given_ends[tile].outflow, end)
+        store(stepper.ends[0].inflow, end, load(stepper.given_ends[tile].inflow, end) / outflow)
+        store(stepper.ends[0].outflow, end, outflow)
+        store(stepper.ends[0].input, end, 0.0)
     for source in range(len(stepper.levels)):
         store(stepper.levels, source, 0.0)
 
@@ -105,11 +112,11 @@ def begin(stepper: Modal, tile: int) -> None:
 @helper
 def _last_step(stepper: Modal, mode: int) -> tuple[Vec, Vec]:
     """A mode's state, and the p that led to it."""
-    table, push, first = stepper.table, stepper.ends[0].push, _COLUMNS * mode
-    forcing = load(table, first + _RIGHT) * load(push, 1)
-    forcing = fma(load(table, first + _LEFT), load(push, 0), forcing)
+    table, ends, first = stepper.table, stepper.ends[0], _COLUMNS * mode
+    forcing = load(table, first + _RIGHT) * (load(ends.inflow, 1) * load(ends.input, 1))
+    forcing = fma(load(table, first + _LEFT), load(ends.inflow, 0) * load(ends.input, 0), forcing)
     before = load(stepper.carried[1 - stepper.counts[1]], mode)
-    return fma(load(table, first + _WHOLE_GAIN), forcing, before), forcing
+    return fma(load(table, first + _GAIN), forcing, before), forcing
 
 
 @helper
@@ -123,6 +130,23 @@ def _add_mode(form: Form, weight: Vec, left: Vec, right: Vec) -> Form:
 
 
 @helper
+def _end_value(mode: Array, ends: Record, end: int) -> Vec:
+    value = load(mode, LEFT + end)
+    return where(abs(value) > 1e-30, value, 0.0) * load(ends.outflow, end)
+
+
+@helper
+def _integrate(stepper: Modal, tile: int, h: float) -> None:
+    """Most stretches differ from the last in their lean alone."""
+    for mode in range(len(stepper.integrals) if h != stepper.step[0] else 0):
+        decay, mean, moment = decay_integrals(h * load(stepper.modes[tile, mode], RATE))
+        store(stepper.integrals, 3 * mode, decay)
+        store(stepper.integrals, 3 * mode + 1, mean)
+        store(stepper.integrals, 3 * mode + 2, moment)
+    stepper.step[0] = h
+
+
+@helper
 def _size_trails(stepper: Modal, tile: int, h: float) -> None:
     for end in range(2):
         lag = load(stepper.lags[tile], end)
@@ -131,7 +155,7 @@ def _size_trails(stepper: Modal, tile: int, h: float) -> None:
         inflow = where(lag > 0.0, h * load(stepper.ends[0].inflow, end), 0.0)
         for mode in range(len(stepper.trails)):
             exponent = h * load(stepper.modes[tile, mode], RATE)
-            decay, mean, _ = decay_integrals(exponent)
+            decay, mean = load(stepper.integrals, 3 * mode), load(stepper.integrals, 3 * mode + 1)
             overlap = maximum(decay, lag_decay) * decay_integrals(abs(exponent - quickness))[1]
             share = inflow * load(stepper.table, _COLUMNS * mode + _LEFT + end)
             store(stepper.trails, 2 * mode + end, share * fma(-mean, lag_mean, overlap))
@@ -143,43 +167,46 @@ def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
     lean = 0.0 if stepper.held else stretch.lean
     lifetime = _DEAD if stepper.held and not len(stepper.levels) + len(stepper.lags) else np.inf
     free0 = free1 = splat(0.0)
-    own = echo = dead = free0, free0, free0
+    own = dead = free0, free0, free0
+    in0, in1 = load(ends.inflow, 0), load(ends.inflow, 1)
     stepper.counts[0] = 0
+    _integrate(stepper, tile, h)
     for mode in range(len(table)):
         state, forcing = _last_step(stepper, mode)
-        left, right = load(modes[mode], LEFT), load(modes[mode], RIGHT)
-        left, right = where(abs(left) > 1e-30, left, 0.0), where(abs(right) > 1e-30, right, 0.0)
-        exponent = h * load(modes[mode], RATE)
-        decay, mean, moment = decay_integrals(exponent)
+        left, right = _end_value(modes[mode], ends, 0), _end_value(modes[mode], ends, 1)
+        exponent, integrals = h * load(modes[mode], RATE), stepper.integrals[mode]
+        decay, mean, moment = load(integrals, 0), load(integrals, 1), load(integrals, 2)
         lag = h * lean * (2.0 * moment - mean)
-        whole_gain = fma(h, mean, lag)
-        living = exponent <= lifetime
-        decay, gain = where(living, decay, 0.0), where(living, whole_gain, 0.0)
-        carry, carried = fma(decay, gain, -lag), fma(decay, state, -(lag * forcing))
-        for column, value in enumerate((decay, gain, carry, left, right, whole_gain)):
-            store(table, _COLUMNS * mode + column, value)
+        gain, living = fma(h, mean, lag), exponent <= lifetime
+        decay, living_gain = where(living, decay, 0.0), where(living, gain, 0.0)
+        behind, carried = lag / gain, fma(decay, state, -(lag * forcing))
+        row = table[mode]
+        store(row, _FROM_INPUT, living_gain * left * in0)
+        store(row, _FROM_INPUT + 1, living_gain * right * in1)
+        store(row, _OF_STATE, decay - behind)
+        store(row, _OF_CARRIED, behind)
+        store(row, _LEFT, left)
+        store(row, _RIGHT, right)
+        store(row, _GAIN, gain)
+        store(row, _LAG, lag)
         store(stepper.carried[0], mode, carried)
         store(stepper.carried[1], mode, carried)
         free0, free1 = fma(left, carried, free0), fma(right, carried, free1)
-        own, echo = _add_mode(own, whole_gain, left, right), _add_mode(echo, carry, left, right)
-        dead = _add_mode(dead, where(living, 0.0, whole_gain * whole_gain), left, right)
+        own = _add_mode(own, gain, left, right)
+        dead = _add_mode(dead, where(living, 0.0, gain * gain), left * in0, right * in1)
         if anywhere(living):
             stepper.counts[0] = mode + 1
     store(ends.free, 0, free0)
     store(ends.free, 1, free1)
-    store(ends.echo0, 0, echo[0])
-    store(ends.echo1, 0, echo[1])
-    store(ends.echo_cross, 0, echo[2])
     store(ends.dead0, 0, dead[0])
     store(ends.dead1, 0, dead[1])
     store(ends.dead_cross, 0, 2.0 * dead[2])
-    in0, in1 = load(ends.inflow, 0), load(ends.inflow, 1)
     for restart in range(2):
         response = stepper.response[restart]
-        store(response.g00, 0, load(ends.outflow, 0) * own[0] * in0)
-        store(response.g01, 0, load(ends.outflow, 0) * own[2] * in1)
-        store(response.g10, 0, load(ends.outflow, 1) * own[2] * in0)
-        store(response.g11, 0, load(ends.outflow, 1) * own[1] * in1)
+        store(response.g00, 0, own[0] * in0)
+        store(response.g01, 0, own[2] * in1)
+        store(response.g10, 0, own[2] * in0)
+        store(response.g11, 0, own[1] * in1)
     if len(stepper.lags):
         _size_trails(stepper, tile, h)
     return True
@@ -194,10 +221,9 @@ def inject(stepper: Modal, tile: int, restart: int, levels: Array, slot: int) ->
         store(stepper.levels, source, level)
         for mode in range(len(table)):
             first = _COLUMNS * mode
-            gain = load(table, first + _GAIN)
-            less_lag = fma(-load(table, first + _DECAY), gain, load(table, first + _CARRY))
+            gain, lag = load(table, first + _GAIN), load(table, first + _LAG)
             share = load(stepper.modes[tile, mode], PROPERTIES + source)
-            added = share * fma(gain, level, less_lag * earlier)
+            added = share * fma(gain, level, -(lag * earlier))
             store(carried, mode, load(carried, mode) + added)
             free0 = fma(load(table, first + _LEFT), added, free0)
             free1 = fma(load(table, first + _RIGHT), added, free1)
@@ -221,36 +247,42 @@ def trail(stepper: Modal, behind0: Vec, behind1: Vec) -> None:
 
 @implements(interface.predict, Modal)
 def predict(stepper: Modal, restart: int) -> tuple[Vec, Vec]:
-    ends = stepper.ends[0]
-    return load(ends.outflow, 0) * load(ends.free, 0), load(ends.outflow, 1) * load(ends.free, 1)
+    return load(stepper.ends[0].free, 0), load(stepper.ends[0].free, 1)
+
+
+@helper
+def _advance(stepper: Modal, f0: Vec, f1: Vec, energy: Vec, held: bool) -> Vec:
+    turn, table = stepper.counts[1], stepper.table
+    now, following = stepper.carried[turn], stepper.carried[1 - turn]
+    stepper.counts[1] = 1 - turn
+    free0 = free1 = splat(0.0)
+    for mode in range(stepper.counts[0]):
+        first, carried = _COLUMNS * mode, load(now, mode)
+        state = fma(load(table, first + _FROM_INPUT), f0, carried)
+        state = fma(load(table, first + _FROM_INPUT + 1), f1, state)
+        energy = fma(state, state, energy)
+        if held:
+            carried = load(table, first + _OF_STATE) * state
+        else:
+            carried = load(table, first + _OF_CARRIED) * carried
+            carried = fma(load(table, first + _OF_STATE), state, carried)
+        store(following, mode, carried)
+        free0 = fma(load(table, first + _LEFT), carried, free0)
+        free1 = fma(load(table, first + _RIGHT), carried, free1)
+    store(stepper.ends[0].free, 0, free0)
+    store(stepper.ends[0].free, 1, free1)
+    return energy
 
 
 @implements(interface.correct, Modal)
 def correct(stepper: Modal, restart: int, f0: Vec, f1: Vec) -> Vec:
     ends: Record = stepper.ends[0]
-    push0, push1 = load(ends.inflow, 0) * f0, load(ends.inflow, 1) * f1
-    store(ends.push, 0, push0)
-    store(ends.push, 1, push1)
-    turn, table = stepper.counts[1], stepper.table
-    now, following = stepper.carried[turn], stepper.carried[1 - turn]
-    stepper.counts[1] = 1 - turn
-    free0 = free1 = energy = splat(0.0)
-    if stepper.held:
-        energy = push0 * fma(load(ends.dead0, 0), push0, load(ends.dead_cross, 0) * push1)
-        energy = fma(load(ends.dead1, 0) * push1, push1, energy)
-    # The sums for `free` do not wait for this step's input, so steps overlap in the processor.
-    for mode in range(stepper.counts[0]):
-        first, carried = _COLUMNS * mode, load(now, mode)
-        left, right = load(table, first + _LEFT), load(table, first + _RIGHT)
-        decayed, forcing = load(table, first + _DECAY) * carried, fma(left, push0, right * push1)
-        free0, free1 = fma(left, decayed, free0), fma(right, decayed, free1)
-        store(following, mode, fma(load(table, first + _CARRY), forcing, decayed))
-        state = fma(load(table, first + _GAIN), forcing, carried)
-        energy = fma(state, state, energy)
-    cross = load(ends.echo_cross, 0)
-    store(ends.free, 0, fma(load(ends.echo0, 0), push0, fma(cross, push1, free0)))
-    store(ends.free, 1, fma(load(ends.echo1, 0), push1, fma(cross, push0, free1)))
-    return energy
+    store(ends.input, 0, f0)
+    store(ends.input, 1, f1)
+    if not stepper.held:
+        return _advance(stepper, f0, f1, splat(0.0), False)
+    dead = f0 * fma(load(ends.dead0, 0), f0, load(ends.dead_cross, 0) * f1)
+    return _advance(stepper, f0, f1, fma(load(ends.dead1, 0) * f1, f1, dead), True)
 
 
 @implements(interface.flush, Modal)
@@ -284,15 +316,15 @@ def feed_through(stepper: Modal, weights: Array, feeds: Array) -> None:
         for end in range(2):
             total = splat(0.0)
             for mode in range(len(table)):
-                share = load(table, _COLUMNS * mode + _WHOLE_GAIN) * load(weights[row], mode)
+                share = load(table, _COLUMNS * mode + _GAIN) * load(weights[row], mode)
                 total = fma(share, load(table, _COLUMNS * mode + _LEFT + end), total)
-            store(feeds, 2 * row + end, total)
+            store(feeds, 2 * row + end, total * load(stepper.ends[0].inflow, end))
 
 
 @implements(interface.read, Modal)
 def read(stepper: Modal, weights: Array, feeds: Array, row: int) -> Vec:
-    before, push, total = stepper.carried[1 - stepper.counts[1]], stepper.ends[0].push, splat(0.0)
+    before, last, total = stepper.carried[1 - stepper.counts[1]], stepper.ends[0].input, splat(0.0)
     for mode in range(stepper.counts[0]):
         total = fma(load(weights[row], mode), load(before, mode), total)
-    total = fma(load(feeds, 2 * row), load(push, 0), total)
-    return fma(load(feeds, 2 * row + 1), load(push, 1), total)
+    total = fma(load(feeds, 2 * row), load(last, 0), total)
+    return fma(load(feeds, 2 * row + 1), load(last, 1), total)

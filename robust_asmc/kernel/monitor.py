@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import decay_integrals
-from robust_asmc.kernel.jit import helper
+from robust_asmc.kernel.jit import helper, routine
 from robust_asmc.kernel.law import control, end_value, law_state
+from robust_asmc.kernel.signals import BLOCK
 from robust_asmc.kernel.stepper import core_state, read_state
 from robust_asmc.kernel.tiles import LANES, Record, record
 from robust_asmc.kernel.vector import (
@@ -31,13 +32,17 @@ CHANNELS = ("energy", "gain", "boundary_state", "control", "current")
 HISTORY_ROWS = 9  # The energy, then each other channel at both ends.
 
 TALLY = record(
-    "initial_energy limit least_band envelope envelope_rate envelope_floor envelope_decay "
-    "envelope_rise envelope_use energy finite_until",
+    "initial_energy limit least_band envelope envelope_rate envelope_floor envelope_use energy "
+    "finite_until",
     "gain extra_mass",
 )
 """Energy is ‖z‖², which leaves out the ends' `extra_mass`. A plant has diverged once it passes
 `limit`; `finite_until` is the last mark before that. `envelope_use` is the largest share of the
 Lyapunov envelope that it reached."""
+
+_BEFORE = 3
+TRACED_STEPS = _BEFORE + BLOCK
+"""A parabola between two steps needs some from before the block."""
 
 _BAND_OF_BOUND = 1.05**2
 _BAND_OF_PEAK = 0.02**2
@@ -46,6 +51,9 @@ _BAND_OF_PEAK = 0.02**2
 class Monitor(NamedTuple):
     tallies: Array  # (tile) of TALLY
     massive_ends: bool
+    has_envelope: bool
+    trace: Array  # (TRACED_STEPS, 3, lane): energy and both gains
+    counts: Array  # (2): the open segment, and the step from which the norm is smooth
     marks: Array  # the last step of each segment, from 0 to the last step of the run; closed by -1
     windows: Array  # the window of each segment, closed by -1
     tail: int  # its first window
@@ -73,55 +81,89 @@ def squared_norm(monitor: Monitor, tally: Record, loop: Record, total: Vec) -> V
 
 
 @helper
-def resize(tally: Record, h: float) -> None:
+def note(monitor: Monitor, slot: int, loop: Record, energy: Vec) -> None:
+    """Keep a step for `take_in`, so that the time loop itself stays short."""
+    store(monitor.trace, 3 * (_BEFORE + slot), energy)
+    store(monitor.trace, 3 * (_BEFORE + slot) + 1, load(loop.gain, 0))
+    store(monitor.trace, 3 * (_BEFORE + slot) + 2, load(loop.gain, 1))
+
+
+@helper
+def begin(monitor: Monitor) -> None:
+    monitor.counts[0], monitor.counts[1] = 0, monitor.interpolated_from
+
+
+@helper
+def break_off(monitor: Monitor, done: int) -> None:
+    """No parabola is to reach back past this step."""
+    monitor.counts[1] = max(done + 2, monitor.counts[1])
+
+
+@helper
+def _follow_envelope(trace: Array, tally: Record, count: int, h: float) -> None:
     exponent = h * load(tally.envelope_rate, 0)
     decay, mean, _ = decay_integrals(exponent)
-    store(tally.envelope_decay, 0, decay)
-    store(tally.envelope_rise, 0, exponent * mean * load(tally.envelope_floor, 0))
-
-
-@helper
-def advance_envelope(tally: Record) -> None:
-    decay, rise = load(tally.envelope_decay, 0), load(tally.envelope_rise, 0)
-    store(tally.envelope, 0, fma(load(tally.envelope, 0), decay, rise))
-
-
-@helper
-def track(tally: Record, loop: Record, energy: Vec) -> None:
-    """Take in one step."""
-    store(tally.energy, 0, maximum(load(tally.energy, 0), energy))
-    for end in range(2):
-        store(tally.gain, end, maximum(load(tally.gain, end), load(loop.gain, end)))
+    rise = exponent * mean * load(tally.envelope_floor, 0)
     envelope, use = load(tally.envelope, 0), load(tally.envelope_use, 0)
-    is_record = energy > use * envelope
-    if anywhere(is_record):
-        store(tally.envelope_use, 0, where(is_record, energy / envelope, use))
+    for slot in range(count):
+        envelope, energy = fma(envelope, decay, rise), load(trace, 3 * (_BEFORE + slot))
+        is_record = energy > use * envelope
+        if anywhere(is_record):
+            use = where(is_record, energy / envelope, use)
+    store(tally.envelope, 0, envelope)
+    store(tally.envelope_use, 0, use)
 
 
 @helper
-def track_between(tally: Record, first: Vec, second: Vec, third: Vec, fourth: Vec) -> None:
-    """Take in any peak within the middle one of three equal steps, from the energy at their ends.
+def _peak_between(trace: Array, slot: int) -> Vec:
+    """Within the middle one of the three equal steps up to this one; 0 if there is none.
 
     Its parabola has the lesser of the bends on either side, so a rise to a level makes no peak.
     """
+    second, third = load(trace, 3 * slot + 3), load(trace, 3 * slot + 6)
     rise = third - second
-    bend = minimum((second - first) - rise, rise - (fourth - third))
+    bend = minimum(
+        (second - load(trace, 3 * slot)) - rise, rise - (load(trace, 3 * slot + 9) - third)
+    )
     top = fma(0.5 * rise, 1.0 + rise / bend, fma(0.125, bend, second))
-    peak = where(abs(rise) < 0.5 * bend, top, 0.0)
-    store(tally.energy, 0, maximum(peak, load(tally.energy, 0)))
+    return where(abs(rise) < 0.5 * bend, top, 0.0)
 
 
-@helper
-def close_segment(monitor: Monitor, tile: int, tally: Record, segment: int) -> int:
-    """File the peaks since the last mark, and return the next segment."""
-    store(monitor.segment_peaks, segment, load(tally.energy, 0))
-    store(tally.energy, 0, 0.0)
-    window = monitor.windows[segment]
-    if window != monitor.windows[segment + 1]:
-        for end in range(2):
-            store(monitor.window_peaks[tile], 3 * window + 1 + end, load(tally.gain, end))
-            store(tally.gain, end, 0.0)
-    return segment + 1
+@routine
+def take_in(monitor: Monitor, tile: int, done: int, count: int, h: float) -> None:
+    """The `count` noted steps of h seconds, which follow step number `done`."""
+    trace, tally, marks, windows = (
+        monitor.trace,
+        monitor.tallies[tile],
+        monitor.marks,
+        monitor.windows,
+    )
+    if monitor.has_envelope:
+        _follow_envelope(trace, tally, count, h)
+    segment, smooth_from, peaks = monitor.counts[0], monitor.counts[1], monitor.segment_peaks
+    energy, gain0, gain1 = load(tally.energy, 0), load(tally.gain, 0), load(tally.gain, 1)
+    for slot in range(count):
+        if done + slot >= smooth_from:
+            energy = maximum(_peak_between(trace, slot), energy)
+        energy = maximum(energy, load(trace, 3 * (_BEFORE + slot)))
+        gain0 = maximum(gain0, load(trace, 3 * (_BEFORE + slot) + 1))
+        gain1 = maximum(gain1, load(trace, 3 * (_BEFORE + slot) + 2))
+        if done + slot + 1 == marks[segment]:
+            store(peaks, segment, energy)
+            window, energy = windows[segment], splat(0.0)
+            segment += 1
+            if window != windows[segment]:
+                store(monitor.window_peaks[tile], 3 * window + 1, gain0)
+                store(monitor.window_peaks[tile], 3 * window + 2, gain1)
+                gain0 = gain1 = splat(0.0)
+                if window < monitor.tail <= windows[segment]:  # It opens as the next step ends.
+                    smooth_from = max(done + slot + 3, smooth_from)
+    monitor.counts[0], monitor.counts[1] = segment, smooth_from
+    store(tally.energy, 0, energy)
+    store(tally.gain, 0, gain0)
+    store(tally.gain, 1, gain1)
+    for slot in range(_BEFORE):
+        store(trace, 3 * slot, load(trace, 3 * (count + slot)))
 
 
 @helper
@@ -144,8 +186,8 @@ def take_glance(
 
 
 @helper
-def abandon(monitor: Monitor, segment: int) -> None:
-    for later in range(segment, len(monitor.segment_peaks)):
+def abandon(monitor: Monitor) -> None:
+    for later in range(monitor.counts[0], len(monitor.segment_peaks)):
         store(monitor.segment_peaks, later, math.inf)
 
 
@@ -193,7 +235,7 @@ def _find_settling_times(monitor: Monitor, band: Vec, out: Array) -> None:
         out[lane] = time
 
 
-@helper
+@routine
 def conclude(monitor: Monitor, tile: int) -> None:
     """Find the windows' peaks, any divergence, and when the norm last left its final band.
 

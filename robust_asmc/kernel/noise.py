@@ -3,7 +3,7 @@
 import numpy as np
 
 from robust_asmc.arrays import Array
-from robust_asmc.kernel.functions import logarithm, sine_of_turns
+from robust_asmc.kernel.functions import logarithm, sine_and_cosine
 from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.vector import Vec, load, scramble, sqrt, store
 
@@ -20,16 +20,19 @@ def _wrapped(count: float) -> float:
 def draw_noise(noise: Array, key: Vec, tick: int, stride: int, dt: float) -> None:
     """Fill `noise`, shaped (sample, end, lane), for the samples from `tick` on.
 
-    In three short loops the processor overlaps many draws, each of which is a long chain.
+    In short loops the processor overlaps many draws, each of which is a long chain.
     """
     for sample in range(len(noise)):
         # Counted in units of 0.1 µs, so that any controller meets the same noise at one time.
-        counter = 2.0 * _wrapped(np.rint((tick + sample * stride) * dt * 1e7))
+        noise[sample, 0, 0] = 2.0 * _wrapped(np.rint((tick + sample * stride) * dt * 1e7))
+    for sample in range(len(noise)):
+        counter = noise[sample, 0, 0]
         store(noise, 2 * sample, 2.0 - scramble(key, counter))
         store(noise, 2 * sample + 1, scramble(key, counter + 1.0))
     for sample in range(len(noise)):
-        store(noise, 2 * sample, sqrt(-2.0 * logarithm(load(noise, 2 * sample))))
+        store(noise, 2 * sample, -2.0 * logarithm(load(noise, 2 * sample)))
     for sample in range(len(noise)):
-        radius, turns = load(noise, 2 * sample), load(noise, 2 * sample + 1)
-        store(noise, 2 * sample, radius * sine_of_turns(turns))
-        store(noise, 2 * sample + 1, radius * sine_of_turns(turns + 0.25))
+        radius = sqrt(load(noise, 2 * sample))
+        sine, cosine = sine_and_cosine(load(noise, 2 * sample + 1))
+        store(noise, 2 * sample, radius * sine)
+        store(noise, 2 * sample + 1, radius * cosine)

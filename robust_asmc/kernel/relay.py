@@ -49,9 +49,7 @@ def solve_relay(
     """Solve w_i ∈ -M_i Sign(z_i), and return w_0, w_1, z_0, z_1."""
     both_slide = fma(load(inverse.joint00, 0), y0, load(inverse.joint01, 0) * y1)
     alone, spread = load(inverse.own0, 0) * y0, load(inverse.spread, 0) * gain1
-    w0 = clamp(
-        both_slide, clamp(alone - spread, -gain0, gain0), clamp(alone + spread, -gain0, gain0)
-    )
+    w0 = clamp(clamp(both_slide, alone - spread, alone + spread), -gain0, gain0)
     w1 = clamp(fma(load(inverse.back, 0), w0, load(inverse.own1, 0) * y1), -gain1, gain1)
     z0, z1 = respond(response, y0, y1, w0, w1)
     return w0, w1, where(abs(w0) < gain0, 0.0, z0), where(abs(w1) < gain1, 0.0, z1)

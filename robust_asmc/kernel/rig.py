@@ -11,9 +11,8 @@ from robust_asmc.kernel import stepper as schemes
 from robust_asmc.kernel.extremes import find_extremes
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.gauges import Gauges, take_in
-from robust_asmc.kernel.jit import helper, routine
+from robust_asmc.kernel.jit import helper
 from robust_asmc.kernel.law import Readings
-from robust_asmc.kernel.registers import local_copy
 from robust_asmc.kernel.signals import BLOCK, Signals, fill_block
 from robust_asmc.kernel.tiles import Record, record
 from robust_asmc.kernel.vector import Vec, fma, load, splat, store, where
@@ -69,11 +68,6 @@ def _pair(trace: Array, row: int, instant: int) -> Readings:
 @helper
 def _put(trace: Array, row: int, instant: int, value: Vec) -> None:
     store(trace, row * INSTANTS + instant, value)
-
-
-@routine
-def _fill(signals: Signals, tile: int, stretch: Record, first: int, count: int, dt: float) -> None:
-    fill_block(local_copy(signals), tile, stretch, first, count, dt)
 
 
 @helper
@@ -140,7 +134,7 @@ def begin(rig: Rig, law: Any, tile: int, loop: Record, stretch: Record, dt: floa
     for row in range(len(rig.trace)):
         for instant in range(1 if row < rig.signals else INSTANTS):
             _put(rig.trace, row, instant, load(rig.initial[tile], row))
-    _fill(rig.setpoints[0], tile, stretch, 0, 1, dt)
+    fill_block(rig.setpoints[0], tile, stretch, 0, 1, dt)
     if rig.is_continuous:
         _jump(rig, law, tile, loop, 0.0)
     _sense(rig, law, tile, loop, 0.0, 0, _pair(rig.trace, SETPOINT, 0))
@@ -163,7 +157,7 @@ def open_block(
     """A step ends just before any jump of the set-point, but a sample there sees the new value."""
     sensing, start = rig.sensing[tile], stretch.start + first * stretch.size
     before = _pair(rig.trace, SETPOINT, 0)
-    _fill(rig.setpoints[0], tile, stretch, first, count + 1, dt)
+    fill_block(rig.setpoints[0], tile, stretch, first, count + 1, dt)
     for end in range(2):
         # Rounding must not knock a sliding end off its set-point.
         after = load(rig.trace[SETPOINT + end], 0)
@@ -171,7 +165,7 @@ def open_block(
         _put(rig.trace, SETPOINT + end, 0, where(jumps, after, before[end]))
         store(sensing.upcoming, end, load(rig.trace[SETPOINT + end], count))
     if start + count * stretch.size >= stretch.until:
-        _fill(rig.setpoints[1], tile, stretch, first + count, 1, dt)
+        fill_block(rig.setpoints[1], tile, stretch, first + count, 1, dt)
         for end in range(2):
             _put(rig.trace, SETPOINT + end, count, load(rig.setpoints[1].block[end], 0))
     if rig.is_continuous and start > 0.0 and stretch.lean == 0.0:

@@ -27,6 +27,7 @@ class Sampled(NamedTuple):
     loops: Array  # `delay` is in ticks
     rule: Any
     dt: float
+    dt_as_ratio: tuple[float, float]  # so that 3 × 0.3 s is 0.9, and not just under it
     ticks_per_sample: int
     tail_start: int  # the first tick whose sample counts as chatter
     duration: float  # in ticks
@@ -156,7 +157,7 @@ def _sample(
     late = (tick + 1e-6) * law.dt  # A start on a sample instant must survive rounding.
     running, adapting = load(loop.start, 0) <= late, load(loop.adapt_start, 0) <= late
     rooms = _room(law, tile, loop, 0, running, read0), _room(law, tile, loop, 1, running, read1)
-    sample = tick, tick * law.dt, running, adapting, errors
+    sample = tick, tick * law.dt_as_ratio[0] / law.dt_as_ratio[1], running, adapting, errors
     u0, u1 = rules.decide(law.rule, tile, loop, sample, rooms, setpoints)
     _hold(law, tile, loop, 0, sample, read0, rooms[0], u0)
     _hold(law, tile, loop, 1, sample, read1, rooms[1], u1)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 from robust_asmc.arrays import Array
 from robust_asmc.kernel.functions import sine_of_turns
-from robust_asmc.kernel.jit import helper
+from robust_asmc.kernel.jit import helper, routine
+from robust_asmc.kernel.registers import local_copy
 from robust_asmc.kernel.tiles import Record, record
 from robust_asmc.kernel.vector import (
     Vec,
@@ -65,19 +66,21 @@ def _window(times: Times, slot: int) -> tuple[float, float]:
 
 
 @helper
-def _sine(signals: Signals, term: Record, times: Times) -> None:
-    frequency = load(term.frequency, 0)
+def _sine(signals: Signals, term: Record, times: Times, out: Array, adds: bool) -> None:
+    """Write the shape, or to save a pass over the commonest kind, add the whole term."""
+    frequency, amplitude = load(term.frequency, 0), load(term.amplitude, 0)
     stride, turns = frequency * times[1], fma(frequency, times[0], load(term.phase, 0))
-    turns = turns - floor(turns)
-    earlier, wave = sine_of_turns(turns - stride), sine_of_turns(turns)
+    turns, half_sine = turns - floor(turns), sine_of_turns(0.5 * stride)
     if signals.lead == 0.5 and signals.reach:
         # sin(x) / x turns the value at the middle of a step into its mean.
-        mean = where(stride > 1e-9, sine_of_turns(0.5 * stride) / (math.pi * stride), 1.0)
-        earlier, wave = mean * earlier, mean * wave
+        mean = where(stride > 1e-9, half_sine / (math.pi * stride), 1.0)
+    else:
+        mean = splat(1.0)
+    earlier, wave = mean * sine_of_turns(turns - stride), mean * sine_of_turns(turns)
     # sin(p + h) = 2 cos h sin p - sin(p - h), good to 1e-12 over one block.
-    twice_cosine = 2.0 * sine_of_turns(stride + 0.25)
+    twice_cosine = fma(-4.0 * half_sine, half_sine, 2.0)
     for slot in range(times[4]):
-        store(signals.shape, slot, wave)
+        store(out, slot, fma(amplitude, wave, load(out, slot)) if adds else wave)
         earlier, wave = wave, fma(twice_cosine, wave, -earlier)
 
 
@@ -182,11 +185,9 @@ def _recorded(signals: Signals, term: Record, first: int, last: int, times: Time
 
 
 @helper
-def _add(signals: Signals, term: Record, channel: int, times: Times) -> None:
+def _add(signals: Signals, term: Record, block: Array, times: Times, gated: bool) -> None:
     """Add the shape, times the share of each window in which the term acts."""
     start, stop, amplitude = load(term.start, 0), load(term.stop, 0), load(term.amplitude, 0)
-    begins, ends = _window(times, 0)[0], _window(times, times[4] - 1)[1]
-    gated, block = anywhere((start > begins) | (stop <= ends)), signals.block[channel]
     for slot in range(times[4]):
         size = amplitude
         if gated:
@@ -197,11 +198,12 @@ def _add(signals: Signals, term: Record, channel: int, times: Times) -> None:
         store(block, slot, fma(size, load(signals.shape, slot), load(block, slot)))
 
 
-@helper
+@routine
 def fill_block(
     signals: Signals, tile: int, stretch: Record, first: int, count: int, dt: float
 ) -> None:
     """Sum every term over `count` steps of a stretch, from its step number `first`."""
+    signals = local_copy(signals)
     for channel in range(len(signals.block)):
         for slot in range(count):
             store(signals.block[channel], slot, 0.0)
@@ -214,8 +216,13 @@ def fill_block(
         begun = load(term.start, 0) <= middle + count * h
         if not anywhere(begun & (load(term.stop, 0) >= middle - h)):
             continue
+        begins, ends = _window(nudged, 0)[0], _window(nudged, count - 1)[1]
+        gated = anywhere((load(term.start, 0) > begins) | (load(term.stop, 0) <= ends))
+        block = signals.block[signals.layout[index, 1]]
         if kind == SINE:
-            _sine(signals, term, times)
+            _sine(signals, term, times, signals.shape if gated else block, not gated)
+            if not gated:
+                continue
         elif kind == CHIRP:
             _chirp(signals, term, times)
         elif kind == SQUARE:
@@ -227,4 +234,4 @@ def fill_block(
         else:
             for slot in range(count):
                 store(signals.shape, slot, 1.0)
-        _add(signals, term, signals.layout[index, 1], nudged)
+        _add(signals, term, block, nudged, gated)

@@ -79,5 +79,6 @@ def pack(dtype: np.dtype[Any], plants: int, **fields: Array | float) -> Array:
 
 def pad_to_tiles(values: Array) -> Array:
     """Repeat the last plant of (..., plant) until the last tile is full."""
-    count = values.shape[-1]
+    if not (count := values.shape[-1]) % LANES:
+        return values
     return np.take(values, np.arange(count + -count % LANES), axis=-1, mode="clip")

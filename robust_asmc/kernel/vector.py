@@ -214,17 +214,19 @@ def scramble(typing: Any, key: Any, counter: Any) -> Any:
     every machine.
     """
 
-    def emit(builder: Any, keys: Any, counters: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        keys, counters = operands  # A counter that all lanes share is multiplied only once.
+        words = _INTEGERS if counter == _VEC else ir.IntType(64)
         # Adding 2^52 leaves the whole number in the low bits, which AVX2 cannot convert to.
-        count = builder.bitcast(builder.fadd(counters, _DOUBLES([2.0**52] * LANES)), _INTEGERS)
-        stride = builder.mul(count, _integers(0x9E3779B97F4A7C15))
+        count = builder.bitcast(builder.fadd(counters, counters.type(2.0**52)), words)
+        stride = _broadcast(builder, builder.mul(count, words(0x9E3779B97F4A7C15)))
         bits = builder.add(builder.bitcast(keys, _INTEGERS), stride)
         for shift, factor in [(30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)]:
             bits = builder.xor(bits, builder.lshr(bits, _integers(shift)))
             bits = builder.mul(bits, _integers(factor))
         return _with_unit_exponent(builder, builder.lshr(bits, _integers(12)))
 
-    return _VEC(key, counter), _lowering(emit)
+    return _VEC(key, counter), generate
 
 
 @intrinsic

@@ -1,12 +1,21 @@
 """The outputs of a batch: what the kernel's monitor saw, and what needs no run."""
 
-from typing import Any
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats, sum_of_rows
 from robust_asmc.campaign.disturbances import INSIDE
-from robust_asmc.kernel.monitor import CHANNELS, CORE, HISTORY_ROWS, LAW_STATES, TALLY, Monitor
+from robust_asmc.kernel.monitor import (
+    CHANNELS,
+    CORE,
+    HISTORY_ROWS,
+    LAW_STATES,
+    TALLY,
+    TRACED_STEPS,
+    Monitor,
+)
 from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.rig import Rig
 from robust_asmc.kernel.stepper import NEGLIGIBLE
@@ -58,12 +67,15 @@ def make_monitor(
         least_band=rounding,
         envelope=np.where(certificate.certified, certificate.envelope_start, 1) + rounding,
         envelope_rate=certificate.rho,
-        envelope_floor=np.nan_to_num(certificate.bound) ** 2 + rounding,
+        envelope_floor=np.fmax(certificate.bound, 0) ** 2 + rounding,
         extra_mass=meshed.end_mass,
     )
     return Monitor(
         tallies,
         job.is_beam or has_massive_ends(job.problem),
+        bool(certificate.certified.any()),
+        aligned_zeros(TRACED_STEPS, 3, LANES),
+        np.zeros(2, np.int64),
         np.append(segments.marks, -1),
         np.append(segments.windows, -1),
         segments.tail,
@@ -97,10 +109,14 @@ def _has_diverged(monitor: Monitor) -> Array:
     return monitor.tallies["finite_until"].ravel() < monitor.marks[-2]
 
 
-def _window_peaks(monitor: Monitor) -> tuple[Floats, Floats]:
-    """Of the norm, shaped (window, plant), and of the gains, shaped (window, end, plant)."""
+class Peaks(NamedTuple):
+    norms: Floats  # (window, plant)
+    gains: Floats  # (window, end, plant)
+
+
+def window_peaks(monitor: Monitor) -> Peaks:
     peaks = plants_last(monitor.window_peaks)
-    return np.sqrt(peaks[:, 0]), peaks[:, 1:]
+    return Peaks(np.sqrt(peaks[:, 0], out=peaks[:, 0]), peaks[:, 1:])
 
 
 def _runs_away(plants: Plants, gains: Floats, final: Floats, segments: Segments) -> Array:
@@ -112,11 +128,17 @@ def _runs_away(plants: Plants, gains: Floats, final: Floats, segments: Segments)
 
 
 def metrics(
-    job: Job, plants: Plants, loop: Loop, monitor: Monitor, loops: Array, certificate: Certificate
+    job: Job,
+    plants: Plants,
+    loop: Loop,
+    monitor: Monitor,
+    peaks: Peaks,
+    loops: Array,
+    certificate: Certificate,
 ) -> Arrays:
     """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
     diverged, segments = _has_diverged(monitor), job.timelines[loop.name].segments
-    norms, gains = _window_peaks(monitor)
+    norms, gains = peaks
     final_gain, peak_gain = plants_last(loops["gain"]).T, gains.max(axis=0)
     sizes = {
         "ultimate_bound": norms[segments.tail :].max(axis=0),
@@ -130,7 +152,7 @@ def metrics(
         "measured_chatter_energy": plants_last(loops["measured_chatter"]).T,
     }
     with np.errstate(all="ignore"):
-        gain_use = np.nan_to_num(peak_gain / certificate.gain_ceiling).max(axis=0)
+        gain_use = np.fmax(*np.fmax(peak_gain / certificate.gain_ceiling, 0))
         use = np.maximum(np.sqrt(monitor.tallies["envelope_use"].ravel()), gain_use)
     adapts = loop.law.gamma.any(axis=0) | bool(loop.written and loop.written.equations.gain)
     runaway = np.where(diverged, adapts, _runs_away(plants, gains, final_gain.T, segments))
@@ -143,16 +165,26 @@ def metrics(
 
 @np.errstate(all="ignore")
 def seen(
-    job: Job, plants: Plants, loop: Loop, monitor: Monitor, found: Arrays, core_unit: Floats | float
+    job: Job,
+    plants: Plants,
+    loop: Loop,
+    monitor: Monitor,
+    norms: Floats,
+    found: Arrays,
+    core_unit: Floats | float,
 ) -> Seen:
     """What the test of rest looks at. `found` are the `metrics`."""
-    segments, norms = job.timelines[loop.name].segments, _window_peaks(monitor)[0]
+    segments = job.timelines[loop.name].segments
     counts = np.bincount(monitor.glances[:-1, 1], minlength=3)[:, None, None]
-    means, squares = plants_last(np.moveaxis(monitor.moments, 3, 1)) / counts
-    spreads = np.sqrt(np.maximum(squares - means**2, 0))
+    means, spreads = moments = plants_last(np.moveaxis(monitor.moments, 3, 1))
+    moments /= counts
+    spreads -= means**2
+    np.sqrt(np.maximum(spreads, 0, out=spreads), out=spreads)
     means[:, CORE] /= core_unit
     spreads[:, CORE] /= core_unit
-    to_the_end = np.maximum.accumulate(norms[::-1])[::-1]
+    to_the_end = norms.copy()
+    for later, own in itertools.pairwise(to_the_end[::-1]):  # `accumulate` goes plant by plant.
+        np.maximum(own, later, out=own)
     return Seen(
         job.duration,
         job.problem.spec.record.tail * job.settings.duration,

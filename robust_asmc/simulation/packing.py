@@ -1,6 +1,7 @@
 """A batch's plants, disturbances and controllers, laid out as the kernel takes them."""
 
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.law_compiler import assemble
-from robust_asmc.solver.settings import EXACT_LAG, PLAIN
+from robust_asmc.solver.settings import EXACT_LAG, EXACT_TIME, PLAIN
 
 
 def pack_terms(job: Job, plants: Plants, given: list[Term]) -> tuple[Array, Array, Array]:
@@ -83,6 +84,14 @@ def exact_lags(job: Job, loop: Loop) -> Array:
     return aligned_zeros(0, 2, LANES)
 
 
+def _as_ratio(sample_time: float, ticks: int) -> tuple[float, float]:
+    """The step as whole numbers, if small ones give it."""
+    meant = Fraction(sample_time).limit_denominator(10**9)
+    if float(meant) != sample_time:
+        return sample_time, float(ticks)
+    return float(meant.numerator), float(meant.denominator * ticks)
+
+
 def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
     timeline, law, sensor, actuator = job.timelines[loop.name], loop.law, loop.sensor, loop.actuator
     dt, sample_time = timeline.dt, loop.sample_time
@@ -98,7 +107,7 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
         LOOP,
         plants.count,
         start=loop.start,
-        adapt_start=np.maximum(loop.start, loop.adapt_start),
+        adapt_start=(adapt_start := np.maximum(loop.start, loop.adapt_start)),
         noise_key=plants.values.get(SENSOR_SEED, 0.0),
         k=law.k,
         gamma=law.gamma,
@@ -114,22 +123,26 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
         state=np.broadcast_to(plants.initial_ends, (2, plants.count)),
         gain=law.initial_gain,
     )
+    latest = float(adapt_start.max()) or -math.inf
     if loop.is_ideal:
         return (Averaged if job.scheme.takes_means else Ideal)(
-            loops, aligned_zeros(1, dtype=INVERSE)
+            loops, aligned_zeros(1, dtype=INVERSE), latest
         )
     if not sample_time:
         half_step, response = (
             timeline.stretches["size"][0] * dt / 2,
             aligned_zeros(1, dtype=RESPONSE),
         )
-        return Limited(loops, job.scheme.takes_means, half_step, response, _pack_modules(plants))
+        return Limited(
+            loops, latest, job.scheme.takes_means, half_step, response, _pack_modules(plants)
+        )
     ring = 2 ** (math.ceil(delay.max()) + 1).bit_length() if delay.any() else 0
     ticks = round(sample_time / dt)
     return Sampled(
         loops,
         assemble(loop.written, sample_time) if loop.written else Paper(ticks * dt),
         dt,
+        _as_ratio(sample_time, ticks) if job.settings.revision >= EXACT_TIME else (dt, 1.0),
         ticks_per_sample=ticks,
         tail_start=math.ceil(timeline.tail),
         duration=timeline.total,

@@ -42,7 +42,9 @@ class Prepared:
     ) -> None:
         self.job, self.is_trial, self.whole_field = job, nudges is not None, whole_field
         averaged, self.count = job.settings.revision != PLAIN, inputs.shape[1]
-        self.plants = plants = Plants(job.problem, pad_to_tiles(inputs), averaged)
+        self.plants = plants = Plants(
+            job.problem, np.ascontiguousarray(pad_to_tiles(inputs)), averaged
+        )
         self.meshed, self.bounds = Meshed(plants, job.mesh), own_bounds(plants)
         if nudges is not None:
             self.meshed.nudge(1 + pad_to_tiles(nudges))
@@ -101,7 +103,8 @@ class Prepared:
         found = certificate_results(loop, certificate, *self._proportional)
         if "law_failed_at" in job.outputs:
             found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
-        found |= measuring.metrics(job, plants, loop, monitor, law.loops, certificate)
+        peaks = measuring.window_peaks(monitor)
+        found |= measuring.metrics(job, plants, loop, monitor, peaks, law.loops, certificate)
         if job.points:
             found |= measuring.histories(job, controller, monitor, scheme, rig)
         if self.is_trial:
@@ -109,7 +112,7 @@ class Prepared:
         # The written run is judged with the plants that fill its last tile.
         count = self.count if job.horizon else plants.count
         tails = self._measure_own(rig.gauges, found, count) if rig else {}
-        seen = measuring.seen(job, plants, loop, monitor, found, scheme.core_unit)
+        seen = measuring.seen(job, plants, loop, monitor, peaks.norms, found, scheme.core_unit)
         return Ran(loop, found, seen.of_first(count), self._proportional, tails)
 
     def _measure_own(self, gauges: Gauges, found: Arrays, count: int) -> dict[str, SeenMetric]:

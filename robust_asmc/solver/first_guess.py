@@ -7,14 +7,16 @@ import numpy as np
 
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Loop, greatest_loop, least_loop
+from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Guide, make_guide
+from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.model.plants import IMPOSED, Plants
 from robust_asmc.model.thin_features import PROFILES, Features, thin_features
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
-from robust_asmc.solver.settings import LONG_STEPS, Settings, parts
+from robust_asmc.solver.settings import EXACT_TIME, Settings, parts
 from robust_asmc.solver.step_limits import fastest_growth
 
 _GRADING = 4
@@ -101,11 +103,22 @@ def _default_scheme(problem: Problem) -> str:
     return "reduced" if problem.inner_inputs <= _FEW_SOURCES else "implicit"
 
 
+def _suits_equal_cells(problem: Problem, cells: int) -> bool:
+    """Programs rely on these nodes, so this rule for a given number of cells must stay as it is."""
+    if any(keys.sample_time for keys in problem.spec.controller.values()):
+        return False
+    terms = terms_of(Extreme(problem, HIGH))
+    rates = [math.tau * hertz.item() for term in terms for hertz in term.frequencies.values()]
+    rate = max(*rates, -problem.extent("plant.reaction")[0], 1e-30)
+    return math.sqrt(max(problem.extent("plant.diffusion")[0], 1e-30) / rate) >= 6 / cells
+
+
 def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Guide, float]:
     """The kind of mesh, its guide, and the cells that it needs."""
     solver, features = problem.spec.solver, _features(problem) + _corners(problem, layer)
     kind = solver.mesh or "uniform"
-    if scheme.suits_fine_ends and not solver.mesh:
+    is_settled = solver.mesh or (solver.cells and _suits_equal_cells(problem, solver.cells))
+    if scheme.suits_fine_ends and not is_settled:
         sampled = any(c.sample_time for c in problem.spec.controller.values())
         if any(len(found.size) for found in features) or layer < _THIN_LAYER:
             kind = "fitted" if (solver.cells or 32) >= 32 else "graded"
@@ -181,7 +194,7 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     cells = (obedient and solver.cells) or tidy_cells(
         cells * fineness * (1.5 if keen else 1), scheme
     )
-    settings = Settings(scheme.name, kind, cells, {}, solver.duration, LONG_STEPS, guide)
+    settings = Settings(scheme.name, kind, cells, {}, solver.duration, EXACT_TIME, guide)
     dts = {
         name: dividing(problem, name, solver.dt)
         if obedient and solver.dt

@@ -21,6 +21,7 @@ _SECTIONS = (
 _CALLS = {
     r"(?<= )--(overwrite|resume)\b(?![-\w]|\.\w)": r"\1=True",
     r"`robust-asmc init ([\w-]+)`": r'robust_asmc.init("\1")',
+    r"`robust-asmc export`": r"robust_asmc.export_csv()",
     r"`robust-asmc (\w+)-(\w+)`": r"robust_asmc.\1_\2()",
     r"`robust-asmc (\w+)`": r"robust_asmc.\1()",
 }

@@ -2,6 +2,8 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from robust_asmc.dialect import translated
 
@@ -21,6 +23,17 @@ class RunError(_Remedy, RuntimeError):
     """The input was valid, but the work could not be finished."""
 
 
+class Unfinished(RunError):
+    """A run to a file has stopped."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Finished batches are kept; go on with --resume.")
+        self.cause = cause
+
+    def __reduce__(self) -> tuple[type, tuple[str]]:
+        return type(self), (self.cause,)
+
+
 class AccuracyWarning(UserWarning):
     """Results may be wrong by more than the tolerance, for the reason given."""
 
@@ -31,6 +44,16 @@ class CostWarning(AccuracyWarning):
 
 class SampleTimeWarning(UserWarning):
     """A sample time leaves some plant's linear loop unstable."""
+
+
+@contextmanager
+def answer_noted(answer: str) -> Iterator[None]:
+    """For what follows a long search. A full disk or Ctrl-C then still shows what was found."""
+    try:
+        yield
+    except BaseException as error:
+        error.add_note(f"The search had finished:\n{answer}")
+        raise
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

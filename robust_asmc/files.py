@@ -2,11 +2,15 @@
 
 import errno
 import os
+import platform
 import shutil
+import time
 import uuid
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from robust_asmc.errors import InputError, RunError
 from robust_asmc.memory import available_memory
@@ -18,6 +22,30 @@ before_replacing: list[Callable[[Path, bool], None]] = []
 open file. Its second argument says that the system has refused once."""
 
 _SPARE_BYTES = 2**20
+_DRAFT = ".robust-asmc-draft-"
+_LONGEST_WRITE = 24 * 3600  # Seconds.
+
+
+class Format(NamedTuple):
+    name: str
+    endings: str
+    """The usual one first."""
+    hint: str = ""
+
+
+NETCDF = Format(
+    "netCDF",
+    ".nc .nc4 .netcdf .cdf .h5 .hdf5 .hdf",
+    " MATLAB reads that with ncread, and `robust-asmc export` makes a CSV table of it.",
+)
+CSV = Format("CSV", ".csv .txt", " Spreadsheets open that, and MATLAB reads it with readtable.")
+TOML, HTML = Format("TOML", ".toml .txt"), Format("HTML", ".html .htm")
+_KNOWN_ENDINGS = {
+    *" ".join(known.endings for known in (NETCDF, CSV, TOML, HTML)).split(),
+    *(".mat", ".m", ".xlsx", ".xls", ".ods", ".tsv", ".json", ".yaml", ".yml", ".xml", ".md"),
+    *(".parquet", ".feather", ".npy", ".npz", ".pkl", ".pickle", ".zarr", ".py", ".ipynb"),
+    *(".png", ".jpg", ".jpeg", ".svg", ".pdf", ".docx", ".pptx", ".tex", ".zip", ".gz"),
+}
 
 
 def format_bytes(size: float) -> str:
@@ -45,7 +73,18 @@ def _is_one_of(path: Path, source: object) -> bool:
     return False
 
 
-def check_output(output: PathLike, overwrite: bool, source: object = None) -> Path:
+def require_ending(path: Path, written: Format) -> None:
+    endings = written.endings.split()
+    if (ending := path.suffix.lower()) in _KNOWN_ENDINGS and ending not in endings:
+        raise InputError(
+            f"output = {path}: this writes {written.name}, not {ending}. End the name in "
+            f"{endings[0]}.{written.hint}"
+        )
+
+
+def check_output(
+    output: PathLike, overwrite: bool, source: object = None, written: Format | None = None
+) -> Path:
     """`source` is what the output is made from: a path, a dataset, or a list of them."""
     path = require_file_name(output)
     try:
@@ -61,13 +100,44 @@ def check_output(output: PathLike, overwrite: bool, source: object = None) -> Pa
             raise InputError(f"output = {path}: its folder is read-only. Choose another.")
         if path.exists() and not path.is_file():
             raise InputError(f"output = {path}: this is not an ordinary file. Choose another name.")
+        if written:
+            require_ending(path, written)
         if path.exists() and not overwrite:
             raise InputError(
                 f"output = {path}: it exists. Choose another name, or pass --overwrite."
             )
+        _remove_abandoned_drafts(path.resolve().parent)
     except OSError as error:
         raise InputError(f"output = {path}: {error.strerror}. Choose another name.") from None
     return path.resolve()
+
+
+def check_output_of_search(
+    output: PathLike, overwrite: bool, source: object = None, written: Format | None = None
+) -> Path:
+    """Before long work, which a disk that is full already would waste."""
+    path = check_output(output, overwrite, source, written)
+    if shutil.disk_usage(path.parent).free < _SPARE_BYTES:
+        raise InputError(f"output = {output}: its disk is full. Free some space.")
+    return path
+
+
+def _own_drafts() -> str:
+    """How the names of this machine's drafts begin. The number of their process follows."""
+    return f"{_DRAFT}{zlib.crc32(platform.node().encode()):08x}-"
+
+
+def _remove_abandoned_drafts(folder: Path) -> None:
+    """Those that a kill has left. Of another machine's process, only their age tells."""
+    for draft in folder.glob(f"{_DRAFT}*"):
+        with suppress(OSError, ValueError):
+            is_abandoned = time.time() - draft.stat().st_mtime > _LONGEST_WRITE
+            if draft.name.startswith(own := _own_drafts()):
+                import psutil
+
+                is_abandoned |= not psutil.pid_exists(int(draft.name[len(own) :].split("-")[0]))
+            if is_abandoned:
+                draft.unlink()
 
 
 def require_disk(folder: Path, size: int) -> None:
@@ -129,11 +199,11 @@ def publish(draft: Path, path: Path, overwrite: bool) -> None:
 
 
 @contextmanager
-def writing(output: PathLike, overwrite: bool) -> Iterator[Path]:
+def writing(output: PathLike, overwrite: bool, written: Format | None = None) -> Iterator[Path]:
     """Yields a path to write to, which then takes the place of `output`."""
-    path = check_output(output, overwrite)
+    path = check_output(output, overwrite, written=written)
     suffix = path.suffix if path.suffix.isascii() else ""
-    draft = path.with_name(f".{uuid.uuid4().hex[:12]}{suffix}")
+    draft = path.with_name(f"{_own_drafts()}{os.getpid()}-{uuid.uuid4().hex[:8]}{suffix}")
     try:
         yield draft
         publish(draft, path, overwrite)

@@ -62,8 +62,8 @@ class Metric(NamedTuple):
     def values(self, read: Read) -> Floats:
         """As the run gave them. NaN is left only where the controller lacks the metric."""
         values = read(self.name)
-        if "end" in self.output.dims:
-            values = values.max(axis=-1) if self.end is None else values[..., self.end]
+        if "end" in self.output.dims:  # A selection may hold just the metric's own.
+            values = values.max(axis=-1) if self.end is None else values[..., -self.end]
         return np.where(np.isnan(values), np.inf, values) if self.output.nan_is_infinite else values
 
     def lacking(self) -> InputError:

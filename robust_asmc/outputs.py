@@ -120,6 +120,8 @@ class Output:
     """If the tolerance covers it: the scale in `accuracy.differences` below which it is zero."""
     words: str | None = None
     """What a report calls it, if not its name with spaces."""
+    flags: tuple[tuple[int, str], ...] = ()
+    """Each code that it can have, and its meaning as one word."""
 
     @property
     def is_history(self) -> bool:
@@ -129,9 +131,18 @@ class Output:
     def only_exists(self) -> str:
         return f"exists only {self.needs.value}" if self.needs else "is missing"
 
-    def attributes(self, units: Units) -> dict[str, str]:
-        text = self.unit.text(units)
-        return {"long_name": self.long_name} | ({"units": text} if text else {})
+    def attributes(self, units: Units) -> dict[str, Any]:
+        """As the CF conventions have them. Text has no unit."""
+        found: dict[str, Any] = {"long_name": self.long_name}
+        if self.flags:
+            codes, meanings = zip(*self.flags, strict=True)
+            found |= {
+                "flag_values": np.array(codes, self.dtype),
+                "flag_meanings": " ".join(meanings),
+            }
+        if self.dtype != "str" and (text := self.unit.text(units)):
+            found["units"] = text
+        return found
 
     def shape(self, sizes: Mapping[str, int]) -> tuple[int, ...]:
         return tuple(sizes[dim] for dim in self.dims)
@@ -143,7 +154,13 @@ class Output:
         return math.prod(self.shape(sizes)) * np.dtype(self.dtype).itemsize
 
 
-_metric, _flag = partial(Output, is_metric=True), partial(Output, _RUN, dtype="i1")
+def _flag(long_name: str, codes: Mapping[str, int], **more: Any) -> Output:
+    flags = tuple((int(code), meaning.lower()) for meaning, code in codes.items())
+    return Output(_RUN, long_name, dtype="i1", flags=flags, **more)
+
+
+_NO_OR_YES = {"no": 0, "yes": 1}
+_metric = partial(Output, is_metric=True)
 _chatter = partial(_metric, _END, unit=_SQUARED_STATE, needs=Needs.SAMPLING, error_floor="chatter")
 _certificate = partial(_metric, _RUN, needs=Needs.PAPERS_LAW, known_beforehand=True)
 
@@ -162,16 +179,21 @@ OUTPUTS = {
     "ultimate_bound": _metric(
         _RUN, "largest L2 norm in the tail", STATE, long_run=True, error_floor="norm"
     ),
-    "settled": _flag("1 where the norm is steady or has died away"),
-    "trend": _flag("0 steady, 1 died away, 2 falling, 3 rising, 4 unclear, 5 unstable", since=2),
+    "settled": _flag("1 where the norm is steady or has died away", _NO_OR_YES),
+    "trend": _flag(
+        "0 steady, 1 died away, 2 falling, 3 rising, 4 unclear, 5 unstable",
+        Trend.__members__,
+        since=2,
+    ),
     "needed_duration": Output(_RUN, "duration that should show the norm's limit", SECONDS, since=2),
     "long_run_bound": Output(_RUN, "bound on the norm in the long run", STATE, since=3),
     "followed_for": Output(_RUN, "time simulated in all", SECONDS, since=3),
     "fate": _flag(
         "0 open, 1 at rest, 2 cycles by itself, 3 keeps falling, 4 proven, 5 diverges, 6 unstable",
+        Fate.__members__,
         since=3,
     ),
-    "gain_runaway": _flag("1 where a gain keeps rising past any need"),
+    "gain_runaway": _flag("1 where a gain keeps rising past any need", _NO_OR_YES),
     "peak_norm": _metric(_RUN, "largest L2 norm", STATE, error_floor="norm"),
     "settling_time": _metric(
         _RUN,
@@ -193,7 +215,9 @@ OUTPUTS = {
         nan_is_infinite=True,
         error_floor="share",
     ),
-    "certified": _flag("1 where every hypothesis of the theorem holds", known_beforehand=True),
+    "certified": _flag(
+        "1 where every hypothesis of the theorem holds", _NO_OR_YES, known_beforehand=True
+    ),
     "theorem_bound": _certificate("the theorem's ultimate bound", STATE, nan_is_infinite=True),
     "envelope_margin": Output(
         _RUN,
@@ -205,7 +229,10 @@ OUTPUTS = {
         "largest eigenvalue under proportional feedback", Unit("1/s"), error_floor="rate"
     ),
     "linear_stable": _flag(
-        "the linear loop: 1 stable, 0 unstable, -1 not known", since=2, known_beforehand=True
+        "the linear loop: 1 stable, 0 unstable, -1 not known",
+        {"not_known": NOT_KNOWN, "unstable": UNSTABLE, "stable": STABLE},
+        since=2,
+        known_beforehand=True,
     ),
     "comparison_bound": _certificate(
         "ultimate bound by comparison", STATE, nan_is_infinite=True, error_floor="steady norm"
@@ -234,7 +261,7 @@ OUTPUTS = {
     "control": Output(_HISTORY, "control input u", INPUT, error_floor="peak input"),
     "current": Output(_HISTORY, "module current", Unit("A"), needs=Needs.BEAM),
     # Last, so that it is written last: a plant with a status is whole.
-    "status": _flag("0 finished, 1 diverged"),
+    "status": _flag("0 finished, 1 diverged", {"finished": FINISHED, "diverged": DIVERGED}),
 }
 """What each plant gives."""
 

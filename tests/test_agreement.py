@@ -94,7 +94,7 @@ def test_a_sweep(make, command):
     for point in json.loads(command("summary", "s.nc", "--json")[1])["points"]:
         (row,) = point["requirements"]
         assert (row["failures"], row["open"], point["verdict"]) == case[1:]
-    drawn = ra.plots.sweep("s.nc").lines[0].get_ydata()
+    drawn = ra.plots.sweep("s.nc", quantile=0.95).lines[0].get_ydata()
     quantiles = ra.summary("s.nc")["quantiles.0.95.estimate"]
     np.testing.assert_array_equal(np.nan_to_num(drawn, nan=np.inf), quantiles)
 

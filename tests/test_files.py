@@ -1,13 +1,16 @@
 import errno
 import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
 import robust_asmc as ra
 from robust_asmc import memory
 from robust_asmc.engine import store
+from robust_asmc.results.netcdf import NETCDF_LOCK
 from tests.helpers import ROOT, plain, uniform
 
 TABLE = "x,value\n0,1\n1,2\n"
@@ -127,3 +130,65 @@ def test_memory_is_what_ulimit_leaves():
 def test_a_missing_argument_is_named(command, arguments):
     status, _, errors = command(*arguments)
     assert status == 2 and "Missing" in errors
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "init -o a.csv",
+        "run c.toml -o a.mat",
+        "sweep c.toml --over seed=1,2 -o a.xlsx",
+        "replay c.nc --sample 0 -o a.csv",
+        "export c.nc -o a.mat",
+        "export c.nc -o a.NC",
+        "report c.nc -o a.pdf",
+        "margin c.toml --vary plant.b --from 1 --to 2 -o a.json",
+        "margin c.toml --vary plant.b --from 1 --to 2 --report a.docx",
+        "worst-case c.toml -o a.csv",
+        "rare c.toml --limit 1 -o a.csv",
+        "tune c.toml -o a.nc",
+        "fit c.toml -o a.json",
+    ],
+)
+def test_no_file_gets_the_ending_of_another_format(line, command, tmp_path):
+    campaign = plain({"plant.a": uniform(1, 2), "tune.k": {"low": 1, "high": 2}})
+    ra.run(campaign.save("c.toml"), "c.nc").close()
+    status, _, errors = command(*line.split())
+    assert status == 2 and "End the name in" in errors
+    assert {path.name for path in tmp_path.iterdir()} == {"c.toml", "c.nc"}
+
+
+def test_an_unknown_ending_or_none_is_the_users_choice(tmp_path):
+    ra.export_csv(ra.run(plain(), tmp_path / "run.0.5"), tmp_path / "table")
+    assert (tmp_path / "table").read_text("utf-8-sig").startswith('"controller"')
+
+
+def test_the_draft_that_a_kill_leaves_is_removed_and_a_living_one_is_not(tmp_path):
+    script = (
+        "import sys; from robust_asmc.files import writing\n"
+        "with writing(sys.argv[1], False) as draft:\n"
+        "    draft.write_text('half'); print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(
+        [sys.executable, "-c", script, tmp_path / "a"], cwd=ROOT, **pipes
+    ) as other:
+        other.stdout.readline()
+        plain().save(tmp_path / "b.toml")
+        assert len(list(tmp_path.glob(".*"))) == 1
+        other.kill()
+    plain().save(tmp_path / "c.toml")
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_ctrl_c_outlasts_a_library_that_swallows_it():
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt), NETCDF_LOCK, NETCDF_LOCK:
+            with suppress(BaseException):
+                signal.raise_signal(signal.SIGINT)
+            finished = True
+        assert finished and NETCDF_LOCK.is_free()
+        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, usual)

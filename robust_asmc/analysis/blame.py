@@ -38,7 +38,7 @@ def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
 
     Examples
     --------
-    >>> ra.blame("quickstart.nc").loc["bidirectional"].head(3)  # doctest: +SKIP
+    >>> ra.blame("quickstart.nc").loc["bidirectional"].head(3)
     """
     return rank_inputs(Run.of(results), metric, KEYS)
 
@@ -57,7 +57,7 @@ def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
         )
         ranking = sorted(zip(groups, shares, errors, strict=True), key=lambda row: -row[1])
         rows += [(controller, *row, explained) for row in ranking]
-        poor = "The fit explains under half of the variation; more plants may help. "
+        poor = "This explains under half of how the plants differ; more plants may help. "
         notes[controller] = poor * (explained < 0.5) + caveat
     table = pd.DataFrame(rows, columns=["controller", "input", "share", "error", "explained"])
     table = table.set_index(["controller", "input"])

@@ -95,9 +95,9 @@ class FailureRule(NamedTuple):
             with_interval(e, percent=True) for e in (self.rule.precision, self.rule.recall)
         )
         return (
-            f"The best simple rule that was found for {self.group.say(voice)} is: "
-            f"{self.rule.say(voice)}. In a test on other plants, {precision} of those that met "
-            f"the rule were in that group, and they made up {recall} of it."
+            f"A simple rule for {self.group.say(voice)}: {self.rule.say(voice)}. Tested on other "
+            f"plants, it was right about {precision} of those that it picked, and it found "
+            f"{recall} of the group."
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -130,7 +130,7 @@ def find_failures(run: Run, limit: float | None, metric: str) -> dict[str, Failu
                 f": {count:,} of {len(failed):,} plants are in that group"
                 + f", and {left_open.sum():,} had not settled and could go either way"
                 * bool(left_open.any())
-                + f". A rule takes {FEWEST_FAILURES} in the group and {FEWEST_FAILURES} outside.",
+                + f". A rule needs {FEWEST_FAILURES} in the group and {FEWEST_FAILURES} outside.",
             )
         if not note and not features.empty:
             rule = fit_rule(features, failed, known, run.independence.holds)
@@ -165,7 +165,7 @@ def failure_rule(
 
     Examples
     --------
-    >>> ra.failure_rule("quickstart.nc", limit=0.2)["rule"].item()  # doctest: +SKIP
+    >>> ra.failure_rule("quickstart.nc", limit=0.2)["rule"].item()
     """
     found = find_failures(Run.of(results), limit, metric)
     rows = [{"controller": name} | own.to_dict() for name, own in found.items()]

@@ -61,7 +61,7 @@ class Course(NamedTuple):
                 among = f" in {among}" * (len(chosen) > 1)
                 parts.append(f"{verb} by {plants.followed_for[chosen].max():,.10g} s{among}")
         subject = "the bound" if metric == BOUND else voice.the(metric.name)
-        text = f" Followed on, {subject} {listing(parts)}." if parts else ""
+        text = f" Simulated for longer, {subject} {listing(parts)}." if parts else ""
         if proven := int(((plants.fate == Fate.PROVEN) & plants.unsettled()).sum()):
             text += f" For {counted(proven, 'plant')} the long-run bound is a proven one."
         return text
@@ -111,8 +111,8 @@ def horizon_notes(
         chosen = index, slice(None) if masks is None else masks[index]
         own, running = plants.at(chosen), runaway[chosen]
         if (running & ~own.diverged).any():
-            remedy = Sentence("The error there is still growing, or dies away very slowly.")
-            if "sample_time" in run.campaign.data["controller"][name]:
+            remedy = Sentence("In those the error is still growing, or dies away very slowly.")
+            if "sample_time" in run.campaign.data["controller"].get(name, ()):
                 zone = Either("dead_zone", "the dead zone")
                 remedy = Sentence(
                     "If chatter feeds it, lower gamma / alpha, widen ", zone, ", or sample faster."

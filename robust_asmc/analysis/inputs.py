@@ -8,7 +8,7 @@ import pandas as pd
 
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.arrays import Floats
-from robust_asmc.campaign.profiles import Quantity, along, unscaled
+from robust_asmc.campaign.profiles import Quantity, along, inputs_of, unscaled
 from robust_asmc.metrics import is_constant
 from robust_asmc.model.draws import is_seed
 from robust_asmc.results.run import Run
@@ -56,10 +56,10 @@ def feature_table(run: Run) -> pd.DataFrame:
     quantities = run.campaign.problem.quantities if has_fields else {}
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
-        if members != [group]:
-            columns[MEAN + group] = _field_means(unscaled(quantities[group]), inputs[members])
-        elif not is_seed(group):
-            columns[group] = inputs[group].to_numpy()
+        if members != [group] and inputs_of(field := unscaled(quantities[group])) == {*members}:
+            columns[MEAN + group] = _field_means(field, inputs[members])
+        else:  # Of a field, a selection may hold just some coefficients.
+            columns |= {name: inputs[name].to_numpy() for name in members if not is_seed(name)}
     return pd.DataFrame(columns)
 
 

@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -53,11 +54,13 @@ def order_statistic(values: Floats, share: float) -> Any:
 
 
 def _ranks(samples: int, share: float, confidence: float) -> Estimate:
-    # SciPy picks the ranks. Given the values themselves, it would trip over infinity.
+    """Each side fails with at most half of the allowed chance."""
+    low = high = math.nan
+    if share < 1:  # The largest value has no interval.
+        sided = (1 + confidence) / 2
+        low = (tolerance_order(samples, 1 - share, sided) or math.nan) - 1
+        high = samples - (tolerance_order(samples, share, sided) or math.nan)
     places = np.arange(samples, dtype=float)
-    low = high = math.nan  # The largest value has no interval.
-    if share < 1:
-        low, high = scipy.stats.quantile_test(places, p=share).confidence_interval(confidence)
     return {"estimate": order_statistic(places, share), "low": low, "high": high}
 
 
@@ -112,8 +115,24 @@ def samples_needed(coverage: float = 0.95, confidence: float = 0.95, order: int 
     return _cached_samples(coverage, confidence, order)
 
 
+def _least(enough: Callable[[int], bool], most: float = math.inf) -> int | None:
+    """The least positive whole number that is enough; None if the search passes `most`."""
+    short, ample = 0, 1
+    while not enough(ample):
+        short, ample = ample, 2 * ample
+        if ample > most:
+            return None
+    while ample - short > 1:
+        middle = (short + ample) // 2
+        short, ample = (short, middle) if enough(middle) else (middle, ample)
+    return ample
+
+
 def _fewest_samples(coverage: float, confidence: float, order: int) -> int:
-    return int(order + scipy.stats.nbinom.ppf(confidence, order, 1 - coverage))
+    def enough(below: int) -> bool:
+        return bool(scipy.special.betainc(float(order), float(below), 1 - coverage) >= confidence)
+
+    return order - 1 + (_least(enough) or 0)
 
 
 def samples_for_accuracy(
@@ -146,14 +165,9 @@ def samples_for_accuracy(
         low, high = _exact_interval(samples * probability, samples, confidence)
         return bool(max(probability - low, high - probability) <= accuracy)
 
-    most = 1
-    while not enough(most):
-        most *= 2
-        if most > 1e15:
-            raise InputError(
-                f"accuracy = {accuracy}: no campaign reaches this. Use `rare` instead."
-            )
-    return 1 + bisect.bisect_left(range(1, most + 1), True, key=enough)
+    if not (samples := _least(enough, 1e15)):
+        raise InputError(f"accuracy = {accuracy}: no campaign reaches this. Use `rare` instead.")
+    return samples
 
 
 def columns_of(name: str, estimate: Estimate) -> dict[str, float]:

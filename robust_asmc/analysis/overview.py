@@ -12,7 +12,7 @@ from robust_asmc.analysis.selection import require_applicable
 from robust_asmc.analysis.tabulation import summary_column
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
 from robust_asmc.arrays import Array
-from robust_asmc.campaign.varying import Label, controller_of, label_text
+from robust_asmc.campaign.varying import UNCERTAINTY, Label, controller_of, label_text
 from robust_asmc.results.run import Run
 from robust_asmc.wording import listing
 from robust_asmc.words.rounding import percent, rounded, with_interval
@@ -22,6 +22,13 @@ _CONFIDENCE = 0.95
 _MOST_ROWS = 60
 _DETAILS = ("plants", "99% quantile", "largest", "runs away", "certified", "/ simulated")
 _TROUBLES = {"unstable": "are unstable", "unsettled": "had not settled"}
+
+
+def required_share(run: Run, metric: str) -> float:
+    """The strictest requirement's, so that the quantile crosses its limit where verdicts turn."""
+    stated = run.first_point.campaign.requirements
+    own = (r for r in stated if r.metric == metric and r.controller in (None, *run.controllers))
+    return max((r.probability for r in own), default=0.95)
 
 
 class Overview:
@@ -37,8 +44,7 @@ class Overview:
         self.found = quantiles.merge(across.counts(run)).assign(verdict=across.verdicts(run))
 
     def share(self, metric: str) -> float:
-        """The requirement's, so that the quantile crosses its limit where the verdicts turn."""
-        return next((r.probability for r in self.stated if r.metric == metric), 0.95)
+        return required_share(self.run, metric)
 
     def statistic(self, metric: str, voice: Voice) -> str:
         if self.run.plants == 1:
@@ -49,9 +55,28 @@ class Overview:
         return self.found[name].sel(controller=controller).values.ravel()
 
     def best_first(self, controller: str) -> Array:
-        """The points' numbers: those that pass first, and then by their quantile."""
+        """The points' numbers: those that pass first, and then by their quantile. Nobody can choose
+        the uncertainty or lift a limit, so points that have them most nearly as written lead."""
         failing = self.values("verdict", controller) != PASSED
-        return np.asarray(np.lexsort([self.values("estimate", controller), failing]))
+        order = [self.values("estimate", controller), failing]
+        for key in filter(self._is_given, self.run.keys):
+            order.append(abs(self._labels(key) - self._as_written(key)))
+        return np.asarray(np.lexsort(order))
+
+    def _is_given(self, key: str) -> bool:
+        is_number = self.found[key].dtype.kind in "if"
+        return is_number and (key == UNCERTAINTY or key.startswith("requirement."))
+
+    def _as_written(self, key: str) -> float:
+        if key == UNCERTAINTY:
+            return 1.0
+        _, index, name = key.split(".")
+        return float(getattr(self.run.campaign.requirements[int(index)], name))
+
+    def _labels(self, key: str) -> Array:
+        """At each point."""
+        sizes = {name: self.found.sizes[name] for name in self.run.keys}
+        return self.found[key].variable.set_dims(sizes).values.ravel()
 
     def place(self, number: int) -> dict[str, int]:
         return dict(zip(self.run.keys, map(int, np.unravel_index(number, self.shape)), strict=True))
@@ -82,12 +107,23 @@ class Overview:
         unit = voice.measured("", metric).strip()
         subject = self.statistic(metric, voice) + f", in {unit}," * bool(unit)
         sentences.append(f"Over the points, the {subject} {extent}.")
-        at = voice.point(self.point(best, self.keys_of(controller)))
-        if np.isfinite(estimate[best]) and least != most and at:
+        given = [key for key in self.keys_of(controller) if self._is_given(key)]
+        chosen = [key for key in self.keys_of(controller) if key not in given]
+        if np.isfinite(estimate[best]) and least != most and chosen:
+            opening = [f"with {voice.point(self.point(best, given))}"] if given else []
+            opening += ["among those that pass"] * bool(verdict[best] == PASSED)
+            sentence = ", ".join([" and ".join(opening)] * bool(opening) + ["it is least"])
             sentences.append(
-                f"{'Among those that pass, it' if verdict[best] == PASSED else 'It'} is least, "
-                f"{voice.measured(rounded(estimate[best]), metric)}, at {at}."
+                f"{sentence[0].upper()}{sentence[1:]}, "
+                f"{voice.measured(rounded(estimate[best]), metric)}, at "
+                f"{voice.point(self.point(best, chosen))}."
             )
+        elif given == [UNCERTAINTY] and not chosen:
+            labels = self._labels(UNCERTAINTY)
+            holds = labels < np.where(verdict != PASSED, labels, np.inf).min()
+            if holds.any():
+                last = voice.point({UNCERTAINTY: labels[holds].max().item()})
+                sentences.append(f"The requirements pass at every point up to {last}.")
         return " ".join(sentences)
 
     def troubles(self, controller: str) -> list[str]:
@@ -97,13 +133,24 @@ class Overview:
             if (points := np.count_nonzero(self.values(kind, controller)))
         ]
 
+    def _quantile_columns(self, controller: str, leading: bool) -> dict[str, list[str]]:
+        """One for each of its requirements, so that a row shows why it has its verdict."""
+        own = [(r.metric, r.probability) for r in self.stated if r.controller in (None, controller)]
+        if leading and self.metric not in dict(own):
+            own.insert(0, (self.metric, self.share(self.metric)))
+        run, columns = self.run.isel({"controller": [self.run.index_of(controller)]}), {}
+        for metric, share in dict.fromkeys(own):
+            rows = across.quantiles(run, metric, share, _CONFIDENCE).to_dataframe()
+            texts = list(map(with_interval, rows.to_dict("records")))
+            columns[f"{metric}, {percent(share)} quantile"] = texts
+        return columns
+
     def table(self, controller: str) -> pd.DataFrame:
         """Empty if the points are too many to read."""
         if self.count > _MOST_ROWS:
             return pd.DataFrame()
         rows = self.found.sel(controller=controller, drop=True).to_dataframe(self.run.keys)
-        heading = f"{self.metric}, {percent(self.share(self.metric))} quantile"
-        columns = {heading: list(map(with_interval, rows.to_dict("records")))}
+        columns = self._quantile_columns(controller, leading=True)
         columns |= {kind: rows[kind].map("{:,}".format).tolist() for kind in _TROUBLES}
         if rows["verdict"].any():
             columns["requirements"] = rows["verdict"].tolist()
@@ -114,7 +161,9 @@ class Overview:
         table = pd.DataFrame(map(summary_column, rows))
         table = table[[name for name in table if not name.endswith(_DETAILS)]]
         if (verdicts := self.values("verdict", controller)).any():
-            table["requirements"] = verdicts
+            if any(r.metric == rows[0]["metric"] for r in self.stated):
+                table = table.drop(columns="95% quantile")  # The required one takes its place.
+            table = table.assign(**self._quantile_columns(controller, False), requirements=verdicts)
         labels = [self.run.dataset.indexes[key] for key in self.run.keys]
         return table.set_axis(_labelled(pd.MultiIndex.from_product(labels)))
 

@@ -9,6 +9,7 @@ from robust_asmc.analysis.horizon import Course, causes, provisos, unsettled_not
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, Population, samples_to_decide
 from robust_asmc.campaign.goals import Requirement
+from robust_asmc.errors import warn
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import KEYS, Voice
@@ -21,6 +22,11 @@ _OPENINGS = {
     PASSED: "{claim}, with {confidence} confidence",
     FAILED: "It is not true that {claim}, judged at {confidence} confidence",
     UNDECIDED: "It is not shown that {claim}, with {confidence} confidence",
+}
+_OF_ONE_PLANT = {
+    PASSED: "{claim}",
+    FAILED: "It is not true that {claim}",
+    UNDECIDED: "It is not shown that {claim}",
 }
 
 
@@ -46,6 +52,17 @@ class Verdict:
         self._advice = plants.advice(self._split.left_open, spared)
         self.needed_duration = self._advice.duration
 
+    def _fate_of_one(self) -> str:
+        if self.left_open:
+            return (
+                f": the plant could go either way ({causes(self._plants, self._split.left_open)})."
+            )
+        if self._plants.diverged.any():
+            return ": the plant diverged."
+        return (
+            ": the plant is unstable." if self.failures and self._plants.unstable().any() else "."
+        )
+
     def _counts(self) -> str:
         plants, text = self._plants, f"{self.failures:,} of {self._population.samples:,} fail"
         if unstable := ((plants.low == np.inf) & plants.unstable() & ~plants.diverged).sum():
@@ -66,16 +83,20 @@ class Verdict:
         if needed := samples_to_decide(*counts, self.requirement):
             return f" At this rate, deciding takes about {needed:,} samples."
         return (
-            " The rate is too close to the allowed one, or that too small, for more samples to "
-            "decide."
+            " No practical number of samples would decide: the share that fails is too close to "
+            "the share allowed."
         )
 
     def say(self, voice: Voice) -> str:
         stated = self.requirement
         claim = voice.at_most(stated.metric, stated.limit)
-        claim += f" for {percent(stated.probability)} of plants"
-        text = _OPENINGS[self.verdict].format(claim=claim, confidence=percent(stated.confidence))
-        text += f": {self._counts()}."
+        if self._population.is_uncertain:
+            claim += f" for {percent(stated.probability)} of plants"
+            confidence = percent(stated.confidence)
+            text = _OPENINGS[self.verdict].format(claim=claim, confidence=confidence)
+            text += f": {self._counts()}."
+        else:  # A share and a confidence would mean nothing.
+            text = _OF_ONE_PLANT[self.verdict].format(claim=claim) + self._fate_of_one()
         if self._plants.metric.output.long_run:
             text += Course(self._plants).say(voice) + self._provisos
         elif note := unsettled_note(self._plants):
@@ -102,6 +123,10 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
     if not (requirements := run.campaign.requirements):
         return []
     population = Population(run.plants, run.is_uncertain, (whole or run).independence)
+    for stated in requirements if len(run.ends) < 2 else ():
+        if (metric := run.metric(stated.metric)).end is None and "end" in metric.output.dims:
+            text = "is required of both ends, but is judged on the one that this selection holds."
+            warn(f"{stated.metric} {text}", UserWarning)
     return [
         Verdict(name, requirement, plants.at(index), population, provisos(run, index))
         for requirement in requirements

@@ -4,7 +4,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from sklearn.tree import DecisionTreeClassifier
 
 from robust_asmc.analysis import intervals
 from robust_asmc.arrays import Estimate, Floats
@@ -47,6 +46,8 @@ def _branches(tree: Any, names: list[str], node: int, box: Box) -> list[Box]:
 
 
 def _best_box(ranks: pd.DataFrame, failed: Any) -> Box:
+    from sklearn.tree import DecisionTreeClassifier  # Slow to import.
+
     boxes = []
     # Weighted splits find rare failures, and unweighted ones draw tighter lines.
     for weight in ("balanced", None):

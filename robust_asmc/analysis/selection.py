@@ -11,7 +11,7 @@ import xarray as xr
 
 from robust_asmc.analysis.masks import KNOWN_BEFOREHAND, is_made_from_inputs
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.errors import InputError
+from robust_asmc.errors import InputError, warn
 from robust_asmc.metrics import Metric
 from robust_asmc.results.independence import PICKED, Independence
 from robust_asmc.results.run import Run
@@ -100,4 +100,6 @@ def require_history(results: xr.Dataset, variable: str, end: int) -> xr.DataArra
         raise InputError(f"{shown(variable)} is not a history. {suggestion(variable, known)}")
     if end not in (0, 1):
         raise InputError(f"end = {end}: give 0 for the left end or 1 for the right.")
-    return results[variable].isel(end=end, x=-end, missing_dims="ignore")
+    if results[variable].sizes.get("end") == 1 and results["end"].item() != end:
+        warn(f"end = {end}: this selection holds another end alone, so that is shown.", UserWarning)
+    return results[variable].isel(end=-end, x=-end, missing_dims="ignore")

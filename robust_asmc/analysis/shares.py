@@ -6,17 +6,17 @@ y - g. The latter lies between 0 and the mean of (y - g)². So held-out plants b
 both sides, however poor the model is.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
+import scipy
 from threadpoolctl import threadpool_limits
 
-from robust_asmc.analysis.surrogate import fit_surrogate
 from robust_asmc.arrays import Floats
 
 CONFIDENCE = 0.95
-REACH = float(stats.norm.isf((1 - CONFIDENCE) / 2))
+REACH = float(scipy.special.ndtri((1 + CONFIDENCE) / 2))
 """The standard errors on either side of a share that give this confidence."""
 
 _FOLDS = 4
@@ -35,12 +35,14 @@ def variance_shares(
     `inputs` is shaped (plant, input), in random order, and a group lists some of its columns.
     """
     generator, count = np.random.default_rng(0), len(values)
-    grades = (stats.rankdata(inputs, axis=0) - 0.5) / count
+    grades = (scipy.stats.rankdata(inputs, axis=0) - 0.5) / count
     levels = np.unique(values, return_inverse=True)[1]
     target = _standard_ranks(levels, np.ones(count))
+    from robust_asmc.analysis.surrogate import fit_surrogate  # Slow to import.
+
     # The fits are too small to share out, and waiting threads spin, which a busy machine pays for.
     with threadpool_limits(1):
-        fitted, changes, squares = _held_out(grades, groups, target, generator)
+        fitted, changes, squares = _held_out(fit_surrogate, grades, groups, target, generator)
 
     def bounds(weights: Floats) -> Floats:
         residual = _standard_ranks(levels, weights)[: len(fitted)] - fitted
@@ -67,7 +69,11 @@ def _standard_ranks(levels: Any, weights: Floats) -> Floats:
 
 
 def _held_out(
-    grades: Floats, groups: list[Any], target: Floats, generator: np.random.Generator
+    fit: Callable[..., Any],
+    grades: Floats,
+    groups: list[Any],
+    target: Floats,
+    generator: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """For the first plants, by models that have not seen them: g, and each group's g - g'.
 
@@ -78,7 +84,7 @@ def _held_out(
     for fold in np.array_split(np.arange(len(target)), _FOLDS):
         if fold[0] >= _ENOUGH_HELD_OUT:
             break
-        model = fit_surrogate(np.delete(grades, fold, axis=0), np.delete(target, fold))
+        model = fit(np.delete(grades, fold, axis=0), np.delete(target, fold))
         fitted.append(model(grades[fold]))
         places, own = np.tile(fold, shuffles), []
         donors = grades[generator.integers(len(grades), size=len(places))]

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from robust_asmc.errors import InputError
-from robust_asmc.files import require_file_name
+from robust_asmc.files import TOML, require_ending, require_file_name
 from robust_asmc.wording import suggestion
 
 
@@ -47,6 +47,7 @@ def init(
             f"For a starter under your own name, give {name}.toml."
         )
     path = require_file_name(output or f"{stem}.toml")
+    require_ending(path, TOML)
     source = bundled.get(stem, bundled["quickstart"])
     files = {path: source.read_bytes()}
     for table in sorted(source.parent.glob(f"{source.stem}-*.csv")):

@@ -50,7 +50,7 @@ class Campaign:
     Examples
     --------
     >>> plant = {"diffusion": lambda x: 1 + x, "reaction": scipy.stats.beta(2, 5)}
-    >>> campaign = Campaign({
+    >>> campaign = ra.Campaign({
     ...     "samples": 1000,
     ...     "plant": plant | {"initial": "cos(pi*x)", "a": 0, "b": 1},
     ...     "controller": {"adaptive": {"k": 5, "gamma": 3}},
@@ -87,7 +87,7 @@ class Campaign:
 
         Examples
         --------
-        >>> campaign.replace({"controller.bidirectional.k": [9, 6]}, samples=100)  # doctest: +SKIP
+        >>> campaign.replace({"controller.bidirectional.k": [9, 6]}, samples=100)
         """
         old = self._problem
         data = in_memory.with_contents(old, self._functions)
@@ -108,7 +108,7 @@ class Campaign:
 
         Examples
         --------
-        >>> campaign.replace(samples=5000).save("larger.toml")  # doctest: +SKIP
+        >>> campaign.replace(samples=5000).save("larger.toml")
         """
         return save(self._problem, self._folder, path, overwrite)
 
@@ -128,9 +128,13 @@ class Campaign:
 
 def stored_as_campaign(data: Mapping[str, Any], tables: Mapping[str, Columns]) -> Campaign:
     """The campaign that results keep. It reads none of its files again."""
+    return _made(plain_keys(data), Path.cwd(), tables)
+
+
+def _made(keys: dict[str, Any], folder: Path, tables: Mapping[str, Columns]) -> Campaign:
     campaign = Campaign.__new__(Campaign)
-    campaign._folder, campaign._source, campaign._functions = Path.cwd(), None, {}
-    campaign._problem = make_problem(data, campaign._folder, tables)
+    campaign._folder, campaign._source = folder, None
+    campaign._problem, campaign._functions = _bound(keys, folder, tables, {})
     return campaign
 
 
@@ -144,15 +148,24 @@ def load_campaign(path: str | os.PathLike[str]) -> Campaign:
 
     Examples
     --------
-    >>> campaign = load_campaign("quickstart.toml")  # doctest: +SKIP
+    >>> campaign = ra.load_campaign("quickstart.toml")
     """
     if not isinstance(path, str | os.PathLike):
         raise _not_a_campaign(path)
-    with about_a_file():
-        return _load(Path(path))
+    return _load(Path(path), {})
 
 
-def _load(path: Path) -> Campaign:
+def with_tables(campaign: "CampaignLike", tables: Mapping[str, Columns]) -> Campaign:
+    """With these in place of what their files hold."""
+    if not isinstance(campaign, Campaign):
+        return _load(Path(campaign), tables)
+    old, changed = campaign._problem, copy.copy(campaign)
+    changed._problem = make_problem(old.data, campaign._folder, old.tables | dict(tables))
+    return changed
+
+
+@about_a_file()
+def _load(path: Path, tables: Mapping[str, Columns]) -> Campaign:
     text = decode(read_bytes(path, limits.CAMPAIGN_BYTES), path)
     try:
         # Text pasted from a page or a word processor brings spaces that TOML does not know.
@@ -166,7 +179,7 @@ def _load(path: Path) -> Campaign:
     try:
         if text.guessed and (foreign := _beyond_ascii(plain_keys(data))):
             notes.append(guessed_code_page(foreign))
-        campaign = Campaign(data, path.parent)
+        campaign = _made(plain_keys(data), path.parent.absolute(), tables)
     except InputError as error:
         raise InputError(" ".join([f"{path}: {error}", *notes])) from None
     campaign._problem.notes = notes

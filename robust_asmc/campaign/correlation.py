@@ -34,6 +34,7 @@ def bind_correlations(problem: Problem) -> None:
         with blaming(f"correlation.{index}.rank", pair.rank):
             normal = _calibrated(problem, pair) if pair.calibrate else _without_ties(pair.rank)
         matrix[i, j] = matrix[j, i] = normal
+        problem.doubts += _weakened(problem, index, pair)
     try:
         problem.correlated, problem.mixing = (
             tuple(names),
@@ -51,21 +52,15 @@ def _without_ties(rank: float) -> float:
     return 2 * math.sin(math.pi * rank / 6)
 
 
-def _strongest(problem: Problem, pair: Correlation) -> float:
-    """The strongest rank correlation of this sign that the pair can have."""
-    first, second = (problem.drawn[name] for name in pair.between)
-    if strongest := rank_correlation(first, second, math.copysign(1, pair.rank)):
-        return strongest
-    raise InputError(
-        f"a choice of one value has no ranks, so {' and '.join(pair.between)} cannot be "
-        "correlated. Remove this correlation."
-    )
-
-
 def _calibrated(problem: Problem, pair: Correlation) -> float:
     """The correlation of normal scores that gives this rank correlation in spite of ties."""
     first, second = (problem.drawn[name] for name in pair.between)
-    if abs(pair.rank) >= abs(strongest := _strongest(problem, pair)):
+    if not (strongest := rank_correlation(first, second, math.copysign(1, pair.rank))):
+        raise InputError(
+            f"a choice of one value has no ranks, so {' and '.join(pair.between)} cannot be "
+            "correlated. Remove this correlation."
+        )
+    if abs(pair.rank) >= abs(strongest):
         raise InputError(
             f"a choice has tied ranks, so {' and '.join(pair.between)} can have no rank "
             f"correlation beyond {strongest:.3f}. Weaken it."
@@ -78,23 +73,21 @@ def _calibrated(problem: Problem, pair: Correlation) -> float:
     return round(float(scipy.optimize.brentq(excess, -1, 1, xtol=1e-12)), 8)
 
 
-def require_reached_ranks(problem: Problem) -> None:
-    """Refuse a rank that the ties of a choice weaken.
-
-    This is for new work, and is no part of loading: stored results keep the plants that they have.
-    """
-    for index, pair in enumerate(problem.spec.correlation):
-        first, second = (problem.drawn[name] for name in pair.between)
-        if pair.calibrate or not (isinstance(first, Choice) or isinstance(second, Choice)):
-            continue
-        reached = rank_correlation(first, second, _without_ties(pair.rank))
-        if abs(reached - pair.rank) > _TOLERANCE:
-            with blaming(f"correlation.{index}.rank", pair.rank):
-                raise InputError(
-                    f"a choice has tied ranks, so {' and '.join(pair.between)} would be drawn with "
-                    f"a rank correlation of {reached:.3f}. Add calibrate = true, which reaches any "
-                    f"up to {_strongest(problem, pair):.3f}."
-                )
+def _weakened(problem: Problem, index: int, pair: Correlation) -> list[str]:
+    """A warning if the ties of a choice keep the plants from the rank that was asked for."""
+    first, second = (problem.drawn[name] for name in pair.between)
+    if pair.calibrate or not (isinstance(first, Choice) or isinstance(second, Choice)):
+        return []
+    reached = rank_correlation(first, second, _without_ties(pair.rank))
+    if abs(reached - pair.rank) <= _TOLERANCE:
+        return []
+    remedy = "A choice of one value has no ranks, so remove this correlation."
+    if strongest := rank_correlation(first, second, math.copysign(1, pair.rank)):
+        remedy = f"Add calibrate = true, which reaches any up to {strongest:.3f}."
+    return [
+        f"correlation.{index}.rank = {pair.rank:g}: a choice has tied ranks, so "
+        f"{' and '.join(pair.between)} are drawn with a rank correlation of {reached:.3f}. {remedy}"
+    ]
 
 
 class _Rank(NamedTuple):

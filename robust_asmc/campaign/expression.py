@@ -114,6 +114,11 @@ class Expression:
         rough = not _ROUGH.isdisjoint(self._operations) and "x" in self.names
         return not rough and all(operand.smooth for operand in self.operands)
 
+    @cached_property
+    def constant(self) -> float:
+        """The value of one that has no names."""
+        return float(self.evaluate({}))
+
     def substitute(self, replacements: Mapping[str, "Expression"]) -> "Expression":
         if replacements.keys().isdisjoint(self.names):
             return self

@@ -115,7 +115,7 @@ def _account(columns: Columns, notes: list[str]) -> Account:
         name: ColumnAccount(number, name, None, float(values.min()), float(values.max()))
         for number, (name, values) in enumerate(columns.items(), 1)
     }
-    return Account(IN_MEMORY, None, None, 1, rows, rows, described, [], notes)
+    return Account(IN_MEMORY, None, None, 1, rows, rows, described, [], notes, [])
 
 
 def keys_of(problem: Problem) -> dict[str, Any]:

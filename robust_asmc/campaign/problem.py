@@ -17,6 +17,7 @@ from robust_asmc.campaign.own_metrics import EXTREMES, OwnMetric, definitions, o
 from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
+from robust_asmc.errors import warn
 from robust_asmc.metrics import Metric
 from robust_asmc.outputs import CHECKED, Output, Units, units_of
 from robust_asmc.tables.reading import Columns
@@ -143,6 +144,10 @@ class Problem:
     def checked(self) -> tuple[str, ...]:
         """The outputs that the tolerance covers."""
         return *CHECKED, *self.metrics
+
+    def warn_of_doubts(self) -> None:
+        for message in self.doubts:
+            warn(message, UserWarning)
 
     def metric(self, text: str) -> Metric:
         return Metric.named(text, self.own_outputs)

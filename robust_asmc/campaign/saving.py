@@ -13,7 +13,7 @@ from robust_asmc.campaign.from_python import table_places
 from robust_asmc.campaign.in_memory import IN_MEMORY, as_csv, without_files
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
-from robust_asmc.files import PathLike, check_output, format_bytes, writing
+from robust_asmc.files import TOML, PathLike, check_output, format_bytes, writing
 
 
 def _relocate(data: dict[str, Any], old: Path, new: Path) -> None:
@@ -35,7 +35,7 @@ def save(
     problem: Problem, folder: Path, output: PathLike, overwrite: bool, comment: str = ""
 ) -> Path:
     """`folder` is where the paths in `problem` start from."""
-    path = check_output(output, overwrite, source=problem.table_paths)
+    path = check_output(output, overwrite, problem.table_paths, TOML)
     data, places = without_files(problem)
     _relocate(data, folder, path.parent)
     tables = {key: {n: v.tolist() for n, v in problem.tables[key].items()} for key in places}

@@ -42,6 +42,7 @@ class TableBinder:
             self.problem.table_paths.append(self.locate(file.table))
         if account:
             self.problem.accounts[key] = account
+            self.problem.doubts += (f"{key}: {text}" for text in account.warnings)
         self.problem.tables[key] = columns
         return columns
 

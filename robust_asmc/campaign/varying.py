@@ -29,6 +29,7 @@ _SAME_THROUGHOUT = re.compile(
 )
 UNCERTAINTY = "uncertainty"
 
+_STRETCHED_NUMBER = re.compile(r"\d+\.\d{13,}")  # It ends in rounding errors.
 _LOGARITHMIC = ("loguniform", "lognormal")
 _PLACES = ("low", "high", "mode", "mean", "median", "loc", "values")
 _WIDTHS = ("sd", "sigma", "scale")
@@ -81,11 +82,16 @@ def problem_at(problem: Problem, point: Mapping[str, Any]) -> Problem:
     """No file is read again."""
     plain = {key: value for key, value in point.items() if key != UNCERTAINTY}
     data = keys_at(problem.data, plain)
-    if UNCERTAINTY in point:
-        if plain:  # Only a valid campaign can be stretched.
-            make_problem(data, None, problem.tables, problem.accounts)
-        stretch(data, point[UNCERTAINTY])
-    return make_problem(data, None, problem.tables, problem.accounts)
+    if UNCERTAINTY not in point:
+        return make_problem(data, None, problem.tables, problem.accounts)
+    if plain:  # Only a valid campaign can be stretched.
+        make_problem(data, None, problem.tables, problem.accounts)
+    stretch(data, point[UNCERTAINTY])
+    try:
+        return make_problem(data, None, problem.tables, problem.accounts)
+    except InputError as error:
+        tidied = _STRETCHED_NUMBER.sub(lambda found: f"{float(found[0]):.12g}", str(error))
+        raise InputError(tidied) from None
 
 
 def _uncertain_values(value: Any) -> Iterator[dict[str, Any]]:

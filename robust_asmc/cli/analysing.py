@@ -1,11 +1,13 @@
 """Commands that read finished results."""
 
+from contextlib import nullcontext
 from typing import Annotated, Any
 
 from typer import Option
 
 import robust_asmc as library
 from robust_asmc.cli import key_values, options, printing
+from robust_asmc.cli.aside import reading_aside
 
 
 def _by_controller(table: Any) -> dict[str, Any]:
@@ -50,14 +52,15 @@ def report(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a self-contained HTML report."""
-    library.report(
-        key_values.results_at(results, at) if at else results,
-        output,
-        metric=metric,
-        limit=limit,
-        overwrite=overwrite,
-    )
-    print(f"Wrote {output}.")
+    # The models behind the blame take as long to import and fit as the figures take to draw.
+    aside = reading_aside("robust_asmc.analysis.causes:causes_of", results, metric, limit)
+    with nullcontext() if at else aside as causes:
+        from robust_asmc.reporting.page import of_results
+
+        subject = key_values.results_at(results, at) if at else results
+        page = of_results(subject, output, metric, limit, overwrite, causes)
+    page.save(output, overwrite=overwrite)
+    printing.print_written(output)
 
 
 def compare(
@@ -123,7 +126,7 @@ def export(
 ) -> None:
     """Write each plant's inputs and metrics to a CSV file."""
     library.export_csv(key_values.results_at(results, at), output, overwrite=overwrite)
-    print(f"Wrote {output}.")
+    printing.print_written(output)
 
 
 def plan(

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from robust_asmc.cli import analysing, fitting, running, studies, sweeping
+from robust_asmc.cli import analysing, fitting, printing, running, studies, sweeping
 from robust_asmc.cli.examples import EXAMPLES, FIRST_STEPS, epilog
 from robust_asmc.dialect import on_the_command_line
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
@@ -68,11 +68,12 @@ def _options(
 
 
 def _show_warning(message: Warning | str, *details: object, **more: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    printing.print_warnings([str(message)])
 
 
 def main(arguments: list[str] | None = None) -> None:
-    gc.set_threshold(100_000)  # Imports make many lasting objects, which collections only revisit.
+    # Imports make some 500,000 lasting objects, which collections only revisit.
+    gc.set_threshold(1_000_000)
     atexit.register(gc.freeze)  # And the last collections would only delay the exit.
     # Dask logs a traceback for each failure that we then report in a sentence.
     logging.getLogger("distributed.client").disabled = True
@@ -85,5 +86,5 @@ def main(arguments: list[str] | None = None) -> None:
             warnings.showwarning = _show_warning
             app(arguments, prog_name="robust-asmc")
     except (InputError, RunError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        printing.print_aside(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -54,16 +54,28 @@ def print_table(table: "pd.DataFrame") -> None:
 def print_lines(lines: Iterable[str]) -> None:
     for line in lines:
         print(_printable(line))
+    sys.stdout.flush()  # So that a kill during a later write loses nothing.
+
+
+def print_written(path: object, quietly: bool = False) -> None:
+    """Standard output is for the JSON alone, if there is any."""
+    if not quietly:
+        print_lines([f"Wrote {path}."])
 
 
 def print_named(sentences: Mapping[Any, str]) -> None:
     print_lines(f"{name}: {sentence}" for name, sentence in sentences.items())
 
 
-def print_warnings(messages: Iterable[str]) -> None:
+def print_aside(text: str) -> None:
+    """On standard error."""
     sys.stdout.flush()
+    print(*map(_printable, text.split("\n")), sep="\n", file=sys.stderr)
+
+
+def print_warnings(messages: Iterable[str]) -> None:
     for message in messages:
-        print(f"Warning: {_printable(message)}", file=sys.stderr)
+        print_aside(f"Warning: {message}")
 
 
 def _strict(value: Any) -> Any:
@@ -77,7 +89,7 @@ def _strict(value: Any) -> Any:
 
 def print_json(data: Mapping[str, Any]) -> None:
     """Whatever is infinite or undefined becomes null."""
-    print(json.dumps(_strict(data), indent=2, allow_nan=False))
+    print(json.dumps(_strict(data), indent=2, allow_nan=False), flush=True)
 
 
 def print_verdicts(rows: Iterable[Mapping[str, Any]]) -> None:

@@ -11,7 +11,6 @@ from typer import Argument, Option
 import robust_asmc as library
 from robust_asmc.cli import options, printing
 from robust_asmc.cli.key_values import At, results_at
-from robust_asmc.errors import SampleTimeWarning
 
 
 def init(
@@ -30,8 +29,10 @@ def init(
     path = library.init(name, output, overwrite=overwrite)
     file, results = (shlex.quote(str(p)) for p in (path, path.with_suffix(".nc")))
     if b"[[experiment]]" in path.read_bytes():
-        return print(f"Wrote {path} and its logs. Next: robust-asmc fit {file} -o fitted.toml")
-    print(f"Wrote {path}. Run it with: robust-asmc run {file} -o {results}")
+        advice = f" and its logs. Next: robust-asmc fit {file} -o fitted.toml"
+    else:
+        advice = f". Run it with: robust-asmc run {file} -o {results}"
+    printing.print_lines([f"Wrote {path}{advice}"])
 
 
 def run(
@@ -46,7 +47,7 @@ def run(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run a campaign, and write its results to a netCDF file."""
-    campaign = library.load_campaign(file)
+    campaign = file if resume else library.load_campaign(file)  # Stored work has its own tables.
 
     from robust_asmc.cli.summaries import print_run
     from robust_asmc.solver.settings import solver_text
@@ -56,7 +57,7 @@ def run(
     with printing.resumable():
         done = launch(campaign, output, resume=resume, overwrite=overwrite, **how)
     elapsed = printing.duration_text(time.perf_counter() - start)
-    print(f"Wrote {output} in {elapsed}: {solver_text(done.attrs)}.\n")
+    printing.print_lines([f"Wrote {output} in {elapsed}: {solver_text(done.attrs)}.", ""])
     print_run(done)
 
 
@@ -76,26 +77,27 @@ def replay(
 ) -> None:
     """Simulate one stored plant again, with the whole field z(x, t)."""
     from robust_asmc.analysis.tabulation import plant_text
-    from robust_asmc.files import check_output
-    from robust_asmc.results.dataset import save_results
+    from robust_asmc.files import NETCDF
+    from robust_asmc.results.dataset import check_output_of, save_results
 
+    run = results_at(results, at)
     if output:
-        check_output(output, overwrite, source=results)
+        check_output_of(run.dataset, output, overwrite, NETCDF)
     if plot:
         from robust_asmc.reporting import sheets
 
         sheets.check_picture(plot, overwrite)
-    replayed = library.replay(results_at(results, at), sample, points=points, followed=followed)
+    replayed = library.replay(run, sample, points=points, followed=followed)
     for table in plant_text(replayed):
         printing.print_table(table)
     difference = replayed.attrs["replay_difference"]
     print(f"Largest relative difference from the stored values: {difference:.2g}.")
     if output:
         save_results(replayed, output, overwrite)
-        print(f"Wrote {output}.")
+        printing.print_written(output)
     if plot:
         sheets.save_picture(sheets.plant_sheet(replayed), plot, overwrite)
-        print(f"Wrote {plot}.")
+        printing.print_written(plot)
     if not (output or plot):
         print("To keep the field z(x, t), add -o plant.nc; to draw it, add --plot plant.png.")
 
@@ -130,7 +132,7 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
 
     from robust_asmc.engine.checked import blocks, opening
 
-    with warnings.catch_warnings(action="ignore", category=SampleTimeWarning):  # Shown last.
+    with warnings.catch_warnings(record=True) as given:
         found = library.check(campaign)
     if as_json:
         printing.print_json(found)
@@ -138,4 +140,4 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
         printing.print_lines(opening(found, file))
         for heading, lines in blocks(found):
             printing.print_lines(["", heading, *(f"  {line}" for line in lines)])
-    printing.print_warnings(found["warnings"])
+    printing.print_warnings(dict.fromkeys([*(str(w.message) for w in given), *found["warnings"]]))

@@ -1,12 +1,17 @@
 """Commands that choose their own plants or gains."""
 
 import json
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import robust_asmc as library
 from robust_asmc.cli import options, printing
+from robust_asmc.cli.outputs import check_outputs, picture_beside
+from robust_asmc.files import NETCDF, TOML
+
+if TYPE_CHECKING:
+    from robust_asmc.studies.tune.tune import Tuned
 
 
 def sensitivity(
@@ -61,9 +66,11 @@ def worst_case(
     as_json: options.Json = False,
 ) -> None:
     """Search for the plant with the largest value of a metric."""
+    from robust_asmc.results.dataset import save_results
+
+    check_outputs(campaign := library.load_campaign(file), overwrite, output, NETCDF)
     results = library.worst_case(
-        file,
-        output,
+        campaign,
         metric=metric,
         controller=controller,
         tail=tail,
@@ -71,14 +78,16 @@ def worst_case(
         generations=generations,
         workers=workers,
         client=scheduler,
-        overwrite=overwrite,
         progress=True,
     )
     statement = results.attrs["statement"]
     if as_json:
         found = json.loads(results.attrs["search"])
-        return printing.print_json({"controllers": found, "statement": statement})
-    printing.print_lines([*statement.splitlines(), f"Wrote {output}."])
+        printing.print_json({"controllers": found, "statement": statement})
+    else:
+        printing.print_lines(statement.splitlines())
+    save_results(results, output, overwrite)
+    printing.print_written(output, as_json)
 
 
 def rare(
@@ -95,27 +104,42 @@ def rare(
 ) -> None:
     """Estimate the probability of a rare failure, and find the most likely one."""
     from robust_asmc.analysis.tabulation import inputs_text
+    from robust_asmc.campaign.campaign import problem_of
+    from robust_asmc.engine.run import Execution
+    from robust_asmc.results.dataset import save_results
+    from robust_asmc.studies.rare.rare import rare_failures
 
-    table = library.rare(
-        file,
-        limit,
-        output,
-        metric=metric,
-        controller=controller,
-        per_level=per_level,
-        workers=workers,
-        client=scheduler,
-        overwrite=overwrite,
-        progress=True,
-    )
+    check_outputs(campaign := library.load_campaign(file), overwrite, output, NETCDF)
+    how = Execution(workers, scheduler, progress=True)
+    table, results = rare_failures(problem_of(campaign), limit, metric, controller, per_level, how)
     if as_json:
-        return printing.print_json({"controllers": table.to_dict("index")})
-    for name, row in table.iterrows():
+        printing.print_json({"controllers": table.to_dict("index")})
+    for name, row in () if as_json else table.iterrows():
         if row["most_likely_failure"]:
             printing.print_table(inputs_text(row["most_likely_failure"], "most likely failure"))
         printing.print_named({name: f"{row['statement']} It took {row['runs']:,} runs."})
     if output:
-        print(f"Wrote {output}.")
+        save_results(results, output, overwrite)
+        printing.print_written(output, as_json)
+
+
+def _print_tuned(tuned: "Tuned", as_json: bool) -> None:
+    from robust_asmc.analysis.tabulation import comparison_text, performance_text
+
+    performance = tuned.performance
+    if as_json:
+        found = {
+            "gains": tuned.gains,
+            "notes": tuned.notes,
+            "performance": performance.to_dict("records"),
+            "comparison": tuned.comparison.xs("tuned").to_dict("index"),
+        }
+        return printing.print_json({"controllers": {tuned.controller: found}})
+    print(f"\nOn {performance['plants'].iloc[0]:,} fresh plants, with 95% intervals:\n")
+    printing.print_table(performance_text(performance))
+    print("The tuned gains against the original ones, on those plants:\n")
+    printing.print_table(comparison_text(tuned.comparison).xs("tuned"))
+    printing.print_lines(tuned.notes)
 
 
 def tune(
@@ -127,31 +151,23 @@ def tune(
     as_json: options.Json = False,
 ) -> None:
     """Choose gains as the [tune] table describes, and write the tuned campaign and a plot."""
-    from robust_asmc.analysis.tabulation import comparison_text, performance_text
+    from robust_asmc.engine.run import Execution
     from robust_asmc.reporting import sheets
+    from robust_asmc.studies.tune.tune import choose_gains, on_fresh_plants
 
-    picture = output.parent / f"{output.name.removesuffix('.toml')}.png"
-    sheets.check_picture(picture, overwrite)
-    tuned = library.tune(
-        file, output, workers=workers, client=scheduler, overwrite=overwrite, progress=True
-    )
-    sheets.save_picture(sheets.trade_off_sheet(tuned.candidates), picture, overwrite)
-    performance = tuned.performance
-    if as_json:
-        found = {
-            "gains": tuned.gains,
-            "notes": tuned.notes,
-            "performance": performance.to_dict("records"),
-            "comparison": tuned.comparison.xs("tuned").to_dict("index"),
-        }
-        printing.print_json({"controllers": {tuned.controller: found}})
+    campaign, picture = library.load_campaign(file), picture_beside(output)
+    check_outputs(campaign, overwrite, output, TOML, picture)
+    chosen = choose_gains(campaign, how := Execution(workers, scheduler, progress=True))
+    if as_json:  # That comes only once the fresh plants have run.
+        printing.print_aside("\n".join(chosen.lines))
     else:
-        printing.print_lines(f"{key} = {values}" for key, values in tuned.gains.items())
-        print(f"\nOn {performance['plants'].iloc[0]:,} fresh plants, with 95% intervals:\n")
-        printing.print_table(performance_text(performance))
-        print("The tuned gains against the original ones, on those plants:\n")
-        printing.print_table(comparison_text(tuned.comparison).xs("tuned"))
-        printing.print_lines([*tuned.notes, f"Wrote {output} and {picture}."])
-    if (performance["verdict"] == "failed").any():
+        printing.print_lines(chosen.lines)
+    try:
+        _print_tuned(tuned := on_fresh_plants(chosen, how), as_json)
+    finally:  # Neither Ctrl-C nor a full disk should cost both the file and the figures.
+        chosen.save(output, overwrite)
+    sheets.save_picture(sheets.trade_off_sheet(tuned.candidates), picture, overwrite)
+    printing.print_written(f"{output} and {picture}", as_json)
+    if ((verdicts := tuned.performance["verdict"]) == "failed").any():
         printing.print_warnings(["a constraint fails on the fresh plants. Raise tune.plants."])
-    printing.exit_on(performance["verdict"])
+    printing.exit_on(verdicts)

@@ -2,24 +2,25 @@
 
 import shlex
 import time
+import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import robust_asmc as library
 from robust_asmc.cli import key_values, options, printing
-from robust_asmc.errors import InputError
+from robust_asmc.cli.outputs import check_outputs
+from robust_asmc.errors import RunError, Unfinished
+from robust_asmc.files import NETCDF
+
+if TYPE_CHECKING:
+    from robust_asmc.studies.margin.result import Margins
 
 Plot = Annotated[Path | None, Option(help="A PNG, PDF or SVG file to draw it in.")]
 Report = Annotated[
     Path | None, Option(metavar="FILE.html", help="Write a self-contained HTML report.")
 ]
-
-
-def require_apart(report: Path | None, *others: Path | None) -> None:
-    if report and report.resolve() in [other.resolve() for other in others if other]:
-        raise InputError(f"--report {report}: another output has this name. Choose another.")
 
 
 def sweep(
@@ -42,7 +43,8 @@ def sweep(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Run a campaign at every combination of some keys' values, on the same plants."""
-    values, campaign = key_values.parse_over(over), library.load_campaign(file)
+    values = key_values.parse_over(over)
+    campaign = file if resume else library.load_campaign(file)  # Stored work has its own tables.
 
     from robust_asmc.analysis.overview import Overview
     from robust_asmc.cli.summaries import print_overview
@@ -61,11 +63,12 @@ def sweep(
         )
     elapsed = printing.duration_text(time.perf_counter() - start)
     sizes = " × ".join(f"{len(own):,}" for own in values.values())
-    print(f"Wrote {output} in {elapsed}: {sizes} points of {done.plants:,} plants.\n")
+    size = f"{sizes} points of {done.plants:,} plants"
+    printing.print_lines([f"Wrote {output} in {elapsed}: {size}.", ""])
     print_overview(Overview(done))
     if plot:
         sheets.save_picture(sheets.sweep_sheet(done), plot, overwrite or resume)
-        print(f"Wrote {plot}.")
+        printing.print_written(plot)
 
 
 def margin(
@@ -93,17 +96,14 @@ def margin(
     as_json: options.Json = False,
 ) -> None:
     """Find how far one key can move before the requirements, or stability, fail."""
-    campaign = library.load_campaign(file)
-    from robust_asmc.campaign.campaign import files_of, problem_of
-    from robust_asmc.files import check_output
+    check_outputs(campaign := library.load_campaign(file), overwrite, output, NETCDF, plot, report)
+    if output:
+        from robust_asmc.engine.workspace import Workspace
+        from robust_asmc.results.netcdf import require_storable
 
-    for path in filter(None, [output, report]):
-        check_output(path, overwrite, source=files_of(campaign, problem_of(campaign)))
-    require_apart(report, output, plot)
-    if plot:
-        from robust_asmc.reporting import sheets
-
-        sheets.check_picture(plot, overwrite)
+        require_storable(vary)
+        if not overwrite:
+            Workspace(output).require_unused()
     how: dict[str, Any] = {"workers": workers, "client": scheduler, "progress": True}
     levels: dict[str, Any] = {
         "points": scanned,
@@ -111,29 +111,46 @@ def margin(
         "confidence": confidence,
     }
     found = library.margin(campaign, vary, start, stop, controller=controller, **levels, **how)
-    firsts = [own.first_failure for own in found.controllers.values() if own.first_failure]
-    closing = []
-    if firsts and output:
-        values = sorted({first.value for first in firsts})
-        with printing.resumable():
-            library.sweep(found.campaign, {vary: values}, output, overwrite=overwrite, **how)
-        closing.append(f"Wrote {output}. To see the first plant to fail:")
-        for first in firsts:
-            words = [str(output), "--sample", str(first.sample), "--at", f"{vary}={first.value!r}"]
-            closing.append(f"  robust-asmc replay {shlex.join(words)} --plot plant.png")
-    elif output:
-        closing.append(f"No plant fails, so {output} was not written.")
-    elif firsts:
-        closing.append("To replay the first plant to fail, add -o first.nc.")
+    if as_json:
+        printing.print_json(found.to_dict())
+    else:
+        printing.print_lines([f"{found.title}:", ""])
+        printing.print_table(found.text())
+        printing.print_named({name: own.statement for name, own in found.controllers.items()})
     if plot:
+        from robust_asmc.reporting import sheets
+
         sheets.save_picture(sheets.margin_sheet(found), plot, overwrite)
-        closing.append(f"Wrote {plot}.")
+        printing.print_written(plot, as_json)
     if report:
         library.report(found, report, overwrite=overwrite)
-        closing.append(f"Wrote {report}.")
-    if as_json:
-        return printing.print_json(found.to_dict())
-    printing.print_lines([f"{found.title}:", ""])
-    printing.print_table(found.text())
-    printing.print_named({name: own.statement for name, own in found.controllers.items()})
-    printing.print_lines(dict.fromkeys(closing))
+        printing.print_written(report, as_json)
+    closing = _write_first_failures(found, output, overwrite, how)
+    printing.print_lines([] if as_json else dict.fromkeys(closing))
+
+
+def _write_first_failures(
+    found: "Margins", output: Path | None, overwrite: bool, how: dict[str, Any]
+) -> list[str]:
+    """Returns what there is to say of them."""
+    from robust_asmc.engine.workspace import Workspace
+
+    firsts = [own.first_failure for own in found.controllers.values() if own.first_failure]
+    if not output:
+        return ["To replay the first plant to fail, add -o first.nc."] * bool(firsts)
+    if not firsts:
+        return [f"No plant fails, so {output} was not written."]
+    over = {found.key: sorted({first.value for first in firsts})}
+    try:
+        with warnings.catch_warnings(action="ignore"):  # The search has given them.
+            library.sweep(found.campaign, over, output, overwrite=overwrite, **how)
+    except (Unfinished, KeyboardInterrupt) as error:
+        Workspace(output.resolve()).discard()  # This command cannot resume.
+        if isinstance(error, KeyboardInterrupt):
+            raise
+        raise RunError(f"{error.cause} The margin above stands.") from None
+    lines = [f"Wrote {output}. To see the first plant to fail:"]
+    for first in firsts:
+        words = [str(output), "--sample", str(first.sample), "--at", f"{found.key}={first.value!r}"]
+        lines.append(f"  robust-asmc replay {shlex.join(words)} --plot plant.png")
+    return lines

@@ -85,6 +85,6 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         "controllers": {
             n: WholeSet(problem, n).to_dict() | {"sampling": own} for n, own in sampling.items()
         },
-        "warnings": doubts,
+        "warnings": problem.doubts + doubts,
     }
     return Checked(found)

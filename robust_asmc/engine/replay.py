@@ -55,8 +55,8 @@ def replay(
 
     Examples
     --------
-    >>> bound = results["ultimate_bound"].sel(controller="bidirectional")  # doctest: +SKIP
-    >>> worst = ra.replay(results, bound.idxmax())  # doctest: +SKIP
+    >>> bound = results["ultimate_bound"].sel(controller="bidirectional")
+    >>> worst = ra.replay(results, bound.idxmax())
     """
     stored = (run := Run.of(results)).dataset
     numbers = stored["sample"].values
@@ -71,6 +71,7 @@ def replay(
             "Choose one with isel, or replay it from the results of its own run."
         )
     plant = stored.isel(sample=np.flatnonzero(numbers == sample))
+    run.require_replayable("a replay")
     job = stored_job(run)
     job = replace(job, points=(job.points or _DEFAULT_POINTS) if points is None else points)
     require_whole("points", job.points, 2, limits.POINTS)
@@ -153,11 +154,11 @@ def smooth_points(results: xr.Dataset, followed: bool = False) -> int:
 
 
 def _largest_difference(stored: xr.Dataset, again: xr.Dataset) -> float:
-    largest = 0.0
+    largest, both_ends = 0.0, stored.sizes["end"] == 2
     for name, peak in [
         ("ultimate_bound", "peak_norm"),
         ("peak_norm",) * 2,
-        ("final_gain", "peak_gain"),
+        *[("final_gain", "peak_gain")] * both_ends,
     ]:
         old, new = stored[name].transpose(*again[name].dims).values, again[name].values
         # What has decayed to rounding differs from one processor to the next, and matters nowhere.

@@ -5,17 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from robust_asmc.campaign.campaign import CampaignLike, as_campaign, problem_of, with_tables
 from robust_asmc.campaign.in_memory import IN_MEMORY
 from robust_asmc.campaign.varying import Label
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.rows import Span
 from robust_asmc.engine.store import FinishedStore, Source
-from robust_asmc.errors import InputError
+from robust_asmc.errors import InputError, warn
+from robust_asmc.outputs import FORMAT_VERSION
 from robust_asmc.results.points import stored_grid
 from robust_asmc.results.stored import registry_of, stored_campaign
+from robust_asmc.tables.reading import Columns
 from robust_asmc.wording import shown
 
 _VALUES_AT_A_TIME = 2**20
+_IF_UNCHANGED = (
+    ". If its file is unchanged, an earlier release misread it; to go on with those values "
+    "all the same, resume the campaign that ra.campaign_of gives"
+)
 
 
 def _refuse(cause: str) -> InputError:
@@ -50,6 +57,42 @@ def require_same_points(values: Mapping[str, list[Label]], attributes: Mapping[s
             raise _refuse(f"{key} was swept over {shown(old[key])}, not {shown(values[key])}")
 
 
+def _is_same_table(columns: Columns, stored: Columns, rows: int | None = None) -> bool:
+    return columns.keys() == stored.keys() and all(
+        np.array_equal(column[:rows], stored[name][:rows]) for name, column in columns.items()
+    )
+
+
+def as_it_was_read(campaign: CampaignLike, attributes: Mapping[str, Any] | None) -> CampaignLike:
+    """The campaign, with the tables of the stored work if the release that began it read their
+    files in another way. Any other change to them is left to be refused."""
+    if not attributes or attributes["format_version"] >= FORMAT_VERSION:
+        return campaign
+    if not (stored := stored_campaign(attributes).tables):
+        return campaign
+    try:
+        problem = problem_of(campaign := as_campaign(campaign))
+    except InputError as refusal:
+        campaign, cause = with_tables(campaign, stored), f"A new run would be refused: {refusal}"
+    else:
+        notes = {
+            key: account.notes
+            for key, account in problem.accounts.items()
+            if key in stored and not _is_same_table(own := problem.tables[key], stored[key])
+            # The reader notes whatever it converts or assumes.
+            if own.keys() != stored[key].keys() or (account.notes and key != "samples_from")
+        }
+        if not notes:
+            return campaign
+        campaign = with_tables(campaign, {key: stored[key] for key in notes})
+        cause = " ".join(
+            " ".join([f"A new run would read other values for {key}.", *own])
+            for key, own in notes.items()
+        )
+    warn(f"this work goes on with the tables that it has stored. {cause}", UserWarning)
+    return campaign
+
+
 def require_same_campaign(plan: Plan, stored: Source) -> None:
     job, problem = plan.job, plan.job.problem
     earlier = stored_campaign(stored.attributes)
@@ -69,11 +112,9 @@ def require_same_campaign(plan: Plan, stored: Source) -> None:
         raise _refuse("the [controller] tables are in another order")
     for key, columns in problem.tables.items():
         rows = stored.plants if key == "samples_from" else None
-        if columns.keys() != tables[key].keys() or any(
-            not np.array_equal(column[:rows], tables[key][name][:rows])
-            for name, column in columns.items()
-        ):
-            raise _refuse(f"the table of {key} has other values")
+        if not _is_same_table(columns, tables[key], rows):
+            is_older = int(stored.attributes["format_version"]) < FORMAT_VERSION
+            raise _refuse(f"the table of {key} has other values" + _IF_UNCHANGED * is_older)
     if settings != job.settings or stored_grid(stored.attributes) != stored_grid(plan.attributes()):
         raise _refuse("the output and the unfinished work beside it have different solver settings")
 

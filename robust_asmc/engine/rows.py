@@ -20,6 +20,7 @@ from robust_asmc.outputs import (
     Output,
     Units,
 )
+from robust_asmc.results.near_labels import with_near_labels
 from robust_asmc.results.points import stored_grid
 from robust_asmc.simulation.job import Job
 
@@ -170,4 +171,4 @@ class Layout:
             }
 
         labels = {name: values for name, values in self.labels.items() if name in used}
-        return xr.Dataset(described(arrays), described(labels), attributes)
+        return with_near_labels(xr.Dataset(described(arrays), described(labels), attributes))

@@ -11,25 +11,27 @@ from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
-from robust_asmc.campaign.correlation import require_reached_ranks
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan, keep
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.engine.resuming import require_same_points
+from robust_asmc.engine.resuming import as_it_was_read, require_same_points
 from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import MemoryStore, Store
 from robust_asmc.engine.workspace import Planner, Workspace
-from robust_asmc.errors import InputError, RunError
+from robust_asmc.errors import InputError, RunError, Unfinished
 from robust_asmc.files import (
+    NETCDF,
     PathLike,
     check_output,
     is_write_failure,
+    require_file_name,
     require_memory,
     write_failure,
 )
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.results.dataset import open_results
+from robust_asmc.results.netcdf import require_composed
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.results.stored import stored_campaign
 from robust_asmc.simulation.batch import Executor
@@ -96,7 +98,7 @@ def run(
     >>> results = ra.run("quickstart.toml", "quickstart.nc", overwrite=True)
     >>> results["ultimate_bound"].median("sample")
     """
-    problem = problem_of(campaign)
+    problem = problem_of(campaign := to_go_on_with(campaign, output, resume))
     given = None if settings_from is None else _borrowed_settings(problem, settings_from)
 
     def planner(earlier: Mapping[str, Any] | None) -> Plan:
@@ -107,6 +109,12 @@ def run(
 
     how = Execution(workers, client, resume, overwrite, batch_size, progress)
     return carry_out(campaign, problem, planner, output, how)
+
+
+def to_go_on_with(campaign: CampaignLike, output: PathLike | None, resume: bool) -> CampaignLike:
+    if not resume or output is None:
+        return campaign
+    return as_it_was_read(campaign, Workspace(require_file_name(output)).earlier_attributes())
 
 
 def _borrowed_settings(problem: Problem, results: ResultsLike) -> Settings:
@@ -128,7 +136,6 @@ def _borrowed_settings(problem: Problem, results: ResultsLike) -> Settings:
             f"settings_from: those results have another {misfits[0]}. Give the campaign that "
             "they were made from, with the values of their point."
         )
-    require_reached_ranks(problem)
     check_choices(problem)
     check_steps(problem, settings)
     return settings
@@ -161,7 +168,12 @@ def carry_out(
         require_whole("batch_size", how.batch_size, 1, 10**6)
     if output is None and how.resume:
         raise InputError("there is nothing to resume without an output. Name the file.")
-    path = None if output is None else check_output(output, True, files_of(campaign, problem))
+    path = None
+    if output is not None:
+        require_composed(problem.metrics)
+        # Work that an earlier release began under a misleading name goes on under it.
+        is_begun = how.resume and Workspace(require_file_name(output)).earlier_attributes()
+        path = check_output(output, True, files_of(campaign, problem), None if is_begun else NETCDF)
     with open_executor(how.workers, how.client) as executor:
         at_once = max(how.batch_size or 0, LANES) * (executor.workers if how.client is None else 1)
 
@@ -203,7 +215,7 @@ def _run_to_file(
         if not isinstance(error, RunError) and not is_write_failure(error):
             raise
         cause = error if isinstance(error, RunError) else write_failure(workspace.output, error)
-        raise RunError(f"{cause} Finished batches are kept; go on with --resume.") from None
+        raise Unfinished(str(cause)) from None
 
 
 def _fill(

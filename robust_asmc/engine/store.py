@@ -13,7 +13,7 @@ from robust_asmc.arrays import Array, Arrays
 from robust_asmc.engine.rows import Layout, Rows, Span
 from robust_asmc.outputs import CHECK_OUTPUTS, PENDING, REPLAY_OUTPUTS, Output
 from robust_asmc.results.dataset import open_results
-from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, write_labels
+from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, stored_name, write_labels
 from robust_asmc.results.stored import registry_of
 
 _ROWS_AT_A_TIME = 2**16
@@ -70,6 +70,12 @@ class FinishedStore:
         self.results.close()
 
 
+def _dimensions(variable: Any, rows: Rows) -> tuple[str, ...]:
+    """With a sweep's keys as they were given."""
+    given = {stored_name(key): key for key in rows.sizes}
+    return tuple(given.get(dim, dim) for dim in variable.dimensions)
+
+
 def _checksum(arrays: Arrays) -> int:
     """Enough to tell whether the data reached the disk, and as fast as memory."""
     total = 0
@@ -92,8 +98,8 @@ class FileStore:
             self.attributes = {name: self._file.getncattr(name) for name in self._file.ncattrs()}
             self.plants = len(self._file.dimensions["sample"])
             self.names = _stored(self.attributes, self._file.variables)
-            self._dims = {name: self._file[name].dimensions for name in self.names}
-        self.rows = Rows.stored(self.plants, self.attributes)
+            self.rows = Rows.stored(self.plants, self.attributes)
+            self._dims = {n: _dimensions(self._file[n], self.rows) for n in self.names}
 
     @classmethod
     def create(cls, path: Path, layout: Layout, attributes: Mapping[str, Any]) -> "FileStore":
@@ -171,15 +177,18 @@ def _reserve(descriptor: int, size: int) -> None:
 
 def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
     def define(name: str, variable: Output) -> Any:
-        created = file.createVariable(name, variable.dtype, variable.dims, fill_value=False)
+        dims = [*map(stored_name, variable.dims)]
+        created = file.createVariable(stored_name(name), variable.dtype, dims, fill_value=False)
         created.setncatts(variable.attributes(layout.units))
         return created
 
     file.setncatts(attributes)
     for name, values in layout.labels.items():
-        file.createDimension(name, len(values))
+        file.createDimension(stored_name(name), len(values))
         if (described := layout.coordinates[name]).dtype == "str":
-            write_labels(file, name, values).setncatts(described.attributes(layout.units))
+            write_labels(file, stored_name(name), values).setncatts(
+                described.attributes(layout.units)
+            )
             continue
         coordinate = define(name, described)
         for start in range(0, len(values), _ROWS_AT_A_TIME):
@@ -192,4 +201,4 @@ def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
             created[tuple(size - 1 for size in created.shape)] = 0
     rows, status = layout.rows, file["status"]
     for block in rows.blocks([(0, len(rows))], _ROWS_AT_A_TIME):
-        status[rows.index(status.dimensions, *block)] = PENDING
+        status[rows.index(_dimensions(status, rows), *block)] = PENDING

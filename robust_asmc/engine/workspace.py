@@ -38,6 +38,24 @@ class Workspace:
     def _parts(self) -> list[Path]:
         return sorted(self.folder.glob("*.part"))
 
+    def earlier_attributes(self) -> Mapping[str, Any] | None:
+        """Of the work that resuming would take up. What is amiss with it is said by `begin`."""
+        with suppress(InputError, OSError), ExitStack() as stack:
+            for store in self._open_earlier_work(stack):
+                return store.attributes
+        return None
+
+    def require_unused(self) -> None:
+        if self._parts():
+            raise InputError(
+                f"{self.folder} holds an unfinished run. Choose another output, or pass "
+                "--overwrite to discard that."
+            )
+
+    def discard(self) -> None:
+        with self.locked():
+            self._discard_parts()
+
     @contextmanager
     def locked(self) -> Iterator[None]:
         """The system releases the lock when its process dies, so it is never stale."""

@@ -17,7 +17,8 @@ from robust_asmc.campaign.campaign import (
 )
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.files import PathLike, check_output
+from robust_asmc.errors import answer_noted
+from robust_asmc.files import TOML, PathLike, check_output_of_search
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import Estimate, estimate
 from robust_asmc.fitting.findings import Findings
@@ -65,21 +66,28 @@ def fit(
 
     Examples
     --------
-    >>> found = fit("beam-fit.toml")  # doctest: +SKIP
-    >>> found.inputs.loc["beam.heat_transfer", ["low", "high"]]  # doctest: +SKIP
-    >>> judge(run(found.campaign))  # doctest: +SKIP
+    >>> found = ra.fit("beam-fit.toml")
+    >>> found.inputs.loc["beam.heat_transfer", ["low", "high"]]
+    >>> ra.judge(ra.run(found.campaign))
     """
     require_whole("starts", starts, 1, _MOST_STARTS)
     campaign = as_campaign(campaign)
     problem, folder = problem_of(campaign, to_fit=True), folder_of(campaign)
     records = read_records(problem, folder)
     sources = [*files_of(campaign, problem), *(record.path for record in records)]
-    path = None if output is None else check_output(output, overwrite, sources)
+    if output is not None:
+        check_output_of_search(output, overwrite, sources, TOML)
     with show_progress(progress, "Fitting: simulations", None) as advance:
         result = _result(campaign, estimate(problem, records, starts, advance))
-    if path:
-        save(problem_of(result.campaign), folder, path, overwrite, _comment(result))
+    if output is not None:
+        with answer_noted(repr(result)):
+            save_fitted(result, output, overwrite)
     return result
+
+
+def save_fitted(result: Fit, output: PathLike, overwrite: bool) -> None:
+    fitted = result.campaign
+    save(problem_of(fitted), folder_of(fitted), output, overwrite, _comment(result))
 
 
 def _result(campaign: Campaign, found: Estimate) -> Fit:

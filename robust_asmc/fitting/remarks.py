@@ -11,8 +11,8 @@ from robust_asmc.words.voice import Voice
 _LARGE_OFFSET = 0.1  # Of the response's range.
 _SHORTEST_STEADY = 1.0  # Time constants.
 _LOOSE = (
-    "The log leaves its start or the constants too open. Fix a constant, or add a log that starts "
-    "at rest."
+    "The log says too little about its start or the constants. Fix a constant, or add a log that "
+    "starts at rest."
 )
 _CHECKS = (
     "Check the columns, their units and signs, the positions, the ranges and the drives' noise, "

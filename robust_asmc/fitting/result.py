@@ -75,9 +75,9 @@ class Fit:
         for name, (estimate, low, high, status) in self.inputs.iterrows():
             size = max(abs(low), abs(high)) / max(high - low, 1e-300)
             digits = min(max(3, 2 + math.ceil(math.log10(max(size, 1)))), 10)
-            estimate, low, high = (
-                f"{value:#.{digits}g}".rstrip(".") for value in (estimate, low, high)
-            )
+            # What the interval dwarfs is rounding, as where an estimate lies on a bound of 0.
+            shown = (v * (abs(v) > 1e-9 * (high - low)) + 0.0 for v in (estimate, low, high))
+            estimate, low, high = [f"{v:#.{digits}g}".rstrip(".") if v else "0" for v in shown]
             inputs[name] = {
                 "estimate": estimate,
                 "95% interval": f"{low} to {high}",

@@ -20,7 +20,7 @@ NEUTRAL = 1e-9  # A rate times the duration that is zero but for rounding.
 
 
 def _tiled(*arrays: Floats) -> list[Floats]:
-    return [to_tiles(pad_to_tiles(a) if a.shape[-1] % LANES else a) for a in arrays]
+    return [to_tiles(pad_to_tiles(a)) for a in arrays]
 
 
 def _tiles_of(chain: Chain) -> list[Floats]:

@@ -17,6 +17,7 @@ class Quantities:
     def __init__(self, problem: Problem, count: int) -> None:
         self.problem, self.count = problem, count
         self._known: dict[tuple[str, float | None], Floats] = {}
+        self._pairs: dict[tuple[int, int], Floats] = {}
 
     def _evaluate(self, key: str) -> Floats:
         raise NotImplementedError
@@ -38,9 +39,11 @@ class Quantities:
 
     def pair(self, key: str, absent: float | None = None) -> Floats:
         if (key, absent) not in self._known:
-            ends = np.array([self.scalar(f"{key}.{end}", absent) for end in (0, 1)])
-            ends.flags.writeable = False
-            self._known[key, absent] = ends
+            left, right = self.scalar(f"{key}.0", absent), self.scalar(f"{key}.1", absent)
+            if (sides := (id(left), id(right))) not in self._pairs:
+                self._pairs[sides] = np.array([left, right])
+                self._pairs[sides].flags.writeable = False
+            self._known[key, absent] = self._pairs[sides]
         return self._known[key, absent]
 
 

@@ -84,7 +84,7 @@ class Plants(Quantities):
     def _evaluate(self, key: str) -> Floats:
         expression = self.problem.expression(key)
         if not expression.names:
-            return self.constant(float(expression.evaluate(self.values)))
+            return self.constant(expression.constant)
         values = np.full(self.count, expression.evaluate(self.values))
         self._verify(key, values[None])
         return values

@@ -26,7 +26,7 @@ def experiment(curves: xr.Dataset, part: str = "readings", *, ax: Axes | None = 
 
     Examples
     --------
-    >>> ra.plots.experiment(ra.fit("beam-fit.toml").curves[0], "residual")  # doctest: +SKIP
+    >>> ra.plots.experiment(ra.fit("beam-fit.toml").curves[0], "residual")
     """
     parts = {"readings": _readings, "residual": _residuals, "drive": _drives}
     if not isinstance(curves, xr.Dataset) or "measured" not in curves:

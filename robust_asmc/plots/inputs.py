@@ -26,7 +26,7 @@ def ranking(table: pd.DataFrame, *, controller: str | None = None, ax: Axes | No
 
     Examples
     --------
-    >>> ra.plots.ranking(ra.blame("quickstart.nc"))  # doctest: +SKIP
+    >>> ra.plots.ranking(ra.blame("quickstart.nc"))
     """
     ax, names = style.axes(ax), list(table.index.unique("controller"))
     notes = table.attrs.get("notes", {})
@@ -74,7 +74,7 @@ def failure_map(
 
     Examples
     --------
-    >>> ra.plots.failure_map("quickstart.nc", "hertz", "plant.reaction")  # doctest: +SKIP
+    >>> ra.plots.failure_map("quickstart.nc", "hertz", "plant.reaction")
     """
     run = Run.of(results)
     features, index = feature_table(run), run.index_of(controller)
@@ -105,7 +105,6 @@ def failure_map(
     for set_scale, values in zip((ax.set_xscale, ax.set_yscale), points.T, strict=True):
         if values.min() > 0 and values.max() > 8 * np.median(values):
             set_scale("log")
-    style.plain_ticks(ax)
     return style.finish(ax, run.controllers[index], markerscale=1.5)
 
 
@@ -114,7 +113,7 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> ra.plots.trade_off(ra.tune("two-laws.toml").candidates)  # doctest: +SKIP
+    >>> ra.plots.trade_off(ra.tune("two-laws.toml").candidates)
     """
     ax, price = style.axes(ax), candidates.attrs["price"]
     finite = candidates[np.isfinite(candidates[["objective", price]]).all(axis=1)]
@@ -147,5 +146,4 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         xlabel=f"{metric_name(price)}, {share} quantile",
         ylabel=f"{metric_name(candidates.attrs['metric'])}, {share} quantile",
     )
-    style.plain_ticks(ax)
     return style.finish(ax, "Candidates on the common plants")

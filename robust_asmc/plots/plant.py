@@ -46,7 +46,7 @@ def field(replayed: xr.Dataset, *, controller: str | None = None, ax: Axes | Non
 
     Examples
     --------
-    >>> ra.plots.field(ra.replay("quickstart.nc", 17, points=1001))  # doctest: +SKIP
+    >>> ra.plots.field(ra.replay("quickstart.nc", 17, points=1001))
     """
     plant, ax = _one_plant(replayed), style.axes(ax)
     index = Run(plant).index_of(controller)
@@ -89,7 +89,7 @@ def history(
 
     Examples
     --------
-    >>> ra.plots.history(ra.replay("quickstart.nc", 17), "gain", end=1)  # doctest: +SKIP
+    >>> ra.plots.history(ra.replay("quickstart.nc", 17), "gain", end=1)
     """
     plant, ax = _one_plant(replayed), style.axes(ax)
     values, time = require_history(plant, variable, end), plant["time"].values
@@ -159,7 +159,7 @@ def profile(replayed: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     Examples
     --------
-    >>> ra.plots.profile(ra.replay("quickstart.nc", 17))  # doctest: +SKIP
+    >>> ra.plots.profile(ra.replay("quickstart.nc", 17))
     """
     plant, ax = _one_plant(replayed), style.axes(ax)
     surface, label = _field_of(plant)

@@ -44,7 +44,7 @@ def bands(
 
     Examples
     --------
-    >>> ra.plots.bands("quickstart.nc", "gain", end=1)  # doctest: +SKIP
+    >>> ra.plots.bands("quickstart.nc", "gain", end=1)
     """
     dataset = Run.of(results).dataset
     history = require_history(dataset, variable, end)
@@ -98,7 +98,7 @@ def distribution(
 
     Examples
     --------
-    >>> ra.plots.distribution("quickstart.nc", limit=0.3)  # doctest: +SKIP
+    >>> ra.plots.distribution("quickstart.nc", limit=0.3)
     """
     run = Run.of(results)
     dataset, ax = run.dataset, style.axes(ax)
@@ -137,7 +137,7 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
 
     Examples
     --------
-    >>> ra.plots.bounds("quickstart.nc")  # doctest: +SKIP
+    >>> ra.plots.bounds("quickstart.nc")
     """
     run = Run.of(results)
     dataset, ax = run.dataset, style.axes(ax)
@@ -167,7 +167,6 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
     ax.plot(span, span, color="black", linewidth=1, label="equal")
     ax.set(xlim=span, xlabel=f"simulated {style.metric_label(dataset, 'ultimate_bound')}")
     ax.set_ylabel(style.with_units("guaranteed bound", dataset["ultimate_bound"]))
-    style.plain_ticks(ax)
     return style.finish(ax, markerscale=1.5)
 
 
@@ -182,7 +181,7 @@ def convergence(
 
     Examples
     --------
-    >>> ra.plots.convergence("quickstart.nc", quantile=0.99)  # doctest: +SKIP
+    >>> ra.plots.convergence("quickstart.nc", quantile=0.99)
     """
     run = Run.of(results)
     dataset, ax = run.dataset, style.axes(ax)
@@ -210,5 +209,4 @@ def convergence(
     ax.set(xscale="log", yscale="log" if style.spans_decades(medians) else "linear")
     ax.set_xlabel("plants")
     ax.set_ylabel(f"{percent(quantile)} quantile of\n{style.metric_label(dataset, metric)}")
-    style.plain_ticks(ax)
     return style.finish(ax)

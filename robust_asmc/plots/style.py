@@ -88,17 +88,20 @@ def spans_decades(values: Any, decades: float = 2) -> bool:
     return bool(positive.max() > 10**decades * np.quantile(positive, 0.05))
 
 
-def plain_ticks(ax: Axes) -> None:
-    """Matplotlib's labels run into each other on a short logarithmic axis."""
-    for axis in (ax.xaxis, ax.yaxis):
-        low, high = axis.get_view_interval()
-        if axis.get_scale() == "log" and high < 300 * low:
+def _plain_ticks(ax: Axes) -> None:
+    """On a short logarithmic axis Matplotlib's labels run into each other. On a long one they are
+    typeset as mathematics, which is slow, as are its many minor ticks."""
+    for axis in (axis for axis in (ax.xaxis, ax.yaxis) if axis.get_scale() == "log"):
+        axis.set_minor_locator(ticker.NullLocator())
+        if isinstance(axis.get_major_locator(), ticker.FixedLocator):
+            continue
+        low, high = sorted(axis.get_view_interval())
+        if high < 300 * low:
             close = high < 4 * low
             axis.set_major_locator(
                 ticker.MaxNLocator(5) if close else ticker.LogLocator(10, (1, 2, 5))
             )
-            axis.set_major_formatter("{x:g}")
-            axis.set_minor_formatter(ticker.NullFormatter())
+        axis.set_major_formatter("{x:g}")
 
 
 def say(ax: Axes, text: str) -> Axes:
@@ -110,7 +113,8 @@ def say(ax: Axes, text: str) -> Axes:
 
 
 def finish(ax: Axes, title: str = "", **legend_options: Any) -> Axes:
-    """The last step of every plot: the title and the legend, above the data, and the fonts."""
+    """The last step of every plot: the ticks, a title and legend above the data, and fonts."""
+    _plain_ticks(ax)
     height = _legend(ax, **legend_options)
     if title:
         ax.set_title(wrapped(title, 48), fontsize="medium", pad=6 + height)

@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from robust_asmc.analysis import across
+from robust_asmc.analysis.overview import required_share
 from robust_asmc.analysis.selection import require_applicable
 from robust_asmc.analysis.verdicts import PASSED, UNDECIDED
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.campaign.varying import label_text
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
 from robust_asmc.results.run import ResultsLike, Run
@@ -21,7 +23,8 @@ from robust_asmc.words.labels import Labels, Varied
 from robust_asmc.words.rounding import percent
 
 _UNSTABLE = "#d9dde1"
-_PASSING = "#e8384f"
+_PASSING = "#00873c"
+_LETTERS_ON_AN_AXIS = 28
 
 
 def _swept(results: ResultsLike, count: int) -> tuple[Run, list[str]]:
@@ -46,6 +49,11 @@ def _key_label(key: str, names: Labels) -> str:
     return style.wrapped(Varied.of(key, names).label, 40)
 
 
+def _have_room(texts: list[str], places: Floats) -> bool:
+    room = _LETTERS_ON_AN_AXIS * np.diff(places).min()
+    return bool(room > (max(map(len, texts)) + 2) * np.ptp(places))
+
+
 def _places(axis: Any, labels: xr.DataArray, names: Labels) -> Floats:
     """Sets up an axis for a key: logarithmic if its values are spaced so, or one for words."""
     axis.set_label_text(_key_label(str(labels.name), names))
@@ -57,8 +65,11 @@ def _places(axis: Any, labels: xr.DataArray, names: Labels) -> Floats:
         linear, logarithmic = (np.std(d) / np.mean(d) for d in np.diff([values, np.log(values)]))
         if logarithmic < linear:
             axis.axes.set(**{f"{axis.axis_name}scale": "log"})
-    if len(values) <= 2:  # Cells around so few reach far past them, as to negative gains.
-        axis.set_ticks(values)
+    # Round ticks would seem to name the points, and could lie far past them, as at negative gains.
+    places = np.log(values) if axis.get_scale() == "log" else values
+    texts = [label_text(value).replace("-", "−") for value in values]
+    if len(values) <= 2 or _have_room(texts, places):
+        axis.set_ticks(values, texts)
     return values
 
 
@@ -71,7 +82,7 @@ def sweep(
     results: ResultsLike,
     metric: str = "ultimate_bound",
     *,
-    quantile: float = 0.95,
+    quantile: float | None = None,
     confidence: float = 0.95,
     limit: float | None = None,
     controller: str | None = None,
@@ -80,14 +91,16 @@ def sweep(
     """A quantile of a metric, with its interval, against the one key of a sweep.
 
     An unstable plant counts as infinite, and a triangle at the top marks an infinite quantile.
+    `quantile` is by default the share that a requirement on the metric names, or else 0.95.
     `limit` is a level to mark, in place of the requirements' limits.
 
     Examples
     --------
-    >>> ra.plots.sweep(ra.sweep("quickstart.toml", {"uncertainty": [0, 0.5, 1]}))  # doctest: +SKIP
+    >>> ra.plots.sweep(ra.sweep("quickstart.toml", {"uncertainty": [0, 0.5, 1]}))
     """
     run, (key,) = _swept(results, 1)
     chosen = style.chosen_controllers(run.dataset, controller)
+    quantile = required_share(run, metric) if quantile is None else quantile
     found = across.quantiles(run, metric, quantile, confidence)
     require_applicable(found["estimate"].values, run.metric(metric))
     found, ax = found.sortby(key) if found[key].dtype.kind in "if" else found, style.axes(ax)
@@ -120,7 +133,6 @@ def sweep(
             x, *sides, where=known.tolist(), color=style.colour(index), alpha=0.2, linewidth=0
         )
     ax.set_ylabel(_quantile_label(run.dataset, metric, quantile))
-    style.plain_ticks(ax)
     return style.finish(ax)
 
 
@@ -147,21 +159,23 @@ def sweep_map(
     results: ResultsLike,
     metric: str = "ultimate_bound",
     *,
-    quantile: float = 0.95,
+    quantile: float | None = None,
     controller: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """A quantile of a metric over the two keys of a sweep, and the region that passes.
 
     It shows the first controller by default. Cells are grey where the quantile is infinite, since
-    plants there are unstable.
+    plants there are unstable. `quantile` is as for `sweep`.
 
     Examples
     --------
-    >>> ra.plots.sweep_map("gains.nc", "chatter_energy")  # doctest: +SKIP
+    >>> over = {"controller.bidirectional.gamma": [1, 3, 9], "uncertainty": [0.5, 1]}
+    >>> ra.plots.sweep_map(ra.sweep("quickstart.toml", over), "peak_gain")
     """
     run, keys = _swept(results, 2)
     run = run.isel({"controller": [run.index_of(controller)]})
+    quantile = required_share(run, metric) if quantile is None else quantile
     found = across.quantiles(run, metric, quantile, 0.95).assign(verdict=across.verdicts(run))
     found, ax = _in_order(found, keys).isel(controller=0), style.axes(ax)
     values = found["estimate"].values
@@ -185,20 +199,19 @@ def sweep_map(
         cells, ax=ax, label=_quantile_label(run.dataset, metric, quantile), extend=beyond
     )
     if (passing := found["verdict"].values == PASSED).any():
-        outline = _outline(passing, x, y)
-        ax.add_collection(
-            LineCollection(
-                outline, colors=_PASSING, linewidths=2, capstyle="projecting", clip_on=False
+        line: dict[str, Any] = {"capstyle": "projecting", "clip_on": False}
+        for colour, width in [("white", 5), (_PASSING, 2.5)]:  # It must show on any cell.
+            outline = LineCollection(
+                _outline(passing, x, y), colors=colour, linewidths=width, **line
             )
-        )
-    if passing.any():
+            ax.add_collection(outline)
         ax.fill([], [], fill=False, edgecolor=_PASSING, linewidth=2, label="passes")
     if len(undecided := np.argwhere(found["verdict"].values == UNDECIDED)):
         spots = columns[undecided[:, 0]], rows[undecided[:, 1]]
-        ax.plot(*spots, ".", color=_PASSING, markersize=3, label="undecided")
+        size = np.clip(150 / max(values.shape), 4, 10)
+        ax.plot(*spots, "o", color="white", mec="black", markersize=size, label="undecided")
     if np.isinf(values).any():
         ax.fill([], [], color=_UNSTABLE, label="unstable")
-    style.plain_ticks(ax)
     return style.finish(ax, found["controller"].item())
 
 
@@ -207,7 +220,7 @@ def margin(margins: Margins, *, controller: str | None = None, ax: Axes | None =
 
     Examples
     --------
-    >>> ra.plots.margin(ra.margin("quickstart.toml", "uncertainty", 0, 2))  # doctest: +SKIP
+    >>> ra.plots.margin(ra.margin("quickstart.toml", "uncertainty", 0, 2))
     """
     if not isinstance(margins, Margins):
         raise InputError(f"a {type(margins).__name__} is not margins. Pass what margin returns.")
@@ -248,5 +261,4 @@ def margin(margins: Margins, *, controller: str | None = None, ax: Axes | None =
     names = Labels(problem_of(margins.campaign).data)
     ax.set(xlabel=_key_label(margins.key, names), ylabel="plants that pass")
     ax.set_xlim(*sorted([margins.start, margins.stop]))
-    style.plain_ticks(ax)
     return style.finish(ax)

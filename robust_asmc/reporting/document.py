@@ -23,7 +23,7 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from robust_asmc import plots
-from robust_asmc.files import PathLike, writing
+from robust_asmc.files import HTML, PathLike, writing
 from robust_asmc.plots.fonts import left_to_the_browser
 from robust_asmc.reporting.description import Description
 from robust_asmc.wording import listing
@@ -45,7 +45,7 @@ _TEMPLATES.filters |= {
     "opening": lambda text: text[:1].upper() + text[1:],
     "split_subscripts": re.compile(r"(?<=\b[λθΦabk])_([mM01])\b").split,
 }
-_FIGURE_INCHES = 4.8, 3.7
+_FIGURE_INCHES, _WIDE_INCHES = (4.8, 3.7), (9.8, 4.4)
 _PRINT_DPI = 250  # Only for surfaces and clouds of points; all else is vectors.
 
 
@@ -61,9 +61,9 @@ class Report:
 
         Examples
         --------
-        >>> ra.report("quickstart.nc").save("quickstart.html")  # doctest: +SKIP
+        >>> ra.report("quickstart.nc").save("quickstart.html")
         """
-        with writing(output, overwrite) as draft:
+        with writing(output, overwrite, HTML) as draft:
             draft.write_text(self.html, encoding="utf-8")
 
     def _repr_html_(self) -> str:
@@ -108,12 +108,14 @@ class _Document:
             text = " ".join(found.values())
         return found
 
-    def picture(self, plot: Callable[..., Any], *arguments: Any, **options: Any) -> str:
+    def picture(
+        self, plot: Callable[..., Any], *arguments: Any, wide: bool = False, **options: Any
+    ) -> str:
         """The address of an image of ``plot(*arguments, **options, ax=...)``."""
         drawing = io.BytesIO()
         # Whatever style the user's own plots have, a report looks the same.
         with matplotlib.style.context(["default", {"svg.hashsalt": ""}]), left_to_the_browser():
-            figure = Figure(figsize=_FIGURE_INCHES, dpi=72)
+            figure = Figure(figsize=_WIDE_INCHES if wide else _FIGURE_INCHES, dpi=72)
             FigureCanvasSVG(figure)
             figure.set_layout_engine(layout := ConstrainedLayoutEngine())
             plot(*arguments, **options, ax=figure.add_subplot())

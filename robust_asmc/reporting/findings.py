@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,8 @@ import xarray as xr
 
 from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis import tabulation
-from robust_asmc.analysis.blame import rank_inputs
+from robust_asmc.analysis.causes import Causes, causes_of, drawn_controllers
 from robust_asmc.analysis.comparison import compare
-from robust_asmc.analysis.failures import FailureRule, find_failures
 from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.inputs import feature_table
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
@@ -34,15 +34,18 @@ from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import Words, said
 
 _WORST_PLANTS = 5
-_MOST_DRAWN = 6
-
 _MOST_POINTS = 4001
+
+Awaited = Callable[[], Causes | None]
+"""Gives what another process has been finding meanwhile."""
 
 
 class Findings:
     """About one metric. `limit` marks a level of it, in place of the requirement's."""
 
-    def __init__(self, run: Run, metric: str, limit: float | None) -> None:
+    def __init__(
+        self, run: Run, metric: str, limit: float | None, awaited: Awaited | None = None
+    ) -> None:
         self.run, self.results, self.metric, self.limit = run, run.dataset, metric, limit
         self.controllers, self.plants, self.labels = run.controllers, run.plants, run.labels
         stated = (r.limit for r in run.campaign.requirements if r.metric == metric)
@@ -57,8 +60,7 @@ class Findings:
         self.quantity, self.unit = metric_name(metric), self.labels.metric_unit(metric)
         self.searched = self.results.attrs["sampling"] == "search"
         self.has_spread = self.plants > 1 and run.is_uncertain and not self.searched
-        self.drawn = run.isel({"controller": slice(_MOST_DRAWN)})
-        """The controllers that figures have room for."""
+        self.drawn, self._awaited = drawn_controllers(run), awaited
 
     @property
     def verdicts(self) -> list[dict[str, str]]:
@@ -92,7 +94,8 @@ class Findings:
         broken = (
             f"{each.controller}: the requirement that "
             f"{self._voice.at_most(each.requirement.metric, each.requirement.limit)} is broken by "
-            f"{each.failures} of the {self.plants} found. That does not say how often it is broken."
+            + (f"{each.failures} of the {self.plants} plants" if self.plants > 1 else "the plant")
+            + " found. That does not say how often it is broken."
             for each in self._judged
             if each.failures
         )
@@ -137,12 +140,13 @@ class Findings:
         return any(ratio["plants"] for ratio in ratios)
 
     @cached_property
-    def ranking(self) -> pd.DataFrame:
-        return rank_inputs(self.drawn, self.metric, self._voice)
+    def _causes(self) -> Causes:
+        awaited = self._awaited() if self._awaited else None
+        return awaited or causes_of(self.run, self.metric, self.limit)
 
-    @cached_property
-    def _rules(self) -> dict[str, FailureRule]:
-        return find_failures(self.drawn, self.limit, self.metric)
+    @property
+    def ranking(self) -> pd.DataFrame:
+        return self._causes.ranking
 
     @cached_property
     def _features(self) -> pd.DataFrame:
@@ -160,13 +164,13 @@ class Findings:
         return [name for name in ranked if not is_seed(name)][:2]
 
     def marked_plants(self, controller: str) -> str:
-        return self._rules[controller].group.say(self._voice)
+        return self._causes.rules[controller].group.say(self._voice)
 
     def causes(self, controller: str) -> list[str]:
         """Any caveat of the ranking, and the rule for where the worst plants lie."""
         notes = (
             self.ranking.attrs["notes"].get(controller),
-            self._rules[controller].say(self._voice),
+            self._causes.rules[controller].say(self._voice),
         )
         return list(filter(None, dict.fromkeys(notes)))
 

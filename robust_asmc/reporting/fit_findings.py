@@ -86,7 +86,7 @@ class FitFindings:
         curves = self.fit.curves[number]
         drives = [
             f"The {side} end "
-            + ("had no input." if kind == "none" else f"followed the {kind} that is drawn.")
+            + ("had no input." if kind == "none" else f"followed the plotted {kind}.")
             for side, kind in zip(("left", "right"), curves["drive_kind"].values, strict=True)
         ]
         return " ".join(drives)

@@ -7,12 +7,12 @@ import tomli_w
 
 from robust_asmc.campaign.campaign import Campaign, files_of, problem_of
 from robust_asmc.errors import InputError
-from robust_asmc.files import PathLike, check_output
+from robust_asmc.files import HTML, PathLike, check_output
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.fitting.result import Fit
 from robust_asmc.reporting.description import Description
 from robust_asmc.reporting.document import Report, render
-from robust_asmc.reporting.findings import Findings, provenance, replayed, resolution_table
+from robust_asmc.reporting.findings import Awaited, Findings, provenance, replayed, resolution_table
 from robust_asmc.reporting.fit_findings import FitFindings
 from robust_asmc.reporting.margin_findings import MarginFindings
 from robust_asmc.reporting.sweep_findings import SweepFindings
@@ -71,9 +71,9 @@ def report(
 
     Examples
     --------
-    >>> ra.report("quickstart.nc", "quickstart.html")  # doctest: +SKIP
-    >>> ra.report(results, metric="peak_gain")  # As the last line of a cell.  # doctest: +SKIP
-    >>> ra.report(ra.fit("beam-fit.toml"), "fit.html")  # doctest: +SKIP
+    >>> ra.report("quickstart.nc", "quickstart.html")
+    >>> ra.report(results, metric="peak_gain")  # As the last line of a cell.
+    >>> ra.report(ra.fit("beam-fit.toml"), "fit.html")
     """
     if isinstance(results, Margins | Fit):
         if metric not in (None, "ultimate_bound") or limit is not None:
@@ -82,24 +82,36 @@ def report(
             )
         if output is not None:
             check_output(
-                output, overwrite, files_of(results.campaign, problem_of(results.campaign))
+                output, overwrite, files_of(results.campaign, problem_of(results.campaign)), HTML
             )
         page = _of_fit(results) if isinstance(results, Fit) else _of_margins(results)
     else:
-        run = Run.or_sweep(results)
-        if output is not None:
-            check_output_of(run.dataset, output, overwrite)
-        metric = metric or run.leading_metric
-        is_sweep = any(run.dataset.sizes[key] > 1 for key in run.keys)
-        page = _of_sweep(run, metric, limit) if is_sweep else _of_run(Run.of(run), metric, limit)
+        page = of_results(results, output, metric, limit, overwrite)
     if output is None:
         return page
     page.save(output, overwrite=overwrite)
     return None
 
 
-def _of_run(run: Run, metric: str, limit: float | None) -> Report:
-    found = Findings(run, metric, limit)
+def of_results(
+    results: ResultsLike,
+    output: PathLike | None,
+    metric: str | None,
+    limit: float | None,
+    overwrite: bool,
+    awaited: Awaited | None = None,
+) -> Report:
+    """`output` is only checked."""
+    run = Run.or_sweep(results)
+    if output is not None:
+        check_output_of(run.dataset, output, overwrite, HTML)
+    run.require_own_controllers("a report")
+    if len(run.ends) < 2:
+        raise InputError("a report covers both ends. Do not select by end.")
+    metric = metric or run.leading_metric
+    if any(run.dataset.sizes[key] > 1 for key in run.keys):
+        return _of_sweep(run, metric, limit)
+    found = Findings(run := Run.of(run), metric, limit, awaited)
     return render(
         "results.html",
         "Robustness report" + (f": {run.file_name}" if run.file_name else ""),

@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.errors import InputError
+from robust_asmc.errors import InputError, warn
 from robust_asmc.outputs import CHECK_OUTPUTS, COORDINATES, PENDING
-from robust_asmc.results.points import resolved, swept_keys
+from robust_asmc.results.near_labels import with_near_labels
+from robust_asmc.results.points import resolved, swept_keys, with_keys_as_given
 from robust_asmc.results.stored import registry_of, stored_campaign
 
 _ATTRIBUTES = (
     *("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration"),
     *("sampling", "input_groups", "dt", "tail", "versions", "code"),
 )
+UNKNOWN_END = -1
+"""The label of an end that was selected with `drop=True`, or reduced."""
+
 _SELECT_ONLY = "Select only plants and controllers, and take the rest from single variables."
 
 
@@ -31,7 +35,8 @@ def conform(results: xr.Dataset, name: str) -> xr.Dataset:
             f"{name} has been masked, averaged or joined with gaps, which would hide failures. "
             "Choose plants with sel, or with the `where` argument of summary."
         )
-    results = _without_repeats(_with_dimensions(_computed(resolved(results, name)), name), name)
+    results = resolved(with_keys_as_given(results), name)
+    results = _without_repeats(_with_dimensions(_computed(results), name), name)
     swept, known = swept_keys(results), registry_of(results.attrs)
     for key, variable in _registered(results).items():
         # Inputs have only the dimensions along which the draws change.
@@ -73,6 +78,15 @@ def _with_dimensions(results: xr.Dataset, name: str) -> xr.Dataset:
         having = {k: v for k, v in _registered(results).items() if dim in known[k].dims}
         if not having or dim in results.indexes:
             continue
+        if dim == "sample" and dim in results.dims:
+            results = _renumbered(results, name)
+            continue
+        if dim not in results.coords and dim not in results.dims:
+            if dim in ("time", "x", "checked"):
+                results = results.drop_vars(having)
+                continue
+            if dim == "end":
+                results = results.assign_coords(end=UNKNOWN_END)
         if dim not in results.coords or results[dim].ndim:
             raise InputError(f"{name} has lost its {dim} labels. {_SELECT_ONLY}")
         lifted = {key: v.set_dims((dim, *v.dims)) for key, v in having.items()}
@@ -80,6 +94,11 @@ def _with_dimensions(results: xr.Dataset, name: str) -> xr.Dataset:
         results = results.drop_vars([dim, *lifted]).assign_coords({dim: label}).assign(lifted)
     empty = [dim for dim in ("time", "x", "checked") if results.sizes.get(dim) == 0]
     return results.drop_dims(empty) if empty else results
+
+
+def _renumbered(results: xr.Dataset, name: str) -> xr.Dataset:
+    warn(f"{name} has lost its plants' numbers, so they are counted from 0.", UserWarning)
+    return results.assign_coords(sample=np.arange(results.sizes["sample"]))
 
 
 def _without_repeats(results: xr.Dataset, name: str) -> xr.Dataset:
@@ -107,14 +126,14 @@ def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
         if not results.sizes[dim]:
             raise InputError(f"the selection holds no {what}. Widen it.")
     if results["sample"].dtype.kind not in "iu":
-        raise InputError(f"{name} has lost its plants' numbers. Keep the sample labels whole.")
+        results = _renumbered(results, name)
     controllers = results.indexes["controller"]
     if not controllers.is_unique:
         raise InputError(
             f"{name} holds the controller {controllers[controllers.duplicated()][0]} twice. Join "
             "runs of one campaign along sample, or give the results of one run at a time."
         )
-    needed: dict[str, list[Any]] = {"end": [0, 1]}
+    needed: dict[str, list[Any]] = {"end": [0, 1, UNKNOWN_END]}
     problem = None
     # The numbers of a damaged campaign can still be read. Whatever needs the campaign says so.
     with suppress(InputError, TypeError):
@@ -123,18 +142,19 @@ def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
         if not swept_keys(results):  # Points may differ in their inputs.
             needed["parameter"] = problem.inputs
         if strangers := [label for label in controllers if label not in problem.spec.controller]:
-            raise InputError(
-                f"{name} holds the controller {strangers[0]}, which its campaign lacks, so it was "
-                "renamed or joined from another run. Put the controllers in one campaign, and run "
-                "that."
+            warn(
+                f"{name} holds the controller {strangers[0]}, which its campaign lacks. "
+                "Requirements that name a controller do not cover it.",
+                UserWarning,
             )
     for dim, labels in needed.items():
-        found = results[dim].values.tolist()
-        if len(found) != len(labels) or set(found) != set(labels):
-            raise InputError(f"{name} does not hold every {dim} once. {_SELECT_ONLY}")
-        if found != labels:
-            results = results.isel({dim: [found.index(label) for label in labels]})
+        present = set(found := results[dim].values.tolist())
+        kept = [label for label in labels if label in present]
+        if len(kept) != len(found) or (labels and not kept):
+            raise InputError(f"{name} has repeated or unknown {dim} labels. {_SELECT_ONLY}")
+        if found != kept:
+            results = results.isel({dim: [found.index(label) for label in kept]})
     for dim in {"time", "x"} & set(results.indexes):
         if not results.indexes[dim].is_monotonic_increasing:
             results = results.sortby(dim)
-    return results
+    return with_near_labels(results)

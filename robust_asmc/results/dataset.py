@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import InputError
-from robust_asmc.files import PathLike, check_output, writing
+from robust_asmc.files import NETCDF, Format, PathLike, check_output, writing
 from robust_asmc.outputs import FORMAT_VERSION, always_stored
 from robust_asmc.results.conforming import conform
 from robust_asmc.results.deferring import defer_dask_array
 from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
 from robust_asmc.results.migrations import migrated
-from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path
+from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path, interrupt_deferred, require_composed
 from robust_asmc.results.reader import Reader
 from robust_asmc.results.stored import stored_campaign
 
@@ -86,7 +86,9 @@ def _table_files(keys: Any) -> Iterator[str]:
             yield PureWindowsPath(value).name
 
 
-def check_output_of(results: xr.Dataset, output: PathLike, overwrite: bool) -> None:
+def check_output_of(
+    results: xr.Dataset, output: PathLike, overwrite: bool, written: Format
+) -> None:
     """Results do not know their campaign's folder, so its tables are told by their names."""
     if Path(output).exists():
         tables = _table_files(stored_campaign(results.attrs).data)
@@ -94,12 +96,18 @@ def check_output_of(results: xr.Dataset, output: PathLike, overwrite: bool) -> N
             raise InputError(
                 f"output = {output}: the campaign reads a table of this name. Choose another name."
             )
-    check_output(output, overwrite, source=results)
+    check_output(output, overwrite, results, written)
 
 
 def save_results(results: xr.Dataset, output: PathLike, overwrite: bool) -> None:
     """Write results that are held in memory."""
-    check_output_of(results, output, overwrite)
+    check_output_of(results, output, overwrite, NETCDF)
+    require_composed(map(str, results.data_vars))
     labelled = with_lasting_labels(results.compute())
-    with writing(output, overwrite) as draft, NETCDF_LOCK.ours, ascii_path(draft) as name:
+    with (
+        writing(output, overwrite) as draft,
+        ascii_path(draft) as name,
+        NETCDF_LOCK.ours,
+        interrupt_deferred(),
+    ):
         labelled.to_netcdf(name, engine="netcdf4")

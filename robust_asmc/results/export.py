@@ -7,7 +7,8 @@ import xarray as xr
 from pydantic_core import to_json
 
 from robust_asmc.arrays import Array
-from robust_asmc.files import PathLike, writing
+from robust_asmc.files import CSV, PathLike, writing
+from robust_asmc.results.conforming import UNKNOWN_END
 from robust_asmc.results.dataset import check_output_of
 from robust_asmc.results.points import slabs, swept_keys
 from robust_asmc.results.run import ResultsLike, Run
@@ -39,7 +40,7 @@ def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = Fals
     >>> ra.export_csv("quickstart.nc", "quickstart.csv")
     """
     dataset = Run.or_sweep(results).dataset
-    check_output_of(dataset, output, overwrite)
+    check_output_of(dataset, output, overwrite, CSV)
     with (
         writing(output, overwrite) as draft,
         draft.open("w", encoding="utf-8-sig", newline="") as file,
@@ -80,7 +81,8 @@ def _columns(part: xr.Dataset, dims: list[str]) -> dict[str, list[str]]:
     for name, metric in metrics.items():
         if "end" in metric.dims:
             both = metric.compute()
-            columns |= {f"{name}.{end}": both.isel(end=end) for end in range(both.sizes["end"])}
+            for place, end in enumerate(part["end"].values.tolist()):
+                columns[name if end == UNKNOWN_END else f"{name}.{end}"] = both.isel(end=place)
         else:
             columns[name] = metric
 

@@ -78,9 +78,10 @@ def _are_as_drawn(results: xr.Dataset, problem: Problem) -> bool:
     """Whether the inputs are those of the plants' numbers. Of very many, blocks are checked."""
     numbers, inputs = results["sample"].values, results.variables["inputs"]
     columns = results.indexes["parameter"].get_indexer(problem.inputs)
+    selected, columns = columns >= 0, columns[columns >= 0]
     for places in _blocks(np.argsort(numbers), int(np.ptp(numbers)) + 1):
         own = numbers[places]
-        drawn = draw(problem, int(own[0]), int(own[-1]) + 1)[:, own - own[0]]
+        drawn = draw(problem, int(own[0]), int(own[-1]) + 1)[selected][:, own - own[0]]
         if not np.allclose(
             np.sort(inputs[places].values.T[columns]), np.sort(drawn), rtol=1e-6, atol=0
         ):

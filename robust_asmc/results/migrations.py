@@ -9,7 +9,7 @@ from robust_asmc.arrays import Array, Arrays
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import OUTPUTS, Units, always_stored
+from robust_asmc.outputs import DIVERGED, NOT_KNOWN, OUTPUTS, Trend, Units, always_stored
 from robust_asmc.results.stored import stored_campaign
 
 MIGRATED_VERSION = 2
@@ -41,6 +41,13 @@ def added_in_2(
     return added
 
 
+def _not_known(stored: Mapping[str, Array]) -> Arrays:
+    """For a selection from which the plants or their controllers cannot be made again."""
+    trend = np.where(stored["status"] == DIVERGED, Trend.UNSTABLE, Trend.UNCLEAR)
+    found = {"trend": trend, "needed_duration": np.nan, "linear_stable": NOT_KNOWN}
+    return {name: np.full(trend.shape, found[name], OUTPUTS[name].dtype) for name in ADDED_IN_2}
+
+
 def migrated(results: xr.Dataset) -> xr.Dataset:
     """Stored variables and attributes stay as they are, `format_version` included."""
     if all(name in results for name in ADDED_IN_2):
@@ -48,10 +55,14 @@ def migrated(results: xr.Dataset) -> xr.Dataset:
     campaign, parts = stored_campaign(results.attrs), []
     problem = campaign.problem  # First, since it refuses a mesh that is absurd.
     mesh, controllers = campaign.settings.make_mesh(), tuple(map(str, results["controller"].values))
+    is_whole = results.sizes["end"] == 2 and results.sizes["parameter"] == len(problem.inputs)
+    is_whole &= set(controllers) <= problem.spec.controller.keys()
     for start in range(0, results.sizes["sample"], _PLANTS_AT_A_TIME):
         some = results[list(_SOURCES)].isel(sample=slice(start, start + _PLANTS_AT_A_TIME))
         stored = {name: some[name].values for name in _SOURCES}
-        parts.append(added_in_2(problem, mesh, controllers, stored))
+        parts.append(
+            added_in_2(problem, mesh, controllers, stored) if is_whole else _not_known(stored)
+        )
     whole = results.copy()
     for name in ADDED_IN_2:
         values, output = np.hstack([part[name] for part in parts]), OUTPUTS[name]

@@ -1,9 +1,11 @@
 """The netCDF library, kept from what it cannot bear: threads, some paths, and long strings."""
 
 import os
+import signal
 import sys
 import tempfile
 import threading
+import unicodedata
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -13,6 +15,27 @@ import netCDF4
 import numpy as np
 from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
+from robust_asmc.errors import InputError
+from robust_asmc.wording import shown
+
+_LONGEST_NAME = 255 - len("_letters")  # In bytes.
+
+
+@contextmanager
+def interrupt_deferred() -> Iterator[None]:
+    """Keep Ctrl-C until afterwards. The library has bare `except` clauses, which swallow it."""
+    usual, caught = signal.getsignal(signal.SIGINT), []
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *details: caught.append(details))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if caught:
+            usual(*caught[0])
+
 
 class _LibraryLock:
     """The library is not thread-safe, even across files. This takes xarray's lock too, so that a
@@ -21,21 +44,18 @@ class _LibraryLock:
     def __init__(self) -> None:
         self.ours = threading.RLock()
         """Alone, it is for calls to xarray, which takes its own."""
-        self._depth = 0
+        self._held: list[ExitStack] = []
 
     def __enter__(self) -> None:
-        with ExitStack() as undo:
-            undo.enter_context(self.ours)
-            if not self._depth:
-                NETCDF4_PYTHON_LOCK.__enter__()
-            self._depth += 1
-            undo.pop_all()
+        with ExitStack() as held:
+            held.enter_context(interrupt_deferred())
+            held.enter_context(self.ours)
+            if not self._held:
+                held.enter_context(NETCDF4_PYTHON_LOCK)
+            self._held.append(held.pop_all())
 
     def __exit__(self, *details: object) -> None:
-        self._depth -= 1
-        if not self._depth:
-            NETCDF4_PYTHON_LOCK.__exit__(None, None, None)
-        self.ours.release()
+        self._held.pop().close()
 
     def is_free(self) -> bool:
         """Whether no thread, this one included, is inside the library."""
@@ -91,6 +111,31 @@ def open_netcdf(source: Any, mode: str = "r") -> Any:
     file.set_auto_maskandscale(False)
     file.set_auto_chartostring(False)
     return file
+
+
+def stored_name(name: str) -> str:
+    """The library composes accents."""
+    return unicodedata.normalize("NFC", name)
+
+
+def require_storable(name: str) -> None:
+    """As the name of a variable or a dimension."""
+    if max(len(form.encode()) for form in (name, stored_name(name))) > _LONGEST_NAME:
+        fault = f"no name of over {_LONGEST_NAME} bytes"
+    elif "/" in name or any(letter < " " or letter == "\x7f" for letter in name):
+        fault = "no / and no control character in a name"
+    else:
+        return
+    raise InputError(f"{shown(name)}: netCDF takes {fault}. Rename it in the campaign.")
+
+
+def require_composed(variables: Iterable[str]) -> None:
+    for name in variables:
+        if name != stored_name(name):
+            raise InputError(
+                f"{name}: its accent is a character of its own, which netCDF would not keep. Write "
+                f"the name as {stored_name(name)}."
+            )
 
 
 def write_labels(file: Any, dimension: str, labels: Iterable[str]) -> Any:

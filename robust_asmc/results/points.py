@@ -14,6 +14,7 @@ import xarray as xr
 
 from robust_asmc.campaign.varying import Label, Point, keys_at, label_text, point_text
 from robust_asmc.errors import InputError
+from robust_asmc.results.netcdf import stored_name
 from robust_asmc.results.stored import StoredCampaign, stored_campaign
 from robust_asmc.wording import suggestion
 
@@ -71,6 +72,14 @@ def swept_keys(results: xr.Dataset) -> list[str]:
     """The keys that are still dimensions."""
     grid = stored_grid(results.attrs)
     return [key for key in grid.values if key in results.dims] if grid else []
+
+
+def with_keys_as_given(results: xr.Dataset) -> xr.Dataset:
+    """A file spells their accents in its own way."""
+    grid = stored_grid(results.attrs)
+    spelt = {stored_name(key): key for key in grid.values} if grid else {}
+    names = {old: key for old, key in spelt.items() if old != key and old in results.coords}
+    return results.rename(names) if names else results
 
 
 def _whole_point(results: xr.Dataset, point: Point) -> Point:

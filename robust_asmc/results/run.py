@@ -49,7 +49,7 @@ class Run:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset, self.keys = dataset, swept_keys(dataset)
         self.controllers = list(map(str, dataset["controller"].values))
-        self.numbers = dataset["sample"].values
+        self.numbers, self.ends = dataset["sample"].values, dataset["end"].values.tolist()
         self.plants, self.is_uncertain = self.numbers.size, bool(dataset.sizes["parameter"])
 
     @classmethod
@@ -124,7 +124,22 @@ class Run:
         return own[0] if own and self.campaign.data.get("setpoint") else BOUND.name
 
     def metric(self, text: str) -> Metric:
-        return Metric.built_in(text) or Metric.named(text, self.campaign.own_outputs)
+        found = Metric.built_in(text) or Metric.named(text, self.campaign.own_outputs)
+        if found.end not in (None, *self.ends):
+            raise InputError(f"{text}: this selection lacks that end. Give the whole results.")
+        return found
+
+    def require_own_controllers(self, purpose: str) -> None:
+        if strangers := [n for n in self.controllers if n not in self.campaign.data["controller"]]:
+            raise InputError(
+                f"{purpose} needs the keys of {strangers[0]}, which the campaign lacks. Keep the "
+                "controllers' names, and join no other run's."
+            )
+
+    def require_replayable(self, purpose: str) -> None:
+        self.require_own_controllers(purpose)
+        if self.input_names != self.campaign.problem.inputs:
+            raise InputError(f"{purpose} needs every input. Do not select by parameter.")
 
     def index_of(self, controller: str | None) -> int:
         """The first controller by default."""
@@ -178,7 +193,8 @@ class _Point(Run):
     ) -> None:
         self._sweep, self._places, self._point, self._shared = sweep, places, point, shared
         self.keys, self.controllers, self.plants = [], sweep.controllers, sweep.plants
-        self.numbers, lacking = sweep.numbers, variant_at(sweep.dataset, point)["lacks"]
+        self.numbers, self.ends = sweep.numbers, sweep.ends
+        lacking = variant_at(sweep.dataset, point)["lacks"]
         self.input_names = [name for name in sweep.input_names if name not in lacking]
         self.is_uncertain = bool(self.input_names)
 
@@ -227,8 +243,8 @@ def campaign_of(results: ResultsLike) -> Campaign:
 
     Examples
     --------
-    >>> campaign = campaign_of("quickstart.nc")  # doctest: +SKIP
-    >>> run(campaign.replace(samples=10_000), "quickstart.nc", resume=True)  # doctest: +SKIP
+    >>> campaign = ra.campaign_of("quickstart.nc")
+    >>> ra.run(campaign.replace(samples=10_000), "quickstart.nc", resume=True)
     """
     stored = Run.of(results).campaign
     return stored_as_campaign(stored.data, stored.tables)

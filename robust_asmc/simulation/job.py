@@ -21,7 +21,7 @@ from robust_asmc.solver.time_grid import later_pace
 from robust_asmc.solver.timeline import Timeline
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
-_BATCH_BYTES = _WORKING_BYTES = 2**24
+_BATCH_BYTES, _WORKING_BYTES = 2**24, 2**25
 _FOLLOWING_SECONDS = 0.02  # Nominally, for one plant's longest run.
 
 

@@ -31,6 +31,7 @@ def provenance(job: Job, sampling: str | None = None) -> dict[str, Any]:
         for key, columns in problem.tables.items()
     }
     return {
+        "Conventions": "CF-1.11",
         "format_version": FORMAT_VERSION,
         "campaign": tomli_w.dumps(problem.data),
         "tables": json.dumps(tables),

@@ -7,11 +7,12 @@ from typing import Any
 
 from robust_asmc.model.mesh import Guide, Mesh, make_mesh
 
-PLAIN, GRADED, EXACT_LAG, LONG_STEPS = 1, 2, 3, 4
+PLAIN, GRADED, EXACT_LAG, LONG_STEPS, EXACT_TIME = range(1, 6)
 """Revisions of the numerics. Results of format 1 have equal steps, and read ψ and the profiles at
 single points; they are replayed and extended in that way. Those of format 2 take a sampled
 controller's lag by its mean over each step. Since `LONG_STEPS`, continuous control in modes also
-finds the norm's peaks between steps, and shortens its last steps."""
+finds the norm's peaks between steps, and shortens its last steps. Since `EXACT_TIME`, the t that a
+law reads is the number that its author would write."""
 
 
 @dataclass(frozen=True)

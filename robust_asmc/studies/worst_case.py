@@ -17,8 +17,8 @@ from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import Advance, show_progress
-from robust_asmc.errors import InputError
-from robust_asmc.files import PathLike, check_output
+from robust_asmc.errors import InputError, answer_noted
+from robust_asmc.files import NETCDF, PathLike, check_output_of_search
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.outputs import Fate
 from robust_asmc.results.dataset import save_results
@@ -93,7 +93,7 @@ def worst_case(
         raise InputError(f"tail = {tail}: give a share from {PRACTICAL_TAIL:g} to under 0.5.")
     jobs = each_controller(whole := study_job(problem, metric, controller))
     if output is not None:
-        check_output(output, overwrite, source=files_of(campaign, problem))
+        check_output_of_search(output, overwrite, files_of(campaign, problem), NETCDF)
     most = population * (generations + 1)
 
     with open_executor(workers, client) as executor:
@@ -114,7 +114,8 @@ def worst_case(
     attach_statement(results, [*found.values(), *_caveats(problem, tail)])
     results.attrs["search"] = json.dumps({name: own.to_dict() for name, own in found.items()})
     if output is not None:
-        save_results(results, output, overwrite)
+        with answer_noted(results.attrs["statement"]):
+            save_results(results, output, overwrite)
     warn_of_inaccuracy(results)
     return results
 

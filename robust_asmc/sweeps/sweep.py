@@ -13,9 +13,10 @@ from robust_asmc.arguments import is_finite_number, plain
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import Label, require_variable
-from robust_asmc.engine.run import Execution, carry_out
+from robust_asmc.engine.run import Execution, carry_out, to_go_on_with
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike
+from robust_asmc.results.netcdf import require_storable
 from robust_asmc.sweeps.planning import least_bytes, plan_sweep
 from robust_asmc.wording import shown
 
@@ -62,13 +63,14 @@ def sweep(
     --------
     >>> key = "controller.bidirectional.gamma"
     >>> over = {key: [1, 3, 9], "uncertainty": [0.5, 1]}
-    >>> results = sweep("quickstart.toml", over)  # doctest: +SKIP
-    >>> replay(results.sel({key: 9, "uncertainty": 1}), 17)  # doctest: +SKIP
+    >>> results = ra.sweep("quickstart.toml", over)
+    >>> ra.replay(results.sel({key: 9, "uncertainty": 1}), 17)
     """
-    problem = problem_of(campaign)
+    problem = problem_of(campaign := to_go_on_with(campaign, output, resume))
     values = _checked(problem, over)
-    if output is not None and (slashed := [key for key in values if "/" in key]):
-        raise InputError(f"{slashed[0]}: netCDF takes no / in a name. Rename the controller.")
+    for key in values if output is not None else ():
+        require_storable(key)
+    problem.warn_of_doubts()
     how = Execution(workers, client, resume, overwrite, batch_size, progress)
     planner = partial(plan_sweep, problem, values, progress=progress)
     return carry_out(campaign, problem, planner, output, how, least_bytes(problem, values))

@@ -12,7 +12,7 @@ from robust_asmc.tables import clock
 from robust_asmc.tables.names import TIME, Axis, ColumnName, column_key, matching
 from robust_asmc.tables.numbers import as_decimal, as_float, is_number
 from robust_asmc.tables.table import Floats, Table
-from robust_asmc.tables.units import SECONDS, stated_unit
+from robust_asmc.tables.units import SECONDS, is_long_unit, is_unit, stated_unit
 from robust_asmc.wording import shown
 
 _EPOCH = (9e8, 5e9)  # In seconds: from 1998 for Unix, and until 2062 for LabVIEW.
@@ -33,26 +33,60 @@ def axis_column(table: Table, axis: Axis, name: ColumnName | None) -> int:
 
 
 def read_axis(
-    table: Table, axis: Axis, column: int, may_repeat: bool = False
+    table: Table, axis: Axis, column: int, values: int | None = None
 ) -> tuple[Floats, NDArray[np.intp]]:
-    """The rising points, and the order of the rows that belongs to them."""
+    """The rising points, and the order of the rows that belongs to them.
+
+    `values` is the column of a curve's values. A log has none; its times may repeat, not turn.
+    """
     first = table.cells[column][0]
-    if axis is TIME and not is_number(first) and clock.stamp(first):
+    if is_clock := bool(axis is TIME and not is_number(first) and clock.stamp(first)):
         points = _clock_times(table, column)
     else:
         points = _scaled(table, axis, column)
     if len(points) < 2:
         raise table.error(0, "this is the only row. A curve needs two or more.")
-    order = _order(table, axis, column, points, may_repeat)
+    steps, order = np.sign(np.diff(points)), np.argsort(points, kind="stable")
+    if (steps > 0).any() and (steps < 0).any() and (axis is TIME or _in_sweeps(steps)):
+        row, turn = _first_turn(table, column, steps)
+        # A clock that goes back may have reached another day.
+        if values is None or is_clock or _are_takes(table.numbers(values), steps, order):
+            remedy = "Keep one take in a file, or sort the rows if they belong together."
+            raise table.error(row, f"{turn}. {remedy}")
+        remedy = "The rows are sorted. If they are from several takes, keep one in a file."
+        table.warnings.append(str(table.error(row, f"{turn}. {remedy}")))
+    if values is None:
+        order = np.arange(len(points))[:: -1 if (steps < 0).any() else 1]
+    elif (repeats := np.flatnonzero(np.diff(points[order]) == 0)).size:
+        row = int(order[repeats[0] + 1])
+        raise table.error(
+            row,
+            f"{table.title(column)} = {_cell(table, column, row)} comes twice. Keep one row for "
+            "it, or save more digits.",
+        )
+    if (steps < 0).any():
+        table.notes.append(f"The rows are put in rising order of {table.title(column)}.")
     return points[order], order
+
+
+def _in_preamble(table: Table, axis: Axis, column: int) -> str | None:
+    word = stated_unit(table.preamble, axis.in_preamble, column, len(table.names))
+    if word is None or table.is_log:  # A fit's constants would all take on a wrong time scale.
+        return word
+    if column_key(word) in axis.scales or is_unit(word) or is_long_unit(word):
+        return word
+    table.warnings.append(
+        f"{table.sheet}: the preamble gives {table.title(column)} the unit {shown(word)}, which "
+        "is not known, so it is read as written. If it needs converting, name another unit."
+    )
+    return None
 
 
 def unit_of_axis(table: Table, axis: Axis, column: int) -> str | None:
     title = table.title(column)
-    implied = axis.unit_in_name(title) or stated_unit(
-        table.preamble, axis.in_preamble, column, len(table.names)
-    )
-    units = table.units(column) or ([implied] if implied else [])
+    units = table.units(column)
+    if not units and (implied := axis.unit_in_name(title) or _in_preamble(table, axis, column)):
+        units = [implied]
     units = [re.sub(r"\.$| (?:since|from) .*", "", unit) for unit in units]
     scales = {axis.scales.get(column_key(unit)) for unit in units}
     if None in scales or len(scales) > 1:
@@ -76,6 +110,11 @@ def _scaled(table: Table, axis: Axis, column: int) -> Floats:
                 exact = [as_decimal(cell, table.mark or ".") for cell in table.cells[column]]
                 points = _from_the_first(table, column, exact, f"epoch times in {name}")
                 return points * step.numerator / step.denominator
+    is_share = axis is not TIME and (points.min(), points.max()) == (0, 1)
+    if scale != 1 and is_share and table.title(column) == axis.name and not table.units(column):
+        doubt = f"{axis.name} runs from 0 to 1, so it is read as the share of the length"
+        table.warnings.append(f"{table.sheet}: {doubt}, although the preamble says {unit}.")
+        return points
     if scale != 1:
         target = "a share" if unit in ("%", "percent") else axis.base_unit
         table.notes.append(f"{table.title(column)} is converted from {unit} to {target}.")
@@ -150,35 +189,32 @@ def _across_midnight(table: Table, times: list[Decimal]) -> list[Decimal]:
     return unwrapped
 
 
-def _order(
-    table: Table, axis: Axis, column: int, points: Floats, may_repeat: bool
-) -> NDArray[np.intp]:
-    title, steps = table.title(column), np.sign(np.diff(points))
+def _cell(table: Table, column: int, row: int) -> str:
+    """As it is written. A workbook's numbers are not, so they are formatted."""
+    value = as_float(written := table.cells[column][row], ".")
+    return written if table.sheet.name is None or value is None else f"{value:.15g}"
 
-    def cell(row: int) -> str:
-        """As it is written. A workbook's numbers are not, so they are formatted."""
-        value = as_float(written := table.cells[column][row], ".")
-        return written if table.sheet.name is None or value is None else f"{value:.15g}"
 
-    if (steps > 0).any() and (steps < 0).any() and (axis is TIME or _in_sweeps(steps)):
-        falling = (steps < 0).sum() > (steps > 0).sum()
-        row = int(np.argmax(steps > 0 if falling else steps < 0)) + 1
-        raise table.error(
-            row,
-            f"{title} {'turns' if falling else 'goes back'} from {cell(row - 1)} to {cell(row)}. "
-            "Keep one take in a file, or sort the rows if they belong together.",
-        )
-    order = np.argsort(points, kind="stable")
-    if may_repeat:
-        order = np.arange(len(points))[:: -1 if (steps < 0).any() else 1]
-    elif (repeats := np.flatnonzero(np.diff(points[order]) == 0)).size:
-        row = int(order[repeats[0] + 1])
-        raise table.error(
-            row, f"{title} = {cell(row)} comes twice. Keep one row for it, or save more digits."
-        )
-    if (steps < 0).any():
-        table.notes.append(f"The rows are put in rising order of {title}.")
-    return order
+def _first_turn(table: Table, column: int, steps: Floats) -> tuple[int, str]:
+    falling = (steps < 0).sum() > (steps > 0).sum()
+    row = int(np.argmax(steps > 0 if falling else steps < 0)) + 1
+    before, after = _cell(table, column, row - 1), _cell(table, column, row)
+    verb = "turns" if falling else "goes back"
+    return row, f"{table.title(column)} {verb} from {before} to {after}"
+
+
+def _are_takes(values: Floats, steps: Floats, order: NDArray[np.intp]) -> bool:
+    """Whether sorting would make a zigzag between curves that are each far smoother. Points that
+    were added to one curve make none."""
+    onwards = steps == np.sign(steps.sum() or 1)
+    takes = np.cumsum([0, *~onwards])
+    changes_of_take = np.flatnonzero(np.diff(takes[order]))
+    if len(changes_of_take) < 4 or not _in_sweeps(steps):
+        return False
+    alternate = len(changes_of_take) >= 0.9 * (np.ptp(changes_of_take) + 1)
+    are_as_long = np.bincount(takes).max() <= 0.6 * len(takes)
+    apart, together = abs(np.diff(values)[onwards]).sum(), abs(np.diff(values[order])).sum()
+    return bool((alternate or are_as_long) and together > 3 * apart)
 
 
 def _in_sweeps(steps: Floats) -> bool:

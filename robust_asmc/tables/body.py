@@ -7,11 +7,12 @@ from robust_asmc import limits
 from robust_asmc.tables.clock import stamp
 from robust_asmc.tables.header import Header, is_value
 from robust_asmc.tables.numbers import is_number
-from robust_asmc.tables.sheet import COMMENT_MARKS, SPACES, Sheet, split_plainly
+from robust_asmc.tables.sheet import COMMENT_MARKS, ONE_COLUMN, SPACES, Sheet, split_plainly
 from robust_asmc.wording import shown
 
 SPREADSHEET_ERROR = re.compile(r"#(?:N/[ADB]|NV|[¡¿]?[^\W_a-z][^\sa-z]*[!?]|#+)")
 _NUMBERED_LABEL = re.compile(r"#[0-9]+[a-zA-Z]?")
+_NAMED_ROW = re.compile(r'"[^"]*"[,;\t ]\s*(\S.*?)\s*')
 _LONGEST_NOTE = 1000  # Lines in one quoted cell.
 
 
@@ -131,7 +132,10 @@ def _settle_marked(
 def _drop_row_names(sheet: Sheet, header: Header, body: Body) -> None:
     """R starts each row with its name in quotation marks, and gives that column no header."""
     lines = (sheet.lines[index] for index in body.indices)
-    if all(len(cells) == len(header.names) + 1 and cells[-1] for cells in body.rows) and all(
+    if header.delimiter == ONE_COLUMN:  # Its header shows no delimiter.
+        named = zip(map(_NAMED_ROW.fullmatch, lines), body.rows, strict=True)
+        body.rows = [[found[1]] if found else cells for found, cells in named]
+    elif all(len(cells) == len(header.names) + 1 and cells[-1] for cells in body.rows) and all(
         line.startswith('"') and line.count('"') < 2 * len(header.names) + 2 for line in lines
     ):
         first = [cells[0] for cells in body.rows]

@@ -23,7 +23,7 @@ _INSTANT = 1e-6  # Of the time to the next row.
 
 def logged_times(table: Table, column: int) -> tuple[Floats, Array, str | None]:
     """In seconds, the rows' order, and any doubt that they are seconds."""
-    times, order = read_axis(table, TIME, column, may_repeat=True)
+    times, order = read_axis(table, TIME, column)
     title, step = table.title(column), _usual_step(times)
     if not is_number(table.cells[column][0]) or unit_of_axis(table, TIME, column):
         return times, order, None
@@ -50,7 +50,7 @@ def logged_times(table: Table, column: int) -> tuple[Floats, Array, str | None]:
 def counted_times(table: Table, counter: int | None, row_time: float) -> tuple[Floats, Array]:
     """In seconds, and the rows' order. Without a counter, a row that is commented out counts."""
     if counter is not None:
-        counts, order = read_axis(table, TIME, counter, may_repeat=True)
+        counts, order = read_axis(table, TIME, counter)
         if not _counts_rows(counts):
             raise InputError(
                 f"{table.sheet}: {table.title(counter)} does not count the rows. Give either time "

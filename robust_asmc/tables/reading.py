@@ -34,7 +34,7 @@ def read_curve(
     table.end_with([across, up])
     table.settle_decimal_mark([across, up])
     refuse_summaries(table, [across, up])
-    points, order = read_axis(table, axis, across)
+    points, order = read_axis(table, axis, across, up)
     values = table.numbers(up)[order]
     _note_units(table, [up])
     account = table.account({axis.name: (across, points), "value": (up, values)})

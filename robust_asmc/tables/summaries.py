@@ -46,7 +46,11 @@ def refuse_summaries(table: Table, used: list[int]) -> None:
     for row in sorted(hints)[-_MOST_TESTS:]:
         extreme = {word for word in ("min", "max") if word in hints[row].casefold()}
         if (found := statistics_equal_to(row)) and (not extreme or found & extreme):
-            raise _refusal(table, row, hints[row])
+            if len(used) > 1 or ordinary[:row].any():
+                raise _refusal(table, row, hints[row])
+            # One number at the top often matches some statistic by chance.
+            doubt = f"{shown(hints[row])} is read as data. If it sums up the others, delete it."
+            table.warnings.append(str(table.error(row, doubt)))
     if apart is not None and statistics_equal_to(apart) & {"mean", "sum"}:
         raise table.error(
             apart,

@@ -46,6 +46,7 @@ class Account:
     columns: dict[str, ColumnAccount]
     unused: list[str]
     notes: list[str]
+    warnings: list[str]
 
 
 def missing_codes(values: Floats) -> NDArray[np.bool_]:
@@ -77,8 +78,9 @@ class Table:
 
     def __init__(self, sheet: Sheet, header: Header, decimal: str | None, is_log: bool) -> None:
         self.sheet, self.header, self.names = sheet, header, header.names
-        self.mark = decimal
+        self.mark, self.is_log = decimal, is_log
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self._numbers: dict[int, Floats] = {}
         self._refuse_rows_above()
         body = read_body(sheet, header, is_log)
@@ -240,4 +242,5 @@ class Table:
             columns,
             unused,
             self.notes + guess,
+            self.warnings,
         )

@@ -50,6 +50,11 @@ def is_unit(text: str) -> bool:
     return len(text) <= 30 and not _NO_VALUE.fullmatch(text) and bool(_UNIT.fullmatch(text))
 
 
+def is_long_unit(text: str) -> bool:
+    """Of time. These are known, but not converted."""
+    return bool(re.fullmatch("(?i)a|y|(?:yr|year|month|wk|week)s?", text))
+
+
 def unbracketed(text: str) -> str:
     found = _BRACKETED.fullmatch(text)
     return found[found.lastindex or 0].strip() if found else text

@@ -36,6 +36,19 @@ def test_wilks_sample_sizes(coverage, confidence, order, samples):
     assert intervals.tolerance_order(samples - 1, coverage, confidence) == order - 1
 
 
+@pytest.mark.parametrize("share", [1e-9, 0.05, 0.5, 0.95, 0.999])
+@pytest.mark.parametrize("confidence", [0.6, 0.95, 0.999])
+def test_ranks_and_sample_sizes_are_those_of_scipy(share, confidence):
+    for samples in (1, 2, 7, 59, 72, 368, 12_345):
+        places = np.arange(samples, dtype=float)
+        found = intervals.quantile(places, share, confidence)
+        expected = stats.quantile_test(places, p=share).confidence_interval(confidence)
+        np.testing.assert_array_equal([found["low"], found["high"]], expected)
+    for order in (1, 7, 10**6):
+        expected = order + stats.nbinom.ppf(confidence, order, 1 - share)
+        assert ra.samples_needed(share, confidence, order) == expected
+
+
 def test_planned_accuracy_is_reached_and_near_the_normal_approximation():
     samples = ra.samples_for_accuracy(0.01)
     assert samples == pytest.approx(1.96**2 / 4 / 0.01**2, rel=0.02)

@@ -1,4 +1,4 @@
-"""The table of docs/analysis.md, cell by cell."""
+"""The table of docs/long-run.md, cell by cell."""
 
 import numpy as np
 import pytest

@@ -55,3 +55,12 @@ def test_the_process_ends_with_the_verdicts_status():
     with pytest.raises(typer.Exit) as ended:
         printing.exit_on(["passed", "undecided"])
     assert ended.value.exit_code == 4
+
+
+@pytest.mark.parametrize(("limit", "verdict"), [(2.0, "passed"), (0.5, "failed")])
+def test_a_lone_certain_plant_is_not_a_share_with_a_confidence(limit, verdict):
+    results = ra.run(at_rest("1", {}, 1, requirement=[{"limit": limit}]))
+    (row,) = ra.judge(results).itertuples()
+    assert row.verdict == verdict and "%" not in row.statement
+    page = ra.report(results).html
+    assert "95%" not in page[: page.index('id="section-')]

@@ -120,3 +120,11 @@ def test_every_public_name_is_there_and_documented():
 )
 def test_absurd_numbers_are_bad_input(command, arguments):
     assert command(*arguments)[0] == 2
+
+
+def test_no_line_passes_an_escape_character_to_the_terminal(command, tmp_path):
+    (tmp_path / "c.toml").write_text('"\\u001b[2J" = 1')
+    red = "\x1b[31m"
+    for arguments in (["run", "c.toml", "-o", "a.nc"], ["summary", red], ["init", "-o", red]):
+        _, *texts = command(*arguments)
+        assert "?[" in "".join(texts) and "\x1b" not in "".join(texts)

@@ -25,6 +25,9 @@ CAMPAIGNS = {
     "limited": lambda **top: quick_envelope(
         {"controller.bidirectional.start": uniform(0, 1)}, **top
     ).replace(solver={"duration": 4.0}),
+    "adapting late": lambda **top: quick_envelope(
+        {"controller.bidirectional.adapt_start": uniform(0, 1)}, **top
+    ).replace(solver={"duration": 4.0}),
     "sampled": noisy_beams,
     "sobol": lambda **top: quick_envelope(sampler="sobol", **top),
     "exponential": lambda **top: noisy_beams(**top).replace({"solver.scheme": "exponential"}),

@@ -19,7 +19,9 @@ def test_plain_xarray_reads_the_documented_layout(tmp_path):
     assert results["gain"].dims == ("controller", "sample", "end", "time")
     assert results["status"].dtype == np.int8 and results["settling_time"].dtype == float
     assert {"plant.a.0", "disturbance.0.phase.1"} <= set(results["parameter"].values)
-    assert all({"long_name", "units"} <= set(v.attrs) for v in results.variables.values())
+    for variable in results.variables.values():  # CF gives text no unit.
+        assert "long_name" in variable.attrs
+        assert ("units" in variable.attrs) == (variable.dtype.kind in "if")
     assert results["x"].values[[0, -1]].tolist() == [0, 1]
     assert [path.name for path in tmp_path.iterdir()] == ["out.nc"]
 

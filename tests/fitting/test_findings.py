@@ -73,3 +73,9 @@ def test_a_range_that_leaves_out_the_truth(tmp_path, high, fits):
 @pytest.mark.parametrize(("lag", "said"), [(0.2, "does not fit"), (0.01, "is not just noise")])
 def test_a_model_that_lacks_the_rigs_lag(tmp_path, lag, said):
     assert said in repr(fitted(tmp_path, exact(lag=lag) + noise()))
+
+
+def test_rounding_beside_a_bound_of_zero_is_printed_as_zero(tmp_path):
+    found = fitted(tmp_path, exact() + noise(), {})
+    found.inputs.iloc[0, :3] = [-8.674e-19, -8.674e-19, 0.002]
+    assert found.tables()[0].iloc[0, :2].tolist() == ["0", "0 to 0.00200"]

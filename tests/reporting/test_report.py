@@ -155,8 +155,15 @@ def test_a_found_plant_is_listed_and_gets_no_statistics():
     campaign = at_rest("q", {"q": uniform(0, 2)}, 1, requirement=[{"limit": 1.0}])
     page = Page(ra.report(ra.worst_case(campaign, progress=False)).html)
     assert float(page.rows[page.rows.index(["", "plant 0"]) + 3][1]) == pytest.approx(2, rel=1e-3)
-    assert "at most 1 units of z is broken by 1 of the 1 found" in page.text
+    assert "at most 1 units of z is broken by the plant found" in page.text
     assert "quantile" not in page.text and "Verdict" not in page.text
+
+
+@pytest.mark.parametrize(("limit", "role"), [(1.9, "most likely failure"), (3, "worst one met")])
+def test_a_rare_failures_probability_is_not_said_of_its_plant(limit, role, tmp_path):
+    ra.rare(at_rest("q", {"q": uniform(0, 2)}, 1), limit, tmp_path / "a.nc", per_level=500)
+    text = Page(ra.report(tmp_path / "a.nc").html).text
+    assert f"Plant 0 is the {role}." in text and "plant 0: " not in text
 
 
 def test_results_of_the_first_format():

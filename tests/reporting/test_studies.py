@@ -73,6 +73,8 @@ def test_a_margin_gives_its_bracket_and_its_first_failure(command, tmp_path):
     assert 2.49 < float(low) < float(high) < 2.51
     assert "the ultimate bound is at most 2.5 units of z" in page.text
     assert page.row(high)[-1] == "shown to fail" and len(page.figure_texts) == 3
+    before_the_tables = (tmp_path / "m.html").read_text("utf-8").partition("Each value that was")[0]
+    assert '<figure class="wide">' in before_the_tables and "The first failure" in before_the_tables
 
 
 def test_a_margin_that_nothing_breaks():

@@ -53,17 +53,15 @@ USABLE = {
     "joined plants": lambda r: joined([r.isel(sample=[7, 8]), r.isel(sample=[3])], "sample"),
 }
 REFUSED = {
-    "every end": lambda r: r.sel(end=0),
-    "every parameter": lambda r: r.sel(parameter="p"),
+    "repeated or unknown end": lambda r: r.sel(end=[0, 0]),
+    "lost its parameter labels": lambda r: r.sel(parameter="p", drop=True),
     "lost its controller labels": lambda r: r.sel(controller=A, drop=True),
-    "lost its end labels": lambda r: r.max("end", keep_attrs=True),
     "no controllers": lambda r: r.isel(controller=[]),
     "no plants": lambda r: r.isel(sample=[]),
     "masked": lambda r: r.where(r["ultimate_bound"] < 2),
     "along seed": lambda r: joined([r, reseeded()], "seed"),
     "twice": lambda r: joined([r, r], "controller"),
     "different plants": lambda r: joined([apart(r)[0], apart(reseeded())[1]], "controller"),
-    "campaign lacks": lambda r: r.assign_coords(controller=["A", "C"]),
     "lost the attributes campaign": lambda r: joined(
         [r, reseeded()], "sample", combine_attrs="drop_conflicts"
     ),
@@ -100,6 +98,65 @@ def test_the_rest_is_refused(whole, message, command):
     changed.to_netcdf("saved.nc")
     status, _, errors = command("summary", "saved.nc")
     assert status == 2 and message in errors
+
+
+def test_one_end_is_not_taken_for_the_other_or_for_both(tmp_path):
+    law = {"c": {"k": 1.0, "gamma": 0.0, "initial_gain": [1.0, 3.0]}}
+    stated = [{"metric": "peak_gain", "limit": 2.0, "probability": 0.5}]
+    results = ra.run(campaign(controller=law, requirement=stated))
+    left, right = results.sel(end=0), results.sel(end=[1])
+    assert ra.summary(left, "peak_gain")["largest"].item() == 1
+    assert ra.summary(right, "peak_gain.1")["largest"].item() == 3
+    for selection in (left, results.sel(end=1, drop=True)):
+        with pytest.raises(ra.InputError, match="lacks that end"):
+            ra.summary(selection, "peak_gain.1")
+    with pytest.warns(UserWarning, match="required of both ends"):
+        assert ra.judge(left)["verdict"].item() == "passed"
+    with pytest.warns(UserWarning, match="another end"):
+        ra.plots.bands(right, "gain", end=0)
+    ra.export_csv(right, tmp_path / "right.csv")
+    assert pd.read_csv(tmp_path / "right.csv").filter(like="peak_gain").max().to_dict() == {
+        "peak_gain.1": 3
+    }
+    with pytest.raises(ra.InputError, match="both ends"):
+        ra.report(left)
+
+
+def test_renamed_controllers_are_analysed_but_not_simulated(whole, tmp_path):
+    renamed = whole.assign_coords(controller=["mine", "theirs"])
+    with pytest.warns(UserWarning, match="mine, which its campaign lacks"):
+        assert ra.summary(renamed)["largest"].tolist() == ra.summary(whole)["largest"].tolist()
+        assert ra.compare(renamed)["difference"].equals(
+            ra.compare(whole)["difference"].rename({B: "theirs"})
+        )
+        ra.judge(renamed), ra.export_csv(renamed, tmp_path / "a.csv"), ra.plots.bands(renamed)
+        for needs_keys in (ra.report, lambda results: ra.replay(results, 0)):
+            with pytest.raises(ra.InputError, match="needs the keys of mine"):
+                needs_keys(renamed)
+
+
+@pytest.mark.parametrize("labels", [None, list("abcdefghijkl")])
+def test_plants_without_numbers_are_counted_anew_and_a_picked_few_get_no_confidence(whole, labels):
+    changed = whole.assign_coords(sample=labels) if labels else whole.drop_vars("sample")
+    with pytest.warns(UserWarning, match="counted from 0"):
+        assert ra.summary(changed).equals(ra.summary(whole))
+        assert not ra.summary(changed.isel(sample=[1, 2, 5, 7, 8, 11]))["independent"].any()
+
+
+@pytest.mark.filterwarnings("ignore:.*which its campaign lacks")
+def test_a_cut_down_version_1_file_keeps_its_values_and_claims_no_trend():
+    old = xr.load_dataset(DATA / "format-1.nc")
+    for cut in (old.sel(end=0), old.isel(parameter=[0]), old.assign_coords(controller=["x", "y"])):
+        found = ra.summary(cut)
+        assert found["largest"].tolist() == old["ultimate_bound"].max("sample").values.tolist()
+        assert (found["unsettled.estimate"] == 1).all()
+
+
+def test_some_inputs_keep_their_confidence_but_cannot_be_replayed(whole):
+    some = whole.sel(parameter=["q"])
+    assert ra.summary(some)["independent"].all()
+    with pytest.raises(ra.InputError, match="every input"):
+        ra.replay(some, 0)
 
 
 def test_joined_seeds_count_every_plant_and_replay_none_by_a_shared_number(whole):

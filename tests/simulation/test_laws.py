@@ -289,3 +289,17 @@ def test_a_law_without_a_gain_does_not_win_on_gain():
     controllers = {"paper": {"k": 1.0, "gamma": 1.0, "sample_time": 0.01}, "pi": pi}
     compared = ra.compare(ra.run(plain(controller=controllers))).loc["pi"]
     assert list(compared.index) == ["ultimate_bound", "control_effort", "chatter_energy"]
+
+
+@pytest.mark.parametrize(
+    ("sample_time", "test", "first"),
+    [(0.3, "t >= 0.9", 3), (0.1, "t > 0.3", 4), (0.1, "t >= 0.7", 7), (1 / 3, "t >= 5 / 3", 5)],
+)
+def test_a_law_switches_at_the_sample_that_its_author_means(sample_time, test, first):
+    keys = {
+        "law": {"timed": {"u": f"where({test}, 1, 0)"}},
+        "controller": {"c": {"law": "timed", "sample_time": sample_time}},
+        "solver.duration": 10 * sample_time,
+    }
+    effort = ra.run(plain(keys))["control_effort"].item()
+    assert effort == pytest.approx(2 * (10 - first) * sample_time)

@@ -1,8 +1,12 @@
 """Each form of a table is read, or refused for its true cause."""
 
+import json
+
 import pytest
 
+import robust_asmc as ra
 from robust_asmc import InputError
+from tests.helpers import plain
 from tests.tables.helpers import plants, profile, record
 
 LABVIEW = (
@@ -141,9 +145,62 @@ def test_profile(tmp_path, text):
     assert profile(tmp_path, text) == {"x": [0, 0.5, 1], "value": [1, 2, 4]}
 
 
+def test_points_that_were_appended_are_sorted_with_a_warning(tmp_path):
+    (tmp_path / "k.csv").write_text("x,k\n0,1\n0.5,2\n1,3\n0.1,1.2\n0.6,2.2\n0.9,2.8\n")
+    with pytest.warns(UserWarning, match=r"line 5: x goes back from 1 to 0.1. The rows are sorted"):
+        results = ra.run(plain({"plant.diffusion": {"table": "k.csv"}}, tmp_path))
+    assert '"value": [1.0, 1.2, 2.0, 2.2, 2.8, 3.0]' in results.attrs["tables"]
+
+
 def test_two_sweeps_along_x_are_not_sorted_into_each_other(tmp_path):
     with pytest.raises(InputError, match=r"line 5: x goes back from 1 to 0.1"):
         profile(tmp_path, "x,k\n0,1\n0.5,1\n1,1\n0.1,2\n0.6,2\n0.9,2\n")
+
+
+def test_pulses_that_were_appended_to_a_baseline_are_no_second_take(tmp_path):
+    baseline = "".join(f"{x},1\n" for x in (0, 0.2, 0.3, 0.45, 0.55, 0.7, 0.8, 1))
+    (tmp_path / "k.csv").write_text(f"x,k\n{baseline}0.25,2\n0.5,2\n0.75,2\n")
+    with pytest.warns(UserWarning, match="The rows are sorted"):
+        results = ra.run(plain({"plant.diffusion": {"table": "k.csv"}}, tmp_path))
+    assert json.loads(results.attrs["tables"])["plant.diffusion"]["value"] == [1, 1, 2] * 3 + [1, 1]
+
+
+@pytest.mark.parametrize("word", ["normalised", "dimensionless", "none"])
+def test_a_word_in_place_of_a_preambles_unit_only_warns(tmp_path, word):
+    (tmp_path / "k.csv").write_text(f"# Length unit: {word}\nx,k\n0,1\n0.5,2\n1,3\n")
+    with pytest.warns(UserWarning, match=f"{word}.*read as written"):
+        results = ra.run(plain({"plant.diffusion": {"table": "k.csv"}}, tmp_path))
+    assert json.loads(results.attrs["tables"])["plant.diffusion"]["x"] == [0, 0.5, 1]
+    assert record(tmp_path, f"Time unit,{word}\ntime,q\n0,1\n2,2\n")["time"] == [0, 2]
+
+
+def test_a_log_is_not_fitted_in_an_unknown_unit_of_time(tmp_path, command):
+    command("init", "beam-fit")
+    log = tmp_path / "beam-fit-steps.csv"
+    log.write_text("# Time unit: Jahre\n" + log.read_text().replace("time [s]", "time"))
+    status, _, errors = command("fit", "beam-fit.toml", "-o", "fitted.toml")
+    assert status == 2 and '"Jahre", which cannot be converted' in errors
+
+
+def test_a_preambles_unit_does_not_shrink_shares_of_the_length(tmp_path):
+    (tmp_path / "k.csv").write_text("# Length unit: mm\nx,k\n0,1\n0.5,2\n1,3\n")
+    with pytest.warns(UserWarning, match="although the preamble says mm"):
+        results = ra.run(plain({"plant.diffusion": {"table": "k.csv"}}, tmp_path))
+    assert json.loads(results.attrs["tables"])["plant.diffusion"]["x"] == [0, 0.5, 1]
+
+
+@pytest.mark.parametrize("delimiter", ",; \t")
+@pytest.mark.parametrize("last", ["12", "12.5"])
+def test_rs_row_names_are_no_part_of_a_lone_column(tmp_path, delimiter, last):
+    text = f'"p"\n"1",5\n"2",7\n"3",{last}\n'.replace(",", delimiter)
+    assert plants(tmp_path, text, ["p"]) == {"p": [5, 7, float(last)]}
+
+
+def test_a_first_plant_that_is_named_like_a_summary_is_kept_with_a_warning(tmp_path):
+    (tmp_path / "p.csv").write_text("id,p\nStd,1.0\nHeavy,2.0\nLight,0.6\n")
+    campaign = plain({"plant.diffusion": "p"}, tmp_path, samples_from="p.csv", samples=3)
+    with pytest.warns(UserWarning, match='"Std" is read as data'):
+        assert ra.run(campaign)["inputs"].values.ravel().tolist() == [1, 2, 0.6]
 
 
 PLANTS = {

@@ -75,9 +75,9 @@ def margin(
 
     Examples
     --------
-    >>> found = margin("quickstart.toml", "uncertainty", 0, 2)  # doctest: +SKIP
-    >>> found["bidirectional"].low  # doctest: +SKIP
-    >>> plots.margin(found)  # doctest: +SKIP
+    >>> found = ra.margin("quickstart.toml", "uncertainty", 0, 2)
+    >>> found["bidirectional"].low
+    >>> ra.plots.margin(found)
     """
     campaign, span = as_campaign(campaign), _span(start, stop)
     names = _controllers(problem_of(campaign), key, controller)
@@ -87,6 +87,7 @@ def margin(
     intervals.require_share("probability", probability)
     if not 0.5 <= confidence < 1:
         raise InputError(f"confidence = {confidence}: give a share from 0.5 to under 1.")
+    problem.warn_of_doubts()
     stability = Criterion(None, None, probability, confidence)
     population = _population(problem, key, span)
     exact = population.is_uncertain and population.independence.holds

@@ -66,7 +66,7 @@ class Chance:
         self.sure = self.at_worst = self._estimate(function, generator)
         level, failures = self.sure.level, self.sure.failures
         scores = level.scores[:, [np.argmax(level.values)]]
-        if failures.typical.size:
+        if failures.were_met:
             region = failures.likeliest(self._movable)
             scores = nearest_failure(function, region, self._movable, limit, generator)
         self.plant = from_unit_cube(problem, special.ndtr(scores))
@@ -105,7 +105,7 @@ class Chance:
             "probability": sure.probability,
             "cov": sure.failures.cov,
             "upper_bound": math.nan if sure.probability else self.at_worst.upper_bound(),
-            "most_likely_failure": dict(inputs) if sure.failures.typical.size else None,
+            "most_likely_failure": dict(inputs) if sure.failures.were_met else None,
             "statement": self.say(KEYS),
             "with_open": self.with_open,
         }
@@ -146,13 +146,13 @@ class Chance:
 
     def _unseen(self, event: str) -> str:
         level = self.sure.level
-        if self.sure.failures.typical.size:
+        if self.sure.failures.were_met:
             text = f"There are plants whose {event}, but too few were met to estimate how likely "
             text += "they are."
         elif self.with_open:
-            text = f"In {self.runs:,} runs no plant was found whose {event} for good."
+            text = f"In {self.runs:,} runs no plant was found whose {event} in the long run."
         else:
-            text = f"In {self.runs:,} runs no plant was found whose {event}; climbing reached "
+            text = f"In {self.runs:,} runs no plant was found whose {event}; the highest was "
             text += f"{level.values.max():.9g}."
         if self.with_open:
             return text

@@ -34,6 +34,11 @@ class Failures:
     """Failures that outline each region, however likely it is."""
 
     @property
+    def were_met(self) -> bool:
+        """Even if too few for a probability."""
+        return bool(self.typical.size)
+
+    @property
     def probability(self) -> float:
         return float(self.weights.sum())
 

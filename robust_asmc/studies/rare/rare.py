@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.analysis.outcomes import Outcomes
 from robust_asmc.arguments import require_limit, require_whole
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.errors import InputError, RunError
-from robust_asmc.files import PathLike, check_output
+from robust_asmc.engine.run import Execution
+from robust_asmc.errors import InputError, RunError, answer_noted
+from robust_asmc.files import NETCDF, PathLike, check_output_of_search
 from robust_asmc.results.dataset import save_results
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies.rare.chance import Chance
@@ -78,15 +81,33 @@ def rare(
     >>> ra.rare("quickstart.toml", 0.3, per_level=2000)[["probability", "cov"]]
     """
     problem = problem_of(campaign)
+    if output is not None:
+        check_output_of_search(output, overwrite, files_of(campaign, problem), NETCDF)
+    how = Execution(workers, client, progress=progress)
+    table, results = rare_failures(problem, limit, metric, controller, per_level, how)
+    if output is not None:
+        with answer_noted(results.attrs["statement"]):
+            save_results(results, output, overwrite)
+    return table
+
+
+def rare_failures(
+    problem: Problem,
+    limit: float,
+    metric: str,
+    controller: str | None,
+    per_level: int,
+    how: Execution,
+) -> tuple[pd.DataFrame, xr.Dataset]:
+    """The table of `rare`, and the results of its most likely failures."""
     require_distributions(problem, "rare")
     require_limit(limit)
     require_whole("per_level", per_level, 500, 10**7)
     jobs = each_controller(whole := study_job(problem, metric, controller, limit=limit))
-    if output is not None:
-        check_output(output, overwrite, source=files_of(campaign, problem))
+    workers, client = how.workers, how.client
     with ExitStack() as stack:
         executor = stack.enter_context(open_executor(workers, client))
-        with show_progress(progress, "Runs", None) as advance:
+        with show_progress(how.progress, "Runs", None) as advance:
 
             def simulate(job: Job, inputs: Floats) -> Outcomes:
                 nonlocal executor
@@ -102,13 +123,13 @@ def rare(
                 for name, job in jobs.items()
             }
         results = found_results(whole, np.hstack([own.plant for own in found.values()]), executor)
-    lines = [
-        Sentence(f"{name}, ", Either("sample", "plant"), f" {number}: ", own)
-        for number, (name, own) in enumerate(found.items())
-    ]
-    attach_statement(results, lines)
-    if output is not None:
-        save_results(results, output, overwrite)
+    attach_statement(results, [_line(number, *each) for number, each in enumerate(found.items())])
     warn_of_inaccuracy(results)
     rows = [{"controller": name} | own.to_dict() for name, own in found.items()]
-    return pd.DataFrame(rows).set_index("controller")
+    return pd.DataFrame(rows).set_index("controller"), results
+
+
+def _line(number: int, controller: str, chance: Chance) -> Sentence:
+    role = "the most likely failure" if chance.sure.failures.were_met else "the worst one met"
+    opening = Either(f"{controller}, sample {number}: ", f"{controller}: ")
+    return Sentence(opening, chance, Either("", f" Plant {number} is {role}."))

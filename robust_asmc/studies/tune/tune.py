@@ -1,7 +1,7 @@
 """Choosing a controller's gains on common plants, and verifying them on fresh ones."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -30,9 +30,10 @@ from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.run import Execution, carry_out
-from robust_asmc.errors import InputError, RunError
-from robust_asmc.files import PathLike, check_output
+from robust_asmc.errors import InputError, RunError, answer_noted
+from robust_asmc.files import TOML, PathLike, check_output_of_search
 from robust_asmc.results.run import Run
+from robust_asmc.simulation.job import Question
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import generator_for, require_distributions
 from robust_asmc.studies.tune.candidates import Candidates
@@ -128,7 +129,36 @@ def tune(
     >>> tuned.gains
     >>> ra.plots.trade_off(tuned.candidates)
     """
-    campaign = as_campaign(campaign)
+    campaign, how = as_campaign(campaign), Execution(workers, client, progress=progress)
+    if output is not None:
+        check_output_of_search(output, overwrite, files_of(campaign, problem_of(campaign)), TOML)
+    chosen = choose_gains(campaign, how)
+    with answer_noted("\n".join(chosen.lines)):
+        if output is not None:
+            chosen.save(output, overwrite)
+        return on_fresh_plants(chosen, how)
+
+
+class Chosen(NamedTuple):
+    """What the search has found, before any fresh plant has tried it."""
+
+    original: Campaign
+    tuned: Campaign
+    controller: str
+    gains: dict[str, list[float]]
+    candidates: pd.DataFrame
+    asked: Question
+
+    @property
+    def lines(self) -> list[str]:
+        return [f"{key} = {values}" for key, values in self.gains.items()]
+
+    def save(self, output: PathLike, overwrite: bool) -> None:
+        comment = f"The gains of {self.controller} were chosen by `robust-asmc tune`."
+        save(problem_of(self.tuned), folder_of(self.tuned), output, overwrite, comment)
+
+
+def choose_gains(campaign: Campaign, how: Execution) -> Chosen:
     problem = problem_of(campaign)
     tuning, names = problem.spec.tune, campaign.controllers
     if tuning is None:
@@ -139,19 +169,14 @@ def tune(
     if tuning.controller is None and len(names) > 1:
         raise InputError(f"tune.controller is missing. Name one of: {', '.join(names)}.")
     require_distributions(problem, "tune", uncertain=False)
-    path = (
-        None
-        if output is None
-        else check_output(output, overwrite, source=files_of(campaign, problem))
-    )
     name = tuning.controller or names[0]
 
     tried = Candidates(campaign, tuning, name)
     population = 8 * (2 + tried.dimensions)
     most = population * (tuning.generations + 1)
     with (
-        open_executor(workers, client) as executor,
-        show_progress(progress, "Candidates", most) as advance,
+        open_executor(how.workers, how.client) as executor,
+        show_progress(how.progress, "Candidates", most) as advance,
     ):
         best = evolution.minimise(
             lambda points: tried.cost(points, executor, advance),
@@ -169,11 +194,15 @@ def tune(
         )
 
     gains = {key: ends[:, 0].tolist() for key, ends in tried.gains(best[:, None]).items()}
-    original = problem.data["controller"][name]
-    tuned = campaign.replace({f"controller.{name}": original | gains})
-    if path:
-        comment = f"The gains of {name} were chosen by `robust-asmc tune`."
-        save(problem_of(tuned), folder_of(tuned), path, overwrite, comment)
+    tuned = campaign.replace({f"controller.{name}": problem.data["controller"][name] | gains})
+    return Chosen(campaign, tuned, name, gains, candidates, tried.asked)
+
+
+def on_fresh_plants(chosen: Chosen, how: Execution) -> Tuned:
+    campaign, tuned, name, gains, candidates, asked = chosen
+    problem = problem_of(campaign)
+    tuning, original = problem.spec.tune, problem.data["controller"][name]
+    assert tuning
     pair = campaign.replace(
         {"record.points": 0} | naming_keys(problem.metrics),
         controller={"original": original, "tuned": original | gains},
@@ -183,8 +212,7 @@ def tune(
         requirement=None,
     )
     checked = problem_of(pair)
-    plan = Plan(replace(make_job(checked), asked=dict.fromkeys(pair.controllers, tried.asked)))
-    how = Execution(workers, client, progress=progress)
+    plan = Plan(replace(make_job(checked), asked=dict.fromkeys(pair.controllers, asked)))
     fresh = Run(carry_out(pair, checked, lambda _: plan, None, how))
     unsettled = unsettled_note(outcomes(fresh.read, fresh.metric(tuning.metric)).at(1))
     comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *COMPARED])))

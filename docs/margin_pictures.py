@@ -1,4 +1,4 @@
-"""The pictures and figures of margins.md: `python -m docs.margin_pictures [margin map laws]`."""
+"""The manual's margins and map: `python -m docs.margin_pictures [margin map laws]`."""
 
 import sys
 from pathlib import Path

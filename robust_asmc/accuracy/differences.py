@@ -38,6 +38,11 @@ Population = Callable[[int], Floats]
 """Gives up to so many plants that stand for a campaign's."""
 
 
+def affordable(many: Population, job: Job) -> Floats:
+    count = np.clip(_SECONDS_FOR_MANY / max(map(job.cost, job.controllers)), *_MANY)
+    return many(int(count) // LANES * LANES)
+
+
 def richardson_factor(job: Job, controller: str) -> float:
     """The error over the change that halving brings: 4/3 at second order, and 2 at first."""
     least, most = least_loop(job.problem, controller), greatest_loop(job.problem, controller)
@@ -92,8 +97,7 @@ class Trial:
         if not pattern:
             return cls(job, inputs, 1)
         if many:
-            count = np.clip(_SECONDS_FOR_MANY / max(map(job.cost, names)), *_MANY)
-            return cls(job, many(int(count) // LANES * LANES), 1, is_population=True)
+            return cls(job, affordable(many, job), 1, is_population=True)
         inputs = inputs[:, :LANES]  # Twins take the place of the later plants.
         return cls(job, inputs, max(4, 2 * LANES // inputs.shape[1]))
 

@@ -86,7 +86,7 @@ def choose_settings(
     check_steps(problem, settings)
     many = None if all(map(is_seed, problem.inputs)) else partial(probes, problem, tail)
     # A study looks for plants and gains unlike the pilot's, and so keeps the guess as a reserve.
-    may_coarsen = bool(many) and outputs is None and tail == USUAL_TAIL
+    may_coarsen = outputs is None and tail == USUAL_TAIL
     return refine_for(problem, settings, probes(problem, tail), outputs, many, may_coarsen)
 
 
@@ -119,8 +119,8 @@ def refine_for(
             trial = _Metered(replace(trial.own, inputs=draw(problem, 0, 1), twins=2 * LANES))
             budget = 4 * trial.cost(settings) if problem.inputs else _BUDGET / 4
             settings = _refine(trial, trial.own.scatter, settings, budget, _PATTERN_MARGIN)[0]
-        if may_coarsen and not missed and not trial.is_spent:
-            settings = coarsened(trial.own, trial.run, settings)
+        if may_coarsen and many and not missed and not trial.is_spent:
+            settings = coarsened(trial.own, trial.run, settings, many)
     return Choice(settings, tuple(shortfalls))
 
 

@@ -14,7 +14,7 @@ from robust_asmc.simulation import job as jobs
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.settings import EXACT_LAG
-from tests.helpers import assert_same_bits, envelope, plain, uniform
+from tests.helpers import assert_same_bits, bundled, envelope, plain, uniform
 from validation.verdicts import stable_campaign
 
 # With insulated ends and an even source, z' = -z + sin(2π t + phase) at every x.
@@ -84,6 +84,18 @@ def test_coarsened_settings_keep_fresh_plants_within_the_tolerance():
     exact = ra.run(campaign.replace(fine | {"solver.dt": 1e-3, "solver.resolution_check": False}))
     for name in ("ultimate_bound", "peak_norm", "control_effort", "final_gain", "peak_gain"):
         np.testing.assert_allclose(found[name], exact[name], rtol=0.01, atol=1e-6, err_msg=name)
+
+
+def test_every_plant_of_the_quick_start_is_within_the_tolerance():
+    """A step that suits the pilot's 32 plants leaves one final state here off by 1.2%."""
+    found = ra.run(campaign := bundled("quickstart"))
+    fine = {"solver.scheme": "implicit", "solver.mesh": "graded", "solver.dt": 2e-3}
+    fine |= {"solver.cells": 2 * found.attrs["cells"], "solver.resolution_check": False}
+    exact = ra.run(campaign.replace(fine))
+    for name in ("ultimate_bound", "peak_norm", "control_effort", "final_gain", "peak_gain"):
+        np.testing.assert_allclose(found[name], exact[name], rtol=0.01, err_msg=name)
+    squares = (found["final_state"] - exact["final_state"].values[..., ::2]) ** 2
+    assert (np.sqrt(squares.integrate("x")) / exact["ultimate_bound"]).max() < 0.01
 
 
 @pytest.mark.parametrize(

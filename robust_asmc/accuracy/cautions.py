@@ -11,6 +11,7 @@ import xarray as xr
 from robust_asmc.accuracy.resolution_check import PLANTS_THAT_AVERAGE
 from robust_asmc.arrays import Array
 from robust_asmc.errors import warn
+from robust_asmc.model.controllers import greatest_loop
 from robust_asmc.outputs import Fate, long_run_names
 from robust_asmc.results.run import Run
 from robust_asmc.results.stored import StoredCampaign
@@ -22,6 +23,11 @@ _DENSE = 500  # Among fewer plants a high quantile is nearly one plant's value, 
 # Format 1 did not tell a sampled relay's scatter from its error, and allowed this much for both.
 _FIRST_TOLERANCE = 0.02
 _FIRST_SWITCHING = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_energy": 0.05}
+_OF_RINGING = ("control_effort", "saturated_share")
+_FOR_RINGING = (
+    "A continuous relay behind a lag switches ever faster, so finer settings help little. Give the "
+    "controller the sample_time of the real one."
+)
 
 
 def _share(value: float) -> str:
@@ -87,6 +93,11 @@ def _resolution(run: Run) -> list[Sentence]:
                 else Sentence("whether a plant diverges depends on the resolution")
             )
             remedy = _remedy(run.campaign, name, in_time >= error / 2, excess[output])
+            if (
+                output in _OF_RINGING
+                and greatest_loop(run.campaign.problem, name).rings_against_limits
+            ):
+                remedy = _FOR_RINGING
             warnings.append(Sentence(f"{name}: ", finding, f". {remedy}"))
     return warnings
 

@@ -176,7 +176,7 @@ class Trial:
             np.isin(checked, self.outputs or checked), np.column_stack(columns), np.nan
         )
         # A snapshot of a switching pattern has no mean to converge to.
-        rings = [_rings(self.job, name) for name in self.job.controllers]
+        rings = [greatest_loop(self.job.problem, name).rings for name in self.job.controllers]
         table[np.outer(np.logical_or(rings, self.has_pattern), np.isin(checked, SNAPSHOTS))] = (
             np.nan
         )
@@ -193,12 +193,6 @@ def joined(first: Arrays, rest: Arrays) -> Arrays:
     """The runs of a glimpse and of the plants beyond it, as one."""
     axes = {name: int(name != "inputs") for name in first if name != "cell widths"}
     return first | {name: np.concatenate([first[name], rest[name]], axes[name]) for name in axes}
-
-
-def _rings(job: Job, controller: str) -> bool:
-    """Behind a lag a continuous relay cannot slide at once, but switches faster and faster."""
-    loop = greatest_loop(job.problem, controller)
-    return not loop.is_sampled and bool((loop.law.has_relay & (loop.actuator.lag > 0)).any())
 
 
 def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:

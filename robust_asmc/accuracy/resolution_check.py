@@ -1,15 +1,15 @@
 """The resolution check: the worst plants of a run again, with every setting twice as fine."""
 
-import itertools
 from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from robust_asmc.accuracy.differences import Trial, joined, richardson_factor
-from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, halved
+from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, SHIFTS, halved
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
+from robust_asmc.model.controllers import greatest_loop
 from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
@@ -44,7 +44,7 @@ def _chosen_plants(store: Readable, plants: int, job: Job) -> list[list[int]]:
     return [list(dict.fromkeys([*row, *first]))[:LANES] for row in where.tolist()]
 
 
-def _finer_settings(job: Job) -> list[Settings]:
+def _finer_settings(job: Job, controller: str) -> list[Settings]:
     """In everything, and in time alone."""
     problem, settings = job.problem, job.settings
     if problem.spec.solver.dt or settings.revision == PLAIN:
@@ -57,12 +57,16 @@ def _finer_settings(job: Job) -> list[Settings]:
         if settings.revision == PLAIN:
             graded = {"revision": guess.revision, "grading": guess.grading, "onset": guess.onset}
             settings = replace(settings, **graded)  # type: ignore[arg-type]
-    return [halved(problem, settings, knobs) for knobs in (KNOBS, (DT, GRADING))]
+    everything, in_time = (halved(problem, settings, knobs) for knobs in (KNOBS, (DT, GRADING)))
+    if greatest_loop(problem, controller).rings_against_limits:  # One halving shows too little.
+        everything = halved(problem, everything, (DT, GRADING, SHIFTS))
+        in_time = halved(problem, in_time, (DT, GRADING))
+    return [everything, in_time]
 
 
 def _runs(job: Job, trials: dict[str, Trial], executor: Executor) -> dict[str, list[Arrays]]:
     """Of each trial: finer in everything, finer in time alone, and as it is."""
-    tasks = list(itertools.product([*_finer_settings(job), job.settings], trials))
+    tasks = [(own, name) for name in trials for own in [*_finer_settings(job, name), job.settings]]
     batches = [trials[name].batch(settings, n) for n, (settings, name) in enumerate(tasks)]
     runs: dict[int, Arrays] = {}
     executor.execute(job, batches, lambda batch, arrays: runs.update({batch.start: arrays}))

@@ -162,6 +162,17 @@ class Loop(Part):
         )
 
     @property
+    def rings(self) -> bool:
+        """Behind a lag a continuous relay cannot slide at once, but switches faster and faster."""
+        most = self._greatest
+        return not self.is_sampled and bool((most.law.has_relay & (most.actuator.lag > 0)).any())
+
+    @property
+    def rings_against_limits(self) -> bool:
+        """Then the effort and the saturated share hang on switches that no setting resolves."""
+        return self.rings and self.is_limited
+
+    @property
     def switches(self) -> bool:
         """Whether the controller is sampled, and its input a jump function of the reading."""
         if self.written and self.written.equations.switches:

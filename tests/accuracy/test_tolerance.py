@@ -10,6 +10,8 @@ from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.simulation import batch
 from tests.helpers import case, envelope, one, plain, uniform
 from validation import tracking
+from validation.generator.campaigns import generate
+from validation.generator.rigs import with_rig
 from validation.judge import judge
 
 pytestmark = pytest.mark.filterwarnings("error::robust_asmc.AccuracyWarning")
@@ -176,3 +178,12 @@ def test_compare_names_the_controller_with_less_effort():
     row = ra.compare(ra.run(case("compare-effort"))).loc["limited", "control_effort"]
     assert row["better"] == "free" and row["lower"] == 0
     assert row["difference"] == pytest.approx(0.78, abs=0.15)  # 1% of either effort.
+
+
+@pytest.mark.parametrize(("number", "output"), [(185, "control_effort"), (407, "saturated_share")])
+def test_a_relay_that_rings_against_its_limit_is_warned_of(number, output, tmp_path):
+    """One halving moves these by under 0.4%, but a fine `implicit` run differs by over 2%."""
+    campaign = ra.load_campaign(with_rig(generate(number), number).write(tmp_path))
+    with pytest.warns(ra.AccuracyWarning, match=f"{output} has an estimated .* sample_time"):
+        found = ra.run(campaign)
+    assert 0.01 < found["discretisation_error"].sel(checked=output).item() < 0.04

@@ -21,7 +21,8 @@ class Ideal(NamedTuple):
     """For a scheme that takes its input at the new time level."""
 
     loops: Array
-    inverse: Array  # (1) of relay.INVERSE
+    inverse: Record  # relay.INVERSE
+    adapts_late: bool
     all_adapt_after: float
 
 
@@ -29,7 +30,8 @@ class Averaged(NamedTuple):
     """For a scheme that takes the input's mean over the step."""
 
     loops: Array
-    inverse: Array
+    inverse: Record
+    adapts_late: bool
     all_adapt_after: float
 
 
@@ -54,7 +56,7 @@ def update_pull(loop: Record, end: int) -> Vec:
 
 @helper
 def await_adaptation(law: Any, loop: Record, step: Step) -> None:
-    if step[1] - 2.0 * step[2] <= law.all_adapt_after:
+    if law.adapts_late and step[1] - 2.0 * step[2] <= law.all_adapt_after:
         size_adaptation(loop, step[2], step[1])
 
 
@@ -125,7 +127,7 @@ def begin(law: Ideal, tile: int, loop: Record, time: float) -> None:
 @implements(interface.resize, Ideal)
 @implements(interface.resize, Averaged)
 def resize(law: Ideal, loop: Record, response: Record, stretch: Record, h: float) -> None:
-    invert(response, law.inverse[0])
+    invert(response, law.inverse)
     size_adaptation(loop, h, np.inf)
 
 
@@ -135,7 +137,7 @@ def act_at_end(
 ) -> tuple[Vec, Vec]:
     await_adaptation(law, loop, step)
     gain0, gain1 = expected_gain(loop, 0), expected_gain(loop, 1)
-    w0, w1, z0, z1 = solve_relay(response, law.inverse[0], y0, y1, gain0, gain1)
+    w0, w1, z0, z1 = solve_relay(response, law.inverse, y0, y1, gain0, gain1)
     settle(loop, 0, z0, w0 - load(loop.k, 0) * z0, step)
     settle(loop, 1, z1, w1 - load(loop.k, 1) * z1, step)
     return w0, w1
@@ -167,7 +169,7 @@ def act_on_average(
 ) -> tuple[Vec, Vec]:
     await_adaptation(law, loop, step)
     gain0, gain1 = _mean_gain(loop, 0), _mean_gain(loop, 1)
-    w0, w1, z0, z1 = solve_relay(response, law.inverse[0], y0, y1, gain0, gain1)
+    w0, w1, z0, z1 = solve_relay(response, law.inverse, y0, y1, gain0, gain1)
     u0, u1 = _settle_mean(loop, 0, z0, w0), _settle_mean(loop, 1, z1, w1)
     store(loop.effort, 0, fma(step[2], fma(u0, u0, u1 * u1), load(loop.effort, 0)))
     return w0, w1

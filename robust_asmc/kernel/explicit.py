@@ -10,7 +10,7 @@ from robust_asmc.kernel import nodal
 from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.jit import implements
 from robust_asmc.kernel.stepper import ENDS, NEGLIGIBLE, RESPONSE, Operator
-from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros
+from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, scratch
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, splat, store, where
 
 _STATE, _KEPT, _LINK = range(3)
@@ -21,7 +21,7 @@ class Explicit(NamedTuple):
     nodes: Array  # (node, 3, lane): ζ, 1 - dt diagonal, and dt coupling to the next node
     pending: Array  # (end, lane): the new ζ at the ends, before the input
     ends: Array  # (1) of ENDS, with the inflow over one step
-    response: Array
+    response: Record
     step: Array  # (1)
     stiff_ends: bool
     links: Array  # (end, lane): what an end takes from the node beside it
@@ -33,7 +33,7 @@ def allocate(operator: Operator, stiff_ends: bool) -> Explicit:
         aligned_zeros(operator.diagonal.shape[1], 3, LANES),
         aligned_zeros(2, LANES),
         aligned_zeros(1, dtype=ENDS),
-        aligned_zeros(2, dtype=RESPONSE),
+        scratch(RESPONSE),
         aligned_zeros(1),
         stiff_ends,
         aligned_zeros(2, LANES),
@@ -62,10 +62,14 @@ def resize(stepper: Explicit, tile: int, stretch: Record, dt: float) -> bool:
         store(stepper.links, end, share * load(nodes, 3 * (node - end) + _LINK))
         store(ends.inflow, end, share * dt * load(given.inflow, end))
         store(ends.outflow, end, load(given.outflow, end))
-    for restart in range(2):
-        store(stepper.response[restart].g00, 0, load(ends.inflow, 0) * load(ends.outflow, 0))
-        store(stepper.response[restart].g11, 0, load(ends.inflow, 1) * load(ends.outflow, 1))
+    store(stepper.response.g00, 0, load(ends.inflow, 0) * load(ends.outflow, 0))
+    store(stepper.response.g11, 0, load(ends.inflow, 1) * load(ends.outflow, 1))
     return True
+
+
+@implements(interface.response, Explicit)
+def response(stepper: Explicit, restart: int) -> Record:
+    return stepper.response
 
 
 @implements(interface.inject, Explicit)

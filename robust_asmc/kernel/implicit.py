@@ -131,6 +131,11 @@ def resize(stepper: Implicit, tile: int, stretch: Record, step: float) -> bool:
     return True
 
 
+@implements(interface.response, Implicit)
+def response(stepper: Implicit, restart: int) -> Record:
+    return stepper.response[restart]
+
+
 @implements(interface.inject, Implicit)
 def inject(stepper: Implicit, tile: int, restart: int, levels: Array, slot: int) -> None:
     """Takes them from ζ⁻, which enters the step with the opposite sign."""

@@ -34,10 +34,11 @@ from robust_asmc.kernel.vector import Vec, clamp, fma, load, store, where
 
 class Limited(NamedTuple):
     loops: Array
+    adapts_late: bool
     all_adapt_after: float
     averaged: bool  # whether the scheme takes the input's mean
     nudge: float  # a start within this time counts as now
-    response: Array  # (1): to the input at the new time level
+    response: Record  # to the input at the new time level
     modules: Array  # (tile) of peltier.MODULES; empty unless the plant is a beam
 
 
@@ -134,7 +135,7 @@ def _new_share(law: Limited, stretch: Record) -> float:
 @implements(interface.resize, Limited)
 def resize(law: Limited, loop: Record, response: Record, stretch: Record, h: float) -> None:
     size_adaptation(loop, h, np.inf)
-    scaled, share = law.response[0], _new_share(law, stretch)
+    scaled, share = law.response, _new_share(law, stretch)
     for end in range(2):
         # v⁺ = kept · v + (1 - kept) w + left · pull, where the pull is the last step's lag · v'.
         inertia = load(loop.lag, end) * ((1.0 + stretch.lean) / h)
@@ -182,7 +183,7 @@ def act(
     kept1 = _step_input(loop, 1, share, _coasting(loop, 1))
     y0, y1 = respond(response, y0, y1, kept0, kept1)
     law0, law1 = _end_law(law, tile, loop, 0, step), _end_law(law, tile, loop, 1, step)
-    w0, w1, z0, z1 = solve_limited(law.response[0], y0, y1, law0, law1)
+    w0, w1, z0, z1 = solve_limited(law.response, y0, y1, law0, law1)
     _settle(law, tile, loop, 0, step, law0, w0, z0)
     _settle(law, tile, loop, 1, step, law1, w1, z1)
     return _actuate(loop, 0, share, step[2], w0), _actuate(loop, 1, share, step[2], w1)

@@ -66,7 +66,7 @@ def _run_tile(
         h, jumped = stretch.size * clock.dt, int(stretch.lean == 0.0)
         if not schemes.resize(stepper, tile, stretch, h):
             return NOT_DECOMPOSED
-        laws.resize(law, loop, stepper.response[jumped], stretch, h)
+        laws.resize(law, loop, schemes.response(stepper, jumped), stretch, h)
         if stretch.lean != 0.5:  # The step has changed, or an input has jumped.
             watch.break_off(monitor, done)
         if rig is not None:
@@ -87,7 +87,7 @@ def _run_tile(
                 position = stretch.start + (first + slot + 1) * stretch.size
                 step = position, position * clock.dt - 0.5 * h, h, stretch
                 restart = jumped | laws.restarts(law)
-                response = stepper.response[restart]
+                response = schemes.response(stepper, restart)
                 psi0, psi1 = load(signals.block, slot), load(signals.block, BLOCK + slot)
                 if rig is not None:
                     laws.lead_in(law, tile, loop, stepper)

@@ -23,7 +23,7 @@ from robust_asmc.kernel import stepper as interface
 from robust_asmc.kernel.functions import decay_integrals
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.stepper import NEGLIGIBLE, RESPONSE
-from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, record
+from robust_asmc.kernel.tiles import LANES, Record, aligned_zeros, record, scratch
 from robust_asmc.kernel.vector import Vec, anywhere, fma, load, maximum, splat, store, where
 
 PROPERTIES = 4
@@ -36,9 +36,15 @@ _FROM_INPUT, _OF_STATE, _OF_CARRIED, _LEFT, _RIGHT, _GAIN, _LAG = 0, *range(2, _
 of what this one carried, with the next two as weights. The end values are those of z."""
 _DEAD = 37.0  # exp(-37) is below rounding.
 _FELT = 1e-3  # A mode that is smaller at the ends may be a spare state, with no rate to speak of.
-_ENDS = record("dead0 dead1 dead_cross slowest", "inflow outflow free input")
+_ENDS = record(
+    "dead0 dead1 dead_cross slowest",
+    "inflow outflow free input",
+    "living turn first_slowest past_slowest",
+)
 """`free` is z at the ends after the next step without input, and `input` the last step's f.
-`inflow` is over `outflow`, which the table's end values include. `slowest` is a mode's number."""
+`inflow` is over `outflow`, which the table's end values include. `slowest` is a mode's number, and the
+last two counts its range over the lanes. No mode after the first `living` has a state. `turn` says
+which of `carried` is the next."""
 
 Form = tuple[Vec, Vec, Vec]
 """A symmetric 2×2 matrix: its diagonal, then the other entry."""
@@ -52,9 +58,8 @@ class Modal(NamedTuple):
     integrals: Array  # (mode, 3, lane): each mode's `decay_integrals`
     step: Array  # (1): the h that those are for
     carried: Array  # (2, mode, lane): q⁺ less gain · p, for the next step and for the last
-    counts: Array  # (4): modes up to the last living one; the next `carried`; `slowest`'s range
-    ends: Array  # (1) of _ENDS
-    response: Array
+    ends: Record  # _ENDS
+    response: Record
     levels: Array  # (source, lane): those of the last step
     lags: Array  # (tile, end, lane); empty if a lag enters by its mean alone
     trails: Array  # (mode, end, lane): what a lag's curve adds to a mode, beyond its mean
@@ -70,41 +75,42 @@ def allocate(modes: Array, ends: Array, held: bool, lags: Array) -> Modal:
         aligned_zeros(count, 3, LANES),
         np.zeros(1),
         aligned_zeros(2, count, LANES),
-        np.zeros(4, np.int64),
-        aligned_zeros(1, dtype=_ENDS),
-        aligned_zeros(2, dtype=RESPONSE),
+        scratch(_ENDS),
+        scratch(RESPONSE),
         aligned_zeros(modes.shape[2] - PROPERTIES, LANES),
         lags,
         aligned_zeros(count if len(lags) else 0, 2, LANES),
     )
 
 
+@helper
+def _find_slowest(stepper: Modal, tile: int) -> None:
+    modes, ends = stepper.modes[tile], stepper.ends
+    least, slowest = splat(np.inf), splat(0.0)
+    for mode in range(len(modes)):
+        rate, felt = load(modes[mode], RATE), abs(load(modes[mode], LEFT))
+        slower = (felt + abs(load(modes[mode], RIGHT)) > _FELT) & (rate < least)
+        least, slowest = where(slower, rate, least), where(slower, float(mode), slowest)
+    store(ends.slowest, 0, slowest)
+    ends.first_slowest[0] = len(modes)
+    for mode in range(len(modes)):
+        if anywhere(slowest == float(mode)):
+            ends.first_slowest[0], ends.past_slowest[0] = min(mode, ends.first_slowest[0]), mode + 1
+
+
 @implements(interface.begin, Modal)
 def begin(stepper: Modal, tile: int) -> None:
-    stepper.counts[1], stepper.step[0] = 0, 0.0
+    stepper.ends.turn[0], stepper.step[0] = 0, 0.0
     for mode in range(len(stepper.table)):
         store(stepper.carried[1], mode, load(stepper.modes[tile, mode], INITIAL))
         for column in range(_COLUMNS):
             store(stepper.table, _COLUMNS * mode + column, 0.0)
-    least = splat(np.inf)
-    for mode in range(len(stepper.table)):
-        rate = load(stepper.modes[tile, mode], RATE)
-        left, right = load(stepper.modes[tile, mode], LEFT), load(stepper.modes[tile, mode], RIGHT)
-        slower = (abs(left) + abs(right) > _FELT) & (rate < least)
-        least = where(slower, rate, least)
-        store(
-            stepper.ends[0].slowest, 0, where(slower, float(mode), load(stepper.ends[0].slowest, 0))
-        )
-    stepper.counts[2], stepper.counts[3] = len(stepper.table), 0
-    for lane in range(LANES):
-        slowest = int(stepper.ends[0].slowest[0, lane])
-        stepper.counts[2] = min(slowest, stepper.counts[2])
-        stepper.counts[3] = max(slowest + 1, stepper.counts[3])
+    _find_slowest(stepper, tile)
     for end in range(2):
         outflow = load(stepper.given_ends[tile].outflow, end)
-        store(stepper.ends[0].inflow, end, load(stepper.given_ends[tile].inflow, end) / outflow)
-        store(stepper.ends[0].outflow, end, outflow)
-        store(stepper.ends[0].input, end, 0.0)
+        store(stepper.ends.inflow, end, load(stepper.given_ends[tile].inflow, end) / outflow)
+        store(stepper.ends.outflow, end, outflow)
+        store(stepper.ends.input, end, 0.0)
     for source in range(len(stepper.levels)):
         store(stepper.levels, source, 0.0)
 
@@ -112,10 +118,10 @@ def begin(stepper: Modal, tile: int) -> None:
 @helper
 def _last_step(stepper: Modal, mode: int) -> tuple[Vec, Vec]:
     """A mode's state, and the p that led to it."""
-    table, ends, first = stepper.table, stepper.ends[0], _COLUMNS * mode
+    table, ends, first = stepper.table, stepper.ends, _COLUMNS * mode
     forcing = load(table, first + _RIGHT) * (load(ends.inflow, 1) * load(ends.input, 1))
     forcing = fma(load(table, first + _LEFT), load(ends.inflow, 0) * load(ends.input, 0), forcing)
-    before = load(stepper.carried[1 - stepper.counts[1]], mode)
+    before = load(stepper.carried[1 - stepper.ends.turn[0]], mode)
     return fma(load(table, first + _GAIN), forcing, before), forcing
 
 
@@ -147,29 +153,28 @@ def _integrate(stepper: Modal, tile: int, h: float) -> None:
 
 
 @helper
-def _size_trails(stepper: Modal, tile: int, h: float) -> None:
-    for end in range(2):
-        lag = load(stepper.lags[tile], end)
-        quickness = h / maximum(lag, 1e-14 * h)
-        lag_decay, lag_mean, _ = decay_integrals(quickness)
-        inflow = where(lag > 0.0, h * load(stepper.ends[0].inflow, end), 0.0)
-        for mode in range(len(stepper.trails)):
-            exponent = h * load(stepper.modes[tile, mode], RATE)
-            decay, mean = load(stepper.integrals, 3 * mode), load(stepper.integrals, 3 * mode + 1)
-            overlap = maximum(decay, lag_decay) * decay_integrals(abs(exponent - quickness))[1]
-            share = inflow * load(stepper.table, _COLUMNS * mode + _LEFT + end)
-            store(stepper.trails, 2 * mode + end, share * fma(-mean, lag_mean, overlap))
+def _size_trails(stepper: Modal, tile: int, h: float, end: int) -> None:
+    lag = load(stepper.lags[tile], end)
+    quickness = h / maximum(lag, 1e-14 * h)
+    lag_decay, lag_mean, _ = decay_integrals(quickness)
+    inflow = where(lag > 0.0, h * load(stepper.ends.inflow, end), 0.0)
+    for mode in range(len(stepper.trails)):
+        exponent = h * load(stepper.modes[tile, mode], RATE)
+        decay, mean = load(stepper.integrals, 3 * mode), load(stepper.integrals, 3 * mode + 1)
+        overlap = maximum(decay, lag_decay) * decay_integrals(abs(exponent - quickness))[1]
+        share = inflow * load(stepper.table, _COLUMNS * mode + _LEFT + end)
+        store(stepper.trails, 2 * mode + end, share * fma(-mean, lag_mean, overlap))
 
 
 @implements(interface.resize, Modal)
 def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
-    modes, table, ends = stepper.modes[tile], stepper.table, stepper.ends[0]
+    modes, table, ends = stepper.modes[tile], stepper.table, stepper.ends
     lean = 0.0 if stepper.held else stretch.lean
     lifetime = _DEAD if stepper.held and not len(stepper.levels) + len(stepper.lags) else np.inf
     free0 = free1 = splat(0.0)
     own = dead = free0, free0, free0
     in0, in1 = load(ends.inflow, 0), load(ends.inflow, 1)
-    stepper.counts[0] = 0
+    stepper.ends.living[0] = 0
     _integrate(stepper, tile, h)
     for mode in range(len(table)):
         state, forcing = _last_step(stepper, mode)
@@ -195,26 +200,30 @@ def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
         own = _add_mode(own, gain, left, right)
         dead = _add_mode(dead, where(living, 0.0, gain * gain), left * in0, right * in1)
         if anywhere(living):
-            stepper.counts[0] = mode + 1
+            stepper.ends.living[0] = mode + 1
     store(ends.free, 0, free0)
     store(ends.free, 1, free1)
     store(ends.dead0, 0, dead[0])
     store(ends.dead1, 0, dead[1])
     store(ends.dead_cross, 0, 2.0 * dead[2])
-    for restart in range(2):
-        response = stepper.response[restart]
-        store(response.g00, 0, own[0] * in0)
-        store(response.g01, 0, own[2] * in1)
-        store(response.g10, 0, own[2] * in0)
-        store(response.g11, 0, own[1] * in1)
+    store(stepper.response.g00, 0, own[0] * in0)
+    store(stepper.response.g01, 0, own[2] * in1)
+    store(stepper.response.g10, 0, own[2] * in0)
+    store(stepper.response.g11, 0, own[1] * in1)
     if len(stepper.lags):
-        _size_trails(stepper, tile, h)
+        _size_trails(stepper, tile, h, 0)
+        _size_trails(stepper, tile, h, 1)
     return True
+
+
+@implements(interface.response, Modal)
+def response(stepper: Modal, restart: int) -> Record:
+    return stepper.response
 
 
 @implements(interface.inject, Modal)
 def inject(stepper: Modal, tile: int, restart: int, levels: Array, slot: int) -> None:
-    table, carried, free = stepper.table, stepper.carried[stepper.counts[1]], stepper.ends[0].free
+    table, carried, free = stepper.table, stepper.carried[stepper.ends.turn[0]], stepper.ends.free
     free0, free1 = load(free, 0), load(free, 1)
     for source in range(len(levels)):
         level, earlier = load(levels[source], slot), load(stepper.levels, source)
@@ -233,7 +242,7 @@ def inject(stepper: Modal, tile: int, restart: int, levels: Array, slot: int) ->
 
 @implements(interface.trail, Modal)
 def trail(stepper: Modal, behind0: Vec, behind1: Vec) -> None:
-    table, carried, free = stepper.table, stepper.carried[stepper.counts[1]], stepper.ends[0].free
+    table, carried, free = stepper.table, stepper.carried[stepper.ends.turn[0]], stepper.ends.free
     free0, free1 = load(free, 0), load(free, 1)
     for mode in range(len(stepper.trails)):
         added = load(stepper.trails, 2 * mode) * behind0
@@ -247,16 +256,16 @@ def trail(stepper: Modal, behind0: Vec, behind1: Vec) -> None:
 
 @implements(interface.predict, Modal)
 def predict(stepper: Modal, restart: int) -> tuple[Vec, Vec]:
-    return load(stepper.ends[0].free, 0), load(stepper.ends[0].free, 1)
+    return load(stepper.ends.free, 0), load(stepper.ends.free, 1)
 
 
 @helper
 def _advance(stepper: Modal, f0: Vec, f1: Vec, energy: Vec, held: bool) -> Vec:
-    turn, table = stepper.counts[1], stepper.table
+    turn, table = stepper.ends.turn[0], stepper.table
     now, following = stepper.carried[turn], stepper.carried[1 - turn]
-    stepper.counts[1] = 1 - turn
+    stepper.ends.turn[0] = 1 - turn
     free0 = free1 = splat(0.0)
-    for mode in range(stepper.counts[0]):
+    for mode in range(stepper.ends.living[0]):
         first, carried = _COLUMNS * mode, load(now, mode)
         state = fma(load(table, first + _FROM_INPUT), f0, carried)
         state = fma(load(table, first + _FROM_INPUT + 1), f1, state)
@@ -269,14 +278,14 @@ def _advance(stepper: Modal, f0: Vec, f1: Vec, energy: Vec, held: bool) -> Vec:
         store(following, mode, carried)
         free0 = fma(load(table, first + _LEFT), carried, free0)
         free1 = fma(load(table, first + _RIGHT), carried, free1)
-    store(stepper.ends[0].free, 0, free0)
-    store(stepper.ends[0].free, 1, free1)
+    store(stepper.ends.free, 0, free0)
+    store(stepper.ends.free, 1, free1)
     return energy
 
 
 @implements(interface.correct, Modal)
 def correct(stepper: Modal, restart: int, f0: Vec, f1: Vec) -> Vec:
-    ends: Record = stepper.ends[0]
+    ends = stepper.ends
     store(ends.input, 0, f0)
     store(ends.input, 1, f1)
     if not stepper.held:
@@ -287,8 +296,8 @@ def correct(stepper: Modal, restart: int, f0: Vec, f1: Vec) -> Vec:
 
 @implements(interface.flush, Modal)
 def flush(stepper: Modal, energy: Vec) -> None:
-    carried = stepper.carried[stepper.counts[1]]
-    for mode in range(stepper.counts[0]):
+    carried = stepper.carried[stepper.ends.turn[0]]
+    for mode in range(stepper.ends.living[0]):
         store(carried, mode, where(abs(load(carried, mode)) < NEGLIGIBLE, 0.0, load(carried, mode)))
 
 
@@ -301,9 +310,11 @@ def read_state(stepper: Modal, out: Array) -> None:
 @implements(interface.core_state, Modal)
 def core_state(stepper: Modal) -> Vec:
     """The slowest mode, less the input of the coming step."""
-    carried, slowest = stepper.carried[stepper.counts[1]], load(stepper.ends[0].slowest, 0)
+    carried, slowest = stepper.carried[stepper.ends.turn[0]], load(stepper.ends.slowest, 0)
     value = splat(0.0)
-    for mode in range(stepper.counts[2], min(stepper.counts[3], stepper.counts[0])):
+    for mode in range(
+        stepper.ends.first_slowest[0], min(stepper.ends.past_slowest[0], stepper.ends.living[0])
+    ):
         value = where(slowest == float(mode), load(carried, mode), value)
     return value
 
@@ -318,13 +329,13 @@ def feed_through(stepper: Modal, weights: Array, feeds: Array) -> None:
             for mode in range(len(table)):
                 share = load(table, _COLUMNS * mode + _GAIN) * load(weights[row], mode)
                 total = fma(share, load(table, _COLUMNS * mode + _LEFT + end), total)
-            store(feeds, 2 * row + end, total * load(stepper.ends[0].inflow, end))
+            store(feeds, 2 * row + end, total * load(stepper.ends.inflow, end))
 
 
 @implements(interface.read, Modal)
 def read(stepper: Modal, weights: Array, feeds: Array, row: int) -> Vec:
-    before, last, total = stepper.carried[1 - stepper.counts[1]], stepper.ends[0].input, splat(0.0)
-    for mode in range(stepper.counts[0]):
+    before, last, total = stepper.carried[1 - stepper.ends.turn[0]], stepper.ends.input, splat(0.0)
+    for mode in range(stepper.ends.living[0]):
         total = fma(load(weights[row], mode), load(before, mode), total)
     total = fma(load(feeds, 2 * row), load(last, 0), total)
     return fma(load(feeds, 2 * row + 1), load(last, 1), total)

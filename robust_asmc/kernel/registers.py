@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from robust_asmc.kernel.views import Bundle
+from robust_asmc.kernel.views import Bundle, on_stack
 
 
 def _layout(context: Any, own: Any) -> Any:
@@ -19,21 +19,12 @@ def _layout(context: Any, own: Any) -> Any:
     return context.get_data_type(own.record)
 
 
-def _copy(context: Any, builder: Any, own: Any, target: Any, source: Any) -> None:
-    size = context.get_abi_sizeof(_layout(context, own))
-    cgutils.raw_memcpy(builder, target, source, cgutils.intp_t(size), 1)
-
-
 @intrinsic
 def local_copy(typing: Any, record: Any) -> Any:
     """Valid until the function returns, or this line runs again."""
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        with builder.goto_entry_block():
-            space = builder.alloca(_layout(context, record))
-            space.align = 64
-        _copy(context, builder, record, space, operands[0])
-        return builder.bitcast(space, operands[0].type)
+        return on_stack(context, builder, _layout(context, record), operands[0])
 
     return record(record), generate
 
@@ -41,7 +32,8 @@ def local_copy(typing: Any, record: Any) -> Any:
 @intrinsic
 def write_back(typing: Any, copy: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        _copy(context, builder, record, operands[1], operands[0])
+        size = cgutils.intp_t(context.get_abi_sizeof(_layout(context, record)))
+        cgutils.raw_memcpy(builder, operands[1], operands[0], size, 1)
         return context.get_dummy_value()
 
     return types.none(copy, record), generate

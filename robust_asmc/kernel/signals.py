@@ -66,22 +66,32 @@ def _window(times: Times, slot: int) -> tuple[float, float]:
 
 
 @helper
-def _sine(signals: Signals, term: Record, times: Times, out: Array, adds: bool) -> None:
-    """Write the shape, or to save a pass over the commonest kind, add the whole term."""
-    frequency, amplitude = load(term.frequency, 0), load(term.amplitude, 0)
+def _fill(out: Array, count: int, level: float) -> None:
+    for slot in range(count):
+        store(out, slot, level)
+
+
+@helper
+def _add_sine(signals: Signals, term: Record, times: Times, size: Vec, out: Array) -> None:
+    frequency = load(term.frequency, 0)
     stride, turns = frequency * times[1], fma(frequency, times[0], load(term.phase, 0))
     turns, half_sine = turns - floor(turns), sine_of_turns(0.5 * stride)
     if signals.lead == 0.5 and signals.reach:
         # sin(x) / x turns the value at the middle of a step into its mean.
-        mean = where(stride > 1e-9, half_sine / (math.pi * stride), 1.0)
-    else:
-        mean = splat(1.0)
-    earlier, wave = mean * sine_of_turns(turns - stride), mean * sine_of_turns(turns)
-    # sin(p + h) = 2 cos h sin p - sin(p - h), good to 1e-12 over one block.
+        size = size * where(stride > 1e-9, half_sine / (math.pi * stride), 1.0)
+    odd_before, even = size * sine_of_turns(turns - stride), size * sine_of_turns(turns)
+    # sin(p + h) = 2 cos h sin p - sin(p - h), good to 1e-12 over one block. Odd and even steps
+    # are two such chains, which the processor runs together.
     twice_cosine = fma(-4.0 * half_sine, half_sine, 2.0)
-    for slot in range(times[4]):
-        store(out, slot, fma(amplitude, wave, load(out, slot)) if adds else wave)
-        earlier, wave = wave, fma(twice_cosine, wave, -earlier)
+    odd, even_before = fma(twice_cosine, even, -odd_before), fma(twice_cosine, odd_before, -even)
+    twice_cosine = fma(twice_cosine, twice_cosine, -2.0)
+    for pair in range(times[4] // 2):
+        store(out, 2 * pair, load(out, 2 * pair) + even)
+        store(out, 2 * pair + 1, load(out, 2 * pair + 1) + odd)
+        even_before, even = even, fma(twice_cosine, even, -even_before)
+        odd_before, odd = odd, fma(twice_cosine, odd, -odd_before)
+    if times[4] % 2:
+        store(out, times[4] - 1, load(out, times[4] - 1) + even)
 
 
 @helper
@@ -205,8 +215,7 @@ def fill_block(
     """Sum every term over `count` steps of a stretch, from its step number `first`."""
     signals = local_copy(signals)
     for channel in range(len(signals.block)):
-        for slot in range(count):
-            store(signals.block[channel], slot, 0.0)
+        _fill(signals.block[channel], count, 0.0)
     h = stretch.size * dt
     middle = (stretch.start + (first + signals.lead) * stretch.size) * dt
     times = middle, h, signals.reach * h, stretch.until * dt, count
@@ -219,8 +228,10 @@ def fill_block(
         begins, ends = _window(nudged, 0)[0], _window(nudged, count - 1)[1]
         gated = anywhere((load(term.start, 0) > begins) | (load(term.stop, 0) <= ends))
         block = signals.block[signals.layout[index, 1]]
-        if kind == SINE:
-            _sine(signals, term, times, signals.shape if gated else block, not gated)
+        if kind == SINE:  # Ungated, the commonest kind goes straight into the block.
+            _fill(signals.shape, count * gated, 0.0)
+            size = splat(1.0) if gated else load(term.amplitude, 0)
+            _add_sine(signals, term, times, size, signals.shape if gated else block)
             if not gated:
                 continue
         elif kind == CHIRP:
@@ -232,6 +243,5 @@ def fill_block(
         elif kind == TABLE:
             _recorded(signals, term, signals.layout[index, 2], signals.layout[index, 3], times)
         else:
-            for slot in range(count):
-                store(signals.shape, slot, 1.0)
+            _fill(signals.shape, count, 1.0)
         _add(signals, term, block, nudged, gated)

@@ -40,10 +40,12 @@ def begin(stepper: Any, tile: int) -> None:
 
 
 def resize(stepper: Any, tile: int, stretch: Record, h: float) -> bool:
-    """Make ready for steps of h seconds, and fill `stepper.response`.
+    """Make ready for steps of h seconds. Returns false if the matrix cannot be decomposed."""
+    raise NotImplementedError
 
-    Its element 1 serves restarted steps. Returns false if the matrix cannot be decomposed.
-    """
+
+def response(stepper: Any, restart: int) -> Record:
+    """The RESPONSE over one step. `restart` is 1 where the input has just jumped."""
     raise NotImplementedError
 
 
@@ -59,7 +61,7 @@ def trail(stepper: Any, behind0: Vec, behind1: Vec) -> None:
 
 
 def predict(stepper: Any, restart: int) -> tuple[Vec, Vec]:
-    """The new end values without input. `restart` is 1 where the input has just jumped."""
+    """The new end values without input."""
     raise NotImplementedError
 
 

@@ -19,12 +19,19 @@ _CACHE_LINE = 64
 _VECTOR = np.dtype((np.void, 8 * LANES))
 
 
-def record(per_plant: str = "", per_end: str = "") -> np.dtype[Any]:
-    """A structured type with one vector for each name of `per_plant`, and two for `per_end`."""
+def record(per_plant: str = "", per_end: str = "", counts: str = "") -> np.dtype[Any]:
+    """A structured type with one vector for each name of `per_plant`, two for `per_end`, and a
+    whole number that the lanes share for `counts`."""
     return np.dtype(
         [(name, float, (1, LANES)) for name in per_plant.split()]
         + [(name, float, (2, LANES)) for name in per_end.split()]
+        + [(name, np.int64, (1,)) for name in counts.split()]
     )
+
+
+def scratch(dtype: np.dtype[Any]) -> Record:
+    """A record of zeros for a kernel's own use. What it writes there is lost."""
+    return np.zeros(1, dtype)[0]
 
 
 def _aligned(make: Callable[..., Array], shape: tuple[int, ...], dtype: DTypeLike) -> Array:

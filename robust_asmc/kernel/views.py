@@ -3,6 +3,7 @@
 Numba hands a named tuple from function to function as hundreds of separate values, and builds a
 whole array for each field of a record. That is most of what it would have to compile. A view is
 a pointer and a shape, and a bundle one pointer. They have no negative indices, and check no bounds.
+A lone record is scratch: the kernel takes a private copy, which can live in registers.
 """
 
 import operator
@@ -82,7 +83,18 @@ def data_of(context: Any, builder: Any, array: Any, value: Any) -> Any:
     return context.data_model_manager[array].get(builder, value, "data")
 
 
+def on_stack(context: Any, builder: Any, layout: Any, source: Any) -> Any:
+    """A copy of what `source` points to."""
+    with builder.goto_entry_block():
+        space = builder.alloca(layout)
+        space.align = 64
+    cgutils.raw_memcpy(builder, space, source, cgutils.intp_t(context.get_abi_sizeof(layout)), 1)
+    return builder.bitcast(space, _BYTES)
+
+
 def _light(own: Any) -> Any:
+    if isinstance(own, types.Record):
+        return Fields(own)
     if isinstance(own, types.Array):
         if own.layout != "C":
             raise TypeError(f"a kernel takes only contiguous arrays, not {own}")
@@ -97,6 +109,8 @@ def _lightened(context: Any, builder: Any, own: Any, value: Any) -> Any:
         shape = context.data_model_manager[own].get(builder, value, "shape")
         data = data_of(context, builder, own, value)
         return _view(builder, data, cgutils.unpack_tuple(builder, shape))
+    if isinstance(own, types.Record):
+        return on_stack(context, builder, context.get_data_type(own), value)
     if not isinstance(own, types.BaseTuple):
         return value
     parts = zip(own, cgutils.unpack_tuple(builder, value), strict=True)

@@ -21,7 +21,7 @@ from robust_asmc.kernel.relay import INVERSE
 from robust_asmc.kernel.rules import Paper
 from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.stepper import RESPONSE
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, to_tiles
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, scratch, to_tiles
 from robust_asmc.model.controllers import Loop, greatest_loop
 from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
@@ -123,18 +123,16 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
         state=np.broadcast_to(plants.initial_ends, (2, plants.count)),
         gain=law.initial_gain,
     )
-    latest = float(adapt_start.max()) or -math.inf
+    latest = bool(adapt_start.any()), float(adapt_start.max())
     if loop.is_ideal:
-        return (Averaged if job.scheme.takes_means else Ideal)(
-            loops, aligned_zeros(1, dtype=INVERSE), latest
-        )
+        return (Averaged if job.scheme.takes_means else Ideal)(loops, scratch(INVERSE), *latest)
     if not sample_time:
         half_step, response = (
             timeline.stretches["size"][0] * dt / 2,
-            aligned_zeros(1, dtype=RESPONSE),
+            scratch(RESPONSE),
         )
         return Limited(
-            loops, latest, job.scheme.takes_means, half_step, response, _pack_modules(plants)
+            loops, *latest, job.scheme.takes_means, half_step, response, _pack_modules(plants)
         )
     ring = 2 ** (math.ceil(delay.max()) + 1).bit_length() if delay.any() else 0
     ticks = round(sample_time / dt)

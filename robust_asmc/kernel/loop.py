@@ -113,7 +113,7 @@ def _run_tile(
                     rigs.observe(rig, stepper, law, tile, loop, step, slot + 1, is_last, energy)
                 done += 1
                 if done == glanced:
-                    glance = watch.take_glance(monitor, tile, glance, stepper, law, loop, energy)
+                    glance = watch.take_glance(monitor, glance, stepper, law, loop, energy)
                     glanced = monitor.glances[glance, 0]
                 if done == recorded:
                     if rig is not None:

@@ -60,14 +60,16 @@ class Monitor(NamedTuple):
     interpolated_from: int  # the step after which peaks between steps count
     crossings: Array  # (segment, 2): from when to when the norm can leave a band for the last time
     segment_peaks: Array  # (segment, lane), and a spare row
-    window_peaks: Array  # (tile, window, 3, lane): energy and both gains
+    window_peaks: Array  # (window, 3, tile, lane): energy and both gains
     band_scales: Array  # settling times are found for these multiples of the band
     settling_times: Array  # (tile, band scale, lane)
     recorded_steps: Array  # rising from 0, closed by -1
-    history: Array  # (tile, up to HISTORY_ROWS, recorded step, lane)
+    records: Array  # (up to HISTORY_ROWS, recorded step, lane): scratch for one tile
+    history: Array  # (plant, row, recorded step)
     fields: Array  # (tile, the last so many recorded steps, coordinate, lane)
     glances: Array  # (glance, 2): its step, and the part of the run that it is in; closed by -1
-    moments: Array  # (tile, part, row, 2, lane): the sums of a value and of its square
+    sums: Array  # (part, row, 2, lane): of a value and of its square, for one tile
+    moments: Array  # (part, row, 2, tile, lane): those of all
 
 
 @helper
@@ -91,6 +93,8 @@ def note(monitor: Monitor, slot: int, loop: Record, energy: Vec) -> None:
 @helper
 def begin(monitor: Monitor) -> None:
     monitor.counts[0], monitor.counts[1] = 0, monitor.interpolated_from
+    for row in range(2 * len(monitor.sums) * monitor.sums.shape[1]):
+        store(monitor.sums, row, 0.0)
 
 
 @helper
@@ -153,8 +157,8 @@ def take_in(monitor: Monitor, tile: int, done: int, count: int, h: float) -> Non
             window, energy = windows[segment], splat(0.0)
             segment += 1
             if window != windows[segment]:
-                store(monitor.window_peaks[tile], 3 * window + 1, gain0)
-                store(monitor.window_peaks[tile], 3 * window + 2, gain1)
+                store(monitor.window_peaks[window, 1], tile, gain0)
+                store(monitor.window_peaks[window, 2], tile, gain1)
                 gain0 = gain1 = splat(0.0)
                 if window < monitor.tail <= windows[segment]:  # It opens as the next step ends.
                     smooth_from = max(done + slot + 3, smooth_from)
@@ -174,10 +178,10 @@ def _add_moments(sums: Array, row: int, value: Vec) -> None:
 
 @helper
 def take_glance(
-    monitor: Monitor, tile: int, glance: int, stepper: Any, law: Any, loop: Record, energy: Vec
+    monitor: Monitor, glance: int, stepper: Any, law: Any, loop: Record, energy: Vec
 ) -> int:
     """Returns the next glance."""
-    sums = monitor.moments[tile, monitor.glances[glance, 1]]
+    sums = monitor.sums[monitor.glances[glance, 1]]
     _add_moments(sums, ENERGY, energy)
     _add_moments(sums, CORE, core_state(stepper))
     for row in range(LAW_STATES, len(sums)):
@@ -203,7 +207,7 @@ def take_record(
     lean: float,
 ) -> int:
     """Returns the next point."""
-    history = monitor.history[tile]
+    history = monitor.records
     points = history.shape[1]
     store(history, point, energy)
     for end in range(2):
@@ -235,20 +239,33 @@ def _find_settling_times(monitor: Monitor, band: Vec, out: Array) -> None:
         out[lane] = time
 
 
+@helper
+def _hand_over(monitor: Monitor, tile: int) -> None:
+    """In the order that the results have, while the values are still in the cache."""
+    for row in range(2 * len(monitor.sums) * monitor.sums.shape[1]):
+        store(monitor.moments, row * len(monitor.tallies) + tile, load(monitor.sums, row))
+    for row in range(len(monitor.records)):
+        for lane in range(LANES):
+            own = monitor.history[LANES * tile + lane, row]
+            for point in range(len(own)):
+                own[point] = monitor.records[row, point, lane]
+
+
 @routine
 def conclude(monitor: Monitor, tile: int) -> None:
     """Find the windows' peaks, any divergence, and when the norm last left its final band.
 
     The band is 105% of the ultimate bound, or 2% of the peak, and never down among rounding errors.
     """
-    tally, peaks = monitor.tallies[tile], monitor.window_peaks[tile]
+    _hand_over(monitor, tile)
+    tally = monitor.tallies[tile]
     segments, limit = len(monitor.segment_peaks) - 1, load(tally.limit, 0)
     band, highest, doubt = load(tally.least_band, 0), splat(0.0), splat(0.0)
     for segment in range(segments):
         highest = maximum(highest, load(monitor.segment_peaks, segment))
         window = monitor.windows[segment]
         if window != monitor.windows[segment + 1]:
-            store(peaks, 3 * window, highest)
+            store(monitor.window_peaks[window, 0], tile, highest)
             band = maximum(
                 band, (_BAND_OF_BOUND if window >= monitor.tail else _BAND_OF_PEAK) * highest
             )

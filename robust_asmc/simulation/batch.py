@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -20,6 +22,14 @@ def new_cancel_flag() -> Array:
     return np.zeros(1, np.int64)
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands a batch's arrays back to the system, and the next batch pays for each page again.
+    It keeps twice the largest block that has ever been freed, if that was under 32 MiB."""
+    with suppress(MemoryError):
+        np.empty(2**25 - 2**17, np.uint8)
+
+
 def simulate_batch(
     job: Job,
     inputs: Floats,
@@ -33,6 +43,7 @@ def simulate_batch(
     `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
     `Chain.scaled`. It has no long run, but `measuring.error_scales` and the `cell widths`.
     """
+    _keep_freed_memory()
     count, is_whole = inputs.shape[1], nudges is None and job.horizon is None
     results, cancel = {"inputs": inputs.T.copy()}, new_cancel_flag() if cancel is None else cancel
     size = LANES * math.ceil(count / math.ceil(count / job.plants_at_a_time) / LANES)

@@ -70,6 +70,8 @@ def make_monitor(
         envelope_floor=np.fmax(certificate.bound, 0) ** 2 + rounding,
         extra_mass=meshed.end_mass,
     )
+    history = HISTORY_ROWS - 2 * (not job.is_beam), len(recorded)
+    sums = 3, LAW_STATES + 2 * loop.states, 2
     return Monitor(
         tallies,
         job.is_beam or has_massive_ends(job.problem),
@@ -82,14 +84,16 @@ def make_monitor(
         timeline.interpolated_from,
         segments.crossings,
         aligned_zeros(len(segments.marks) + 1, LANES),
-        aligned_zeros(tiles, len(segments.begins), 3, LANES),
+        aligned_zeros(len(segments.begins), 3, tiles, LANES),
         band_scales,
         aligned_zeros(tiles, len(band_scales), LANES),
         np.append(recorded, -1),
-        aligned_zeros(tiles, HISTORY_ROWS - 2 * (not job.is_beam), len(recorded), LANES),
+        aligned_zeros(*history, LANES),
+        np.empty((plants.count, *history)),
         aligned_zeros(tiles, *field_shape, LANES),
-        np.append(timeline.glances[: 0 if is_trial else None], [[-1, -1]], axis=0),
-        aligned_zeros(tiles, 3, LAW_STATES + 2 * loop.states, 2, LANES),
+        np.array([[-1, -1]]) if is_trial else np.append(timeline.glances, [[-1, -1]], axis=0),
+        aligned_zeros(*sums, LANES),
+        np.empty((*sums, tiles, LANES)),
     )
 
 
@@ -115,7 +119,7 @@ class Peaks(NamedTuple):
 
 
 def window_peaks(monitor: Monitor) -> Peaks:
-    peaks = plants_last(monitor.window_peaks)
+    peaks = monitor.window_peaks.reshape(len(monitor.window_peaks), 3, -1)
     return Peaks(np.sqrt(peaks[:, 0], out=peaks[:, 0]), peaks[:, 1:])
 
 
@@ -175,9 +179,9 @@ def seen(
 ) -> Seen:
     """What the test of rest looks at. `found` are the `metrics`."""
     segments = job.timelines[loop.name].segments
-    counts = np.bincount(monitor.glances[:-1, 1], minlength=3)[:, None, None]
-    means, spreads = moments = plants_last(np.moveaxis(monitor.moments, 3, 1))
-    moments /= counts
+    moments = monitor.moments.reshape(*monitor.moments.shape[:3], -1)
+    moments /= np.bincount(monitor.glances[:-1, 1], minlength=3)[:, None, None, None]
+    means, spreads = moments[:, :, 0], moments[:, :, 1]
     spreads -= means**2
     np.sqrt(np.maximum(spreads, 0, out=spreads), out=spreads)
     means[:, CORE] /= core_unit
@@ -219,7 +223,7 @@ def histories(
 ) -> Arrays:
     """Arrays shaped (plant, ...), NaN from where a plant diverged."""
     recording, diverged = job.timelines[controller].recording, _has_diverged(monitor)
-    history, fields = from_tiles(monitor.history), scheme.profiles(monitor.fields)
+    history, fields = monitor.history, scheme.profiles(monitor.fields)
     for plant in np.flatnonzero(diverged):
         last_finite = monitor.tallies["finite_until"].flat[plant]
         history[plant, :, recording.steps > last_finite] = np.nan

@@ -42,9 +42,9 @@ _ENDS = record(
     "living turn first_slowest past_slowest",
 )
 """`free` is z at the ends after the next step without input, and `input` the last step's f.
-`inflow` is over `outflow`, which the table's end values include. `slowest` is a mode's number, and the
-last two counts its range over the lanes. No mode after the first `living` has a state. `turn` says
-which of `carried` is the next."""
+`inflow` is over `outflow`, which the table's end values include. `slowest` is a mode's number, and
+the last two counts are its range over the lanes. Only the first `living` modes have a state. `turn`
+says which of `carried` is the next."""
 
 Form = tuple[Vec, Vec, Vec]
 """A symmetric 2×2 matrix: its diagonal, then the other entry."""
@@ -174,7 +174,7 @@ def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
     free0 = free1 = splat(0.0)
     own = dead = free0, free0, free0
     in0, in1 = load(ends.inflow, 0), load(ends.inflow, 1)
-    stepper.ends.living[0] = 0
+    ends.living[0] = 0
     _integrate(stepper, tile, h)
     for mode in range(len(table)):
         state, forcing = _last_step(stepper, mode)
@@ -200,7 +200,7 @@ def resize(stepper: Modal, tile: int, stretch: Record, h: float) -> bool:
         own = _add_mode(own, gain, left, right)
         dead = _add_mode(dead, where(living, 0.0, gain * gain), left * in0, right * in1)
         if anywhere(living):
-            stepper.ends.living[0] = mode + 1
+            ends.living[0] = mode + 1
     store(ends.free, 0, free0)
     store(ends.free, 1, free1)
     store(ends.dead0, 0, dead[0])
@@ -310,11 +310,9 @@ def read_state(stepper: Modal, out: Array) -> None:
 @implements(interface.core_state, Modal)
 def core_state(stepper: Modal) -> Vec:
     """The slowest mode, less the input of the coming step."""
-    carried, slowest = stepper.carried[stepper.ends.turn[0]], load(stepper.ends.slowest, 0)
-    value = splat(0.0)
-    for mode in range(
-        stepper.ends.first_slowest[0], min(stepper.ends.past_slowest[0], stepper.ends.living[0])
-    ):
+    ends, value = stepper.ends, splat(0.0)
+    carried, slowest = stepper.carried[ends.turn[0]], load(ends.slowest, 0)
+    for mode in range(ends.first_slowest[0], min(ends.past_slowest[0], ends.living[0])):
         value = where(slowest == float(mode), load(carried, mode), value)
     return value
 

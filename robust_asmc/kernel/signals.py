@@ -73,25 +73,26 @@ def _fill(out: Array, count: int, level: float) -> None:
 
 @helper
 def _add_sine(signals: Signals, term: Record, times: Times, size: Vec, out: Array) -> None:
-    frequency = load(term.frequency, 0)
+    """`size` comes last, so that `_add` gives the same bits from a shape of size 1."""
+    frequency, mean = load(term.frequency, 0), splat(1.0)
     stride, turns = frequency * times[1], fma(frequency, times[0], load(term.phase, 0))
     turns, half_sine = turns - floor(turns), sine_of_turns(0.5 * stride)
     if signals.lead == 0.5 and signals.reach:
         # sin(x) / x turns the value at the middle of a step into its mean.
-        size = size * where(stride > 1e-9, half_sine / (math.pi * stride), 1.0)
-    odd_before, even = size * sine_of_turns(turns - stride), size * sine_of_turns(turns)
+        mean = where(stride > 1e-9, half_sine / (math.pi * stride), 1.0)
+    odd_before, even = mean * sine_of_turns(turns - stride), mean * sine_of_turns(turns)
     # sin(p + h) = 2 cos h sin p - sin(p - h), good to 1e-12 over one block. Odd and even steps
     # are two such chains, which the processor runs together.
     twice_cosine = fma(-4.0 * half_sine, half_sine, 2.0)
     odd, even_before = fma(twice_cosine, even, -odd_before), fma(twice_cosine, odd_before, -even)
     twice_cosine = fma(twice_cosine, twice_cosine, -2.0)
     for pair in range(times[4] // 2):
-        store(out, 2 * pair, load(out, 2 * pair) + even)
-        store(out, 2 * pair + 1, load(out, 2 * pair + 1) + odd)
+        store(out, 2 * pair, fma(size, even, load(out, 2 * pair)))
+        store(out, 2 * pair + 1, fma(size, odd, load(out, 2 * pair + 1)))
         even_before, even = even, fma(twice_cosine, even, -even_before)
         odd_before, odd = odd, fma(twice_cosine, odd, -odd_before)
     if times[4] % 2:
-        store(out, times[4] - 1, load(out, times[4] - 1) + even)
+        store(out, times[4] - 1, fma(size, even, load(out, times[4] - 1)))
 
 
 @helper

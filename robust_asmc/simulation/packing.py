@@ -127,10 +127,7 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
     if loop.is_ideal:
         return (Averaged if job.scheme.takes_means else Ideal)(loops, scratch(INVERSE), *latest)
     if not sample_time:
-        half_step, response = (
-            timeline.stretches["size"][0] * dt / 2,
-            scratch(RESPONSE),
-        )
+        half_step, response = timeline.stretches["size"][0] * dt / 2, scratch(RESPONSE)
         return Limited(
             loops, *latest, job.scheme.takes_means, half_step, response, _pack_modules(plants)
         )

@@ -16,6 +16,20 @@ def noisy_beams(**top):
     return bundled("beam-tolerances").replace(changes, disturbance=[noise], **top)
 
 
+def staggered(**top):
+    """The kernel takes a short cut where a term acts throughout in all plants of a vector."""
+    times = {"amplitude": uniform(0.3, 3), "start": uniform(0, 2), "stop": uniform(2.5, 4)}
+    kinds = [
+        {"kind": "sine", "frequency": uniform(0.5, 2)},
+        {"kind": "square", "frequency": uniform(0.5, 2)},
+        {"kind": "chirp", "frequency": 0.5, "final_frequency": 2.0},
+        {"kind": "noise", "bandwidth": 1.0},
+        {"kind": "constant"},
+    ]
+    terms, solver = [kind | times for kind in kinds], {"duration": 4.0, "dt": 0.002, "cells": 16}
+    return quick_envelope(**top).replace(disturbance=terms, solver=solver)
+
+
 CAMPAIGNS = {
     "implicit": quick_envelope,
     "explicit": lambda **top: quick_envelope(
@@ -28,6 +42,7 @@ CAMPAIGNS = {
     "adapting late": lambda **top: quick_envelope(
         {"controller.bidirectional.adapt_start": uniform(0, 1)}, **top
     ).replace(solver={"duration": 4.0}),
+    "staggered": staggered,
     "sampled": noisy_beams,
     "sobol": lambda **top: quick_envelope(sampler="sobol", **top),
     "exponential": lambda **top: noisy_beams(**top).replace({"solver.scheme": "exponential"}),

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from robust_asmc.kernel.registers import local_copy
-from robust_asmc.kernel.tiles import LANES, from_tiles, pack, plants_last, record, to_tiles
+from robust_asmc.kernel.tiles import LANES, from_tiles, pack, plants_last, record, scratch, to_tiles
 from robust_asmc.kernel.views import viewed
 
 ROW = np.dtype([("count", np.int64), ("pair", float, (2, 3))])
@@ -51,6 +51,18 @@ def test_views_read_and_write_what_numpy_does():
         work(Outer(given.cube, both), nothing, out)
 
     np.testing.assert_equal(after(through_views), after(in_numpy))
+
+
+def test_scratch_is_a_private_copy():
+    @numba.njit
+    def count_on(given):
+        own = viewed(given)
+        own.turn[0] += 2
+        own.a[0, 3] += 0.5
+        return own.turn[0], own.a[0, 3]
+
+    given = scratch(record("a", counts="turn"))
+    assert count_on(given) == count_on(given) == (2, 0.5)
 
 
 def test_an_array_with_gaps_is_refused():

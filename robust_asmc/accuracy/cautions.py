@@ -25,8 +25,8 @@ _FIRST_TOLERANCE = 0.02
 _FIRST_SWITCHING = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_energy": 0.05}
 _OF_RINGING = ("control_effort", "saturated_share")
 _FOR_RINGING = (
-    "A continuous relay behind a lag switches ever faster, so finer settings help little. Give the "
-    "controller the sample_time of the real one."
+    "A continuous relay behind a lag switches ever faster, so the true error can be several times "
+    "that. Give the controller the sample_time of the real one."
 )
 
 
@@ -34,9 +34,14 @@ def _share(value: float) -> str:
     return f"{value:.0%}" if value >= 0.1 else f"{100 * value:.2g}%"
 
 
-def _remedy(campaign: StoredCampaign, controller: str, mostly_time: bool, excess: float) -> str:
+def _remedy(
+    campaign: StoredCampaign, controller: str, output: str, mostly_time: bool, excess: float
+) -> str:
     settings, solver = campaign.settings, campaign.data["solver"]
     given = [f"solver.{key}" for key in ("scheme", "mesh", "cells", "dt") if key in solver]
+    may_ring = output in _OF_RINGING and not given
+    if may_ring and greatest_loop(campaign.problem, controller).rings_against_limits:
+        return _FOR_RINGING
     factor = min(2 ** math.ceil(math.log2(min(excess, 1e3)) / 2 + 0.25), 16)
     dt, cells = settings.dts[controller], f"solver.cells = {factor * settings.cells}"
     if mostly_time:
@@ -92,12 +97,7 @@ def _resolution(run: Run) -> list[Sentence]:
                 if np.isfinite(error)
                 else Sentence("whether a plant diverges depends on the resolution")
             )
-            remedy = _remedy(run.campaign, name, in_time >= error / 2, excess[output])
-            if (
-                output in _OF_RINGING
-                and greatest_loop(run.campaign.problem, name).rings_against_limits
-            ):
-                remedy = _FOR_RINGING
+            remedy = _remedy(run.campaign, name, output, in_time >= error / 2, excess[output])
             warnings.append(Sentence(f"{name}: ", finding, f". {remedy}"))
     return warnings
 

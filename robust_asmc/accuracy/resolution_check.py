@@ -45,7 +45,7 @@ def _chosen_plants(store: Readable, plants: int, job: Job) -> list[list[int]]:
 
 
 def _finer_settings(job: Job, controller: str) -> list[Settings]:
-    """In everything, and in time alone."""
+    """In time alone, in everything, and where one halving shows too little, finer still."""
     problem, settings = job.problem, job.settings
     if problem.spec.solver.dt or settings.revision == PLAIN:
         # Halving a step that passes over a whole feature of a signal would reveal nothing.
@@ -57,16 +57,15 @@ def _finer_settings(job: Job, controller: str) -> list[Settings]:
         if settings.revision == PLAIN:
             graded = {"revision": guess.revision, "grading": guess.grading, "onset": guess.onset}
             settings = replace(settings, **graded)  # type: ignore[arg-type]
-    everything, in_time = (halved(problem, settings, knobs) for knobs in (KNOBS, (DT, GRADING)))
-    if greatest_loop(problem, controller).rings_against_limits:  # One halving shows too little.
-        everything = halved(problem, everything, (DT, GRADING, SHIFTS))
-        in_time = halved(problem, in_time, (DT, GRADING))
-    return [everything, in_time]
+    finer = [halved(problem, settings, knobs) for knobs in ((DT, GRADING), KNOBS)]
+    if greatest_loop(problem, controller).rings_against_limits:
+        finer.append(halved(problem, finer[-1], (DT, GRADING, SHIFTS)))
+    return finer
 
 
 def _runs(job: Job, trials: dict[str, Trial], executor: Executor) -> dict[str, list[Arrays]]:
-    """Of each trial: finer in everything, finer in time alone, and as it is."""
-    tasks = [(own, name) for name in trials for own in [*_finer_settings(job, name), job.settings]]
+    """Of each trial: as it is, and then at each of the finer settings."""
+    tasks = [(own, name) for name in trials for own in [job.settings, *_finer_settings(job, name)]]
     batches = [trials[name].batch(settings, n) for n, (settings, name) in enumerate(tasks)]
     runs: dict[int, Arrays] = {}
     executor.execute(job, batches, lambda batch, arrays: runs.update({batch.start: arrays}))
@@ -87,14 +86,15 @@ def check_resolution(job: Job, store: Readable, plants: int, executor: Executor)
     }
     trials = {name: trial.glimpse() for name, trial in whole.items()}
     runs = _runs(job, trials, executor)
-    if more := [n for n, t in whole.items() if t.needs_more(trials[n], runs[n][2], runs[n][0])]:
+    if more := [n for n, t in whole.items() if t.needs_more(trials[n], runs[n][0], runs[n][2])]:
         for name, rest in _runs(
             job, {n: whole[n].beyond_glimpse() for n in more}, executor
         ).items():
             trials[name], runs[name] = whole[name], list(map(joined, runs[name], rest))
     rows = []
     for name, trial in trials.items():
-        fine, shorter, coarse = runs[name]
-        errors = [richardson_factor(job, name) * trial.changes(coarse, f) for f in (fine, shorter)]
+        coarse, *finer = runs[name]
+        in_time, *in_all = (richardson_factor(job, name) * trial.changes(coarse, f) for f in finer)
+        errors, fine = (np.fmax.reduce(in_all), in_time), finer[1]
         rows.append([*errors, trial.scatter(coarse, fine), trial.moving_share(coarse, fine)])
     return dict(zip(CHECK_OUTPUTS, np.concatenate(rows, axis=1), strict=True))

@@ -187,3 +187,22 @@ def test_a_relay_that_rings_against_its_limit_is_warned_of(number, output, tmp_p
     with pytest.warns(ra.AccuracyWarning, match=f"{output} has an estimated .* sample_time"):
         found = ra.run(campaign)
     assert 0.01 < found["discretisation_error"].sel(checked=output).item() < 0.04
+
+
+@pytest.mark.parametrize(("key", "coarse", "finer"), [("cells", 16, 32), ("dt", 5.0, 2.5)])
+def test_coarse_settings_are_blamed_before_a_ringing_relay(key, coarse, finer):
+    """The effort is from another solver."""
+    rod = {"length": 0.2, "diffusion": 5e-5, "reaction": -1e-3, "a": 0.02, "b": 0.02}
+    campaign = ra.Campaign(
+        {
+            "samples": 1,
+            "plant": rod | {"initial": 3.0, "actuator_lag": 20.0},
+            "disturbance": [{"kind": "sine", "amplitude": 0.6, "frequency": 0.004}],
+            "controller": {"c": {"k": 0.4, "gamma": 0.002, "saturation": 0.7}},
+            "solver": {"duration": 2000.0},
+        }
+    )
+    with pytest.warns(ra.AccuracyWarning, match=f"control_effort .* Set solver.{key} = {finer},"):
+        ra.run(campaign.replace({f"solver.{key}": coarse}))
+    found = one(campaign.replace({f"solver.{key}": finer}))
+    assert found["control_effort"] == pytest.approx(956.4, rel=0.01)

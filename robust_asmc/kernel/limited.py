@@ -103,7 +103,9 @@ def _settle(
         store(loop.current, end, current)
         control = peltier.module_input(load(modules.nominal_joule, end), temperature, current)
     low, high, k, least, most = end_law
-    held_back = (w <= least) & (low - k * z < least) | (w >= most) & (high - k * z > most)
+    # At z = 0 the law is content with anything from `low` to `high`.
+    highest, lowest = where(z > 0.0, low, high) - k * z, where(z < 0.0, high, low) - k * z
+    held_back = (w <= least) & (highest < least) | (w >= most) & (lowest > most)
     at_limit = (load(loop.start, 0) < step[1]) & held_back
     store(loop.saturated, end, load(loop.saturated, end) + where(at_limit, step[2], 0.0))
     store(loop.previous_state, end, load(loop.state, end))

@@ -127,6 +127,15 @@ def test_a_heater_cannot_cool_and_has_a_ceiling(keys):
     assert one(plain(keys | heater | chill))["ultimate_bound"] == pytest.approx(1.5, rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("limit", "share"), [({"min_input": 0.0}, 0), ({"max_input": 0.0}, 0), ({"min_input": 2.0}, 1)]
+)
+def test_a_relay_at_rest_is_held_back_only_by_a_limit_beyond_its_gain(limit, share):
+    keys = {f"controller.c.{key}": value for key, value in (limit | {"initial_gain": 1.0}).items()}
+    found = one(plain(keys | {"plant.initial": 0.0}))
+    np.testing.assert_allclose(found["saturated_share"], share, atol=1e-9)
+
+
 @pytest.mark.parametrize("sampling", [{}, {"sample_time": 0.5}], ids=str)
 def test_a_beam_gets_its_heat_late_and_its_source_in_watts_a_metre(sampling):
     beam = {"ambient": 20.0, "target": 30.0, "conductivity": 2e6, "actuator_lag": 15.0}

@@ -11,14 +11,15 @@ LOOP = record(
     per_end="k gamma alpha retention uptake dead_zone least most noise quantum delay "
     "lag lag_kept lag_left actuator actuator_pull "
     "origin state previous_state control input idle_input previous_input current gain next_gain "
-    "pull chatter measured_chatter saturated",
+    "pull chatter measured_chatter saturated held_back",
 )
 """Settings and state of one tile's controller. A law's tuple holds these records as `loops`.
 
 `state` and `gain` arrive with their initial values. One update of the gain M keeps `retention`
 times M and adds `uptake` times |z|, which is `pull`. `effort` and `saturated` are integrals over
-time. The plant receives `actuator`, which follows the input after its `lag`. `state` is z at the
-ends less `origin`, which under continuous control is the set-point, and else zero.
+time, and `held_back` is the last step's part of the latter. The plant receives `actuator`, which
+follows the input after its `lag`. `state` is z at the ends less `origin`, which under continuous
+control is the set-point, and else zero.
 """
 
 Step = tuple[float, float, float, Record]

@@ -28,8 +28,12 @@ from robust_asmc.kernel.continuous import (
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import Step, input_limits
 from robust_asmc.kernel.relay import EndLaw, respond, solve_limited
+from robust_asmc.kernel.stepper import NEGLIGIBLE
 from robust_asmc.kernel.tiles import Record
-from robust_asmc.kernel.vector import Vec, clamp, fma, load, store, where
+from robust_asmc.kernel.vector import Vec, clamp, fma, load, minimum, store, where
+
+_ROUNDING = 1e-9
+_VANISHING = 1e20 * NEGLIGIBLE  # Well before parts of the state are dropped.
 
 
 class Limited(NamedTuple):
@@ -90,6 +94,24 @@ def _end_law(law: Limited, tile: int, loop: Record, end: int, step: Step) -> End
 
 
 @helper
+def _is_held_back(law: Limited, loop: Record, end: int, end_law: EndLaw, w: Vec, z: Vec) -> Vec:
+    """Whether a limit withholds what the law asks for.
+
+    Where the input that holds z at 0 is the limit itself, only rounding would decide. The last
+    answer then stands, so a decay towards that rest stays held back, and a start from it is not.
+    """
+    low, high, k, least, most = end_law
+    own = load(law.response.g11, 0) if end else load(law.response.g00, 0)
+    size = fma(own, abs(w) + (high - low), abs(load(loop.origin, end)))
+    is_tied = fma(own, minimum(w - least, most - w), abs(z)) < fma(_ROUNDING, size, _VANISHING)
+    z = where(is_tied, 0.0, z)
+    # At z = 0 the law is content with anything from `low` to `high`.
+    highest, lowest = where(z > 0.0, low, high) - k * z, where(z < 0.0, high, low) - k * z
+    stays = is_tied & (load(loop.held_back, end) > 0.0)
+    return stays | (w <= least) & (highest < least) | (w >= most) & (lowest > most)
+
+
+@helper
 def _settle(
     law: Limited, tile: int, loop: Record, end: int, step: Step, end_law: EndLaw, w: Vec, z: Vec
 ) -> None:
@@ -102,12 +124,9 @@ def _settle(
         current = peltier.current_for(load(modules.joule, end), temperature, delivered)
         store(loop.current, end, current)
         control = peltier.module_input(load(modules.nominal_joule, end), temperature, current)
-    low, high, k, least, most = end_law
-    # At z = 0 the law is content with anything from `low` to `high`.
-    highest, lowest = where(z > 0.0, low, high) - k * z, where(z < 0.0, high, low) - k * z
-    held_back = (w <= least) & (highest < least) | (w >= most) & (lowest > most)
-    at_limit = (load(loop.start, 0) < step[1]) & held_back
-    store(loop.saturated, end, load(loop.saturated, end) + where(at_limit, step[2], 0.0))
+    is_held = (load(loop.start, 0) < step[1]) & _is_held_back(law, loop, end, end_law, w, z)
+    store(loop.held_back, end, where(is_held, step[2], 0.0))
+    store(loop.saturated, end, load(loop.saturated, end) + load(loop.held_back, end))
     store(loop.previous_state, end, load(loop.state, end))
     settle(loop, end, z, control, step)
 
@@ -116,6 +135,7 @@ def _settle(
 def begin(law: Limited, tile: int, loop: Record, time: float) -> None:
     for end in range(2):
         store(loop.previous_state, end, load(loop.state, end))
+        store(loop.held_back, end, 0.0)
         update_pull(loop, end)
         limits = input_limits(loop, end, load(loop.start, 0) < time + law.nudge)
         control = clamp(feedback(loop, end), limits[0], limits[1])

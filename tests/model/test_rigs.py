@@ -136,6 +136,40 @@ def test_a_relay_at_rest_is_held_back_only_by_a_limit_beyond_its_gain(limit, sha
     np.testing.assert_allclose(found["saturated_share"], share, atol=1e-9)
 
 
+LOSSY = {"diffusion": 1.0, "reaction": 0.0, "a": 0.5, "b": 1.0}
+
+
+@pytest.mark.parametrize("scheme", ["reduced", "implicit"])
+@pytest.mark.parametrize("ambient", [0.0, 20.0, 293.15])
+@pytest.mark.parametrize(("limit", "side"), [("min_input", 1), ("max_input", -1)])
+@pytest.mark.parametrize(("offset", "share"), [(1, 1), (0, 0), (-1, 0)])
+def test_rounding_does_not_decide_the_share_of_a_rod_that_ends_at_rest_on_a_limit(
+    scheme, ambient, limit, side, offset, share
+):
+    """The set-point needs u = 0. By the maximum principle a rod that starts on the side from which
+    the input cannot fetch it stays there for ever, and one from the other side never gets there."""
+    keys = {
+        "controller.c": {"k": 2.0, "gamma": 1.0, "alpha": 0.5, "initial_gain": 1.0, limit: 0.0},
+        "solver": {"duration": 600.0, "scheme": scheme, "cells": 32, "dt": 0.02},
+        "solver.resolution_check": False,
+    }
+    if ambient:
+        keys["disturbance"] = [{"kind": "constant", "amplitude": LOSSY["a"] * ambient}]
+        keys["setpoint"] = [{"kind": "constant", "amplitude": ambient}]
+    found = one(plain(keys, plant=LOSSY | {"initial": ambient + side * offset}))
+    np.testing.assert_allclose(found["saturated_share"], share, atol=1e-3)
+
+
+def test_a_heater_is_no_longer_held_back_once_its_set_point_is_back_in_reach():
+    keys = {
+        "controller.c": {"k": 2.0, "gamma": 1.0, "min_input": 0.0},
+        "setpoint": [{"kind": "constant", "amplitude": -1.0, "stop": 3.0}],
+        "solver": {"duration": 10.0},
+    }
+    found = one(plain(keys, plant=LOSSY | {"initial": 0.0}))
+    np.testing.assert_allclose(found["saturated_share"], 0.3, atol=1e-9)
+
+
 @pytest.mark.parametrize("sampling", [{}, {"sample_time": 0.5}], ids=str)
 def test_a_beam_gets_its_heat_late_and_its_source_in_watts_a_metre(sampling):
     beam = {"ambient": 20.0, "target": 30.0, "conductivity": 2e6, "actuator_lag": 15.0}

@@ -102,7 +102,7 @@ def _is_held_back(law: Limited, loop: Record, end: int, end_law: EndLaw, w: Vec,
     """
     low, high, k, least, most = end_law
     own = load(law.response.g11, 0) if end else load(law.response.g00, 0)
-    size = fma(own, abs(w) + (high - low), abs(load(loop.origin, end)))
+    size = fma(own, abs(w), abs(load(loop.origin, end)))
     is_tied = fma(own, minimum(w - least, most - w), abs(z)) < fma(_ROUNDING, size, _VANISHING)
     z = where(is_tied, 0.0, z)
     # At z = 0 the law is content with anything from `low` to `high`.

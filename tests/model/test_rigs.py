@@ -160,6 +160,17 @@ def test_rounding_does_not_decide_the_share_of_a_rod_that_ends_at_rest_on_a_limi
     np.testing.assert_allclose(found["saturated_share"], share, atol=1e-3)
 
 
+@pytest.mark.parametrize("gain", [10.0, 1e6, 1e12])
+def test_a_relay_of_any_gain_is_held_back_while_a_step_overpowers_its_limit(gain):
+    keys = {
+        "controller.c": {"k": 0.0, "gamma": 0.0, "initial_gain": gain, "saturation": 1.0},
+        "disturbance": [{"kind": "constant", "amplitude": 2.0, "start": 4.0}],
+        "solver": {"duration": 10.0},
+    }
+    found = one(plain(keys, plant=LOSSY | {"initial": 0.0}))
+    np.testing.assert_allclose(found["saturated_share"], 0.6, atol=1e-3)
+
+
 def test_a_heater_is_no_longer_held_back_once_its_set_point_is_back_in_reach():
     keys = {
         "controller.c": {"k": 2.0, "gamma": 1.0, "min_input": 0.0},

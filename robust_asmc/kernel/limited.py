@@ -28,11 +28,10 @@ from robust_asmc.kernel.continuous import (
 from robust_asmc.kernel.jit import helper, implements
 from robust_asmc.kernel.law import Step, input_limits
 from robust_asmc.kernel.relay import EndLaw, respond, solve_limited
-from robust_asmc.kernel.stepper import NEGLIGIBLE
+from robust_asmc.kernel.stepper import NEGLIGIBLE, ROUNDING
 from robust_asmc.kernel.tiles import Record
 from robust_asmc.kernel.vector import Vec, clamp, fma, load, minimum, store, where
 
-_ROUNDING = 1e-9
 _VANISHING = 1e20 * NEGLIGIBLE  # Well before parts of the state are dropped.
 
 
@@ -103,7 +102,7 @@ def _is_held_back(law: Limited, loop: Record, end: int, end_law: EndLaw, w: Vec,
     low, high, k, least, most = end_law
     own = load(law.response.g11, 0) if end else load(law.response.g00, 0)
     size = fma(own, abs(w), abs(load(loop.origin, end)))
-    is_tied = fma(own, minimum(w - least, most - w), abs(z)) < fma(_ROUNDING, size, _VANISHING)
+    is_tied = fma(own, minimum(w - least, most - w), abs(z)) < fma(ROUNDING, size, _VANISHING)
     z = where(is_tied, 0.0, z)
     # At z = 0 the law is content with anything from `low` to `high`.
     highest, lowest = where(z > 0.0, low, high) - k * z, where(z < 0.0, high, low) - k * z

@@ -22,6 +22,7 @@ ENDS = record(per_end="inflow outflow")
 RESPONSE = record("g00 g01 g10 g11")
 """g_ij is the change of the new z at end i for a unit input at end j."""
 
+ROUNDING = 1e-9  # Below this share of what drives it, a state may be rounding error alone.
 NEGLIGIBLE = 1e-100
 """Smaller states are set to zero before they sink into denormals, which stall some cores."""
 

@@ -18,7 +18,7 @@ from robust_asmc.kernel.monitor import (
 )
 from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.rig import Rig
-from robust_asmc.kernel.stepper import NEGLIGIBLE
+from robust_asmc.kernel.stepper import NEGLIGIBLE, ROUNDING
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack, plants_last
 from robust_asmc.long_run.rest import Seen
 from robust_asmc.model.controllers import Loop, has_massive_ends
@@ -33,7 +33,6 @@ from robust_asmc.solver.timeline import Segments, Timeline
 from robust_asmc.stability.theorem import Certificate
 
 DIVERGENCE_FACTOR = 1e6
-_ROUNDING = 1e-9
 _RECORD = 1.025
 
 
@@ -58,7 +57,7 @@ def make_monitor(
     segments, recorded = timeline.segments, timeline.recording.steps
     drive = np.maximum(plants.forcing_size.max(axis=0), plants.setpoint_bound)
     scale = np.maximum(np.maximum(initial_energy, 1), drive**2)
-    rounding = (_ROUNDING * _forced_norm(plants, loop)) ** 2 + NEGLIGIBLE
+    rounding = (ROUNDING * _forced_norm(plants, loop)) ** 2 + NEGLIGIBLE
     tallies = pack(
         TALLY,
         plants.count,

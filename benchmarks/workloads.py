@@ -45,7 +45,8 @@ def one_batch(
     job = make_job(problem_of(campaign), settings=settings)
     if equal_steps:
         job = replace(job, settings=replace(job.settings, revision=PLAIN))
-    spans = list(split([(0, campaign.samples)], job.batch_size(campaign.samples, 1)))
+    size = job.batch_size(campaign.samples, 1)
+    spans = list(split([(0, campaign.samples)], lambda: size))
 
     def run() -> Arrays:
         store = MemoryStore(Layout.of(job, campaign.samples))

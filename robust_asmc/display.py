@@ -1,14 +1,20 @@
 """HTML for notebooks. It has no styles of its own, so that it follows the notebook's theme."""
 
+import html
 from collections.abc import Callable, Iterable, Sequence
-from html import escape
 from typing import TYPE_CHECKING
+
+from robust_asmc.wording import printable
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _MOST_ROWS = 60
 _LEFT = ' style="text-align: left"'
+
+
+def escape(text: str) -> str:
+    return html.escape(printable(text))
 
 
 def paragraph(text: str, lead: str = "") -> str:
@@ -39,8 +45,8 @@ def frame(text: "pd.DataFrame") -> str:
     return table([*levels, *text.columns], rows)
 
 
-def folded(title: str, html: str) -> str:
-    return f"<details><summary>{escape(title)}</summary>{html}</details>"
+def folded(title: str, content: str) -> str:
+    return f"<details><summary>{escape(title)}</summary>{content}</details>"
 
 
 def shown_as(data: "pd.DataFrame", render: Callable[[], str]) -> "pd.DataFrame":
@@ -50,10 +56,10 @@ def shown_as(data: "pd.DataFrame", render: Callable[[], str]) -> "pd.DataFrame":
     """
     original, usual = data.copy(), data._repr_html_
 
-    def html() -> str | None:
+    def as_html() -> str | None:
         if not data.equals(original):
             return usual()
         return render() + folded(f"The DataFrame: {data.shape[1]} columns", usual() or "")
 
-    object.__setattr__(data, "_repr_html_", html)
+    object.__setattr__(data, "_repr_html_", as_html)
     return data

@@ -3,12 +3,14 @@
 import errno
 import os
 import platform
+import re
 import shutil
 import time
 import uuid
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +25,9 @@ open file. Its second argument says that the system has refused once."""
 
 _SPARE_BYTES = 2**20
 _DRAFT = ".robust-asmc-draft-"
+_DRAFT_NAME = re.compile(
+    re.escape(_DRAFT) + r"(?P<machine>[0-9a-f]{8})-(?P<process>[0-9]{1,9})-[0-9a-f]{8}(\.[^.]*)?"
+)
 _LONGEST_WRITE = 24 * 3600  # Seconds.
 
 
@@ -122,22 +127,53 @@ def check_output_of_search(
     return path
 
 
-def _own_drafts() -> str:
-    """How the names of this machine's drafts begin. The number of their process follows."""
-    return f"{_DRAFT}{zlib.crc32(platform.node().encode()):08x}-"
+@cache
+def _machine() -> str:
+    """A label for the processes whose numbers mean the same here. Containers may share a host
+    name, so on Linux their boot and their space of process numbers count too."""
+    parts = [platform.node()]
+    with suppress(OSError):
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text("ascii"))
+        parts.append(os.readlink("/proc/self/ns/pid"))
+    return f"{zlib.crc32(' '.join(parts).encode()):08x}"
 
 
 def _remove_abandoned_drafts(folder: Path) -> None:
     """Those that a kill has left. Of another machine's process, only their age tells."""
     for draft in folder.glob(f"{_DRAFT}*"):
-        with suppress(OSError, ValueError):
-            is_abandoned = time.time() - draft.stat().st_mtime > _LONGEST_WRITE
-            if draft.name.startswith(own := _own_drafts()):
+        name = _DRAFT_NAME.fullmatch(draft.name)
+        if name is None or draft.is_symlink():
+            continue
+        with suppress(OSError):
+            if name["machine"] == _machine():
                 import psutil
 
-                is_abandoned |= not psutil.pid_exists(int(draft.name[len(own) :].split("-")[0]))
+                is_abandoned = not psutil.pid_exists(int(name["process"]))
+            else:
+                is_abandoned = time.time() - draft.stat().st_mtime > _LONGEST_WRITE
             if is_abandoned:
                 draft.unlink()
+
+
+def create_draft(draft: Path, path: Path) -> None:
+    """An empty file that will replace `path`. If that exists, nobody else may read the draft,
+    which gets the old file's permissions as it takes its place."""
+    draft.unlink(missing_ok=True)
+    draft.touch(mode=0o600 if path.exists() else 0o666, exist_ok=False)
+
+
+def _keep_permissions(path: Path, draft: Path) -> None:
+    """As far as the disk has any, and this user may give them."""
+    if not path.exists():
+        return
+    if hasattr(os, "chown"):
+        old = path.stat()
+        for owner, group in [(-1, old.st_gid), (old.st_uid, -1)]:
+            with suppress(OSError):
+                os.chown(draft, owner, group)
+    with suppress(OSError):
+        shutil.copystat(path, draft)  # With any access list, but also with the old file's times.
+        os.utime(draft)
 
 
 def require_disk(folder: Path, size: int) -> None:
@@ -186,6 +222,7 @@ def publish(draft: Path, path: Path, overwrite: bool) -> None:
         os.fsync(file.fileno())
     if path.exists() and not overwrite:
         raise RunError(f"{path} appeared while the work ran, and is left as it is. Move it away.")
+    _keep_permissions(path, draft)
 
     def replace(refused: bool) -> None:
         for let_go in before_replacing:
@@ -203,8 +240,9 @@ def writing(output: PathLike, overwrite: bool, written: Format | None = None) ->
     """Yields a path to write to, which then takes the place of `output`."""
     path = check_output(output, overwrite, written=written)
     suffix = path.suffix if path.suffix.isascii() else ""
-    draft = path.with_name(f"{_own_drafts()}{os.getpid()}-{uuid.uuid4().hex[:8]}{suffix}")
+    draft = path.with_name(f"{_DRAFT}{_machine()}-{os.getpid()}-{uuid.uuid4().hex[:8]}{suffix}")
     try:
+        create_draft(draft, path)
         yield draft
         publish(draft, path, overwrite)
     except (OSError, RuntimeError) as error:

@@ -1,13 +1,13 @@
 """A metric: one number for each plant under each controller, in which larger is worse."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import INPUT, OUTPUTS, Output
+from robust_asmc.outputs import INPUT, OUTPUTS, SETTLING, Needs, Output
 from robust_asmc.wording import suggestion
 
 Read = Callable[[str], Array]
@@ -17,6 +17,8 @@ METRICS = tuple(name for name, output in OUTPUTS.items() if output.is_metric)
 
 
 POINTWISE = "pointwise_bound"
+NORMS = ("ultimate_bound", "peak_norm")
+"""They measure the error only where there is no set-point."""
 
 
 class Metric(NamedTuple):
@@ -53,7 +55,12 @@ class Metric(NamedTuple):
     @property
     def is_followed(self) -> bool:
         """Whether its value in the long run is measured."""
-        return self.output.long_run and self.name != "settling_time"
+        return self.output.is_last_time or (self.output.long_run and self.name != SETTLING)
+
+    @property
+    def is_of_errors(self) -> bool:
+        """Whether it sums each loop's squared error, which an absent loop has too."""
+        return self.output.needs is Needs.SAMPLING
 
     @property
     def is_gain(self) -> bool:
@@ -72,6 +79,17 @@ class Metric(NamedTuple):
 
 
 BOUND = Metric("ultimate_bound", OUTPUTS["ultimate_bound"])
+
+
+def leading_metric(required: Sequence[str], own: Sequence[str], has_setpoint: bool) -> str:
+    """What a summary, a study or a plot is about, unless it is asked for another metric."""
+    if has_setpoint:
+        defined = (name for name in own if name != POINTWISE)
+        of_the_error = (name for name in (*required, *defined) if name not in NORMS)
+        return next(of_the_error, SETTLING)
+    if required and (required[0] in own or BOUND.name not in required):
+        return required[0]
+    return BOUND.name
 
 
 def is_constant(values: Floats, peak_norms: Floats) -> bool:

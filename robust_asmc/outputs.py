@@ -112,6 +112,8 @@ class Output:
     """Whether requirements and studies may name it. Larger is then worse."""
     long_run: bool = False
     """Whether it speaks of the time after the run, so that plants are followed for it."""
+    is_last_time: bool = False
+    """Whether it is the last time at which something holds, which following can only put off."""
     nan_is_infinite: bool = False
     """Whether NaN means that a plant has no such bound, or diverged."""
     known_beforehand: bool = False
@@ -284,7 +286,9 @@ REPLAY_OUTPUTS = {
 }
 REGISTRY = OUTPUTS | CHECK_OUTPUTS | REPLAY_OUTPUTS
 
-FORMAT_VERSION = max(output.since for output in OUTPUTS.values())
+_LAST_TIMES_SINCE = 4  # The format from which a last time is followed, and that of the error.
+FORMAT_VERSION = max(_LAST_TIMES_SINCE, *(output.since for output in OUTPUTS.values()))
+SETTLING = "settling_time"
 
 _CHECKED_IN_1 = dict.fromkeys(("ultimate_bound", "final_gain", "chatter_energy"))
 CHECKED = tuple(_CHECKED_IN_1 | {name: o for name, o in OUTPUTS.items() if o.error_floor})
@@ -292,24 +296,45 @@ CHECKED = tuple(_CHECKED_IN_1 | {name: o for name, o in OUTPUTS.items() if o.err
 
 
 def long_run_names(metric: str) -> tuple[str, str, str]:
-    """Of the outputs that hold a tail metric's bound, its fate and its trend."""
+    """Of the outputs that hold a followed metric's bound, its fate and its trend."""
     if metric == "ultimate_bound":
         return "long_run_bound", "fate", "trend"
     return f"{metric}_in_long_run", f"{metric}_fate", f"{metric}_trend"
 
 
-def own_metric_outputs(name: str, meaning: str, unit: Unit, is_tail: bool) -> dict[str, Output]:
-    """What a metric that a campaign defines adds to its results."""
-    found = {
-        name: _metric(
-            _RUN, meaning, unit, since=3, long_run=is_tail, nan_is_infinite=True, error_floor=name
-        )
+def _long_run_outputs(name: str, unit: Unit, since: int) -> dict[str, Output]:
+    bound, fate, trend = long_run_names(name)
+    return {
+        bound: Output(_RUN, f"{name} in the long run", unit, since=since),
+        fate: replace(OUTPUTS["fate"], since=since),
+        trend: replace(OUTPUTS["trend"], since=since),
     }
-    if is_tail:
-        bound, fate, trend = long_run_names(name)
-        found[bound] = Output(_RUN, f"{name} in the long run", unit, since=3)
-        found |= {fate: OUTPUTS["fate"], trend: replace(OUTPUTS["trend"], since=3)}
-    return found
+
+
+def own_metric_outputs(
+    name: str, meaning: str, unit: Unit, is_tail: bool, is_last_time: bool = False
+) -> dict[str, Output]:
+    """What a metric that a campaign defines adds to its results."""
+    metric = _metric(
+        _RUN,
+        meaning,
+        unit,
+        since=3,
+        long_run=is_tail or is_last_time,
+        is_last_time=is_last_time,
+        nan_is_infinite=True,
+        error_floor=name,
+    )
+    if not metric.long_run:
+        return {name: metric}
+    return {name: metric} | _long_run_outputs(name, unit, since=3 if is_tail else _LAST_TIMES_SINCE)
+
+
+def setpoint_outputs() -> dict[str, Output]:
+    """What a set-point changes: the settling time is then that of the error."""
+    meaning = "time after which each loop's error stays within 2% of its largest set-point"
+    settling = replace(OUTPUTS[SETTLING], long_name=meaning, is_last_time=True)
+    return {SETTLING: settling} | _long_run_outputs(SETTLING, SECONDS, since=_LAST_TIMES_SINCE)
 
 
 def with_own(own: Mapping[str, Output]) -> dict[str, Output]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
-from robust_asmc.metrics import Metric, is_constant, rounding_floor
+from robust_asmc.metrics import Metric, is_constant, leading_metric, rounding_floor
 
 GAINS = np.array([[[1.0, 5.0], [7.0, 2.0], [3.0, 3.5]]])
 
@@ -55,3 +55,19 @@ def test_rounding_is_not_variation():
     assert not is_constant(np.array([4, 4 + 5e-10]), peaks)
     assert is_constant(np.array([np.inf]), peaks) and is_constant(np.zeros(2), np.zeros(2))
     assert not is_constant(np.array([np.inf, 1.0]), peaks)
+
+
+@pytest.mark.parametrize(
+    ("required", "own", "has_setpoint", "expected"),
+    [
+        ([], ["heat"], False, "ultimate_bound"),
+        (["peak_gain"], [], False, "peak_gain"),
+        (["peak_gain", "ultimate_bound"], [], False, "ultimate_bound"),
+        (["heat", "ultimate_bound"], ["heat"], False, "heat"),
+        ([], [], True, "settling_time"),
+        ([], ["pointwise_bound", "heat"], True, "heat"),
+        (["ultimate_bound", "control_effort"], ["heat"], True, "control_effort"),
+    ],
+)
+def test_the_leading_metric(required, own, has_setpoint, expected):
+    assert leading_metric(required, own, has_setpoint) == expected

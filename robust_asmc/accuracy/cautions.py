@@ -187,7 +187,8 @@ def _failed_metrics(run: Run) -> list[Sentence]:
     warnings = []
     for metric in run.own_metrics:
         failed = np.isnan(run.read(metric))
-        if run.metric(metric).is_followed:
+        output = run.metric(metric).output
+        if output.long_run and not output.is_last_time:  # A time that never comes is infinite too.
             bound, _, _ = long_run_names(metric)
             failed |= (
                 np.isinf(run.read(bound))

@@ -4,6 +4,7 @@ import numpy as np
 
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.outputs import CHECKED, DIVERGED
+from robust_asmc.simulation.gauged import EARLIEST_SETTLING, LATEST_SETTLING
 from robust_asmc.simulation.job import Job
 
 SNAPSHOTS = ("final_state", "boundary_state", "control")
@@ -59,7 +60,7 @@ def relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
         if name == "settling_time":
             # It jumps when a peak grazes the band, so any band within the tolerance will do.
             slack = 1 + tolerance / 2
-            new = np.clip(old, fine["earliest settling"] / slack, fine["latest settling"] * slack)
+            new = np.clip(old, fine[EARLIEST_SETTLING] / slack, fine[LATEST_SETTLING] * slack)
         elif name == "final_state":
             old, new = _distance(old, new, coarse["cell widths"]), np.zeros_like(floor)
         elif name in SNAPSHOTS:

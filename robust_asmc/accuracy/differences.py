@@ -133,14 +133,15 @@ class Trial:
         """Shaped (controller, checked metric); NaN where a metric does not apply."""
         with np.errstate(all="ignore"):
             relative = relative_changes(self.job, coarse, fine)
+            by_twin = map(self._by_twin, self.job.problem.checked, relative)
             if self.is_population:
-                worst = [_bias(self._by_twin(r)[:, :, 0], None) for r in relative]
+                worst = [_bias(changes[:, :, 0], None) for changes in by_twin]
                 bounds = coarse["ultimate_bound"] + fine["ultimate_bound"]
                 worst[0] = _bias(relative[0][..., None], np.argsort(bounds, axis=1, kind="stable"))
             elif self.twins == 1:
                 worst = [np.fmax.reduce(abs(r).reshape(len(r), -1), axis=1) for r in relative]
             else:
-                worst = [_systematic(self._by_twin(r)) for r in relative]
+                worst = [_systematic(changes) for changes in by_twin]
         changes = self._table(worst)
         flips = _flips(coarse, fine).reshape(len(changes), -1, self.twins).mean(axis=2)
         # In a population a few plants lie so near the edge that their pattern decides.
@@ -153,7 +154,8 @@ class Trial:
     def _moves(self, coarse: Arrays, fine: Arrays) -> list[Floats]:
         """For each checked output, the largest change in any twin, shaped (controller, plant)."""
         with np.errstate(all="ignore"):
-            twins = map(self._by_twin, relative_changes(self.job, coarse, fine))
+            relative = relative_changes(self.job, coarse, fine)
+            twins = map(self._by_twin, self.job.problem.checked, relative)
             return [np.fmax.reduce(abs(changes), axis=(2, 3)) for changes in twins]
 
     def scatter(self, coarse: Arrays, fine: Arrays) -> Floats:
@@ -182,9 +184,10 @@ class Trial:
         )
         return table
 
-    def _by_twin(self, values: Floats) -> Floats:
-        """Shaped (controller, plant, twin, end or 1). A history counts by its mean."""
-        if values.shape[-1] == _POINTS:
+    def _by_twin(self, name: str, values: Floats) -> Floats:
+        """Shaped (controller, plant, twin, end or 1). A history counts by its mean, which
+        has been taken already of the snapshots."""
+        if "time" in self.job.outputs[name].dims and name not in SNAPSHOTS:
             values = values.mean(axis=-1)
         return values.reshape(len(values), -1, self.twins, values[0, 0].size)
 

@@ -19,12 +19,13 @@ from robust_asmc.words.voice import KEYS, Voice
 _MOST_PLANTS = 8000
 
 
-def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
+def blame(results: ResultsLike, metric: str | None = None) -> pd.DataFrame:
     """Rank the inputs by their influence on a metric, with no new runs.
 
     A model learns the metric's ranks, in which unstable plants come last. Each input is then
     shuffled among plants that the model has not seen; a random field is shuffled as a whole. The
-    rise in error estimates the input's total Sobol index for those ranks.
+    rise in error estimates the input's total Sobol index for those ranks. The metric is by default
+    that of `summary`, and ``attrs["metric"]`` names it.
 
     Returns
     -------
@@ -40,7 +41,8 @@ def blame(results: ResultsLike, metric: str = "ultimate_bound") -> pd.DataFrame:
     --------
     >>> ra.blame("quickstart.nc").loc["bidirectional"].head(3)
     """
-    return rank_inputs(Run.of(results), metric, KEYS)
+    run = Run.of(results)
+    return rank_inputs(run, metric or run.leading_metric, KEYS)
 
 
 def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
@@ -62,6 +64,7 @@ def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["controller", "input", "share", "error", "explained"])
     table = table.set_index(["controller", "input"])
     table.attrs["notes"] = {name: note.strip() for name, note in notes.items() if note}
+    table.attrs["metric"] = metric
     table.attrs["confidence"] = None if caveat else CONFIDENCE
     table.attrs["labels"] = dict(zip(groups, map(run.labels.name, groups), strict=True))
     return table

@@ -15,7 +15,12 @@ from robust_asmc.errors import InputError
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.voice import said
 
-COMPARED = ("ultimate_bound", "peak_gain", "final_gain", "control_effort", "chatter_energy")
+_COSTS = ("peak_gain", "final_gain", "control_effort", "chatter_energy")
+
+
+def usual_metrics(run: Run) -> list[str]:
+    """Those of the error, and then what it costs."""
+    return list(dict.fromkeys([*run.error_metrics, *_COSTS]))
 
 
 def compare(
@@ -37,9 +42,9 @@ def compare(
     baseline
         The controller to compare with; the first by default.
     metrics
-        What to compare: by default the campaign's own metrics, the ultimate bound, the gains, the
-        effort and the chatter. Chatter is left out unless both controllers are sampled, and the
-        gains unless both have one.
+        What to compare: by default the required metrics, the campaign's own, the ultimate bound or
+        with a set-point the settling time, the gains, the effort and the chatter. Chatter is left
+        out unless both controllers are sampled, and the gains unless both have one.
     confidence
         Of the intervals.
 
@@ -62,7 +67,7 @@ def compare(
     names, base = run.controllers, run.index_of(baseline)
     if len(names) < 2:
         raise InputError("there is only one controller. Add a second [controller.NAME] to compare.")
-    metrics = [*run.own_metrics, *COMPARED] if metrics is None else metrics
+    metrics = usual_metrics(run) if metrics is None else metrics
     values, spec = (
         {m: outcomes(run.read, run.metric(m)).ranked() for m in metrics},
         run.campaign.problem.spec,

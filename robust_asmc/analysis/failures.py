@@ -140,7 +140,7 @@ def find_failures(run: Run, limit: float | None, metric: str) -> dict[str, Failu
 
 
 def failure_rule(
-    results: ResultsLike, limit: float | None = None, metric: str = "ultimate_bound"
+    results: ResultsLike, limit: float | None = None, metric: str | None = None
 ) -> pd.DataFrame:
     """Describe where failures lie, by up to three conditions on the inputs.
 
@@ -167,6 +167,7 @@ def failure_rule(
     --------
     >>> ra.failure_rule("quickstart.nc", limit=0.2)["rule"].item()
     """
-    found = find_failures(Run.of(results), limit, metric)
+    run = Run.of(results)
+    found = find_failures(run, limit, metric or run.leading_metric)
     rows = [{"controller": name} | own.to_dict() for name, own in found.items()]
     return pd.DataFrame(rows).set_index("controller")

@@ -3,11 +3,13 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from robust_asmc.analysis.outcomes import Outcomes, outcomes
+import numpy as np
+
+from robust_asmc.analysis.outcomes import NOT_FOLLOWED, Outcomes, outcomes
 from robust_asmc.arrays import Array, is_among
-from robust_asmc.campaign.disturbances import SIGNAL_TABLES
+from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS
 from robust_asmc.metrics import BOUND
-from robust_asmc.outputs import AT_MOST, MEASURED, Fate, Trend
+from robust_asmc.outputs import AT_MOST, MEASURED, SETTLING, Fate, Trend
 from robust_asmc.results.run import Run
 from robust_asmc.wording import counted, listing
 from robust_asmc.words.rounding import rounded
@@ -44,6 +46,8 @@ class Course(NamedTuple):
 
     def say(self, voice: Voice) -> str:
         plants, parts = self.plants, []
+        if plants.metric.output.is_last_time:
+            return self._of_last_time(voice)
         metric = plants.metric if plants.metric.is_followed else BOUND
         is_seen = is_among(plants.fate, (*MEASURED, Fate.FALLS))
         falls = is_among(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
@@ -66,6 +70,22 @@ class Course(NamedTuple):
             text += f" For {counted(proven, 'plant')} the long-run bound is a proven one."
         return text
 
+    def _of_last_time(self, voice: Voice) -> str:
+        plants, name, parts = self.plants, self.plants.metric.name, []
+        if name == SETTLING and (plants.fate == NOT_FOLLOWED).any():
+            return (
+                " An earlier release stored the settling time of the norm, and not that of the "
+                "error. Run the campaign again."
+            )
+        is_later = (plants.low > plants.value) & ~plants.unstable()
+        ends, never_ends = is_later & np.isfinite(plants.low), is_later & np.isinf(plants.low)
+        if ends.any():
+            latest = voice.measured(rounded(plants.low[ends].max()), name)
+            parts.append(f"is later in {counted(int(ends.sum()), 'plant')}, up to {latest}")
+        if never_ends.any():
+            parts.append(f"is never reached in {counted(int(never_ends.sum()), 'plant')}")
+        return f" Simulated for longer, {voice.the(name)} {listing(parts)}." if parts else ""
+
 
 def provisos(run: Run, controller: int) -> str:
     """Sentences to append, on what a finding about the long run rests on."""
@@ -74,10 +94,9 @@ def provisos(run: Run, controller: int) -> str:
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:
         return " The plants were never followed beyond their run, as the campaign asks."
-    kinds = sorted(
-        {term.get("kind") for table in SIGNAL_TABLES for term in data.get(table, [])}
-        & _REPLAYED.keys()
-    )
+    played = {term.get("kind") for term in data.get(DISTURBANCE, [])}
+    played |= {term.get("kind") for term in data.get(SETPOINTS, [])} - {"table"}
+    kinds = sorted(played & _REPLAYED.keys())
     if kinds and (run.read("followed_for")[controller] > run.campaign.settings.duration).any():
         signals = " or ".join(map(_REPLAYED.__getitem__, kinds))
         return f" After the run, the tail of each {signals} was played back and forth."

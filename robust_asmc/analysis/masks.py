@@ -6,14 +6,20 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.arrays import Array
-from robust_asmc.outputs import FORMAT_VERSION, OUTPUTS, always_stored
+from robust_asmc.outputs import OUTPUTS
 
 KNOWN_BEFOREHAND = ("sample", *(name for name, o in OUTPUTS.items() if o.known_beforehand))
 _INPUTS = ("inputs", *KNOWN_BEFOREHAND)
-_OUTCOMES = [name for name in always_stored(FORMAT_VERSION) if name not in _INPUTS]
-
-
 _CONDITIONS = 3
+
+
+def _outcomes(results: xr.Dataset) -> list[str]:
+    """All that the run found out: the campaign's own metrics too, and any variable added since."""
+    return [
+        str(name)
+        for name, variable in results.data_vars.items()
+        if "sample" in variable.dims and name not in _INPUTS
+    ]
 
 
 def _columns(results: xr.Dataset, names: Iterable[str]) -> Iterator[Array]:
@@ -46,7 +52,12 @@ def _is_a_condition(results: xr.Dataset, mask: Array, labelled: bool) -> bool:
     conditions = _few_that_suffice(_ruled_out(mask, _columns(results, _INPUTS)))
     if conditions is None or labelled:
         return conditions is not None
-    by_outcome = _ruled_out(mask, _columns(results, _OUTCOMES))
+    scalars = [
+        name
+        for name in _outcomes(results)
+        if results[name].dtype.kind in "fiub" and {"time", "x"}.isdisjoint(results[name].dims)
+    ]
+    by_outcome = _ruled_out(mask, _columns(results, scalars))
     alone = conditions & (conditions.sum(axis=0) == 1)
     replaceable = any(own.any() and by_outcome[:, own].all(axis=1).any() for own in alone)
     return not replaceable and _few_that_suffice(by_outcome) is None
@@ -59,6 +70,6 @@ def is_made_from_inputs(results: xr.Dataset, masks: Array, label: object) -> boo
     only `label`, the name that xarray keeps from the variable compared, can tell them apart.
     """
     partial = (mask for mask in masks if mask.any() and not mask.all())
-    return label not in _OUTCOMES and all(
+    return label not in _outcomes(results) and all(
         _is_a_condition(results, mask, label in _INPUTS) for mask in partial
     )

@@ -13,6 +13,7 @@ from robust_asmc.outputs import (
     DIVERGED,
     MEASURED,
     SETTLED,
+    SETTLING,
     STABLE,
     UNSTABLE,
     Fate,
@@ -127,8 +128,19 @@ def _bounds(read: Read, value: Floats, fate: Array, bound: Floats) -> tuple[Floa
     )
 
 
+def was_followed(read: Read, metric: Metric) -> bool:
+    """Results before format 4 hold a last time for the written run alone."""
+    if metric.output.is_last_time:
+        try:
+            read(long_run_names(metric.name)[1])
+        except LookupError:
+            return False
+    return metric.is_followed
+
+
 def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
-    followed = metric.name if metric.is_followed else BOUND.name
+    is_followed = was_followed(read, metric)
+    followed = metric.name if is_followed else BOUND.name
     trend, (fate, bound, followed_for) = (
         read(long_run_names(followed)[2]),
         _long_run(read, followed),
@@ -136,13 +148,19 @@ def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
     value = low = high = metric.values(read)
     if metric == BOUND:
         low, high = _bounds(read, value, fate, bound)
-    elif metric.is_followed:
+    elif is_followed and metric.output.is_last_time:
+        low = np.fmax(value, bound)
+        high = np.where(fate == Fate.OPEN, np.inf, low)
+    elif is_followed:
         low = np.where(is_among(fate, MEASURED), bound, -np.inf)
         high = np.where(fate == Fate.OPEN, np.inf, bound)
     else:
         if metric.output.long_run:
             holds = is_among(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
             high = np.where(holds, value, np.inf)
+        if metric.name == SETTLING and metric.output.is_last_time:
+            # Those results stored that of the norm, which says nothing of the error.
+            low, high = np.zeros(value.shape), np.full(value.shape, np.inf)
         fate = np.full(fate.shape, NOT_FOLLOWED)  # Only a longer written run can tell more of it.
     if metric.output.long_run:
         low, high = (np.where(trend == Trend.UNSTABLE, np.inf, side) for side in (low, high))

@@ -12,7 +12,8 @@ from robust_asmc.analysis.selection import require_applicable
 from robust_asmc.analysis.tabulation import summary_column
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
 from robust_asmc.arrays import Array
-from robust_asmc.campaign.varying import UNCERTAINTY, Label, controller_of, label_text
+from robust_asmc.campaign.loops import controller_of
+from robust_asmc.campaign.varying import UNCERTAINTY, Label, label_text
 from robust_asmc.results.run import Run
 from robust_asmc.wording import listing
 from robust_asmc.words.rounding import percent, rounded, with_interval

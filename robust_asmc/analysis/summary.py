@@ -24,7 +24,7 @@ from robust_asmc.words.voice import KEYS, Sentence, Voice, said
 
 def summary(
     results: ResultsLike,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     *,
     limit: float | None = None,
     where: Where = None,
@@ -45,6 +45,8 @@ def summary(
         Results, or the path of their file.
     metric
         A per-plant variable. For one with two ends, the larger; ``"peak_gain.0"`` picks an end.
+        The default is a metric that the campaign requires. Without one it is the ultimate bound,
+        or with a set-point the campaign's first own metric or the settling time.
     limit
         Also estimate the probability that the metric exceeds this.
     where
@@ -66,7 +68,9 @@ def summary(
     --------
     >>> ra.summary("quickstart.nc", coverage=0.99, where="hertz > 0.5")["tolerance_bound"]
     """
-    run, question = Run.or_sweep(results), Question(metric, limit, coverage, confidence, quantiles)
+    run = Run.or_sweep(results)
+    metric = metric or run.leading_metric
+    question = Question(metric, limit, coverage, confidence, quantiles)
     rows = {
         (*point.values(), name): found.to_dict()
         for point, own in run.points()

@@ -11,7 +11,6 @@ import xarray as xr
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
-from robust_asmc.metrics import BOUND
 from robust_asmc.results.run import Run
 from robust_asmc.words.rounding import column_text, percent, rounded, rounded_up, with_interval
 from robust_asmc.words.voice import KEYS, Voice
@@ -106,7 +105,7 @@ def overview_text(run: Run) -> pd.DataFrame:
         "gain runs away": run.read("gain_runaway"),
         "certified": run.read("certified"),
     }
-    figures, metrics = {}, [BOUND.name, *run.own_metrics]
+    figures, metrics = {}, run.error_metrics
     for metric in metrics:
         values = outcomes(run.read, run.metric(metric)).ranked()
         figures[f"median {metric}"] = order_statistic(values, 0.5)
@@ -167,5 +166,8 @@ def performance_text(performance: pd.DataFrame) -> pd.DataFrame:
         }
         for _, row in performance.iterrows()
     ]
-    labels = [f"{row.metric}, {percent(row.quantile)} quantile" for row in performance.itertuples()]
+    labels = [
+        f"{row.metric}, {percent(row.quantile)} quantile ({row.role})"
+        for row in performance.itertuples()
+    ]
     return pd.DataFrame(rows, labels)

@@ -15,6 +15,7 @@ from robust_asmc.campaign.binding import bind, to_unit_length
 from robust_asmc.campaign.checks import check_values
 from robust_asmc.campaign.experiments import placeholders
 from robust_asmc.campaign.from_python import plain_keys
+from robust_asmc.campaign.loops import for_existing_loops, keep_absent_loops_off, pairs_for
 from robust_asmc.campaign.outline import outline
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.references import check_goals, check_names
@@ -85,14 +86,18 @@ class Campaign:
     def replace(self, changes: Mapping[str, Any] | None = None, /, **top: Any) -> "Campaign":
         """A campaign with some keys changed. None removes a key.
 
+        If a controller has switched one of its loops off, a single value goes to the other alone.
+
         Examples
         --------
         >>> campaign.replace({"controller.bidirectional.k": [9, 6]}, samples=100)
         """
         old = self._problem
         data = in_memory.with_contents(old, self._functions)
-        for key, value in {**(changes or {}), **top}.items():
-            assign(data, key, key, plain_keys(value, key))
+        changes = {**(changes or {}), **top}
+        pairs = pairs_for(old, changes)
+        for key, value in changes.items():
+            assign(data, key, key, for_existing_loops(pairs, key, plain_keys(value, key)))
         varied = copy.copy(self)
         varied._problem, varied._functions = _bound(
             plain_keys(data), self._folder, *in_memory.from_same_files(old, data)
@@ -257,6 +262,7 @@ def _bound(
     problem = Problem(keys, spec, tuple(absent), logs=logs)
     problem = bind(problem, folder, {**tables, **given.tables}, {**accounts, **given.accounts})
     check_values(problem)
+    keep_absent_loops_off(problem)
     check_goals(problem)
     to_unit_length(problem)
     return problem, given.functions

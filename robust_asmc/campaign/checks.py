@@ -9,15 +9,15 @@ from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.controllers import SAMPLED_ONLY
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES, Recorded
 from robust_asmc.campaign.expression import Expression, constant, parse
-from robust_asmc.campaign.goals import TUNABLE
+from robust_asmc.campaign.goals import TUNABLE, Range
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
 from robust_asmc.campaign.profiles import along
+from robust_asmc.campaign.record_checks import check_record
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
 from robust_asmc.wording import blaming, suggestion
 
 _PROBES = 256
-_DAY_NUMBERS = " If its times are a spreadsheet's day numbers, format them as dates and times."
 
 
 def check_values(problem: Problem) -> None:
@@ -116,10 +116,11 @@ def _check_tuning(problem: Problem) -> None:
     laws = [spec.law_of(name) for name in names]
     tunable = dict.fromkeys(key for law in laws for key in (law.constants if law else TUNABLE))
     for key, ranges in spec.tune.ranges.items():
-        with blaming(f"tune.{key}", problem.data["tune"][key]):
+        with blaming(f"tune.{key}", problem.data["tune"].get(key, "a range")):
             if key not in tunable:
                 raise InputError(f"there is no such gain or constant. {suggestion(key, tunable)}")
-            if not any(laws) and any(span.low < 0 for span in ranges):
+            lows = (each.low if isinstance(each, Range) else each or 0 for each in ranges)
+            if not any(laws) and min(lows) < 0:
                 raise InputError("a gain cannot be negative. Make its low at least 0.")
     if all(laws) and spec.tune.certified:
         raise InputError(
@@ -194,13 +195,5 @@ def _check_terms(problem: Problem) -> None:
                     with blaming(*problem.written[f"{prefix}.stop.{end}"][:2]):
                         raise InputError(f"the term starts at {start:g}. Make it stop later.")
             if isinstance(term, Recorded):
-                first, last = problem.tables[prefix]["time"][[0, -1]]
-                stop = min(stop, duration)
-                slack = limits.ROUNDING * duration
-                if first > start + slack or last < stop - slack:
-                    with blaming(f"{prefix}.table", term.table):
-                        raise InputError(
-                            f"it covers {first:.10g} to {last:.10g} s, but the term acts from "
-                            f"{start:.10g} to {stop:.10g} s. Extend the record, or set start and "
-                            "stop." + _DAY_NUMBERS * bool(3e4 < first < 8e4)
-                        )
+                with blaming(f"{prefix}.table", term.table):
+                    check_record(problem, prefix, start, stop)

@@ -13,6 +13,8 @@ from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Sectio
 from robust_asmc.errors import InputError
 from robust_asmc.wording import suggestion
 
+_FURTHEST_SCORE = 1e4  # Standard deviations. Further out, rounding would spoil a truncated draw.
+
 
 class Distribution(Section):
     dist: str
@@ -113,7 +115,7 @@ class _Gaussian(Distribution):
     def _check(self) -> Self:
         require_order(self.low, self.high, strict=True)
         low, high = self._score_range()
-        if low > 30 or high < -30 or not low < high:
+        if low > _FURTHEST_SCORE or high < -_FURTHEST_SCORE or not low < high:
             raise InputError("low and high leave no probability. Move them towards the centre.")
         return self
 

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Section
-from robust_asmc.campaign.values import NameOrNumber, Scalar, TableFile
+from robust_asmc.campaign.validation import KeyProblem, Number, Section
+from robust_asmc.campaign.values import NameOrNumber, Scalar, TimedFile
 from robust_asmc.errors import InputError
 
 
@@ -34,9 +34,7 @@ class Drive(Section):
         return self
 
 
-class Experiment(TableFile):
-    time: NameOrNumber = None
-    row_time: Positive | None = None
+class Experiment(TimedFile):
     drive: list[Drive]
     sensors: Annotated[dict[str, Scalar], Field(min_length=1)]
     ambient: Scalar = None

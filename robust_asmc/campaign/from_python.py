@@ -30,6 +30,10 @@ class InMemory:
     """A table or a function, given where a file's name could stand."""
 
     content: Any
+    was_read: bool = False
+    """Whether it is a campaign's own table, which has met the guards and is in seconds."""
+    assumes_seconds: bool = False
+    """Whether nothing had said so."""
 
 
 @contextmanager

@@ -34,14 +34,27 @@ class Range(Section):
         return self
 
 
-def _ranges(value: Any) -> list[Range]:
+def _ranges(value: Any) -> list[Range | float | None]:
+    """One range for all loops, or for each loop a range, a fixed value, or None to leave it."""
+    if isinstance(value, dict) and value and value.keys() <= {*_LOOPS}:
+        value = [value.get(loop) for loop in _LOOPS]
     if isinstance(value, dict):
         return [Range.model_validate(value)]
-    if isinstance(value, list) and len(value) == 2 and all(isinstance(v, dict) for v in value):
-        return TypeAdapter(list[Range]).validate_python(value)
-    raise InputError("this is not a range. Write { low = ..., high = ... }, or one for each end.")
+    if not (
+        isinstance(value, list) and len(value) == 2 and any(isinstance(v, dict) for v in value)
+    ):
+        raise InputError(
+            "this is not a range. Write { low = ..., high = ... }, or a list with such a range or "
+            "a fixed number for each loop."
+        )
+    spans = _SPANS.validate_python([v if isinstance(v, dict) else None for v in value])
+    fixed = _FIXED.validate_python([None if isinstance(v, dict) else v for v in value])
+    return [span or number for span, number in zip(spans, fixed, strict=True)]
 
 
+_LOOPS = ("0", "1")
+_SPANS: TypeAdapter[list[Range | None]] = TypeAdapter(list[Range | None])
+_FIXED: TypeAdapter[list[float | None]] = TypeAdapter(list[Number | None])
 Ranges = Annotated[Any, PlainValidator(_ranges)]
 
 
@@ -49,6 +62,17 @@ class Constraint(Section):
     metric: str
     limit: Number
     quantile: Quantile = 0.95
+
+
+def _with_loops_nested(table: dict[str, Any]) -> dict[str, Any]:
+    """A quoted key such as "kp.0" means what kp.0 does without the quotation marks."""
+    nested = {key: value for key, value in table.items() if not key.endswith((".0", ".1"))}
+    for key in sorted(table.keys() - nested.keys()):
+        gain, loop = key.rsplit(".", 1)
+        if gain in table:
+            raise KeyProblem(key, table[key], f"{gain} has a range already. Keep one of them.")
+        nested[gain] = nested.get(gain, {}) | {loop: table[key]}
+    return nested
 
 
 class Tuning(Section):
@@ -67,7 +91,7 @@ class Tuning(Section):
     generations: Annotated[Count, Field(ge=1, le=10_000)] = 40
 
     @property
-    def ranges(self) -> dict[str, list[Range]]:
+    def ranges(self) -> dict[str, list[Range | float | None]]:
         """In one order, however they were written, so that a seed gives one search."""
         given = self.__pydantic_extra__
         return {name: given[name] for name in (*TUNABLE, *sorted(given)) if name in given}
@@ -79,7 +103,7 @@ class Tuning(Section):
             if key not in (*cls.model_fields, *TUNABLE) and not isinstance(value, dict | list):
                 problem = f"there is no such key. {suggestion(key, [*cls.model_fields, *TUNABLE])}"
                 raise KeyProblem(key, value, problem)
-        return table
+        return _with_loops_nested(table) if isinstance(table, dict) else table
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -8,13 +8,16 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pydantic import ValidationError
 
 from robust_asmc.campaign.binding import wanted_columns
 from robust_asmc.campaign.from_python import PLANTS, SIGNAL, InMemory, naming, table_places
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.record_checks import doubt_of_seconds
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.tabulating import Accuracy, Tabulated, cubics, tabulate
-from robust_asmc.campaign.values import CurveFile, ProfileFile
+from robust_asmc.campaign.validation import describe
+from robust_asmc.campaign.values import CurveFile, ProfileFile, TimedFile
 from robust_asmc.errors import InputError
 from robust_asmc.tables.names import POSITION, TIME
 from robust_asmc.tables.reading import Columns
@@ -41,10 +44,10 @@ def take_contents(data: Any) -> dict[str, dict[str, Any]]:
     contents = {}
     for key, place in list(table_places(data)):
         if isinstance(place["table"], InMemory):
-            axis = "time" if SIGNAL.fullmatch(key) else "x"
-            choices = () if PLANTS.fullmatch(key) else (axis, "column")
+            axis = ("time", "time_unit", "row_time") if SIGNAL.fullmatch(key) else ("x",)
+            choices = () if PLANTS.fullmatch(key) else (*axis, "column")
             contents[key] = {
-                "given": place["table"].content,
+                "given": place["table"],
                 **{name: place.pop(name) for name in choices if name in place},
             }
             place["table"] = IN_MEMORY
@@ -73,18 +76,21 @@ def as_csv(columns: Mapping[str, Iterable[Any]]) -> str:
 def read_contents(contents: Mapping[str, dict[str, Any]], spec: Spec) -> Given:
     found = Given()
     for key, content in contents.items():
-        given, notes = content["given"], []
+        given = content["given"].content
         with naming(key):
             if isinstance(given, Tabulated) or (callable(given) and not PLANTS.fullmatch(key)):
+                if content.keys() & {"time_unit", "row_time"}:
+                    raise InputError("a function takes seconds. Remove time_unit and row_time.")
                 accuracy = _accuracy(key, spec)
                 known = isinstance(given, Tabulated)
                 table = given.to(accuracy) if known else tabulate(given, accuracy)
                 found.functions[key] = table
                 columns = {accuracy.variable: table.knots, "value": table.values}
-                notes.append(f"A function, tabulated to within {100 * accuracy.tolerance:.2g}%.")
+                note = f"A function, tabulated to within {100 * accuracy.tolerance:.2g}%."
+                account = _account(columns, [note], [])
             else:
-                columns = _columns(key, content, spec)
-        found.tables[key], found.accounts[key] = columns, _account(columns, notes)
+                columns, account = _read_table(key, content, spec)
+        found.tables[key], found.accounts[key] = columns, account
     return found
 
 
@@ -96,26 +102,45 @@ def _accuracy(key: str, spec: Spec) -> Accuracy:
     return Accuracy("x", 1.0, cubics, tolerance / 10, 1e-12 if key == "plant.diffusion" else 1e-3)
 
 
-def _columns(key: str, content: dict[str, Any], spec: Spec) -> Columns:
+def _read_table(key: str, content: dict[str, Any], spec: Spec) -> tuple[Columns, Account]:
     from robust_asmc.campaign import from_arrays  # Other campaigns need not wait for pandas.
 
+    given, remarks = content["given"], from_arrays.Remarks([], [])
     if PLANTS.fullmatch(key):
         used = wanted_columns(spec)
-        return from_arrays.plant_columns(content["given"], used)
+        columns = from_arrays.plant_columns(
+            given.content, used, None if given.was_read else remarks
+        )
+        return columns, _account(columns, *remarks)
     axis = TIME if SIGNAL.fullmatch(key) else POSITION
     names = content.get(axis.name), content.get("column")
     if not all(name is None or isinstance(name, str) for name in names):
         raise InputError(f"{axis.name} and column must be the names of columns. Give them as text.")
-    return from_arrays.curve_columns(content["given"], axis, *names)
+    timing = {name: content[name] for name in ("time_unit", "row_time") if name in content}
+    if given.was_read and not timing:
+        return given.content, _account(given.content, [], [], given.assumes_seconds)
+    if given.was_read and not given.assumes_seconds:
+        raise InputError("its times are in seconds by now. Give the table again with that key.")
+    try:
+        timed = TimedFile.model_validate({"table": IN_MEMORY, **timing})
+    except ValidationError as error:
+        raise InputError(describe(error)) from None
+    choices = from_arrays.Choices(*names, timed.time_unit, timed.row_time)
+    columns, assumes_seconds = from_arrays.curve_columns(given.content, axis, choices, remarks)
+    return columns, _account(columns, *remarks, assumes_seconds)
 
 
-def _account(columns: Columns, notes: list[str]) -> Account:
+def _account(
+    columns: Columns, notes: list[str], warnings: list[str], assumes_seconds: bool = False
+) -> Account:
     rows = max(map(len, columns.values()), default=0)
     described = {
         name: ColumnAccount(number, name, None, float(values.min()), float(values.max()))
         for number, (name, values) in enumerate(columns.items(), 1)
     }
-    return Account(IN_MEMORY, None, None, 1, rows, rows, described, [], notes, [])
+    return Account(
+        IN_MEMORY, None, None, 1, rows, rows, described, [], notes, warnings, assumes_seconds
+    )
 
 
 def keys_of(problem: Problem) -> dict[str, Any]:
@@ -133,9 +158,11 @@ def without_files(problem: Problem) -> tuple[dict[str, Any], dict[str, dict[str,
     if isinstance(data.get("samples_from"), str) and not has_file("samples_from"):
         data["samples_from"] = {"table": data["samples_from"]}
     places = {key: place for key, place in table_places(data) if not has_file(key)}
-    for place in places.values():
+    for key, place in places.items():
         for name in FILE_KEYS:
             place.pop(name, None)
+        if SIGNAL.fullmatch(key) and doubt_of_seconds(problem, key):
+            place["time_unit"] = "s"
     return data, places
 
 
@@ -154,7 +181,8 @@ def with_contents(problem: Problem, functions: Mapping[str, Tabulated]) -> dict[
     data = keys_of(problem)
     for key, place in table_places(data):
         if place["table"] == IN_MEMORY:
-            place["table"] = InMemory(functions.get(key, problem.tables[key]))
+            assumed = key in problem.accounts and problem.accounts[key].assumes_seconds
+            place["table"] = InMemory(functions.get(key, problem.tables[key]), True, assumed)
     for index, cells in problem.logs.items():
         data["experiment"][index]["table"] = InMemory(cells)
     return data

@@ -1,5 +1,6 @@
 """The keys of [metric.NAME], and what such metrics add to the results."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Container, Mapping
 from functools import cache
@@ -7,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import model_validator
 
+from robust_asmc import limits
 from robust_asmc.campaign.expression import COMPARISONS, Expression, parse, variable
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.laws import Formula
@@ -14,7 +16,15 @@ from robust_asmc.campaign.validation import KeyProblem, Section
 from robust_asmc.campaign.values import KeyLabel, NonNegativeScalar, PositiveScalar, UnitLabel
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import POINTWISE
-from robust_asmc.outputs import INPUT, SECONDS, STATE, Output, Unit, own_metric_outputs
+from robust_asmc.outputs import (
+    INPUT,
+    SECONDS,
+    STATE,
+    Output,
+    Unit,
+    own_metric_outputs,
+    setpoint_outputs,
+)
 
 EXTREMES = "z_max", "z_min"
 SIGNAL_UNITS = dict.fromkeys((*END_NAMES, *EXTREMES, "norm", "r0", "r1"), STATE) | {
@@ -123,12 +133,35 @@ def _unit(metric: OwnMetric, keys: Mapping[str, Any]) -> Unit:
     return SECONDS if unit == _SHARE else _UNKNOWN
 
 
+def _fixed_value(written: Any, parameters: Mapping[str, Any], depth: int = 0) -> float:
+    """Of a scalar as a campaign has it; NaN if it differs from plant to plant."""
+    if isinstance(written, int | float):
+        return written
+    if not isinstance(written, str) or depth > limits.EXPRESSION_DEPTH:
+        return math.nan
+    formula = parse(written)
+    values = {n: _fixed_value(parameters.get(n), parameters, depth + 1) for n in formula.names}
+    return float(formula.evaluate(values))
+
+
+def _is_open_ended(name: str, metric: OwnMetric, keys: Mapping[str, Any]) -> bool:
+    """Whether it is a last time whose window reaches the end of the run."""
+    if metric.take != "last" or metric.tail:
+        return False
+    if metric.stop is None:
+        return True
+    stop = _fixed_value(keys["metric"][name]["stop"], keys.get("parameters", {}))
+    return bool(stop >= keys["solver"]["duration"] * (1 - 1e-9))
+
+
 def own_outputs(keys: Mapping[str, Any]) -> dict[str, Output]:
     found: dict[str, Output] = {}
     for name, metric in definitions(keys).items():
         meaning = "largest |z| anywhere"
         if name != POINTWISE:
             meaning = f"{TAKES[metric.take]} of {keys['metric'][name]['of']}"
-        meaning += " in the tail" * metric.tail
-        found |= own_metric_outputs(name, meaning, _unit(metric, keys), metric.tail)
-    return found
+        if metric.tail:
+            meaning += " in the tail"
+        is_open_ended = _is_open_ended(name, metric, keys)
+        found |= own_metric_outputs(name, meaning, _unit(metric, keys), metric.tail, is_open_ended)
+    return found | setpoint_outputs() if keys.get("setpoint") else found

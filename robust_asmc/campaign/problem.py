@@ -18,7 +18,7 @@ from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, 
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import warn
-from robust_asmc.metrics import Metric
+from robust_asmc.metrics import Metric, leading_metric
 from robust_asmc.outputs import CHECKED, Output, Units, units_of
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
@@ -109,6 +109,11 @@ class Problem:
     def inner_inputs(self) -> int:
         return len(self.source_profiles) + len(self.actuators)
 
+    @property
+    def most_sensors_read(self) -> int:
+        """By any one controller, besides those at the ends."""
+        return max(len({*own.wiring.reads} - {*END_NAMES}) for own in self.spec.controller.values())
+
     @cached_property
     def metrics(self) -> dict[str, OwnMetric]:
         return definitions(self.data)
@@ -120,6 +125,11 @@ class Problem:
     @property
     def tail_metrics(self) -> list[str]:
         return [name for name, metric in self.metrics.items() if metric.tail]
+
+    @property
+    def followed_metrics(self) -> list[str]:
+        """Those besides the ultimate bound whose value in the long run is measured."""
+        return [name for name, output in self.own_outputs.items() if output.long_run]
 
     @property
     def reads_extremes(self) -> bool:
@@ -151,6 +161,11 @@ class Problem:
 
     def metric(self, text: str) -> Metric:
         return Metric.named(text, self.own_outputs)
+
+    @property
+    def leading_metric(self) -> str:
+        required = [requirement.metric for requirement in self.spec.requirement]
+        return leading_metric(required, list(self.metrics), bool(self.spec.setpoint))
 
     def expression(self, key: str) -> Expression:
         quantity = self.quantities[key]

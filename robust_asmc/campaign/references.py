@@ -11,7 +11,7 @@ from robust_asmc.campaign.own_metrics import SIGNAL_UNITS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import COORDINATES, REGISTRY, long_run_names
+from robust_asmc.outputs import COORDINATES, REGISTRY, SETTLING, long_run_names
 from robust_asmc.wording import blaming, suggestion
 
 _LONGEST_NAME = 60
@@ -20,11 +20,11 @@ _IN_RESULTS = frozenset({*REGISTRY, *COORDINATES, "seed", "uncertainty"})
 
 def check_names(spec: Spec) -> None:
     """Before anything is bound."""
-    tails = [name for name, metric in spec.metric.items() if metric.tail]
+    followed = [name for name, own in spec.metric.items() if own.tail or own.take == "last"]
     taken = {
         "sensor": {*RESERVED, *SIGNAL_UNITS, "seed", *spec.parameters} - {*END_NAMES},
         "actuator": {*END_NAMES},
-        "metric": _IN_RESULTS.union(*map(long_run_names, tails)),
+        "metric": _IN_RESULTS.union(*map(long_run_names, [*followed, SETTLING])),
     }
     for table, names in taken.items():
         for name in getattr(spec, table):
@@ -74,18 +74,20 @@ def _doubts(problem: Problem) -> Iterator[str]:
             yield f"{key}: it is 0 everywhere, so the sensor reads nothing. Correct it."
     for key, term in spec.terms(SETPOINTS):
         is_late = any(problem.extent(f"{key}.start.{end}")[1] >= duration for end in term.ends)
-        if is_late and len(problem.tail_metrics) < len(problem.metrics):
+        if is_late and not {*problem.metrics} <= {*problem.followed_metrics}:
             yield (
                 f"{key}.start: it can start after the run, where only a metric over the tail "
                 "sees it. Start it sooner, or raise solver.duration."
             )
     for index, goal in enumerate(spec.requirement):
-        if (metric := problem.metrics.get(goal.metric)) and metric.take == "last":
+        metric = problem.metrics.get(goal.metric)
+        if metric and metric.take == "last" and not problem.own_outputs[goal.metric].is_last_time:
             stop = f"metric.{goal.metric}.stop"
             if goal.limit >= (end := duration if metric.stop is None else problem.extent(stop)[0]):
                 yield (
                     f"requirement.{index}.limit: {goal.metric} ends with its window at {end:g} s, "
-                    "so a plant that never settles passes. Lower the limit, or lengthen the window."
+                    "so a plant that never settles passes. Lower the limit, or remove stop and "
+                    "tail."
                 )
 
 
@@ -97,8 +99,8 @@ def check_goals(problem: Problem) -> None:
     for key, goal in [*goals.items(), *zip(keys, tuned, strict=False)]:
         if spec.setpoint and "metric" not in goal.model_fields_set:
             raise InputError(
-                f"{key}.metric is missing: with a set-point the norm of z is not the error. Define "
-                'a [metric], such as of = "abs(right - r1)", and name it here.'
+                f"{key}.metric is missing: with a set-point the norm of z is not the error. Name "
+                'settling_time, or define a [metric], such as of = "abs(right - r1)".'
             )
         with blaming(f"{key}.metric", goal.metric):
             output = problem.metric(goal.metric).output

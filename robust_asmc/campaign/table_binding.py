@@ -1,7 +1,7 @@
 """A campaign's tables: each is read from its file, unless it is known already."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -47,8 +47,11 @@ class TableBinder:
         return columns
 
     def record(self, key: str, file: CurveFile) -> None:
-        needed = {"time", "value"}
-        self._load(key, file, needed, lambda f: read_curve(f, TIME, file.time, file.column))
+        def read(source: Source) -> tuple[Columns, Account]:
+            source = replace(source, time_unit=file.time_unit)
+            return read_curve(source, TIME, file.time, file.column, file.row_time)
+
+        self._load(key, file, {"time", "value"}, read)
 
     def profile(self, key: str, file: ProfileFile) -> Curve:
         needed = {"x", "value"}

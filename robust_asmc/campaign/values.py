@@ -9,8 +9,10 @@ from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, model_v
 from robust_asmc import limits
 from robust_asmc.campaign.distributions import Distribution, parse_distribution, require_order
 from robust_asmc.campaign.expression import Expression, constant, parse
-from robust_asmc.campaign.validation import Number, Section
+from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Section
 from robust_asmc.errors import InputError
+from robust_asmc.tables.names import column_key
+from robust_asmc.tables.units import SECONDS
 
 
 class Sign(enum.Enum):
@@ -70,10 +72,30 @@ class ProfileFile(TableFile):
     column: NameOrNumber = None
 
 
-class CurveFile(TableFile):
-    """A record in time."""
+def _time_unit(text: str) -> str:
+    if column_key(text) not in SECONDS:
+        raise InputError("this is no unit of time. Choose from: s, ms, µs, ns, min, h, d.")
+    return text
+
+
+class TimedFile(TableFile):
+    """A table whose rows follow each other in time."""
 
     time: NameOrNumber = None
+    time_unit: Annotated[str, AfterValidator(_time_unit)] | None = None
+    row_time: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_clock(self) -> Self:
+        if self.time_unit is not None and self.row_time is not None:
+            problem = "row_time is in seconds, and takes the place of the times. Keep one of them."
+            raise KeyProblem("time_unit", self.time_unit, problem)
+        return self
+
+
+class CurveFile(TimedFile):
+    """A record in time."""
+
     column: NameOrNumber = None
 
 

@@ -16,6 +16,7 @@ from robust_asmc.campaign.campaign import assign, make_problem
 from robust_asmc.campaign.distributions import parse_distribution
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.in_memory import FILE_KEYS
+from robust_asmc.campaign.loops import Pairs, controller_of, for_existing_loops, pairs_for
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
 from robust_asmc.wording import require_controller
@@ -43,12 +44,6 @@ def point_text(point: Point) -> str:
     return ", ".join(f"{key} = {label_text(value)}" for key, value in point.items())
 
 
-def controller_of(problem: Problem, key: str) -> str | None:
-    """The controller that a key belongs to. Its name may itself hold dots."""
-    names = [name for name in problem.spec.controller if key.startswith(f"controller.{name}.")]
-    return max(names, key=len, default=None)
-
-
 def require_variable(problem: Problem, key: Any) -> None:
     if not isinstance(key, str) or not key.strip():
         raise InputError(f"{key!r} is not a key. Write one such as controller.NAME.sample_time.")
@@ -67,21 +62,21 @@ def require_variable(problem: Problem, key: Any) -> None:
         raise InputError(f"{key} is a parameter. Write it as parameters.{key}.")
 
 
-def keys_at(data: Mapping[str, Any], point: Mapping[str, Any]) -> dict[str, Any]:
+def keys_at(data: Mapping[str, Any], point: Mapping[str, Any], pairs: Pairs) -> dict[str, Any]:
     """`uncertainty` comes last, so that it also stretches what the other keys have changed."""
     changed = copy.deepcopy(dict(data))
     for key, value in point.items():
         if key != UNCERTAINTY:
-            assign(changed, key, key, value)
+            assign(changed, key, key, for_existing_loops(pairs, key, value))
     if UNCERTAINTY in point:
         stretch(changed, point[UNCERTAINTY])
     return changed
 
 
-def problem_at(problem: Problem, point: Mapping[str, Any]) -> Problem:
-    """No file is read again."""
+def problem_at(problem: Problem, point: Mapping[str, Any], pairs: Pairs | None = None) -> Problem:
+    """No file is read again. `pairs` are by default those that keep its absent loops off."""
     plain = {key: value for key, value in point.items() if key != UNCERTAINTY}
-    data = keys_at(problem.data, plain)
+    data = keys_at(problem.data, plain, pairs_for(problem, plain) if pairs is None else pairs)
     if UNCERTAINTY not in point:
         return make_problem(data, None, problem.tables, problem.accounts)
     if plain:  # Only a valid campaign can be stretched.

@@ -19,7 +19,7 @@ def _by_controller(table: Any) -> dict[str, Any]:
 def summary(
     results: options.ResultsFile,
     limit: options.Limit = None,
-    metric: options.Metric = "ultimate_bound",
+    metric: options.Metric = None,
     where: Annotated[
         list[str] | None,
         Option(
@@ -36,18 +36,16 @@ def summary(
     from robust_asmc.analysis.statistics import Question
     from robust_asmc.cli.summaries import print_summary
 
-    question = Question(metric, limit, coverage, confidence)
-    print_summary(key_values.results_at(results, at), question, where, as_json)
+    run = key_values.results_at(results, at)
+    question = Question(metric or run.leading_metric, limit, coverage, confidence)
+    print_summary(run, question, where, as_json)
 
 
 def report(
     results: options.ResultsFile,
     output: options.Output,
     limit: options.Limit = None,
-    metric: Annotated[
-        str | None,
-        Option(help="What the statistics are about; chosen from the campaign by default."),
-    ] = None,
+    metric: options.Metric = None,
     at: key_values.At = None,
     overwrite: options.Overwrite = False,
 ) -> None:
@@ -89,7 +87,7 @@ def compare(
 def blame(
     results: options.ResultsFile,
     limit: options.Limit = None,
-    metric: options.Metric = "ultimate_bound",
+    metric: options.Metric = None,
     at: key_values.At = None,
     as_json: options.Json = False,
 ) -> None:
@@ -99,6 +97,7 @@ def blame(
     from robust_asmc.words.voice import KEYS
 
     run = key_values.results_at(results, at)
+    metric = metric or run.leading_metric
     rules, ranking = find_failures(run, limit, metric), library.blame(run, metric)
     ranked, notes = _by_controller(ranking), ranking.attrs["notes"]
     if as_json:
@@ -110,7 +109,8 @@ def blame(
             }
             for name, rule in rules.items()
         }
-        return printing.print_json({"controllers": found})
+        return printing.print_json({"controllers": found, "metric": metric})
+    printing.print_lines([f"What decides {metric}:", ""])
     for name, rule in rules.items():
         if name in ranked:
             printing.print_table(ranking_text(ranking).xs(name).head(12).rename_axis(name))

@@ -25,7 +25,10 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace the output if it
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 Workers = Annotated[int | None, Option(metavar="N", help="Threads to use; all cores by default.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Metric = Annotated[str, Option(help="A per-plant variable, such as peak_gain or peak_gain.0.")]
+Metric = Annotated[
+    str | None,
+    Option(help="A per-plant variable, such as peak_gain.0; by default one that is required."),
+]
 Limit = Annotated[float | None, Option(help="A plant fails if its metric is above this.")]
 Controller = Annotated[str | None, Option(metavar="NAME", help="Study this controller only.")]
 Confidence = Annotated[float, Option(help="The confidence of bounds and intervals.")]

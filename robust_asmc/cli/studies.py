@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def sensitivity(
     file: options.CampaignFile,
-    metric: options.Metric = "ultimate_bound",
+    metric: options.Metric = None,
     samples: Annotated[
         int | None, Option(metavar="N", help="Base points; the campaign's samples by default.")
     ] = None,
@@ -44,7 +44,8 @@ def sensitivity(
             name: {"first": None, "total": None, "note": note} for name, note in notes.items()
         }
         return printing.print_json({"controllers": found})
-    print(f"Sobol indices of {metric} with 95% intervals, from {table.attrs['runs']:,} runs:\n")
+    metric, runs = table.attrs["metric"], table.attrs["runs"]
+    print(f"Sobol indices of {metric} with 95% intervals, from {runs:,} runs:\n")
     for name in names:
         printing.print_table(indices_text(table.loc[name]).rename_axis(name))
     printing.print_named(notes)
@@ -53,7 +54,7 @@ def sensitivity(
 def worst_case(
     file: options.CampaignFile,
     output: options.Output,
-    metric: options.Metric = "ultimate_bound",
+    metric: options.Metric = None,
     controller: options.Controller = None,
     tail: Annotated[
         float, Option(help="The share of draws left out on each unbounded side of a distribution.")
@@ -94,7 +95,7 @@ def rare(
     file: options.CampaignFile,
     limit: Annotated[float, Option(help="A plant fails if its metric is above this.")],
     output: options.OptionalOutput = None,
-    metric: options.Metric = "ultimate_bound",
+    metric: options.Metric = None,
     controller: options.Controller = None,
     per_level: Annotated[int, Option(help="Runs for each factor of ten in rarity.")] = 20_000,
     workers: options.Workers = None,
@@ -168,6 +169,7 @@ def tune(
         chosen.save(output, overwrite)
     sheets.save_picture(sheets.trade_off_sheet(tuned.candidates), picture, overwrite)
     printing.print_written(f"{output} and {picture}", as_json)
-    if ((verdicts := tuned.performance["verdict"]) == "failed").any():
-        printing.print_warnings(["a constraint fails on the fresh plants. Raise tune.plants."])
+    verdicts = tuned.performance["verdict"]
+    for role in dict.fromkeys(tuned.performance["role"][verdicts == "failed"]):
+        printing.print_warnings([f"a {role} fails on the fresh plants. Raise tune.plants."])
     printing.exit_on(verdicts)

@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import pickle
 import queue
+import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
 from contextlib import closing, contextmanager, suppress
@@ -22,14 +23,21 @@ from robust_asmc.simulation.job import Job
 
 _THREADS_FED_BY_PLAIN_BATCHES = 4  # With time to spare, since each costs this machine some 10 ms.
 _FETCHED_BYTES = 2**25
+_QUEUED_SECONDS = 15.0
+"""Of work for each thread. An adaptive cluster asks for a thread for every 5 s that are queued."""
+_HELD_BYTES = 2**27  # Of results for each thread, should they all finish before they are fetched.
+_MOST_BATCHES_A_THREAD = 256  # Shorter batches than this asks for keep this machine busy anyway.
 
 _worker_jobs: dict[str, Job] = {}
 
 
 def simulate_on_worker(
     expected: str, token: str, pickled_job: bytes, pickled_batch: bytes
-) -> Arrays:
-    """Compare the code before unpickling anything, which other code might not understand."""
+) -> tuple[Arrays, float]:
+    """A batch's results, and the seconds that it took.
+
+    Compare the code before unpickling anything, which other code might not understand.
+    """
     if code_fingerprint() != expected:
         raise RunError(
             f"worker {get_worker().address} has other robust-asmc code ({code_fingerprint()}) than "
@@ -40,7 +48,9 @@ def simulate_on_worker(
         _worker_jobs.clear()
         job = _worker_jobs[token] = pickle.loads(pickled_job)
     batch: Batch = pickle.loads(pickled_batch)
-    return batch.simulate(job)
+    began = time.perf_counter()
+    arrays = batch.simulate(job)
+    return arrays, time.perf_counter() - began
 
 
 @contextmanager
@@ -94,12 +104,13 @@ class _Flight:
         self._token = hashlib.sha256(self._job).hexdigest()
         self._pending: dict[Any, Batch] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        self._fetching: tuple[list[Any], Future[list[Arrays]]] | None = None
+        self._fetching: tuple[list[Any], Future[list[tuple[Arrays, float]]]] | None = None
         self._shared: Any = None
+        self._bytes_per_plant, self._batches_a_thread = job.bytes_per_plant, 2
         self._is_restricted, self._answering = False, {*self._roster.answering}
 
     def _task(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        chosen = list(self._roster.answering) if self._roster.silent else []
+        chosen = list(self._roster.answering) if self._roster.has_idle else []
         self._is_restricted |= bool(chosen)
         return self._client.submit(function, *arguments, pure=False, workers=chosen or None)
 
@@ -121,13 +132,15 @@ class _Flight:
         return batches
 
     def _mind_the_workers(self) -> None:
-        """Any batch may wait for a silent worker, if only for the job. So all start afresh."""
+        """Any batch may wait for a silent or paused worker, if only for the job. So all start
+        afresh. They also do once a worker comes back or joins, if they are tied to the others."""
         if self._client.status != "running":
             raise ConnectionError("the connection to the scheduler was lost")
         (roster := self._roster).refresh()
         before, self._answering = self._answering, {*roster.answering}
-        has_changed = not before or not before <= self._answering
-        if has_changed and self._answering and (roster.silent or self._is_restricted):
+        has_gained = self._is_restricted and not roster.has_idle
+        has_changed = not before or not before <= self._answering or has_gained
+        if has_changed and self._answering and (roster.has_idle or self._is_restricted):
             self._submit(self._abandon())
 
     def _fetch(self, timeout: float) -> None:
@@ -154,7 +167,18 @@ class _Flight:
         self._fetch(0)  # The next group travels while this one is written.
         for future in group:
             future.release()
-        return [(self._pending.pop(future), arrays) for future, arrays in found]
+        arrived = []
+        for future, (arrays, seconds) in found:
+            batch = self._pending.pop(future)
+            self._size_queue(batch, seconds)
+            arrived.append((batch, arrays))
+        return arrived
+
+    def _size_queue(self, batch: Batch, seconds: float) -> None:
+        """From a batch that has just run."""
+        wanted = _QUEUED_SECONDS / max(seconds, _QUEUED_SECONDS / _MOST_BATCHES_A_THREAD)
+        fitting = _HELD_BYTES / ((batch.stop - batch.start) * self._bytes_per_plant)
+        self._batches_a_thread = max(2, int(min(wanted, fitting)))
 
     def results(self) -> Generator[tuple[Batch, Arrays], None, None]:
         arrived: list[tuple[Batch, Arrays]] = []
@@ -162,7 +186,7 @@ class _Flight:
             with _reporting_failures():
                 while True:
                     self._mind_the_workers()
-                    room = 2 * self._roster.threads + 1 - len(self._pending)
+                    room = self._batches_a_thread * self._roster.threads + 1 - len(self._pending)
                     self._submit(islice(self._batches, max(0, room)))
                     while arrived:
                         yield arrived.pop(0)
@@ -196,4 +220,11 @@ def open_cluster(client: Any) -> Iterator[Cluster]:
         return
     if not isinstance(client, Client):
         raise InputError(f"a {type(client).__name__} is not a client. Pass a Client or an address.")
+    if client.asynchronous:
+        raise InputError(
+            "the client is asynchronous, and a run waits for its results. Pass a Client without "
+            "asynchronous=True, or the scheduler's address."
+        )
+    if client.status != "running":
+        raise InputError(f"the client is {client.status}. Connect a new Client, and pass that.")
     yield Cluster(client)

@@ -40,14 +40,20 @@ class Plan:
         return draw(self.job.problem, start, stop).T
 
     def batches(self, todo: list[Span], executor: Executor, size: int | None) -> Iterator[Batch]:
-        if not size:
-            plants = sum(stop - start for start, stop in todo)
-            effort = following_effort(self.job) if plants > _MANY_PLANTS else 1.0
-            size = self.job.batch_size(plants, executor.workers, effort, executor.batch_scale)
-        return (Batch(*span) for span in split(todo, size))
+        if size:
+            return (Batch(*span) for span in split(todo, lambda: size))
+        plants = sum(stop - start for start, stop in todo)
+        effort = following_effort(self.job) if plants > _MANY_PLANTS else 1.0
+        fitting = partial(batch_size, self.job, plants, executor, effort)
+        return (Batch(*span) for span in split(todo, fitting))
 
     def check(self, store: Store, executor: Executor) -> Arrays:
         return check_resolution(self.job, store, self.job.problem.samples, executor)
+
+
+def batch_size(job: Job, plants: int, executor: Executor, effort: float = 1.0) -> int:
+    """For the workers that there are just now. A cluster may start empty, and grow."""
+    return job.batch_size(plants, executor.workers, effort, executor.batch_scale)
 
 
 def keep(store: Store, advance: Advance | None, batch: Batch, arrays: Arrays) -> None:
@@ -64,7 +70,7 @@ def simulate_plants(
     require_memory(count * job.bytes_per_plant, f"{count:,} runs", "Ask for fewer.")
     store = MemoryStore(Layout.of(job, count))
 
-    spans = split([(0, count)], job.batch_size(count, executor.workers, scale=executor.batch_scale))
+    spans = split([(0, count)], partial(batch_size, job, count, executor))
     batches = (Batch(a, b, np.ascontiguousarray(inputs[:, a:b])) for a, b in spans)
     executor.execute(job, batches, partial(keep, store, advance))
     return store

@@ -80,7 +80,8 @@ def replay(
 
     values, arrays = plant["inputs"].values.T, {}
     if "fate" in plant:  # A study may have followed it for reasons that are not stored.
-        arrays = {name: Run(plant).read(name) for name in long_run_outputs(job.problem)}
+        stored_names = filter(plant.__contains__, long_run_outputs(job.problem))
+        arrays = {name: Run(plant).read(name) for name in stored_names}
         job = replace(job, asked={name: {} for name in job.controllers})
     arrays = _simulate(job, values) | arrays
     if followed and (horizon := float(arrays["followed_for"].max())) > job.duration:

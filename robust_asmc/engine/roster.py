@@ -1,4 +1,5 @@
-"""Which of a cluster's workers answer. Dask itself waits ten minutes for one that is frozen."""
+"""Which of a cluster's workers can take batches. Dask itself waits ten minutes for one that is
+frozen, and for ever for one that it has paused for lack of memory."""
 
 import math
 import time
@@ -22,13 +23,19 @@ class Roster:
         """With their threads."""
         self.silent: dict[str, float] = {}
         """With their last heartbeats."""
+        self.paused: set[str] = set()
         self.refresh()
-        if not self.answering:
+        if not (self.answering or self.paused):
             warn("the cluster has no workers yet. Waiting for one to join.", UserWarning)
 
     @property
     def threads(self) -> int:
         return max(1, sum(self.answering.values()))
+
+    @property
+    def has_idle(self) -> bool:
+        """Whether the scheduler has workers that would never finish a batch."""
+        return bool(self.silent or self.paused)
 
     def refresh(self) -> None:
         if (now := time.monotonic()) < self._looked + SECONDS_BETWEEN_LOOKS:
@@ -48,11 +55,26 @@ class Roster:
         if self.silent.keys() & answering:
             self._patience *= 2  # It was only busy, and must not undo the others' work again.
         silent = {at: own["last_seen"] for at, own in workers.items() if at not in answering}
-        if self.answering and not answering:
+        paused = {at for at in answering if workers[at].get("status") == "paused"}
+        answering = {at: threads for at, threads in answering.items() if at not in paused}
+        if paused - self.paused:
+            _warn_of_pause(sorted(paused - self.paused), bool(answering))
+        elif self.answering and not answering:
             warn(
                 "no worker of the cluster answers any more. Waiting for one; press Ctrl-C to stop.",
                 UserWarning,
             )
-        elif answering and (new := sorted(silent.keys() - self.silent)):
+        if answering and (new := sorted(silent.keys() - self.silent)):
             warn(f"worker {', '.join(new)} does not answer. The others take over.", UserWarning)
-        self.answering, self.silent = answering, silent
+        self.answering, self.silent, self.paused = answering, silent, paused
+
+
+def _warn_of_pause(addresses: list[str], are_others_left: bool) -> None:
+    outcome = "The others take over."
+    if not are_others_left:
+        outcome = "No other is left, so the run waits; press Ctrl-C to stop."
+    warn(
+        f"worker {', '.join(addresses)} is paused, since it is near its memory limit. {outcome} "
+        "Give the workers more memory or fewer threads.",
+        UserWarning,
+    )

@@ -4,7 +4,7 @@ A run has one point, so its rows are its plants.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,10 +39,13 @@ def gaps(within: Span, covered: Iterable[Span]) -> list[Span]:
     return found
 
 
-def split(spans: Iterable[Span], size: int) -> Iterator[Span]:
+def split(spans: Iterable[Span], size: Callable[[], int]) -> Iterator[Span]:
+    """`size` is asked anew for each part."""
     for start, stop in spans:
-        for first in range(start, stop, size):
-            yield first, min(first + size, stop)
+        while start < stop:
+            end = min(start + size(), stop)
+            yield start, end
+            start = end
 
 
 @dataclass(frozen=True)

@@ -206,7 +206,7 @@ def _run_to_file(
     workspace: Workspace, planner: Planner, executor: Executor, how: Execution
 ) -> None:
     try:
-        with workspace.locked():
+        with workspace.folder.locked():
             if begun := workspace.begin(planner, how.resume, how.overwrite):
                 with closing(begun[1]):
                     _fill(*begun, executor, how)

@@ -11,7 +11,9 @@ import numpy as np
 from robust_asmc.accuracy.resolution_check import Readable
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.engine.rows import Layout, Rows, Span
+from robust_asmc.files import create_draft
 from robust_asmc.outputs import CHECK_OUTPUTS, PENDING, REPLAY_OUTPUTS, Output
+from robust_asmc.results.checksums import MARK
 from robust_asmc.results.dataset import open_results
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf, stored_name, write_labels
 from robust_asmc.results.stored import registry_of
@@ -102,8 +104,12 @@ class FileStore:
             self._dims = {n: _dimensions(self._file[n], self.rows) for n in self.names}
 
     @classmethod
-    def create(cls, path: Path, layout: Layout, attributes: Mapping[str, Any]) -> "FileStore":
+    def create(
+        cls, path: Path, layout: Layout, attributes: Mapping[str, Any], output: Path
+    ) -> "FileStore":
+        """`output` is the file that it will become."""
         draft = path.with_suffix(".draft")
+        create_draft(draft, output)
         # The space is claimed before the library needs it, since it handles a full disk badly.
         with draft.open("wb") as file:
             _reserve(file.fileno(), layout.bytes + 2**18)
@@ -115,6 +121,10 @@ class FileStore:
         path.with_suffix(".journal").unlink(missing_ok=True)
         draft.replace(path)
         return cls(path)
+
+    @property
+    def histories(self) -> list[str]:
+        return [name for name in self.names if "time" in self._dims[name]]
 
     def write(self, start: int, stop: int, arrays: Arrays) -> None:
         arrays = {name: arrays[name] for name in self.names}
@@ -194,11 +204,15 @@ def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
         for start in range(0, len(values), _ROWS_AT_A_TIME):
             part = np.asarray(values[start : start + _ROWS_AT_A_TIME])
             coordinate[start : start + len(part)] = part
-    for name, variable in (layout.outputs | layout.checks).items():
-        created = define(name, variable)
-        if created.size:
-            # The first write makes the library allocate the variable.
-            created[tuple(size - 1 for size in created.shape)] = 0
+    file.createDimension(MARK, 1)
+    variables = layout.outputs | layout.checks
+    created = {name: define(name, variable) for name, variable in variables.items()}
+    # The first write makes the library allocate a variable. The histories come last, where
+    # `add_checksums` looks for them, so the library must have written all its own notes by then.
+    file.sync()
+    for name in sorted(variables, key=lambda name: "time" in variables[name].dims):
+        if created[name].size:
+            created[name][tuple(size - 1 for size in created[name].shape)] = 0
     rows, status = layout.rows, file["status"]
     for block in rows.blocks([(0, len(rows))], _ROWS_AT_A_TIME):
         status[rows.index(_dimensions(status, rows), *block)] = PENDING

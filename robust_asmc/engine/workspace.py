@@ -1,15 +1,14 @@
-"""Work in progress: the folder `OUTPUT.partial`, its lock, and taking up what it holds."""
+"""Work in progress: beginning it, taking up earlier work, and making the output of it."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from robust_asmc.arrays import Arrays
+from robust_asmc.engine.partial_folder import PartialFolder
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.resuming import (
     require_same_campaign,
@@ -20,6 +19,7 @@ from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import FileStore, FinishedStore, Source
 from robust_asmc.errors import InputError
 from robust_asmc.files import publish, require_disk
+from robust_asmc.results.checksums import add_checksums
 from robust_asmc.results.migrations import ADDED_IN_2, MIGRATED_VERSION, added_in_2
 from robust_asmc.simulation.job import Job
 
@@ -30,13 +30,8 @@ Planner = Callable[[Mapping[str, Any] | None], Plan]
 class Workspace:
     def __init__(self, output: Path, least_bytes: int = 0) -> None:
         self.output, self._least_bytes = output, least_bytes
-        self.folder = output.with_name(f"{output.name}.partial")
-        # Marks a run begun with --overwrite, whose output is not its own earlier result.
-        self._replacing = self.folder / "replacing"
+        self.folder = PartialFolder(output)
         self._may_replace = False
-
-    def _parts(self) -> list[Path]:
-        return sorted(self.folder.glob("*.part"))
 
     def earlier_attributes(self) -> Mapping[str, Any] | None:
         """Of the work that resuming would take up. What is amiss with it is said by `begin`."""
@@ -46,75 +41,25 @@ class Workspace:
         return None
 
     def require_unused(self) -> None:
-        if self._parts():
+        if self.folder.parts():
             raise InputError(
-                f"{self.folder} holds an unfinished run. Choose another output, or pass "
+                f"{self.folder.path} holds an unfinished run. Choose another output, or pass "
                 "--overwrite to discard that."
             )
 
     def discard(self) -> None:
-        with self.locked():
-            self._discard_parts()
-
-    @contextmanager
-    def locked(self) -> Iterator[None]:
-        """The system releases the lock when its process dies, so it is never stale."""
-        lock = filelock.FileLock(self.folder / "lock", blocking=False)
-        try:
-            self.folder.mkdir(exist_ok=True)
-            lock.acquire()
-        except (filelock.Timeout, FileNotFoundError):
-            raise InputError(
-                f"another run is writing {self.output}. Wait for it, or choose another output."
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.folder}: {error.strerror}. Choose another output.") from None
-        try:
-            yield
-        finally:
-            try:
-                lock_is_left = self._tidy()
-            finally:
-                lock.release()
-            # Windows deletes no open file, so there the lock is left until now. If another run has
-            # taken it meanwhile, it stays for the same reason.
-            with suppress(OSError):
-                if lock_is_left:
-                    (self.folder / "lock").unlink(missing_ok=True)
-                    self.folder.rmdir()
-
-    def _tidy(self) -> bool:
-        """Remove the folder unless it holds work, and say whether the lock alone resisted."""
-        for draft in self.folder.glob("*.draft"):
-            with suppress(OSError):
-                draft.unlink()
-        if self._parts():
-            return False
-        refused: list[Path] = []
-        for path in sorted(self.folder.glob("*"), key=lambda path: path.name == "lock"):
-            try:
-                path.unlink()
-            except OSError:
-                refused.append(path)
-        with suppress(OSError):
-            self.folder.rmdir()
-        return refused == [self.folder / "lock"]
-
-    def _discard_parts(self, kept: Path | None = None) -> None:
-        for part in self._parts():
-            if part != kept:
-                part.unlink()
-                part.with_suffix(".journal").unlink(missing_ok=True)
+        with self.folder.locked():
+            self.folder.discard_parts()
 
     def begin(
         self, planner: Planner, resume: bool, overwrite: bool
     ) -> tuple[Plan, FileStore, list[Span]] | None:
         """The plan, its store and the spans that this holds; None if the output is complete."""
         if not resume and not overwrite:
-            if self._parts():
+            if self.folder.parts():
                 raise InputError(
-                    f"{self.folder} holds an unfinished run. Pass --resume to go on with it, or "
-                    "--overwrite to start again."
+                    f"{self.folder.path} holds an unfinished run. Pass --resume to go on with it, "
+                    "or --overwrite to start again."
                 )
             if self.output.exists():
                 raise InputError(
@@ -122,9 +67,9 @@ class Workspace:
                     "to replace it, or --resume to add plants to it."
                 )
         self._may_replace = overwrite or self.output.exists()
-        present = self._parts() + [self.output] * (resume and self.output.exists())
+        present = self.folder.parts() + [self.output] * (resume and self.output.exists())
         if (missing := self._least_bytes - sum(path.stat().st_size for path in present)) > 0:
-            require_disk(self.folder, missing)
+            require_disk(self.folder.path, missing)
         with ExitStack() as stack:
             stores = self._open_earlier_work(stack) if resume else []
             # Earlier work goes on with its own settings, whatever the defaults are now.
@@ -135,15 +80,15 @@ class Workspace:
             sources = [(store, _usable_spans(plan, store)) for store in stores]
             if any(s.path == self.output and s.rows == plan.layout.rows for s, _ in sources):
                 stack.close()
-                self._discard_parts()
+                self.folder.discard_parts()
                 return None
             store, done = self._gather(plan, sources, fresh=not resume)
-        self._discard_parts(kept=store.path)
+        self.folder.discard_parts(kept=store.path)
         return plan, store, done
 
     def _open_earlier_work(self, stack: ExitStack) -> list[Source]:
         stores: list[Source] = []
-        for path in self._parts():
+        for path in self.folder.parts():
             try:
                 stores.append(stack.enter_context(closing(FileStore(path, "r"))))
             except OSError:
@@ -151,7 +96,7 @@ class Workspace:
                     f"{path} is damaged or open in another program. Close that program, or start "
                     "again with --overwrite in place of --resume."
                 ) from None
-        if self.output.exists() and not (stores and self._replacing.exists()):
+        if self.output.exists() and not (stores and self.folder.replacing.exists()):
             stores.append(stack.enter_context(closing(FinishedStore(self.output))))
         return stores
 
@@ -162,20 +107,20 @@ class Workspace:
         attributes, job, rows = plan.attributes(), plan.job, plan.layout.rows
         codes = {word for source, _ in sources for word in source.attributes["code"].split()}
         attributes["code"] = " ".join(sorted(codes | {attributes["code"]}))
-        path = self.folder / f"{_part_name(job, attributes)}.part"
+        path = self.folder.path / f"{_part_name(job, attributes)}.part"
         own = next((source for source in sources if source[0].path == path), None)
         if own:
             own[0].close()
             store, done = FileStore(path), list(own[1])
         else:
-            freed = sum(part.stat().st_size for part in self._parts()) if fresh else 0
-            require_disk(self.folder, plan.layout.bytes - freed)
+            freed = sum(part.stat().st_size for part in self.folder.parts()) if fresh else 0
+            require_disk(self.folder.path, plan.layout.bytes - freed)
             if fresh:
-                self._discard_parts()
-                self._replacing.unlink(missing_ok=True)
+                self.folder.discard_parts()
+                self.folder.replacing.unlink(missing_ok=True)
                 if self.output.exists():
-                    self._replacing.touch()
-            store, done = FileStore.create(path, plan.layout, attributes), []
+                    self.folder.replacing.touch()
+            store, done = FileStore.create(path, plan.layout, attributes, self.output), []
         try:
             for source, spans in sources:
                 missing = (
@@ -194,6 +139,7 @@ class Workspace:
 
     def finish(self, store: FileStore) -> None:
         store.close()
+        add_checksums(store.path, store.histories)
         publish(store.path, self.output, self._may_replace)
 
 

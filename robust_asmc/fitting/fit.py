@@ -22,7 +22,7 @@ from robust_asmc.files import TOML, PathLike, check_output_of_search
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.estimation import Estimate, estimate
 from robust_asmc.fitting.findings import Findings
-from robust_asmc.fitting.fitted_campaign import fitted_campaign
+from robust_asmc.fitting.fitted_campaign import fitted_campaign, require_runnable
 from robust_asmc.fitting.reading import read_records
 from robust_asmc.fitting.replay import Replay, replay
 from robust_asmc.fitting.response import RESOLUTIONS
@@ -74,6 +74,7 @@ def fit(
     campaign = as_campaign(campaign)
     problem, folder = problem_of(campaign, to_fit=True), folder_of(campaign)
     records = read_records(problem, folder)
+    require_runnable(campaign, records)
     sources = [*files_of(campaign, problem), *(record.path for record in records)]
     if output is not None:
         check_output_of_search(output, overwrite, sources, TOML)

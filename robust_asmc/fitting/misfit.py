@@ -1,5 +1,6 @@
 """The test of misfit. What follows the drives or the model's curves is a fault of the model, and
-the rest of a residual is the noise that the readings show, however slowly it moves.
+the rest of a residual is the noise that the readings show, unless it is slow and far larger than
+the noise from row to row.
 
 The fault counts by its peak and the response by its range, so the log's length plays no part.
 """
@@ -11,11 +12,15 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.fitting.noise import is_beyond_chance
 from robust_asmc.fitting.record import Record
-from robust_asmc.fitting.roughness import white_level
+from robust_asmc.fitting.roughness import level_without_slopes, white_level
 
 _OF_THE_NOISE = 2.0  # A fault must be over this to condemn the model,
 _OF_THE_RESPONSE = 0.01, 0.03  # and over a share between these, which is less for quiet readings.
 _NO_NOISE = 0.15  # Of the response: a slow residual that is too large to pass for noise.
+_FAR_OVER_NOISE = 12.0
+"""A slow residual of this many times the noise is a fault already if it is over the least share of
+the response. Noise whose neighbouring rows correlate at 0.99 reaches 10. The test against chance
+cannot tell, since in a log of one or two slow steps any smooth fault could be a drift."""
 _MOST_CURVES = 8
 
 
@@ -29,6 +34,8 @@ class Misfit:
     is_real: bool
     """Whether noise could not have made it."""
     is_gross: bool
+    is_far_over_noise: bool
+    """Whether the residual at some sensor is too large to be put down to a rig that varies."""
 
 
 def misfit_of(record: Record, errors: Floats, model: Floats, floor: float) -> Misfit:
@@ -53,13 +60,17 @@ def misfit_of(record: Record, errors: Floats, model: Floats, floor: float) -> Mi
     is_real = (
         peak > 10 * floor and basis.size and is_beyond_chance(series, basis, record.has_offsets)
     )
-    if not (is_gross := is_real and is_large[worst]):
-        white = np.maximum(white_level(errors), 10 * floor)
-        slow = np.sqrt(np.maximum(np.nanmean(errors**2, axis=0) - white**2, 0))
-        if (is_wild := slow > np.maximum(_NO_NOISE * record.reach, white)).any():
-            worst = np.argmax(slow * is_wild)
-            peak, noise, is_gross = np.nanmax(abs(errors[:, worst])), white[worst], True
-    return Misfit(record.titles[worst], float(peak), float(noise), bool(is_real), bool(is_gross))
+    white = np.maximum(white_level(errors), 10 * floor)
+    slow = np.sqrt(np.maximum(np.nanmean(errors**2, axis=0) - white**2, 0))
+    rough = np.maximum(np.minimum(white, level_without_slopes(errors)), 10 * floor)
+    is_far = slow > np.maximum(_OF_THE_RESPONSE[0] * record.reach, _FAR_OVER_NOISE * rough)
+    is_wild = is_far | (slow > np.maximum(_NO_NOISE * record.reach, white))
+    is_gross = bool(is_real and is_large[worst])
+    if is_wild.any() and not is_gross:
+        worst = np.argmax(slow * is_wild)
+        peak, noise, is_gross = np.nanmax(abs(errors[:, worst])), white[worst], True
+    sizes = float(peak), float(noise)
+    return Misfit(record.titles[worst], *sizes, bool(is_real), is_gross, bool(is_far.any()))
 
 
 def _patterns(curves: Floats) -> Floats:

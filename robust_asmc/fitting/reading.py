@@ -54,10 +54,12 @@ def _overlap(record: Record, other: Record) -> bool:
 def _source(problem: Problem, folder: Path, index: int) -> Source:
     spec = problem.spec.experiment[index]
     if spec.table != IN_MEMORY:
-        return Source(table_path(folder, spec.table), spec.decimal, spec.sheet, spec.encoding)
+        path = table_path(folder, spec.table)
+        return Source(path, spec.decimal, spec.sheet, spec.encoding, time_unit=spec.time_unit)
     if index not in problem.logs:
         raise InputError("results do not keep a log that was given in Python. Give it again.")
-    return Source(Path("the table"), spec.decimal or ".", text=as_csv(problem.logs[index]))
+    text = as_csv(problem.logs[index])
+    return Source(Path("the table"), spec.decimal or ".", text=text, time_unit=spec.time_unit)
 
 
 def _read(problem: Problem, folder: Path, index: int) -> Record:

@@ -104,7 +104,7 @@ class Remarks:
         elif alone.is_misfit or miss.is_gross:
             failure = "fails this validation" if record.spec.validation else "does not fit"
             failure += " with the others" * (not (record.spec.validation or alone.is_misfit))
-            self.fits = not record.spec.validation
+            self.fits = not (record.spec.validation or miss.is_far_over_noise)
             changed = (
                 f"With other constants it would miss by {alone.rms:.3g} rms, so the rig changed "
                 "between the experiments, or the model leaves something out."

@@ -1,6 +1,5 @@
 """What `fit` returns."""
 
-import html
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
+from robust_asmc import display
 from robust_asmc.campaign.campaign import Campaign
 
 if TYPE_CHECKING:
@@ -108,5 +108,5 @@ class Fit:
 
     def _repr_html_(self) -> str:
         tables = "".join(table.to_html(index_names=False, border=0) for table in self.tables())
-        items = "".join(f"<li>{html.escape(text)}</li>" for text in self._sentences())
+        items = "".join(f"<li>{display.escape(text)}</li>" for text in self._sentences())
         return f"<div>{tables}<ul>{items}</ul></div>"

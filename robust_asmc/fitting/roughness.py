@@ -12,6 +12,13 @@ def white_level(errors: Floats) -> Floats:
     return np.array([np.sqrt(np.mean(np.diff(e[~np.isnan(e)]) ** 2) / 2) for e in errors.T])
 
 
+def level_without_slopes(errors: Floats) -> Floats:
+    """As `white_level`, for rows so far apart that a smooth curve adds to their differences. It
+    is scaled to give the same for a random walk, whose third differences have 6 times the
+    variance of its first."""
+    return np.array([np.sqrt(np.mean(np.diff(e[~np.isnan(e)], 3) ** 2) / 12) for e in errors.T])
+
+
 def is_still(readings: Floats, axis: int | None = 0) -> bool:
     """Whether they stay within their noise of their means along this axis."""
     square = np.nanmean((readings - np.nanmean(readings, axis=axis)) ** 2)

@@ -40,7 +40,8 @@ KINDS = {
 }
 TERM = record("amplitude start stop phase frequency sweep key turn")
 """A wave's phase is phase + frequency t + sweep t², in turns. For noise it counts the knots.
-After the written run, a record or a chirp plays back and forth between its end and `turn`."""
+After the written run, a record or a chirp plays back and forth between its end and `turn`, unless
+that is its end."""
 
 
 class Signals(NamedTuple):
@@ -169,28 +170,29 @@ def _row_before(table: Array, first: int, last: int, time: float) -> int:
 
 @helper
 def _level(table: Array, row: int, time: float) -> float:
-    share = (time - table[row, 0]) / (table[row + 1, 0] - table[row, 0])
+    width = table[row + 1, 0] - table[row, 0]  # It is 0 at a step.
+    share = (time - table[row, 0]) / width if width > 0.0 else 1.0
     return float(table[row, 1] + share * (table[row + 1, 1] - table[row, 1]))
 
 
 @helper
 def _recorded(signals: Signals, term: Record, first: int, last: int, times: Times) -> None:
-    table = signals.table
-    row = _row_before(table, first, last, _window(times, 0)[0])
+    table, turns_back = signals.table, term.turn[0, 0] < signals.written
+    row = _row_before(table, first, last, _window(times, 0)[0] + signals.nudge)
     for slot in range(times[4]):
         early, late = _window(times, slot)
-        if early + late > 2.0 * signals.written + 0.5 * times[1]:
+        if turns_back and early + late > 2.0 * signals.written + 0.5 * times[1]:
             store(signals.shape, slot, _played(signals, load(term.turn, 0), 0.5 * (early + late)))
             middle, half = signals.shape[slot, 0], 0.5 * (late - early)
             early, late = max(middle - half, term.turn[0, 0]), min(middle + half, signals.written)
             row = _row_before(table, first, last, early)
         area, since = 0.0, early
-        while row + 1 < last and table[row + 1, 0] < late:
+        while row + 1 < last and table[row + 1, 0] < late + signals.nudge:
             until = max(table[row + 1, 0], since)
             area += (until - since) * _level(table, row, 0.5 * (since + until))
             row, since = row + 1, until
         level = _level(table, row, 0.5 * (since + late))
-        if since > early:
+        if early < since and early < late:
             level = (area + (late - since) * level) / (late - early)
         store(signals.shape, slot, level)
 

@@ -8,6 +8,7 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.own_metrics import signal
 from robust_asmc.model.controllers import Loop
+from robust_asmc.model.disturbances import Table
 from robust_asmc.model.plants import Plants
 
 _MINOR = 0.01  # Of all that lasts.
@@ -25,7 +26,7 @@ class Forcing(NamedTuple):
     is_replayed: Array  # whether a record or a chirp goes on
     is_known: Array  # whether `period` is all that there is to wait for
     is_constant: Array  # whether nothing that goes on varies, the sensor's noise included
-    is_staged: Array  # whether the tail holds a whole pulse or the start, to be judged with it
+    is_staged: Array  # whether the tail holds a pulse, a recipe or the start, to be judged with it
 
 
 def _period(hertz: Array, least: Array | float = 0.0) -> Floats:
@@ -70,13 +71,16 @@ def forcing(plants: Plants, loop: Loop) -> Forcing:
     for term in plants.terms + plants.setpoints:
         size, stop = plants.size_at_ends(term), term.final_stop
         acts, stops = size.any(axis=0) & (term.start < stop), np.isfinite(stop)
-        changed = np.maximum(changed, acts * np.where(stops, stop, term.start))
+        changed = np.maximum(changed, acts * term.last_change)
         staged |= acts & (term.start >= (1 - tail) * duration) & (stop < duration)
+        if isinstance(term, Table) and term.is_recipe_in_tail:
+            staged |= acts
         level += size * ~stops
         lasting.append((term, size * ~stops))
 
     # A tracking error, or a metric of the campaign's own, may hang on the slightest term.
-    tails = [plants.problem.formulas[name] for name in plants.problem.tail_metrics]
+    followed = plants.problem.followed_metrics
+    tails = [formula for name, formula in plants.problem.formulas.items() if name in followed]
     most = level.max(axis=0) * (not (tails or spec.setpoint))
     waves, patience = [], _PATIENCE * duration
     for term, size in lasting:

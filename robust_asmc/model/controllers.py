@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.model.parts import HIGH, LOW, Extreme, PairKey, Part, Quantities, ScalarKey
@@ -147,6 +148,11 @@ class Loop(Part):
     def states(self) -> int:
         """How many the law has at each end."""
         return len(self.written.equations.states) if self.written else 1
+
+    @property
+    def sensors_inside(self) -> list[str]:
+        """Those that it reads."""
+        return sorted({*self.sensor.names} - {*END_NAMES})
 
     @property
     def crosses(self) -> bool:

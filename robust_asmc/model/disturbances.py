@@ -61,6 +61,11 @@ class Term(Part):
         return 1.0
 
     @property
+    def last_change(self) -> Floats:
+        """After it the term is constant, or repeats itself."""
+        return np.where(np.isfinite(self.final_stop), self.final_stop, self.start)
+
+    @property
     def peak(self) -> Floats:
         return np.asarray(np.abs(self.scaled_amplitude) * self.shape_peak)
 
@@ -102,7 +107,8 @@ class Term(Part):
         return jumps & (self.amplitude != 0)
 
     def inner_jumps(self, first: float, last: float) -> dict[float, float] | None:
-        """When it jumps between two times, each with its pace; None if plants differ in that."""
+        """When it jumps between two times, each with its pace; None if plants differ in that, or
+        if the jumps are too many to give each short steps."""
         return {}
 
 
@@ -216,17 +222,63 @@ class Noise(Term):
 
 
 class Table(Term):
-    description = "A recorded signal, joined by straight lines and multiplied by the amplitude."
-
-    is_replayed = True
+    description = (
+        "A recorded signal, joined by straight lines and multiplied by the amplitude. A time that "
+        "comes twice is a step."
+    )
     record: Columns
+
+    def __init__(self, source: Quantities, table: str, kind: str, end: int) -> None:
+        super().__init__(source, table, kind, end)
+        self.is_replayed = not self.is_setpoint  # A recipe is not undone: it holds its last value.
 
     @property
     def shape_peak(self) -> float:
         return float(np.abs(self.record["value"]).max())
 
+    @property
+    def is_recipe_in_tail(self) -> bool:
+        """Whether it changes within the tail in a way that never comes back."""
+        time, value = self.record["time"], self.record["value"]
+        begins = (1 - self.source.problem.spec.record.tail) * self.duration
+        in_tail = (time[1:] > begins) & (time[:-1] < self.duration)
+        return self.is_setpoint and bool(np.diff(value)[in_tail].any())
+
+    @property
+    def last_change(self) -> Floats:
+        time, value = self.record["time"], self.record["value"]
+        moving = np.flatnonzero(np.diff(value))
+        if self.is_replayed or not moving.size:
+            return super().last_change
+        return np.where(
+            np.isfinite(self.final_stop),
+            self.final_stop,
+            np.maximum(self.start, time[moving[-1] + 1]),
+        )
+
     def shape(self, times: Floats) -> Floats:
         return np.asarray(np.interp(times, self.record["time"], self.record["value"]))
+
+    @property
+    def step_times(self) -> Floats:
+        """Those that come twice, with two values."""
+        time, value = self.record["time"], self.record["value"]
+        return np.unique(time[1:][(np.diff(time) == 0) & (np.diff(value) != 0)])
+
+    @property
+    def jumps(self) -> Array:
+        steps = self.step_times
+        begun = np.searchsorted(steps, self.start, "right")
+        has_steps = np.searchsorted(steps, np.minimum(self.stop, self.duration)) > begun
+        return np.asarray(super().jumps | has_steps & (self.amplitude != 0))
+
+    def inner_jumps(self, first: float, last: float) -> dict[float, float] | None:
+        steps = self.step_times
+        steps = steps[(steps > first) & (steps < last)]
+        if len(steps) > _MOST_EDGES:
+            return None
+        paces = np.diff(steps, append=last) / 4
+        return dict(zip(steps.tolist(), paces.tolist(), strict=True))
 
 
 TERMS = {

@@ -63,7 +63,7 @@ def failure_map(
     y: str,
     *,
     limit: float | None = None,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     controller: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -83,7 +83,7 @@ def failure_map(
         if column not in features:
             known = [known.removeprefix(MEAN) for known in features]
             raise InputError(f"{shown(name)} is not an input. {suggestion(name, known)}")
-    marked = failing_plants(run, index, metric, limit)
+    marked = failing_plants(run, index, metric or run.leading_metric, limit)
     ax, order = style.axes(ax), shuffled_plants(input_table(run))
     failed, above = marked.plants.failed[order], marked.above[order]
     points, condition = features[columns].to_numpy()[order], marked.condition(Words(run.labels))

@@ -89,7 +89,7 @@ def _plotted_values(run: Run, metric: str) -> tuple[Floats, dict[int, str]]:
 
 def distribution(
     results: ResultsLike,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     *,
     limit: float | None = None,
     ax: Axes | None = None,
@@ -102,6 +102,7 @@ def distribution(
     """
     run = Run.of(results)
     dataset, ax = run.dataset, style.axes(ax)
+    metric = metric or run.leading_metric
     values, labels = _plotted_values(run, metric)
     values.sort()
     if not np.isfinite(values).any():
@@ -172,7 +173,7 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
 
 def convergence(
     results: ResultsLike,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     *,
     quantile: float = 0.95,
     ax: Axes | None = None,
@@ -186,6 +187,7 @@ def convergence(
     run = Run.of(results)
     dataset, ax = run.dataset, style.axes(ax)
     intervals.require_share("quantile", quantile)
+    metric = metric or run.leading_metric
     (values, labels), independent = _plotted_values(run, metric), run.independence.holds
     plants = values.shape[1]
     counts = np.unique(np.geomspace(min(10, plants), plants, 40).round().astype(int))

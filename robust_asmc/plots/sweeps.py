@@ -80,7 +80,7 @@ def _quantile_label(results: xr.Dataset, metric: str, quantile: float) -> str:
 
 def sweep(
     results: ResultsLike,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     *,
     quantile: float | None = None,
     confidence: float = 0.95,
@@ -100,6 +100,7 @@ def sweep(
     """
     run, (key,) = _swept(results, 1)
     chosen = style.chosen_controllers(run.dataset, controller)
+    metric = metric or run.leading_metric
     quantile = required_share(run, metric) if quantile is None else quantile
     found = across.quantiles(run, metric, quantile, confidence)
     require_applicable(found["estimate"].values, run.metric(metric))
@@ -157,7 +158,7 @@ def _outline(inside: Any, x: Floats, y: Floats) -> list[Any]:
 
 def sweep_map(
     results: ResultsLike,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     *,
     quantile: float | None = None,
     controller: str | None = None,
@@ -175,6 +176,7 @@ def sweep_map(
     """
     run, keys = _swept(results, 2)
     run = run.isel({"controller": [run.index_of(controller)]})
+    metric = metric or run.leading_metric
     quantile = required_share(run, metric) if quantile is None else quantile
     found = across.quantiles(run, metric, quantile, 0.95).assign(verdict=across.verdicts(run))
     found, ax = _in_order(found, keys).isel(controller=0), style.axes(ax)

@@ -26,7 +26,7 @@ from robust_asmc import plots
 from robust_asmc.files import HTML, PathLike, writing
 from robust_asmc.plots.fonts import left_to_the_browser
 from robust_asmc.reporting.description import Description
-from robust_asmc.wording import listing
+from robust_asmc.wording import listing, printable
 from robust_asmc.words.rounding import percent, rounded_up
 
 _FOLDER = Path(__file__).parent / "templates"
@@ -130,4 +130,5 @@ def render(template: str, title: str, campaign: Description, **findings: Any) ->
     """The template also sees `findings`, by their names."""
     shared = {"document": _Document(campaign.particulars), "plots": plots}
     page = _TEMPLATES.get_template(template)
-    return Report(title, page.render(shared, title=title, campaign=campaign, **findings))
+    text = page.render(shared, title=title, campaign=campaign, **findings)
+    return Report(printable(title), printable(text))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -11,9 +12,10 @@ import xarray as xr
 from robust_asmc.errors import InputError
 from robust_asmc.files import NETCDF, Format, PathLike, check_output, writing
 from robust_asmc.outputs import FORMAT_VERSION, always_stored
+from robust_asmc.results.checksums import Checksums, add_checksums
 from robust_asmc.results.conforming import conform
 from robust_asmc.results.deferring import defer_dask_array
-from robust_asmc.results.lazy import lazy_dataset, with_lasting_labels
+from robust_asmc.results.lazy import IS_CHECKED, lazy_dataset, with_lasting_labels
 from robust_asmc.results.migrations import migrated
 from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path, interrupt_deferred, require_composed
 from robust_asmc.results.reader import Reader
@@ -48,6 +50,8 @@ def open_with_reader(path: Path) -> tuple[xr.Dataset, Reader]:
     try:
         reader = Reader(path.absolute())
         stored = lazy_dataset(reader)
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError):
         raise InputError(
             f"{path} is not a readable netCDF file: it is of another kind, damaged, or open for "
@@ -60,6 +64,14 @@ def open_with_reader(path: Path) -> tuple[xr.Dataset, Reader]:
         raise
     results.set_close(reader.close)
     return results, reader
+
+
+def require_sound_source(results: xr.Dataset) -> None:
+    """Check the file behind a dataset that xarray itself has opened, if it is still there."""
+    source = results.encoding.get("source")
+    if isinstance(source, str) and not results.encoding.get(IS_CHECKED):
+        with suppress(OSError), open(source, "rb") as stream:
+            Checksums(stream, Path(source))
 
 
 def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
@@ -104,10 +116,7 @@ def save_results(results: xr.Dataset, output: PathLike, overwrite: bool) -> None
     check_output_of(results, output, overwrite, NETCDF)
     require_composed(map(str, results.data_vars))
     labelled = with_lasting_labels(results.compute())
-    with (
-        writing(output, overwrite) as draft,
-        ascii_path(draft) as name,
-        NETCDF_LOCK.ours,
-        interrupt_deferred(),
-    ):
-        labelled.to_netcdf(name, engine="netcdf4")
+    with writing(output, overwrite) as draft:
+        with ascii_path(draft) as name, NETCDF_LOCK.ours, interrupt_deferred():
+            labelled.to_netcdf(name, engine="netcdf4")
+        add_checksums(draft, histories=[])

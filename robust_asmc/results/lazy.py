@@ -11,6 +11,9 @@ from xarray.core import indexing
 from robust_asmc.errors import InputError
 from robust_asmc.results.reader import Reader
 
+IS_CHECKED = "robust_asmc_checked"
+"""The key of a dataset's encoding which says that its file's checksums are seen to."""
+
 
 def _attributes(holder: Any) -> dict[str, Any]:
     return {name: holder.getncattr(name) for name in holder.ncattrs()}
@@ -56,7 +59,7 @@ class _Array(BackendArray):
     def _read(self, key: Any) -> Any:
         reader = self._store.reader
         try:
-            with reader.reading() as file:
+            with reader.reading(self._name) as file:
                 return np.asarray(file.variables[self._name][key])
         except (OSError, RuntimeError) as error:
             raise InputError(
@@ -74,7 +77,7 @@ def lazy_dataset(reader: Reader) -> xr.Dataset:
     except BaseException:
         reader.close()
         raise
-    dataset.encoding["source"] = str(reader.path)
+    dataset.encoding |= {"source": str(reader.path), IS_CHECKED: True}
     return with_lasting_labels(dataset)
 
 

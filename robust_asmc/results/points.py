@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -32,6 +32,8 @@ class Grid:
     """The attributes in which points differ, and under `lacks` the inputs that they do not have."""
     variant_of: list[int]
     """For each point, with the last key of `values` changing fastest."""
+    pairs: dict[str, list[Any]] = field(default_factory=dict)
+    """The keys whose values went to one loop alone. Before format 4, all went to both."""
 
     @cached_property
     def _places(self) -> dict[str, dict[Label, int]]:
@@ -97,7 +99,9 @@ def variant_at(results: xr.Dataset, point: Point) -> dict[str, Any]:
 
 def campaign_at(results: xr.Dataset, point: Point) -> StoredCampaign:
     shared = stored_campaign(results.attrs | variant_at(results, point))
-    return replace(shared, data=keys_at(shared.data, _whole_point(results, point)))
+    grid = stored_grid(results.attrs)
+    assert grid
+    return replace(shared, data=keys_at(shared.data, _whole_point(results, point), grid.pairs))
 
 
 def resolved(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
@@ -120,7 +124,7 @@ def resolved(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
     ordinary = results.drop_vars(list(point))
     if (lacking := own.pop("lacks")) and "parameter" in ordinary.indexes:
         ordinary = ordinary.drop_sel(parameter=lacking, errors="ignore")
-    own["campaign"] = tomli_w.dumps(keys_at(stored_campaign(results.attrs).data, point))
+    own["campaign"] = tomli_w.dumps(keys_at(stored_campaign(results.attrs).data, point, grid.pairs))
     kept = {key: value for key, value in results.attrs.items() if key != "sweep"}
     ordinary.attrs = kept | own | {"point": json.dumps(point)}
     return ordinary

@@ -9,6 +9,7 @@ from typing import Any
 
 from robust_asmc.errors import InputError
 from robust_asmc.files import before_replacing
+from robust_asmc.results.checksums import Checksums
 from robust_asmc.results.netcdf import NETCDF_LOCK, open_netcdf
 
 _SMALL_BYTES = 2**25
@@ -34,6 +35,7 @@ class Reader:
         self._copy: bytes | None = None
         self._stream: Any = None
         self._file: Any = None
+        self._checksums: Checksums | None = None
         self._closing = ExitStack()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -41,7 +43,8 @@ class Reader:
         return vars(self) | closed
 
     @contextmanager
-    def reading(self) -> Iterator[Any]:
+    def reading(self, variable: str = "") -> Iterator[Any]:
+        """`variable` is the one whose values will be read."""
         with NETCDF_LOCK:
             _close_abandoned()
             if self._file is None:
@@ -49,6 +52,8 @@ class Reader:
             try:
                 if self._stream:
                     self._require_same(os.fstat(self._stream.fileno()))
+                if self._stream and self._checksums:  # A copy is small, and was checked whole.
+                    self._checksums.check(self._stream, variable)
                 yield self._file
             finally:
                 if not self._stays_open:
@@ -66,7 +71,9 @@ class Reader:
             if self._copy is None:
                 self._require_same(self.path.stat() if self.path.exists() else None)
                 stream = stack.enter_context(self.path.open("rb"))
+                self._checksums = self._checksums or Checksums(stream, self.path)
                 file = self._open_on_disk(stream, stack)
+                self._checksums.require_none_lost(stream, file)
                 self._require_same(self.path.stat())
             else:
                 stream, file = None, stack.enter_context(open_netcdf(self._copy))
@@ -81,6 +88,7 @@ class Reader:
         length, closing one then crashes the others. It takes a file in memory for another file.
         A path is better where it is safe, since the library then refuses to write over it."""
         if self._by_path is None:
+            stream.seek(0)
             self._by_path = stream.read(4) != _HDF5_SIGNATURE or not _has_strings(stream)
         if self._by_path:
             with suppress(OSError, UnicodeError):  # Windows, and a name that is not ASCII.

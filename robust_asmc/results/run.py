@@ -13,11 +13,12 @@ import xarray as xr
 from robust_asmc.arguments import plain
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
+from robust_asmc.campaign.loops import only_loop
 from robust_asmc.campaign.varying import Label, Point
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import BOUND, Metric, Read
-from robust_asmc.outputs import REGISTRY
-from robust_asmc.results.dataset import open_with_reader, require_results
+from robust_asmc.metrics import BOUND, Metric, Read, leading_metric
+from robust_asmc.outputs import REGISTRY, SETTLING
+from robust_asmc.results.dataset import open_with_reader, require_results, require_sound_source
 from robust_asmc.results.independence import Independence, of_stored_plants
 from robust_asmc.results.points import (
     campaign_at,
@@ -58,6 +59,7 @@ class Run:
         if isinstance(results, Run):
             return results
         if isinstance(results, xr.Dataset):
+            require_sound_source(results)
             return cls(require_results(results))
         if not isinstance(results, str | os.PathLike):
             raise InputError(
@@ -115,18 +117,42 @@ class Run:
         return [name for name in known if name not in REGISTRY and known[name].is_metric]
 
     @property
+    def _required_metrics(self) -> list[str]:
+        stated = self.first_point.campaign.requirements
+        return [each.metric for each in stated if each.controller in (None, *self.controllers)]
+
+    @property
     def leading_metric(self) -> str:
         """What an account of the whole run is about, unless it is asked for another."""
-        stated = [requirement.metric for requirement in self.first_point.campaign.requirements]
-        own = self.own_metrics
-        if stated and stated[0] in own:
-            return stated[0]
-        return own[0] if own and self.campaign.data.get("setpoint") else BOUND.name
+        return leading_metric(self._required_metrics, self.own_metrics, self.has_setpoint)
+
+    @property
+    def error_metrics(self) -> list[str]:
+        """The leading one, those that are required or defined, and the built-in one that suits."""
+        built_in = SETTLING if self.has_setpoint else BOUND.name
+        names = [self.leading_metric, *self._required_metrics, *self.own_metrics, built_in]
+        return list(dict.fromkeys(names))
+
+    @property
+    def has_setpoint(self) -> bool:
+        return bool(self.campaign.data.get("setpoint"))
+
+    @cached_property
+    def _only_loop(self) -> int | None:
+        """A loop that a sweep switches on acts at its first point or at its last."""
+        corners = [self.isel(dict.fromkeys(self.keys, at)) for at in (0, -1) if self.keys]
+        loops = {only_loop(run.campaign.problem) for run in corners or [self]}
+        return loops.pop() if len(loops) == 1 else None
 
     def metric(self, text: str) -> Metric:
-        found = Metric.built_in(text) or Metric.named(text, self.campaign.own_outputs)
+        """The chatter of a machine with one loop is that loop's."""
+        found = Metric.built_in(text)
+        if found is None or text == SETTLING:
+            found = Metric.named(text, self.campaign.own_outputs)
         if found.end not in (None, *self.ends):
             raise InputError(f"{text}: this selection lacks that end. Give the whole results.")
+        if found.is_of_errors and found.end is None and len(self.ends) == 2:
+            return found._replace(end=self._only_loop)
         return found
 
     def require_own_controllers(self, purpose: str) -> None:
@@ -209,6 +235,9 @@ class _Point(Run):
 
     def has(self, name: str) -> bool:
         return self._sweep.has(name)
+
+    def metric(self, text: str) -> Metric:
+        return self._sweep.metric(text)
 
     def read(self, name: str) -> Array:
         if name not in self._shared:

@@ -12,7 +12,7 @@ import numpy as np
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.draws import draw, probes
-from robust_asmc.outputs import OUTPUTS
+from robust_asmc.outputs import DIVERGED, OUTPUTS, Fate
 from robust_asmc.simulation.following import long_run
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import Prepared
@@ -30,6 +30,14 @@ def _keep_freed_memory() -> None:
         np.empty(2**25 - 2**17, np.uint8)
 
 
+def _has_diverged(results: Arrays, controller: int) -> Array:
+    """In the written run, or while it was followed."""
+    diverged = results["status"][controller] == DIVERGED
+    if "fate" in results:
+        diverged |= results["fate"][controller] == Fate.DIVERGES
+    return np.asarray(diverged)
+
+
 def simulate_batch(
     job: Job,
     inputs: Floats,
@@ -39,6 +47,8 @@ def simulate_batch(
     nudges: Floats | None = None,
 ) -> Arrays:
     """The job's variables for the plants `inputs`, which is shaped (input, plant).
+
+    A plant that diverges is run again with more states, and gets the results of that run.
 
     `nudges` is for runs that measure accuracy. It changes each plant by those shares, as for
     `Chain.scaled`. It has no long run, but `measuring.error_scales` and the `cell widths`.
@@ -60,6 +70,18 @@ def simulate_batch(
                     results[name] = np.empty(shape, dtype)
                 lacking = name in OUTPUTS and job.problem.spec.lacks(controller, OUTPUTS[name])
                 results[name][index, some] = np.nan if lacking else values[: prepared.count]
+    for index, controller in enumerate(job.controllers):
+        lost = np.flatnonzero(_has_diverged(results, index))
+        if lost.size and controller in job.confirming:
+            again = simulate_batch(
+                job.confirming[controller],
+                inputs[:, lost],
+                cancel,
+                whole_field=whole_field,
+                nudges=None if nudges is None else nudges[:, lost],
+            )
+            for name in again.keys() - {"inputs", "cell widths"}:
+                results[name][index, lost] = again[name][0]
     if nudges is not None:
         return results | {"cell widths": job.mesh.widths}
     return {name: results[name] for name in (*job.outputs, "state", "reading") if name in results}

@@ -38,7 +38,9 @@ _ENDLESS_RISE, _ENDLESS_PACE = 30.0, 1.1  # Over the written run's bound, and in
 
 def long_run_outputs(problem: Problem) -> list[str]:
     own = (
-        name for metric in (BOUND.name, *problem.tail_metrics) for name in long_run_names(metric)
+        name
+        for metric in (BOUND.name, *problem.followed_metrics)
+        for name in long_run_names(metric)
     )
     return [*own, "followed_for", "settled", "needed_duration"]
 
@@ -98,6 +100,9 @@ class _Followed:
             self.model.forcing.is_staged & (self.bound <= self.value), Fate.AT_REST, self.value
         )
 
+    def trend(self) -> Array:
+        return _trend(self)
+
 
 class _FollowedMetric(_Followed):
     """Likewise of a metric over the tail."""
@@ -120,6 +125,38 @@ class _FollowedMetric(_Followed):
     @property
     def scatter(self) -> Floats:
         return np.where(self.model.scatter > 0, np.inf, 0)
+
+
+class _FollowedTime(_FollowedMetric):
+    """Likewise of the last time at which something holds. That is known once what it is taken of
+    has come to rest, and is infinite if it still holds then."""
+
+    def __init__(self, metric: str, model: Foresight, limit: float, ran: Ran) -> None:
+        self._latest = ran.outputs[metric].copy()
+        super().__init__(metric, model, limit, ran)
+
+    def take(self, plants: Array, ran: Ran) -> None:
+        times = ran.outputs[self.metric][: len(plants)]
+        is_later = ~self.is_done[plants] & (times > self.written)
+        self._latest[plants[is_later]] = times[is_later]
+        super().take(plants, ran)
+
+    def _has_fallen_enough(self, bound: Floats, model: Foresight, ran: Ran) -> Array:
+        return np.isfinite(bound) & (ran.seen.duration >= _FALLEN_ENOUGH * self.written)
+
+    def close(self) -> None:
+        """An open plant keeps the latest time that was seen, since it can only end later."""
+        self.fate[(self.fate == Fate.FALLS) & np.isinf(self.bound)] = Fate.OPEN
+        never_ends = np.isinf(self.bound) & (self.fate != Fate.OPEN)
+        self.bound = np.where(never_ends, np.inf, self._latest)
+
+    def trend(self) -> Array:
+        cases = {
+            Trend.UNSTABLE: self.fate >= Fate.DIVERGES,
+            Trend.RISING: self.bound > self.value,
+            Trend.UNCLEAR: self.fate == Fate.OPEN,
+        }
+        return np.select(list(cases.values()), list(cases), Trend.STEADY)
 
 
 def _proof(prepared: Prepared, ran: Ran) -> Floats:
@@ -192,7 +229,7 @@ def _ramps(prepared: Prepared, norm: _Followed) -> Array:
 def _outputs(followed: list[_Followed]) -> Arrays:
     found, needed, norm = dict[str, Array](), [], followed[0]
     for each in followed:
-        trend = _trend(each)
+        trend = each.trend()
         found |= dict(zip(long_run_names(each.metric), (each.bound, each.fate, trend), strict=True))
         time = np.where(is_among(each.fate, MEASURED), each.duration, 2 * each.duration)
         time = in_whole_runs(np.maximum(time, each.model.earliest), each.written)
@@ -212,7 +249,10 @@ def long_run(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     asked, longest = job.question(name), max(job.horizons(name), default=0.0)
     model = foresee(prepared.meshed, ran.loop, *ran.proportional, longest)
     norm = _Followed(BOUND.name, model, asked.get(BOUND.name, math.inf), ran)
-    followed = [norm, *(_FollowedMetric(m, model, asked.get(m, math.inf), ran) for m in ran.tails)]
+    followed = [norm]
+    for metric in ran.tails:
+        kind = _FollowedTime if job.outputs[metric].is_last_time else _FollowedMetric
+        followed.append(kind(metric, model, asked.get(metric, math.inf), ran))
     awaited = [each for each in followed if each.metric in asked] or followed
     _prove(norm, proof := _proof(prepared, ran), ran.seen.size)
 

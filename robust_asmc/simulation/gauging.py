@@ -11,6 +11,7 @@ from robust_asmc.long_run.rest import Quarter, SeenMetric
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.assembler import Assembler
+from robust_asmc.simulation.gauged import gauged_metrics, settling_constants
 from robust_asmc.simulation.job import Job
 
 _OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
@@ -32,21 +33,33 @@ def _gauged(formula: Expression, take: str) -> tuple[Expression, int]:
 
 
 class Gauging:
-    """For one batch. A run that is followed on measures only the metrics of the tail."""
+    """For one batch under one controller. A run that is followed on measures only the metrics
+    that speak of the long run."""
 
-    def __init__(self, job: Job, plants: Plants, is_trial: bool) -> None:
-        self.job, self.plants, problem = job, plants, job.problem
-        self._metrics = {n: m for n, m in problem.metrics.items() if m.tail or not job.horizon}
-        self.names = frozenset().union(*(problem.formulas[name].names for name in self._metrics))
+    def __init__(self, job: Job, loop: Loop, plants: Plants, is_trial: bool) -> None:
+        self.job, self.plants, self._loop = job, plants, loop
+        self._metrics = {
+            name: metric
+            for name, metric in gauged_metrics(job.problem, loop, is_trial).items()
+            if metric.is_followed or not job.horizon
+        }
+        self.names = frozenset().union(*(metric.formula.names for metric in self._metrics.values()))
+        self._per_band = settling_constants(job, plants, loop) if job.problem.spec.setpoint else {}
+        self.constants = plants.values | self._per_band
         self._gauges = [
-            (name, part)
-            for name, metric in self._metrics.items()
-            for part in range(2 if is_trial else 4 if metric.tail else 1)
-            if not (part == _FIRST_HALF and self._is_costly(name))
+            (name, part) for name in self._metrics for part in self._parts_of(name, is_trial)
         ]
 
+    def _parts_of(self, name: str, is_trial: bool) -> list[int]:
+        parts = [_OWN]
+        if is_trial and name in self.job.problem.metrics:
+            parts += [_FIRST_HALF]
+        elif not is_trial and self._metrics[name].is_followed:
+            parts += [_FIRST_HALF, _EARLIER, _LATER]
+        return [part for part in parts if not (part == _FIRST_HALF and self._is_costly(name))]
+
     def _is_costly(self, name: str) -> bool:
-        return not self.job.problem.formulas[name].names.isdisjoint(_EXTREMES)
+        return not self._metrics[name].formula.names.isdisjoint(_EXTREMES)
 
     def extremes_from(self, gauges: Gauges) -> float:
         """The time from which some gauge needs them."""
@@ -64,18 +77,22 @@ class Gauging:
         duration = self.job.duration
         if part != _OWN:
             return _PARTS[part - 1][0] * duration, _PARTS[part - 1][1] * duration
-        if self._metrics[name].tail:
+        if self._metrics[name].is_tail:
             return duration - self._tail, duration
-        scalar = self.plants.scalar
-        return scalar(f"metric.{name}.start", 0.0), scalar(f"metric.{name}.stop", duration)
+        start = self.plants.scalar(f"metric.{name}.start", 0.0)
+        if self._metrics[name].is_open_ended:
+            return start, duration
+        return start, self.plants.scalar(f"metric.{name}.stop", duration)
 
-    def pack(self, assembler: Assembler, loop: Loop) -> Gauges:
+    def pack(self, assembler: Assembler) -> Gauges:
         rows = np.zeros((len(self._gauges), 3), np.int64)
         found = aligned_zeros(self.plants.count // LANES, len(rows), dtype=GAUGE)
         for index, (name, part) in enumerate(self._gauges):
-            formula = self.job.problem.formulas[name].substitute(_NORM)
-            formula, kind = _gauged(formula, self._metrics[name].take)
-            at_start = formula.substitute(_AFTER_A_SAMPLE) if loop.is_sampled else formula
+            metric = self._metrics[name]
+            formula, kind = _gauged(metric.formula.substitute(_NORM), metric.take)
+            if kind == TIME and part != _OWN:
+                kind = VALUE  # It gives the same but for the time, and faster.
+            at_start = formula.substitute(_AFTER_A_SAMPLE) if self._loop.is_sampled else formula
             rows[index] = assembler.value(at_start), assembler.value(formula), kind
             start, stop = self._window(name, part)
             found[:, index] = pack(
@@ -99,25 +116,30 @@ class Gauging:
     def _scale(self, gauges: Gauges, name: str, peak_norm: Floats) -> Floats:
         """Its size early in the run. Where that is all rounding, what a sliver of z would make.
         The extremes are too costly to find for this alone, and are about as large as the norm."""
-        formula, is_costly = self.job.problem.formulas[name], self._is_costly(name)
+        formula, is_costly = self._metrics[name].formula, self._is_costly(name)
         scale = np.zeros_like(peak_norm) if is_costly else self._size(gauges, name, _FIRST_HALF)
         sliver = (0.1 if is_costly else _SLIVER) * peak_norm
-        signals = formula.names - self.plants.values.keys()
-        zero = self.plants.values | dict.fromkeys(signals, 0.0) | {signal("t"): self.job.duration}
+        signals = formula.names - self.constants.keys()
+        zero = self.constants | dict.fromkeys(signals, 0.0) | {signal("t"): self.job.duration}
         for moved in () if formula.operations & {*COMPARISONS} else signals - _NOT_OF_Z:
             change = formula.evaluate(zero | {moved: sliver}) - formula.evaluate(zero)
             scale = np.maximum(scale, np.nan_to_num(abs(change), posinf=0))
         return scale
 
     @np.errstate(all="ignore")
-    def values(self, gauges: Gauges) -> Arrays:
-        return {n: self._found(gauges, n, _OWN)[m.take] for n, m in self._metrics.items()}
+    def values(self, gauges: Gauges, of_the_norm: Arrays) -> Arrays:
+        """A plant whose set-point is zero throughout keeps the settling times `of_the_norm`."""
+        found = {n: self._found(gauges, n, _OWN)[m.take] for n, m in self._metrics.items()}
+        for name in found.keys() - self.job.problem.metrics.keys():
+            has_setpoint = np.any([*self._per_band.values()], axis=0)
+            found[name] = np.where(has_setpoint, found[name], of_the_norm[name])
+        return found
 
     @np.errstate(all="ignore")
     def floors(self, gauges: Gauges, peak_norm: Floats) -> Arrays:
         """What an error is measured against where the value itself is no guide."""
         found = {}
-        for name, metric in self._metrics.items():
+        for name, metric in self.job.problem.metrics.items():
             own, early = self._size(gauges, name, _OWN), self._scale(gauges, name, peak_norm)
             floor = np.maximum(_CANCELLED * own, _VANISHED * early)
             if metric.take == "integral":
@@ -130,8 +152,9 @@ class Gauging:
     @np.errstate(all="ignore")
     def seen(self, gauges: Gauges, name: str, peak_norm: Floats, count: int) -> SeenMetric:
         """What the test of rest looks at, in the first plants. A wave's final value can be any,
-        and one that is ever positive is so until the tail ends."""
-        take = self._metrics[name].take
+        and one that is positive at times in the last quarter is so for ever."""
+        take, is_open_ended = self._metrics[name].take, self._metrics[name].is_open_ended
+        own = self._found(gauges, name, _OWN)
         kind = {"final": "max", "last": "max", "integral": "mean"}.get(take, take)
 
         def quarter(part: int) -> Quarter:
@@ -140,14 +163,17 @@ class Gauging:
             return Quarter(found[kind][:count], found["mean"][:count], spread[:count])
 
         def as_taken(level: Floats) -> Floats:
+            if is_open_ended:
+                return np.where(level > 0, np.inf, own["last"][:count])
             if take == "last":
                 return np.where(level > 0, self.job.settings.duration, 0.0)
             return level * self._tail if take == "integral" else level
 
+        earlier, later = quarter(_EARLIER), quarter(_LATER)
         return SeenMetric(
-            quarter(_EARLIER),
-            quarter(_LATER),
-            self._found(gauges, name, _OWN)[kind][:count],
+            earlier,
+            later,
+            later.level if is_open_ended else own[kind][:count],
             self._scale(gauges, name, peak_norm)[:count],
             kind == "max",
             as_taken,

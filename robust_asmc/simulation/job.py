@@ -61,6 +61,8 @@ class Job:
     """What a study asks of some controllers' long run, in place of their requirements."""
     horizon: float | None = None
     """The run goes on to this time, past the campaign's duration."""
+    confirms: "Job | None" = None
+    """The job whose divergences this one checks, and whose plants it follows for as long."""
 
     @property
     def duration(self) -> float:
@@ -98,6 +100,8 @@ class Job:
         duration, longest = self.settings.duration, self.problem.spec.solver.follow_for
         if not self.follows(controller):
             return []
+        if self.confirms:
+            return self.confirms.horizons(controller, budgets)
         step, steps = self.nanoseconds(self.settings)[1], self.timelines[controller].steps
         most = math.inf if longest else budgets * max(_FOLLOWING_SECONDS * 1e9 / step, 4 * steps)
         found = [duration]
@@ -117,6 +121,21 @@ class Job:
         """Kept, since its steps take long to lay out."""
         job = replace(self, points=0, controllers=(controller,), horizon=horizon)
         return self._followed.setdefault((controller, horizon), job)
+
+    @cached_property
+    def confirming(self) -> dict[str, "Job"]:
+        """For each controller under which the reduced model could diverge where the plant does
+        not, a job with over twice the states. Continuous control at the ends needs none: a
+        Galerkin projection never grows faster than the operator that it was made from."""
+        if self.confirms or not self.scheme.has_shifts:
+            return {}
+        shifts, fastest = 2 * self.settings.shifts + 2, 4 * self.settings.fastest
+        settings = replace(self.settings, shifts=shifts, fastest=fastest)
+        return {
+            name: replace(self, settings=settings, controllers=(name,), confirms=self)
+            for name in self.controllers
+            if self.problem.spec.controller[name].sample_time
+        }
 
     def nanoseconds(self, settings: Settings) -> tuple[float, float]:
         """Roughly what one plant takes to set up, and for a step."""

@@ -27,6 +27,7 @@ from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import HELD, growth_rate, steady_state
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
+from robust_asmc.simulation.gauged import EARLIEST_SETTLING, LATEST_SETTLING
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.timeline import Segments, Timeline
@@ -212,8 +213,8 @@ def error_scales(plants: Plants, loop: Loop, monitor: Monitor, chain: Chain) -> 
         "forced norm": _forced_norm(plants, loop),
         "diffusion rate": chain.diffusion_rate,
         "diverging norm": np.sqrt(monitor.tallies["limit"].ravel()),
-        "earliest settling": monitor.settling_times[:, 1].ravel(),
-        "latest settling": monitor.settling_times[:, 2].ravel(),
+        EARLIEST_SETTLING: monitor.settling_times[:, 1].ravel(),
+        LATEST_SETTLING: monitor.settling_times[:, 2].ravel(),
     }
 
 

@@ -29,6 +29,9 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.law_compiler import assemble
 from robust_asmc.solver.settings import EXACT_LAG, EXACT_TIME, PLAIN
 
+_FOR_EVER = 1e100  # Seconds.
+_NUDGE = 1e-6  # Of a step: how far to either side of an instant a set-point is read.
+
 
 def pack_terms(job: Job, plants: Plants, given: list[Term]) -> tuple[Array, Array, Array]:
     """The first three parts of `Signals`."""
@@ -43,6 +46,8 @@ def pack_terms(job: Job, plants: Plants, given: list[Term]) -> tuple[Array, Arra
         first, channel = len(table), term.end
         if term.record:
             table = np.vstack([table, np.column_stack([term.record["time"], term.record["value"]])])
+            if term.is_setpoint:  # It holds its last value.
+                table = np.vstack([table, [_FOR_EVER, table[-1, 1]]])
         if term.end == INSIDE:
             channel += job.problem.source_profiles.index(job.problem.sources[term.table])
         layout[slot] = signals.KINDS[term.kind], channel, first, len(table) - 1
@@ -58,6 +63,18 @@ def pack_signals(job: Job, plants: Plants) -> signals.Signals:
     block = aligned_zeros(2 + job.problem.inner_inputs, signals.BLOCK, LANES)
     terms = pack_terms(job, plants, plants.terms)
     return signals.Signals(*terms, lead, reach, nudge, job.settings.duration, shape, block)
+
+
+def pack_setpoints(
+    job: Job, plants: Plants, loop: Loop, block: Array
+) -> tuple[signals.Signals, signals.Signals]:
+    """As they are just after some instants, which fill `block`, and just before one."""
+    terms, nudge = pack_terms(job, plants, plants.setpoints), _NUDGE * job.settings.dts[loop.name]
+    written, shape = job.settings.duration, aligned_zeros(block.shape[1], LANES)
+    return (
+        signals.Signals(*terms, 0.0, 0.0, nudge, written, shape, block),
+        signals.Signals(*terms, 0.0, 0.0, -nudge, written, shape, aligned_zeros(2, 1, LANES)),
+    )
 
 
 def _pack_modules(plants: Plants) -> Array:

@@ -48,12 +48,12 @@ class Prepared:
         self.meshed, self.bounds = Meshed(plants, job.mesh), own_bounds(plants)
         if nudges is not None:
             self.meshed.nudge(1 + pad_to_tiles(nudges))
-        self.chain, self._gauging = self.meshed.chain, Gauging(job, plants, self.is_trial)
+        self.chain = self.meshed.chain
         self.initial = plants.at_nodes("plant.initial", job.mesh)
         self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
         self.signals, self.sources = packing.pack_signals(job, plants), plants.sources(job.mesh)
         self._gains: bytes | None = None
-        self._form: tuple[bool, bytes | None] | None = None
+        self._form: tuple[bool, bytes | None, list[str]] | None = None
 
     def _prepare(self, loop: Loop) -> None:
         """Find the proportional loop and the scheme, unless the last controller's will do."""
@@ -62,23 +62,28 @@ class Prepared:
             self._gains, self._closed = k.tobytes(), chain.with_feedback(k)
             self._proportional = proportional_loop(job, self.plants, self._closed, self.sources)
         ideal, sampled = loop.is_ideal, loop.is_sampled
-        if self._form != (form := (ideal, None if sampled else self._gains)):
+        form = ideal, None if sampled else self._gains, loop.sensors_inside
+        if self._form != form:
             # Between its samples a plant is in open loop, whatever the law.
             closed = (
                 (chain, growth_rate(chain)) if sampled else (self._closed, self._proportional[0])
             )
             inputs = np.array([*self.sources, *map(self.meshed.flux, job.problem.actuators)])
             inputs = inputs.reshape(-1, *chain.sink.shape)
-            system = System(self._closed if ideal else chain, self.initial, inputs, *closed)
+            sensors = np.array([self.meshed.weights(f"sensor.{n}") for n in loop.sensors_inside])
+            sensors = sensors.reshape(-1, *chain.sink.shape)
+            system = System(
+                self._closed if ideal else chain, self.initial, inputs, sensors, *closed
+            )
             self._form = form
             fields = bool(job.points) or job.problem.reads_inside
             self._scheme = job.scheme(job.problem, job.settings, system, fields)
 
-    def _rig(self, loop: Loop, recorded: int) -> Rig | None:
+    def _rig(self, gauging: Gauging, loop: Loop, recorded: int) -> Rig | None:
         problem = self.job.problem
         if not (problem.spec.setpoint or problem.metrics or loop.is_placed):
             return None
-        rigging = Rigging(self._gauging, loop, self.meshed)
+        rigging = Rigging(gauging, loop, self.meshed)
         return rigging.pack(self._scheme, self.initial, self.initial_energy, recorded)
 
     def run(self, controller: str, cancel: Array) -> Ran:
@@ -94,7 +99,8 @@ class Prepared:
         )
         stepper = scheme.stepper(loop.is_sampled, packing.exact_lags(job, loop))
         clock = Clock(timeline.stretches, timeline.dt)
-        rig = self._rig(loop, fields * self.whole_field)
+        gauging = Gauging(job, loop, plants, self.is_trial)
+        rig = self._rig(gauging, loop, fields * self.whole_field)
         outcome = kernel.simulate(stepper, law, rig, self.signals, monitor, clock, cancel)
         if outcome == kernel.CANCELLED:
             raise RunError("the batch was cancelled.")
@@ -111,18 +117,21 @@ class Prepared:
             found |= measuring.error_scales(plants, loop, monitor, self.chain)
         # The written run is judged with the plants that fill its last tile.
         count = self.count if job.horizon else plants.count
-        tails = self._measure_own(rig.gauges, found, count) if rig else {}
+        tails = self._measure_own(gauging, rig.gauges, found, count) if rig else {}
         seen = measuring.seen(job, plants, loop, monitor, peaks.norms, found, scheme.core_unit)
         return Ran(loop, found, seen.of_first(count), self._proportional, tails)
 
-    def _measure_own(self, gauges: Gauges, found: Arrays, count: int) -> dict[str, SeenMetric]:
+    def _measure_own(
+        self, gauging: Gauging, gauges: Gauges, found: Arrays, count: int
+    ) -> dict[str, SeenMetric]:
         """Add the campaign's own metrics to `found`, and give what the test of rest needs."""
-        gauging, peak = self._gauging, found["peak_norm"]
-        for name, values in gauging.values(gauges).items():
+        peak = found["peak_norm"]
+        for name, values in gauging.values(gauges, found).items():
             found[name] = np.where(found["status"] == DIVERGED, np.inf, values)
         if self.is_trial:
             found |= gauging.floors(gauges, peak)
             return {}
         return {
-            name: gauging.seen(gauges, name, peak, count) for name in self.job.problem.tail_metrics
+            name: gauging.seen(gauges, name, peak, count)
+            for name in self.job.problem.followed_metrics
         }

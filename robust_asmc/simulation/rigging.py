@@ -7,7 +7,7 @@ from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.own_metrics import EXTREMES, signal
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.rig import INSTANTS, ROWS, SENSING, SETPOINT, Rig
-from robust_asmc.kernel.signals import BLOCK, Signals
+from robust_asmc.kernel.signals import BLOCK
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, to_tiles
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.meshed import Meshed
@@ -15,20 +15,10 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.assembler import Assembler
 from robust_asmc.simulation.gauging import Gauging
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.packing import pack_terms
+from robust_asmc.simulation.packing import pack_setpoints
 from robust_asmc.solver.schemes.base import Scheme
 
 _AT_ONCE = 1e-6  # b over a.
-_NUDGE = 1e-6  # Of a step: how far to either side of an instant a set-point is read.
-
-
-def _setpoints(job: Job, plants: Plants, loop: Loop, trace: Array) -> tuple[Signals, Signals]:
-    terms, nudge = pack_terms(job, plants, plants.setpoints), _NUDGE * job.settings.dts[loop.name]
-    written, shape = job.settings.duration, aligned_zeros(INSTANTS, LANES)
-    return (
-        Signals(*terms, 0.0, 0.0, nudge, written, shape, trace[SETPOINT : SETPOINT + 2]),
-        Signals(*terms, 0.0, 0.0, -nudge, written, shape, aligned_zeros(2, 1, LANES)),
-    )
 
 
 def _channel(problem: Problem, actuator: str) -> int:
@@ -79,8 +69,8 @@ class Rigging:
         job, plants, count = gauging.job, gauging.plants, gauging.plants.count
         weights = np.array([self._meshed.weights(probe) for probe in self._probes])
         weights = weights.reshape(len(self._probes), len(job.mesh.nodes), count)
-        gauges = gauging.pack(assembler := Assembler.after([*map(signal, self._rows)]), loop)
-        rows = assembler.constants(plants.values, count)
+        gauges = gauging.pack(assembler := Assembler.after([*map(signal, self._rows)]))
+        rows = assembler.constants(gauging.constants, count)
         rows[: len(self._rows)] = self._start(plants, weights, initial, energy)
 
         first, second = reads = [self._rows.index(name) for name in loop.sensor.names]
@@ -95,7 +85,7 @@ class Rigging:
         )
         shapes = scheme.node_readers() if self._extremes else none
         return Rig(
-            _setpoints(job, plants, loop, trace),
+            pack_setpoints(job, plants, loop, trace[SETPOINT : SETPOINT + 2]),
             trace,
             to_tiles(rows),
             signals=len(self._rows),

@@ -9,7 +9,7 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.disturbances import Term, terms_of
+from robust_asmc.model.disturbances import Table, Term, terms_of
 from robust_asmc.model.draws import probes
 from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.model.plants import Plants
@@ -85,14 +85,35 @@ def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> No
     events.scattered |= inner is None
     for time, wanted in (inner or {}).items():
         jump_at(time, wanted)
-    if (record := term.record) and duration > term.duration:
+    if not isinstance(term, Table):
+        return
+    rows = _without_steps(term.record["time"], term.record["value"])
+    comes_back = term.is_replayed and duration > term.duration
+    if inner is None or comes_back:
+        # These steps get no short steps of their own, so the time between them sets the pace.
+        gaps = np.diff(term.step_times)
+        if gaps.size:
+            require(first, last, float(np.quantile(gaps, 0.1)))
+    if comes_back:
         # Whatever is brief in the tail comes back again and again.
-        edges = _straight_pieces(record["time"], record["value"], term.turn[0], term.duration)
+        edges = _straight_pieces(*rows, term.turn[0], term.duration)
         require(first, last, float(np.diff(edges).min()))
-    elif record:
-        edges = _straight_pieces(record["time"], record["value"], first, last)
+        return
+    end = min(last, max(term.record["time"][-1], term.duration))
+    if first < end:
+        edges = _straight_pieces(*rows, first, end)
         for start, stop, wanted in _paces(edges, duration):
             require(start, stop, wanted)
+
+
+def _without_steps(time: Floats, value: Floats) -> tuple[Floats, Floats]:
+    """A record's continuous part, with one row for each time."""
+    repeats = np.diff(time, prepend=-np.inf) == 0
+    steps = np.cumsum(np.where(repeats, np.diff(value, prepend=0), 0))
+    continuous = value - steps
+    if np.ptp(continuous) <= 1e-9 * abs(steps).max():  # What is left of a staircase is rounding.
+        continuous = np.zeros_like(value)
+    return time[~repeats], continuous[~repeats]
 
 
 def _straight_pieces(time: Floats, value: Floats, first: float, last: float) -> Floats:

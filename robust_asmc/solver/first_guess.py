@@ -23,6 +23,9 @@ _GRADING = 4
 _FEWEST_STEPS = 400
 _THIN_LAYER = 0.02
 _FEW_SOURCES = 6  # Each has states of its own in a projection.
+_CELLS_AT_A_LIMIT = 160
+"""A small error at a sensor inside can make a limit release its input a sample late, in too few
+plants for the pilot to see. Their share falls as the mesh gets finer, which costs little."""
 _SMALL_MESH = 8  # Up to here a projection has as many states as the mesh has nodes.
 
 
@@ -191,6 +194,9 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     fineness = math.sqrt(min(0.01 / solver.tolerance, 16))
     # A switching pattern magnifies small errors in space, where accuracy costs little.
     keen = any(greatest_loop(problem, name).switches for name in problem.spec.controller)
+    loops = (greatest_loop(problem, name) for name in problem.spec.controller)
+    if scheme.has_shifts and any(loop.is_limited and loop.sensors_inside for loop in loops):
+        cells = max(cells, _CELLS_AT_A_LIMIT / (1.5 if keen else 1))
     cells = (obedient and solver.cells) or tidy_cells(
         cells * fineness * (1.5 if keen else 1), scheme
     )

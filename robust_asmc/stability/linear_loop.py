@@ -25,8 +25,6 @@ from robust_asmc.stability.sampled_plant import (
     with_lags,
 )
 
-FINE_MESH = make_mesh("graded", 256)
-
 EMERGING = 8.0
 """A mode that grows may start from rounding errors, so it gets this many times as long."""
 
@@ -49,6 +47,12 @@ class LinearLoop(NamedTuple):
     """A bound on the time that its poles take to die away, or to show their growth."""
     can_drift: Array
     """Whether a pole that something can excite does neither, as when two integrals fight."""
+
+
+def finely_meshed(plants: Plants, controller: str) -> Meshed:
+    """A graded mesh is coarsest in the middle, which matters where heat must cross to a sensor."""
+    cells = 1024 if Loop(plants, controller).crosses else 256
+    return Meshed(plants, make_mesh("graded", cells))
 
 
 def _delivered_share(plants: Plants) -> Floats:
@@ -152,7 +156,7 @@ def _settled_stability(
             Plants(plants.problem, plants.inputs[:, chosen]),
             LinearLaw(*(p[chosen] for p in law)),
         )
-        fine = _response(Meshed(some, FINE_MESH), controller, period[chosen])
+        fine = _response(finely_meshed(some, controller), controller, period[chosen])
         found[chosen] = _stability(fine, own, own.known)
     return found, clear
 

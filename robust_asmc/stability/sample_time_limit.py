@@ -9,11 +9,10 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Loop, greatest_loop
 from robust_asmc.model.draws import draw, is_seed, probes
-from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import NOT_KNOWN, UNSTABLE
-from robust_asmc.stability.linear_loop import FINE_MESH, stability_at
+from robust_asmc.stability.linear_loop import finely_meshed, stability_at
 
 _PLANTS, _SEARCHED = 1000, 64
 _TAIL = 1e-3
@@ -29,7 +28,7 @@ class _Loops:
     def __init__(self, problem: Problem, controller: str, inputs: Floats, adapted: bool) -> None:
         self.plants, self.controller = Plants(problem, inputs), controller
         self.loop = Loop(self.plants, controller)
-        self.meshed = Meshed(self.plants, FINE_MESH)
+        self.meshed = finely_meshed(self.plants, controller)
         k, gamma, alpha = self.loop.law.k, self.loop.law.gamma, self.loop.law.alpha
         self.gain = k + np.divide(gamma, alpha, out=np.zeros_like(k), where=adapted & (alpha > 0))
         # A gain that is too low is no matter of timing, and a relay may well hold such a plant.

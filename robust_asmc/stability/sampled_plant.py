@@ -16,7 +16,8 @@ from robust_asmc.model.mesh import Chain
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate, project
 
-_SHIFTS, _PER_DECADE, _MOST_DECADES = 6, 1.3, 10
+_SHIFTS, _MOST_DECADES = 6, 10
+_PER_DECADE, _PER_DECADE_IF_WRITTEN = 1.3, 2.6
 _REACH = 15.0  # The fastest shift, times the time in which the loop acts.
 _AT_ONCE = 1e4  # Likewise the rate of what follows its input without delay.
 _MOST_GROWTH = 100.0  # In one sample. Any more would overflow.
@@ -39,12 +40,14 @@ def _shifts(chain: Chain, quickest: Floats, count: int) -> Floats:
 
 def count_shifts(loop: Loop, period: float) -> int:
     """A loop that feeds back to another place turns unstable at the slow pace of diffusion, however
-    fast it samples. So its shifts must lie close all the way down to there."""
+    fast it samples. So its shifts must lie close all the way down to there. They lie closer for a
+    written law, whose derivative action can multiply the model's error by thousands."""
     if not loop.crosses:
         return _SHIFTS
     slowest = 3 * loop.source.problem.extent("plant.diffusion")[0]
     decades = min(math.log10(max(_REACH / (slowest * period), 1)), _MOST_DECADES)
-    return max(_SHIFTS, math.ceil(1 + _PER_DECADE * decades))
+    per_decade = _PER_DECADE_IF_WRITTEN if loop.written else _PER_DECADE
+    return max(_SHIFTS, math.ceil(1 + per_decade * decades))
 
 
 def loop_modes(meshed: Meshed, loop: Loop, quickest: Floats, count: int) -> Modes:

@@ -15,6 +15,7 @@ from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
+from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import simulate_plants
@@ -34,7 +35,7 @@ _COLUMNS = [f"{kind}{side}" for kind in ("first", "total") for side in ("", "_lo
 
 def sensitivity(
     campaign: CampaignLike,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     *,
     samples: int | None = None,
     controller: str | None = None,
@@ -52,7 +53,7 @@ def sensitivity(
     campaign
         A campaign with independent inputs, or the path of its file.
     metric
-        The per-plant metric.
+        The per-plant metric; by default that of `summary`.
     samples
         Base points; the campaign's ``samples`` by default. They are rounded up to a power of two,
         from 1,024, and each takes two runs more than there are inputs.
@@ -88,6 +89,7 @@ def sensitivity(
     problem = problem_of(campaign)
     require_distributions(problem, "sensitivity")
     require_share("confidence", confidence)
+    metric = metric or problem.leading_metric
     if problem.correlated:
         raise InputError(
             f"correlation: Sobol indices need independent inputs, but "
@@ -132,7 +134,7 @@ def sensitivity(
         raise InputError("\n".join(f"{name}: {note}" for name, note in notes.items()))
     index = pd.MultiIndex.from_tuples(rows, names=["controller", "input"])
     table = pd.DataFrame(list(rows.values()), index, _COLUMNS)
-    table.attrs = {"notes": notes, "runs": runs}
+    table.attrs = {"notes": notes, "runs": runs, "metric": metric}
     return table
 
 
@@ -145,7 +147,7 @@ def _simulate(
     for _ in range(_REPLICATES):
         inputs = from_unit_cube(problem, _design(problem, _groups(problem), points, generator))
         arrays = simulate_plants(job, inputs, executor, advance).arrays
-        found = outcomes(arrays.__getitem__, problem.metric(metric))
+        found = outcomes(arrays.__getitem__, metric_of(problem, metric))
         values = found.value
         unstable += (found.ranked() > values).sum(axis=1)
         replicates.append(values.reshape(len(values), -1, points))

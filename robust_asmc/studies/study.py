@@ -10,6 +10,7 @@ from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
 from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.own_metrics import naming_keys
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.campaign.varying import problem_at
@@ -58,7 +59,7 @@ def study_job(
     if problem.spec.setpoint and metrics[0] == BOUND:
         warn(
             "with a set-point, ultimate_bound is the size of z and not of the error. To study the "
-            "error, define a [metric] and name it.",
+            "error, name settling_time or a [metric] of your own.",
             UserWarning,
         )
     outputs = tuple(each.name for each in metrics)
@@ -76,7 +77,7 @@ def evaluate(
 ) -> Outcomes:
     """Under the job's one controller."""
     arrays = simulate_plants(job, inputs, executor, advance).arrays
-    return outcomes(arrays.__getitem__, job.problem.metric(metric)).at(0)
+    return outcomes(arrays.__getitem__, metric_of(job.problem, metric)).at(0)
 
 
 def generator_for(problem: Problem, purpose: str) -> np.random.Generator:

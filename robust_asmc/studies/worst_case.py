@@ -14,6 +14,7 @@ from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
+from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import Advance, show_progress
@@ -43,7 +44,7 @@ def worst_case(
     campaign: CampaignLike,
     output: PathLike | None = None,
     *,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     controller: str | None = None,
     tail: float = 0.001,
     population: int = 128,
@@ -64,7 +65,7 @@ def worst_case(
     output
         A netCDF file for the results.
     metric
-        What to maximise. An unstable plant is infinite in it where it is so in `summary`.
+        What to maximise. Its default, and where an unstable plant is infinite, are as in `summary`.
     controller
         Search for this one only.
     tail
@@ -87,6 +88,7 @@ def worst_case(
     """
     problem = problem_of(campaign)
     require_distributions(problem, "worst-case")
+    metric = metric or problem.leading_metric
     require_whole("population", population, 8, 100_000)
     require_whole("generations", generations, 1, 100_000)
     if not PRACTICAL_TAIL <= tail < 0.5:
@@ -104,7 +106,7 @@ def worst_case(
             ]
         results = found_results(whole, np.hstack([plant for plant, _ in searches]), executor)
     final, names = (
-        outcomes(Run(results).read, whole.problem.metric(metric)),
+        outcomes(Run(results).read, metric_of(whole.problem, metric)),
         list(problem.spec.controller),
     )
     found = {

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from robust_asmc.campaign.loops import Pairs, pairs_for
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import Label, Point, point_text, problem_at
 from robust_asmc.errors import InputError
@@ -33,6 +34,7 @@ _CARRIED = re.compile(
 @dataclass(frozen=True)
 class Grouping:
     values: Values
+    pairs: Pairs
     classes: dict[str, list[list[int]]]
     """For each key, the indices of the values that run together, in rising order of value."""
     inputs: dict[str, str]
@@ -55,13 +57,15 @@ def naming(point: Point) -> Iterator[None]:
         raise (InputError(f"at {point_text(point)}: {error}") if point else error) from None
 
 
-def _carrying(first: Problem, values: Values, inputs: Mapping[str, str]) -> Problem | None:
+def _carrying(
+    first: Problem, values: Values, inputs: Mapping[str, str], pairs: Pairs
+) -> Problem | None:
     """None unless every one of these points would take the same path through the code."""
     changes = {
         f"parameters.{inputs[k]}": {"dist": "choice", "values": v} for k, v in values.items()
     }
     try:
-        problem = problem_at(first, changes | {key: inputs[key] for key in values})
+        problem = problem_at(first, changes | {key: inputs[key] for key in values}, pairs)
     except InputError:
         return None
     for key, quantity in problem.quantities.items():
@@ -82,7 +86,9 @@ def _classes(values: list[Label], carried: bool) -> list[list[int]]:
     return [list(same) for _, same in itertools.groupby(order, lambda i: np.sign(values[i]))]
 
 
-def _grouping(problem: Problem, values: Values, inputs: dict[str, str]) -> Grouping | None:
+def _grouping(
+    problem: Problem, values: Values, pairs: Pairs, inputs: dict[str, str]
+) -> Grouping | None:
     classes = {key: _classes(own, key in inputs) for key, own in values.items()}
     firsts, problems = {}, {}
     for cell in np.ndindex(*map(len, classes.values())):
@@ -91,16 +97,17 @@ def _grouping(problem: Problem, values: Values, inputs: dict[str, str]) -> Group
             for key, chosen in zip(values, cell, strict=True)
         }
         with naming(point := {key: own[0] for key, own in members.items()}):
-            firsts[cell] = problems[cell] = problem_at(problem, point)
+            firsts[cell] = problems[cell] = problem_at(problem, point, pairs)
         if several := {key: own for key, own in members.items() if len(own) > 1}:
-            if (together := _carrying(firsts[cell], several, inputs)) is None:
+            if (together := _carrying(firsts[cell], several, inputs, pairs)) is None:
                 return None
             problems[cell] = together
-    return Grouping(values, classes, inputs, firsts, problems)
+    return Grouping(values, pairs, classes, inputs, firsts, problems)
 
 
-def group_points(problem: Problem, values: Values) -> Grouping:
-    """Every point is validated."""
+def group_points(problem: Problem, values: Values, pairs: Pairs | None = None) -> Grouping:
+    """Every point is validated. `pairs` are as for `problem_at`."""
+    pairs = pairs_for(problem, values) if pairs is None else pairs
     inputs: dict[str, str] = {}
     if math.prod(map(len, values.values())) > FEW_POINTS:
         taken = {*problem.spec.parameters, *problem.inputs}
@@ -110,9 +117,9 @@ def group_points(problem: Problem, values: Values) -> Grouping:
                 continue
             largest = [values[key][i] for i in max(_classes(values[key], True), key=len)]
             with naming(point := {k: own[-1] for k, own in values.items()} | {key: largest[0]}):
-                first = problem_at(problem, point)
-            if len(largest) > 1 and _carrying(first, {key: largest}, {key: name}):
+                first = problem_at(problem, point, pairs)
+            if len(largest) > 1 and _carrying(first, {key: largest}, {key: name}, pairs):
                 inputs[key] = name
-    grouping = _grouping(problem, values, inputs) or _grouping(problem, values, {})
+    grouping = _grouping(problem, values, pairs, inputs) or _grouping(problem, values, pairs, {})
     assert grouping
     return grouping

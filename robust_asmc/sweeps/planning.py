@@ -15,7 +15,7 @@ from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.binding import SENSOR_SEED
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import problem_at
-from robust_asmc.engine.plan import Plan
+from robust_asmc.engine.plan import Plan, batch_size
 from robust_asmc.engine.resuming import require_same_points
 from robust_asmc.engine.rows import Layout, Rows, Span
 from robust_asmc.engine.store import Store
@@ -117,7 +117,8 @@ class SweepPlan(Plan):
             number_of[cell] = numbers.setdefault(json.dumps(variant), len(numbers))
         places = np.ndindex(*map(len, values.values()))
         chosen = [number_of[self._cell(dict(zip(values, p, strict=True)))] for p in places]
-        grid = Grid(dict(values), self._order, list(map(json.loads, numbers)), chosen)
+        variants = list(map(json.loads, numbers))
+        grid = Grid(dict(values), self._order, variants, chosen, dict(self.grouping.pairs))
         return super().attributes() | {"sweep": json.dumps(asdict(grid))}
 
     def _group_at(self, row: int) -> Group:
@@ -130,14 +131,16 @@ class SweepPlan(Plan):
 
     def batches(self, todo: list[Span], executor: Executor, size: int | None) -> Iterator[Batch]:
         rows, remaining = self.layout.rows, sum(stop - start for start, stop in todo)
-        workers, scale = executor.workers, executor.batch_scale
         for span in todo:
             points = rows.blocks([span], rows.plants)
             for group, same in itertools.groupby(points, lambda point: self._group_at(point[0])):
                 together = list(same)
-                most = size or job_of(group).batch_size(remaining, workers, scale=scale)
-                for block in rows.blocks([(together[0][0], together[-1][1])], most):
+                start, stop = together[0][0], together[-1][1]
+                while start < stop:
+                    most = size or batch_size(job_of(group), remaining, executor)
+                    block = next(rows.blocks([(start, stop)], most))
                     yield self._batch(group, *block)
+                    start = block[1]
 
     def _batch(self, group: Group, start: int, stop: int) -> Batch:
         rows, values = self.layout.rows, self.grouping.values
@@ -152,7 +155,8 @@ class SweepPlan(Plan):
 
     def _check_point(self, place: Mapping[str, int], store: Store, executor: Executor) -> Arrays:
         point = {key: self.grouping.values[key][index] for key, index in place.items()}
-        first, problem = self.layout.rows.first_at(place), problem_at(self.job.problem, point)
+        first = self.layout.rows.first_at(place)
+        problem = problem_at(self.job.problem, point, self.grouping.pairs)
         job = replace(self.job, problem=problem, settings=self._group_at(first).settings)
         own = _OnePoint(store, first, [self._stored_inputs.index(name) for name in problem.inputs])
         return check_resolution(job, own, problem.samples, executor)
@@ -220,14 +224,25 @@ def plan_sweep(
     problem: Problem, values: Values, earlier: Mapping[str, Any] | None, progress: bool
 ) -> SweepPlan:
     """`earlier` are the attributes of work to go on with, whose settings are kept."""
+    pairs = None
     if earlier is not None:
         require_same_points(values, earlier)
-    grouping = group_points(problem, values)
+        grid = stored_grid(earlier)
+        assert grid
+        pairs = grid.pairs
+    grouping = group_points(problem, values, pairs)
     if any(own.metrics.keys() != problem.metrics.keys() for own in grouping.firsts.values()):
         raise InputError(
             f"{POINTWISE} must be computed at every point or at none. Add the empty table "
             f"[metric.{POINTWISE}]."
         )
+    for own in grouping.firsts.values():
+        if own.followed_metrics != problem.followed_metrics:
+            name = min({*own.followed_metrics} ^ {*problem.followed_metrics})
+            raise InputError(
+                f"{name} must be judged in the long run at every point or at none, but its window "
+                "reaches the end of the run at only some. Remove its stop, or make that earlier."
+            )
     settings = (
         choose_for_groups(grouping, progress)
         if earlier is None

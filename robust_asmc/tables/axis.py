@@ -12,10 +12,19 @@ from robust_asmc.tables import clock
 from robust_asmc.tables.names import TIME, Axis, ColumnName, column_key, matching
 from robust_asmc.tables.numbers import as_decimal, as_float, is_number
 from robust_asmc.tables.table import Floats, Table
+from robust_asmc.tables.times import (
+    THIRD_VALUE,
+    USE_ROW_TIME,
+    as_dated,
+    leap_remedy,
+    leap_to_another_year,
+    may_be_day_numbers,
+    third_value_at_one_time,
+    usual_step,
+)
 from robust_asmc.tables.units import SECONDS, is_long_unit, is_unit, stated_unit
-from robust_asmc.wording import shown
+from robust_asmc.wording import in_ranges, shown
 
-_EPOCH = (9e8, 5e9)  # In seconds: from 1998 for Unix, and until 2062 for LabVIEW.
 _LONGEST_GAP_AT_MIDNIGHT = 3 * 3600
 
 
@@ -38,6 +47,7 @@ def read_axis(
     """The rising points, and the order of the rows that belongs to them.
 
     `values` is the column of a curve's values. A log has none; its times may repeat, not turn.
+    In a record, two neighbouring rows with one time are a step.
     """
     first = table.cells[column][0]
     if is_clock := bool(axis is TIME and not is_number(first) and clock.stamp(first)):
@@ -46,27 +56,58 @@ def read_axis(
         points = _scaled(table, axis, column)
     if len(points) < 2:
         raise table.error(0, "this is the only row. A curve needs two or more.")
-    steps, order = np.sign(np.diff(points)), np.argsort(points, kind="stable")
-    if (steps > 0).any() and (steps < 0).any() and (axis is TIME or _in_sweeps(steps)):
-        row, turn = _first_turn(table, column, steps)
-        # A clock that goes back may have reached another day.
-        if values is None or is_clock or _are_takes(table.numbers(values), steps, order):
-            remedy = "Keep one take in a file, or sort the rows if they belong together."
-            raise table.error(row, f"{turn}. {remedy}")
-        remedy = "The rows are sorted. If they are from several takes, keep one in a file."
-        table.warnings.append(str(table.error(row, f"{turn}. {remedy}")))
-    if values is None:
-        order = np.arange(len(points))[:: -1 if (steps < 0).any() else 1]
-    elif (repeats := np.flatnonzero(np.diff(points[order]) == 0)).size:
-        row = int(order[repeats[0] + 1])
-        raise table.error(
-            row,
-            f"{table.title(column)} = {_cell(table, column, row)} comes twice. Keep one row for "
-            "it, or save more digits.",
-        )
-    if (steps < 0).any():
+    if is_clock and (leap := leap_to_another_year(points)):
+        raise table.error(leap[0], leap_remedy(leap[1]))
+    steps = np.sign(np.diff(points))
+    rises, falls = (steps > 0).any(), (steps < 0).any()
+    order = np.arange(len(points))[:: -1 if falls else 1]
+    if rises and falls:
+        order = np.argsort(points, kind="stable")
+        if axis is TIME or _in_sweeps(steps):
+            _require_one_take(table, axis, column, points, None if is_clock else values)
+    if values is not None:
+        may_step = axis is TIME and rises != falls
+        _refuse_repeats(table, column, points[order], order, values if may_step else None)
+    if falls:
         table.notes.append(f"The rows are put in rising order of {table.title(column)}.")
     return points[order], order
+
+
+def _require_one_take(
+    table: Table, axis: Axis, column: int, points: Floats, values: int | None
+) -> None:
+    """Of points that turn back. Only a column of `values` can show that sorting them is right."""
+    steps, order = np.sign(np.diff(points)), np.argsort(points, kind="stable")
+    row, turn = _first_turn(table, column, steps)
+    repeats = (np.diff(points[order]) == 0).any()
+    if values is None or repeats or _are_takes(table.numbers(values), steps, order):
+        # Where points come again, sorting would only interleave the takes.
+        remedy = "Keep one take in a file"
+        remedy += "." if repeats else ", or sort the rows if they belong together."
+        if axis is TIME:
+            remedy += f" {USE_ROW_TIME}"
+        raise table.error(row, f"{turn}. {remedy}")
+    remedy = "The rows are sorted. If they are from several takes, keep one in a file."
+    table.warnings.append(str(table.error(row, f"{turn}. {remedy}")))
+
+
+def _refuse_repeats(
+    table: Table, column: int, points: Floats, order: NDArray[np.intp], values: int | None
+) -> None:
+    """`points` are sorted. With a column of `values`, a repeat is a step."""
+    repeats = np.flatnonzero(np.diff(points) == 0) + 1
+    if not repeats.size:
+        return
+    place: int | None = int(repeats[0])
+    fault = "comes twice. Keep one row for it, or save more digits."
+    if values is not None:
+        place = third_value_at_one_time(points, table.numbers(values)[order])
+        fault = THIRD_VALUE
+    if place is not None:
+        row = int(order[place])
+        raise table.error(row, f"{table.title(column)} = {_cell(table, column, row)} {fault}")
+    lines = (table.sheet.number(table.indices[row]) for row in order[repeats])
+    table.notes.append(f"A repeated time is a step, at {in_ranges(table.sheet.noun, lines, 5)}.")
 
 
 def _in_preamble(table: Table, axis: Axis, column: int) -> str | None:
@@ -85,6 +126,14 @@ def _in_preamble(table: Table, axis: Axis, column: int) -> str | None:
 def unit_of_axis(table: Table, axis: Axis, column: int) -> str | None:
     title = table.title(column)
     units = table.units(column)
+    if axis is TIME and table.time_unit:
+        stated = next((unit for unit in units if column_key(unit) in SECONDS), None)
+        if stated and SECONDS[column_key(stated)] != SECONDS[column_key(table.time_unit)]:
+            raise table.sheet.error(
+                table.header.index or 0,
+                f"{title} is in {stated}, but time_unit is {table.time_unit}. Correct one of them.",
+            )
+        return table.time_unit
     if not units and (implied := axis.unit_in_name(title) or _in_preamble(table, axis, column)):
         units = [implied]
     units = [re.sub(r"\.$| (?:since|from) .*", "", unit) for unit in units]
@@ -102,14 +151,21 @@ def unit_of_axis(table: Table, axis: Axis, column: int) -> str | None:
 def _scaled(table: Table, axis: Axis, column: int) -> Floats:
     points, unit = table.numbers(column), unit_of_axis(table, axis, column)
     scale = axis.scales[column_key(unit)] if unit else Fraction(1)
-    if axis is TIME and np.ptp(points) < 0.1 * points.min():
-        for name in [unit] if unit else ["s", "ms", "us", "ns"]:
-            step = SECONDS[column_key(name)]
-            if _EPOCH[0] <= points.min() * float(step) <= _EPOCH[1]:
-                # In decimals, because a double has too few digits left for the fractions.
-                exact = [as_decimal(cell, table.mark or ".") for cell in table.cells[column]]
-                points = _from_the_first(table, column, exact, f"epoch times in {name}")
-                return points * step.numerator / step.denominator
+    if axis is TIME:
+        days = _serial_dates_beside(table, column, points)
+        if days is not None and not unit:
+            return _from_the_first(table, column, days, "shares of a day") * clock.DAY
+        if dated := as_dated(points, unit):
+            # In decimals, because a double has too few digits left for the fractions.
+            exact = [as_decimal(cell, table.mark or ".") for cell in table.cells[column]]
+            step = SECONDS[column_key(dated.unit)]
+            spacing = usual_step(points) * float(step)
+            kind = f"{dated.kind}, so rows are {spacing:.3g} s apart"
+            points = _from_the_first(
+                table, column, exact, kind if step == clock.DAY else dated.kind
+            )
+            return points * step.numerator / step.denominator
+        table.assumes_seconds = not unit
     is_share = axis is not TIME and (points.min(), points.max()) == (0, 1)
     if scale != 1 and is_share and table.title(column) == axis.name and not table.units(column):
         doubt = f"{axis.name} runs from 0 to 1, so it is read as the share of the length"
@@ -119,6 +175,23 @@ def _scaled(table: Table, axis: Axis, column: int) -> Floats:
         target = "a share" if unit in ("%", "percent") else axis.base_unit
         table.notes.append(f"{table.title(column)} is converted from {unit} to {target}.")
     return points * scale.numerator / scale.denominator
+
+
+def _serial_dates_beside(table: Table, column: int, shares: Floats) -> list[Decimal] | None:
+    """A spreadsheet's date and time of day, saved without their formats, added up as days."""
+    dates = [other for other in _date_columns(table) if other != column]
+    if not dates or not (shares.min() >= 0 and shares.max() <= 1):
+        return None
+    days = table.numbers_if_any(dates[0])
+    if not may_be_day_numbers(days) or (days % 1).any():
+        return None
+    table.notes.append(f"The days are taken from the serial dates in {table.title(dates[0])}.")
+    cells = (as_decimal(cell, table.mark or ".") for cell in table.cells[column])
+    return [int(day) + share for day, share in zip(days, cells, strict=True)]
+
+
+def _date_columns(table: Table) -> list[int]:
+    return matching("date", table.names) + matching("datum", table.names)
 
 
 def _from_the_first(table: Table, column: int, times: list[Decimal], kind: str) -> Floats:
@@ -132,7 +205,7 @@ def _from_the_first(table: Table, column: int, times: list[Decimal], kind: str) 
 
 def _clock_times(table: Table, column: int) -> Floats:
     title, cells = table.title(column), table.cells[column]
-    for other in (matching("date", table.names) + matching("datum", table.names))[:1]:
+    for other in _date_columns(table)[:1]:
         dated = [f"{day} {time}" for day, time in zip(table.cells[other], cells, strict=True)]
         if all(cells) and all(map(clock.stamp, dated)):
             cells = dated

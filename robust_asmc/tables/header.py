@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from robust_asmc.tables.clock import stamp
 from robust_asmc.tables.names import Axis, ColumnName, matching
-from robust_asmc.tables.numbers import is_number, unit_in
+from robust_asmc.tables.numbers import NOT_CALCULATED, is_meant_as_number, is_number, unit_in
 from robust_asmc.tables.sheet import COMMENT_MARKS, ONE_COLUMN, SPACES, Sheet, is_blank
 from robust_asmc.tables.units import is_units_row, unbracketed
 
@@ -208,15 +208,15 @@ def _is_data(cells: list[str], header: Header, wanted: Wanted) -> bool:
         return False
     used = [cells[i] for i in header.used if i < len(cells)]
     if not wanted.curve:
-        return any(map(is_number, used))
+        return any(map(is_meant_as_number, used))
     axis = header.used[0]
     # LabVIEW's preamble has a line that says "Time" once for each channel.
     twins = {i for i, name in enumerate(header.names) if name == header.names[axis]}
     others = (cell for i, cell in enumerate(cells) if i not in twins)
     return (
         axis < len(cells)
-        and is_value(cells[axis])
-        and any(is_number(cell) or unit_in(cell) for cell in others)
+        and (is_value(cells[axis]) or cells[axis] == NOT_CALCULATED)
+        and any(is_meant_as_number(cell) or unit_in(cell) for cell in others)
     )
 
 
@@ -227,7 +227,9 @@ def _above_first_numbers(sheet: Sheet, wanted: Wanted) -> Header | None:
         # Commas come late, because they may be decimal marks.
         for delimiter in sorted(sheet.delimiters, key=lambda mark: mark in (",", SPACES)):
             cells = [] if is_comment(line) else sheet.record(index, delimiter)[0]
-            if len(cells) > max(used) and is_value(cells[used[0]]):
+            if len(cells) > max(used) and (
+                is_value(cells[used[0]]) or cells[used[0]] == NOT_CALCULATED
+            ):
                 bare = Header(None, index, [""] * len(cells), delimiter, used)
                 return bare if above is None else _named_from_above(sheet, bare, above)
         if line.strip():

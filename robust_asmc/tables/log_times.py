@@ -6,16 +6,13 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import InputError
-from robust_asmc.tables.axis import read_axis, unit_of_axis
-from robust_asmc.tables.clock import DAY
+from robust_asmc.tables.axis import read_axis
 from robust_asmc.tables.names import TIME
-from robust_asmc.tables.numbers import is_number
 from robust_asmc.tables.table import Table
+from robust_asmc.tables.times import may_be_day_numbers, usual_step
 from robust_asmc.wording import in_ranges
 
-_DAY_NUMBERS = (25_569, 73_050), (719_529, 767_010), (2_440_587, 2_488_069)
-"""From 1970 to 2100: in spreadsheets, in MATLAB, and as Julian days."""
-_SURELY_DAYS, _MAYBE_DAYS = 9e-4, 0.05  # From row to row. As seconds, the first is over 1 kHz.
+_MAYBE_DAYS = 0.05  # From row to row. A logger of seconds is seldom so fast.
 _OF_TIME = re.compile("(?i)time|zeit|temps|sec")
 _MOST_REPEATS = 0.25
 _INSTANT = 1e-6  # Of the time to the next row.
@@ -24,18 +21,11 @@ _INSTANT = 1e-6  # Of the time to the next row.
 def logged_times(table: Table, column: int) -> tuple[Floats, Array, str | None]:
     """In seconds, the rows' order, and any doubt that they are seconds."""
     times, order = read_axis(table, TIME, column)
-    title, step = table.title(column), _usual_step(times)
-    if not is_number(table.cells[column][0]) or unit_of_axis(table, TIME, column):
+    if not table.assumes_seconds:
         return times, order, None
-    doubt, is_named = None, TIME.matching([title]) or _OF_TIME.search(title)
-    is_in_days = any(first <= times[0] and times[-1] <= last for first, last in _DAY_NUMBERS)
-    if is_in_days and step < _SURELY_DAYS:
-        table.notes.append(
-            f"{title} is read as serial days, so rows are {step * DAY:.3g} s apart. If it holds "
-            "seconds, add [s] to its header."
-        )
-        times = (times - times[0]) * DAY
-    elif is_in_days and step < _MAYBE_DAYS:
+    doubt, title = None, table.title(column)
+    is_named = TIME.matching([title]) or _OF_TIME.search(title)
+    if may_be_day_numbers(times) and usual_step(times) < _MAYBE_DAYS:
         doubt = (
             f"{title} is taken as seconds, but may be serial days. Add [s] or [d] to its header."
         )
@@ -56,10 +46,16 @@ def counted_times(table: Table, counter: int | None, row_time: float) -> tuple[F
                 f"{table.sheet}: {table.title(counter)} does not count the rows. Give either time "
                 "or row_time."
             )
+        table.assumes_seconds = False
         return row_time * (counts - counts[0]), order
     rows = np.union1d(table.indices, table.commented_out)
     if (after := rows[1:][np.diff(rows) > np.diff(rows).min(initial=2**30)]).size:
         lines = in_ranges(table.sheet.noun, (table.sheet.number(int(i) - 1) for i in after))
+        if not table.is_log:
+            raise InputError(
+                f"{table.sheet}: there is no row at {lines}, so the later rows would come too "
+                "early. Fill in the value, or delete the line if no time passes there."
+            )
         table.notes.append(f"No time is taken to pass at {lines}, where there is no row.")
     return row_time * np.searchsorted(rows, table.indices).astype(float), np.arange(
         len(table.indices)
@@ -82,10 +78,5 @@ def parted(table: Table, times: Floats, values: Floats) -> tuple[Floats, Array]:
     return times[kept] + _INSTANT * later, kept
 
 
-def _usual_step(times: Floats) -> float:
-    steps = np.diff(np.unique(times))
-    return float(np.median(steps)) if len(steps) else np.inf
-
-
 def _counts_rows(times: Floats) -> bool:
-    return _usual_step(times) == 1 and not (times % 1).any()
+    return usual_step(times) == 1 and not (times % 1).any()

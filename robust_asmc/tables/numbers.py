@@ -4,6 +4,9 @@ import re
 from collections.abc import Iterable
 from decimal import Decimal
 
+NOT_CALCULATED = "=not-calculated"
+"""Stands for a workbook's formula that was saved without its result."""
+
 _EXPONENT = r"(?:[eEdD][+-]?[0-9]{1,4})?"  # Fortran writes D.
 _GAPS = " '’\u00a0\u2009\u202f"
 
@@ -27,6 +30,20 @@ def unit_in(cell: str) -> str | None:
     """The V of "0.5 V"."""
     found = len(cell) < 50 and not is_number(cell) and _WITH_UNIT.fullmatch(cell)
     return found[1] if found else None
+
+
+def as_negative(cell: str) -> str | None:
+    """The -1.5 of "(1.5)" or "1.5-", as accountants' formats write it."""
+    if cell.startswith("(") and cell.endswith(")"):
+        size = cell[1:-1].strip()
+    else:
+        size = cell[:-1].strip() if cell.endswith("-") else ""
+    return f"-{size}" if is_number(f"-{size}") else None
+
+
+def is_meant_as_number(cell: str) -> bool:
+    """With the forms that are refused, so that their column or row is not passed over."""
+    return is_number(cell) or cell == NOT_CALCULATED or as_negative(cell) is not None
 
 
 def as_float(cell: str, mark: str) -> float | None:

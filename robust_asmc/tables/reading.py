@@ -8,20 +8,30 @@ import numpy as np
 
 from robust_asmc.errors import InputError
 from robust_asmc.tables.axis import axis_column, read_axis
-from robust_asmc.tables.header import Wanted
-from robust_asmc.tables.names import Axis, ColumnName, column_key
-from robust_asmc.tables.sheet import Source
+from robust_asmc.tables.header import Wanted, find_header
+from robust_asmc.tables.log_times import counted_times
+from robust_asmc.tables.names import TIME, Axis, ColumnName, column_key
+from robust_asmc.tables.sheet import Source, load_sheets
 from robust_asmc.tables.summaries import refuse_summaries
-from robust_asmc.tables.table import Account, Floats, Table, open_table
+from robust_asmc.tables.table import Account, Floats, Table, open_table, table_in
 from robust_asmc.tables.value_column import value_column
 
 Columns = dict[str, Floats]
 
 
 def read_curve(
-    source: Source, axis: Axis, along: ColumnName | None = None, column: ColumnName | None = None
+    source: Source,
+    axis: Axis,
+    along: ColumnName | None = None,
+    column: ColumnName | None = None,
+    row_time: float | None = None,
 ) -> tuple[Columns, Account]:
-    """A function of the column `along`, as the columns `axis.name` and "value", rising."""
+    """A function of the column `along`, as the columns `axis.name` and "value", rising.
+
+    With a `row_time`, the column `along` counts the rows, and may be left out.
+    """
+    if row_time is not None and along is None:
+        return _read_by_rows(source, column, row_time)
     names = tuple(name for name in (along, column) if name is not None)
     table = open_table(source, Wanted(names, axis if along is None else None, curve=True))
     across = axis_column(table, axis, along)
@@ -34,11 +44,46 @@ def read_curve(
     table.end_with([across, up])
     table.settle_decimal_mark([across, up])
     refuse_summaries(table, [across, up])
-    points, order = read_axis(table, axis, across, up)
+    if row_time is None:
+        points, order = read_axis(table, axis, across, up)
+    else:
+        points, order = counted_times(table, across, row_time)
     values = table.numbers(up)[order]
     _note_units(table, [up])
     account = table.account({axis.name: (across, points), "value": (up, values)})
     return {axis.name: points, "value": values}, account
+
+
+def _table_without_times(source: Source, column: ColumnName | None) -> tuple[Table, int]:
+    """And its column of values."""
+    sheets = load_sheets(source)
+    if column is None and any(find_header(sheet, Wanted(("value",))) for sheet in sheets):
+        column = "value"
+    table = table_in(sheets, source, Wanted((1 if column is None else column,)))
+    if column is not None:
+        return table, table.column(column)
+    if len(table.names) == 1 and "," in table.names[0]:
+        raise InputError(
+            f"{table.sheet}: the commas may part columns or mark decimals, since no time column is "
+            'looked for. Say which column holds the values, by its name: column = "...".'
+        )
+    return table, value_column(table, next(iter(TIME.matching(table.names)), -1))
+
+
+def _read_by_rows(
+    source: Source, column: ColumnName | None, row_time: float
+) -> tuple[Columns, Account]:
+    table, up = _table_without_times(source, column)
+    table.end_with([up])
+    table.settle_decimal_mark([up])
+    refuse_summaries(table, [up])
+    values = table.numbers(up)
+    if len(values) < 2:
+        raise table.error(0, "this is the only row. A curve needs two or more.")
+    times = counted_times(table, None, row_time)[0]
+    table.notes.append(f"The rows are {row_time:.10g} s apart, and end at {times[-1]:.10g} s.")
+    _note_units(table, [up])
+    return {"time": times, "value": values}, table.account({"value": (up, values)})
 
 
 def read_samples(source: Source, used: Collection[str]) -> tuple[Columns, Account]:

@@ -5,6 +5,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.tables import numbers
 from robust_asmc.tables.clock import stamp
 from robust_asmc.tables.header import SEARCH_LINES, Wanted, is_value, readings_of_line
+from robust_asmc.tables.names import TIME
 from robust_asmc.tables.sheet import ONE_COLUMN, SPACES, Sheet
 from robust_asmc.tables.text import guessed_code_page
 from robust_asmc.wording import shown
@@ -29,9 +30,9 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
     sought += map(str, wanted.names)
     where = sheets[0] if len(sheets) == 1 else sheets[0].path
     start = f"{where} has no header row with the columns {', '.join(sought)}"
-    if_untimed = (
-        " If the log has no times, give the seconds from row to row as row_time." * wanted.log
-    )
+    if_untimed = ""
+    if wanted.axis is TIME:
+        if_untimed = " If it has no times, give the seconds from row to row as row_time."
     for sheet in sheets:
         if likely := _likely_names(sheet, wanted):
             index, names = likely
@@ -53,7 +54,7 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
     numbered = f", or give their numbers: {axis} = 1, {example}" if axis else ""
     return InputError(
         f"{start}; it {f'begins with {shown(first)}' if first else 'is empty'}. Name the columns "
-        f"in a row above the numbers{numbered}.{if_untimed * bool(axis)}"
+        f"in a row above the numbers{numbered}.{if_untimed}"
     )
 
 
@@ -66,6 +67,12 @@ def not_a_number(title: str, row: list[str], column: int, names: list[str], mark
         return f"the cell for {title} is empty. Fill it in or delete the row."
     if cell == names[column]:
         return "the header comes again, so a second table starts here. Keep one table in a file."
+    if cell == numbers.NOT_CALCULATED:
+        return (
+            f"the cell for {title} is empty, or holds a placeholder of 0, since its formula was "
+            "never calculated. Open the workbook in a spreadsheet program, recalculate all of it, "
+            "and save it."
+        )
     if value is not None and abs(value) > limits.MAGNITUDE:
         cause = f"over the limit of {limits.MAGNITUDE:g}; instruments write this for an overload"
         return f"{title} is {shown(cell)}, which is {cause}. Correct it or delete the row."
@@ -73,6 +80,11 @@ def not_a_number(title: str, row: list[str], column: int, names: list[str], mark
         cause = "which loggers write for a missing value. Correct it or delete the row."
     elif numbers.is_number(cell):
         cause = f'but the decimal mark is "{mark}". Use the same mark throughout.'
+    elif negative := numbers.as_negative(cell):
+        cause = (
+            "a negative number in an accountant's format, with brackets or a trailing minus. "
+            f"Write it as {negative}, or give the column a plain number format and save it again."
+        )
     elif unit := numbers.unit_in(cell):
         cause = f"a number followed by {shown(unit)}. Put a unit in the header, not in the cells."
     elif stamp(cell):

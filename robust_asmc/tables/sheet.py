@@ -15,6 +15,10 @@ ONE_COLUMN = "\0"
 DELIMITERS = (",", ";", "\t", "|", ONE_COLUMN, SPACES)
 COMMENT_MARKS = ("#", "%", "//")
 _MONITOR_PREFIX = re.compile(r"^\d\d:\d\d:\d\d\.\d{3} -> ", re.M)  # Of Arduino's serial monitor.
+_OTHER_FORMATS = {
+    "JSON": re.compile(r'\s*(?:\[\s*)*\{\s*"[^"]*"\s*:|\s*\[\s*\[\s*[-"0-9]'),
+    "XML or HTML": re.compile(r"\s*<(?:\?xml|!doctype|html)", re.IGNORECASE),
+}
 _WORD = re.compile(r'"[^"]*"(?!\S)|\S+')
 
 
@@ -28,6 +32,7 @@ class Source:
     encoding: str | None = None
     text: str | None = None
     """Of a table that was given in Python, in place of the file's."""
+    time_unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +112,18 @@ def load_sheets(source: Source) -> list[Sheet]:
     if source.sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheets. Remove the key sheet.")
     text = decode(raw, path, source.encoding)
+    _refuse_other_formats(text.content, path)
     return [Sheet(path, _lines(text.content), guessed_code_page=text.guessed)]
+
+
+def _refuse_other_formats(text: str, path: Path) -> None:
+    """No name of a column would make a table of these."""
+    for name, start in _OTHER_FORMATS.items():
+        if start.match(text):
+            raise InputError(
+                f"{path} is {name}, not a table. Convert it to CSV, or in Python read it with "
+                "pandas and give the DataFrame."
+            )
 
 
 def _lines(text: str) -> list[str]:

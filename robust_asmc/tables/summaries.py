@@ -1,8 +1,9 @@
 """Rows that sum up the others, which must not be taken for data."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,11 +29,41 @@ _LETTER = re.compile(r"[^\W\d_eE]")
 _MOST_TESTS = 50
 
 
+class Rows(NamedTuple):
+    """All that tells a summary from data, of a file or of a DataFrame."""
+
+    values: Floats
+    """Of the columns in use, shaped (column, row). NaN is where a cell is no number."""
+    digits: Callable[[int], list[Decimal]]
+    """A row of those as it is written."""
+    labels: list[tuple[list[str], bool]]
+    """The cells of each column that may hold text, and whether it stands in front of the values."""
+    apart: int | None
+    error: Callable[[int, str], InputError]
+    notes: list[str]
+    warnings: list[str]
+
+
 def refuse_summaries(table: Table, used: list[int]) -> None:
-    hints = _labelled_rows(table, used)
-    apart = _row_apart(table) if len(used) > 1 else None
-    values = np.array([table.numbers_if_any(column) for column in used])
-    ordinary = np.isfinite(values).all(axis=0)
+    def digits(row: int) -> list[Decimal]:
+        return [as_decimal(table.cells[column][row], table.mark or ".") for column in used]
+
+    refuse_summary_rows(
+        Rows(
+            np.array([table.numbers_if_any(column) for column in used]),
+            digits,
+            [(cells, i < min(used) or i in used) for i, cells in enumerate(table.cells)],
+            _row_apart(table) if len(used) > 1 else None,
+            table.error,
+            table.notes,
+            table.warnings,
+        )
+    )
+
+
+def refuse_summary_rows(rows: Rows) -> None:
+    hints, values = _labelled_rows(rows), rows.values
+    ordinary = np.asarray(np.isfinite(values).all(axis=0))
     ordinary[list(hints)] = False
 
     def statistics_equal_to(row: int) -> set[str]:
@@ -40,46 +71,44 @@ def refuse_summaries(table: Table, used: list[int]) -> None:
         others = others if others.any() else ordinary  # A summary may stand on top.
         if others.sum() < 2 or not np.isfinite(values[:, row]).all():
             return set()
-        cells = [as_decimal(table.cells[i][row], table.mark or ".") for i in used]
-        return _matching(values[:, others], cells)
+        return _matching(values[:, others], rows.digits(row))
 
     for row in sorted(hints)[-_MOST_TESTS:]:
         extreme = {word for word in ("min", "max") if word in hints[row].casefold()}
         if (found := statistics_equal_to(row)) and (not extreme or found & extreme):
-            if len(used) > 1 or ordinary[:row].any():
-                raise _refusal(table, row, hints[row])
+            if len(values) > 1 or ordinary[:row].any():
+                raise _refusal(rows, row, hints[row])
             # One number at the top often matches some statistic by chance.
             doubt = f"{shown(hints[row])} is read as data. If it sums up the others, delete it."
-            table.warnings.append(str(table.error(row, doubt)))
-    if apart is not None and statistics_equal_to(apart) & {"mean", "sum"}:
-        raise table.error(
-            apart,
+            rows.warnings.append(str(rows.error(row, doubt)))
+    if rows.apart is not None and statistics_equal_to(rows.apart) & {"mean", "sum"}:
+        raise rows.error(
+            rows.apart,
             "this row stands apart, and is the mean or the sum of those above. Delete it, or the "
             "empty row above it if it is data.",
         )
-    last = len(table.indices) - 1
-    if len(used) > 1 and (found := statistics_equal_to(last) & {"mean", "sum"}):
+    last = values.shape[1] - 1
+    if len(values) > 1 and (found := statistics_equal_to(last) & {"mean", "sum"}):
         what = f"the {min(found)} of the rows above"
-        if any(all(cells[:-1]) and not cells[-1] for cells in table.cells[: min(used)]):
-            raise table.error(last, f"this row has no label, and is {what}. Delete or label it.")
-        table.notes.append(f"The last row is read as data, though it is {what}.")
+        if any(leads and all(cells[:-1]) and not cells[-1] for cells, leads in rows.labels):
+            raise rows.error(last, f"this row has no label, and is {what}. Delete or label it.")
+        rows.notes.append(f"The last row is read as data, though it is {what}.")
 
 
-def _labelled_rows(table: Table, used: list[int]) -> dict[int, str]:
+def _labelled_rows(rows: Rows) -> dict[int, str]:
     """The rows whose label hints at a summary. One that leaves no doubt is refused."""
     hints = {}
-    for column, cells in enumerate(table.cells):
+    for cells, leads in rows.labels:
         distinct = set(cells) if _LETTER.search("".join(cells)) else set()
         labels = set(filter(_HINT.search, distinct))
         if not labels or (len(distinct) == 1 < len(cells)):
             continue
-        leading = column < min(used) or column in used
-        names_rows = leading and not any(map(_RATING.fullmatch, distinct))
+        names_rows = leads and not any(map(_RATING.fullmatch, distinct))
         for row, cell in enumerate(cells):
             if cell in labels:
                 graded = cell.casefold() == "average" and cells[-1] not in labels and row > 0
                 if names_rows and _SUMMARY.fullmatch(cell) and not graded:
-                    raise _refusal(table, row, cell)
+                    raise _refusal(rows, row, cell)
                 hints[row] = cell
     return hints
 
@@ -92,8 +121,8 @@ def _row_apart(table: Table) -> int | None:
     return int(gaps[0]) if is_blank(table.sheet.lines[table.indices[gaps[0]] - 1]) else None
 
 
-def _refusal(table: Table, row: int, label: str) -> InputError:
-    return table.error(
+def _refusal(rows: Rows, row: int, label: str) -> InputError:
+    return rows.error(
         row, f"{shown(label)} seems to mark a summary, not data. Delete or rename the row."
     )
 

@@ -17,10 +17,14 @@ from robust_asmc.tables.refusals import no_header, not_a_number
 from robust_asmc.tables.sheet import Sheet, Source, load_sheets
 from robust_asmc.tables.text import guessed_code_page
 from robust_asmc.tables.units import split_unit
-from robust_asmc.wording import shown
+from robust_asmc.wording import in_ranges, shown
 
 Floats = NDArray[np.float64]
-MISSING_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0)
+MISSING_CODES = (
+    *(-999.0, -999.9, -999.99, -9999.0, -9999.9, -9999.99, -99999.0, -999999.0),
+    -9900.0,  # TMY3 weather files.
+    -32768.0,  # The least 16-bit number.
+)
 
 
 @dataclass(frozen=True)
@@ -47,13 +51,15 @@ class Account:
     unused: list[str]
     notes: list[str]
     warnings: list[str]
+    assumes_seconds: bool = False
+    """Whether it has times whose unit nothing states."""
 
 
 def missing_codes(values: Floats) -> NDArray[np.bool_]:
-    """Where a logger wrote a code such as -999 among far smaller values."""
-    sizes, coded = np.abs(values), np.isin(values, MISSING_CODES)
-    ordinary = sizes[~coded & (sizes <= limits.MAGNITUDE)].max(initial=0)
-    return coded & bool(0 < 10 * ordinary < sizes[coded].max(initial=0))
+    """Where a logger wrote a code such as -999. It is a value only if others come half as low."""
+    coded = np.isin(values, MISSING_CODES)
+    lowest = values[~coded & (np.abs(values) <= limits.MAGNITUDE)].min(initial=0)
+    return coded & (values < 2 * lowest)
 
 
 def open_table(source: Source, wanted: Wanted) -> "Table":
@@ -70,15 +76,16 @@ def table_in(sheets: list[Sheet], source: Source, wanted: Wanted) -> "Table":
             f"{source.path} has such a table on the sheets {names}. Say which: sheet = "
             f"{shown(found[0][0].name)}."
         )
-    return Table(*found[0], source.decimal, wanted.log)
+    return Table(*found[0], source, wanted.log)
 
 
 class Table:
     """Columns are known by their index. Only those that are asked for can be at fault."""
 
-    def __init__(self, sheet: Sheet, header: Header, decimal: str | None, is_log: bool) -> None:
+    def __init__(self, sheet: Sheet, header: Header, source: Source, is_log: bool) -> None:
         self.sheet, self.header, self.names = sheet, header, header.names
-        self.mark, self.is_log = decimal, is_log
+        self.mark, self.time_unit, self.is_log = source.decimal, source.time_unit, is_log
+        self.assumes_seconds = False
         self.notes: list[str] = []
         self.warnings: list[str] = []
         self._numbers: dict[int, Floats] = {}
@@ -210,11 +217,30 @@ class Table:
             raise self.not_a_number(int(faulty.argmax()), column)
         return values
 
+    def _text_under_header(self) -> list[int]:
+        """The first rows' numbers, if they look like more headers and data follows them."""
+        lines: list[int] = []
+        for index, cells in zip(self.indices, zip(*self.cells, strict=True), strict=True):
+            if any(
+                numbers.is_meant_as_number(c) or numbers.unit_in(c) or is_value(c) for c in cells
+            ):
+                has_units = self.cells[0][0].casefold().startswith("unit")
+                return lines if len(lines) > 1 or has_units else []
+            if sum(map(bool, cells)) < 2 or list(cells) == self.names:
+                return []
+            lines.append(self.sheet.number(index))
+        return []
+
     def not_a_number(self, row: int, column: int) -> InputError:
+        if lines := self._text_under_header():
+            where = in_ranges(self.sheet.noun, lines)
+            return InputError(
+                f"{self.sheet}: under the header there is text and no number, in {where}. A table "
+                "has one row of names, and may have one of units. Delete the other rows of text, "
+                "or start each with #."
+            )
         cells = [column[row] for column in self.cells]
         cause = not_a_number(self.title(column), cells, column, self.names, self.mark or ".")
-        if self.sheet.name is not None and not cells[column]:
-            cause += " If it has a formula, save the file from a spreadsheet program."
         return self.error(row, cause)
 
     def account(self, read: dict[str, tuple[int, Floats]]) -> Account:
@@ -243,4 +269,5 @@ class Table:
             unused,
             self.notes + guess,
             self.warnings,
+            self.assumes_seconds,
         )

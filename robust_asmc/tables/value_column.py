@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_asmc.errors import InputError
 from robust_asmc.tables.names import column_key, matching
-from robust_asmc.tables.numbers import is_number, unit_in
+from robust_asmc.tables.numbers import is_meant_as_number, is_number, unit_in
 from robust_asmc.tables.table import Table
 
 _COUNTER = re.compile(
@@ -16,7 +16,8 @@ _COUNTER = re.compile(
 
 
 def value_column(table: Table, axis: int) -> int:
-    """The one column beside `axis` that can be meant."""
+    """The one column beside `axis` that can be meant. That is -1 if the table has no axis."""
+    beside = f" beside {table.title(axis)}" if axis >= 0 else ""
     if (called_value := matching("value", table.names)) and axis not in called_value:
         return table.column("value")
     others = [
@@ -25,13 +26,11 @@ def value_column(table: Table, axis: int) -> int:
     others = [i for i in others if not _counts_rows(table, i)] or others
     found = _numeric(table, others, axis) or [i for i in others if any(table.cells[i])] or others
     if not found:
-        raise InputError(
-            f"{table.sheet} has no column of values beside {table.title(axis)}. Add one."
-        )
+        raise InputError(f"{table.sheet} has no column of values{beside}. Add one.")
     if len(found) > 1:
         raise InputError(
-            f"{table.sheet} has the columns {', '.join(map(table.title, sorted(found)[:20]))} "
-            f"beside {table.title(axis)}. Say which holds the values, by its name or its number: "
+            f"{table.sheet} has the columns {', '.join(map(table.title, sorted(found)[:20]))}"
+            f"{beside}. Say which holds the values, by its name or its number: "
             'column = "...".'
         )
     return found[0]
@@ -41,7 +40,7 @@ def _numeric(table: Table, columns: list[int], axis: int) -> list[int]:
     def mostly(test: Callable[[str], object], i: int) -> bool:
         return 2 * sum(map(bool, map(test, table.cells[i]))) > len(table.indices)
 
-    named = {i for i in columns if table.names[i] and any(map(is_number, table.cells[i]))}
+    named = {i for i in columns if table.names[i] and any(map(is_meant_as_number, table.cells[i]))}
     found = named | {
         i for i in columns if i not in named and len(set(table.cells[i])) > 1 and mostly(unit_in, i)
     }

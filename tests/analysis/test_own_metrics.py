@@ -109,6 +109,7 @@ def test_pointwise_bound_is_computed_where_it_is_named(results):
             **{
                 "controller.c.max_input": [50.0, 0.0],
                 "tune": tuning,
+                "requirement": [],
                 "controller.c.min_input": [-50.0, 0.0],
             }
         )
@@ -119,4 +120,23 @@ def test_pointwise_bound_is_computed_where_it_is_named(results):
 
 def test_a_study_of_the_norm_under_a_setpoint_is_warned():
     with pytest.warns(UserWarning, match="not of the error"):
-        ra.worst_case(campaign(), controller="c", generations=1)
+        ra.worst_case(campaign(), metric="ultimate_bound", controller="c", generations=1)
+
+
+@pytest.mark.parametrize("name", ["excess", "energy", "excess_in_long_run"])
+def test_plants_picked_by_it_get_no_confidence(results, name):
+    """It follows the input `wanted` exactly, so the mask alone would fit that too."""
+    own = results[name].sel(controller="c")
+    for mask in (own > own.median(), (own > own.median()).values):
+        assert not ra.summary(results, where=mask)["independent"].any()
+    assert ra.summary(results, where="wanted > 1.5")["independent"].all()
+
+
+def test_what_is_required_leads_and_the_norm_is_left_out(results):
+    assert ra.summary(results)["metric"].tolist() == ["excess"] * 2
+    compared = ra.compare(results).index.get_level_values("metric").tolist()
+    assert (
+        compared[:3] == ["excess", "energy", "settling_time"] and "ultimate_bound" not in compared
+    )
+    worst = ra.worst_case(campaign(), controller="c", generations=1)
+    assert "excess" in worst.attrs["statement"]

@@ -107,7 +107,10 @@ def test_intervals_enclose_comparisons_and_where(a, b, relation):
         ({"sensor.s.weight": "where(x > 2, 1, 0)"}, "reads nothing"),
         ({"setpoint": [STEP[0] | {"start": 3}], "metric.m": PEAK}, "can start after the run"),
         (
-            {"metric.m": PEAK | {"take": "last"}, "requirement": [{"metric": "m", "limit": 1}]},
+            {
+                "metric.m": PEAK | {"take": "last", "stop": 0.5},
+                "requirement": [{"metric": "m", "limit": 1}],
+            },
             "never settles passes",
         ),
         (

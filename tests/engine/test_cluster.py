@@ -1,21 +1,26 @@
 """A real scheduler and worker processes, all on loopback."""
 
+import asyncio
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from contextlib import ExitStack
 from types import SimpleNamespace
 
 import pytest
 from distributed import Client, LocalCluster
+from distributed.core import Status
 
 import robust_asmc as ra
 from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine import roster, store
+from robust_asmc.engine.plan import Plan
+from robust_asmc.sweeps.planning import plan_sweep
 from tests.helpers import ROOT, assert_same_bits, at_rest, quick_envelope, uniform
 
 
@@ -178,3 +183,76 @@ def test_batches_grow_with_the_cluster_but_not_what_a_worker_holds_at_a_time():
     few, many = (job.batch_size(10**9, n, scale=n / 4) for n in (4, 16))
     assert many == pytest.approx(4 * few, rel=0.01)
     assert job.batch_size(10**9, 1000, scale=250) * job.bytes_per_plant <= 2**26
+
+
+@pytest.mark.parametrize("is_alone", [False, True])
+def test_a_paused_worker_is_named_and_holds_up_nothing(cluster, tmp_path, monkeypatch, is_alone):
+    client, add_workers = cluster
+    campaign, write, written = quick_envelope(samples=4000), store.FileStore.write, []
+    add_workers(1 if is_alone else 2)
+    victim = [min(client.nthreads())]
+
+    def pause(dask_worker, is_paused):
+        """As the worker's own monitor of its memory would."""
+        dask_worker.status = Status.paused if is_paused else Status.running
+
+    def pausing(self, start, stop, arrays):
+        written.append(start)
+        if len(written) == 3:
+            client.run(pause, is_paused=True, workers=victim)
+            if is_alone:
+                threading.Timer(3, client.run, [pause], {"is_paused": False}).start()
+        write(self, start, stop, arrays)
+
+    monkeypatch.setattr(store.FileStore, "write", pausing)
+    outcome = "the run waits" if is_alone else "The others take over"
+    with pytest.warns(UserWarning, match=f"{victim[0]} is paused.*{outcome}"):
+        results = ra.run(campaign, tmp_path / "out.nc", client=client, batch_size=8)
+    assert sorted(written) == list(range(0, 4000, 8))
+    assert_same_bits(results, ra.run(campaign))
+
+
+def test_enough_is_queued_for_an_adaptive_cluster_to_grow(cluster, tmp_path, monkeypatch):
+    client, add_workers = cluster
+    add_workers(1)
+    asked = []
+
+    class Enough(Exception):
+        pass
+
+    def asking(self, start, stop, arrays):
+        asked.append(client.sync(client.scheduler.adaptive_target))
+        if asked[-1] > 1 and len(asked) > 10:  # The first batches wait for the compiler.
+            raise Enough
+
+    monkeypatch.setattr(store.FileStore, "write", asking)
+    campaign = quick_envelope({"record.points": 0, "solver.dt": 1e-4}, samples=100_000)
+    with pytest.raises(Enough):
+        ra.run(campaign, tmp_path / "out.nc", client=client)
+
+
+@pytest.mark.parametrize("is_sweep", [False, True])
+def test_batches_grow_with_workers_that_join_late(is_sweep):
+    problem = problem_of(quick_envelope({"record.points": 0}, samples=10**7))
+    plan = plan_sweep(problem, {"seed": [1]}, None, False) if is_sweep else Plan(make_job(problem))
+    cluster = SimpleNamespace(workers=1, batch_scale=1.0)
+    batches = plan.batches([(0, 10**7)], cluster, None)
+    first = next(batches)
+    cluster.workers, cluster.batch_scale = 8, 2.0
+    second = next(batches)
+    assert second.start == first.stop and second.stop - second.start > 1.8 * first.stop
+
+
+def test_a_closed_client_and_an_asynchronous_one(cluster):
+    client, _ = cluster
+    (closed := Client(client.scheduler.address, set_as_default=False)).close()
+    with pytest.raises(ra.InputError, match="client is closed"):
+        ra.run(quick_envelope(samples=8), client=closed)
+
+    async def run():
+        address = client.scheduler.address
+        async with Client(address, asynchronous=True, set_as_default=False) as waiting:
+            ra.run(quick_envelope(samples=8), client=waiting)
+
+    with pytest.raises(ra.InputError, match="client is asynchronous"):
+        asyncio.run(run())

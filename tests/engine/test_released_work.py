@@ -106,7 +106,7 @@ def test_stored_work_goes_on_although_its_table_is_now_read_differently(in_ms, l
 
 def test_a_table_that_the_user_has_changed_is_still_refused(in_ms):
     in_ms.with_suffix(".plants.csv").write_text("theta,load\n1,1\n2,2\n3,1\n")
-    in_ms.with_suffix(".record.csv").write_text("time,q\n0,0\n1000,900\n3000,100\n")
+    in_ms.with_suffix(".record.csv").write_text("time,q\n0,0\n1,900\n3,100\n")
     with pytest.raises(ra.InputError, match=r"other values.*campaign_of"):
         ra.run(in_ms, in_ms.with_suffix(".nc"), resume=True)
 

@@ -131,3 +131,21 @@ def test_a_log_is_never_written_over(tmp_path):
 def test_a_fit_needs_at_least_one_start(starts, tmp_path):
     with pytest.raises(ra.InputError, match="give a whole number from 1 to"):
         ra.fit(rod(tmp_path, [logged(tmp_path, exact())]), starts=starts)
+
+
+@pytest.mark.parametrize("end", [0.1, 2.0])
+def test_a_recorded_setpoint_may_be_shorter_than_the_log(tmp_path, end):
+    (tmp_path / "recipe.csv").write_text(f"time,value\n0,0\n{end},5\n")
+    recipe = {"setpoint": [{"kind": "table", "table": "recipe.csv", "end": 0}]}
+    found = ra.fit(
+        rod(tmp_path, [logged(tmp_path, exact() + noise())], recipe), tmp_path / "f.toml"
+    )
+    assert found.fits and ra.load_campaign(tmp_path / "f.toml").to_dict()["setpoint"]
+
+
+def test_a_fitted_campaign_that_could_not_run_is_refused_before_the_search(tmp_path, monkeypatch):
+    monkeypatch.setattr("robust_asmc.fitting.fit.estimate", None)
+    (tmp_path / "load.csv").write_text("time,value\n0,0\n5000,5\n")
+    load = {"disturbance": [{"kind": "table", "table": "load.csv"}]}
+    with pytest.raises(ra.InputError, match=r"has no unit.*solver\.duration = 3"):
+        ra.fit(rod(tmp_path, [logged(tmp_path, exact() + noise())], load))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import signal
 
 import robust_asmc as ra
 from tests.fitting.helpers import INPUTS, covers, exact, logged, noise, rod
@@ -79,3 +80,24 @@ def test_rounding_beside_a_bound_of_zero_is_printed_as_zero(tmp_path):
     found = fitted(tmp_path, exact() + noise(), {})
     found.inputs.iloc[0, :3] = [-8.674e-19, -8.674e-19, 0.002]
     assert found.tables()[0].iloc[0, :2].tolist() == ["0", "0 to 0.00200"]
+
+
+@pytest.mark.parametrize("rows", [60, 720])
+@pytest.mark.parametrize("has_walls", [True, False])
+def test_a_smooth_miss_far_over_the_noise_is_a_misfit_even_in_one_slow_pulse(rows, has_walls):
+    """An oven, whose air heats its walls. The model has one heat capacity."""
+    times, coupling = np.linspace(0, 720, rows), 0.01 * has_walls
+    power = 100.0 * ((times > 30) & (times < 160))
+    heating = [[-0.002 - coupling, coupling], [coupling, -coupling]]
+    air = signal.lsim((heating, [[0.015], [0]], [[1, 0]], 0), power, times)[1]
+    log = {"time": times, "u": power, "T": air + np.random.default_rng(0).normal(0, 0.1, rows)}
+    plant = {"diffusion": 1.0, "reaction": uniform(-0.02, 0), "a": 0.0, "b": uniform(10, 500)}
+    experiment = {"table": log, "drive": [{"input": "u"}, {}], "sensors": {"T": 0.5}}
+    found = ra.fit(ra.Campaign({"plant": plant | {"initial": 0.0}, "experiment": [experiment]}))
+    assert found.fits != has_walls
+
+
+def test_runs_that_no_one_plant_can_follow_do_not_fit(tmp_path):
+    runs = [exact(diffusion=value) + noise(size=1e-3) for value in (0.35, 0.7)]
+    found = ra.fit(rod(tmp_path, [logged(tmp_path, r, f"{i}.csv") for i, r in enumerate(runs)]))
+    assert not found.fits and "does not fit with the others" in repr(found)

@@ -1,5 +1,7 @@
 import json
+import os
 import re
+import shutil
 
 import jinja2
 import matplotlib
@@ -211,3 +213,10 @@ def test_the_documented_template_makes_a_report(quickstart, monkeypatch):
     made = document.render("new.html", "New", campaign, answer="It holds.", results=results).html
     for part in ["It holds.", "4. The spread", "Figure 1.", "Assumption 1", "the last 7.5 s"]:
         assert part in made
+
+
+@pytest.mark.skipif(os.name != "posix", reason="other systems allow no such names")
+def test_a_files_name_brings_no_control_character_into_the_page(quickstart, tmp_path):
+    path = shutil.copy(quickstart, tmp_path / "a\x1b[31m\u202eb.nc")
+    page = ra.report(path)
+    assert "a\ufffd[31m\ufffdb.nc" in page.html and "\x1b" not in page.html + page.title

@@ -18,7 +18,7 @@ from validation.reference.schedule import make_schedule
 from validation.reference.stepping import BINS, Tally, make_stepper, make_tally
 from validation.reference.terms import disturbance_bound, read_terms, sources
 from validation.reference.theorem import is_ideal, theorem_bound
-from validation.reference.trace import Trace, make_trace, read_trace
+from validation.reference.trace import History, Trace, make_trace, read_trace
 from validation.reference.values import pair, scalar
 from validation.reference.written_law import read_law
 
@@ -53,6 +53,7 @@ class Solver:
         self.plant, self.duration = read_plant(case), case.data["solver"]["duration"]
         self.terms = read_terms(case, self.plant, number)
         self.setpoints = read_terms(case, self.plant, number, "setpoint")
+        self.named_loops = {keys.get("end") for keys in case.data.get("setpoint", [])}
         self.instruments, self.metrics = read_instruments(case, self.controller), read_metrics(case)
         inside, believed = sources(self.terms), believed_modules(case)
         self.mesh = fit_mesh(self.plant, inside, self.instruments) if mesh is None else mesh
@@ -127,18 +128,46 @@ class Solver:
         return tally if steps >= 0 else None
 
     def simulate(self, fineness: float, perturbation: int = 0) -> Outputs:
-        trace = make_trace(self.modes.sensors, self.lookouts, is_kept=bool(self.metrics))
+        trace = make_trace(
+            self.modes.sensors, self.lookouts, is_kept=bool(self.metrics or self.setpoints)
+        )
         tally = self.run(fineness, perturbation, trace)
         outputs = self._outputs(tally or make_tally(0.0, np.zeros(2)), diverged=not tally)
-        if not (tally and self.metrics):
+        if not (tally and (self.metrics or self.setpoints)):
             parts = ("", LEAST, MOST, FLOOR)
             return outputs | {name + part: math.inf for name in self.metrics for part in parts}
         first = dict(zip(self.instruments.sensors, self.first_readings, strict=True))
         history = read_trace(trace, self.plant, first)
+        outputs |= self._settling_of_errors(history)
         for name, metric in self.metrics.items():
             found = measure(metric, history, self.plan.times, self.plant.imposed.any())
             outputs |= {name + part: value for part, value in found.items()}
         return outputs
+
+    def _settling_of_errors(self, history: History) -> Outputs:
+        """With a set-point, in place of the norm's. It is of the loops that are seen to give an
+        input, or that have a set-point of their own."""
+        largest = [abs(history[f"r{loop}"]).max() for loop in (0, 1)]
+        if not any(largest):
+            return {}
+        counted = [loop for loop in (0, 1) if self._acts(history, loop) or loop in self.named_loops]
+        names, outside = list(self.instruments.sensors), np.zeros(len(history["t"]))
+        for loop in counted or (0, 1):
+            error = history[names[self.ends["reads"][loop]]] - history[f"r{loop}"]
+            outside = np.maximum(outside, abs(error) / (0.02 * (largest[loop] or max(largest))))
+        early, late = (np.flatnonzero(outside > factor) for factor in (1.02, 0.98))
+        times = np.append(history["t"], self.duration)
+        return {
+            _SETTLING[0]: times[early[-1]] if early.size else 0.0,
+            _SETTLING[1]: times[late[-1] + 1] if late.size else 0.0,
+        }
+
+    def _acts(self, history: History, loop: int) -> bool:
+        """A beam's module gets its feedforward in any case, so there it goes by the gains."""
+        if not self.plant.modules:
+            return bool(history[f"u{loop}"].any())
+        gains = {"k", "gamma", "kp", "ki", "k1", "r1", "on"} & self.controller.keys()
+        return any(pair(self.controller, gain)[loop] for gain in gains)
 
     def _outputs(self, tally: Tally, diverged: bool) -> Outputs:
         bound, peak = tally.ultimate_bound[0], tally.peaks.max()

@@ -26,6 +26,8 @@ class System:
     initial: Floats
     sources: Floats
     """Shaped (source, node, plant): what a unit signal feeds into each node."""
+    sensors: Floats
+    """Likewise the weights of each sensor inside that the controller reads."""
     closed: Chain
     """The chain under any continuous -k z, whether or not `chain` includes that."""
     closed_rate: Floats

@@ -23,9 +23,10 @@ def _starts_at_zero(problem: Problem) -> bool:
     return not one.initial_ends.any() and problem.extent("plant.initial") == (0, 0)
 
 
-def count_states(problem: Problem, settings: Settings) -> int:
-    """For each shift, one for each end and input inside. An initial state needs some of its own."""
-    driven = (2 + problem.inner_inputs) * settings.shifts
+def count_states(problem: Problem, settings: Settings, sensors: int) -> int:
+    """For each shift, one for each end, input inside and sensor that is fed back. An initial state
+    needs some of its own."""
+    driven = (2 + problem.inner_inputs + sensors) * settings.shifts
     if not problem.spec.beam and _starts_at_zero(problem):
         return driven
     rich = thin_features(problem, "plant.initial")
@@ -53,29 +54,34 @@ class Reduced(InModes):
 
     @staticmethod
     def cost_of_a_node(problem: Problem, settings: Settings) -> float:
-        return 0.03 * count_states(problem, settings)
+        return 0.03 * count_states(problem, settings, problem.most_sensors_read)
 
     @staticmethod
     def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:
         return (
-            (3 + problem.inner_inputs)
+            (3 + problem.inner_inputs + problem.most_sensors_read)
             * settings.shifts
             * (2 if problem.reads_inside else histories)
         )
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
-        self.coordinates, self.core_unit = count_states(problem, settings), 1.0
+        self.coordinates = count_states(problem, settings, len(system.sensors))
+        self.core_unit = 1.0
         self._ends = pack_ends(system.chain.admittance, 1.0)
-        self._modes, self._shapes, done = project(
+        # A sensor enters the span as a source would. The error in the response from an actuator to
+        # that sensor is then the product of two small ones, which even a derivative does not feel.
+        modes, self._shapes, done = project(
             system.chain,
             _shifts(settings, system),
             self.coordinates,
             closed=system.closed,
             initial=system.initial,
-            sources=system.sources,
+            sources=np.concatenate([system.sources, system.sensors]),
             with_shapes=fields,
         )
         require_decomposed(done)
+        driven = modes[:, :, : modal.PROPERTIES + len(system.sources)]
+        self._modes = np.positive(driven, out=aligned_zeros(*driven.shape))
 
     def stepper(self, held: bool, lags: Array) -> modal.Modal:
         return modal.allocate(self._modes, self._ends, held, lags)

@@ -12,9 +12,9 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.verdicts import Population
 from robust_asmc.arguments import is_finite_number, require_whole
 from robust_asmc.campaign.campaign import Campaign, CampaignLike, as_campaign, problem_of
+from robust_asmc.campaign.loops import controller_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import (
-    controller_of,
     label_text,
     problem_at,
     require_variable,

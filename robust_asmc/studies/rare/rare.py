@@ -38,7 +38,7 @@ def rare(
     limit: float,
     output: PathLike | None = None,
     *,
-    metric: str = "ultimate_bound",
+    metric: str | None = None,
     controller: str | None = None,
     per_level: int = 20_000,
     workers: int | None = None,
@@ -56,7 +56,7 @@ def rare(
     campaign
         A campaign, or the path of its file. Its ``seed`` makes the estimate reproducible.
     limit, metric
-        A plant fails the limit as it would in `judge`.
+        A plant fails the limit as it would in `judge`. The default metric is that of `summary`.
     output
         A netCDF file for each controller's most likely failing plant, or else its worst.
     controller
@@ -94,7 +94,7 @@ def rare(
 def rare_failures(
     problem: Problem,
     limit: float,
-    metric: str,
+    metric: str | None,
     controller: str | None,
     per_level: int,
     how: Execution,
@@ -102,6 +102,7 @@ def rare_failures(
     """The table of `rare`, and the results of its most likely failures."""
     require_distributions(problem, "rare")
     require_limit(limit)
+    metric = metric or problem.leading_metric
     require_whole("per_level", per_level, 500, 10**7)
     jobs = each_controller(whole := study_job(problem, metric, controller, limit=limit))
     workers, client = how.workers, how.client

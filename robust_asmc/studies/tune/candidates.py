@@ -1,42 +1,64 @@
 """Scoring candidate gains, all on the same plants."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from robust_asmc.analysis.intervals import order_statistic
-from robust_asmc.analysis.outcomes import outcomes
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import against_constraints
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.campaign import Campaign, problem_of
-from robust_asmc.campaign.goals import Tuning
+from robust_asmc.campaign.goals import Constraint, Requirement, Tuning
+from robust_asmc.campaign.loops import metric_of
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
+from robust_asmc.metrics import Metric, Read
 from robust_asmc.model.controllers import greatest_loop, least_loop
 from robust_asmc.model.draws import draw
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.stability.whole_set import WholeSet
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import study_job
+from robust_asmc.studies.tune.ranges import Ranges
+from robust_asmc.wording import shown
 from robust_asmc.words.voice import KEYS
 
-_DIGITS = 5  # Candidates are rounded before they are scored, so the file holds what was scored.
+
+class Scores(NamedTuple):
+    """Of candidates, on the common plants."""
+
+    points: Floats
+    """Shaped (coordinate, candidate)."""
+    costs: Floats
+    is_feasible: Array
+    levels: Floats
+    """Shaped (candidate, requirement): the quantile that each names."""
+
+
+def requirements_of(problem: Problem, controller: str) -> list[Requirement]:
+    return [each for each in problem.spec.requirement if each.controller in (None, controller)]
 
 
 class Candidates:
     """The tuned gains become inputs, so that all candidates and plants form one population."""
 
     def __init__(self, campaign: Campaign, tuning: Tuning, controller: str) -> None:
-        self._tuning, self._name = tuning, controller
-        self._ranges = tuning.ranges
-        self.dimensions = sum(map(len, self._ranges.values()))
-        original = problem_of(campaign)
-        uncertain = {
-            gain: [
-                {"dist": "uniform", "low": r.low, "high": r.high} for r in (ranges[0], ranges[-1])
-            ]
-            for gain, ranges in self._ranges.items()
-        }
+        original, self._name = problem_of(campaign), controller
+        self.ranges = Ranges(original, tuning, controller)
+        self.dimensions = len(self.ranges.searched)
+        self.requirements = requirements_of(original, controller)
+        required = [
+            Constraint(metric=each.metric, limit=each.limit, quantile=each.probability)
+            for each in self.requirements
+        ]
+        self._tuning = tuning.model_copy(update={"constraint": [*tuning.constraint, *required]})
+        uncertain = self.ranges.keys_with(
+            [{"dist": "uniform", **searched.span.model_dump()} for searched in self.ranges.searched]
+        )
         varied = campaign.replace(
             controller={controller: original.data["controller"][controller] | uncertain},
             # Another stream than the campaign's own, which is kept for the verification.
@@ -45,14 +67,16 @@ class Candidates:
             requirement=None,
         )
         problem = problem_of(varied)
-        limited = [constraint.metric for constraint in tuning.constraint]
+        limited = [constraint.metric for constraint in self._tuning.constraint]
         self._job = study_job(problem, tuning.metric, controller, limited)
         self.asked = self._job.asked[controller]
         self._plants = draw(problem, 0, tuning.plants if original.drawn else 1)
         sampled = problem.spec.controller[controller].sample_time
         self._price = "chatter_energy" if sampled else "control_effort"
         self._rows: list[pd.DataFrame] = []
-        if tuning.certified and any(not span.low for span in self._ranges.get("alpha", ())):
+        self._scores: list[Scores] = []
+        leaks = (each.span for each in self.ranges.searched if each.gain == "alpha")
+        if tuning.certified and any(not span.low for span in leaks):
             raise InputError(
                 "tune.alpha starts at 0, so it spans both laws, whose conditions differ. Raise its "
                 "low, or remove it and set the controller's alpha to 0."
@@ -65,58 +89,79 @@ class Candidates:
                     f"{hypothesis.name} ({hypothesis.detail(KEYS)}). Mend that, or remove the key."
                 )
 
-    def gains(self, points: Floats) -> dict[str, Floats]:
-        """Shaped (end, candidate). A range that starts above zero is logarithmic."""
-        coordinates, found = iter(points), {}
-        for gain, ranges in self._ranges.items():
-            ends = []
-            for span in ranges:
-                u = next(coordinates)
-                values = span.low + (span.high - span.low) * u
-                if span.low > 0:
-                    values = span.low * (span.high / span.low) ** u
-                ends.append(
-                    np.clip([float(f"{v:.{_DIGITS}g}") for v in values], span.low, span.high)
-                )
-            found[gain] = np.array([ends[0], ends[-1]])
-        return found
+    def _metric(self, text: str) -> Metric:
+        return metric_of(self._job.problem, text)
+
+    def _run(self, points: Floats, plants: Floats, executor: Executor) -> Read:
+        """The outputs are shaped (candidate, plant, ...)."""
+        candidates, count = points.shape[1], plants.shape[1]
+        inputs = np.tile(plants, candidates)
+        for name, values in self.ranges.columns(points).items():
+            row = self._job.problem.inputs.index(f"controller.{self._name}.{name}")
+            inputs[row] = values.repeat(count)
+        arrays = simulate_plants(self._job, inputs, executor).arrays
+        return lambda name: arrays[name].reshape(candidates, count, *arrays[name].shape[2:])
+
+    def on_more_plants(self, point: Floats, count: int, executor: Executor) -> list[Outcomes]:
+        """One candidate's outcomes in each required metric."""
+        read = self._run(point[:, None], draw(self._job.problem, 0, count), executor)
+        return [outcomes(read, self._metric(each.metric)).at(0) for each in self.requirements]
 
     def cost(self, points: Floats, executor: Executor, advance: Advance) -> Floats:
         """Candidates that meet the constraints come first, then open ones, then the others."""
-        tuning, gains = self._tuning, self.gains(points)
-        candidates, plants = points.shape[1], self._plants.shape[1]
-        columns = {f"{gain}.{end}": ends[end] for gain, ends in gains.items() for end in (0, 1)}
-        inputs = np.tile(self._plants, candidates)
-        for name, values in columns.items():
-            inputs[self._job.problem.inputs.index(f"controller.{self._name}.{name}")] = (
-                values.repeat(plants)
-            )
-        arrays = simulate_plants(self._job, inputs, executor).arrays
+        tuning, columns = self._tuning, self.ranges.columns(points)
+        read = self._run(points, self._plants, executor)
 
-        def read(name: str) -> Array:
-            return arrays[name].reshape(candidates, plants, *arrays[name].shape[2:])
+        def quantile(metric: str, share: float) -> Floats:
+            return order_statistic(outcomes(read, self._metric(metric)).eventual(), share)
 
-        named = self._job.problem.metric
-        goal, price = (outcomes(read, named(metric)) for metric in (tuning.metric, self._price))
-        violation, left_open = against_constraints(read, tuning, named)
+        violation, left_open = against_constraints(read, tuning, self._metric)
         if self._theorem:
-            violation += self._shortfall(gains)
+            violation += self._shortfall(columns)
             violation += (read("certified") == 0).mean(axis=1)
-        objective, cost = (order_statistic(o.eventual(), tuning.quantile) for o in (goal, price))
-        scores = {"objective": objective, self._price: cost, "feasible": violation == 0}
+        objective = quantile(tuning.metric, tuning.quantile)
+        price = quantile(self._price, tuning.quantile)
+        scores = {"objective": objective, self._price: price, "feasible": violation == 0}
         self._rows.append(pd.DataFrame(columns | scores | {"open": left_open}))
-        advance(candidates)
+        advance(points.shape[1])
         rank = np.where(violation > 0, 2, left_open) * 2 * evolution.CEILING
-        return rank + evolution.compressed(np.where(violation > 0, violation, objective))
+        costs = rank + evolution.compressed(np.where(violation > 0, violation, objective))
+        levels = [quantile(each.metric, each.probability) for each in self.requirements]
+        is_feasible = (violation == 0) & np.isfinite(objective)
+        by_candidate = np.reshape(levels, (len(levels), len(costs))).T
+        self._scores.append(Scores(points.copy(), costs.copy(), is_feasible, by_candidate))
+        return np.asarray(costs)
 
-    def _shortfall(self, gains: dict[str, Floats]) -> Floats:
+    def _shortfall(self, columns: dict[str, Floats]) -> Floats:
         """How far k falls short of the theorem's condition for the whole uncertainty set."""
         assert self._theorem
         low, high = (f(self._job.problem, self._name, 0.0).law for f in (least_loop, greatest_loop))
-        least = np.array(self._theorem.smallest_k)[:, None]
-        if self._theorem.law == "monodirectional":
-            least = least - high.gamma + gains.get("gamma", high.gamma)
-        return np.asarray(np.maximum(least - gains.get("k", low.k), 0).sum(axis=0))
+        shortfall: Any = 0.0
+        for end, least in enumerate(np.array(self._theorem.smallest_k, float)):
+            if self._theorem.law == "monodirectional":
+                least = least - high.gamma[end] + columns.get(f"gamma.{end}", high.gamma[end])
+            shortfall = shortfall + np.maximum(least - columns.get(f"k.{end}", low.k[end]), 0)
+        return np.asarray(shortfall)
+
+    def scores(self) -> Scores:
+        """Of all that were tried."""
+        points, *others = zip(*self._scores, strict=True)
+        return Scores(np.hstack(points), *map(np.concatenate, others))
+
+    def nearest_miss(self) -> str:
+        """A sentence on the requirements that the best candidate breaks, if it breaks any."""
+        scores = self.scores()
+        best = int(scores.costs.argmin())
+        broken = [
+            f"{each.metric} = {level:.3g}, where {each.limit:g} is required"
+            for each, level in zip(self.requirements, scores.levels[best], strict=True)
+            if level > each.limit
+        ]
+        if not broken:
+            return ""
+        gains = self.ranges.keys_at(scores.points[:, best])
+        keys = ", ".join(f"{gain} = {shown(pair)}" for gain, pair in gains.items())
+        return f" The nearest, with {keys}, has {'; and '.join(broken)}."
 
     def candidates(self) -> pd.DataFrame:
         table = pd.concat(self._rows, ignore_index=True)

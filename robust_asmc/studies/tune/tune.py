@@ -9,12 +9,13 @@ import pandas as pd
 from robust_asmc import display
 from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.comparison import COMPARED, compare
+from robust_asmc.analysis.comparison import compare, usual_metrics
 from robust_asmc.analysis.horizon import unsettled_note
 from robust_asmc.analysis.intervals import columns_of
-from robust_asmc.analysis.outcomes import outcomes
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
+from robust_asmc.analysis.requirements import Verdict
 from robust_asmc.analysis.tabulation import comparison_text, performance_text
-from robust_asmc.analysis.verdicts import PASSED, quantile_verdict
+from robust_asmc.analysis.verdicts import PASSED, Population, quantile_verdict
 from robust_asmc.campaign.campaign import (
     Campaign,
     CampaignLike,
@@ -23,7 +24,7 @@ from robust_asmc.campaign.campaign import (
     folder_of,
     problem_of,
 )
-from robust_asmc.campaign.goals import Tuning
+from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.own_metrics import naming_keys
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.executor import open_executor
@@ -36,8 +37,11 @@ from robust_asmc.results.run import Run
 from robust_asmc.simulation.job import Question
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import generator_for, require_distributions
-from robust_asmc.studies.tune.candidates import Candidates
-from robust_asmc.words.voice import said
+from robust_asmc.studies.tune.candidates import Candidates, requirements_of
+from robust_asmc.studies.tune.ranges import Ranges
+from robust_asmc.studies.tune.room import with_room
+from robust_asmc.wording import shown
+from robust_asmc.words.voice import KEYS, said
 
 
 @dataclass(frozen=True)
@@ -51,11 +55,12 @@ class Tuned:
     controller
         The name of the controller that was tuned.
     gains
-        Each tuned key's ``[left, right]``.
+        Each tuned key's value for the two loops. One that was not tuned is as the campaign has it.
     performance
-        On fresh plants: a row for the objective and each constraint, with the quantile's
-        ``value``, its interval, the ``original`` gains' value, and whether the limit is ``met``.
-        The ``verdict`` is undecided if that hangs on plants that had not settled.
+        On fresh plants: a row for the objective, each constraint and each requirement, with the
+        quantile's ``value``, its interval, the ``original`` gains' value, and whether the limit is
+        ``met``. A requirement's ``verdict`` is that of `judge`. A constraint's is undecided only if
+        it hangs on plants that had not settled.
     comparison
         On fresh plants: the tuned gains against the original ones, as from `compare`.
     candidates
@@ -67,14 +72,17 @@ class Tuned:
 
     campaign: Campaign
     controller: str
-    gains: dict[str, list[float]]
+    gains: dict[str, list[Any]]
     performance: pd.DataFrame
     comparison: pd.DataFrame
     candidates: pd.DataFrame
     notes: list[str]
 
     def _repr_html_(self) -> str:
-        gains = ([key, *(f"{value:.4g}" for value in ends)] for key, ends in self.gains.items())
+        gains = (
+            [key, *(f"{value:.4g}" if isinstance(value, float) else shown(value) for value in pair)]
+            for key, pair in self.gains.items()
+        )
         plants = self.performance["plants"].iloc[0]
         return "".join(
             [
@@ -103,6 +111,8 @@ def tune(
 ) -> Tuned:
     """Find the gains that minimise a quantile of a metric, as the ``[tune]`` table describes.
 
+    The campaign's requirements on that controller are constraints too.
+
     Parameters
     ----------
     campaign
@@ -121,7 +131,7 @@ def tune(
     Raises
     ------
     RunError
-        If no candidate meets the constraints.
+        If no candidate meets the constraints and the requirements.
 
     Examples
     --------
@@ -145,13 +155,13 @@ class Chosen(NamedTuple):
     original: Campaign
     tuned: Campaign
     controller: str
-    gains: dict[str, list[float]]
+    gains: dict[str, list[Any]]
     candidates: pd.DataFrame
     asked: Question
 
     @property
     def lines(self) -> list[str]:
-        return [f"{key} = {values}" for key, values in self.gains.items()]
+        return [f"{key} = {shown(values)}" for key, values in self.gains.items()]
 
     def save(self, output: PathLike, overwrite: bool) -> None:
         comment = f"The gains of {self.controller} were chosen by `robust-asmc tune`."
@@ -185,15 +195,16 @@ def choose_gains(campaign: Campaign, how: Execution) -> Chosen:
             tuning.generations,
             generator_for(problem, "tune"),
         )
-    candidates = tried.candidates()
-    if not (candidates["feasible"] & np.isfinite(candidates["objective"])).any():
-        raise RunError(
-            f"none of {len(candidates):,} candidates met the constraints with a finite "
-            f"{tuning.metric}, which an unstable plant does not have. Widen the ranges in [tune], "
-            "or relax the limits."
-        )
-
-    gains = {key: ends[:, 0].tolist() for key, ends in tried.gains(best[:, None]).items()}
+        if not tried.scores().is_feasible.any():
+            raise RunError(
+                f"none of {len(tried.candidates()):,} candidates met the constraints: the "
+                f"requirements, any in [tune], and a finite {tuning.metric}, which an unstable "
+                f"plant does not have.{tried.nearest_miss()} Widen the ranges in [tune], or relax "
+                "the limits."
+            )
+        if tried.requirements and problem.drawn:
+            best = with_room(tried, best, [problem.samples, tuning.fresh_plants], executor)
+    candidates, gains = tried.candidates(), tried.ranges.keys_at(best)
     tuned = campaign.replace({f"controller.{name}": problem.data["controller"][name] | gains})
     return Chosen(campaign, tuned, name, gains, candidates, tried.asked)
 
@@ -215,15 +226,18 @@ def on_fresh_plants(chosen: Chosen, how: Execution) -> Tuned:
     plan = Plan(replace(make_job(checked), asked=dict.fromkeys(pair.controllers, asked)))
     fresh = Run(carry_out(pair, checked, lambda _: plan, None, how))
     unsettled = unsettled_note(outcomes(fresh.read, fresh.metric(tuning.metric)).at(1))
-    comparison = compare(fresh, "original", metrics=list(dict.fromkeys([tuning.metric, *COMPARED])))
+    requirements = requirements_of(problem, name)
+    performance, notes = _performance(fresh, tuning, requirements)
+    metrics = dict.fromkeys([*performance["metric"], *usual_metrics(fresh)])
+    notes += Ranges(problem, tuning, name).edges(gains) + _passed_over(candidates)
     return Tuned(
         tuned,
         name,
         gains,
-        _performance(fresh, tuning),
-        comparison,
+        performance,
+        compare(fresh, "original", metrics=list(metrics)),
         candidates,
-        _edges(tuning, gains) + _passed_over(candidates) + said(filter(None, [unsettled])),
+        notes + said(filter(None, [unsettled])),
     )
 
 
@@ -234,30 +248,33 @@ def _passed_over(candidates: pd.DataFrame) -> list[str]:
     return [f"{better.sum():,} {text}"] * bool(better.any())
 
 
-def _edges(tuning: Tuning, gains: dict[str, list[float]]) -> list[str]:
-    notes = [
-        f"{key} = {value:g} is at the edge of its range. A wider range may do better."
-        for key, ends in gains.items()
-        for end, value in enumerate(ends)
-        for span in [tuning.ranges[key][-end]]
-        if value >= span.high - 0.01 * abs(span.high)
-        or (span.low and value <= span.low + 0.01 * abs(span.low))
-    ]
-    return list(dict.fromkeys(notes))
+def _performance(
+    fresh: Run, tuning: Tuning, requirements: list[Requirement]
+) -> tuple[pd.DataFrame, list[str]]:
+    """And the statement of each requirement that does not pass."""
 
+    def both(metric: str) -> Outcomes:
+        return outcomes(fresh.read, fresh.metric(metric))
 
-def _performance(fresh: Run, tuning: Tuning) -> pd.DataFrame:
-    goals = [("objective", tuning.metric, tuning.quantile, np.nan)]
-    goals += [("constraint", c.metric, c.quantile, c.limit) for c in tuning.constraint]
-    rows = []
-    for role, metric, share, limit in goals:
-        plants = outcomes(fresh.read, fresh.metric(metric))
-        original, tuned = np.sort(plants.eventual())
-        verdict = PASSED if role == "objective" else quantile_verdict(plants.at(1), limit, share)
-        rows.append(
+    def row(role: str, metric: str, share: float, limit: float, verdict: str) -> dict[str, Any]:
+        original, tuned = np.sort(both(metric).eventual())
+        return (
             {"role": role, "metric": metric, "quantile": share, "plants": len(tuned)}
             | columns_of("value", intervals.quantile(tuned, share, 0.95, independent=share < 1))
             | {"original": intervals.order_statistic(original, share), "limit": limit}
             | {"met": verdict == PASSED, "verdict": verdict}
         )
-    return pd.DataFrame(rows)
+
+    rows, statements = [row("objective", tuning.metric, tuning.quantile, np.nan, PASSED)], []
+    for each in tuning.constraint:
+        verdict = quantile_verdict(both(each.metric).at(1), each.limit, each.quantile)
+        rows.append(row("constraint", each.metric, each.quantile, each.limit, verdict))
+    population = Population(fresh.plants, fresh.is_uncertain, fresh.independence)
+    for stated in requirements:
+        judged = Verdict("tuned", stated, both(stated.metric).at(1), population)
+        rows.append(
+            row("requirement", stated.metric, stated.probability, stated.limit, judged.verdict)
+        )
+        if judged.verdict != PASSED:
+            statements.append(f"On the tune.fresh_plants: {judged.say(KEYS)}")
+    return pd.DataFrame(rows), statements

@@ -1,0 +1,168 @@
+"""Which of a controller's two loops exist.
+
+A machine with one heater is written with zero gains for the other loop, or with both of that
+loop's limits at zero. Such a loop is absent, and nothing that is given once may switch it on.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from robust_asmc import limits
+from robust_asmc.campaign.controllers import Controller, PaperGains
+from robust_asmc.campaign.expression import constant
+from robust_asmc.campaign.laws import SETPOINT, Law
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.metrics import Metric
+
+BOTH_LOOPS = (0, 1)
+_LIMITS = ("min_input", "max_input")
+_TRIED_ERRORS = np.geomspace(1e-9, 1e9, 128)  # Sizes, which cover any unit.
+_TRIED_SAMPLES = 8  # Enough for an error to pass through a law's states to its command.
+
+Pairs = Mapping[str, list[Any]]
+"""For some keys, the pair that a single value stands for, with None where that value goes."""
+
+
+def _size(problem: Problem, key: str) -> float:
+    """The value that lies furthest from zero."""
+    return max(problem.extent(key), key=abs)
+
+
+def _gives_no_input(problem: Problem, controller: str, law: Law, loop: int) -> bool:
+    """Whether a written law's command stays at zero, whatever errors it is tried on."""
+    generator, keys = np.random.default_rng(0), problem.spec.controller[controller]
+    values: dict[str, Any] = {
+        "sample_time": keys.sample_time,
+        "min_input": -limits.MAGNITUDE,
+        "max_input": limits.MAGNITUDE,
+    }
+    constants = {
+        name: _size(problem, key)
+        for name in law.constants
+        if (key := f"law.{controller}.{name}.{loop}") in problem.quantities
+    }
+    states = None
+    for _ in range(_TRIED_SAMPLES):
+        for name in ("y", "y_other", SETPOINT):
+            values[name] = _TRIED_ERRORS * generator.normal(size=len(_TRIED_ERRORS))
+        values["t"] = problem.spec.solver.duration * generator.random(len(_TRIED_ERRORS))
+        values |= constants
+        if states is None:
+            states = dict.fromkeys(law.states, 0.0)
+            states |= {name: start.evaluate(values) for name, start in law.initial.items()}
+        command = law.u.evaluate(values | states)
+        if np.any(command != 0):
+            return False
+        given = values | {"u": command} | states
+        states = {name: update.evaluate(given) for name, update in law.updates.items()}
+    return True
+
+
+def _is_idle(problem: Problem, controller: str, loop: int) -> bool:
+    key = f"controller.{controller}"
+    bounds = [f"{key}.{limit}.{loop}" for limit in _LIMITS]
+    if all(bound in problem.quantities and not _size(problem, bound) for bound in bounds):
+        return True
+    law = problem.spec.law_of(controller)
+    if law is None:
+        gains = ("k", "gamma", "initial_gain")
+        return not any(_size(problem, f"{key}.{gain}.{loop}") for gain in gains)
+    constants = (f"law.{controller}.{name}.{loop}" for name in law.constants)
+    has_zero = any(own in problem.quantities and not _size(problem, own) for own in constants)
+    return has_zero and _gives_no_input(problem, controller, law, loop)
+
+
+@lru_cache(maxsize=256)
+def acting_loops(problem: Problem, controller: str) -> tuple[int, ...]:
+    """Those that can give an input."""
+    return tuple(loop for loop in BOTH_LOOPS if not _is_idle(problem, controller, loop))
+
+
+def existing_loops(problem: Problem, controller: str) -> tuple[int, ...]:
+    """A controller that does nothing at all says nothing of the machine, and so has both."""
+    return acting_loops(problem, controller) or BOTH_LOOPS
+
+
+def only_loop(problem: Problem) -> int | None:
+    """The one that every controller has, if none has the other."""
+    loops = {loop for name in problem.spec.controller for loop in acting_loops(problem, name)}
+    return loops.pop() if len(loops) == 1 else None
+
+
+def tracking_loops(problem: Problem, controller: str) -> tuple[int, ...]:
+    """Those whose error counts: the ones that act, and any that a set-point names."""
+    named = {
+        term.end
+        for key, term in problem.spec.terms("setpoint")
+        if term.end is not None and _size(problem, f"{key}.amplitude.{term.end}")
+    }
+    return tuple(sorted({*acting_loops(problem, controller), *named})) or BOTH_LOOPS
+
+
+def keep_absent_loops_off(problem: Problem) -> None:
+    """A limit that is given once, and leaves out zero, would force an input on an absent loop.
+    A beam has both its modules in any case."""
+    if problem.spec.beam:
+        return
+    for name, written in problem.data["controller"].items():
+        for limit, sign in zip(_LIMITS, (1, -1), strict=True):
+            key = f"controller.{name}.{limit}"
+            if limit not in written or isinstance(written[limit], list):
+                continue
+            if max(sign * value for value in problem.extent(f"{key}.0")) > 0:
+                for loop in set(BOTH_LOOPS) - set(existing_loops(problem, name)):
+                    problem.redefine(f"{key}.{loop}", constant(0.0))
+
+
+def controller_of(problem: Problem, key: str) -> str | None:
+    """The controller that a key belongs to. Its name may itself hold dots."""
+    names = [name for name in problem.spec.controller if key.startswith(f"controller.{name}.")]
+    return max(names, key=len, default=None)
+
+
+def written_pair(problem: Problem, controller: str, name: str) -> list[Any] | None:
+    """A gain, a law's constant or a limit for both loops, as the campaign has it or by default.
+    None for any other key, unless that is written as a pair too."""
+    written, law = problem.data["controller"][controller], problem.spec.law_of(controller)
+    value = written.get(name)
+    if isinstance(value, list):
+        return list(value)
+    if law is None and name in PaperGains.model_fields:
+        value = written.get(name, 0.0)
+    elif law and name in law.constants and name not in Controller.model_fields:
+        value = written.get(name, law.defaults.get(name))
+    elif name not in _LIMITS:
+        return None
+    return None if value is None else [value, value]
+
+
+def pairs_for(problem: Problem, keys: Iterable[str]) -> dict[str, list[Any]]:
+    """For those keys in which a single value would reach an absent loop."""
+    pairs = {}
+    for key in keys:
+        controller = controller_of(problem, key)
+        if controller is None:
+            continue
+        pair = written_pair(problem, controller, key.removeprefix(f"controller.{controller}."))
+        if pair is not None and len(loops := existing_loops(problem, controller)) == 1:
+            pair[loops[0]] = None
+            pairs[key] = pair
+    return pairs
+
+
+def for_existing_loops(pairs: Pairs, key: str, value: Any) -> Any:
+    """The value to write under a key. A whole pair, or None, stays as it is."""
+    if key not in pairs or value is None or isinstance(value, list):
+        return value
+    return [value if kept is None else kept for kept in pairs[key]]
+
+
+def metric_of(problem: Problem, text: str) -> Metric:
+    """The chatter of a machine with one loop is that loop's."""
+    found = problem.metric(text)
+    if found.is_of_errors and found.end is None:
+        return found._replace(end=only_loop(problem))
+    return found

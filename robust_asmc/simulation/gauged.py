@@ -1,0 +1,91 @@
+"""What the kernel's gauges measure: a campaign's own metrics, and how its errors settle."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_asmc.arrays import Floats
+from robust_asmc.campaign.expression import Expression, constant, parse, variable
+from robust_asmc.campaign.loops import tracking_loops
+from robust_asmc.campaign.own_metrics import signal
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel.clock import Clock
+from robust_asmc.kernel.setpoints import find_largest
+from robust_asmc.kernel.signals import BLOCK
+from robust_asmc.kernel.tiles import LANES, aligned_zeros, plants_last
+from robust_asmc.model.controllers import Loop
+from robust_asmc.model.plants import Plants
+from robust_asmc.outputs import SETTLING
+from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.packing import pack_setpoints
+
+SETTLING_BAND = 0.02  # Of the largest set-point, as is usual for a step response.
+EARLIEST_SETTLING, LATEST_SETTLING = "earliest settling", "latest settling"
+"""The settling times for a band that is wider, and narrower, by the tolerance."""
+
+
+class Gauged(NamedTuple):
+    formula: Expression
+    take: str
+    is_tail: bool = False
+    is_open_ended: bool = False
+    """Whether it is a last time whose window goes on for as long as the plant is followed."""
+
+    @property
+    def is_followed(self) -> bool:
+        return self.is_tail or self.is_open_ended
+
+
+def _per_band(loop: int) -> str:
+    return f"1 / band {loop}"  # No input can have this name.
+
+
+def _largest_setpoints(job: Job, plants: Plants, controller: Loop) -> Floats:
+    """In the written run, shaped (loop, plant)."""
+    timeline = job.timelines[controller.name]
+    setpoints = pack_setpoints(job, plants, controller, aligned_zeros(2, BLOCK, LANES))
+    found = aligned_zeros(plants.count // LANES, 2, LANES)
+    clock = Clock(timeline.stretches, timeline.dt)
+    find_largest(*setpoints, clock, job.settings.duration / timeline.dt, found)
+    return plants_last(found)
+
+
+def settling_constants(job: Job, plants: Plants, controller: Loop) -> dict[str, Floats]:
+    """One over each loop's band. A loop that is to stay at zero gets the band of the other, and
+    a plant without any set-point gets 0."""
+    own = _largest_setpoints(job, plants, controller)
+    bands = SETTLING_BAND * np.where(own > 0, own, own.max(axis=0))
+    inverses = np.divide(1, bands, out=np.zeros_like(bands), where=bands > 0)
+    return {_per_band(loop): inverses[loop] for loop in (0, 1)}
+
+
+def _outside_band(problem: Problem, controller: Loop, bands: float) -> Expression:
+    """Whether some loop's error is over so many of its bands."""
+    errors = [
+        parse("abs(z - r) * per_band").substitute(
+            {
+                "z": variable(signal(controller.sensor.names[loop])),
+                "r": variable(signal(f"r{loop}")),
+                "per_band": variable(_per_band(loop)),
+            }
+        )
+        for loop in tracking_loops(problem, controller.name)
+    ]
+    largest = errors[0] if len(errors) == 1 else Expression("max", tuple(errors))
+    return Expression(">", (largest, constant(bands)))
+
+
+def gauged_metrics(problem: Problem, controller: Loop, is_trial: bool) -> dict[str, Gauged]:
+    found = {
+        name: Gauged(
+            problem.formulas[name], metric.take, metric.tail, problem.own_outputs[name].is_last_time
+        )
+        for name, metric in problem.metrics.items()
+    }
+    if problem.spec.setpoint:
+        found[SETTLING] = Gauged(_outside_band(problem, controller, 1), "last", is_open_ended=True)
+    if problem.spec.setpoint and is_trial:
+        tolerance = problem.spec.solver.tolerance
+        for name, bands in [(EARLIEST_SETTLING, 1 + tolerance), (LATEST_SETTLING, 1 - tolerance)]:
+            found[name] = Gauged(_outside_band(problem, controller, bands), "last")
+    return found

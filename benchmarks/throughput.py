@@ -1,6 +1,8 @@
 """The standard workload on one core: against the peers, and against what the core can do."""
 
 from collections.abc import Callable
+from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from benchmarks.measuring import installed, interleaved, one_core, seconds, show
 from benchmarks.peers import c_loop, numba_loop
 from benchmarks.precision import LAWS
 from benchmarks.workloads import bound_errors, by_default, one_batch, plain_loops, standard
+from robust_asmc.simulation import packing
+from robust_asmc.solver import time_grid
 
 STEPS, NODES, PLANTS, ROUNDS = 20_000, 65, 256, 7
 Peer = Callable[..., np.ndarray]
@@ -33,8 +37,17 @@ def c_run(plants: int, steps: int = STEPS, build: c_loop.Build | None = None) ->
 
 
 def equal_step_bounds(plants: int) -> np.ndarray:
-    """Ours without the graded first steps, which the peers lack."""
-    return one_batch(standard(samples=plants), equal_steps=True)()["ultimate_bound"]
+    """Ours on the peers' very grid, which has no short first steps and reads ψ at instants."""
+    pack_signals = packing.pack_signals
+
+    def at_instants(*arguments: Any) -> Any:
+        return pack_signals(*arguments)._replace(reach=0.0)
+
+    with (
+        mock.patch.object(time_grid, "_zones", return_value=([], {0.0})),
+        mock.patch.object(packing, "pack_signals", at_instants),
+    ):
+        return one_batch(standard(samples=plants))()["ultimate_bound"]
 
 
 def best_batch(peer: Peer) -> int:

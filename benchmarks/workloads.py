@@ -1,7 +1,6 @@
 """The campaigns that are timed, and their plants as plain arrays for the peers."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +16,7 @@ from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.solver.first_guess import first_guess
-from robust_asmc.solver.settings import PLAIN, Settings
+from robust_asmc.solver.settings import Settings
 
 ROOT = Path(__file__).parent.parent
 
@@ -35,16 +34,12 @@ def by_default(**top: Any) -> ra.Campaign:
     return standard({"record.points": 0}, solver={"duration": 20.0}, **top)
 
 
-def one_batch(
-    campaign: ra.Campaign, equal_steps: bool = False, settings: Settings | None = None
-) -> Callable[[], Arrays]:
+def one_batch(campaign: ra.Campaign, settings: Settings | None = None) -> Callable[[], Arrays]:
     """All of our work for the campaign's plants, from drawing them to their results.
 
     It leaves out what a campaign does once, which is the pilot and the resolution check.
     """
     job = make_job(problem_of(campaign), settings=settings)
-    if equal_steps:
-        job = replace(job, settings=replace(job.settings, revision=PLAIN))
     size = job.batch_size(campaign.samples, 1)
     spans = list(split([(0, campaign.samples)], lambda: size))
 

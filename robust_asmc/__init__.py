@@ -7,6 +7,8 @@ import lazy_loader
 
 from robust_asmc import arguments as _arguments
 
+__version__ = "0.4.0"
+
 # The names in __init__.pyi load on first use, so no command waits for libraries it does not need.
 _load, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 

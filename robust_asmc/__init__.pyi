@@ -27,3 +27,5 @@ from .studies.sensitivity import sensitivity as sensitivity
 from .studies.tune.tune import tune as tune
 from .studies.worst_case import worst_case as worst_case
 from .sweeps.sweep import sweep as sweep
+
+__version__: str

@@ -3,14 +3,11 @@
 import functools
 import inspect
 import math
-import os
 import types
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
 from numbers import Real
 from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin
 
-from robust_asmc.dialect import about_a_file
 from robust_asmc.errors import InputError
 
 _P = ParamSpec("_P")
@@ -88,16 +85,8 @@ def public(member: Any, package: str) -> Any:
     if not inspect.isfunction(member):
         return member
     function = plain_arguments(member)
-    first = next(iter(inspect.signature(member).parameters), None)
-
-    @functools.wraps(member)
-    def call(*args: Any, **keywords: Any) -> Any:
-        campaign = args[0] if args and first == "campaign" else keywords.get("campaign")
-        with about_a_file() if isinstance(campaign, str | os.PathLike) else nullcontext():
-            return function(*args, **keywords)
-
-    call.__module__ = package  # Where a pickle will look for it.
-    return call
+    function.__module__ = package  # Where a pickle will look for it.
+    return function
 
 
 def require_whole(name: str, value: Any, least: int, most: int) -> None:

@@ -1,25 +1,24 @@
-"""The two ways in which a command can fail."""
+"""The errors and warnings that a user can meet.
+
+A message has one wording for the command line and for Python. It writes a campaign's keys as its
+file does, and names both forms of an option.
+"""
 
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from robust_asmc.dialect import translated
+OVERWRITE = "--overwrite (overwrite=True in Python)"
+RESUME = "--resume (resume=True in Python)"
+START_AGAIN = "start again with --overwrite in place of --resume (overwrite=True in Python)"
 
 
-class _Remedy(Exception):
-    """Messages are written for the command line and TOML, and worded anew for a Python caller."""
-
-    def __init__(self, *args: object) -> None:
-        super().__init__(*(translated(arg) if isinstance(arg, str) else arg for arg in args))
-
-
-class InputError(_Remedy, ValueError):
+class InputError(ValueError):
     """The user's input is at fault. The message names the cause and the remedy."""
 
 
-class RunError(_Remedy, RuntimeError):
+class RunError(RuntimeError):
     """The input was valid, but the work could not be finished."""
 
 
@@ -27,7 +26,7 @@ class Unfinished(RunError):
     """A run to a file has stopped."""
 
     def __init__(self, cause: str) -> None:
-        super().__init__(f"{cause} Finished batches are kept; go on with --resume.")
+        super().__init__(f"{cause} Finished batches are kept; go on with {RESUME}.")
         self.cause = cause
 
     def __reduce__(self) -> tuple[type, tuple[str]]:
@@ -61,4 +60,4 @@ def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] == "robust_asmc":
         frame, level = frame.f_back, level + 1
-    warnings.warn(translated(message), category, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

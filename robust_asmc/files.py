@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from robust_asmc.errors import InputError, RunError
+from robust_asmc.errors import OVERWRITE, InputError, RunError
 from robust_asmc.memory import available_memory
 
 PathLike = str | os.PathLike[str]
@@ -41,7 +41,7 @@ class Format(NamedTuple):
 NETCDF = Format(
     "netCDF",
     ".nc .nc4 .netcdf .cdf .h5 .hdf5 .hdf",
-    " MATLAB reads that with ncread, and `robust-asmc export` makes a CSV table of it.",
+    " MATLAB reads that with ncread, and `export` (export_csv in Python) makes a CSV table of it.",
 )
 CSV = Format("CSV", ".csv .txt", " Spreadsheets open that, and MATLAB reads it with readtable.")
 TOML, HTML = Format("TOML", ".toml .txt"), Format("HTML", ".html .htm")
@@ -109,7 +109,7 @@ def check_output(
             require_ending(path, written)
         if path.exists() and not overwrite:
             raise InputError(
-                f"output = {path}: it exists. Choose another name, or pass --overwrite."
+                f"output = {path}: it exists. Choose another name, or pass {OVERWRITE}."
             )
         _remove_abandoned_drafts(path.resolve().parent)
     except OSError as error:

@@ -105,8 +105,6 @@ class Output:
     long_name: str
     unit: Unit = _NUMBER
     dtype: str = "f8"
-    since: int = 1
-    """The format version that first stored it."""
     needs: Needs | None = None
     is_metric: bool = False
     """Whether requirements and studies may name it. Larger is then worse."""
@@ -185,15 +183,13 @@ OUTPUTS = {
     "trend": _flag(
         "0 steady, 1 died away, 2 falling, 3 rising, 4 unclear, 5 unstable",
         Trend.__members__,
-        since=2,
     ),
-    "needed_duration": Output(_RUN, "duration that should show the norm's limit", SECONDS, since=2),
-    "long_run_bound": Output(_RUN, "bound on the norm in the long run", STATE, since=3),
-    "followed_for": Output(_RUN, "time simulated in all", SECONDS, since=3),
+    "needed_duration": Output(_RUN, "duration that should show the norm's limit", SECONDS),
+    "long_run_bound": Output(_RUN, "bound on the norm in the long run", STATE),
+    "followed_for": Output(_RUN, "time simulated in all", SECONDS),
     "fate": _flag(
         "0 open, 1 at rest, 2 cycles by itself, 3 keeps falling, 4 proven, 5 diverges, 6 unstable",
         Fate.__members__,
-        since=3,
     ),
     "gain_runaway": _flag("1 where a gain keeps rising past any need", _NO_OR_YES),
     "peak_norm": _metric(_RUN, "largest L2 norm", STATE, error_floor="norm"),
@@ -233,14 +229,13 @@ OUTPUTS = {
     "linear_stable": _flag(
         "the linear loop: 1 stable, 0 unstable, -1 not known",
         {"not_known": NOT_KNOWN, "unstable": UNSTABLE, "stable": STABLE},
-        since=2,
         known_beforehand=True,
     ),
     "comparison_bound": _certificate(
         "ultimate bound by comparison", STATE, nan_is_infinite=True, error_floor="steady norm"
     ),
     "law_failed_at": Output(
-        _RUN, "time at which the control law gave NaN", SECONDS, since=2, needs=Needs.WRITTEN_LAW
+        _RUN, "time at which the control law gave NaN", SECONDS, needs=Needs.WRITTEN_LAW
     ),
     "l2_norm": Output(
         (*_RUN, "time"),
@@ -271,7 +266,7 @@ CHECK_OUTPUTS = {
     "discretisation_error": Output(_CHECK, "estimated relative discretisation error"),
     "time_step_error": Output(_CHECK, "the part of that error which the time step causes"),
     "switching_scatter": Output(_CHECK, "how far a switching pattern moves one plant"),
-    "moving_share": Output(_CHECK, "share of plants that it moves by over the tolerance", since=3),
+    "moving_share": Output(_CHECK, "share of plants that it moves by over the tolerance"),
 }
 REPLAY_OUTPUTS = {
     "state": Output((*_RUN, "time", "x"), "z(x, t)", STATE),
@@ -286,12 +281,12 @@ REPLAY_OUTPUTS = {
 }
 REGISTRY = OUTPUTS | CHECK_OUTPUTS | REPLAY_OUTPUTS
 
-_LAST_TIMES_SINCE = 4  # The format from which a last time is followed, and that of the error.
-FORMAT_VERSION = max(_LAST_TIMES_SINCE, *(output.since for output in OUTPUTS.values()))
+FORMAT_VERSION = 4
+"""Raise it with any change to what is stored, and add a migration."""
 SETTLING = "settling_time"
 
-_CHECKED_IN_1 = dict.fromkeys(("ultimate_bound", "final_gain", "chatter_energy"))
-CHECKED = tuple(_CHECKED_IN_1 | {name: o for name, o in OUTPUTS.items() if o.error_floor})
+_CHECKED_FIRST = dict.fromkeys(("ultimate_bound", "final_gain", "chatter_energy"))
+CHECKED = tuple(_CHECKED_FIRST | {name: o for name, o in OUTPUTS.items() if o.error_floor})
 """The labels along `checked`, which the campaign's own metrics follow."""
 
 
@@ -302,12 +297,12 @@ def long_run_names(metric: str) -> tuple[str, str, str]:
     return f"{metric}_in_long_run", f"{metric}_fate", f"{metric}_trend"
 
 
-def _long_run_outputs(name: str, unit: Unit, since: int) -> dict[str, Output]:
+def _long_run_outputs(name: str, unit: Unit) -> dict[str, Output]:
     bound, fate, trend = long_run_names(name)
     return {
-        bound: Output(_RUN, f"{name} in the long run", unit, since=since),
-        fate: replace(OUTPUTS["fate"], since=since),
-        trend: replace(OUTPUTS["trend"], since=since),
+        bound: Output(_RUN, f"{name} in the long run", unit),
+        fate: OUTPUTS["fate"],
+        trend: OUTPUTS["trend"],
     }
 
 
@@ -319,7 +314,6 @@ def own_metric_outputs(
         _RUN,
         meaning,
         unit,
-        since=3,
         long_run=is_tail or is_last_time,
         is_last_time=is_last_time,
         nan_is_infinite=True,
@@ -327,14 +321,14 @@ def own_metric_outputs(
     )
     if not metric.long_run:
         return {name: metric}
-    return {name: metric} | _long_run_outputs(name, unit, since=3 if is_tail else _LAST_TIMES_SINCE)
+    return {name: metric} | _long_run_outputs(name, unit)
 
 
 def setpoint_outputs() -> dict[str, Output]:
     """What a set-point changes: the settling time is then that of the error."""
     meaning = "time after which each loop's error stays within 2% of its largest set-point"
     settling = replace(OUTPUTS[SETTLING], long_name=meaning, is_last_time=True)
-    return {SETTLING: settling} | _long_run_outputs(SETTLING, SECONDS, since=_LAST_TIMES_SINCE)
+    return {SETTLING: settling} | _long_run_outputs(SETTLING, SECONDS)
 
 
 def with_own(own: Mapping[str, Output]) -> dict[str, Output]:
@@ -343,10 +337,9 @@ def with_own(own: Mapping[str, Output]) -> dict[str, Output]:
     return dict([*first, *own.items(), last])
 
 
-def always_stored(version: int) -> list[str]:
-    """The outputs that any results of a format version have, whatever their campaign."""
-    return [
-        name
-        for name, output in OUTPUTS.items()
-        if output.since <= version and not output.is_history and output.needs != Needs.WRITTEN_LAW
-    ]
+ALWAYS_STORED = tuple(
+    name
+    for name, output in OUTPUTS.items()
+    if not output.is_history and output.needs not in (Needs.WRITTEN_LAW, Needs.BEAM)
+)
+"""The outputs that all results have, whatever their campaign."""

@@ -7,7 +7,6 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from robust_asmc.dialect import in_python
 from robust_asmc.errors import InputError
 
 _MOST_NAMES = 8
@@ -17,14 +16,12 @@ _NOT_TEXT = re.compile(
 
 
 def shown(value: Any) -> str:
-    """A value much as the user typed it, cut short if it is long."""
-    if isinstance(value, dict) and in_python():
-        text = "{" + ", ".join(f'"{key}": {shown(item)}' for key, item in value.items()) + "}"
-    elif isinstance(value, dict):
+    """A value as a campaign file would have it, cut short if it is long."""
+    if isinstance(value, dict):
         text = "{ " + ", ".join(f"{key} = {shown(item)}" for key, item in value.items()) + " }"
     elif isinstance(value, list):
         text = "[" + ", ".join(map(shown, value[:20])) + "]"
-    elif isinstance(value, bool) and not in_python():
+    elif isinstance(value, bool):
         text = str(value).lower()
     else:
         text = f'"{value}"' if isinstance(value, str) else str(value)

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 import robust_asmc as ra
+from robust_asmc.outputs import Fate, Trend
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -78,16 +79,28 @@ def assert_same_bits(first: xr.Dataset, second: xr.Dataset):
         )
 
 
-def made_up(value, **outputs):
-    """Reads outputs that no run gave: steady plants with this ultimate bound, but for `outputs`."""
+_FATE_OF_TREND = {
+    Trend.STEADY: Fate.AT_REST,
+    Trend.DIED_AWAY: Fate.FALLS,
+    Trend.FALLING: Fate.FALLS,
+    Trend.RISING: Fate.OPEN,
+    Trend.UNCLEAR: Fate.OPEN,
+    Trend.UNSTABLE: Fate.UNSTABLE,
+}
+
+
+def made_up(value, trend=Trend.STEADY, **outputs):
+    """Reads outputs that no run gave: plants with this ultimate bound, and the fate that a run
+    with this trend has if it is not followed further. `outputs` overrule both."""
     value = np.asarray(value, float)
-    usual = dict.fromkeys(("trend", "status", "certified", "gain_runaway"), 0) | {
-        "linear_stable": -1
-    }
+    fate = np.vectorize(_FATE_OF_TREND.get)(trend)
+    bound = np.select([fate == Fate.OPEN, fate == Fate.UNSTABLE], [np.nan, np.inf], value)
+    usual = {"status": 0, "certified": 0, "gain_runaway": 0, "linear_stable": -1}
     usual |= dict.fromkeys(("needed_duration", "comparison_bound", "theorem_bound"), np.nan)
     usual |= dict.fromkeys(
         ("ultimate_bound", "settling_time", "control_effort", "growth_rate"), value
     )
+    usual |= {"trend": trend, "fate": fate, "long_run_bound": bound, "followed_for": 1.0}
     return {
         name: np.broadcast_to(v, value.shape) for name, v in (usual | outputs).items()
     }.__getitem__

@@ -20,9 +20,6 @@ from robust_asmc.words.voice import OutputName, PointName, Sentence, said
 ENVELOPE_TOLERANCE = 1e-3
 _FAR = 1.5  # Tolerances.
 _DENSE = 500  # Among fewer plants a high quantile is nearly one plant's value, and moves as far.
-# Format 1 did not tell a sampled relay's scatter from its error, and allowed this much for both.
-_FIRST_TOLERANCE = 0.02
-_FIRST_SWITCHING = {"ultimate_bound": 0.3, "final_gain": 0.05, "chatter_energy": 0.05}
 _OF_RINGING = ("control_effort", "saturated_share")
 _FOR_RINGING = (
     "A continuous relay behind a lag switches ever faster, so the true error can be several times "
@@ -82,11 +79,7 @@ def _resolution(run: Run) -> list[Sentence]:
     for name in run.controllers:
         own = results.sel(controller=name)
         errors = own["discretisation_error"].to_series().dropna()
-        allowed = dict.fromkeys(errors.index, run.campaign.tolerance)
-        if "switching_scatter" not in results:
-            switching = "chatter_energy" in errors and own["peak_gain"].any()
-            allowed = _FIRST_SWITCHING if switching else dict.fromkeys(allowed, _FIRST_TOLERANCE)
-        excess = {output: error / allowed[output] for output, error in errors.items()}
+        excess = {output: error / run.campaign.tolerance for output, error in errors.items()}
         if max(excess.values(), default=0) > 1:
             output = max(excess, key=excess.__getitem__)
             error, in_time = errors[output], own["time_step_error"].sel(checked=output).item()
@@ -115,7 +108,7 @@ def _scatter(run: Run, warned: bool) -> list[Sentence]:
     for name in run.controllers:
         own = run.dataset.sel(controller=name)
         scatter = own["switching_scatter"].to_series().dropna()
-        shares = own.get("moving_share", own["switching_scatter"] * np.nan).to_series().dropna()
+        shares = own["moving_share"].to_series().dropna()
         is_far = scatter > _FAR * tolerance
         averaging = 3 / math.sqrt(run.plants) if run.plants >= _DENSE else 1 / _FAR
         in_quantiles = averaging * scatter.get("ultimate_bound", 0)

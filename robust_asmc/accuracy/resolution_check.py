@@ -14,7 +14,7 @@ from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
-from robust_asmc.solver.settings import PLAIN, Settings, parts
+from robust_asmc.solver.settings import Settings, parts
 
 PLANTS_THAT_AVERAGE = 30
 
@@ -47,16 +47,13 @@ def _chosen_plants(store: Readable, plants: int, job: Job) -> list[list[int]]:
 def _finer_settings(job: Job, controller: str) -> list[Settings]:
     """In time alone, in everything, and where one halving shows too little, finer still."""
     problem, settings = job.problem, job.settings
-    if problem.spec.solver.dt or settings.revision == PLAIN:
+    if problem.spec.solver.dt:
         # Halving a step that passes over a whole feature of a signal would reveal nothing.
         guess = first_guess(problem, obedient=False)
         splits = {
             n: min(parts(dt, 4 * guess.dts[n]), _MOST_SPLIT) for n, dt in settings.dts.items()
         }
         settings = replace(settings, dts={n: dt / splits[n] for n, dt in settings.dts.items()})
-        if settings.revision == PLAIN:
-            graded = {"revision": guess.revision, "grading": guess.grading, "onset": guess.onset}
-            settings = replace(settings, **graded)  # type: ignore[arg-type]
     finer = [halved(problem, settings, knobs) for knobs in ((DT, GRADING), KNOBS)]
     if greatest_loop(problem, controller).rings_against_limits:
         finer.append(halved(problem, finer[-1], (DT, GRADING, SHIFTS)))

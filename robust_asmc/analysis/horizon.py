@@ -5,32 +5,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_asmc.analysis.outcomes import NOT_FOLLOWED, Outcomes, outcomes
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Array, is_among
 from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS
 from robust_asmc.metrics import BOUND
-from robust_asmc.outputs import AT_MOST, MEASURED, SETTLING, Fate, Trend
+from robust_asmc.outputs import AT_MOST, MEASURED, OUTPUTS, SETTLING, Fate, Trend
 from robust_asmc.results.run import Run
 from robust_asmc.wording import counted, listing
 from robust_asmc.words.rounding import rounded
 from robust_asmc.words.voice import Either, LongerRun, Sentence, Voice
 
 NEVER_FOLLOWED = (
-    " These results were never followed beyond their run, so this rests on its trend, which can "
-    "miss a slow state. Run the campaign again."
+    " An earlier release stored plants that it never followed beyond their run, so their long run "
+    "is not known. Run the campaign again."
+)
+_NORMS_SETTLING = (
+    " An earlier release stored the settling time of the norm, and not that of the error. Run the "
+    "campaign again."
 )
 _REPLAYED = {"table": "record", "chirp": "chirp"}
 
 
 def causes(plants: Outcomes, chosen: Array) -> str:
     """As "3 diverged, 1 still rising"."""
-    trend = plants.trend[chosen & ~plants.diverged]
+    never_followed = chosen & plants.never_followed()
+    trend = plants.trend[chosen & ~plants.diverged & ~never_followed]
     counts = {
         "diverged": (chosen & plants.diverged).sum(),
         "unstable": (trend == Trend.UNSTABLE).sum(),
         "still rising": (trend == Trend.RISING).sum(),
         "still falling": is_among(trend, (Trend.FALLING, Trend.DIED_AWAY)).sum(),
         "too early to tell": (trend == Trend.UNCLEAR).sum(),
+        "never followed": never_followed.sum(),
     }
     return ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
 
@@ -39,15 +45,27 @@ def advice_for_all(plants: Outcomes) -> LongerRun:
     return plants.advice(plants.unsettled(), spared=len(plants.trend) // 1000)
 
 
+def _if_never_followed(plants: Outcomes) -> str:
+    """A sentence to append, or nothing."""
+    if not (plants.metric.output.long_run and plants.never_followed().any()):
+        return ""
+    if plants.metric.name == SETTLING and plants.metric.output.is_last_time:
+        return _NORMS_SETTLING
+    return NEVER_FOLLOWED
+
+
 class Course(NamedTuple):
     """Sentences to append, on what became of the plants whose written run is not their long run."""
 
     plants: Outcomes
 
     def say(self, voice: Voice) -> str:
+        if self.plants.metric.output.is_last_time:
+            return self._of_last_time(voice) + _if_never_followed(self.plants)
+        return self._of_bound(voice) + _if_never_followed(self.plants)
+
+    def _of_bound(self, voice: Voice) -> str:
         plants, parts = self.plants, []
-        if plants.metric.output.is_last_time:
-            return self._of_last_time(voice)
         metric = plants.metric if plants.metric.is_followed else BOUND
         is_seen = is_among(plants.fate, (*MEASURED, Fate.FALLS))
         falls = is_among(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
@@ -72,25 +90,20 @@ class Course(NamedTuple):
 
     def _of_last_time(self, voice: Voice) -> str:
         plants, name, parts = self.plants, self.plants.metric.name, []
-        if name == SETTLING and (plants.fate == NOT_FOLLOWED).any():
-            return (
-                " An earlier release stored the settling time of the norm, and not that of the "
-                "error. Run the campaign again."
-            )
-        is_later = (plants.low > plants.value) & ~plants.unstable()
+        is_later = plants.trend == Trend.RISING
         ends, never_ends = is_later & np.isfinite(plants.low), is_later & np.isinf(plants.low)
         if ends.any():
             latest = voice.measured(rounded(plants.low[ends].max()), name)
-            parts.append(f"is later in {counted(int(ends.sum()), 'plant')}, up to {latest}")
+            parts.append(
+                f"lies after the run in {counted(int(ends.sum()), 'plant')}, up to {latest}"
+            )
         if never_ends.any():
-            parts.append(f"is never reached in {counted(int(never_ends.sum()), 'plant')}")
+            parts.append(f"is infinite in {counted(int(never_ends.sum()), 'plant')}")
         return f" Simulated for longer, {voice.the(name)} {listing(parts)}." if parts else ""
 
 
 def provisos(run: Run, controller: int) -> str:
     """Sentences to append, on what a finding about the long run rests on."""
-    if not run.has("followed_for"):
-        return NEVER_FOLLOWED
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:
         return " The plants were never followed beyond their run, as the campaign asks."
@@ -104,10 +117,17 @@ def provisos(run: Run, controller: int) -> str:
 
 
 def unsettled_note(plants: Outcomes) -> Sentence | None:
-    """None if all have settled or diverged. A metric of the run itself minds only growth."""
-    unsettled = plants.unsettled()
-    growing = is_among(plants.trend, (Trend.RISING, Trend.UNSTABLE))
-    if not ((unsettled if plants.metric.output.long_run else growing) & ~plants.diverged).any():
+    """None if all have settled or diverged. A built-in metric of the run itself minds only growth.
+    One of the campaign's own, such as an overshoot, may lie ahead of a falling plant too."""
+    metric, unsettled = plants.metric, plants.unsettled()
+    if metric.output.long_run and plants.never_followed().all():
+        return Sentence(_if_never_followed(plants).strip())
+    if metric.output.is_last_time:  # Only an open plant's time can still change.
+        unsettled = plants.fate == Fate.OPEN
+    minded = unsettled
+    if metric.name in OUTPUTS and not metric.output.long_run:
+        minded = is_among(plants.trend, (Trend.RISING, Trend.UNSTABLE))
+    if not (minded & ~plants.diverged).any():
         return None
     return Sentence(
         f"{unsettled.sum():,} of {len(unsettled):,} plants had not settled "
@@ -125,6 +145,8 @@ def horizon_notes(
     The reader knows already of the unsettled plants of the controllers in `told`.
     """
     plants, notes = outcomes(run.read), []
+    # With a set-point, a norm that seems steady can hide an error that is still outside its band.
+    errors = outcomes(run.read, run.metric(SETTLING)) if run.has_setpoint else None
     runaway = (run.read("gain_runaway") == 1) & ~is_among(plants.fate, (*MEASURED, *AT_MOST))
     for index, name in enumerate(run.controllers):
         chosen = index, slice(None) if masks is None else masks[index]
@@ -138,6 +160,9 @@ def horizon_notes(
                 )
             count = f"{running.sum():,} of {len(running):,}"
             notes.append(Sentence(f"{name}: a gain runs away in {count} plants. ", remedy))
-        if name not in told and (note := unsettled_note(own)):
+        note = unsettled_note(own)
+        if note is None and errors is not None:
+            note = unsettled_note(errors.at(chosen))
+        if note and name not in told:
             notes.append(Sentence(f"{name}: ", note))
     return notes

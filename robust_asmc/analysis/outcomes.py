@@ -35,7 +35,7 @@ class Outcomes(NamedTuple):
     """One metric of some plants, in arrays of any shape whose last axis is the plant."""
 
     value: Floats
-    """As the run gave it."""
+    """As the run gave it. A last time is the latest that was seen, even after the run."""
     low: Floats
     high: Floats
     """In the long run it lies between these two."""
@@ -43,8 +43,9 @@ class Outcomes(NamedTuple):
     diverged: Array
     needed_duration: Floats
     fate: Array
-    """NOT_FOLLOWED where the trend alone decides."""
+    """NOT_FOLLOWED for a metric that only a longer written run can tell more of."""
     followed_for: Floats
+    """NaN where an earlier release stored the plant, and did not follow it for this metric."""
     metric: Metric = BOUND
 
     @classmethod
@@ -92,8 +93,13 @@ class Outcomes(NamedTuple):
     def unsettled(self) -> Array:
         return ~is_among(self.trend, SETTLED)
 
+    def never_followed(self) -> Array:
+        """Those that an earlier release left open, which only a new run can decide."""
+        return np.asarray(np.isnan(self.followed_for) & ~self.unstable())
+
     def advice(self, chosen: Array, spared: float = 0.0) -> LongerRun:
         """The time that should settle the chosen plants, but for `spared` of the slowest."""
+        chosen = chosen & ~self.never_followed()
         needed = self.needed_duration[chosen & np.isfinite(self.needed_duration)]
         if not needed.size:
             return LongerRun(np.nan)
@@ -101,69 +107,40 @@ class Outcomes(NamedTuple):
         return LongerRun(duration, bool((self.fate != NOT_FOLLOWED).all()))
 
 
-def _long_run(read: Read, metric: str) -> tuple[Array, Floats, Floats]:
-    """The fate, the bound and the time followed. Results before format 3 have none of them."""
-    bound, fate, _ = long_run_names(metric)
-    try:
-        return read(fate), read(bound), read("followed_for")
-    except LookupError:
-        unknown = np.full(read("status").shape, np.nan)
-        return np.full(unknown.shape, NOT_FOLLOWED), unknown, unknown
-
-
-def _bounds(read: Read, value: Floats, fate: Array, bound: Floats) -> tuple[Floats, Floats]:
-    """Between which the ultimate bound ends."""
-    trend, ceiling = (
-        read("trend"),
-        np.maximum(value, Metric.named("comparison_bound", {}).values(read)),
-    )
-    is_measured, by_trend = is_among(fate, MEASURED), fate == NOT_FOLLOWED
-    no_lower = by_trend & is_among(trend, (Trend.STEADY, Trend.RISING))
-    no_higher = by_trend & is_among(trend, (*SETTLED, Trend.FALLING))
-    is_open = (fate == Fate.OPEN) | by_trend & (trend == Trend.UNCLEAR)
-    is_capped = is_measured | is_among(fate, AT_MOST)
-    return (
-        np.select([is_measured, no_lower], [bound, value], 0.0),
-        np.select([is_capped, no_higher, is_open], [bound, value, ceiling], np.inf),
-    )
-
-
-def was_followed(read: Read, metric: Metric) -> bool:
-    """Results before format 4 hold a last time for the written run alone."""
-    if metric.output.is_last_time:
-        try:
-            read(long_run_names(metric.name)[1])
-        except LookupError:
-            return False
-    return metric.is_followed
+def _range_of_norm(read: Read, value: Floats, fate: Array, bound: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest value that the ultimate bound can have in the long run."""
+    is_measured = is_among(fate, MEASURED)
+    proven = np.maximum(value, Metric.named("comparison_bound", {}).values(read))
+    cases = [is_measured | is_among(fate, AT_MOST), fate == Fate.OPEN]
+    return np.where(is_measured, bound, 0.0), np.select(cases, [bound, proven], np.inf)
 
 
 def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
-    is_followed = was_followed(read, metric)
-    followed = metric.name if is_followed else BOUND.name
-    trend, (fate, bound, followed_for) = (
-        read(long_run_names(followed)[2]),
-        _long_run(read, followed),
-    )
+    followed = metric if metric.is_followed else BOUND
+    bound, fate, trend = map(read, long_run_names(followed.name))
+    followed_for = read("followed_for")
     value = low = high = metric.values(read)
     if metric == BOUND:
-        low, high = _bounds(read, value, fate, bound)
-    elif is_followed and metric.output.is_last_time:
-        low = np.fmax(value, bound)
+        low, high = _range_of_norm(read, value, fate, bound)
+    elif metric.output.is_last_time:
+        is_unknown = np.isnan(bound) & np.isfinite(value)
+        followed_for = np.where(is_unknown, np.nan, followed_for)
+        # The written run can end before the time has come, so its value would flatter the plant.
+        value = low = np.fmax(value, bound)
+        if metric.name == SETTLING:  # Where it was not followed, the stored value is the norm's.
+            low = np.where(is_unknown, 0.0, low)
         high = np.where(fate == Fate.OPEN, np.inf, low)
-    elif is_followed:
+    elif metric.is_followed:
         low = np.where(is_among(fate, MEASURED), bound, -np.inf)
         high = np.where(fate == Fate.OPEN, np.inf, bound)
     else:
-        if metric.output.long_run:
-            holds = is_among(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
-            high = np.where(holds, value, np.inf)
-        if metric.name == SETTLING and metric.output.is_last_time:
-            # Those results stored that of the norm, which says nothing of the error.
-            low, high = np.zeros(value.shape), np.full(value.shape, np.inf)
-        fate = np.full(fate.shape, NOT_FOLLOWED)  # Only a longer written run can tell more of it.
+        if metric.output.long_run:  # The norm's settling time stands if the norm does not rise.
+            stands = is_among(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
+            high = np.where(stands, value, np.inf)
+        fate = np.full(fate.shape, NOT_FOLLOWED)
     if metric.output.long_run:
-        low, high = (np.where(trend == Trend.UNSTABLE, np.inf, side) for side in (low, high))
+        low = np.where(trend == Trend.UNSTABLE, np.inf, low)
+        high = np.where(trend == Trend.UNSTABLE, np.inf, high)
     diverged = read("status") == DIVERGED
     return Outcomes(
         value, low, high, trend, diverged, read("needed_duration"), fate, followed_for, metric

@@ -8,6 +8,7 @@ import pandas as pd
 
 from robust_asmc.analysis import across
 from robust_asmc.analysis.horizon import NEVER_FOLLOWED
+from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.selection import require_applicable
 from robust_asmc.analysis.tabulation import summary_column
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
@@ -90,17 +91,27 @@ class Overview:
         problem = self.run.campaign.problem
         return [key for key in self.run.keys if controller_of(problem, key) in (None, controller)]
 
+    def _was_never_followed(self) -> bool:
+        required = (self.run.metric(stated.metric) for stated in self.stated)
+        return any(
+            outcomes(self.run.read, metric).never_followed().any()
+            for metric in required
+            if metric.output.long_run
+        )
+
     def answer(self, controller: str, voice: Voice) -> str:
         verdict, estimate = (self.values(name, controller) for name in ("verdict", "estimate"))
         best, sentences, metric = self.best_first(controller)[0], [], self.metric
         if verdict.any():
             passed, failed, undecided = ((verdict == v).sum() for v in (PASSED, FAILED, UNDECIDED))
             parts = [f"The requirements pass at {passed:,} of {self.count:,} points"]
-            parts += [f"fail at {failed:,}"] * bool(failed)
-            parts += [f"are undecided at {undecided:,}"] * bool(undecided)
-            asks = any(self.run.metric(stated.metric).output.long_run for stated in self.stated)
-            is_old = asks and "followed_for" not in self.run.dataset
-            sentences.append(f"{listing(parts)}." + NEVER_FOLLOWED * is_old)
+            if failed:
+                parts.append(f"fail at {failed:,}")
+            if undecided:
+                parts.append(f"are undecided at {undecided:,}")
+            sentences.append(f"{listing(parts)}.")
+            if undecided and self._was_never_followed():
+                sentences.append(NEVER_FOLLOWED.strip())
         if np.isnan(estimate).all():
             return " ".join([*sentences, f"This controller has no {voice.output(metric)}."])
         least, most = (voice.number(f(estimate)) for f in (np.nanmin, np.nanmax))

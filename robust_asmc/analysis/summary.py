@@ -140,6 +140,8 @@ class Summary:
             level = "at zero, to rounding"
         level += voice.either(f" in {metric}" * (metric != "ultimate_bound"), "")
         before = f"{lost}. " if unbounded else ""
+        if math.isinf(row["long_run_bound"]) and self.plants.metric.output.is_last_time:
+            return f"No {voice.either('limit', on_it)} is shown for {coverage} of {plants}."
         if math.isinf(row["long_run_bound"]):
             return (
                 f"{before}No long-run {voice.either('bound', on_it)} is shown for {coverage} of "

@@ -4,7 +4,7 @@ import filecmp
 import os
 from pathlib import Path
 
-from robust_asmc.errors import InputError
+from robust_asmc.errors import OVERWRITE, InputError
 from robust_asmc.files import TOML, require_ending, require_file_name
 from robust_asmc.wording import suggestion
 
@@ -62,7 +62,7 @@ def init(
 
 
 def _exists(path: Path) -> InputError:
-    return InputError(f"{path} exists. Choose another name, or pass --overwrite.")
+    return InputError(f"{path} exists. Choose another name, or pass {OVERWRITE}.")
 
 
 def _write(path: Path, content: bytes, overwrite: bool) -> None:

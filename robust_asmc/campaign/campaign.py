@@ -23,7 +23,6 @@ from robust_asmc.campaign.saving import save
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.tabulating import Tabulated
 from robust_asmc.campaign.validation import describe
-from robust_asmc.dialect import about_a_file
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
@@ -157,20 +156,7 @@ def load_campaign(path: str | os.PathLike[str]) -> Campaign:
     """
     if not isinstance(path, str | os.PathLike):
         raise _not_a_campaign(path)
-    return _load(Path(path), {})
-
-
-def with_tables(campaign: "CampaignLike", tables: Mapping[str, Columns]) -> Campaign:
-    """With these in place of what their files hold."""
-    if not isinstance(campaign, Campaign):
-        return _load(Path(campaign), tables)
-    old, changed = campaign._problem, copy.copy(campaign)
-    changed._problem = make_problem(old.data, campaign._folder, old.tables | dict(tables))
-    return changed
-
-
-@about_a_file()
-def _load(path: Path, tables: Mapping[str, Columns]) -> Campaign:
+    path = Path(path)
     text = decode(read_bytes(path, limits.CAMPAIGN_BYTES), path)
     try:
         # Text pasted from a page or a word processor brings spaces that TOML does not know.
@@ -184,7 +170,7 @@ def _load(path: Path, tables: Mapping[str, Columns]) -> Campaign:
     try:
         if text.guessed and (foreign := _beyond_ascii(plain_keys(data))):
             notes.append(guessed_code_page(foreign))
-        campaign = _made(plain_keys(data), path.parent.absolute(), tables)
+        campaign = _made(plain_keys(data), path.parent.absolute(), {})
     except InputError as error:
         raise InputError(" ".join([f"{path}: {error}", *notes])) from None
     campaign._problem.notes = notes
@@ -218,7 +204,7 @@ def problem_of(campaign: CampaignLike, *, to_fit: bool = False) -> Problem:
     if problem.placeholders and not to_fit:
         raise InputError(
             f"{problem.placeholders[0]} is missing, which only a fit can do without. Add it, or "
-            "use the fitted campaign that `robust-asmc fit` writes."
+            "use the fitted campaign that `fit` gives."
         )
     return problem
 

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ConfigDict, PrivateAttr, ValidationInfo, model_validator
+from pydantic import BeforeValidator, ConfigDict, ValidationInfo, model_validator
 
 from robust_asmc.campaign.expression import parse
-from robust_asmc.campaign.instruments import Wiring
+from robust_asmc.campaign.instruments import END_NAMES, NameForEachLoop
 from robust_asmc.campaign.laws import SETPOINT, Law, bundled_tables
 from robust_asmc.campaign.validation import KeyProblem, Positive, Section
 from robust_asmc.campaign.values import (
@@ -34,7 +34,7 @@ def _worked_out(value: Any) -> Any:
 def _remedy(key: str, known: list[str]) -> str:
     if key == SETPOINT:
         return "Give the set-point in a [[setpoint]] table."
-    return suggestion(key, [*(k for k in known if k != SETPOINT), *Wiring.model_fields])
+    return suggestion(key, [name for name in known if name != SETPOINT])
 
 
 class PaperGains(Section):
@@ -50,8 +50,6 @@ class PaperGains(Section):
 class Controller(Section):
     """What any law has around it: its timing, its sensor and its limits."""
 
-    _wiring: Wiring = PrivateAttr()
-
     law: str | None = None
     start: Annotated[NonNegativeScalar, KeyLabel("start of control", "s")] = default(0.0)
     adapt_start: Annotated[NonNegativeScalar, KeyLabel("start of adaptation", "s")] = default(0.0)
@@ -66,15 +64,12 @@ class Controller(Section):
         default(0.0)
     )
     delay: Annotated[NonNegativePair, KeyLabel("sensor delay", "s")] = default(0.0)
+    reads: NameForEachLoop = END_NAMES
+    drives: NameForEachLoop = END_NAMES
 
     @property
     def is_limited(self) -> bool:
         return any(key is not None for key in (self.saturation, self.min_input, self.max_input))
-
-    @property
-    def wiring(self) -> Wiring:
-        """Kept apart from the keys, since a law may have a constant that is called `reads`."""
-        return self._wiring
 
 
 class PaperController(Controller, PaperGains):
@@ -128,8 +123,5 @@ def parse_controller(table: Any, info: ValidationInfo) -> Controller:
     law = own_laws.get(name) if isinstance(name, str) else None
     if law is None and SETPOINT in table and name in [*bundled_tables()]:
         raise KeyProblem(SETPOINT, table[SETPOINT], f"not a key here. {_remedy(SETPOINT, [])}")
-    wires = table.keys() & Wiring.model_fields.keys() - set(law.constants if law else ())
     kind = LawController if "law" in table else PaperController
-    controller = kind.model_validate({k: value for k, value in table.items() if k not in wires})
-    controller._wiring = Wiring.model_validate({key: table[key] for key in sorted(wires)})
-    return controller
+    return kind.model_validate(table)

@@ -52,7 +52,9 @@ def _floats(column: pd.Series) -> Floats:
 
 def _numbers(column: pd.Series) -> Floats:
     values = _floats(column)
-    for row in np.flatnonzero(~(abs(values) <= limits.MAGNITUDE))[:1]:
+    faults = np.flatnonzero(~(abs(values) <= limits.MAGNITUDE))
+    if faults.size:
+        row = faults[0]
         raise InputError(
             f"{column.name} is {shown(column.iloc[row])} in row {row}, counted from 0. Give a "
             f"number within ±{limits.MAGNITUDE:g} in every row, or drop the row."
@@ -64,12 +66,7 @@ def _row_error(row: int, problem: str) -> InputError:
     return InputError(f"row {row}, counted from 0: {problem}")
 
 
-class Remarks(NamedTuple):
-    notes: list[str]
-    warnings: list[str]
-
-
-def _guard(frame: pd.DataFrame, used: list[int], remarks: Remarks) -> None:
+def _guard(frame: pd.DataFrame, used: list[int], notes: list[str]) -> None:
     """Refuse rows that sum up the others, and codes for missing values."""
     values = np.array([_floats(frame.iloc[:, column]) for column in used])
 
@@ -89,7 +86,7 @@ def _guard(frame: pd.DataFrame, used: list[int], remarks: Remarks) -> None:
             labels,
             None,
             _row_error,
-            *remarks,
+            notes,
         )
     )
     for column, own in zip(used, values, strict=True):
@@ -136,16 +133,16 @@ def log_cells(given: Any) -> dict[str, list[Any]]:
     return cells
 
 
-def plant_columns(given: Any, used: set[str], remarks: Remarks | None) -> Columns:
+def plant_columns(given: Any, used: set[str], notes: list[str] | None) -> Columns:
     """A column for each name in `used`, and any other column that is full of numbers. Without
-    `remarks` to add to, the table is one that has met the guards before."""
+    `notes` to add to, the table is one that has met the guards before."""
     frame = _named_frame(given)
     headers = list(frame.columns)
     where = {name: _one_of(matching(name, headers), name, headers) for name in sorted(used)}
     if len(set(where.values())) < len(where):
         raise InputError("two names in use mean the same column. Spell the name in one way.")
-    if remarks is not None and where:
-        _guard(frame, list(where.values()), remarks)
+    if notes is not None and where:
+        _guard(frame, list(where.values()), notes)
     columns = {name: _numbers(frame.iloc[:, index]) for name, index in where.items()}
     for index, header in enumerate(headers):
         if index not in where.values() and header.isidentifier() and headers.count(header) == 1:
@@ -242,7 +239,7 @@ def _axis_and_others(
 
 
 def curve_columns(
-    given: Any, axis: Axis, choices: Choices, remarks: Remarks
+    given: Any, axis: Axis, choices: Choices, notes: list[str]
 ) -> tuple[Columns, bool]:
     """The columns `axis.name` and "value", rising; and whether seconds had to be assumed. Bare
     arrays have no header that could name a unit, and are in seconds by definition."""
@@ -256,7 +253,7 @@ def curve_columns(
             f"its values could be in {' or '.join(headers[index] for index in others)}. Keep one, "
             'or name it: { table = ..., column = "..." }.'
         )
-    _guard(frame, others, remarks)
+    _guard(frame, others, notes)
     points, has_unit = _points(across, axis, choices.time_unit)
     is_bare = isinstance(given, list | tuple | np.ndarray)
     columns = _rising(points, _numbers(frame.iloc[:, others[0]]), axis)

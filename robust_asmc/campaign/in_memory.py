@@ -87,7 +87,7 @@ def read_contents(contents: Mapping[str, dict[str, Any]], spec: Spec) -> Given:
                 found.functions[key] = table
                 columns = {accuracy.variable: table.knots, "value": table.values}
                 note = f"A function, tabulated to within {100 * accuracy.tolerance:.2g}%."
-                account = _account(columns, [note], [])
+                account = _account(columns, [note])
             else:
                 columns, account = _read_table(key, content, spec)
         found.tables[key], found.accounts[key] = columns, account
@@ -105,20 +105,19 @@ def _accuracy(key: str, spec: Spec) -> Accuracy:
 def _read_table(key: str, content: dict[str, Any], spec: Spec) -> tuple[Columns, Account]:
     from robust_asmc.campaign import from_arrays  # Other campaigns need not wait for pandas.
 
-    given, remarks = content["given"], from_arrays.Remarks([], [])
+    given = content["given"]
+    notes: list[str] = []
     if PLANTS.fullmatch(key):
         used = wanted_columns(spec)
-        columns = from_arrays.plant_columns(
-            given.content, used, None if given.was_read else remarks
-        )
-        return columns, _account(columns, *remarks)
+        columns = from_arrays.plant_columns(given.content, used, None if given.was_read else notes)
+        return columns, _account(columns, notes)
     axis = TIME if SIGNAL.fullmatch(key) else POSITION
     names = content.get(axis.name), content.get("column")
     if not all(name is None or isinstance(name, str) for name in names):
         raise InputError(f"{axis.name} and column must be the names of columns. Give them as text.")
     timing = {name: content[name] for name in ("time_unit", "row_time") if name in content}
     if given.was_read and not timing:
-        return given.content, _account(given.content, [], [], given.assumes_seconds)
+        return given.content, _account(given.content, [], given.assumes_seconds)
     if given.was_read and not given.assumes_seconds:
         raise InputError("its times are in seconds by now. Give the table again with that key.")
     try:
@@ -126,21 +125,17 @@ def _read_table(key: str, content: dict[str, Any], spec: Spec) -> tuple[Columns,
     except ValidationError as error:
         raise InputError(describe(error)) from None
     choices = from_arrays.Choices(*names, timed.time_unit, timed.row_time)
-    columns, assumes_seconds = from_arrays.curve_columns(given.content, axis, choices, remarks)
-    return columns, _account(columns, *remarks, assumes_seconds)
+    columns, assumes_seconds = from_arrays.curve_columns(given.content, axis, choices, notes)
+    return columns, _account(columns, notes, assumes_seconds)
 
 
-def _account(
-    columns: Columns, notes: list[str], warnings: list[str], assumes_seconds: bool = False
-) -> Account:
+def _account(columns: Columns, notes: list[str], assumes_seconds: bool = False) -> Account:
     rows = max(map(len, columns.values()), default=0)
     described = {
         name: ColumnAccount(number, name, None, float(values.min()), float(values.max()))
         for number, (name, values) in enumerate(columns.items(), 1)
     }
-    return Account(
-        IN_MEMORY, None, None, 1, rows, rows, described, [], notes, warnings, assumes_seconds
-    )
+    return Account(IN_MEMORY, None, None, 1, rows, rows, described, [], notes, [], assumes_seconds)
 
 
 def keys_of(problem: Problem) -> dict[str, Any]:

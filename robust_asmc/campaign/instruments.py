@@ -47,6 +47,4 @@ def _for_each_loop(names: Any) -> Any:
     return tuple(names)
 
 
-class Wiring(Section):
-    reads: Annotated[tuple[str, str], BeforeValidator(_for_each_loop)] = END_NAMES
-    drives: Annotated[tuple[str, str], BeforeValidator(_for_each_loop)] = END_NAMES
+NameForEachLoop = Annotated[tuple[str, str], BeforeValidator(_for_each_loop)]

@@ -21,6 +21,8 @@ SETPOINT = "setpoint"
 """The loop's r, unless the law has a state or the controller a constant of that name."""
 READINGS = frozenset({"y", "y_other"})
 _GIVEN = frozenset({*SIGNALS, "sample_time"})
+_KEYS_OF_NAMES = ("law", "reads", "drives")
+"""A controller's keys that hold no numbers, and so cannot serve a law as constants."""
 _STEPS = frozenset({"sign", "floor", "ceil"})
 
 
@@ -86,8 +88,9 @@ class Law(Section):
                 raise InputError(
                     f"initial.{state} uses {changing[0]}. Use only constants and readings there."
                 )
-        if "law" in self.constants:
-            raise InputError("`law` is the key that chooses a law. Rename that constant.")
+        for key in _KEYS_OF_NAMES:
+            if key in self.constants:
+                raise InputError(f"`{key}` is a key of every controller. Rename that constant.")
         for name in self.defaults.keys() - self.constants:
             problem = f"the law has no such constant. {suggestion(name, self.constants)}"
             raise KeyProblem(f"defaults.{name}", self.defaults[name], problem)

@@ -86,6 +86,12 @@ def existing_loops(problem: Problem, controller: str) -> tuple[int, ...]:
     return acting_loops(problem, controller) or BOTH_LOOPS
 
 
+def only_loop_of(problem: Problem, controller: str) -> int | None:
+    """None if the controller has both its loops."""
+    loops = existing_loops(problem, controller)
+    return loops[0] if len(loops) == 1 else None
+
+
 def only_loop(problem: Problem) -> int | None:
     """The one that every controller has, if none has the other."""
     loops = {loop for name in problem.spec.controller for loop in acting_loops(problem, name)}
@@ -102,19 +108,23 @@ def tracking_loops(problem: Problem, controller: str) -> tuple[int, ...]:
     return tuple(sorted({*acting_loops(problem, controller), *named})) or BOTH_LOOPS
 
 
+def forces_an_input(problem: Problem, controller: str, limit: str) -> bool:
+    """Whether a `min_input` or a `max_input` that is given once can leave out zero."""
+    extents = [problem.extent(f"controller.{controller}.{limit}.{loop}") for loop in BOTH_LOOPS]
+    return bool(np.max(extents) > 0 if limit == "min_input" else np.min(extents) < 0)
+
+
 def keep_absent_loops_off(problem: Problem) -> None:
     """A limit that is given once, and leaves out zero, would force an input on an absent loop.
     A beam has both its modules in any case."""
     if problem.spec.beam:
         return
     for name, written in problem.data["controller"].items():
-        for limit, sign in zip(_LIMITS, (1, -1), strict=True):
-            key = f"controller.{name}.{limit}"
-            if limit not in written or isinstance(written[limit], list):
-                continue
-            if max(sign * value for value in problem.extent(f"{key}.0")) > 0:
+        for limit in _LIMITS:
+            is_single = limit in written and not isinstance(written[limit], list)
+            if is_single and forces_an_input(problem, name, limit):
                 for loop in set(BOTH_LOOPS) - set(existing_loops(problem, name)):
-                    problem.redefine(f"{key}.{loop}", constant(0.0))
+                    problem.redefine(f"controller.{name}.{limit}.{loop}", constant(0.0))
 
 
 def controller_of(problem: Problem, key: str) -> str | None:
@@ -147,8 +157,9 @@ def pairs_for(problem: Problem, keys: Iterable[str]) -> dict[str, list[Any]]:
         if controller is None:
             continue
         pair = written_pair(problem, controller, key.removeprefix(f"controller.{controller}."))
-        if pair is not None and len(loops := existing_loops(problem, controller)) == 1:
-            pair[loops[0]] = None
+        loop = only_loop_of(problem, controller)
+        if pair is not None and loop is not None:
+            pair[loop] = None
             pairs[key] = pair
     return pairs
 

@@ -102,7 +102,7 @@ class Problem:
     @cached_property
     def actuators(self) -> list[str]:
         """Those inside that some controller drives."""
-        driven = {name for keys in self.spec.controller.values() for name in keys.wiring.drives}
+        driven = {name for keys in self.spec.controller.values() for name in keys.drives}
         return [name for name in self.spec.actuator if name in driven]
 
     @property
@@ -112,7 +112,7 @@ class Problem:
     @property
     def most_sensors_read(self) -> int:
         """By any one controller, besides those at the ends."""
-        return max(len({*own.wiring.reads} - {*END_NAMES}) for own in self.spec.controller.values())
+        return max(len({*own.reads} - {*END_NAMES}) for own in self.spec.controller.values())
 
     @cached_property
     def metrics(self) -> dict[str, OwnMetric]:

@@ -45,9 +45,9 @@ def check_names(spec: Spec) -> None:
 
 
 def _check_wiring(spec: Spec, name: str) -> None:
-    keys, wiring = spec.controller[name], spec.controller[name].wiring
+    keys = spec.controller[name]
     for key, table in [("reads", "sensor"), ("drives", "actuator")]:
-        known, used = dict.fromkeys([*END_NAMES, *getattr(spec, table)]), getattr(wiring, key)
+        known, used = dict.fromkeys([*END_NAMES, *getattr(spec, table)]), getattr(keys, key)
         for unknown in (each for each in used if each not in known):
             with blaming(f"controller.{name}.{key}", list(used)):
                 raise InputError(f"there is no [{table}.{unknown}]. {suggestion(unknown, known)}")
@@ -56,8 +56,8 @@ def _check_wiring(spec: Spec, name: str) -> None:
             f"controller.{name}.sample_time is missing: continuous control needs each loop to read "
             "and drive its own end, without a [sensor] there. Add it."
         )
-    if spec.beam and (wiring.drives[0] == "right" or wiring.drives[1] == "left"):
-        with blaming(f"controller.{name}.drives", list(wiring.drives)):
+    if spec.beam and (keys.drives[0] == "right" or keys.drives[1] == "left"):
+        with blaming(f"controller.{name}.drives", list(keys.drives)):
             raise InputError(
                 "a beam's loop drives its own module or an [actuator]. Swap what it reads."
             )
@@ -76,8 +76,8 @@ def _doubts(problem: Problem) -> Iterator[str]:
         is_late = any(problem.extent(f"{key}.start.{end}")[1] >= duration for end in term.ends)
         if is_late and not {*problem.metrics} <= {*problem.followed_metrics}:
             yield (
-                f"{key}.start: it can start after the run, where only a metric over the tail "
-                "sees it. Start it sooner, or raise solver.duration."
+                f"{key}.start: it can start after the run, where a metric over a window of the run "
+                "cannot see it. Start it sooner, or raise solver.duration."
             )
     for index, goal in enumerate(spec.requirement):
         metric = problem.metrics.get(goal.metric)

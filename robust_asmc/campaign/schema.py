@@ -186,8 +186,8 @@ class Spec(Section):
 
     def is_placed(self, controller: str) -> bool:
         """Whether its loops do not just read and drive their own ends."""
-        wiring = self.controller[controller].wiring
-        at_the_ends = wiring.reads == wiring.drives == END_NAMES
+        keys = self.controller[controller]
+        at_the_ends = keys.reads == keys.drives == END_NAMES
         return not (at_the_ends and self.sensor.keys().isdisjoint(END_NAMES))
 
     def lacks(self, controller: str, output: Output) -> bool:
@@ -202,7 +202,7 @@ class Spec(Section):
         if (self.plant is None) == (self.beam is None):
             raise InputError("a campaign describes one process. Give either [plant] or [beam].")
         if self.samples is None and self.samples_from is None:
-            raise InputError("samples is missing. Add a line such as samples = 1000 at the top.")
+            raise InputError("samples is missing. Add it at the top level, as in samples = 1000.")
         for name in self.controller:
             if not (name.strip() and name.isprintable() and len(name) <= 100):
                 raise KeyProblem("controller", name, "use a name of 1 to 100 printable characters.")

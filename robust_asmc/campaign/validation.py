@@ -54,7 +54,9 @@ class Section(BaseModel):
 def validate_variant(table: Any, tag: str, variants: Mapping[str, type[Section]]) -> Any:
     """Validate a table as the variant that its key `tag` names."""
     if not isinstance(table, dict):
-        raise InputError(f"this must be a table. Write it as {{ {tag} = ..., ... }}.")
+        raise InputError(
+            f"this must be a table. Write it as {{ {tag} = ..., ... }}, or in Python as a dict."
+        )
     if tag not in table:
         for key in table:
             if not any(key in variant.model_fields for variant in variants.values()):
@@ -65,14 +67,17 @@ def validate_variant(table: Any, tag: str, variants: Mapping[str, type[Section]]
     return variants[table[tag]].model_validate(table)
 
 
+_NOT_A_TABLE = (
+    "this must be a table. Put its keys under a [header] of its own, or in Python in a dict."
+)
 _REMEDIES = {
     "finite_number": "this is not a finite number. Write one.",
     "float_type": "this must be a plain number. Write one, without quotation marks.",
     "int_type": "this must be a whole number. Write one, without quotation marks.",
     "bool_type": "this must be true or false. Write it without quotation marks.",
     "string_type": "this must be text. Put it in quotation marks.",
-    "model_type": "this must be a table. Put its keys under a [header] of its own.",
-    "dict_type": "this must be a table. Put its keys under a [header] of its own.",
+    "model_type": _NOT_A_TABLE,
+    "dict_type": _NOT_A_TABLE,
     "list_type": "this must be a list. Use [ ] around values, and [[ ]] around a header.",
     "greater_than": "this is too small. Make it greater than {gt:g}.",
     "greater_than_equal": "this is too small. Make it at least {ge:g}.",
@@ -93,7 +98,7 @@ def describe(error: ValidationError) -> str:
             path, value = [*path, cause.key], cause.value
         key = ".".join(map(str, path)) or "the campaign"
         if fault["type"] == "missing":
-            lines.append(f"{key} is missing. Add it; `robust-asmc init` writes an example.")
+            lines.append(f"{key} is missing. Add it; `init` writes an example.")
             continue
         if fault["type"] == "literal_error":
             valid = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")

@@ -1,13 +1,11 @@
 """Commands that read finished results."""
 
-from contextlib import nullcontext
 from typing import Annotated, Any
 
 from typer import Option
 
 import robust_asmc as library
 from robust_asmc.cli import key_values, options, printing
-from robust_asmc.cli.aside import reading_aside
 
 
 def _by_controller(table: Any) -> dict[str, Any]:
@@ -50,13 +48,10 @@ def report(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Write a self-contained HTML report."""
-    # The models behind the blame take as long to import and fit as the figures take to draw.
-    aside = reading_aside("robust_asmc.analysis.causes:causes_of", results, metric, limit)
-    with nullcontext() if at else aside as causes:
-        from robust_asmc.reporting.page import of_results
+    from robust_asmc.reporting.page import of_results
 
-        subject = key_values.results_at(results, at) if at else results
-        page = of_results(subject, output, metric, limit, overwrite, causes)
+    subject = key_values.results_at(results, at) if at else results
+    page = of_results(subject, output, metric, limit, overwrite)
     page.save(output, overwrite=overwrite)
     printing.print_written(output)
 

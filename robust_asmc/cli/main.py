@@ -5,13 +5,15 @@ import gc
 import logging
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import typer
 
+import robust_asmc
 from robust_asmc.cli import analysing, fitting, printing, running, studies, sweeping
 from robust_asmc.cli.examples import EXAMPLES, FIRST_STEPS, epilog
-from robust_asmc.dialect import on_the_command_line
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
 
 app = typer.Typer(
@@ -48,9 +50,7 @@ for _command in (
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib import metadata
-
-        print(metadata.version("robust-asmc"))
+        print(robust_asmc.__version__)
         raise typer.Exit
 
 
@@ -71,6 +71,20 @@ def _show_warning(message: Warning | str, *details: object, **more: object) -> N
     printing.print_warnings([str(message)])
 
 
+@contextmanager
+def _notices_shown() -> Iterator[None]:
+    """A command tells of a wait for the compiler, even if its output goes to a file."""
+    logger, handler = logging.getLogger("robust_asmc"), logging.StreamHandler()
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def main(arguments: list[str] | None = None) -> None:
     # Imports make some 500,000 lasting objects, which collections only revisit.
     gc.set_threshold(1_000_000)
@@ -81,7 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.
     try:
-        with warnings.catch_warnings(), on_the_command_line():
+        with warnings.catch_warnings(), _notices_shown():
             warnings.simplefilter("always", AccuracyWarning)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="robust-asmc")

@@ -1,7 +1,7 @@
 """What is to be computed: a campaign's own draws and their check, or plants that a study picks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,7 +14,6 @@ from robust_asmc.engine.rows import Layout, Span, split
 from robust_asmc.engine.store import MemoryStore, Store
 from robust_asmc.files import require_memory
 from robust_asmc.model.draws import draw
-from robust_asmc.outputs import FORMAT_VERSION
 from robust_asmc.simulation.batch import Batch, Executor, following_effort
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
@@ -25,15 +24,13 @@ _MANY_PLANTS = 500  # For fewer, a look at what following costs would not pay.
 @dataclass(frozen=True)
 class Plan:
     job: Job
-    version: int = field(default=FORMAT_VERSION, kw_only=True)
-    """Of the format. Stored work keeps its own, since its plants lack any later output."""
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout.of(self.job, self.job.problem.samples, self.version)
+        return Layout.of(self.job, self.job.problem.samples)
 
     def attributes(self) -> dict[str, Any]:
-        return provenance(self.job) | {"format_version": self.version}
+        return provenance(self.job)
 
     def inputs(self, start: int, stop: int) -> Floats:
         """What some rows of one point store under that name."""

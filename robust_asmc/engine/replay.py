@@ -15,7 +15,7 @@ from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units
+from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units, long_run_names
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.following import long_run_outputs
@@ -79,13 +79,13 @@ def replay(
     require_memory(size, "the field", "Ask for fewer points.")
 
     values, arrays = plant["inputs"].values.T, {}
-    if "fate" in plant:  # A study may have followed it for reasons that are not stored.
-        stored_names = filter(plant.__contains__, long_run_outputs(job.problem))
-        arrays = {name: Run(plant).read(name) for name in stored_names}
+    if not _was_never_followed(Run(plant)):  # A study may have had reasons that are not stored.
+        arrays = {name: Run(plant).read(name) for name in long_run_outputs(job.problem)}
         job = replace(job, asked={name: {} for name in job.controllers})
     arrays = _simulate(job, values) | arrays
     if followed and (horizon := float(arrays["followed_for"].max())) > job.duration:
-        further = _simulate(job := replace(job, horizon=horizon), values)
+        job = job.until(horizon)
+        further = _simulate(job, values)
         arrays |= {
             name: own
             for name, own in further.items()
@@ -106,6 +106,13 @@ def replay(
             "They were made on another processor type, or by another version."
         )
     return again
+
+
+def _was_never_followed(plant: Run) -> bool:
+    """Whether an earlier release stored it, without the long run of the norm or of a last time."""
+    last_times = [name for name, own in plant.campaign.own_outputs.items() if own.is_last_time]
+    marks = ["followed_for", *(long_run_names(name)[0] for name in last_times)]
+    return any(np.isnan(plant.read(name)).any() for name in marks)
 
 
 def _simulate(job: Job, inputs: Floats) -> Arrays:
@@ -149,7 +156,9 @@ def is_followed(replayed: xr.Dataset) -> bool:
 
 def smooth_points(results: xr.Dataset, followed: bool = False) -> int:
     """A length at which histories show every step, or as many as a plot has use for."""
-    runs = float(results["followed_for"].max()) / results.attrs["duration"] if followed else 1
+    runs = 1.0
+    if followed:  # The time is NaN for a plant that was never followed.
+        runs = np.fmax(float(results["followed_for"].max()) / results.attrs["duration"], 1)
     wanted = np.clip(runs * results.attrs["steps"] + 1, *_SMOOTH_POINTS)
     return int(max(min(wanted, _MOST_FIELD_VALUES // results.attrs["cells"]), _DEFAULT_POINTS))
 

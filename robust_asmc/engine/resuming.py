@@ -5,30 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign.campaign import CampaignLike, as_campaign, problem_of, with_tables
 from robust_asmc.campaign.in_memory import IN_MEMORY
 from robust_asmc.campaign.varying import Label
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.rows import Span
 from robust_asmc.engine.store import FinishedStore, Source
-from robust_asmc.errors import InputError, warn
-from robust_asmc.outputs import FORMAT_VERSION
+from robust_asmc.errors import START_AGAIN, InputError
 from robust_asmc.results.points import stored_grid
 from robust_asmc.results.stored import registry_of, stored_campaign
 from robust_asmc.tables.reading import Columns
 from robust_asmc.wording import shown
 
 _VALUES_AT_A_TIME = 2**20
-_IF_UNCHANGED = (
-    ". If its file is unchanged, an earlier release misread it; to go on with those values "
-    "all the same, resume the campaign that ra.campaign_of gives"
-)
 
 
 def _refuse(cause: str) -> InputError:
     return InputError(
         f"cannot resume: {cause}. Only samples may be raised. Undo the change, write to another "
-        "file, or start again with --overwrite in place of --resume."
+        f"file, or {START_AGAIN}."
     )
 
 
@@ -63,36 +57,6 @@ def _is_same_table(columns: Columns, stored: Columns, rows: int | None = None) -
     )
 
 
-def as_it_was_read(campaign: CampaignLike, attributes: Mapping[str, Any] | None) -> CampaignLike:
-    """The campaign, with the tables of the stored work if the release that began it read their
-    files in another way. Any other change to them is left to be refused."""
-    if not attributes or attributes["format_version"] >= FORMAT_VERSION:
-        return campaign
-    if not (stored := stored_campaign(attributes).tables):
-        return campaign
-    try:
-        problem = problem_of(campaign := as_campaign(campaign))
-    except InputError as refusal:
-        campaign, cause = with_tables(campaign, stored), f"A new run would be refused: {refusal}"
-    else:
-        notes = {
-            key: account.notes
-            for key, account in problem.accounts.items()
-            if key in stored and not _is_same_table(own := problem.tables[key], stored[key])
-            # The reader notes whatever it converts or assumes.
-            if own.keys() != stored[key].keys() or (account.notes and key != "samples_from")
-        }
-        if not notes:
-            return campaign
-        campaign = with_tables(campaign, {key: stored[key] for key in notes})
-        cause = " ".join(
-            " ".join([f"A new run would read other values for {key}.", *own])
-            for key, own in notes.items()
-        )
-    warn(f"this work goes on with the tables that it has stored. {cause}", UserWarning)
-    return campaign
-
-
 def require_same_campaign(plan: Plan, stored: Source) -> None:
     job, problem = plan.job, plan.job.problem
     earlier = stored_campaign(stored.attributes)
@@ -113,8 +77,11 @@ def require_same_campaign(plan: Plan, stored: Source) -> None:
     for key, columns in problem.tables.items():
         rows = stored.plants if key == "samples_from" else None
         if not _is_same_table(columns, tables[key], rows):
-            is_older = int(stored.attributes["format_version"]) < FORMAT_VERSION
-            raise _refuse(f"the table of {key} has other values" + _IF_UNCHANGED * is_older)
+            raise InputError(
+                f"cannot resume: the table of {key} has other values than the stored work. Restore "
+                "its file, or go on with the stored values: in Python, resume the campaign that "
+                "robust_asmc.campaign_of(results) gives."
+            )
     if settings != job.settings or stored_grid(stored.attributes) != stored_grid(plan.attributes()):
         raise _refuse("the output and the unfinished work beside it have different solver settings")
 
@@ -129,7 +96,7 @@ def _changes_since_its_run(plan: Plan, stored: FinishedStore) -> Iterator[str]:
         elif results[name].encoding.get("dtype", variable.dtype) != np.dtype(variable.dtype):
             yield f"{name} has another number type"
     for name, labels in (layout.labels | {"sample": np.arange(stored.plants)}).items():
-        if name == "checked":  # The check is made anew, and format 1 had fewer metrics in it.
+        if name == "checked":  # The check is made anew.
             continue
         found = results[name].values
         same = np.allclose if labels.dtype.kind == "f" else np.array_equal
@@ -145,7 +112,7 @@ def require_same_layout(plan: Plan, stored: FinishedStore) -> None:
     for change in _changes_since_its_run(plan, stored):
         raise InputError(
             f"cannot resume: {stored.path} is not as its run wrote it, since {change}. Resume the "
-            "original file, or start again with --overwrite in place of --resume."
+            f"original file, or {START_AGAIN}."
         )
 
 

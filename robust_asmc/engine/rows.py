@@ -15,7 +15,6 @@ from robust_asmc.arrays import Array, Arrays
 from robust_asmc.outputs import (
     CHECK_OUTPUTS,
     COORDINATES,
-    FORMAT_VERSION,
     REGISTRY,
     Output,
     Units,
@@ -147,13 +146,12 @@ class Layout:
     coordinates: dict[str, Output] = field(default_factory=COORDINATES.copy)
 
     @classmethod
-    def of(cls, job: Job, plants: int, version: int = FORMAT_VERSION) -> "Layout":
+    def of(cls, job: Job, plants: int) -> "Layout":
         labels, checks = job.coordinates(range(plants)), {}
         if job.problem.spec.solver.resolution_check:
             labels["checked"] = np.array(job.problem.checked, object)
-            checks = {name: own for name, own in CHECK_OUTPUTS.items() if own.since <= version}
-        outputs = {name: output for name, output in job.outputs.items() if output.since <= version}
-        return cls(Rows(plants), outputs, checks, labels, job.problem.units)
+            checks = dict(CHECK_OUTPUTS)
+        return cls(Rows(plants), job.outputs, checks, labels, job.problem.units)
 
     @property
     def sizes(self) -> dict[str, int]:

@@ -15,7 +15,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan, keep
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.engine.resuming import as_it_was_read, require_same_points
+from robust_asmc.engine.resuming import require_same_points
 from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import MemoryStore, Store
 from robust_asmc.engine.workspace import Planner, Workspace
@@ -25,7 +25,6 @@ from robust_asmc.files import (
     PathLike,
     check_output,
     is_write_failure,
-    require_file_name,
     require_memory,
     write_failure,
 )
@@ -98,7 +97,7 @@ def run(
     >>> results = ra.run("quickstart.toml", "quickstart.nc", overwrite=True)
     >>> results["ultimate_bound"].median("sample")
     """
-    problem = problem_of(campaign := to_go_on_with(campaign, output, resume))
+    problem = problem_of(campaign)
     given = None if settings_from is None else _borrowed_settings(problem, settings_from)
 
     def planner(earlier: Mapping[str, Any] | None) -> Plan:
@@ -109,12 +108,6 @@ def run(
 
     how = Execution(workers, client, resume, overwrite, batch_size, progress)
     return carry_out(campaign, problem, planner, output, how)
-
-
-def to_go_on_with(campaign: CampaignLike, output: PathLike | None, resume: bool) -> CampaignLike:
-    if not resume or output is None:
-        return campaign
-    return as_it_was_read(campaign, Workspace(require_file_name(output)).earlier_attributes())
 
 
 def _borrowed_settings(problem: Problem, results: ResultsLike) -> Settings:
@@ -171,9 +164,7 @@ def carry_out(
     path = None
     if output is not None:
         require_composed(problem.metrics)
-        # Work that an earlier release began under a misleading name goes on under it.
-        is_begun = how.resume and Workspace(require_file_name(output)).earlier_attributes()
-        path = check_output(output, True, files_of(campaign, problem), None if is_begun else NETCDF)
+        path = check_output(output, True, files_of(campaign, problem), NETCDF)
     with open_executor(how.workers, how.client) as executor:
         at_once = max(how.batch_size or 0, LANES) * (executor.workers if how.client is None else 1)
 

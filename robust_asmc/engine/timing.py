@@ -20,7 +20,6 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices
 from robust_asmc.solver.schemes import SCHEMES
-from robust_asmc.solver.settings import PLAIN
 
 _NANOSECONDS_TIMED = 200_000
 
@@ -49,10 +48,10 @@ def _seconds(job: Job, plants: int, repeats: int) -> float:
 
 
 def _cut_to(job: Job, steps: int) -> Job:
-    """The job's first steps, all of one length."""
+    """The job's start, for as long as so many of its full steps last."""
     settings = job.settings
     duration = min(steps * settings.dt, settings.duration)
-    short = replace(settings, duration=duration, revision=PLAIN)
+    short = replace(settings, duration=duration)
     unfollowed = {name: dict[str, float]() for name in job.controllers}
     return replace(job, settings=short, points=min(job.points, 1000), asked=unfollowed)
 

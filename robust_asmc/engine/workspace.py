@@ -2,8 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,13 @@ from robust_asmc.engine.resuming import (
 )
 from robust_asmc.engine.rows import Span, gaps
 from robust_asmc.engine.store import FileStore, FinishedStore, Source
-from robust_asmc.errors import InputError
+from robust_asmc.errors import OVERWRITE, START_AGAIN, InputError
 from robust_asmc.files import publish, require_disk
 from robust_asmc.results.checksums import add_checksums
-from robust_asmc.results.migrations import ADDED_IN_2, MIGRATED_VERSION, added_in_2
+from robust_asmc.results.migrations import added_outputs
 from robust_asmc.simulation.job import Job
+
+_IN_PYTHON = "In Python those are overwrite=True and resume=True."
 
 Planner = Callable[[Mapping[str, Any] | None], Plan]
 """Makes the plan, with the settings in the attributes of any earlier work."""
@@ -33,18 +34,11 @@ class Workspace:
         self.folder = PartialFolder(output)
         self._may_replace = False
 
-    def earlier_attributes(self) -> Mapping[str, Any] | None:
-        """Of the work that resuming would take up. What is amiss with it is said by `begin`."""
-        with suppress(InputError, OSError), ExitStack() as stack:
-            for store in self._open_earlier_work(stack):
-                return store.attributes
-        return None
-
     def require_unused(self) -> None:
         if self.folder.parts():
             raise InputError(
                 f"{self.folder.path} holds an unfinished run. Choose another output, or pass "
-                "--overwrite to discard that."
+                f"{OVERWRITE} to discard that."
             )
 
     def discard(self) -> None:
@@ -59,12 +53,12 @@ class Workspace:
             if self.folder.parts():
                 raise InputError(
                     f"{self.folder.path} holds an unfinished run. Pass --resume to go on with it, "
-                    "or --overwrite to start again."
+                    f"or --overwrite to start again. {_IN_PYTHON}"
                 )
             if self.output.exists():
                 raise InputError(
                     f"output = {self.output}: it exists. Choose another name, or pass --overwrite "
-                    "to replace it, or --resume to add plants to it."
+                    f"to replace it, or --resume to add plants to it. {_IN_PYTHON}"
                 )
         self._may_replace = overwrite or self.output.exists()
         present = self.folder.parts() + [self.output] * (resume and self.output.exists())
@@ -74,9 +68,6 @@ class Workspace:
             stores = self._open_earlier_work(stack) if resume else []
             # Earlier work goes on with its own settings, whatever the defaults are now.
             plan = planner(stores[0].attributes if stores else None)
-            if stores:
-                oldest = min(int(store.attributes["format_version"]) for store in stores)
-                plan = replace(plan, version=max(oldest, MIGRATED_VERSION))
             sources = [(store, _usable_spans(plan, store)) for store in stores]
             if any(s.path == self.output and s.rows == plan.layout.rows for s, _ in sources):
                 stack.close()
@@ -93,8 +84,8 @@ class Workspace:
                 stores.append(stack.enter_context(closing(FileStore(path, "r"))))
             except OSError:
                 raise InputError(
-                    f"{path} is damaged or open in another program. Close that program, or start "
-                    "again with --overwrite in place of --resume."
+                    f"{path} is damaged or open in another program. Close that program, or "
+                    f"{START_AGAIN}."
                 ) from None
         if self.output.exists() and not (stores and self.folder.replacing.exists()):
             stores.append(stack.enter_context(closing(FinishedStore(self.output))))
@@ -154,9 +145,8 @@ def _usable_spans(plan: Plan, source: Source) -> list[Span]:
 
 
 def _plants_of(source: Source, plan: Plan, start: int, stop: int) -> Arrays:
-    job, arrays = plan.job, {name: source.read(name, start, stop) for name in source.names}
-    if not arrays.keys() >= set(ADDED_IN_2):  # Work that was interrupted in format version 1.
-        arrays |= added_in_2(job.problem, job.mesh, job.controllers, arrays)
+    arrays = {name: source.read(name, start, stop) for name in source.names}
+    arrays |= added_outputs(arrays, plan.layout.outputs)  # Unfinished work may be of any format.
     return {name: arrays[name] for name in plan.layout.outputs}
 
 

@@ -24,8 +24,7 @@ def read_records(problem: Problem, folder: Path) -> list[Record]:
     experiments = problem.spec.experiment
     if not experiments:
         raise InputError(
-            "there is nothing to fit to. Add an [[experiment]]; `robust-asmc init beam-fit` writes "
-            "an example."
+            "there is nothing to fit to. Add an [[experiment]]; `init` writes the example beam-fit."
         )
     if all(experiment.validation for experiment in experiments):
         raise InputError("every experiment is kept for validation. Remove that key from one.")

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import math
+import sys
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,7 +12,6 @@ import numba
 from numba.core import event
 from numba.extending import overload
 
-from robust_asmc.dialect import is_watched
 from robust_asmc.kernel.lazy_compiler import FOR_HELPERS, FOR_KERNELS, for_any_constants
 
 # No fastmath: arithmetic is IEEE, fused only where the source says `fma`. Kernels allocate
@@ -25,6 +25,11 @@ _KERNELS: set[Callable[..., Any]] = set()
 _SECONDS_BETWEEN_NOTICES = 60
 
 
+def _is_watched() -> bool:
+    """Whether a person is likely to be waiting, at a prompt or a notebook."""
+    return "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
+
+
 class _Notice(event.Listener):
     """Tells of the wait. Logging shows a warning unasked, which only a person at a screen wants."""
 
@@ -35,7 +40,7 @@ class _Notice(event.Listener):
             return
         if time.monotonic() > self._last + _SECONDS_BETWEEN_NOTICES:
             logging.getLogger("robust_asmc").log(
-                logging.WARNING if is_watched() else logging.INFO,
+                logging.WARNING if _is_watched() else logging.INFO,
                 "Compiling the kernel for this kind of campaign, which takes up to a minute. Later "
                 "runs load it from disk.",
             )

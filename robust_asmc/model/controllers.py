@@ -100,8 +100,8 @@ class Loop(Part):
         self.sample_time, equations = self.keys.sample_time, spec.law_of(name)
         self.written = WrittenLaw(source, name, equations) if equations else None
         self.law = self.written or PaperLaw(source, self.table)
-        self.is_placed, self.drives = spec.is_placed(name), self.keys.wiring.drives
-        self.sensor = Sensor(source, self.table, self.keys.wiring.reads)
+        self.is_placed, self.drives = spec.is_placed(name), self.keys.drives
+        self.sensor = Sensor(source, self.table, self.keys.reads)
         self.actuator = Actuator(source, self.table)
 
     @property

@@ -75,10 +75,9 @@ class Boundary(Part):
 class Plants(Quantities):
     """Profiles are shaped (x, plant or 1)."""
 
-    def __init__(self, problem: Problem, inputs: Floats, averaged: bool = True) -> None:
-        """Unless `averaged`, profiles are read at single points however thin their features."""
+    def __init__(self, problem: Problem, inputs: Floats) -> None:
         super().__init__(problem, inputs.shape[1])
-        self.inputs, self._averaged = inputs, averaged
+        self.inputs = inputs
         self.values = dict(zip(problem.inputs, inputs, strict=True))
 
     def _evaluate(self, key: str) -> Floats:
@@ -130,7 +129,7 @@ class Plants(Quantities):
 
         For a smooth profile its value at `points` is that mean, to the mesh's own order.
         """
-        features = thin_features(self.problem, key) if self._averaged else None
+        features = thin_features(self.problem, key)
         if features is None:
             values = self.profile(key, points)
             return values if power == 1 else values**power

@@ -28,7 +28,7 @@ def _places(plant: xr.Dataset, controllers: list[str]) -> list[_Place]:
     """All sensors inside, and the actuators inside that these controllers drive."""
     problem = Run(plant).campaign.problem
     drawn, spec = Plants(problem, plant["inputs"].values[:, None]), problem.spec
-    driven = {name for each in controllers for name in spec.controller[each].wiring.drives}
+    driven = {name for each in controllers for name in spec.controller[each].drives}
     tables = [("sensor", name, "weight") for name in spec.sensor if name not in END_NAMES]
     tables += [("actuator", name, "profile") for name in spec.actuator if name in driven]
     found = []

@@ -205,7 +205,8 @@ class Description:
                 if key in texts
             )
         if self.is_placed:
-            for key, names in self.spec.controller[name].wiring:
+            for key in ("reads", "drives"):
+                names = getattr(self.spec.controller[name], key)
                 column[key] = "; ".join(map("{}: {}".format, self.labels.loops, names))
         for setting, text in self._given(section).items():
             key = f"{section}.{setting}"

@@ -2,7 +2,6 @@
 
 import json
 import shlex
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +11,9 @@ import xarray as xr
 
 from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis import tabulation
-from robust_asmc.analysis.causes import Causes, causes_of, drawn_controllers
+from robust_asmc.analysis.blame import rank_inputs
 from robust_asmc.analysis.comparison import compare
+from robust_asmc.analysis.failures import FailureRule, find_failures
 from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.inputs import feature_table
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
@@ -34,18 +34,14 @@ from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import Words, said
 
 _WORST_PLANTS = 5
+_MOST_DRAWN = 6  # Figures have room for this many controllers.
 _MOST_POINTS = 4001
-
-Awaited = Callable[[], Causes | None]
-"""Gives what another process has been finding meanwhile."""
 
 
 class Findings:
     """About one metric. `limit` marks a level of it, in place of the requirement's."""
 
-    def __init__(
-        self, run: Run, metric: str, limit: float | None, awaited: Awaited | None = None
-    ) -> None:
+    def __init__(self, run: Run, metric: str, limit: float | None) -> None:
         self.run, self.results, self.metric, self.limit = run, run.dataset, metric, limit
         self.controllers, self.plants, self.labels = run.controllers, run.plants, run.labels
         stated = (r.limit for r in run.campaign.requirements if r.metric == metric)
@@ -60,7 +56,7 @@ class Findings:
         self.quantity, self.unit = metric_name(metric), self.labels.metric_unit(metric)
         self.searched = self.results.attrs["sampling"] == "search"
         self.has_spread = self.plants > 1 and run.is_uncertain and not self.searched
-        self.drawn, self._awaited = drawn_controllers(run), awaited
+        self.drawn = run.isel({"controller": slice(_MOST_DRAWN)})
 
     @property
     def verdicts(self) -> list[dict[str, str]]:
@@ -140,13 +136,12 @@ class Findings:
         return any(ratio["plants"] for ratio in ratios)
 
     @cached_property
-    def _causes(self) -> Causes:
-        awaited = self._awaited() if self._awaited else None
-        return awaited or causes_of(self.run, self.metric, self.limit)
-
-    @property
     def ranking(self) -> pd.DataFrame:
-        return self._causes.ranking
+        return rank_inputs(self.drawn, self.metric, self._voice)
+
+    @cached_property
+    def _rules(self) -> dict[str, FailureRule]:
+        return find_failures(self.drawn, self.limit, self.metric)
 
     @cached_property
     def _features(self) -> pd.DataFrame:
@@ -164,13 +159,13 @@ class Findings:
         return [name for name in ranked if not is_seed(name)][:2]
 
     def marked_plants(self, controller: str) -> str:
-        return self._causes.rules[controller].group.say(self._voice)
+        return self._rules[controller].group.say(self._voice)
 
     def causes(self, controller: str) -> list[str]:
         """Any caveat of the ranking, and the rule for where the worst plants lie."""
         notes = (
             self.ranking.attrs["notes"].get(controller),
-            self._causes.rules[controller].say(self._voice),
+            self._rules[controller].say(self._voice),
         )
         return list(filter(None, dict.fromkeys(notes)))
 
@@ -231,7 +226,7 @@ def replayed(plant: xr.Dataset) -> xr.Dataset:
     run = Run(plant)
     tails = (run.metric(name) for name in run.own_metrics if run.metric(name).is_followed)
     unsettled = (outcomes(run.read, metric).unsettled().any() for metric in (BOUND, *tails))
-    followed = "fate" in plant and any(unsettled)
+    followed = any(unsettled)
     points = min(smooth_points(plant, followed), _MOST_POINTS * (4 if followed else 1))
     return replay(plant, plant["sample"].item(), points=points, followed=followed)
 

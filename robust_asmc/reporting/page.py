@@ -5,6 +5,7 @@ from typing import overload
 
 import tomli_w
 
+from robust_asmc import __version__
 from robust_asmc.campaign.campaign import Campaign, files_of, problem_of
 from robust_asmc.errors import InputError
 from robust_asmc.files import HTML, PathLike, check_output
@@ -12,7 +13,7 @@ from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.fitting.result import Fit
 from robust_asmc.reporting.description import Description
 from robust_asmc.reporting.document import Report, render
-from robust_asmc.reporting.findings import Awaited, Findings, provenance, replayed, resolution_table
+from robust_asmc.reporting.findings import Findings, provenance, replayed, resolution_table
 from robust_asmc.reporting.fit_findings import FitFindings
 from robust_asmc.reporting.margin_findings import MarginFindings
 from robust_asmc.reporting.sweep_findings import SweepFindings
@@ -99,7 +100,6 @@ def of_results(
     metric: str | None,
     limit: float | None,
     overwrite: bool,
-    awaited: Awaited | None = None,
 ) -> Report:
     """`output` is only checked."""
     run = Run.or_sweep(results)
@@ -111,7 +111,8 @@ def of_results(
     metric = metric or run.leading_metric
     if any(run.dataset.sizes[key] > 1 for key in run.keys):
         return _of_sweep(run, metric, limit)
-    found = Findings(run := Run.of(run), metric, limit, awaited)
+    run = Run.of(run)
+    found = Findings(run, metric, limit)
     return render(
         "results.html",
         "Robustness report" + (f": {run.file_name}" if run.file_name else ""),
@@ -167,5 +168,6 @@ def _file_text(campaign: Campaign) -> str:
 
 def _software() -> dict[str, str]:
     """For what lives in memory, and so was made by the software that is running."""
-    versions = (f"{name} {metadata.version(name)}" for name in ("robust-asmc", "numpy", "scipy"))
+    versions = [f"robust-asmc {__version__}"]
+    versions += [f"{name} {metadata.version(name)}" for name in ("numpy", "scipy")]
     return {"Software": ", ".join(versions), "Digest of the simulation code": code_fingerprint()}

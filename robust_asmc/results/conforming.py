@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.errors import InputError, warn
+from robust_asmc.errors import RESUME, InputError, warn
 from robust_asmc.outputs import CHECK_OUTPUTS, COORDINATES, PENDING
 from robust_asmc.results.near_labels import with_near_labels
 from robust_asmc.results.points import resolved, swept_keys, with_keys_as_given
@@ -49,7 +49,7 @@ def conform(results: xr.Dataset, name: str) -> xr.Dataset:
         if variable.dims != dims:
             results = results.assign({key: variable.transpose(*dims)})
     if (results["status"].values == PENDING).any():
-        raise InputError(f"{name} is work in progress. Finish its run with --resume.")
+        raise InputError(f"{name} is work in progress. Finish its run with {RESUME}.")
     return _with_known_labels(results, name)
 
 

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.errors import InputError
+from robust_asmc.errors import RESUME, InputError
 from robust_asmc.files import NETCDF, Format, PathLike, check_output, writing
-from robust_asmc.outputs import FORMAT_VERSION, always_stored
+from robust_asmc.outputs import ALWAYS_STORED, FORMAT_VERSION
 from robust_asmc.results.checksums import Checksums, add_checksums
 from robust_asmc.results.conforming import conform
 from robust_asmc.results.deferring import defer_dask_array
 from robust_asmc.results.lazy import IS_CHECKED, lazy_dataset, with_lasting_labels
-from robust_asmc.results.migrations import migrated
+from robust_asmc.results.migrations import was_stored_in, with_added_outputs, with_todays_names
 from robust_asmc.results.netcdf import NETCDF_LOCK, ascii_path, interrupt_deferred, require_composed
 from robust_asmc.results.reader import Reader
-from robust_asmc.results.stored import stored_campaign
+from robust_asmc.results.stored import registry_of, stored_campaign, written_campaign
 
 defer_dask_array()
 
@@ -45,7 +45,7 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
 def open_with_reader(path: Path) -> tuple[xr.Dataset, Reader]:
     if not path.is_file():
         if Path(f"{path}.partial").is_dir():
-            raise InputError(f"{path} is not finished. Wait for its run, or go on with --resume.")
+            raise InputError(f"{path} is not finished. Wait for its run, or go on with {RESUME}.")
         raise InputError(f"{path} is not a file. Give the path of a run's output.")
     try:
         reader = Reader(path.absolute())
@@ -55,7 +55,7 @@ def open_with_reader(path: Path) -> tuple[xr.Dataset, Reader]:
     except (OSError, ValueError, RuntimeError):
         raise InputError(
             f"{path} is not a readable netCDF file: it is of another kind, damaged, or open for "
-            "writing. Give the output of `robust-asmc run`."
+            "writing. Give the output of a run."
         ) from None
     try:
         results = require_results(stored, str(path))
@@ -77,17 +77,23 @@ def require_sound_source(results: xr.Dataset) -> None:
 def require_results(results: xr.Dataset, name: str = "the dataset") -> xr.Dataset:
     version = results.attrs.get("format_version")
     if not isinstance(version, int | np.integer):
-        raise InputError(f"{name} does not hold results. Give the output of `robust-asmc run`.")
+        raise InputError(f"{name} does not hold results. Give the output of a run.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{name} has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade robust-asmc."
         )
-    if missing := [needed for needed in always_stored(int(version)) if needed not in results]:
+    needed = [output for output in ALWAYS_STORED if was_stored_in(int(version), output)]
+    missing = [output for output in needed if output not in results]
+    if missing:
         raise InputError(
             f"{name} lacks {', '.join(missing)}. Use the results as their run gave them."
         )
-    return migrated(conform(results, name))
+    if version == FORMAT_VERSION:
+        return conform(results, name)
+    results = conform(with_todays_names(results, written_campaign(results.attrs)), name)
+    campaign = stored_campaign(results.attrs)
+    return with_added_outputs(results, registry_of(results.attrs), campaign.data)
 
 
 def _table_files(keys: Any) -> Iterator[str]:

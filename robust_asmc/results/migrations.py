@@ -1,71 +1,232 @@
-"""Results in an earlier format, given the variables that were added since."""
+"""All that is known of the earlier formats, and how their files are brought up to today's.
 
+A stored value never changes. A migration only adds what a format lacked, and says there that the
+value is not known. A plant that was never followed beyond its run is therefore open.
+
+| Format | What it lacks |
+|---|---|
+| 3 | checksums, and the long run of last times. Its `settling_time` is always the norm's |
+| 2 | also the long run of the norm, and `moving_share` |
+| 1 | also the trend, `linear_stable`, `switching_scatter` and the attribute `numerics` |
+"""
+
+import copy
+import json
+import re
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from robust_asmc.arrays import Array, Arrays
-from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.mesh import Mesh
-from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import DIVERGED, NOT_KNOWN, OUTPUTS, Trend, Units, always_stored
-from robust_asmc.results.stored import stored_campaign
-
-MIGRATED_VERSION = 2
-"""Earlier results are brought up to this format. Later outputs are not made up for them."""
-
-ADDED_IN_2 = tuple(name for name in always_stored(2) if name not in always_stored(1))
-_SOURCES = (
-    *("inputs", "status", "settled", "gain_runaway", "growth_rate", "comparison_bound"),
-    *("ultimate_bound", "peak_norm", "final_gain", "peak_gain", "saturated_share"),
+from robust_asmc.campaign.campaign import make_problem
+from robust_asmc.campaign.loops import forces_an_input, only_loop_of
+from robust_asmc.outputs import (
+    DIVERGED,
+    FORMAT_VERSION,
+    NOT_KNOWN,
+    SETTLING,
+    Fate,
+    Output,
+    Trend,
+    long_run_names,
+    units_of,
 )
-_PLANTS_AT_A_TIME = 4096
+from robust_asmc.solver.settings import USUAL_GRADING
+from robust_asmc.tables.reading import Columns
+
+_FIRST_STORED_IN = {
+    "trend": 2,
+    "needed_duration": 2,
+    "linear_stable": 2,
+    "long_run_bound": 3,
+    "fate": 3,
+    "followed_for": 3,
+}
+_ADDED_CHECKS = ("switching_scatter", "moving_share")
+_WIRING_KEYS = ("reads", "drives")
 
 
-def added_in_2(
-    problem: Problem, mesh: Mesh, controllers: tuple[str, ...], stored: Mapping[str, Array]
-) -> Arrays:
-    """The new variables of a range of version-1 plants, from their arrays as stored."""
-    from robust_asmc.long_run.version_1 import trend_of_stored  # It loads the kernel.
-
-    plants = Plants(problem, np.ascontiguousarray(stored["inputs"].T))
-    sizes = {"controller": len(controllers), "sample": plants.count}
-    added = {name: OUTPUTS[name].empty(sizes) for name in ADDED_IN_2}
-    for index, controller in enumerate(controllers):
-        own = {name: stored[name][index] for name in _SOURCES[1:]}
-        with np.errstate(all="ignore"):
-            found = trend_of_stored(plants, mesh, controller, own)
-        for name, values in zip(ADDED_IN_2, found, strict=True):
-            added[name][index] = values
-    return added
+def is_earlier_format(attributes: Mapping[str, Any]) -> bool:
+    return bool(attributes["format_version"] < FORMAT_VERSION)
 
 
-def _not_known(stored: Mapping[str, Array]) -> Arrays:
-    """For a selection from which the plants or their controllers cannot be made again."""
-    trend = np.where(stored["status"] == DIVERGED, Trend.UNSTABLE, Trend.UNCLEAR)
-    found = {"trend": trend, "needed_duration": np.nan, "linear_stable": NOT_KNOWN}
-    return {name: np.full(trend.shape, found[name], OUTPUTS[name].dtype) for name in ADDED_IN_2}
+def was_stored_in(version: int, output: str) -> bool:
+    """Whether files of that format have one of the outputs that every campaign gives."""
+    return _FIRST_STORED_IN.get(output, 1) <= version
 
 
-def migrated(results: xr.Dataset) -> xr.Dataset:
-    """Stored variables and attributes stay as they are, `format_version` included."""
-    if all(name in results for name in ADDED_IN_2):
-        return results
-    campaign, parts = stored_campaign(results.attrs), []
-    problem = campaign.problem  # First, since it refuses a mesh that is absurd.
-    mesh, controllers = campaign.settings.make_mesh(), tuple(map(str, results["controller"].values))
-    is_whole = results.sizes["end"] == 2 and results.sizes["parameter"] == len(problem.inputs)
-    is_whole &= set(controllers) <= problem.spec.controller.keys()
-    for start in range(0, results.sizes["sample"], _PLANTS_AT_A_TIME):
-        some = results[list(_SOURCES)].isel(sample=slice(start, start + _PLANTS_AT_A_TIME))
-        stored = {name: some[name].values for name in _SOURCES}
-        parts.append(
-            added_in_2(problem, mesh, controllers, stored) if is_whole else _not_known(stored)
+def upgraded_numerics(attributes: Mapping[str, Any], controllers: list[str]) -> str:
+    """The attribute `numerics`, as it is written today.
+
+    Format 1 had equal steps, and no such attribute. Formats 2 and 3 named a revision of the
+    numerics, of which only the latest is left.
+    """
+    if "numerics" in attributes:
+        numerics = json.loads(attributes["numerics"])
+    else:
+        step = float(attributes["duration"]) / int(attributes["steps"])
+        numerics = {"dts": dict.fromkeys(controllers, step), "guide": [[], []], "grading": 0}
+    numerics.pop("revision", None)
+    numerics["grading"] = numerics["grading"] or USUAL_GRADING
+    return json.dumps(numerics)
+
+
+def upgraded_campaign(stored: dict[str, Any], tables: Mapping[str, Columns]) -> dict[str, Any]:
+    """The keys of an earlier format's campaign, written so that they mean the same today."""
+    campaign = copy.deepcopy(stored)
+    for old, new in _renamed_metrics(stored).items():
+        _rename_metric(campaign, old, new)
+    for law, constant in _constants_named_as_keys(stored):
+        _rename_constant(campaign, law, constant)
+    _spell_out_limits(campaign, tables)
+    return campaign
+
+
+def _renamed_metrics(campaign: Mapping[str, Any]) -> dict[str, str]:
+    """Format 4 took names such as `settle_fate` for the long run of last times."""
+    metrics = campaign.get("metric", {})
+    last_times = [name for name, keys in metrics.items() if keys.get("take") == "last"]
+    taken = {name for time in [*last_times, SETTLING] for name in long_run_names(time)}
+    return {name: f"{name}_metric" for name in metrics if name in taken}
+
+
+def _rename_metric(campaign: dict[str, Any], old: str, new: str) -> None:
+    campaign["metric"] = _with_key_renamed(campaign["metric"], old, new)
+    tune = campaign.get("tune", {})
+    for goal in [*campaign.get("requirement", []), tune, *tune.get("constraint", [])]:
+        if goal.get("metric") == old:
+            goal["metric"] = new
+
+
+def _constants_named_as_keys(campaign: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Each law that has a constant called `reads` or `drives`, with that constant."""
+    found = []
+    for name, keys in campaign.get("law", {}).items():
+        updates = {**keys.get("rate", {}), **keys.get("next", {})}
+        formulas = " ".join(
+            map(str, [keys["u"], *updates.values(), *keys.get("initial", {}).values()])
         )
-    whole = results.copy()
-    for name in ADDED_IN_2:
-        values, output = np.hstack([part[name] for part in parts]), OUTPUTS[name]
-        whole[name] = xr.Variable(output.dims, values, output.attributes(Units()))
+        for constant in _WIRING_KEYS:
+            if constant not in updates and re.search(rf"\b{constant}\b", formulas):
+                found.append((name, constant))
+    return found
+
+
+def _rename_constant(campaign: dict[str, Any], law: str, old: str) -> None:
+    new = f"{old}_constant"
+
+    def in_formula(formula: Any) -> Any:
+        return re.sub(rf"\b{old}\b", new, formula) if isinstance(formula, str) else formula
+
+    keys = campaign["law"][law]
+    keys["u"] = in_formula(keys["u"])
+    for table in {"rate", "next", "initial"} & keys.keys():
+        keys[table] = {state: in_formula(formula) for state, formula in keys[table].items()}
+    if "defaults" in keys:
+        keys["defaults"] = _with_key_renamed(keys["defaults"], old, new)
+    if "tune" in campaign:
+        campaign["tune"] = _with_key_renamed(campaign["tune"], old, new)
+    for name, controller in campaign["controller"].items():
+        if controller.get("law") == law:
+            campaign["controller"][name] = _with_key_renamed(controller, old, new)
+
+
+def _with_key_renamed(table: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
+    """The order of the keys stays, since it is that of the inputs."""
+    return {new if key == old else key: value for key, value in table.items()}
+
+
+def _spell_out_limits(campaign: dict[str, Any], tables: Mapping[str, Columns]) -> None:
+    """A single `min_input` above zero used to drive an absent loop too. Today only a pair does."""
+    single_limits = [
+        (name, limit)
+        for name, controller in campaign["controller"].items()
+        for limit in ("min_input", "max_input")
+        if not isinstance(controller.get(limit, []), list)
+    ]
+    if not single_limits or "beam" in campaign:
+        return
+    problem = make_problem(campaign, None, tables)
+    for name, limit in single_limits:
+        if only_loop_of(problem, name) is not None and forces_an_input(problem, name, limit):
+            controller = campaign["controller"][name]
+            controller[limit] = [controller[limit], controller[limit]]
+
+
+def with_todays_names(results: xr.Dataset, stored: Mapping[str, Any]) -> xr.Dataset:
+    """The variables and labels that `upgraded_campaign` renames in the campaign `stored`."""
+    for old, new in _renamed_metrics(stored).items():
+        if new not in results:
+            pairs = zip([old, *long_run_names(old)], [new, *long_run_names(new)], strict=True)
+            results = results.rename_vars({was: now for was, now in pairs if was in results})
+            results = _relabelled(results, "checked", rf"^{old}$", new)
+    for _, constant in _constants_named_as_keys(stored):
+        pattern = rf"^(controller\..*\.{constant})(\.[01])$"
+        results = _relabelled(results, "parameter", pattern, r"\1_constant\2")
+    return results
+
+
+def _relabelled(results: xr.Dataset, dim: str, pattern: str, replacement: str) -> xr.Dataset:
+    if dim not in results.indexes:
+        return results
+    labels = [re.sub(pattern, replacement, label) for label in results[dim].values]
+    return results.assign_coords({dim: (dim, np.array(labels, object), results[dim].attrs)})
+
+
+def added_outputs(stored: Mapping[str, Array], outputs: Mapping[str, Output]) -> Arrays:
+    """Those of `outputs` that an earlier format lacks. They are shaped like the stored `status`."""
+    diverged = stored["status"] == DIVERGED
+    unknown = np.full(diverged.shape, np.nan)
+    trend = stored.get("trend")
+    if trend is None:
+        cases = [diverged, stored["settled"] == 1]
+        trend = np.select(cases, [Trend.UNSTABLE, Trend.STEADY], Trend.UNCLEAR)
+    is_unstable = trend == Trend.UNSTABLE
+    fate = np.select([diverged, is_unstable], [Fate.DIVERGES, Fate.UNSTABLE], Fate.OPEN)
+    bound = np.where(is_unstable, np.inf, np.nan)
+    found = {
+        "trend": trend,
+        "needed_duration": unknown,
+        "linear_stable": np.full(diverged.shape, NOT_KNOWN),
+        "long_run_bound": bound,
+        "fate": fate,
+        "followed_for": unknown,
+    }
+    for name, output in outputs.items():
+        if output.is_last_time:
+            own_trend = np.where(is_unstable, Trend.UNSTABLE, Trend.UNCLEAR)
+            found |= zip(long_run_names(name), (bound, fate, own_trend), strict=True)
+    return {
+        name: values.astype(outputs[name].dtype)
+        for name, values in found.items()
+        if name not in stored
+    }
+
+
+def with_added_outputs(
+    results: xr.Dataset, outputs: Mapping[str, Output], campaign: Mapping[str, Any]
+) -> xr.Dataset:
+    """The attributes stay as they are stored, `format_version` included."""
+    stored = {name: results.variables[name] for name in outputs if name in results}
+    flags: Arrays = {
+        name: stored[name].values for name in ("status", "settled", "trend") if name in stored
+    }
+    added = {
+        name: (stored["status"].dims, values)
+        for name, values in added_outputs(flags, outputs).items()
+        if name not in stored
+    }
+    if "discretisation_error" in stored:
+        check = stored["discretisation_error"]
+        for name in set(_ADDED_CHECKS) - stored.keys():
+            added[name] = check.dims, np.full(check.shape, np.nan)
+    if not added:
+        return results
+    units = units_of(campaign)
+    whole = results.assign(
+        {name: (*parts, outputs[name].attributes(units)) for name, parts in added.items()}
+    )
     whole.set_close(results.close)
     return whole

@@ -14,6 +14,7 @@ import xarray as xr
 
 from robust_asmc.campaign.varying import Label, Point, keys_at, label_text, point_text
 from robust_asmc.errors import InputError
+from robust_asmc.results.migrations import upgraded_numerics
 from robust_asmc.results.netcdf import stored_name
 from robust_asmc.results.stored import StoredCampaign, stored_campaign
 from robust_asmc.wording import suggestion
@@ -33,7 +34,7 @@ class Grid:
     variant_of: list[int]
     """For each point, with the last key of `values` changing fastest."""
     pairs: dict[str, list[Any]] = field(default_factory=dict)
-    """The keys whose values went to one loop alone. Before format 4, all went to both."""
+    """The keys whose values went to one loop alone."""
 
     @cached_property
     def _places(self) -> dict[str, dict[Label, int]]:
@@ -54,6 +55,8 @@ class Grid:
 @lru_cache(maxsize=4)
 def _parsed(text: str) -> Grid:
     grid = Grid(**json.loads(text))
+    for variant in grid.variants:
+        variant["numerics"] = upgraded_numerics(variant, controllers=[])
     points = math.prod(map(len, grid.values.values()))
     if len(grid.variant_of) != points or not set(grid.variant_of) <= {*range(len(grid.variants))}:
         raise ValueError("its points do not agree")

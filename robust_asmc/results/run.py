@@ -40,10 +40,6 @@ _Derived = TypeVar("_Derived")
 """Arrays with the axes of an output, and a method `at` that indexes them all."""
 
 
-class LackingOutput(InputError, LookupError):
-    pass
-
-
 class Run:
     """A dataset in the shape that a run or a sweep gives it."""
 
@@ -97,10 +93,7 @@ class Run:
     def read(self, name: str) -> Array:
         """Shaped ([swept keys,] controller, sample, ...)."""
         if not self.has(name):
-            raise LackingOutput(
-                f"these results lack {name}, since an earlier release made them. Run their "
-                "campaign again."
-            )
+            raise InputError(f"these results lack {name}. Use them as their run gave them.")
         return self.dataset.variables[name].values
 
     @cached_property

@@ -20,10 +20,14 @@ from robust_asmc.campaign.schema import Solver
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
 from robust_asmc.outputs import CHECK_OUTPUTS, REGISTRY, REPLAY_OUTPUTS, Output, with_own
+from robust_asmc.results.migrations import is_earlier_format, upgraded_campaign, upgraded_numerics
 from robust_asmc.solver.settings import Settings
 from robust_asmc.tables.reading import Columns
 
-_KEPT = ("campaign", "tables", "scheme", "mesh", "cells", "steps", "duration", "numerics")
+_KEPT = (
+    *("format_version", "campaign", "tables"),
+    *("scheme", "mesh", "cells", "steps", "duration", "numerics"),
+)
 _NAMED = ("scheme", "mesh", "cells", "duration")
 
 
@@ -37,10 +41,8 @@ def _stored_settings(attributes: Mapping[str, Any], controllers: list[str]) -> S
     steps, duration = int(attributes["steps"]), float(attributes["duration"])
     if not (1 <= steps <= limits.STEPS and 0 < duration <= limits.MAGNITUDE):
         raise ValueError(f"{steps} steps in {duration} s")
-    rest: dict[str, Any] = {"dts": dict.fromkeys(controllers, duration / steps)}
-    if "numerics" in attributes:  # Format 1 has none.
-        rest = json.loads(attributes["numerics"])
-        rest["guide"] = tuple(map(tuple, rest["guide"]))
+    rest = json.loads(upgraded_numerics(attributes, controllers))
+    rest["guide"] = tuple(map(tuple, rest["guide"]))
     scheme, mesh, cells = (attributes[name] for name in _NAMED[:3])
     settings = Settings(str(scheme), str(mesh), int(cells), duration=duration, **rest)
     if settings.steps != steps or set(settings.dts) != set(controllers):
@@ -94,6 +96,8 @@ def _parsed(items: tuple[tuple[str, Any], ...]) -> StoredCampaign:
         for key, columns in json.loads(attributes["tables"]).items()
     }
     data = tomllib.loads(attributes["campaign"])
+    if is_earlier_format(attributes):
+        data = upgraded_campaign(data, tables)
     return StoredCampaign(data, tables, _stored_settings(attributes, list(data["controller"])))
 
 
@@ -112,6 +116,12 @@ def stored_campaign(attributes: Mapping[str, Any]) -> StoredCampaign:
             f"the campaign stored in these results is missing or damaged ({error}). Use the file "
             "as its run wrote it."
         ) from None
+
+
+def written_campaign(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys as their release wrote them, before any upgrade."""
+    stored_campaign(attributes)  # This refuses a damaged campaign.
+    return tomllib.loads(attributes["campaign"])
 
 
 def registry_of(attributes: Mapping[str, Any]) -> dict[str, Output]:

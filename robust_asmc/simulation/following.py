@@ -234,6 +234,15 @@ def _outputs(followed: list[_Followed]) -> Arrays:
         time = np.where(is_among(each.fate, MEASURED), each.duration, 2 * each.duration)
         time = in_whole_runs(np.maximum(time, each.model.earliest), each.written)
         needed.append(np.where(is_among(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, time))
+    # The norm can be within a few percent of its limit while an error has yet to overshoot.
+    settles_later = np.zeros(len(norm.value), bool)
+    for each in followed:
+        if isinstance(each, _FollowedTime):
+            settles_later |= np.isfinite(each.bound) & (each.bound > each.written)
+    direction = np.where(norm.bound < norm.value, Trend.FALLING, Trend.RISING)
+    found["trend"] = np.where(
+        settles_later & (found["trend"] == Trend.STEADY), direction, found["trend"]
+    )
     return found | {
         "followed_for": np.max([each.duration for each in followed], axis=0),
         "settled": is_among(found["trend"], SETTLED),

@@ -15,6 +15,7 @@ from robust_asmc.kernel.signals import BLOCK
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, plants_last
 from robust_asmc.model.controllers import Loop
 from robust_asmc.model.plants import Plants
+from robust_asmc.model.setpoints import largest_after_the_run
 from robust_asmc.outputs import SETTLING
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.packing import pack_setpoints
@@ -41,13 +42,17 @@ def _per_band(loop: int) -> str:
 
 
 def _largest_setpoints(job: Job, plants: Plants, controller: Loop) -> Floats:
-    """In the written run, shaped (loop, plant)."""
+    """Over all time, shaped (loop, plant)."""
     timeline = job.timelines[controller.name]
     setpoints = pack_setpoints(job, plants, controller, aligned_zeros(2, BLOCK, LANES))
     found = aligned_zeros(plants.count // LANES, 2, LANES)
     clock = Clock(timeline.stretches, timeline.dt)
     find_largest(*setpoints, clock, job.settings.duration / timeline.dt, found)
-    return plants_last(found)
+    later = [
+        largest_after_the_run([term for term in plants.setpoints if term.end == loop], plants.count)
+        for loop in (0, 1)
+    ]
+    return np.maximum(plants_last(found), later)
 
 
 def settling_constants(job: Job, plants: Plants, controller: Loop) -> dict[str, Floats]:

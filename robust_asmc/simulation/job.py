@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 
 from robust_asmc import limits
+from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.metrics import BOUND, Metric
+from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.mesh import Mesh
+from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.outputs import Needs, Output, with_own
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
@@ -119,8 +122,23 @@ class Job:
 
     def followed(self, controller: str, horizon: float) -> "Job":
         """Kept, since its steps take long to lay out."""
-        job = replace(self, points=0, controllers=(controller,), horizon=horizon)
+        job = replace(self.until(horizon), points=0, controllers=(controller,))
         return self._followed.setdefault((controller, horizon), job)
+
+    def until(self, horizon: float) -> "Job":
+        """The job with its run going on to that time.
+
+        The settings were tried on the written run alone, which may show nothing of the response to
+        a later input. The reduced model then gets more states.
+        """
+        needs_more = self._has_later_inputs and self.scheme.has_shifts and not self.confirms
+        settings = self.settings.with_more_states() if needs_more else self.settings
+        return replace(self, settings=settings, horizon=horizon)
+
+    @cached_property
+    def _has_later_inputs(self) -> bool:
+        terms = terms_of(Extreme(self.problem, HIGH), SIGNAL_TABLES)
+        return any((term.last_change >= self.settings.duration).any() for term in terms)
 
     @cached_property
     def confirming(self) -> dict[str, "Job"]:
@@ -129,8 +147,7 @@ class Job:
         Galerkin projection never grows faster than the operator that it was made from."""
         if self.confirms or not self.scheme.has_shifts:
             return {}
-        shifts, fastest = 2 * self.settings.shifts + 2, 4 * self.settings.fastest
-        settings = replace(self.settings, shifts=shifts, fastest=fastest)
+        settings = self.settings.with_more_states()
         return {
             name: replace(self, settings=settings, controllers=(name,), confirms=self)
             for name in self.controllers

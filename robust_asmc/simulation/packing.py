@@ -27,7 +27,6 @@ from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.law_compiler import assemble
-from robust_asmc.solver.settings import EXACT_LAG, EXACT_TIME, PLAIN
 
 _FOR_EVER = 1e100  # Seconds.
 _NUDGE = 1e-6  # Of a step: how far to either side of an instant a set-point is read.
@@ -55,10 +54,8 @@ def pack_terms(job: Job, plants: Plants, given: list[Term]) -> tuple[Array, Arra
 
 
 def pack_signals(job: Job, plants: Plants) -> signals.Signals:
+    """The disturbances, each of which enters a step by its mean over that step."""
     lead, reach, nudge = job.scheme.lead, 0.5, 0.0
-    if job.settings.revision == PLAIN:
-        lead, side = job.scheme.plain_instant
-        reach, nudge = 0.0, side * 1e-6 * job.settings.dt
     shape = aligned_zeros(signals.BLOCK, LANES)
     block = aligned_zeros(2 + job.problem.inner_inputs, signals.BLOCK, LANES)
     terms = pack_terms(job, plants, plants.terms)
@@ -96,7 +93,7 @@ def _pack_modules(plants: Plants) -> Array:
 def exact_lags(job: Job, loop: Loop) -> Array:
     """Empty unless the scheme is to step them exactly, which holds for all plants alike."""
     lags = greatest_loop(job.problem, loop.name).actuator.lag.any()
-    if lags and loop.is_sampled and loop.drives == END_NAMES and job.settings.revision >= EXACT_LAG:
+    if lags and loop.is_sampled and loop.drives == END_NAMES:
         return to_tiles(loop.actuator.lag)
     return aligned_zeros(0, 2, LANES)
 
@@ -154,7 +151,7 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
         loops,
         assemble(loop.written, sample_time) if loop.written else Paper(ticks * dt),
         dt,
-        _as_ratio(sample_time, ticks) if job.settings.revision >= EXACT_TIME else (dt, 1.0),
+        _as_ratio(sample_time, ticks),
         ticks_per_sample=ticks,
         tail_start=math.ceil(timeline.tail),
         duration=timeline.total,

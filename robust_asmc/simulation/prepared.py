@@ -23,7 +23,6 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.measuring import certificate_results, integral, proportional_loop
 from robust_asmc.simulation.rigging import Rigging
 from robust_asmc.solver.schemes.base import System, require_decomposed
-from robust_asmc.solver.settings import PLAIN
 from robust_asmc.stability.theorem import certify, own_bounds
 
 
@@ -41,10 +40,8 @@ class Prepared:
         self, job: Job, inputs: Floats, nudges: Floats | None = None, whole_field: bool = False
     ) -> None:
         self.job, self.is_trial, self.whole_field = job, nudges is not None, whole_field
-        averaged, self.count = job.settings.revision != PLAIN, inputs.shape[1]
-        self.plants = plants = Plants(
-            job.problem, np.ascontiguousarray(pad_to_tiles(inputs)), averaged
-        )
+        self.count = inputs.shape[1]
+        self.plants = plants = Plants(job.problem, np.ascontiguousarray(pad_to_tiles(inputs)))
         self.meshed, self.bounds = Meshed(plants, job.mesh), own_bounds(plants)
         if nudges is not None:
             self.meshed.nudge(1 + pad_to_tiles(nudges))

@@ -8,18 +8,19 @@ from typing import Any
 
 import tomli_w
 
+from robust_asmc import __version__
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.outputs import FORMAT_VERSION
 from robust_asmc.results.run import Run
 from robust_asmc.results.stored import settings_attributes
 from robust_asmc.simulation.job import Job
 
-_PACKAGES = ("robust-asmc", "numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "netCDF4")
+_PACKAGES = ("numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "netCDF4")
 
 
 @cache
 def _versions() -> str:
-    versions = {"python": platform.python_version()}
+    versions = {"python": platform.python_version(), "robust-asmc": __version__}
     return json.dumps(versions | {name: metadata.version(name) for name in _PACKAGES})
 
 

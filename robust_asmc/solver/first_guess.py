@@ -16,10 +16,9 @@ from robust_asmc.model.thin_features import PROFILES, Features, thin_features
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
-from robust_asmc.solver.settings import EXACT_TIME, Settings, parts
+from robust_asmc.solver.settings import USUAL_GRADING, Settings, parts
 from robust_asmc.solver.step_limits import fastest_growth
 
-_GRADING = 4
 _FEWEST_STEPS = 400
 _THIN_LAYER = 0.02
 _FEW_SOURCES = 6  # Each has states of its own in a projection.
@@ -107,7 +106,7 @@ def _default_scheme(problem: Problem) -> str:
 
 
 def _suits_equal_cells(problem: Problem, cells: int) -> bool:
-    """Programs rely on these nodes, so this rule for a given number of cells must stay as it is."""
+    """The rule that the manual gives for a campaign that sets `cells` and no `mesh`."""
     if any(keys.sample_time for keys in problem.spec.controller.values()):
         return False
     terms = terms_of(Extreme(problem, HIGH))
@@ -154,7 +153,7 @@ def _adapting(problem: Problem, controller: str) -> float:
 def _step(problem: Problem, scheme: type[Scheme], settings: Settings, controller: str) -> float:
     least, greatest = least_loop(problem, controller), greatest_loop(problem, controller)
     duration, sample_time = settings.duration, greatest.sample_time
-    steps = [duration / _FEWEST_STEPS, find_events(problem).pace / _GRADING]
+    steps = [duration / _FEWEST_STEPS, find_events(problem).pace / USUAL_GRADING]
     if sample_time:
         steps.append(sample_time / scheme.steps_per_sample)
         for low, high in np.hstack([least.sensor.delay, greatest.sensor.delay]).tolist():
@@ -200,7 +199,7 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     cells = (obedient and solver.cells) or tidy_cells(
         cells * fineness * (1.5 if keen else 1), scheme
     )
-    settings = Settings(scheme.name, kind, cells, {}, solver.duration, EXACT_TIME, guide)
+    settings = Settings(scheme.name, kind, cells, {}, solver.duration, guide)
     dts = {
         name: dividing(problem, name, solver.dt)
         if obedient and solver.dt
@@ -208,7 +207,9 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
         for name in problem.spec.controller
     }
     onset = scales.onset if math.isfinite(scales.onset) else 0.0
-    settings = replace(settings, dts=dts, grading=round(_GRADING * max(fineness, 1)), onset=onset)
+    settings = replace(
+        settings, dts=dts, grading=round(USUAL_GRADING * max(fineness, 1)), onset=onset
+    )
     if not scheme.has_shifts:
         return settings
     fastest = min((6 if keen else 2) * max(scales.rate, 0.5 / scales.onset), 1e200)

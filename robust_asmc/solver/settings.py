@@ -2,17 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from robust_asmc.model.mesh import Guide, Mesh, make_mesh
 
-PLAIN, GRADED, EXACT_LAG, LONG_STEPS, EXACT_TIME = range(1, 6)
-"""Revisions of the numerics. Results of format 1 have equal steps, and read ψ and the profiles at
-single points; they are replayed and extended in that way. Those of format 2 take a sampled
-controller's lag by its mean over each step. Since `LONG_STEPS`, continuous control in modes also
-finds the norm's peaks between steps, and shortens its last steps. Since `EXACT_TIME`, the t that a
-law reads is the number that its author would write."""
+USUAL_GRADING = 4
+"""At the default tolerance, this many steps of each length follow a jump."""
 
 
 @dataclass(frozen=True)
@@ -23,10 +19,9 @@ class Settings:
     dts: Mapping[str, float]
     """Each controller's step. It divides the sample time, or else the duration."""
     duration: float
-    revision: int = PLAIN
     guide: Guide = ((), ())
     """For the fitted mesh."""
-    grading: int = 0
+    grading: int = USUAL_GRADING
     """After a jump, a step is at most the time since then over this number."""
     onset: float = 0.0
     """The time scale of the first transient under continuous control; 0 if there is none."""
@@ -43,6 +38,10 @@ class Settings:
     def steps(self) -> int:
         """Without the graded ones."""
         return parts(self.duration, self.dt)
+
+    def with_more_states(self) -> "Settings":
+        """A reduced model with over twice the states, which reaches four times as fast rates."""
+        return replace(self, shifts=2 * self.shifts + 2, fastest=4 * self.fastest)
 
     def make_mesh(self) -> Mesh:
         return make_mesh(self.mesh, self.cells, self.guide)

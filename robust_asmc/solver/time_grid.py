@@ -16,7 +16,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.clock import STRETCH
 from robust_asmc.model.controllers import greatest_loop, least_loop
 from robust_asmc.solver.events import Events, find_events
-from robust_asmc.solver.settings import LONG_STEPS, PLAIN, Settings
+from robust_asmc.solver.settings import Settings
 
 _MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
 _DEEPEST = 2.0**-36
@@ -38,7 +38,7 @@ def position_of(time: float, dt: float, total: float, size: float = 1.0) -> floa
 def takes_long_steps(problem: Problem, settings: Settings, controller: str) -> bool:
     """Whether steps may be so long that what happens within one shows in the results."""
     is_continuous = problem.spec.controller[controller].sample_time is None
-    return settings.revision >= LONG_STEPS and settings.shifts > 0 and is_continuous
+    return settings.shifts > 0 and is_continuous
 
 
 def _power_of_two(size: float) -> float:
@@ -131,16 +131,14 @@ def make_stretches(
     dt = settings.dts[controller]
     total = position_of(settings.duration, dt, settings.duration / dt)
     last = position_of(horizon, dt, horizon / dt)
-    zones, jumps, stops = list[Zone](), {0.0}, {total, last}
-    if settings.revision != PLAIN:
-        zones, jumps = _zones(problem, settings, controller, total, find_events(problem))
-        if takes_long_steps(problem, settings, controller) and total > 2 * CLOSING_STEPS:
-            # A relay that switches within a step leaves a brief error, which final z would keep.
-            zones = sorted([*zones, (total - CLOSING_STEPS, total, _CLOSING_SIZE)])
-        if last > total:
-            later, later_jumps = _later_zones(problem, settings, controller, total, horizon)
-            zones, jumps = sorted(zones + later), jumps | later_jumps
-        stops |= {tail, *(start for start, *_ in zones)}
+    zones, jumps = _zones(problem, settings, controller, total, find_events(problem))
+    if takes_long_steps(problem, settings, controller) and total > 2 * CLOSING_STEPS:
+        # A relay that switches within a step leaves a brief error, which final z would keep.
+        zones = sorted([*zones, (total - CLOSING_STEPS, total, _CLOSING_SIZE)])
+    if last > total:
+        later, later_jumps = _later_zones(problem, settings, controller, total, horizon)
+        zones, jumps = sorted(zones + later), jumps | later_jumps
+    stops = {total, last, tail, *(start for start, *_ in zones)}
     ends = sorted({*(jump for jump in jumps if jump < last), last})
     rows, before = [], math.inf
     for start, size, count in _march(zones, sorted(stops), settings.grading):

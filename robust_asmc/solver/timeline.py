@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.solver.settings import PLAIN, Settings
+from robust_asmc.solver.settings import Settings
 from robust_asmc.solver.time_grid import (
     CLOSING_STEPS,
     make_stretches,
@@ -75,7 +75,7 @@ class Timeline:
     ) -> None:
         """A run that is followed to a `horizon` has a tail as long as the written one's."""
         self.dt, self._points = settings.dts[controller], points
-        self._plain, self._is_followed = settings.revision == PLAIN, horizon is not None
+        self._is_followed = horizon is not None
         self._resolution = min(max(problem.spec.solver.tolerance, 1e-3), 1e-2) / 2
         duration, horizon = settings.duration, horizon or settings.duration
         written = position_of(duration, self.dt, duration / self.dt)
@@ -109,15 +109,12 @@ class Timeline:
     @cached_property
     def segments(self) -> Segments:
         steps, quarters = self.steps, np.arange(-4, 4)
-        if self._plain:
-            first = min(math.ceil(self.tail), steps)
-            starts = first + quarters * (steps + 1 - first) // 4
-            marks: NDArray[Any] = np.arange(0, steps, max(4, math.ceil(steps / 400)))
-        else:
-            starts = np.ceil(self.steps_to(self.tail + quarters * (self.total - self.tail) / 4))
-            # Segments lengthen with time, so a settling time has the same relative resolution.
-            count = math.log(max(self.tail / self.stretches["size"][0], 1)) / self._resolution
-            marks = self.steps_to(self.tail * np.exp(-self._resolution * np.arange(count)))
+        starts = np.ceil(self.steps_to(self.tail + quarters * (self.total - self.tail) / 4))
+        # Segments lengthen with time, so a settling time has the same relative resolution.
+        count = math.log(max(self.tail / self.stretches["size"][0], 1)) / self._resolution
+        marks: NDArray[Any] = self.steps_to(
+            self.tail * np.exp(-self._resolution * np.arange(count))
+        )
         # The last stretches of 2, 4, 8, ... tails, among which a slow period finds its window.
         lengths = (self.total - self.tail) * 2.0 ** np.arange(1, 40)
         longer = self.total - lengths[lengths < self.total / 4]
@@ -126,7 +123,7 @@ class Timeline:
         starts = np.unique(np.clip([0, *starts, *more], 0, steps)).astype(int)
         marks = np.unique(np.concatenate([[0, steps], marks, starts[starts > 0] - 1]).astype(int))
         firsts = np.minimum(np.append(0, marks + 1), steps)
-        bounds = [marks, marks] if self._plain else [firsts[:-1], firsts[1:]]
+        bounds = [firsts[:-1], firsts[1:]]
         crossings = self.dt * np.column_stack([self._position(step) for step in bounds])
         windows, begins = np.searchsorted(starts[1:], marks, "right"), self._position(starts)
         return Segments(

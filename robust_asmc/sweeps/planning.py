@@ -79,7 +79,7 @@ class SweepPlan(Plan):
     @cached_property
     def layout(self) -> Layout:
         values = self.grouping.values
-        own = Layout.of(self.job, self.job.problem.samples, self.version)
+        own = Layout.of(self.job, self.job.problem.samples)
         meshes = {
             (g.settings.mesh, g.settings.cells, g.settings.guide) for g in self.groups.values()
         }

@@ -13,7 +13,7 @@ from robust_asmc.arguments import is_finite_number, plain
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import Label, require_variable
-from robust_asmc.engine.run import Execution, carry_out, to_go_on_with
+from robust_asmc.engine.run import Execution, carry_out
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike
 from robust_asmc.results.netcdf import require_storable
@@ -66,7 +66,7 @@ def sweep(
     >>> results = ra.sweep("quickstart.toml", over)
     >>> ra.replay(results.sel({key: 9, "uncertainty": 1}), 17)
     """
-    problem = problem_of(campaign := to_go_on_with(campaign, output, resume))
+    problem = problem_of(campaign)
     values = _checked(problem, over)
     for key in values if output is not None else ():
         require_storable(key)

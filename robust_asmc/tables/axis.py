@@ -168,9 +168,10 @@ def _scaled(table: Table, axis: Axis, column: int) -> Floats:
         table.assumes_seconds = not unit
     is_share = axis is not TIME and (points.min(), points.max()) == (0, 1)
     if scale != 1 and is_share and table.title(column) == axis.name and not table.units(column):
-        doubt = f"{axis.name} runs from 0 to 1, so it is read as the share of the length"
-        table.warnings.append(f"{table.sheet}: {doubt}, although the preamble says {unit}.")
-        return points
+        raise InputError(
+            f"{table.sheet}: {axis.name} runs from 0 to 1, as a share of the length does, but the "
+            f"preamble says {unit}. Delete that line, or put the unit in the column's header."
+        )
     if scale != 1:
         target = "a share" if unit in ("%", "percent") else axis.base_unit
         table.notes.append(f"{table.title(column)} is converted from {unit} to {target}.")

@@ -222,12 +222,13 @@ def _is_data(cells: list[str], header: Header, wanted: Wanted) -> bool:
 
 def _above_first_numbers(sheet: Sheet, wanted: Wanted) -> Header | None:
     used = [int(name) - 1 for name in wanted.names]
+    fewest_cells = max(max(used) + 1, 2 if wanted.curve else 1)  # A curve has its values too.
     above = None
     for index, line in enumerate(sheet.lines[:SEARCH_LINES]):
         # Commas come late, because they may be decimal marks.
         for delimiter in sorted(sheet.delimiters, key=lambda mark: mark in (",", SPACES)):
             cells = [] if is_comment(line) else sheet.record(index, delimiter)[0]
-            if len(cells) > max(used) and (
+            if len(cells) >= fewest_cells and (
                 is_value(cells[used[0]]) or cells[used[0]] == NOT_CALCULATED
             ):
                 bare = Header(None, index, [""] * len(cells), delimiter, used)

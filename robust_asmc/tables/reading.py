@@ -1,6 +1,5 @@
 """The two kinds of table in a campaign: curves, and plants by the row."""
 
-import re
 from collections import Counter
 from collections.abc import Collection
 
@@ -108,9 +107,7 @@ def read_samples(source: Source, used: Collection[str]) -> tuple[Columns, Accoun
     read = {name: (column, table.numbers(column)) for name, column in where.items()}
     _note_units(table, where.values())
     keys, headers = Counter(map(column_key, table.names)), Counter(table.names)
-    # Stored results do not count the id of "% id" among their inputs, and must still resume.
-    marked = re.match(r'\s*(%|//|#\s*")', table.sheet.lines[table.header.index or 0])
-    for column, header in list(enumerate(table.names))[bool(marked) :]:
+    for column, header in enumerate(table.names):
         name = column_key(header) if keys[column_key(header)] == 1 else header
         spare = column not in where.values() and name not in read and headers[header] == 1
         if spare and name.isidentifier():

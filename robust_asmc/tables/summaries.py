@@ -24,7 +24,6 @@ _HINT = re.compile(
     r"|media|mw|moy|ø|Σ|ave|av|stdevp|somme"
     r"|suma|totale|gemiddelde|平均|合計|合计|среднее|итого)(?![^\W_])"
 )
-_RATING = re.compile(r"(?i)good|poor|bad|fair|excellent|high|low")
 _LETTER = re.compile(r"[^\W\d_eE]")
 _MOST_TESTS = 50
 
@@ -41,7 +40,6 @@ class Rows(NamedTuple):
     apart: int | None
     error: Callable[[int, str], InputError]
     notes: list[str]
-    warnings: list[str]
 
 
 def refuse_summaries(table: Table, used: list[int]) -> None:
@@ -56,7 +54,6 @@ def refuse_summaries(table: Table, used: list[int]) -> None:
             _row_apart(table) if len(used) > 1 else None,
             table.error,
             table.notes,
-            table.warnings,
         )
     )
 
@@ -76,11 +73,7 @@ def refuse_summary_rows(rows: Rows) -> None:
     for row in sorted(hints)[-_MOST_TESTS:]:
         extreme = {word for word in ("min", "max") if word in hints[row].casefold()}
         if (found := statistics_equal_to(row)) and (not extreme or found & extreme):
-            if len(values) > 1 or ordinary[:row].any():
-                raise _refusal(rows, row, hints[row])
-            # One number at the top often matches some statistic by chance.
-            doubt = f"{shown(hints[row])} is read as data. If it sums up the others, delete it."
-            rows.warnings.append(str(rows.error(row, doubt)))
+            raise _refusal(rows, row, hints[row])
     if rows.apart is not None and statistics_equal_to(rows.apart) & {"mean", "sum"}:
         raise rows.error(
             rows.apart,
@@ -103,11 +96,9 @@ def _labelled_rows(rows: Rows) -> dict[int, str]:
         labels = set(filter(_HINT.search, distinct))
         if not labels or (len(distinct) == 1 < len(cells)):
             continue
-        names_rows = leads and not any(map(_RATING.fullmatch, distinct))
         for row, cell in enumerate(cells):
             if cell in labels:
-                graded = cell.casefold() == "average" and cells[-1] not in labels and row > 0
-                if names_rows and _SUMMARY.fullmatch(cell) and not graded:
+                if leads and _SUMMARY.fullmatch(cell):
                     raise _refusal(rows, row, cell)
                 hints[row] = cell
     return hints

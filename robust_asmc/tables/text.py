@@ -1,20 +1,16 @@
 """The one place where users' files are read and decoded."""
 
-import codecs
+import math
 from pathlib import Path
 from typing import NamedTuple
+
+import charset_normalizer
 
 from robust_asmc.errors import InputError
 from robust_asmc.wording import shown
 
-_BINARY = (b"PK\x03\x04", b"\x89HDF", b"\xd0\xcf\x11\xe0")  # Workbooks and results.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-]
+_UNICODE = ("utf_8", "utf_16", "utf_32")
+_USUAL_CODE_PAGE = "cp1252"
 
 
 class Text(NamedTuple):
@@ -49,34 +45,22 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def decode(raw: bytes, path: Path, code_page: str | None = None) -> Text:
-    """`code_page` serves if the bytes have no mark of a Unicode encoding."""
-    guessed = False
-    encoding = _marked_encoding(raw) or code_page
-    try:
-        text = "\0" if raw.startswith(_BINARY) else raw.decode(encoding or "utf-8")
-    except UnicodeError as error:
-        if encoding:
-            raise InputError(
-                f"{path} is damaged {encoding} text: {error}. Save it again as UTF-8."
-            ) from None
-        text, guessed = raw.decode("cp1252", errors="replace"), True
-    except (LookupError, ValueError):
+    """`code_page` serves if the bytes are not Unicode."""
+    # The library's own ranking goes by how much a text looks like prose, and so takes "gain,θ" in
+    # UTF-8 for Windows-1252. It is therefore asked for every encoding that fits.
+    fitting = charset_normalizer.from_bytes(
+        raw,
+        cp_isolation=[*_UNICODE, code_page or _USUAL_CODE_PAGE],
+        threshold=math.inf,
+        preemptive_behaviour=False,
+    )
+    texts = [match for match in fitting if "\0" not in str(match)]
+    if not texts:
         raise InputError(
-            f'the encoding {shown(encoding)} is not known. Use a name such as "cp1250".'
-        ) from None
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file. Save or export it as UTF-8 text.")
-    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return Text(text, guessed)
-
-
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    # UTF-16 without a mark: Latin text leaves every other byte zero.
-    head = raw[:1000]
-    for offset, encoding in [(1, "utf-16-le"), (0, "utf-16-be")]:
-        if head[offset::2].count(0) > 0.35 * len(head):
-            return encoding
-    return None
+            f"{path} is not a text file in UTF-8, in UTF-16 or UTF-32 with a byte-order mark, or "
+            f"in {code_page or 'Windows-1252'}. Save or export it as UTF-8 text. A table can also "
+            'state its encoding, as in encoding = "cp1250" or "utf-16-le".'
+        )
+    found = min(texts, key=lambda match: match.encoding not in _UNICODE)
+    content = str(found).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return Text(content, guessed=found.encoding == _USUAL_CODE_PAGE and not code_page)

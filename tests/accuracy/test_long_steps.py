@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from robust_asmc.model.draws import probes
 from robust_asmc.simulation import job as jobs
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.solver.first_guess import first_guess
-from robust_asmc.solver.settings import EXACT_LAG
+from robust_asmc.solver.timeline import Timeline
 from tests.helpers import assert_same_bits, bundled, envelope, plain, uniform
 from validation.verdicts import stable_campaign
 
@@ -32,11 +33,17 @@ def bounds(campaign, **settings):
     return Batch(0, campaign.samples).simulate(job)["ultimate_bound"][0]
 
 
+def bounds_at_steps(campaign):
+    """Without the search for peaks between the steps."""
+    with mock.patch.object(Timeline, "interpolated_from", property(lambda self: self.steps)):
+        return bounds(campaign)
+
+
 def test_a_peak_between_two_steps_is_found():
     campaign = plain(LUMPED, disturbance=[WAVE | {"phase": uniform(0, 6.28)}], samples=32)
     amplitude = 1 / math.hypot(1, math.tau)
     np.testing.assert_allclose(bounds(campaign), amplitude, rtol=0.015)
-    assert bounds(campaign, revision=EXACT_LAG).min() < 0.96 * amplitude
+    assert bounds_at_steps(campaign).min() < 0.96 * amplitude
 
 
 def test_a_peak_just_before_the_tail_stays_out_of_it():
@@ -67,7 +74,7 @@ def test_a_rise_to_a_level_makes_no_peak(term, dt):
     keys = {"plant.initial": 0.0, "controller.c.k": 4.0, "solver.duration": 20000.0}
     keys |= {"plant.diffusion": uniform(0.8, 1.2)} | ({"solver.dt": dt} if dt else {})
     campaign = plain(keys, disturbance=[term | {"amplitude": 2.0}], samples=16)
-    np.testing.assert_allclose(bounds(campaign), bounds(campaign, revision=EXACT_LAG), rtol=1e-6)
+    np.testing.assert_allclose(bounds(campaign), bounds_at_steps(campaign), rtol=1e-6)
     found = ra.run(campaign)
     np.testing.assert_allclose([found["ultimate_bound"], found["peak_norm"]], 2 / 5, rtol=0.01)
 

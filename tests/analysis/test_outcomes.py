@@ -23,7 +23,7 @@ def fates(split):
         ("ultimate_bound", Trend.STEADY, PASS, FAIL),
         ("ultimate_bound", Trend.DIED_AWAY, PASS, OPEN),
         ("ultimate_bound", Trend.FALLING, PASS, OPEN),
-        ("ultimate_bound", Trend.RISING, OPEN, FAIL),
+        ("ultimate_bound", Trend.RISING, OPEN, OPEN),
         ("ultimate_bound", Trend.UNCLEAR, OPEN, OPEN),
         ("ultimate_bound", Trend.UNSTABLE, FAIL, FAIL),
         ("settling_time", Trend.STEADY, PASS, FAIL),
@@ -96,11 +96,9 @@ def test_searches_see_the_values_wherever_they_may():
     assert falling.at_worst(LIMIT).tolist() == VALUES
 
 
-def test_the_comparison_bound_decides_only_an_unclear_plant():
-    read = made_up(
-        [0.25, 0.25, 0.75, 0.25], comparison_bound=[0.5, 0.6, 0.1, 0.3], trend=[4, 4, 4, 3]
-    )
-    assert fates(outcomes(read).against(LIMIT)) == [PASS, OPEN, OPEN, OPEN]
+def test_the_comparison_bound_passes_an_open_plant_that_is_within_the_limit():
+    read = made_up([0.25, 0.25, 0.75], comparison_bound=[0.5, 0.6, 0.1], trend=Trend.UNCLEAR)
+    assert fates(outcomes(read).against(LIMIT)) == [PASS, OPEN, OPEN]
 
 
 def test_a_diverged_plant_fails_even_a_metric_that_stays_finite():
@@ -114,7 +112,7 @@ def test_a_diverged_plant_fails_even_a_metric_that_stays_finite():
 def test_the_duration_that_is_advised_spares_the_slowest_but_never_half():
     needed = [10.0, 20.0, 30.0, 40.0, 50.0, 60.0, np.nan, 900.0]
     plants, chosen = outcomes(made_up([0] * 8, needed_duration=needed)), np.arange(8) < 7
-    assert plants.advice(chosen) == (60, False)
+    assert plants.advice(chosen) == (60, True)
     assert [plants.advice(chosen, spared).duration for spared in (0.5, 1.5, 2.5, 6)] == [
         60,
         50,

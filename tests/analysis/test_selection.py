@@ -97,5 +97,5 @@ def test_slices_keep_both(results, name):
 
 def test_a_mask_of_another_shape_or_type_is_refused(results):
     for where in (np.ones(3, bool), np.arange(400), bound(results), results["inputs"] > 0.5):
-        with pytest.raises(ra.InputError, match="one True or False"):
+        with pytest.raises(ra.InputError, match="one true or false"):
             ra.summary(results, where=where)

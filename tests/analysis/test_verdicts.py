@@ -133,7 +133,7 @@ def test_a_candidate_that_has_not_settled_is_open():
     assert standing(read, effort | {"limit": 5}) == standing(read)
     assert standing(read, **effort) == ([0] * 4, [False] * 4)
     found = standing(read, {"metric": "ultimate_bound", "limit": 1}, **effort)
-    assert found == ([1, 0, 1, np.inf], [True] * 4)
+    assert found == ([1, 0, 0, np.inf], [True] * 4)
 
 
 def test_the_ends_of_what_a_plan_accepts():

@@ -38,7 +38,7 @@ SAMPLED = {"controller.c.sample_time": 0.1}
         ({"plant.a": "qq", "parameters": {"q": 1}}, ["qq is not defined", "Did you mean q?"]),
         ({"plant.a": uniform(2, 1)}, ["plant.a", "low (2) must be below high (1)"]),
         ({"plant.a": [1, 2, 3]}, ["plant.a", "two entries"]),
-        ({"plant.a": True}, ["plant.a = True"]),
+        ({"plant.a": True}, ["plant.a = true"]),
         ({"parameters": {"p": "q", "q": "p"}}, ["depend on themselves"]),
         ({"controller.c.k": -1.0}, ["controller.c.k = -1.0", "zero or more"]),
         ({"controller.c.delay": 0.1}, ["controller.c.delay", "sample_time"]),

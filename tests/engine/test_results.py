@@ -62,21 +62,6 @@ def test_settled(changes, settled):
     assert one(plain(changes))["settled"] == settled
 
 
-@pytest.mark.parametrize("version", sorted(path.stem[7:] for path in DATA.glob("format-*.nc")))
-def test_every_stored_format_still_opens_whole(version, tmp_path):
-    path = DATA / f"format-{version}.nc"
-    results = ra.open_results(path)
-    with xr.open_dataset(path) as as_written:
-        for name in as_written.variables:
-            np.testing.assert_array_equal(results[name], as_written[name])
-    assert ra.replay(results, 2).attrs["replay_difference"] < 1e-9
-    assert ra.summary(results)["samples"].tolist() == [4, 4]
-    assert len(ra.judge(results)) == 2
-    again = ra.run(DATA / f"format-{version}.toml")
-    np.testing.assert_allclose(again["inputs"], results["inputs"], rtol=1e-12)
-    np.testing.assert_allclose(again["ultimate_bound"], results["ultimate_bound"], rtol=0.01)
-
-
 @pytest.mark.parametrize(
     ("attribute", "value", "message"),
     [

@@ -79,7 +79,7 @@ def exact(matrix, inflow, h):
     return decay, held, ramp - held / 2
 
 
-def continuous(model, z, psi, k, gamma, alpha, dead_zone, times, scheme, instants):
+def continuous(model, z, psi, k, gamma, alpha, dead_zone, times, scheme):
     """The norm, both gains, both inputs and the effort after each step."""
     ends, identity = [0, -1], np.eye(len(z))
     matrix = model.matrix - model.inflow @ np.diag(k) @ identity[ends]
@@ -95,7 +95,7 @@ def continuous(model, z, psi, k, gamma, alpha, dead_zone, times, scheme, instant
         bound = adapted(z[ends], z[ends], h)
         if scheme == "explicit":
             free, push = z + h * matrix @ z, h * model.inflow
-            free = free + push @ (psi(start) if instants else mean)
+            free = free + push @ mean
         elif scheme == "implicit":
             free, push = bdf2(matrix, model.inflow, z, before, h, h / earlier)
             free = free + push @ psi(stop)
@@ -116,7 +116,7 @@ def continuous(model, z, psi, k, gamma, alpha, dead_zone, times, scheme, instant
     return np.array(rows), z
 
 
-def sampled(model, z, psi, law, times, period, scheme, instants):
+def sampled(model, z, psi, law, times, period, scheme):
     """The norm and both end values at each time. `law` maps the ends' past to the held input."""
     ends = [0, -1]
     rows, before, earlier = [[model.norm(z), *z[ends]]], z, np.inf
@@ -125,15 +125,13 @@ def sampled(model, z, psi, law, times, period, scheme, instants):
         if abs(start / period - round(start / period)) < 1e-9:
             u, earlier = law(start, np.array(rows)[:, 1:]), np.inf
         if scheme == "explicit":
-            new = z + h * (
-                model.matrix @ z + model.inflow @ (u + (psi(start) if instants else mean))
-            )
+            new = z + h * (model.matrix @ z + model.inflow @ (u + mean))
         elif scheme == "implicit":
             free, push = bdf2(model.matrix, model.inflow, z, before, h, h / earlier)
             new = free + push @ (u + psi(stop))
         else:
             decay, held, _ = exact(model.matrix, model.inflow, h)
-            new = decay @ z + held @ (u + (psi(start + h / 2) if instants else mean))
+            new = decay @ z + held @ (u + mean)
         before, z, earlier = z, new, h
         rows.append([model.norm(z), *z[ends]])
     return np.array(rows), z

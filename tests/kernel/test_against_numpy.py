@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -8,7 +6,6 @@ from robust_asmc.accuracy.pilot import make_job
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine.rows import Layout
 from robust_asmc.simulation.batch import Batch
-from robust_asmc.solver.settings import PLAIN
 from tests.helpers import plain, uniform
 from tests.kernel import reference
 
@@ -46,15 +43,12 @@ def random_plants(controller, solver, steps):
     )
 
 
-def run_and_times(campaign, plain_revision):
+def run_and_times(campaign):
     """The results, the times of their steps, and which of those are multiples of dt."""
     job = make_job(problem_of(campaign))
-    if plain_revision:
-        job = replace(job, settings=replace(job.settings, revision=PLAIN))
     arrays = Batch(0, campaign.samples).simulate(job)
     stretches = job.timelines["c"].stretches
     ticks = np.append(0, np.cumsum(stretches["size"].repeat(stretches["steps"])))
-    assert (len(set(np.diff(ticks))) == 1) == plain_revision
     results = Layout.of(job, campaign.samples).dataset(arrays, {})
     return results, job.settings.dt * ticks, np.flatnonzero(ticks % 1 == 0)
 
@@ -91,20 +85,18 @@ def each_plant(results, cells, graded):
         ("reduced", "graded", 4, 0.3, 0 * ALPHA, 0.05),
     ],
 )
-@pytest.mark.parametrize("plain_revision", [False, True])
-def test_continuous_control(scheme, mesh, cells, dt, alpha, dead_zone, plain_revision):
+def test_continuous_control(scheme, mesh, cells, dt, alpha, dead_zone):
     """With so few cells, the reduced scheme's states span the whole mesh."""
-    plain_revision &= scheme != "reduced"
     controller = {"k": K, "gamma": GAMMA, "alpha": alpha, "dead_zone": dead_zone}
     solver = {"scheme": scheme, "mesh": mesh, "cells": cells, "dt": dt}
     steps = 200
     campaign = random_plants(controller, solver, steps)
     if dt > 0.1:
         campaign = campaign.replace({"parameters.f": uniform(0.1, 0.3)})
-    results, times, ticks = run_and_times(campaign, plain_revision)
+    results, times, ticks = run_and_times(campaign)
     for found, model, z, psi in each_plant(results, cells, mesh == "graded"):
         law = K, GAMMA, alpha, dead_zone
-        rows, z = reference.continuous(model, z, psi, *law, times, scheme, plain_revision)
+        rows, z = reference.continuous(model, z, psi, *law, times, scheme)
         ours = np.vstack([found["l2_norm"], found["gain"], found["control"]]).T[1:]
         channels = 3 if scheme == "reduced" else 5  # Its inputs are means over a step.
         np.testing.assert_allclose(ours[:, :channels], rows[ticks[1:] - 1, :channels], 1e-8, 1e-10)
@@ -128,15 +120,14 @@ def test_continuous_control(scheme, mesh, cells, dt, alpha, dead_zone, plain_rev
     ],
 )
 @pytest.mark.parametrize("imperfect", [False, True])
-@pytest.mark.parametrize("plain_revision", [False, True])
-def test_sampled_control(scheme, mesh, cells, imperfect, plain_revision):
+def test_sampled_control(scheme, mesh, cells, imperfect):
     dt, period, steps = 0.005, 0.02, 240
     flaws = {"delay": 0.0125, "quantisation": 0.01, "saturation": 0.9, "dead_zone": 0.015}
     flaws |= {"start": 0.1, "adapt_start": 0.2, "initial_gain": 0.2}
     controller = {"k": K, "gamma": GAMMA, "alpha": ALPHA, "sample_time": period}
     controller |= flaws if imperfect else {}
     solver = {"scheme": scheme, "mesh": mesh, "cells": cells, "dt": dt}
-    results, times, ticks = run_and_times(random_plants(controller, solver, steps), plain_revision)
+    results, times, ticks = run_and_times(random_plants(controller, solver, steps))
     for found, model, z, psi in each_plant(results, cells, mesh == "graded"):
         gains, inputs = [np.full(2, controller.get("initial_gain", 0.0))], []
 
@@ -153,7 +144,7 @@ def test_sampled_control(scheme, mesh, cells, imperfect, plain_revision):
             inputs.append(np.clip(u, -0.9, 0.9) * (t > 0.099) if imperfect else u)
             return inputs[-1]
 
-        rows, z = reference.sampled(model, z, psi, law, times, period, scheme, plain_revision)
+        rows, z = reference.sampled(model, z, psi, law, times, period, scheme)
         rows = rows[ticks]
         ours = np.vstack([found["l2_norm"], found["boundary_state"]]).T
         np.testing.assert_allclose(ours, rows, rtol=1e-7, atol=1e-10)

@@ -50,7 +50,7 @@ def test_cache_is_used_survives_damage_and_notices_an_edited_callee(package):
 
 def test_a_person_is_told_of_the_wait_and_a_script_is_not(package):
     opening = "import sys; sys.stderr = sys.stdout\n"
-    watched = opening + "from robust_asmc import dialect; dialect._command_line = True\n"
+    watched = opening + "sys.stderr.isatty = lambda: True\n"
     assert output_of(package, watched + SCRIPT)[:3] == [b"Compiling", b"the", b"kernel"]
     assert len(output_of(package, watched + SCRIPT)) == 2
     shutil.rmtree(package / "kernel" / "__pycache__")

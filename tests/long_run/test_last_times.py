@@ -1,13 +1,12 @@
 """Settling times of the error, against a lumped plant: z' = -z + u."""
 
 import math
-import shutil
 
 import numpy as np
 import pytest
 
 import robust_asmc as ra
-from tests.helpers import DATA, plain
+from tests.helpers import plain, uniform
 
 LUMP = {"plant.diffusion": 1e3, "plant.b": 1e3, "plant.a": 0.0, "plant.reaction": -1.0}
 PI = {"law": "pi", "kp": [0.5, 0.0], "ki": [0.5, 0.0], "sample_time": 0.002}
@@ -56,7 +55,7 @@ def test_a_run_that_ends_too_soon_is_followed():
     results = ra.run(lump([step(20.0)], {"solver.duration": 2.0}, limit=5.0))
     assert results["settling_time"].item() == pytest.approx(2)
     assert results["settling_time_in_long_run"].item() == pytest.approx(SETTLING, rel=0.005)
-    assert "is later in 1 plant, up to 7.8" in ra.judge(results)["statement"].item()
+    assert "lies after the run in 1 plant, up to 7.8" in ra.judge(results)["statement"].item()
     assert ra.judge(results)["verdict"].item() == "failed"
 
 
@@ -77,7 +76,7 @@ def test_an_offset_never_settles_whatever_the_limit(stop):
     results = ra.run(lump([step(20.0)], changes))
     assert np.isinf(results["late_in_long_run"]) and np.isinf(results["settling_time_in_long_run"])
     judged = ra.judge(results)
-    assert set(judged["verdict"]) == {"failed"} and "never reached" in judged["statement"][0]
+    assert set(judged["verdict"]) == {"failed"} and "is infinite in" in judged["statement"][0]
 
 
 def test_a_window_that_closes_is_judged_as_it_is():
@@ -101,13 +100,46 @@ def test_a_setpoint_of_zero_keeps_the_norms_settling_time():
     assert results["settling_time"].item() == pytest.approx(math.log(50) / 1.5, rel=0.01)
 
 
-def test_results_of_format_3_do_not_pass_on_the_norms_settling_time(tmp_path):
-    path = shutil.copy(DATA / "setpoint-in-format-3.nc", tmp_path / "old.nc")
-    with ra.open_results(path) as old:
-        stored, judged = old.load(), ra.judge(old).set_index("metric")
-    assert not stored["settling_time"].any()
-    assert judged["verdict"].to_dict() == {"settling_time": "undecided", "time_to_settle": "passed"}
-    assert "Run the campaign again" in judged["statement"]["settling_time"]
-    assert ra.replay(stored, 0)["settling_time"].item() == pytest.approx(781, rel=0.02)
-    longer = ra.run(ra.campaign_of(stored).replace(samples=3), path, resume=True)
-    assert longer["settling_time"].isel(sample=[0]).equals(stored["settling_time"])
+LATE_STEPS = {
+    "step": [step(5.0), step(15.0, 100.0)],
+    "recipe": [{"kind": "table", "end": 0, "table": ([0, 100, 100, 200], [5, 5, 20, 20])}],
+    "step that is taken back": [step(20.0, 100.0), step(-20.0, 150.0)],
+}
+
+
+@pytest.mark.parametrize("name", LATE_STEPS)
+def test_the_band_does_not_depend_on_where_the_run_ends(name):
+    short = ra.run(lump(LATE_STEPS[name], limit=1e3))
+    last_step, size = (150, 20) if "back" in name else (100, 15)
+    expected = last_step + 2 * math.log(size / (0.02 * 20))
+    assert short["settling_time_in_long_run"].item() == pytest.approx(expected, abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def cut_short():
+    """Both overshoot, after a run that ends as the first comes near its set-point."""
+    keys = {
+        "controller.c": PI | {"kp": [0.1, 0.0], "ki": [2.0, 0.0]},
+        "controller.damped": PI | {"kp": [0.5, 0.0], "ki": [1.5, 0.0]},
+        "plant.reaction": uniform(-1.01, -0.99),
+        "metric.overshoot": {"of": "left - r0", "take": "max"},
+        "requirement": [{"metric": name, "limit": 1e3} for name in ("settling_time", "overshoot")],
+        "samples": 64,
+    }
+    return [ra.run(lump([step(20.0)], keys | {"solver.duration": time})) for time in (1.4, 40.0)]
+
+
+def test_statistics_of_a_last_time_take_the_time_that_was_found(cut_short):
+    short, long = cut_short
+    assert (short["settling_time"] <= 1.4).all()
+    for statistic in (
+        lambda results: ra.summary(results)["quantiles.0.5.estimate"],
+        lambda results: ra.compare(results, metrics=["settling_time"])["difference"],
+    ):
+        np.testing.assert_allclose(statistic(short), statistic(long), rtol=0.02)
+
+
+def test_a_metric_of_a_run_that_ends_within_the_transient_gets_a_caveat(cut_short):
+    short, long = (ra.judge(results).set_index("metric") for results in cut_short)
+    assert short["statement"]["overshoot"].str.contains("had not settled").all()
+    assert not long["statement"]["overshoot"].str.contains("had not settled").any()

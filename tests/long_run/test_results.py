@@ -10,20 +10,12 @@ from robust_asmc.outputs import Fate, Trend
 from tests.helpers import DATA, assert_same_bits, plain, uniform
 from tests.long_run.helpers import COARSE, LAW, SINE
 
-ADDED_IN_3 = ["long_run_bound", "followed_for", "fate"]
+LONG_RUN = ["long_run_bound", "followed_for", "fate"]
 
 
 def horizon_case(name):
     campaign = ra.load_campaign(DATA / "horizon" / f"{name}.toml")
     return campaign.replace({"solver.resolution_check": False})
-
-
-def as_version_1(results):
-    """With the flag that version 1 gave a slow drift."""
-    old = results.drop_vars(["trend", "needed_duration", *ADDED_IN_3]).assign_attrs(
-        format_version=1
-    )
-    return old.assign(settled=old["settled"] * 0 + 1)
 
 
 @pytest.mark.filterwarnings("ignore::robust_asmc.AccuracyWarning")
@@ -71,7 +63,7 @@ def test_following_changes_nothing_of_the_written_run(rising):
     for changes in ({"requirement": None}, {"solver.follow_for": 0}):
         alone = ra.run(campaign.replace(changes))
         assert (alone["followed_for"] == 20).all() and alone["long_run_bound"].isnull().all()
-        later = [*ADDED_IN_3, "trend", "settled", "needed_duration"]
+        later = [*LONG_RUN, "trend", "settled", "needed_duration"]
         assert_same_bits(alone.drop_vars(later), rising.drop_vars(later))
     row = ra.judge(alone).iloc[0]
     assert (row["verdict"], row["open"]) == ("undecided", 64)
@@ -79,12 +71,6 @@ def test_following_changes_nothing_of_the_written_run(rising):
     assert f"solver.follow_for = {row['needed_duration']:g} or more" in row["statement"]
     briefly = ra.run(campaign.replace({"solver.follow_for": 70}))
     assert (briefly["followed_for"] == 70).all() and (briefly["fate"] == Fate.OPEN).all()
-
-
-def test_results_that_were_never_followed_say_so(rising):
-    old = rising.drop_vars(ADDED_IN_3).assign_attrs(format_version=2)
-    assert "were never followed" in ra.judge(old)["statement"][0]
-    assert "never followed" not in ra.judge(rising)["statement"][0]
 
 
 def test_replay_shows_the_followed_run(rising, command):
@@ -109,20 +95,18 @@ def test_check_allows_for_following(rising):
 @pytest.mark.parametrize("name", ["unstable", "still-growing"])
 def test_unstable_plants_fail_although_they_are_under_the_limit(name):
     results = ra.run(horizon_case(name))
-    for found in (results, as_version_1(results)):
-        row = ra.judge(found).iloc[0]
-        assert results["ultimate_bound"].max() < row["limit"]
-        assert (row["verdict"], row["failures"]) == ("failed", 64)
-        assert row["statement"].startswith("It is not true") and "64 unstable" in row["statement"]
-        sentence = ra.summary(found)["statement"].item()
-        assert "No long-run bound" in sentence and "confidence" not in sentence
+    row = ra.judge(results).iloc[0]
+    assert results["ultimate_bound"].max() < row["limit"]
+    assert (row["verdict"], row["failures"]) == ("failed", 64)
+    assert row["statement"].startswith("It is not true") and "64 unstable" in row["statement"]
+    sentence = ra.summary(results)["statement"].item()
+    assert "No long-run bound" in sentence and "confidence" not in sentence
 
 
 def test_a_falling_plant_is_followed_to_its_closed_form():
     campaign = horizon_case("still-falling").replace(requirement=[{"limit": 0.06}])
     results = ra.run(campaign)
     assert results["trend"] == Trend.FALLING and results["settled"] == 0
-    assert ra.judge(as_version_1(results))["verdict"].item() == "undecided"
     assert ra.judge(results)["verdict"].item() == "passed"
     results = ra.run(campaign.replace(requirement=[{"limit": 0.04}]))
     assert results["long_run_bound"].item() == pytest.approx(0.5 / (1 + 5 + 2 / 0.5), rel=0.01)

@@ -41,7 +41,7 @@ def test_a_written_law_has_none_of_the_papers_gains_whatever_its_constants_are_c
 
 
 @pytest.mark.parametrize(
-    "key", sorted(PaperController.model_fields.keys() - IN_THE_THEOREM - {"law"})
+    "key", sorted(PaperController.model_fields.keys() - IN_THE_THEOREM - {"law", "reads", "drives"})
 )
 def test_every_other_key_of_a_controller_voids_the_theorem_or_needs_sampling(key):
     try:

@@ -144,12 +144,13 @@ def test_plants_without_numbers_are_counted_anew_and_a_picked_few_get_no_confide
 
 
 @pytest.mark.filterwarnings("ignore:.*which its campaign lacks")
-def test_a_cut_down_version_1_file_keeps_its_values_and_claims_no_trend():
+def test_a_cut_down_version_1_file_keeps_its_values():
     old = xr.load_dataset(DATA / "format-1.nc")
     for cut in (old.sel(end=0), old.isel(parameter=[0]), old.assign_coords(controller=["x", "y"])):
         found = ra.summary(cut)
         assert found["largest"].tolist() == old["ultimate_bound"].max("sample").values.tolist()
-        assert (found["unsettled.estimate"] == 1).all()
+        unsettled = 1 - old["settled"].mean("sample")
+        assert found["unsettled.estimate"].tolist() == unsettled.values.tolist()
 
 
 def test_some_inputs_keep_their_confidence_but_cannot_be_replayed(whole):

@@ -345,7 +345,7 @@ def test_results_do_not_depend_on_the_batches():
     assert again["windowed"].values.tolist() == whole["windowed"][:, [13]].values.tolist()
 
 
-@pytest.mark.parametrize("name", ["left", "norm", "reads", "setpoint", "where", "z_max"])
+@pytest.mark.parametrize("name", ["left", "norm", "setpoint", "where", "z_max"])
 def test_parameters_and_constants_keep_their_names(name):
     def results(word):
         keys = {f"parameters.{word}": 2.0, "plant.reaction": f"-{word}", "law.own.u": f"-{word}*y"}

@@ -14,7 +14,6 @@ SAVED = {
     "clean": CLEAN.encode(),
     "mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "windows line ends": CLEAN.replace("\n", "\r\n").encode(),
     "old mac line ends": CLEAN.replace("\n", "\r").encode(),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ",").encode(),
@@ -89,7 +88,7 @@ def test_a_record_that_ends_early_is_refused(tmp_path):
         plain(folder=tmp_path, disturbance=[{"kind": "table", "table": "load.csv"}])
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-32", "cp1252"])
 def test_campaign_encodings(tmp_path, encoding):
     source = ROOT / "campaigns" / "beam-protocol.toml"
     text = "# 24,6 °C\n" + source.read_text("utf-8")
@@ -121,3 +120,13 @@ def test_an_oversized_file_is_refused(tmp_path):
 def test_a_campaign_knows_the_files_of_its_tables(tmp_path):
     varied = from_table(tmp_path, CLEAN.encode()).replace(seed=3)
     assert problem_of(varied).table_paths == [tmp_path / "plants.csv"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "cp1253"])
+def test_another_encoding_is_read_once_it_is_stated(tmp_path, encoding):
+    content = CLEAN.encode(encoding)
+    with pytest.raises(ra.InputError, match="encoding = "):
+        from_table(tmp_path, content, "p.csv")
+    stated = {"samples_from": {"table": "p.csv", "encoding": encoding}}
+    found = ra.run(from_table(tmp_path, content, "p.csv", stated))
+    assert found["inputs"].equals(ra.run(from_table(tmp_path, CLEAN.encode(), "p.csv"))["inputs"])

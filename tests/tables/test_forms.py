@@ -184,9 +184,8 @@ def test_a_log_is_not_fitted_in_an_unknown_unit_of_time(tmp_path, command):
 
 def test_a_preambles_unit_does_not_shrink_shares_of_the_length(tmp_path):
     (tmp_path / "k.csv").write_text("# Length unit: mm\nx,k\n0,1\n0.5,2\n1,3\n")
-    with pytest.warns(UserWarning, match="although the preamble says mm"):
-        results = ra.run(plain({"plant.diffusion": {"table": "k.csv"}}, tmp_path))
-    assert json.loads(results.attrs["tables"])["plant.diffusion"]["x"] == [0, 0.5, 1]
+    with pytest.raises(ra.InputError, match="but the preamble says mm"):
+        plain({"plant.diffusion": {"table": "k.csv"}}, tmp_path)
 
 
 @pytest.mark.parametrize("delimiter", ",; \t")
@@ -194,13 +193,6 @@ def test_a_preambles_unit_does_not_shrink_shares_of_the_length(tmp_path):
 def test_rs_row_names_are_no_part_of_a_lone_column(tmp_path, delimiter, last):
     text = f'"p"\n"1",5\n"2",7\n"3",{last}\n'.replace(",", delimiter)
     assert plants(tmp_path, text, ["p"]) == {"p": [5, 7, float(last)]}
-
-
-def test_a_first_plant_that_is_named_like_a_summary_is_kept_with_a_warning(tmp_path):
-    (tmp_path / "p.csv").write_text("id,p\nStd,1.0\nHeavy,2.0\nLight,0.6\n")
-    campaign = plain({"plant.diffusion": "p"}, tmp_path, samples_from="p.csv", samples=3)
-    with pytest.warns(UserWarning, match='"Std" is read as data'):
-        assert ra.run(campaign)["inputs"].values.ravel().tolist() == [1, 2, 0.6]
 
 
 PLANTS = {
@@ -211,8 +203,6 @@ PLANTS = {
     "note of two lines": 'p,q,note\n1,5,"bent,\nthen straightened"\n2,7,\n4,6,3" long\n',
     "first note of two lines": 'note,p,q\n"bent,\nthen not",1,5\n,2,7\n,4,6\n',
     "corners": "case,p,q\nmin,1,5\nnominal,2,7\nmax,4,6\n",
-    "ratings first": "quality,p,q\ngood,1,5\npoor,2,7\naverage,4,6\n",
-    "sizes first": "size,p,q\nsmall,1,5\naverage,2,7\nlarge,4,6\n",
     "a sum at the side": "p,q,,\n1,5,Total,7\n2,7,,\n4,6,,\n",
     "a lone mark": "id,p,q\nA,1,5\n%,3,\nB,2,7\nC,4,6\n",
     "no units": "id,p,q\n,-,-\nA,1,5\nB,2,7\nC,4,6\n",
@@ -238,6 +228,7 @@ def test_symbols_that_differ_by_case_are_two_columns(tmp_path):
     ("text", "message"),
     [
         ("id,p,q\nA,1,5\nB,2,7\nMax,2,7\n", 'line 4: "Max" seems to mark a summary'),
+        ("size,p,q\nsmall,1,5\naverage,2,7\nlarge,4,6\n", 'line 3: "average" seems.*rename'),
         ("p,q,\n1,5,\n2,7,\n0.707,1.414,std\n", 'line 4: "std" seems'),
         ("p,q,\n1,5,\n2,7,\n1.5,6,Average\n", 'line 4: "Average" seems'),
         ("p,q\n1,5\n2,7\n4,6\n\n2.33,6\n", "line 6: this row stands apart"),

@@ -91,7 +91,7 @@ def write(pick, columns, units, rows):
     if book:
         return workbook(Data=lines), False
     end = pick.choice(["\n", "\r\n", "\r"])
-    encoding = pick.choice(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+    encoding = pick.choice(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"])
     return (end.join(lines) + pick.choice(["", end])).encode(encoding), doubtful
 
 

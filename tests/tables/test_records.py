@@ -85,6 +85,11 @@ def test_doubtful_times_and_values_are_refused(table, text, keys, said):
         driven(table(text), **keys)
 
 
+def test_a_time_column_by_its_number_leaves_the_values_to_be_found(tmp_path):
+    (tmp_path / "t.csv").write_text("s,T\n0,1\n5,2\n10,3\n")
+    assert rows(driven(str(tmp_path / "t.csv"), time=1)) == [[0, 5, 10], [1, 2, 3]]
+
+
 def test_a_code_among_values_like_it_is_a_value(table):
     assert rows(driven(table("time,q\n0,-950\n5,-999\n10,-900\n")))[1] == [-950, -999, -900]
 

@@ -44,8 +44,6 @@ class Scheme:
     """Whether the control enters by its mean over a step, or by its value at the end."""
     lead: ClassVar[float] = 0.5
     """Where in the step ψ is centred."""
-    plain_instant: ClassVar[tuple[float, int]] = 0.5, 1
-    """Where in the step the plain revision reads ψ, and from which side."""
     needs_held_input: ClassVar[bool] = False
     suits_fine_ends: ClassVar[bool] = True
     steps_per_sample: ClassVar[int] = 1

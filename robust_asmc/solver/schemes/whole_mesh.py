@@ -11,7 +11,6 @@ from robust_asmc.solver.step_limits import explicit_limit, has_stiff_ends
 class Explicit(Scheme):
     name = "explicit"
     order = 1
-    plain_instant = 0.0, 1
     suits_fine_ends = False  # They would cut its step by orders of magnitude.
     steps_per_sample = 8
     most_growth_per_step = 0.9
@@ -29,7 +28,6 @@ class Explicit(Scheme):
 class Implicit(Scheme):
     name = "implicit"
     lead = 1.0
-    plain_instant = 1.0, -1
     steps_per_sample = 8  # Each sample restarts it at first order.
     most_growth_per_step = 0.9  # At 1 the backward-Euler matrix is singular.
 

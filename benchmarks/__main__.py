@@ -25,7 +25,8 @@ parser = argparse.ArgumentParser(
 )
 parser.add_argument("sections", nargs="*", metavar="SECTION")
 chosen = parser.parse_args().sections or list(SECTIONS)[:-1]
-if unknown := set(chosen) - set(SECTIONS):
+unknown = set(chosen) - set(SECTIONS)
+if unknown:
     parser.error(f"there is no section {unknown.pop()}. Choose from: {', '.join(SECTIONS)}.")
 print(
     "{processor}; {vector_width}. Medians of interleaved rounds, with their range.".format(

@@ -23,7 +23,7 @@ from distributed import Client
 import robust_asmc as ra
 from benchmarks.measuring import seconds, show, spread
 from benchmarks.workloads import ROOT, one_batch
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine import plan
@@ -68,7 +68,7 @@ def local_cluster() -> Iterator[tuple[Client, psutil.Process]]:
 def ceiling(
     label: str, campaign: ra.Campaign, threads: int, client: Client, scheduler: psutil.Process
 ) -> None:
-    job = make_job(problem_of(campaign))
+    job = job_from_pilot_runs(problem_of(campaign))
     plants = min(20_000, round(1 / sum(map(job.cost, job.controllers))))
     real = one_batch(campaign.replace(samples=plants))
     with (
@@ -103,7 +103,8 @@ def ceiling(
 
 def main() -> None:
     quick = ra.load_campaign(ROOT / "campaigns" / "quickstart.toml")
-    (timed := one_batch(quick.replace({"solver.dt": 1e-3}, samples=256)))()
+    timed = one_batch(quick.replace({"solver.dt": 1e-3}, samples=256))
+    timed()
     slow = quick.replace({"solver.dt": 1e-3 * seconds(timed) / 256 / 1e-3})  # For 1 ms a plant.
     show("", "a batch", "client and scheduler", "threads kept busy")
     with local_cluster() as cluster:

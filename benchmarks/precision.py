@@ -209,7 +209,8 @@ def main() -> None:
         for law in LAWS:
             tools = tools_for(law)
             for target in TARGETS:
-                races.setdefault(law, []).append(found := race(tools, target, 5))
+                found = race(tools, target, 5)
+                races.setdefault(law, []).append(found)
                 show(f"\n{law}, within {target:.1%}", "µs per plant", "times ours", "error")
                 for name, (trial, times) in found.items():
                     ratio = spread(times / found["robust-asmc"][1])

@@ -133,14 +133,16 @@ def large_sweep(trees: list[Path]) -> None:
             folder, run = Path(name), partial(launch, tree, ROOT / "build" / "cache")
             quick = ra.load_campaign(CAMPAIGNS / "quickstart.toml")
             quick.replace({"record.points": 0}, samples=24).save(folder / "c.toml")
-            run("sweep", folder / "c.toml", *ranges, "-o", results := folder / "map.nc")
+            results = folder / "map.nc"
+            run("sweep", folder / "c.toml", *ranges, "-o", results)
             times.append([run("summary", results), run("export", results, "-o", folder / "a.csv")])
     for label, own in zip(("summary", "export"), np.transpose(times), strict=True):
         compare(f"{label} of 10,000 points of 24 plants", own[None], " s")
 
 
 def main() -> None:
-    if not (released := unpack()):
+    released = unpack()
+    if not released:
         return show("skipped; this needs the repository's history")
     show("", "now", COMMIT, "now over then")
     with one_core(), ExitStack() as stack:

@@ -9,7 +9,7 @@ import robust_asmc as ra
 from benchmarks.measuring import one_core, show, spread, time_in
 from benchmarks.released import compare, timer, unpack
 from benchmarks.workloads import ROOT, by_default, one_batch
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.kernel import loop
 
@@ -36,9 +36,11 @@ def step_seconds(*jobs: tuple[ra.Campaign, ra.Campaign]) -> np.ndarray:
     """For one plant of each campaign, at the default settings of a second. Shaped (job, round)."""
     runs, steps = [], []
     for campaign, chooser in jobs:
-        settings = make_job(problem_of(chooser)).settings
+        settings = job_from_pilot_runs(problem_of(chooser)).settings
         runs.append(one_batch(campaign, settings=settings))
-        steps.append(make_job(problem_of(campaign), settings=settings).timelines["c"].steps)
+        steps.append(
+            job_from_pilot_runs(problem_of(campaign), settings=settings).timelines["c"].steps
+        )
     times = np.empty((ROUNDS + 1, len(runs)))
     for turn, which in np.ndindex(times.shape):
         with time_in(loop, "simulate") as spent:
@@ -60,7 +62,8 @@ def with_them() -> None:
 
 
 def without_them() -> None:
-    if not (before := unpack(WITHOUT_THEM)):
+    before = unpack(WITHOUT_THEM)
+    if not before:
         return show("skipped; this needs the repository's history")
     campaigns = {"standard workload": by_default(samples=4000)}
     for name in ("heated-rod", "beam-tolerances"):

@@ -7,16 +7,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import robust_asmc as ra
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.arrays import Arrays
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.engine.rows import Layout, split
-from robust_asmc.engine.store import MemoryStore
+from robust_asmc.engine.plan import layout_of
 from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.settings import Settings
+from robust_asmc.storage.rows import split
+from robust_asmc.storage.store import MemoryStore
 
 ROOT = Path(__file__).parent.parent
 
@@ -39,12 +40,12 @@ def one_batch(campaign: ra.Campaign, settings: Settings | None = None) -> Callab
 
     It leaves out what a campaign does once, which is the pilot and the resolution check.
     """
-    job = make_job(problem_of(campaign), settings=settings)
+    job = job_from_pilot_runs(problem_of(campaign), settings=settings)
     size = job.batch_size(campaign.samples, 1)
     spans = list(split([(0, campaign.samples)], lambda: size))
 
     def run() -> Arrays:
-        store = MemoryStore(Layout.of(job, campaign.samples))
+        store = MemoryStore(layout_of(job, campaign.samples))
         for span in spans:
             store.write(*span, Batch(*span).simulate(job))
         return store.arrays
@@ -79,7 +80,8 @@ class Loops(NamedTuple):
 
 def plain_loops(campaign: ra.Campaign, controller: str) -> Loops:
     """For a campaign whose disturbances are sines at both ends."""
-    job = make_job(problem := problem_of(campaign), settings=first_guess(problem))
+    problem = problem_of(campaign)
+    job = job_from_pilot_runs(problem, settings=first_guess(problem))
     plants = Plants(job.problem, draw(job.problem, 0, campaign.samples))
     k, gamma, alpha = (plants.pair(f"controller.{controller}.{n}") for n in ("k", "gamma", "alpha"))
     chain, terms = plants.chain(job.mesh).with_feedback(k), range(len(job.problem.spec.disturbance))

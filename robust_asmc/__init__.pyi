@@ -18,9 +18,9 @@ from .errors import InputError as InputError
 from .errors import RunError as RunError
 from .fitting.fit import fit as fit
 from .reporting.page import report as report
-from .results.dataset import open_results as open_results
 from .results.export import export_csv as export_csv
 from .results.run import campaign_of as campaign_of
+from .storage.dataset import open_results as open_results
 from .studies.margin.margin import margin as margin
 from .studies.rare.rare import rare as rare
 from .studies.sensitivity import sensitivity as sensitivity

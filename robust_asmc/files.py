@@ -80,7 +80,8 @@ def _is_one_of(path: Path, source: object) -> bool:
 
 def require_ending(path: Path, written: Format) -> None:
     endings = written.endings.split()
-    if (ending := path.suffix.lower()) in _KNOWN_ENDINGS and ending not in endings:
+    ending = path.suffix.lower()
+    if ending in _KNOWN_ENDINGS and ending not in endings:
         raise InputError(
             f"output = {path}: this writes {written.name}, not {ending}. End the name in "
             f"{endings[0]}.{written.hint}"

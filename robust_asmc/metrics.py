@@ -8,7 +8,7 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import InputError
 from robust_asmc.outputs import INPUT, OUTPUTS, SETTLING, Needs, Output
-from robust_asmc.wording import suggestion
+from robust_asmc.words.messages import suggestion
 
 Read = Callable[[str], Array]
 """Gives an output by its name. The axes before `sample` may be any."""
@@ -42,7 +42,8 @@ class Metric(NamedTuple):
     def named(cls, text: str, own: Mapping[str, Output]) -> "Metric":
         """`own` are the outputs that the campaign adds."""
         names = [name for name, output in own.items() if output.is_metric]
-        if found := cls(text, own[text]) if text in names else cls.built_in(text):
+        found = cls(text, own[text]) if text in names else cls.built_in(text)
+        if found:
             return found
         if text == POINTWISE:
             raise InputError(

@@ -63,10 +63,15 @@ class Units(NamedTuple):
     u: str = ""
 
 
+_MIXED_INPUT = "A K or W"  # A beam's modules take the first, and its actuators inside the second.
+MIXED_UNITS = "mixed_units"
+"""The attribute that stands in place of `units` where the unit depends on the actuator."""
+
+
 def units_of(campaign: Mapping[str, Any]) -> Units:
     """From its keys."""
     if "beam" in campaign:
-        return Units(True, u="A K or W" * bool(campaign.get("actuator")))
+        return Units(True, u=_MIXED_INPUT if campaign.get("actuator") else "")
     plant = campaign.get("plant", {})
     return Units(False, plant.get("unit", "").strip(), plant.get("input_unit", "").strip())
 
@@ -140,7 +145,10 @@ class Output:
                 "flag_values": np.array(codes, self.dtype),
                 "flag_meanings": " ".join(meanings),
             }
-        if self.dtype != "str" and (text := self.unit.text(units)):
+        text = self.unit.text(units)
+        if _MIXED_INPUT in text:  # The conventions allow only one unit.
+            found[MIXED_UNITS] = text
+        elif self.dtype != "str" and text:
             found["units"] = text
         return found
 
@@ -168,6 +176,7 @@ COORDINATES = {
     "controller": Output(("controller",), "controller", dtype="str"),
     "sample": Output(("sample",), "plant number", dtype="i8"),
     "end": Output(("end",), "end of the domain", dtype="i8"),
+    # It has no standard name, since `time` in the CF conventions is a date, which xarray decodes.
     "time": Output(("time",), "time", SECONDS),
     "x": Output(("x",), "position as a share of the length"),
     "parameter": Output(("parameter",), "name of the input", dtype="str"),

@@ -9,8 +9,8 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc import memory
-from robust_asmc.engine import store
-from robust_asmc.results.netcdf import NETCDF_LOCK
+from robust_asmc.storage import store
+from robust_asmc.storage.netcdf import NETCDF_LOCK
 from tests.helpers import ROOT, plain, uniform
 
 TABLE = "x,value\n0,1\n1,2\n"

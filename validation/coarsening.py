@@ -13,7 +13,7 @@ import numpy as np
 import robust_asmc as ra
 from robust_asmc.accuracy.changes import relative_changes
 from robust_asmc.accuracy.differences import Trial
-from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
+from robust_asmc.accuracy.pilot import choose_settings, job_from_pilot_runs, refine_for
 from robust_asmc.accuracy.refinement import KNOBS, halved
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.model.draws import draw, probes
@@ -43,9 +43,10 @@ def errors(campaign: ra.Campaign) -> tuple[float, np.ndarray, str] | None:
     """What the coarsening saves; each plant's worst error before and after; the worst output."""
     problem = problem_of(campaign)
     before = refine_for(problem, first_guess(problem), probes(problem)).settings
-    if (after := choose_settings(problem).settings) == before:
+    after = choose_settings(problem).settings
+    if after == before:
         return None
-    job = make_job(problem, settings=after)
+    job = job_from_pilot_runs(problem, settings=after)
     (trial,) = Trial.for_all(job, draw(problem, 0, campaign.samples))
     exact = trial.run(halved(problem, halved(problem, before, KNOBS), KNOBS))
     with np.errstate(all="ignore"):
@@ -61,7 +62,8 @@ def main() -> None:
     parser.add_argument("--plants", type=int, default=256, help="in each campaign (256)")
     given, costs, plants, spoilt = parser.parse_args(), [], [], 0
     for name, campaign in campaigns(given.count):
-        if found := errors(campaign.replace(samples=given.plants)):
+        found = errors(campaign.replace(samples=given.plants))
+        if found:
             costs.append(found[0])
             plants.append(found[1])
             before, after = found[1].max(axis=1)

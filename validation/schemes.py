@@ -11,7 +11,7 @@ import numpy as np
 
 import robust_asmc as ra
 from robust_asmc.accuracy.differences import Trial
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.accuracy.refinement import CELLS, DT, GRADING, halved
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.model.draws import draw
@@ -26,7 +26,8 @@ _SECONDS = 0.02  # Short of this for each plant, `implicit` gets four times the 
 
 def differences(campaign: ra.Campaign) -> dict[str, float]:
     """As the resolution check measures them."""
-    job = make_job(problem := problem_of(campaign))
+    problem = problem_of(campaign)
+    job = job_from_pilot_runs(problem)
     (name,) = job.controllers
     own = first_guess(problem_of(campaign.replace({"solver.scheme": "implicit"})))
     fine = replace(job.settings, scheme="implicit", shifts=0)
@@ -47,7 +48,8 @@ def compare(number: int, rigs: bool) -> tuple[str, float, list[str]]:
         warnings.simplefilter("always", ra.AccuracyWarning)
         campaign = ra.load_campaign(case.write(Path(folder)))
         found = differences(campaign)
-        if found[worst := max(found, key=found.__getitem__)] > TOLERANCE:
+        worst = max(found, key=found.__getitem__)
+        if found[worst] > TOLERANCE:
             ra.run(campaign, workers=1)
     return worst, found[worst], list(dict.fromkeys(str(item.message) for item in caught))
 

@@ -11,10 +11,10 @@ import xarray as xr
 from robust_asmc.accuracy.resolution_check import PLANTS_THAT_AVERAGE
 from robust_asmc.arrays import Array
 from robust_asmc.errors import warn
-from robust_asmc.model.controllers import greatest_loop
+from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.outputs import Fate, long_run_names
 from robust_asmc.results.run import Run
-from robust_asmc.results.stored import StoredCampaign
+from robust_asmc.storage.stored import StoredCampaign
 from robust_asmc.words.voice import OutputName, PointName, Sentence, said
 
 ENVELOPE_TOLERANCE = 1e-3
@@ -37,7 +37,7 @@ def _remedy(
     settings, solver = campaign.settings, campaign.data["solver"]
     given = [f"solver.{key}" for key in ("scheme", "mesh", "cells", "dt") if key in solver]
     may_ring = output in _OF_RINGING and not given
-    if may_ring and greatest_loop(campaign.problem, controller).rings_against_limits:
+    if may_ring and greatest_controller(campaign.problem, controller).rings_against_limits:
         return _FOR_RINGING
     factor = min(2 ** math.ceil(math.log2(min(excess, 1e3)) / 2 + 0.25), 16)
     dt, cells = settings.dts[controller], f"solver.cells = {factor * settings.cells}"

@@ -14,7 +14,7 @@ import numpy as np
 from robust_asmc.accuracy.changes import SNAPSHOTS, relative_changes
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.controllers import greatest_loop, least_loop
+from robust_asmc.model.controllers import greatest_controller, least_controller
 from robust_asmc.outputs import CHECKED
 from robust_asmc.simulation.batch import Batch
 from robust_asmc.simulation.job import Job
@@ -45,7 +45,10 @@ def affordable(many: Population, job: Job) -> Floats:
 
 def richardson_factor(job: Job, controller: str) -> float:
     """The error over the change that halving brings: 4/3 at second order, and 2 at first."""
-    least, most = least_loop(job.problem, controller), greatest_loop(job.problem, controller)
+    least, most = (
+        least_controller(job.problem, controller),
+        greatest_controller(job.problem, controller),
+    )
     rough = (
         job.scheme.order == 1
         or most.is_sampled
@@ -178,7 +181,7 @@ class Trial:
             np.isin(checked, self.outputs or checked), np.column_stack(columns), np.nan
         )
         # A snapshot of a switching pattern has no mean to converge to.
-        rings = [greatest_loop(self.job.problem, name).rings for name in self.job.controllers]
+        rings = [greatest_controller(self.job.problem, name).rings for name in self.job.controllers]
         table[np.outer(np.logical_or(rings, self.has_pattern), np.isin(checked, SNAPSHOTS))] = (
             np.nan
         )
@@ -200,7 +203,7 @@ def joined(first: Arrays, rest: Arrays) -> Arrays:
 
 def _has_pattern(job: Job, controller: str, inputs: Floats) -> bool:
     """A relay has. So has a smooth law that beats against its limits, which only a run shows."""
-    problem, loop = job.problem, greatest_loop(job.problem, controller)
+    problem, loop = job.problem, greatest_controller(job.problem, controller)
     if loop.switches:
         return True
     if not (loop.is_sampled and (loop.written or loop.is_limited)):

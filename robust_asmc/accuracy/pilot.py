@@ -21,7 +21,7 @@ from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import CostWarning, warn
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.controllers import greatest_loop
+from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.model.draws import draw, is_seed, probes
 from robust_asmc.outputs import DIVERGED
 from robust_asmc.simulation.job import Job
@@ -59,7 +59,7 @@ class Choice:
     shortfalls: tuple[Shortfall, ...] = ()
 
 
-def make_job(
+def job_from_pilot_runs(
     problem: Problem,
     *,
     histories: bool = True,
@@ -228,7 +228,7 @@ def _refine(
 
 def _delays_fit(problem: Problem, settings: Settings) -> bool:
     return all(
-        greatest_loop(problem, name).sensor.delay.max() <= limits.DELAY_STEPS * dt
+        greatest_controller(problem, name).sensor.delay.max() <= limits.DELAY_STEPS * dt
         for name, dt in settings.dts.items()
     )
 

@@ -1,30 +1,26 @@
 """The resolution check: the worst plants of a run again, with every setting twice as fine."""
 
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from robust_asmc.accuracy.differences import Trial, joined, richardson_factor
 from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, SHIFTS, halved
-from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.model.controllers import greatest_loop
+from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.settings import Settings, parts
+from robust_asmc.storage.store import Readable
 
 PLANTS_THAT_AVERAGE = 30
 
 _ROWS_AT_A_TIME = 2**16
 _WORST_BY = ("ultimate_bound", "final_gain", "chatter_energy", "control_effort", "status")
 _MOST_SPLIT = 16
-
-
-class Readable(Protocol):
-    def read(self, name: str, start: int, stop: int) -> Array: ...
 
 
 def _chosen_plants(store: Readable, plants: int, job: Job) -> list[list[int]]:
@@ -55,7 +51,7 @@ def _finer_settings(job: Job, controller: str) -> list[Settings]:
         }
         settings = replace(settings, dts={n: dt / splits[n] for n, dt in settings.dts.items()})
     finer = [halved(problem, settings, knobs) for knobs in ((DT, GRADING), KNOBS)]
-    if greatest_loop(problem, controller).rings_against_limits:
+    if greatest_controller(problem, controller).rings_against_limits:
         finer.append(halved(problem, finer[-1], (DT, GRADING, SHIFTS)))
     return finer
 

@@ -11,8 +11,8 @@ from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.verdicts import Population, overall
 from robust_asmc.arrays import Array
 from robust_asmc.metrics import Read
-from robust_asmc.results.points import stored_grid
 from robust_asmc.results.run import Run
+from robust_asmc.storage.points import stored_grid
 
 
 def _per_point(run: Run, find: Callable[[Read], Mapping[str, Any]]) -> xr.Dataset:
@@ -61,7 +61,9 @@ def _judged_apart(run: Run) -> list[str]:
 def verdicts(run: Run, whole: Run | None = None) -> xr.DataArray:
     """Over all of a controller's requirements, as `judge` gives them; empty where it has none."""
     whole = whole or run
-    for key in _judged_apart(run)[:1]:
+    apart = _judged_apart(run)
+    if apart:
+        key = apart[0]
         parts = [verdicts(run.isel({key: i}), whole) for i in range(run.dataset.sizes[key])]
         return xr.concat(parts, run.dataset[key]).transpose(*run.keys, "controller")
     population = Population(run.plants, run.is_uncertain, whole.independence)

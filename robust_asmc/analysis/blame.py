@@ -51,7 +51,8 @@ def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
     columns = [inputs.columns.get_indexer(members) for members in groups.values()]
     rows, notes = [], {}
     for index, controller in enumerate(run.controllers):
-        if obstacle := obstacle_to_learning(run, index, metric):
+        obstacle = obstacle_to_learning(run, index, metric)
+        if obstacle:
             notes[controller] = obstacle.say(voice)
             continue
         shares, errors, explained = variance_shares(
@@ -60,7 +61,7 @@ def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
         ranking = sorted(zip(groups, shares, errors, strict=True), key=lambda row: -row[1])
         rows += [(controller, *row, explained) for row in ranking]
         poor = "This explains under half of how the plants differ; more plants may help. "
-        notes[controller] = poor * (explained < 0.5) + caveat
+        notes[controller] = poor + caveat if explained < 0.5 else caveat
     table = pd.DataFrame(rows, columns=["controller", "input", "share", "error", "explained"])
     table = table.set_index(["controller", "input"])
     table.attrs["notes"] = {name: note.strip() for name, note in notes.items() if note}

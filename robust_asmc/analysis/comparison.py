@@ -72,7 +72,8 @@ def compare(
         {m: outcomes(run.read, run.metric(m)).ranked() for m in metrics},
         run.campaign.problem.spec,
     )
-    gainless = {name for name in spec.controller if (law := spec.law_of(name)) and not law.gain}
+    laws = {name: spec.law_of(name) for name in spec.controller}
+    gainless = {name for name, law in laws.items() if law and not law.gain}
     rows = []
     for (index, name), metric in itertools.product(enumerate(names), metrics):
         pair, both = (name, names[base]), values[metric][[index, base]]

@@ -39,10 +39,8 @@ class Group(NamedTuple):
     def condition(self, voice: Voice) -> str:
         if self.level is None:
             return "divergence"
-        return (
-            f"{voice.output(self.metric)} > {self.level}"
-            + ", the worst tenth" * self.is_worst_tenth
-        )
+        condition = f"{voice.output(self.metric)} > {self.level}"
+        return f"{condition}, the worst tenth" if self.is_worst_tenth else condition
 
     def say(self, voice: Voice) -> str:
         if self.level is None:
@@ -124,13 +122,14 @@ def find_failures(run: Run, limit: float | None, metric: str) -> dict[str, Failu
         known, count = order[~left_open[order]], failed.sum()
         note = obstacle_to_learning(run, index, metric)
         if not note and min(count, len(known) - count) < FEWEST_FAILURES:
+            counts = f"{count:,} of {len(failed):,} plants are in that group"
+            if left_open.any():
+                counts += f", and {left_open.sum():,} had not settled and could go either way"
             note = Sentence(
                 "No rule was sought for ",
                 group,
-                f": {count:,} of {len(failed):,} plants are in that group"
-                + f", and {left_open.sum():,} had not settled and could go either way"
-                * bool(left_open.any())
-                + f". A rule needs {FEWEST_FAILURES} in the group and {FEWEST_FAILURES} outside.",
+                f": {counts}. A rule needs {FEWEST_FAILURES} in the group and {FEWEST_FAILURES} "
+                "outside.",
             )
         if not note and not features.empty:
             rule = fit_rule(features, failed, known, run.independence.holds)

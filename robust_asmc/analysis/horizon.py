@@ -11,7 +11,7 @@ from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS
 from robust_asmc.metrics import BOUND
 from robust_asmc.outputs import AT_MOST, MEASURED, OUTPUTS, SETTLING, Fate, Trend
 from robust_asmc.results.run import Run
-from robust_asmc.wording import counted, listing
+from robust_asmc.words.messages import counted, listing
 from robust_asmc.words.rounding import rounded
 from robust_asmc.words.voice import Either, LongerRun, Sentence, Voice
 
@@ -75,16 +75,19 @@ class Course(NamedTuple):
             "falls to": is_seen & falls & (plants.high < plants.value),
         }
         for verb, chosen in groups.items():
-            if count := int(chosen.sum()):
+            count = int(chosen.sum())
+            if count:
                 among = counted(count, "plant")
                 if verb != "diverges":
                     verb += " " + voice.measured(rounded(plants.high[chosen].max()), metric.name)
-                    among = "the worst of " * (count > 1) + among
-                among = f" in {among}" * (len(chosen) > 1)
+                    if count > 1:
+                        among = f"the worst of {among}"
+                among = f" in {among}" if len(chosen) > 1 else ""
                 parts.append(f"{verb} by {plants.followed_for[chosen].max():,.10g} s{among}")
         subject = "the bound" if metric == BOUND else voice.the(metric.name)
         text = f" Simulated for longer, {subject} {listing(parts)}." if parts else ""
-        if proven := int(((plants.fate == Fate.PROVEN) & plants.unsettled()).sum()):
+        proven = int(((plants.fate == Fate.PROVEN) & plants.unsettled()).sum())
+        if proven:
             text += f" For {counted(proven, 'plant')} the long-run bound is a proven one."
         return text
 

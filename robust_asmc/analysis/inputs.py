@@ -8,11 +8,11 @@ import pandas as pd
 
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.labels import MEAN
 from robust_asmc.campaign.profiles import Quantity, along, inputs_of, unscaled
 from robust_asmc.metrics import is_constant
 from robust_asmc.model.draws import is_seed
 from robust_asmc.results.run import Run
-from robust_asmc.words.labels import MEAN
 from robust_asmc.words.voice import OutputName, Sentence
 
 _FEWEST_PLANTS = 100
@@ -56,7 +56,8 @@ def feature_table(run: Run) -> pd.DataFrame:
     quantities = run.campaign.problem.quantities if has_fields else {}
     columns: dict[str, Floats] = {}
     for group, members in groups.items():
-        if members != [group] and inputs_of(field := unscaled(quantities[group])) == {*members}:
+        field = None if members == [group] else unscaled(quantities[group])
+        if field is not None and inputs_of(field) == {*members}:
             columns[MEAN + group] = _field_means(field, inputs[members])
         else:  # Of a field, a selection may hold just some coefficients.
             columns |= {name: inputs[name].to_numpy() for name in members if not is_seed(name)}

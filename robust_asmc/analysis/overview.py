@@ -14,9 +14,10 @@ from robust_asmc.analysis.tabulation import summary_column
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.loops import controller_of
-from robust_asmc.campaign.varying import UNCERTAINTY, Label, label_text
+from robust_asmc.campaign.varying import UNCERTAINTY
 from robust_asmc.results.run import Run
-from robust_asmc.wording import listing
+from robust_asmc.words.messages import listing
+from robust_asmc.words.points import Label, label_text
 from robust_asmc.words.rounding import percent, rounded, with_interval
 from robust_asmc.words.voice import Voice
 
@@ -117,14 +118,17 @@ class Overview:
         least, most = (voice.number(f(estimate)) for f in (np.nanmin, np.nanmax))
         extent = f"is {least}" if least == most else f"runs from {least} to {most}"
         unit = voice.measured("", metric).strip()
-        subject = self.statistic(metric, voice) + f", in {unit}," * bool(unit)
+        subject = self.statistic(metric, voice)
+        if unit:
+            subject += f", in {unit},"
         sentences.append(f"Over the points, the {subject} {extent}.")
         given = [key for key in self.keys_of(controller) if self._is_given(key)]
         chosen = [key for key in self.keys_of(controller) if key not in given]
         if np.isfinite(estimate[best]) and least != most and chosen:
             opening = [f"with {voice.point(self.point(best, given))}"] if given else []
-            opening += ["among those that pass"] * bool(verdict[best] == PASSED)
-            sentence = ", ".join([" and ".join(opening)] * bool(opening) + ["it is least"])
+            if verdict[best] == PASSED:
+                opening.append("among those that pass")
+            sentence = f"{' and '.join(opening)}, it is least" if opening else "it is least"
             sentences.append(
                 f"{sentence[0].upper()}{sentence[1:]}, "
                 f"{voice.measured(rounded(estimate[best]), metric)}, at "
@@ -139,11 +143,13 @@ class Overview:
         return " ".join(sentences)
 
     def troubles(self, controller: str) -> list[str]:
-        return [
-            f"{controller}: some plants {state} at {points:,} of {self.count:,} points."
-            for kind, state in _TROUBLES.items()
-            if (points := np.count_nonzero(self.values(kind, controller)))
-        ]
+        sentences = []
+        for kind, state in _TROUBLES.items():
+            points = np.count_nonzero(self.values(kind, controller))
+            if points:
+                where = f"at {points:,} of {self.count:,} points"
+                sentences.append(f"{controller}: some plants {state} {where}.")
+        return sentences
 
     def _quantile_columns(self, controller: str, leading: bool) -> dict[str, list[str]]:
         """One for each of its requirements, so that a row shows why it has its verdict."""
@@ -172,7 +178,8 @@ class Overview:
         """From the row of `summarise` at each point."""
         table = pd.DataFrame(map(summary_column, rows))
         table = table[[name for name in table if not name.endswith(_DETAILS)]]
-        if (verdicts := self.values("verdict", controller)).any():
+        verdicts = self.values("verdict", controller)
+        if verdicts.any():
             if any(r.metric == rows[0]["metric"] for r in self.stated):
                 table = table.drop(columns="95% quantile")  # The required one takes its place.
             table = table.assign(**self._quantile_columns(controller, False), requirements=verdicts)

@@ -65,7 +65,8 @@ class Verdict:
 
     def _counts(self) -> str:
         plants, text = self._plants, f"{self.failures:,} of {self._population.samples:,} fail"
-        if unstable := ((plants.low == np.inf) & plants.unstable() & ~plants.diverged).sum():
+        unstable = ((plants.low == np.inf) & plants.unstable() & ~plants.diverged).sum()
+        if unstable:
             text += f" ({unstable:,} unstable)"
         if self.left_open:
             why = causes(plants, self._split.left_open)
@@ -80,7 +81,8 @@ class Verdict:
             return f" No verdict, since {population.independence.doubt}."
         if population.verdict(self.requirement, self.failures, 0) != UNDECIDED:
             return ""
-        if needed := samples_to_decide(*counts, self.requirement):
+        needed = samples_to_decide(*counts, self.requirement)
+        if needed:
             return f" At this rate, deciding takes about {needed:,} samples."
         return (
             " No practical number of samples would decide: the share that fails is too close to "
@@ -99,8 +101,10 @@ class Verdict:
             text = _OF_ONE_PLANT[self.verdict].format(claim=claim) + self._fate_of_one()
         if self._plants.metric.output.long_run:
             text += Course(self._plants).say(voice) + self._provisos
-        elif note := unsettled_note(self._plants):
-            text += f" {note.say(voice)}"
+        else:
+            note = unsettled_note(self._plants)
+            if note:
+                text += f" {note.say(voice)}"
         if self.verdict == UNDECIDED:
             text += self._advice.say(voice)
         return text + self._what_is_lacking()
@@ -120,11 +124,13 @@ class Verdict:
 
 def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
     """`whole` is the sweep that `run` is a point of."""
-    if not (requirements := run.campaign.requirements):
+    requirements = run.campaign.requirements
+    if not requirements:
         return []
     population = Population(run.plants, run.is_uncertain, (whole or run).independence)
     for stated in requirements if len(run.ends) < 2 else ():
-        if (metric := run.metric(stated.metric)).end is None and "end" in metric.output.dims:
+        metric = run.metric(stated.metric)
+        if metric.end is None and "end" in metric.output.dims:
             text = "is required of both ends, but is judged on the one that this selection holds."
             warn(f"{stated.metric} {text}", UserWarning)
     return [

@@ -15,7 +15,7 @@ from robust_asmc.errors import InputError, warn
 from robust_asmc.metrics import Metric
 from robust_asmc.results.independence import PICKED, Independence
 from robust_asmc.results.run import Run
-from robust_asmc.wording import shown, suggestion
+from robust_asmc.words.messages import shown, suggestion
 
 Where = str | Sequence[str] | xr.DataArray | np.ndarray[Any, Any] | None
 
@@ -50,7 +50,8 @@ def _meets(run: Run, condition: str) -> Array:
         raise InputError(
             f'where = {shown(condition)}: write a condition such as "q1 > 0.5".'
         ) from None
-    if name in (inputs := run.input_names):
+    inputs = run.input_names
+    if name in inputs:
         return compare(run.input(name), limit)
     if name in KNOWN_BEFOREHAND:
         return compare(run.numbers if name == "sample" else run.read(name), limit)

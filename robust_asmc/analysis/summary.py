@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust_asmc import display
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.horizon import unsettled_note
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
@@ -18,6 +17,7 @@ from robust_asmc.analysis.statistics import QUANTILES, Question, statistics
 from robust_asmc.analysis.tabulation import summary_text
 from robust_asmc.metrics import rounding_floor
 from robust_asmc.results.run import ResultsLike, Run
+from robust_asmc.words import display
 from robust_asmc.words.rounding import percent, rounded, rounded_up
 from robust_asmc.words.voice import KEYS, Sentence, Voice, said
 
@@ -83,7 +83,8 @@ def summary(
 
 
 def _html(index: pd.Index, rows: list[dict[str, Any]], metric: str) -> str:
-    text = summary_text(found := dict(zip(index, rows, strict=True)))
+    found = dict(zip(index, rows, strict=True))
+    text = summary_text(found)
     if index.nlevels > 1:  # Too many for a column and a statement each.
         return display.paragraph("", metric) + display.frame(text.T.fillna("").set_axis(index))
     statements = (display.paragraph(row["statement"], f"{name}:") for name, row in found.items())
@@ -113,7 +114,8 @@ class Summary:
         row, values = self.row, self.plants.value
         samples, metric, name = row["samples"], row["metric"], voice.output(row["metric"])
         coverage, confidence = percent(row["coverage"]), percent(row["confidence"])
-        plants, unbounded = "selected " * bool(self.chosen.text) + "plants", np.isinf(values).sum()
+        plants = "selected plants" if self.chosen.text else "plants"
+        unbounded = np.isinf(values).sum()
         if not samples:
             return "No plant meets the condition."
         if math.isnan(row["largest"]):
@@ -123,7 +125,8 @@ class Summary:
         lost = f"{unbounded:,} of {samples:,} {plants} "
         lost += "diverged" if unbounded == row["diverged"] else f"have no {name}"
         largest = voice.infinity if unbounded else voice.measured(rounded(values.max()), metric)
-        largest += " in this run" * bool(row["largest"] > values.max())
+        if row["largest"] > values.max():
+            largest += " in this run"
         seen = lost if unbounded else f"The largest {name} of {samples:,} {plants} is {largest}"
         if not self.run.is_uncertain:
             return f"Nothing in this campaign is uncertain; its {name} is {largest}."
@@ -138,7 +141,8 @@ class Summary:
         level = f"below {voice.measured(rounded_up(bound), metric)}" if bound else "at or below 0"
         if metric == "ultimate_bound" and 0 < bound < rounding_floor(self.run.read("peak_norm")):
             level = "at zero, to rounding"
-        level += voice.either(f" in {metric}" * (metric != "ultimate_bound"), "")
+        if metric != "ultimate_bound":
+            level += voice.either(f" in {metric}", "")
         before = f"{lost}. " if unbounded else ""
         if math.isinf(row["long_run_bound"]) and self.plants.metric.output.is_last_time:
             return f"No {voice.either('limit', on_it)} is shown for {coverage} of {plants}."
@@ -148,7 +152,8 @@ class Summary:
                 f"{plants}. In this run of {self.run.campaign.settings.duration:g} s they "
                 f"{voice.either('stayed', f'kept the {name}')} {level}."
             )
-        if (later := rounded_up(row["long_run_bound"])) != rounded_up(bound):
+        later = rounded_up(row["long_run_bound"])
+        if later != rounded_up(bound):
             level += f" in this run, and below {voice.measured(later, metric)} in the long run"
         stay = voice.either("stay", f"keep the {name}")
         return f"{before}With {confidence} confidence, {coverage} of {plants} {stay} {level}."

@@ -60,7 +60,10 @@ def _fit_polynomial(grades: Floats, target: Floats) -> Model:
     for round_number in range(_ROUNDS + 1):
         known = columns(grades)
         residual = target - ridge.fit(known, target).predict(known)
-        if round_number == _ROUNDS or not len(more := _further_terms(shapes, terms, residual)):
+        if round_number == _ROUNDS:
+            break
+        more = _further_terms(shapes, terms, residual)
+        if not len(more):
             break
         terms = np.vstack([terms, more])
     return lambda points: np.asarray(ridge.predict(columns(points)))

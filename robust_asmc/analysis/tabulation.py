@@ -114,7 +114,8 @@ def overview_text(run: Run) -> pd.DataFrame:
     rows = {name: [f"{n:,}" for n in np.count_nonzero(own, axis=1)] for name, own in flags.items()}
     rows |= {name: list(map(rounded, values)) for name, values in figures.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=run.controllers)
-    if (errors := run.dataset.get("discretisation_error")) is None:
+    errors = run.dataset.get("discretisation_error")
+    if errors is None:
         return table
     return pd.concat([table, resolution_text(errors, metrics)])
 
@@ -136,7 +137,7 @@ def plant_text(replayed: xr.Dataset) -> list[pd.DataFrame]:
         for controller in plant["controller"].values
     }
     inputs = inputs_text(plant["inputs"].to_series().to_dict(), f"plant {plant['sample'].item()}")
-    return [inputs] * bool(len(inputs)) + [pd.DataFrame(metrics)]
+    return [inputs, pd.DataFrame(metrics)] if len(inputs) else [pd.DataFrame(metrics)]
 
 
 def indices_text(indices: pd.DataFrame) -> pd.DataFrame:

@@ -10,10 +10,10 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign import beam
-from robust_asmc.campaign.controllers import LawController
+from robust_asmc.campaign.controllers import LawControllerKeys
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
-from robust_asmc.campaign.disturbances import INSIDE, SIGNAL_TABLES, Recorded
+from robust_asmc.campaign.disturbances import INSIDE, SIGNAL_TABLES, RecordedKeys
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
 from robust_asmc.campaign.laws import SETPOINT, Law
@@ -27,7 +27,7 @@ from robust_asmc.campaign.values import ProfileFile, RandomField, SampleFile, Sh
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
-from robust_asmc.wording import blaming, suggestion
+from robust_asmc.words.messages import blaming, suggestion
 
 SENSOR_SEED = "sensor.seed"
 
@@ -123,7 +123,7 @@ class _Binder:
             self._bind_metric(name, metric, data.get("metric", {}).get(name, {}))
         for name, controller in spec.controller.items():
             self._bind_section(f"controller.{name}", controller, data["controller"][name])
-            if isinstance(controller, LawController):
+            if isinstance(controller, LawControllerKeys):
                 self._bind_law(name, controller)
         if any(problem.largest(f"controller.{name}.sensor_noise") for name in spec.controller):
             self._draw(SENSOR_SEED, Uniform(dist="uniform", low=0, high=1))
@@ -138,7 +138,8 @@ class _Binder:
         return variable(name)
 
     def _bind_columns(self, file: SampleFile) -> None:
-        if not (used := wanted_columns(self.problem.spec)):
+        used = wanted_columns(self.problem.spec)
+        if not used:
             raise InputError("no expression uses its columns. Write a column's name as a value.")
         columns = self.tables.samples(file, used, RESERVED)
         self.named |= {name: variable(name) for name in columns}
@@ -170,7 +171,8 @@ class _Binder:
             return self._draw(name, value)
         for unknown in sorted(value.names - self.named.keys()):
             if unknown != "x":
-                raise _undefined(unknown, name, [*self.named, "pi", *["x"] * along_x])
+                built_in = ["pi", "x"] if along_x else ["pi"]
+                raise _undefined(unknown, name, [*self.named, *built_in])
             if not along_x:
                 raise InputError("this key does not vary along x. Take x out of the expression.")
         return value.substitute(self.named)
@@ -193,7 +195,8 @@ class _Binder:
         for name, info in type(section).model_fields.items():
             shape = next((item for item in info.metadata if isinstance(item, Shape)), None)
             sign = next((item for item in info.metadata if isinstance(item, Sign)), None)
-            if shape is not None and (value := getattr(section, name)) is not None:
+            value = getattr(section, name)
+            if shape is not None and value is not None:
                 written = raw.get(name, info.default)
                 self._bind_key(f"{prefix}.{name}", value, written, shape, sign, ends)
 
@@ -215,7 +218,7 @@ class _Binder:
             self.problem.quantities[full_key] = quantity
             self.problem.written[full_key] = place[0], place[1], sign
 
-    def _bind_law(self, name: str, controller: LawController) -> None:
+    def _bind_law(self, name: str, controller: LawControllerKeys) -> None:
         """The constants go under `law.NAME`, since one that is called k is not the paper's k."""
         problem, key, law = self.problem, f"controller.{name}", self.problem.spec.law_of(name)
         assert law
@@ -247,8 +250,9 @@ class _Binder:
         key, known = f"metric.{name}", _signals(self.problem.spec) | self.named
         self._bind_section(key, metric, raw)
         with blaming(f"{key}.of", raw.get("of")):
-            for unknown in sorted(metric.of.names - known.keys()):
-                raise _undefined(unknown, key, [n for n in known if n.isidentifier()])
+            unknown = metric.of.names - known.keys()
+            if unknown:
+                raise _undefined(min(unknown), key, [n for n in known if n.isidentifier()])
             self.problem.formulas[name] = metric.of.substitute(known)
         for hidden in sorted(metric.of.names & self.named.keys() & SIGNAL_UNITS.keys()):
             self.problem.doubts.append(
@@ -258,7 +262,7 @@ class _Binder:
 
     def _bind_term(self, prefix: str, term: Any, raw: dict[str, Any]) -> None:
         self._bind_section(prefix, term, raw, term.ends)
-        if isinstance(term, Recorded):
+        if isinstance(term, RecordedKeys):
             with blaming(f"{prefix}.table", term.table):
                 self.tables.record(prefix, term)
         for end in term.ends if term.has_seed else ():
@@ -271,7 +275,8 @@ class _Binder:
         if experiment.ambient is not None:
             given["ambient"] = experiment.ambient, raw["ambient"]
         for name, (value, written) in given.items():
-            with blaming(key := f"{prefix}.{name}", written):
+            key = f"{prefix}.{name}"
+            with blaming(key, written):
                 self.problem.set_ups[key] = self._scalar(key, value, along_x=False)
 
     def _bind_beam(self, section: Beam) -> None:

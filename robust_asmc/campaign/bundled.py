@@ -6,7 +6,7 @@ from pathlib import Path
 
 from robust_asmc.errors import OVERWRITE, InputError
 from robust_asmc.files import TOML, require_ending, require_file_name
-from robust_asmc.wording import suggestion
+from robust_asmc.words.messages import suggestion
 
 
 def bundled_campaigns() -> dict[str, Path]:
@@ -54,8 +54,9 @@ def init(
         target = path.with_name(table.name)
         if not (target.is_file() and filecmp.cmp(table, target, shallow=False)):
             files[target] = table.read_bytes()
-    for target in () if overwrite else filter(os.path.lexists, files):
-        raise _exists(target)
+    taken = [target for target in files if os.path.lexists(target)]
+    if taken and not overwrite:
+        raise _exists(taken[0])
     for target, content in files.items():
         _write(target, content, overwrite)
     return path

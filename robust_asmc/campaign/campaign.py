@@ -10,18 +10,18 @@ from typing import Any
 from pydantic import ValidationError
 
 from robust_asmc import limits
-from robust_asmc.campaign import in_memory
 from robust_asmc.campaign.binding import bind, to_unit_length
 from robust_asmc.campaign.checks import check_values
 from robust_asmc.campaign.experiments import placeholders
-from robust_asmc.campaign.from_python import plain_keys
 from robust_asmc.campaign.loops import for_existing_loops, keep_absent_loops_off, pairs_for
 from robust_asmc.campaign.outline import outline
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.python_inputs import in_memory
+from robust_asmc.campaign.python_inputs.keys import plain_keys
+from robust_asmc.campaign.python_inputs.tabulating import Tabulated
 from robust_asmc.campaign.references import check_goals, check_names
 from robust_asmc.campaign.saving import save
 from robust_asmc.campaign.schema import Spec
-from robust_asmc.campaign.tabulating import Tabulated
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
@@ -168,7 +168,8 @@ def load_campaign(path: str | os.PathLike[str]) -> Campaign:
         ) from None
     notes = []
     try:
-        if text.guessed and (foreign := _beyond_ascii(plain_keys(data))):
+        foreign = _beyond_ascii(plain_keys(data)) if text.guessed else []
+        if foreign:
             notes.append(guessed_code_page(foreign))
         campaign = _made(plain_keys(data), path.parent.absolute(), {})
     except InputError as error:

@@ -7,7 +7,7 @@ import numpy as np
 from robust_asmc import limits
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.controllers import SAMPLED_ONLY
-from robust_asmc.campaign.disturbances import SIGNAL_TABLES, Recorded
+from robust_asmc.campaign.disturbances import SIGNAL_TABLES, RecordedKeys
 from robust_asmc.campaign.expression import Expression, constant, parse
 from robust_asmc.campaign.goals import TUNABLE, Range
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
@@ -15,7 +15,7 @@ from robust_asmc.campaign.profiles import along
 from robust_asmc.campaign.record_checks import check_record
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
-from robust_asmc.wording import blaming, suggestion
+from robust_asmc.words.messages import blaming, suggestion
 
 _PROBES = 256
 
@@ -158,7 +158,8 @@ def _check_windows(problem: Problem) -> None:
             side: problem.quantities.get(f"{key}.{side}", constant(usual))
             for side, usual in [("start", 0), ("stop", duration)]
         }
-        if (stop := problem.enclose(window["stop"], PRACTICAL_TAIL)[1]) > duration * (1 + 1e-9):
+        stop = problem.enclose(window["stop"], PRACTICAL_TAIL)[1]
+        if stop > duration * (1 + 1e-9):
             raise InputError(
                 f"{key}.stop reaches {stop:.10g} s, after the run has ended. Lower it, or raise "
                 "solver.duration."
@@ -194,6 +195,6 @@ def _check_terms(problem: Problem) -> None:
                 if stop <= start:
                     with blaming(*problem.written[f"{prefix}.stop.{end}"][:2]):
                         raise InputError(f"the term starts at {start:g}. Make it stop later.")
-            if isinstance(term, Recorded):
+            if isinstance(term, RecordedKeys):
                 with blaming(f"{prefix}.table", term.table):
                     check_record(problem, prefix, start, stop)

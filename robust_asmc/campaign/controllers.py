@@ -17,7 +17,7 @@ from robust_asmc.campaign.values import (
     default,
 )
 from robust_asmc.errors import InputError
-from robust_asmc.wording import shown, suggestion
+from robust_asmc.words.messages import shown, suggestion
 
 SAMPLED_ONLY = ("sensor_noise", "quantisation", "delay")
 
@@ -26,7 +26,8 @@ def _worked_out(value: Any) -> Any:
     """A number may be written as an expression without names, such as "1/60"."""
     if not isinstance(value, str):
         return value
-    if (expression := parse(value)).names:
+    expression = parse(value)
+    if expression.names:
         raise InputError('this must be the same for every plant. Give a number, or say "1/60".')
     return float(expression.evaluate({}))
 
@@ -47,7 +48,7 @@ class PaperGains(Section):
     dead_zone: Annotated[NonNegativePair, KeyLabel("dead zone", beam_unit="K")] = default(0.0)
 
 
-class Controller(Section):
+class ControllerKeys(Section):
     """What any law has around it: its timing, its sensor and its limits."""
 
     law: str | None = None
@@ -72,7 +73,7 @@ class Controller(Section):
         return any(key is not None for key in (self.saturation, self.min_input, self.max_input))
 
 
-class PaperController(Controller, PaperGains):
+class PaperControllerKeys(ControllerKeys, PaperGains):
     """The bases' order fixes that of the inputs, and so the plants that a Sobol seed draws."""
 
     @classmethod
@@ -80,7 +81,7 @@ class PaperController(Controller, PaperGains):
         return _remedy(key, list(cls.model_fields))
 
 
-class LawController(Controller):
+class LawControllerKeys(ControllerKeys):
     """Every further key is a constant of the law."""
 
     model_config = ConfigDict(extra="allow")
@@ -98,7 +99,7 @@ class LawController(Controller):
         missing = [name for name in law.constants if name not in given]
         for name in self.__pydantic_extra__:
             if name not in law.constants:
-                keys = [*law.constants, *Controller.model_fields]
+                keys = [*law.constants, *ControllerKeys.model_fields]
                 problem = f"the law {self.law} does not use it. {_remedy(name, keys)}"
                 if missing:
                     problem += f" It lacks {', '.join(missing)}."
@@ -116,12 +117,12 @@ class LawController(Controller):
             )
 
 
-def parse_controller(table: Any, info: ValidationInfo) -> Controller:
+def parse_controller(table: Any, info: ValidationInfo) -> ControllerKeys:
     if not isinstance(table, dict):
-        return PaperController.model_validate(table)
+        return PaperControllerKeys.model_validate(table)
     name, own_laws = table.get("law"), (info.data or {}).get("law", {})
     law = own_laws.get(name) if isinstance(name, str) else None
     if law is None and SETPOINT in table and name in [*bundled_tables()]:
         raise KeyProblem(SETPOINT, table[SETPOINT], f"not a key here. {_remedy(SETPOINT, [])}")
-    kind = LawController if "law" in table else PaperController
+    kind = LawControllerKeys if "law" in table else PaperControllerKeys
     return kind.model_validate(table)

@@ -11,7 +11,7 @@ from robust_asmc.campaign.distributions import Choice, Distribution
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Correlation
 from robust_asmc.errors import InputError
-from robust_asmc.wording import blaming, suggestion
+from robust_asmc.words.messages import blaming, suggestion
 
 _TOLERANCE = 0.01
 _MOST_STEPS = 128
@@ -23,7 +23,9 @@ def bind_correlations(problem: Problem) -> None:
     matrix, seen = np.eye(len(names)), list[set[str]]()
     for index, pair in enumerate(pairs):
         with blaming(f"correlation.{index}.between", pair.between):
-            for name in set(pair.between) - drawn.keys():
+            unknown = set(pair.between) - drawn.keys()
+            if unknown:
+                name = min(unknown)
                 raise InputError(
                     f"{name} is not a distribution in [parameters]. {suggestion(name, drawn)}"
                 )
@@ -55,7 +57,8 @@ def _without_ties(rank: float) -> float:
 def _calibrated(problem: Problem, pair: Correlation) -> float:
     """The correlation of normal scores that gives this rank correlation in spite of ties."""
     first, second = (problem.drawn[name] for name in pair.between)
-    if not (strongest := rank_correlation(first, second, math.copysign(1, pair.rank))):
+    strongest = rank_correlation(first, second, math.copysign(1, pair.rank))
+    if not strongest:
         raise InputError(
             f"a choice of one value has no ranks, so {' and '.join(pair.between)} cannot be "
             "correlated. Remove this correlation."
@@ -82,7 +85,8 @@ def _weakened(problem: Problem, index: int, pair: Correlation) -> list[str]:
     if abs(reached - pair.rank) <= _TOLERANCE:
         return []
     remedy = "A choice of one value has no ranks, so remove this correlation."
-    if strongest := rank_correlation(first, second, math.copysign(1, pair.rank)):
+    strongest = rank_correlation(first, second, math.copysign(1, pair.rank))
+    if strongest:
         remedy = f"Add calibrate = true, which reaches any up to {strongest:.3f}."
     return [
         f"correlation.{index}.rank = {pair.rank:g}: a choice has tied ranks, so "

@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Section, validate_variant
 from robust_asmc.errors import InputError
-from robust_asmc.wording import suggestion
+from robust_asmc.words.messages import suggestion
 
 _FURTHEST_SCORE = 1e4  # Standard deviations. Further out, rounding would spoil a truncated draw.
 

@@ -20,7 +20,7 @@ INSIDE = 2
 """Stands for the end in the keys of a disturbance that acts inside the domain."""
 
 
-class Disturbance(Section):
+class DisturbanceKeys(Section):
     has_seed: ClassVar[bool] = False
     """Whether each plant draws a pattern of its own."""
 
@@ -44,32 +44,32 @@ class Disturbance(Section):
         return (0, 1) if self.end is None else (self.end,)
 
 
-class Periodic(Disturbance):
+class PeriodicKeys(DisturbanceKeys):
     frequency: Annotated[NonNegativePair, KeyLabel("frequency", "Hz")]
     phase: Annotated[Pair, KeyLabel("phase", "rad")] = default(0.0)
 
 
-class Chirp(Periodic):
+class ChirpKeys(PeriodicKeys):
     final_frequency: Annotated[NonNegativePair, KeyLabel("final frequency", "Hz")]
 
 
-class Noise(Disturbance):
+class NoiseKeys(DisturbanceKeys):
     has_seed: ClassVar[bool] = True
 
     bandwidth: Annotated[PositivePair, KeyLabel("bandwidth", "Hz")]
 
 
-class Recorded(Disturbance, CurveFile):
+class RecordedKeys(DisturbanceKeys, CurveFile):
     amplitude: Pair = default(1.0)
 
 
 KINDS: dict[str, type[Section]] = {
-    "constant": Disturbance,
-    "sine": Periodic,
-    "square": Periodic,
-    "chirp": Chirp,
-    "noise": Noise,
-    "table": Recorded,
+    "constant": DisturbanceKeys,
+    "sine": PeriodicKeys,
+    "square": PeriodicKeys,
+    "chirp": ChirpKeys,
+    "noise": NoiseKeys,
+    "table": RecordedKeys,
 }
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.errors import InputError
-from robust_asmc.wording import shown, suggestion
+from robust_asmc.words.messages import shown, suggestion
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
@@ -210,7 +210,8 @@ def _malformed() -> InputError:
 def _require_functions(tree: ast.expr, leaves: Mapping[str, Expression], known: list[str]) -> None:
     for node in ast.walk(tree):
         called = node.func if isinstance(node, ast.Call) else None
-        if isinstance(called, ast.Name) and (name := leaves[called.id].leaf) not in known:
+        if isinstance(called, ast.Name) and leaves[called.id].leaf not in known:
+            name = leaves[called.id].leaf
             raise InputError(f"{name} is not a function. {suggestion(name, known)}")
 
 

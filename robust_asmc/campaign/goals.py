@@ -8,7 +8,7 @@ from robust_asmc import limits
 from robust_asmc.campaign.distributions import require_order
 from robust_asmc.campaign.validation import Count, KeyProblem, Number, Section, Share
 from robust_asmc.errors import InputError
-from robust_asmc.wording import suggestion
+from robust_asmc.words.messages import suggestion
 
 TUNABLE = ("k", "gamma", "alpha", "dead_zone")
 

@@ -13,7 +13,7 @@ END_NAMES = ("left", "right")
 Position = Annotated[Scalar, KeyLabel("position x")]
 
 
-class Sensor(Section):
+class SensorKeys(Section):
     x: Position = None
     weight: Annotated[Profile, KeyLabel("weight")] = None
     lag: Annotated[NonNegativeScalar, KeyLabel("lag", "s")] = None
@@ -27,7 +27,7 @@ class Sensor(Section):
             raise InputError("a sensor has one place. Give either x or weight.")
 
 
-class Actuator(Section):
+class ActuatorKeys(Section):
     x: Position = None
     profile: Annotated[Profile, KeyLabel("profile")] = None
 

@@ -82,7 +82,7 @@ def _tangent(a: Interval) -> Interval:
 
 
 def _below(a: Interval, b: Interval) -> Interval:
-    return 1.0 * (a[1] < b[0]), 1.0 - (a[0] >= b[1])
+    return np.where(a[1] < b[0], 1.0, 0.0), np.where(a[0] >= b[1], 0.0, 1.0)
 
 
 def _equal(a: Interval, b: Interval) -> Interval:
@@ -159,7 +159,8 @@ def _starting_boxes(
 ) -> tuple[Floats, Floats]:
     """Corners shaped (name, box): a box for each table row, or else each mix of choices."""
     discrete = {name: columns[name] for name in names if name in columns}
-    choices = {name: d.values for name in names if isinstance(d := drawn.get(name), Choice)}
+    used = {name: drawn.get(name) for name in names}
+    choices = {name: each.values for name, each in used.items() if isinstance(each, Choice)}
     if not discrete and math.prod(map(len, choices.values())) <= _MOST_BOXES:
         mixes = np.array(list(itertools.product(*choices.values()))).T
         discrete = dict(zip(choices, mixes, strict=True))

@@ -12,7 +12,7 @@ from robust_asmc import limits
 from robust_asmc.campaign.expression import COMPARISONS, Expression, constant, parse, variable
 from robust_asmc.campaign.validation import KeyProblem, Number, Section
 from robust_asmc.errors import InputError
-from robust_asmc.wording import suggestion
+from robust_asmc.words.messages import suggestion
 
 SIGNALS = ("y", "y_other", "t", "min_input", "max_input")
 """What each sample hands to a law, in the order of the kernel's registers."""
@@ -84,14 +84,17 @@ class Law(Section):
         if "u" in self.u.names - {*self.states}:
             raise InputError("u is defined by itself. Keep its last value in a state.")
         for state, formula in self.initial.items():
-            if changing := sorted(formula.names & {*SIGNALS, "u", *self.states} - READINGS):
+            changing = sorted(formula.names & {*SIGNALS, "u", *self.states} - READINGS)
+            if changing:
                 raise InputError(
                     f"initial.{state} uses {changing[0]}. Use only constants and readings there."
                 )
         for key in _KEYS_OF_NAMES:
             if key in self.constants:
                 raise InputError(f"`{key}` is a key of every controller. Rename that constant.")
-        for name in self.defaults.keys() - self.constants:
+        unknown = self.defaults.keys() - self.constants
+        if unknown:
+            name = min(unknown)
             problem = f"the law has no such constant. {suggestion(name, self.constants)}"
             raise KeyProblem(f"defaults.{name}", self.defaults[name], problem)
         size = sum(f.size for f in (self.u, *self.rate.values(), *self.next.values()))

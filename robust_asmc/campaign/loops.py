@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.campaign.controllers import Controller, PaperGains
+from robust_asmc.campaign.controllers import ControllerKeys, PaperGains
 from robust_asmc.campaign.expression import constant
 from robust_asmc.campaign.laws import SETPOINT, Law
 from robust_asmc.campaign.problem import Problem
@@ -39,10 +39,9 @@ def _gives_no_input(problem: Problem, controller: str, law: Law, loop: int) -> b
         "min_input": -limits.MAGNITUDE,
         "max_input": limits.MAGNITUDE,
     }
+    dotted = {name: f"law.{controller}.{name}.{loop}" for name in law.constants}
     constants = {
-        name: _size(problem, key)
-        for name in law.constants
-        if (key := f"law.{controller}.{name}.{loop}") in problem.quantities
+        name: _size(problem, key) for name, key in dotted.items() if key in problem.quantities
     }
     states = None
     for _ in range(_TRIED_SAMPLES):
@@ -142,7 +141,7 @@ def written_pair(problem: Problem, controller: str, name: str) -> list[Any] | No
         return list(value)
     if law is None and name in PaperGains.model_fields:
         value = written.get(name, 0.0)
-    elif law and name in law.constants and name not in Controller.model_fields:
+    elif law and name in law.constants and name not in ControllerKeys.model_fields:
         value = written.get(name, law.defaults.get(name))
     elif name not in _LIMITS:
         return None

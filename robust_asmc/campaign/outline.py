@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from robust_asmc import display
-from robust_asmc.campaign.in_memory import IN_MEMORY, keys_of
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.wording import counted
+from robust_asmc.campaign.python_inputs.in_memory import IN_MEMORY, keys_of
+from robust_asmc.words import display
+from robust_asmc.words.messages import counted
 
 _AT_THE_TOP = ("samples", "seed", "sampler", "controller")
 _MOST_ITEMS = 8
@@ -14,7 +14,7 @@ _MOST_ITEMS = 8
 
 def _text(value: Any) -> str:
     if isinstance(value, list):
-        more = f", and {len(value) - _MOST_ITEMS:,} more" * (len(value) > _MOST_ITEMS)
+        more = f", and {len(value) - _MOST_ITEMS:,} more" if len(value) > _MOST_ITEMS else ""
         return f"[{', '.join(map(_text, value[:_MOST_ITEMS]))}{more}]"
     if not isinstance(value, dict):
         return f"{value:.6g}" if isinstance(value, float) else str(value)

@@ -89,7 +89,8 @@ class Problem:
         first: dict[str, str] = {}
         found = {}
         for index, raw in enumerate(self.data.get("disturbance", ())):
-            if (written := raw.get("profile")) is not None:
+            written = raw.get("profile")
+            if written is not None:
                 key = f"disturbance.{index}.profile"
                 shared = key if isinstance(written, dict) else first.setdefault(written, key)
                 found[f"disturbance.{index}"] = shared

@@ -49,7 +49,8 @@ def check_record(problem: Problem, key: str, start: float, stop: float) -> None:
             f"it covers {times[0]:.10g} to {times[-1]:.10g} s, but the term acts from "
             f"{start:.10g} to {stop:.10g} s. {remedy}"
         )
-    if account and is_unlabelled and (doubt := doubt_of_seconds(problem, key)):
+    doubt = doubt_of_seconds(problem, key) if account and is_unlabelled else None
+    if account and doubt:
         raise InputError(
             f"{account.columns['time'].header} has no unit, and if it is in seconds, {doubt}. Say "
             'which it is: time_unit = "s", "ms", "min" or "h".'

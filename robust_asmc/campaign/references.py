@@ -5,14 +5,13 @@ from typing import Any
 
 from robust_asmc.campaign.disturbances import SETPOINTS
 from robust_asmc.campaign.expression import RESERVED
-from robust_asmc.campaign.from_python import naming
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.own_metrics import SIGNAL_UNITS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.errors import InputError
 from robust_asmc.outputs import COORDINATES, REGISTRY, SETTLING, long_run_names
-from robust_asmc.wording import blaming, suggestion
+from robust_asmc.words.messages import blaming, naming, suggestion
 
 _LONGEST_NAME = 60
 _IN_RESULTS = frozenset({*REGISTRY, *COORDINATES, "seed", "uncertainty"})
@@ -83,7 +82,8 @@ def _doubts(problem: Problem) -> Iterator[str]:
         metric = problem.metrics.get(goal.metric)
         if metric and metric.take == "last" and not problem.own_outputs[goal.metric].is_last_time:
             stop = f"metric.{goal.metric}.stop"
-            if goal.limit >= (end := duration if metric.stop is None else problem.extent(stop)[0]):
+            end = duration if metric.stop is None else problem.extent(stop)[0]
+            if goal.limit >= end:
                 yield (
                     f"requirement.{index}.limit: {goal.metric} ends with its window at {end:g} s, "
                     "so a plant that never settles passes. Lower the limit, or remove stop and "

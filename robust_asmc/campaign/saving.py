@@ -9,9 +9,9 @@ import tomli_w
 
 from robust_asmc import limits
 from robust_asmc.campaign.binding import table_path
-from robust_asmc.campaign.from_python import table_places
-from robust_asmc.campaign.in_memory import IN_MEMORY, as_csv, without_files
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.python_inputs.in_memory import IN_MEMORY, as_csv, without_files
+from robust_asmc.campaign.python_inputs.keys import table_places
 from robust_asmc.errors import InputError
 from robust_asmc.files import TOML, PathLike, check_output, format_bytes, writing
 
@@ -47,7 +47,8 @@ def save(
     for key, file in files.items():
         check_output(file, overwrite, source=read)
         places[key]["table"] = file.name
-    text = (f"# {comment}\n\n" * bool(comment) + tomli_w.dumps(data)).encode()
+    heading = f"# {comment}\n\n" if comment else ""
+    text = (heading + tomli_w.dumps(data)).encode()
     if len(text) > limits.CAMPAIGN_BYTES:
         raise InputError(
             f"the campaign would take {format_bytes(len(text))}, more than a campaign file may. "

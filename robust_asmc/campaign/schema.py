@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from robust_asmc import limits
-from robust_asmc.campaign.controllers import Controller, parse_controller
+from robust_asmc.campaign.controllers import ControllerKeys, parse_controller
 from robust_asmc.campaign.disturbances import parse_disturbance, parse_setpoint
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.goals import Requirement, Tuning
-from robust_asmc.campaign.instruments import END_NAMES, Actuator, Sensor
+from robust_asmc.campaign.instruments import END_NAMES, ActuatorKeys, SensorKeys
 from robust_asmc.campaign.laws import Law, bundled_law, bundled_tables
 from robust_asmc.campaign.own_metrics import OwnMetric, parse_metrics
 from robust_asmc.campaign.validation import (
@@ -35,7 +35,7 @@ from robust_asmc.campaign.values import (
 )
 from robust_asmc.errors import InputError
 from robust_asmc.outputs import Needs, Output
-from robust_asmc.wording import suggestion
+from robust_asmc.words.messages import suggestion
 
 _FLOW = re.compile(r"advect|convect|veloc|drift|flow|speed|transport|peclet|^v$", re.IGNORECASE)
 _NO_FLOW = (
@@ -127,7 +127,7 @@ def _not_one(points: int) -> int:
     return points
 
 
-class Record(Section):
+class RecordKeys(Section):
     points: Annotated[Count, Field(ge=0, le=limits.POINTS), AfterValidator(_not_one)] = 201
     tail: Annotated[float, Field(gt=0, le=1)] = 0.25
 
@@ -158,25 +158,26 @@ class Spec(Section):
     setpoint: Annotated[
         list[Annotated[Any, PlainValidator(parse_setpoint)]], Field(max_length=limits.DISTURBANCES)
     ] = []
-    sensor: Annotated[dict[str, Sensor], Field(max_length=limits.INSTRUMENTS)] = {}
-    actuator: Annotated[dict[str, Actuator], Field(max_length=limits.INSTRUMENTS)] = {}
+    sensor: Annotated[dict[str, SensorKeys], Field(max_length=limits.INSTRUMENTS)] = {}
+    actuator: Annotated[dict[str, ActuatorKeys], Field(max_length=limits.INSTRUMENTS)] = {}
     metric: Annotated[
         dict[str, OwnMetric], BeforeValidator(parse_metrics), Field(max_length=limits.METRICS)
     ] = {}
     law: Annotated[dict[str, Law], Field(max_length=limits.CONTROLLERS)] = {}
     controller: Annotated[
-        dict[str, Annotated[Controller, PlainValidator(parse_controller)]],
+        dict[str, Annotated[ControllerKeys, PlainValidator(parse_controller)]],
         Field(min_length=1, max_length=limits.CONTROLLERS),
     ]
     solver: Solver
-    record: Record = Field(default_factory=Record)
+    record: RecordKeys = Field(default_factory=RecordKeys)
     requirement: list[Requirement] = []
     tune: Tuning | None = None
     experiment: list[Experiment] = []
 
     def law_of(self, controller: str) -> Law | None:
         """None for the paper's law."""
-        if (name := self.controller[controller].law) is None:
+        name = self.controller[controller].law
+        if name is None:
             return None
         return self.law[name] if name in self.law else bundled_law(name)
 

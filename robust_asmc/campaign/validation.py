@@ -7,7 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from robust_asmc import limits
 from robust_asmc.errors import InputError
-from robust_asmc.wording import shown, suggestion
+from robust_asmc.words.messages import shown, suggestion
 
 
 def _whole(value: Any) -> Any:

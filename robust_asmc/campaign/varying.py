@@ -15,14 +15,11 @@ from robust_asmc.arguments import is_finite_number
 from robust_asmc.campaign.campaign import assign, make_problem
 from robust_asmc.campaign.distributions import parse_distribution
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
-from robust_asmc.campaign.in_memory import FILE_KEYS
 from robust_asmc.campaign.loops import Pairs, controller_of, for_existing_loops, pairs_for
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.python_inputs.in_memory import FILE_KEYS
 from robust_asmc.errors import InputError
-from robust_asmc.wording import require_controller
-
-Label = int | float | str
-Point = Mapping[str, Label]
+from robust_asmc.words.messages import require_controller
 
 _SAME_THROUGHOUT = re.compile(
     r"(samples|sampler|samples_from|record\.points|solver\.resolution_check)(\..*)?"
@@ -34,14 +31,6 @@ _STRETCHED_NUMBER = re.compile(r"\d+\.\d{13,}")  # It ends in rounding errors.
 _LOGARITHMIC = ("loguniform", "lognormal")
 _PLACES = ("low", "high", "mode", "mean", "median", "loc", "values")
 _WIDTHS = ("sd", "sigma", "scale")
-
-
-def label_text(value: Label) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
-
-
-def point_text(point: Point) -> str:
-    return ", ".join(f"{key} = {label_text(value)}" for key, value in point.items())
 
 
 def require_variable(problem: Problem, key: Any) -> None:

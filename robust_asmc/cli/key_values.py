@@ -59,7 +59,8 @@ def _range(key: str, text: str) -> list[Label]:
     shares = [index / (count - 1) for index in range(count)]
     if kind != ["log"]:
         values = [first * (1 - share) + last * share for share in shares]
-        values = [value * (abs(value) > 1e-14 * abs(last - first)) + 0.0 for value in values]
+        rounding = 1e-14 * abs(last - first)
+        values = [value if abs(value) > rounding else 0.0 for value in values]
     elif first * last > 0:
         values = [first * (last / first) ** share for share in shares]
     else:
@@ -73,15 +74,16 @@ def _range(key: str, text: str) -> list[Label]:
 def parse_over(arguments: list[str]) -> dict[str, list[Label]]:
     found: dict[str, list[Label]] = {}
     for key, text in _by_key("--over", arguments, _FORMS).items():
-        if "" in (items := [item.strip() for item in text.split(",")]):
+        items = [item.strip() for item in text.split(",")]
+        if "" in items:
             raise InputError(f"--over {key}={text}: a value is missing. {_FORMS}")
         found[key] = [v for i in items for v in (_range(key, i) if ":" in i else [_label(i)])]
     return found
 
 
 def results_at(path: Path, at: list[str] | None) -> "Run":
-    from robust_asmc.results.points import selected
     from robust_asmc.results.run import Run
+    from robust_asmc.storage.points import selected
 
     point = _by_key("--at", at or [], "Write KEY=VALUE.")
     values = {key: _label(text) for key, text in point.items()}

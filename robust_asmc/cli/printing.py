@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 import typer
 
 from robust_asmc.errors import AccuracyWarning, CostWarning
-from robust_asmc.wording import duration_text as duration_text
+from robust_asmc.words.messages import duration_text as duration_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def _printable(text: object) -> str:
-    if (text := str(text)).isprintable():
+    text = str(text)
+    if text.isprintable():
         return text
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
@@ -99,7 +100,8 @@ def print_verdicts(rows: Iterable[Mapping[str, Any]]) -> None:
 def exit_on(verdicts: Iterable[str]) -> None:
     from robust_asmc.analysis.verdicts import exit_status
 
-    if status := exit_status(verdicts):
+    status = exit_status(verdicts)
+    if status:
         raise typer.Exit(status)
 
 

@@ -78,7 +78,7 @@ def replay(
     """Simulate one stored plant again, with the whole field z(x, t)."""
     from robust_asmc.analysis.tabulation import plant_text
     from robust_asmc.files import NETCDF
-    from robust_asmc.results.dataset import check_output_of, save_results
+    from robust_asmc.storage.dataset import check_output_of, save_results
 
     run = results_at(results, at)
     if output:

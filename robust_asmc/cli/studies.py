@@ -67,9 +67,10 @@ def worst_case(
     as_json: options.Json = False,
 ) -> None:
     """Search for the plant with the largest value of a metric."""
-    from robust_asmc.results.dataset import save_results
+    from robust_asmc.storage.dataset import save_results
 
-    check_outputs(campaign := library.load_campaign(file), overwrite, output, NETCDF)
+    campaign = library.load_campaign(file)
+    check_outputs(campaign, overwrite, output, NETCDF)
     results = library.worst_case(
         campaign,
         metric=metric,
@@ -107,10 +108,11 @@ def rare(
     from robust_asmc.analysis.tabulation import inputs_text
     from robust_asmc.campaign.campaign import problem_of
     from robust_asmc.engine.run import Execution
-    from robust_asmc.results.dataset import save_results
+    from robust_asmc.storage.dataset import save_results
     from robust_asmc.studies.rare.rare import rare_failures
 
-    check_outputs(campaign := library.load_campaign(file), overwrite, output, NETCDF)
+    campaign = library.load_campaign(file)
+    check_outputs(campaign, overwrite, output, NETCDF)
     how = Execution(workers, scheduler, progress=True)
     table, results = rare_failures(problem_of(campaign), limit, metric, controller, per_level, how)
     if as_json:
@@ -158,13 +160,15 @@ def tune(
 
     campaign, picture = library.load_campaign(file), picture_beside(output)
     check_outputs(campaign, overwrite, output, TOML, picture)
-    chosen = choose_gains(campaign, how := Execution(workers, scheduler, progress=True))
+    how = Execution(workers, scheduler, progress=True)
+    chosen = choose_gains(campaign, how)
     if as_json:  # That comes only once the fresh plants have run.
         printing.print_aside("\n".join(chosen.lines))
     else:
         printing.print_lines(chosen.lines)
     try:
-        _print_tuned(tuned := on_fresh_plants(chosen, how), as_json)
+        tuned = on_fresh_plants(chosen, how)
+        _print_tuned(tuned, as_json)
     finally:  # Neither Ctrl-C nor a full disk should cost both the file and the figures.
         chosen.save(output, overwrite)
     sheets.save_picture(sheets.trade_off_sheet(tuned.candidates), picture, overwrite)

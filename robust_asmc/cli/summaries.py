@@ -87,7 +87,8 @@ def _summary_of_sweep(run: Run, question: Question, where: list[str] | None, as_
 def print_overview(found: Overview, tables: bool = True) -> None:
     run = found.run
     for name in run.controllers:
-        if tables and len(table := found.table(name)):
+        table = found.table(name) if tables else None
+        if table is not None and len(table):
             printing.print_lines([f"{name}:"])
             printing.print_table(table)
         printing.print_lines([f"{name}: {found.answer(name, KEYS)}", *found.troubles(name), ""])

@@ -96,10 +96,11 @@ def margin(
     as_json: options.Json = False,
 ) -> None:
     """Find how far one key can move before the requirements, or stability, fail."""
-    check_outputs(campaign := library.load_campaign(file), overwrite, output, NETCDF, plot, report)
+    campaign = library.load_campaign(file)
+    check_outputs(campaign, overwrite, output, NETCDF, plot, report)
     if output:
-        from robust_asmc.engine.workspace import Workspace
-        from robust_asmc.results.netcdf import require_storable
+        from robust_asmc.storage.netcdf import require_storable
+        from robust_asmc.storage.workspace import Workspace
 
         require_storable(vary)
         if not overwrite:
@@ -133,11 +134,11 @@ def _write_first_failures(
     found: "Margins", output: Path | None, overwrite: bool, how: dict[str, Any]
 ) -> list[str]:
     """Returns what there is to say of them."""
-    from robust_asmc.engine.workspace import Workspace
+    from robust_asmc.storage.workspace import Workspace
 
     firsts = [own.first_failure for own in found.controllers.values() if own.first_failure]
     if not output:
-        return ["To replay the first plant to fail, add -o first.nc."] * bool(firsts)
+        return ["To replay the first plant to fail, add -o first.nc."] if firsts else []
     if not firsts:
         return [f"No plant fails, so {output} was not written."]
     over = {found.key: sorted({first.value for first in firsts})}

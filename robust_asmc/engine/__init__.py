@@ -1,1 +1,1 @@
-"""Many batches: Dask, the store and resuming."""
+"""Running many batches through Dask, on this machine or on a cluster."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import dask.system
 
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.engine.checked import Checked, sampling_warning
 from robust_asmc.engine.timing import count_steps, measure
@@ -51,7 +51,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     >>> ra.check("quickstart.toml")["controllers"]["bidirectional"]["covered"]
     True
     """
-    job = make_job(problem_of(campaign))
+    job = job_from_pilot_runs(problem_of(campaign))
     problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
     seconds = effort = None
     if estimate:
@@ -67,9 +67,8 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}
     sampling = {name: sample_time_limit(problem, name) for name in job.controllers}
-    doubts = [
-        f"{n}: {text}" for n, own in sampling.items() if own and (text := sampling_warning(own))
-    ]
+    warnings = {name: sampling_warning(own) for name, own in sampling.items() if own}
+    doubts = [f"{name}: {text}" for name, text in warnings.items() if text]
     for message in doubts:
         warn(message, SampleTimeWarning)
     found = {

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from itertools import starmap
 from typing import Any
 
-from robust_asmc import display
 from robust_asmc.files import format_bytes
 from robust_asmc.solver.settings import solver_text
-from robust_asmc.wording import counted, duration_text
+from robust_asmc.words import display
+from robust_asmc.words.messages import counted, duration_text
 from robust_asmc.words.rounding import rounded, rounded_down
 
 _CONSTANTS = {"beta": "β", "rho": "ρ", "eta": "η", "bound": "ultimate bound"}
@@ -28,9 +28,8 @@ def _theorem(name: str, found: dict[str, Any]) -> Block:
     if None not in found["smallest_k"]:
         k0, k1 = (max(0.0, k) for k in found["smallest_k"])
         lines.append(f"The smallest gains for the theorem: k_0 = {k0:.6g}, k_1 = {k1:.6g}.")
-    if figures := [
-        f"{text} = {found[k]:.4g}" for k, text in _CONSTANTS.items() if found[k] is not None
-    ]:
+    figures = [f"{text} = {found[k]:.4g}" for k, text in _CONSTANTS.items() if found[k] is not None]
+    if figures:
         lines.append(", ".join(figures))
     heading = f"{name} ({found['law']} law): the theorem {covers} the whole uncertainty set."
     return heading, lines + (_sampling_lines(found["sampling"]) if found["sampling"] else [])
@@ -47,7 +46,8 @@ def _table(key: str, table: dict[str, Any]) -> Block:
             f"{name}: {column['low']:.10g} to {column['high']:.10g}, from column "
             f'{column["number"]}, "{column["header"]}"{unit}'
         )
-    lines += [f"Not used: {', '.join(table['unused'])}."] * bool(table["unused"])
+    if table["unused"]:
+        lines.append(f"Not used: {', '.join(table['unused'])}.")
     return f"{key}: {table['file']}{sheet}", lines + table["notes"]
 
 
@@ -55,7 +55,7 @@ def _following(longest: float, effort: float | None) -> list[str]:
     text = f"Plants that are not at rest are followed for up to {longest:,.10g} s"
     if effort and effort > 1.5:
         text += f", which makes that run about {rounded(effort, effort)} times as long"
-    return [f"{text}."] * bool(longest)
+    return [f"{text}."] if longest else []
 
 
 def opening(found: Mapping[str, Any], subject: object) -> list[str]:
@@ -111,9 +111,9 @@ def _affected(found: Mapping[str, Any], sample_time: float, plants: int) -> str:
     """Empty if no plant is."""
     if found["unstable"]:
         return f" in {found['unstable']:,} of {plants:,} plants" if plants > 1 else " in this plant"
-    return " in a corner of the uncertainty set" * (
-        found["longest_stable_sample_time"] < sample_time
-    )
+    if found["longest_stable_sample_time"] < sample_time:
+        return " in a corner of the uncertainty set"
+    return ""
 
 
 def sampling_warning(found: Mapping[str, Any]) -> str:
@@ -121,7 +121,8 @@ def sampling_warning(found: Mapping[str, Any]) -> str:
     if found["unstable"] is None:
         return ""
     time, plants, sentences = found["sample_time"], found["plants"], []
-    if where := _affected(found, time, plants):
+    where = _affected(found, time, plants)
+    if where:
         fate = "cycles between the input's limits" if found["limited"] else "grows without bound"
         remedy = (
             "Sample faster"
@@ -133,7 +134,9 @@ def sampling_warning(found: Mapping[str, Any]) -> str:
             f"so a large error {fate}.",
             f"{_longest(found).capitalize()}. {remedy}, or lower the gains.",
         ]
-    if (adapted := found["adapted"]) and (where := _affected(adapted, time, plants)):
+    adapted = found["adapted"]
+    where = _affected(adapted, time, plants) if adapted else ""
+    if where:
         opening = "Chatter" if sentences else f"at sample_time = {time:g} s chatter"
         sentences.append(
             f"{opening} can make the gain run away{where}, where the loop is unstable under "

@@ -119,7 +119,8 @@ class _Flight:
             # A task, not scattered data, so that the scheduler can remake it if a worker is lost.
             self._shared = self._shared or self._task(bytes, self._job)
             arguments = code_fingerprint(), self._token, self._shared, pickle.dumps(batch)
-            self._pending[future := self._task(simulate_on_worker, *arguments)] = batch
+            future = self._task(simulate_on_worker, *arguments)
+            self._pending[future] = batch
             future.add_done_callback(self._finished.put)
 
     def _abandon(self) -> list[Batch]:
@@ -136,7 +137,8 @@ class _Flight:
         afresh. They also do once a worker comes back or joins, if they are tied to the others."""
         if self._client.status != "running":
             raise ConnectionError("the connection to the scheduler was lost")
-        (roster := self._roster).refresh()
+        roster = self._roster
+        roster.refresh()
         before, self._answering = self._answering, {*roster.answering}
         has_gained = self._is_restricted and not roster.has_idle
         has_changed = not before or not before <= self._answering or has_gained
@@ -149,7 +151,8 @@ class _Flight:
         with suppress(queue.Empty):
             while rows < self._rows_per_fetch:
                 future = self._finished.get(timeout=0 if group else timeout)
-                if batch := self._pending.get(future):
+                batch = self._pending.get(future)
+                if batch:
                     group.append(future)
                     rows += batch.stop - batch.start
         if group:

@@ -52,7 +52,7 @@ class _Threads:
 
         remaining = iter(batches)
         try:
-            while wave := list(islice(remaining, _TASKS_PER_GRAPH)):
+            for wave in iter(lambda: list(islice(remaining, _TASKS_PER_GRAPH)), []):
                 # Dask starts with the last key as text, so these names keep the plants in order.
                 graph = {
                     f"batch-{10**12 - batch.start:013}": (partial(task, batch),) for batch in wave

@@ -1,6 +1,6 @@
 """What is to be computed: a campaign's own draws and their check, or plants that a study picks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -9,25 +9,44 @@ import numpy as np
 
 from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.progress import Advance
-from robust_asmc.engine.rows import Layout, Span, split
-from robust_asmc.engine.store import MemoryStore, Store
 from robust_asmc.files import require_memory
 from robust_asmc.model.draws import draw
+from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.simulation.batch import Batch, Executor, following_effort
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
+from robust_asmc.solver.settings import Settings
+from robust_asmc.storage.rows import Layout, Rows, Span, split
+from robust_asmc.storage.store import MemoryStore, Store
 
 _MANY_PLANTS = 500  # For fewer, a look at what following costs would not pay.
+
+
+def layout_of(job: Job, plants: int) -> Layout:
+    labels, checks = job.coordinates(range(plants)), {}
+    if job.problem.spec.solver.resolution_check:
+        labels["checked"] = np.array(job.problem.checked, object)
+        checks = dict(CHECK_OUTPUTS)
+    return Layout(Rows(plants), job.outputs, checks, labels, job.problem.units)
 
 
 @dataclass(frozen=True)
 class Plan:
     job: Job
 
+    @property
+    def problem(self) -> Problem:
+        return self.job.problem
+
+    @property
+    def settings(self) -> Settings:
+        return self.job.settings
+
     @cached_property
     def layout(self) -> Layout:
-        return Layout.of(self.job, self.job.problem.samples)
+        return layout_of(self.job, self.job.problem.samples)
 
     def attributes(self) -> dict[str, Any]:
         return provenance(self.job)
@@ -48,6 +67,10 @@ class Plan:
         return check_resolution(self.job, store, self.job.problem.samples, executor)
 
 
+Planner = Callable[[Mapping[str, Any] | None], Plan]
+"""Makes the plan, with the settings in the attributes of any earlier work."""
+
+
 def batch_size(job: Job, plants: int, executor: Executor, effort: float = 1.0) -> int:
     """For the workers that there are just now. A cluster may start empty, and grow."""
     return job.batch_size(plants, executor.workers, effort, executor.batch_scale)
@@ -65,7 +88,7 @@ def simulate_plants(
     """The results for `inputs`, which is shaped (input, plant)."""
     count = inputs.shape[1]
     require_memory(count * job.bytes_per_plant, f"{count:,} runs", "Ask for fewer.")
-    store = MemoryStore(Layout.of(job, count))
+    store = MemoryStore(layout_of(job, count))
 
     spans = split([(0, count)], partial(batch_size, job, count, executor))
     batches = (Batch(a, b, np.ascontiguousarray(inputs[:, a:b])) for a, b in spans)

@@ -10,9 +10,10 @@ from robust_asmc import limits
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.disturbances import INSIDE
-from robust_asmc.engine.rows import Layout
+from robust_asmc.engine.plan import layout_of
 from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
+from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units, long_run_names
@@ -25,6 +26,7 @@ from robust_asmc.simulation.provenance import stored_job
 _DEFAULT_POINTS = 201
 _SMOOTH_POINTS = 1001, 20_001
 _MOST_FIELD_VALUES = 1_000_000
+_ROUNDING = 1e-6  # The most that another processor should change. A new release has the tolerance.
 
 
 def replay(
@@ -58,7 +60,8 @@ def replay(
     >>> bound = results["ultimate_bound"].sel(controller="bidirectional")
     >>> worst = ra.replay(results, bound.idxmax())
     """
-    stored = (run := Run.of(results)).dataset
+    run = Run.of(results)
+    stored = run.dataset
     numbers = stored["sample"].values
     if sample not in numbers:
         raise InputError(
@@ -83,7 +86,8 @@ def replay(
         arrays = {name: Run(plant).read(name) for name in long_run_outputs(job.problem)}
         job = replace(job, asked={name: {} for name in job.controllers})
     arrays = _simulate(job, values) | arrays
-    if followed and (horizon := float(arrays["followed_for"].max())) > job.duration:
+    horizon = float(arrays["followed_for"].max()) if followed else 0.0
+    if horizon > job.duration:
         job = job.until(horizon)
         further = _simulate(job, values)
         arrays |= {
@@ -96,11 +100,12 @@ def replay(
         # The beam starts at ambient, so its initial error is ambient less its equilibrium.
         equilibrium = drawn.beam.ambient - drawn.profile("plant.initial", job.mesh.nodes)
         arrays |= {"equilibrium": equilibrium.T, "temperature": arrays["state"] + equilibrium.T}
-    layout = replace(Layout.of(job, 1), labels=job.coordinates([sample]))
+    layout = replace(layout_of(job, 1), labels=job.coordinates([sample]))
     again = layout.dataset(arrays, stored.attrs | {"sampling": "replay"})
     again = again.assign(_disturbances(job, drawn, again["time"].values))
     difference = again.attrs["replay_difference"] = _largest_difference(plant, again)
-    if difference > 1e-6:
+    is_same_code = stored.attrs.get("code") == code_fingerprint()
+    if difference > (_ROUNDING if is_same_code else job.problem.spec.solver.tolerance):
         warn(
             f"the replay differs from the stored values by up to {difference:.2g} of their size. "
             "They were made on another processor type, or by another version."
@@ -165,11 +170,10 @@ def smooth_points(results: xr.Dataset, followed: bool = False) -> int:
 
 def _largest_difference(stored: xr.Dataset, again: xr.Dataset) -> float:
     largest, both_ends = 0.0, stored.sizes["end"] == 2
-    for name, peak in [
-        ("ultimate_bound", "peak_norm"),
-        ("peak_norm",) * 2,
-        *[("final_gain", "peak_gain")] * both_ends,
-    ]:
+    scales = {"ultimate_bound": "peak_norm", "peak_norm": "peak_norm"}
+    if both_ends:
+        scales["final_gain"] = "peak_gain"
+    for name, peak in scales.items():
         old, new = stored[name].transpose(*again[name].dims).values, again[name].values
         # What has decayed to rounding differs from one processor to the next, and matters nowhere.
         scale, changed = np.maximum(np.maximum(old, new), 1e-6 * again[peak].values), old != new

@@ -38,7 +38,8 @@ class Roster:
         return bool(self.silent or self.paused)
 
     def refresh(self) -> None:
-        if (now := time.monotonic()) < self._looked + SECONDS_BETWEEN_LOOKS:
+        now = time.monotonic()
+        if now < self._looked + SECONDS_BETWEEN_LOOKS:
             return
         self._looked, workers = now, self._ask()
         # The scheduler's clock need not be ours, so it is read off the latest heartbeat.
@@ -64,7 +65,8 @@ class Roster:
                 "no worker of the cluster answers any more. Waiting for one; press Ctrl-C to stop.",
                 UserWarning,
             )
-        if answering and (new := sorted(silent.keys() - self.silent)):
+        new = sorted(silent.keys() - self.silent)
+        if answering and new:
             warn(f"worker {', '.join(new)} does not answer. The others take over.", UserWarning)
         self.answering, self.silent, self.paused = answering, silent, paused
 

@@ -8,17 +8,13 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from robust_asmc.accuracy.cautions import warn_of_inaccuracy
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.executor import open_executor
-from robust_asmc.engine.plan import Plan, keep
+from robust_asmc.engine.plan import Plan, Planner, keep
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.engine.resuming import require_same_points
-from robust_asmc.engine.rows import Span, gaps
-from robust_asmc.engine.store import MemoryStore, Store
-from robust_asmc.engine.workspace import Planner, Workspace
 from robust_asmc.errors import InputError, RunError, Unfinished
 from robust_asmc.files import (
     NETCDF,
@@ -29,14 +25,18 @@ from robust_asmc.files import (
     write_failure,
 )
 from robust_asmc.kernel.tiles import LANES
-from robust_asmc.results.dataset import open_results
-from robust_asmc.results.netcdf import require_composed
 from robust_asmc.results.run import ResultsLike, Run
-from robust_asmc.results.stored import stored_campaign
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.solver.first_guess import span_of
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import Settings, parts
+from robust_asmc.storage.dataset import open_results
+from robust_asmc.storage.netcdf import require_composed
+from robust_asmc.storage.resuming import require_same_points
+from robust_asmc.storage.rows import Span, gaps
+from robust_asmc.storage.store import MemoryStore, Store
+from robust_asmc.storage.stored import stored_campaign
+from robust_asmc.storage.workspace import Workspace
 
 
 def run(
@@ -102,9 +102,11 @@ def run(
 
     def planner(earlier: Mapping[str, Any] | None) -> Plan:
         if earlier is None:
-            return Plan(make_job(problem, settings=given))
+            return Plan(job_from_pilot_runs(problem, settings=given))
         require_same_points({}, earlier)
-        return Plan(make_job(problem, settings=given or stored_campaign(earlier).settings))
+        return Plan(
+            job_from_pilot_runs(problem, settings=given or stored_campaign(earlier).settings)
+        )
 
     how = Execution(workers, client, resume, overwrite, batch_size, progress)
     return carry_out(campaign, problem, planner, output, how)
@@ -189,7 +191,8 @@ def run_in_memory(
     plan: Plan, executor: Executor, how: Execution = _PLAINLY, checked: bool = True
 ) -> xr.Dataset:
     require_memory(plan.layout.bytes, "the results", "Give an output file.")
-    _fill(plan, memory := MemoryStore(plan.layout), [], executor, how, checked)
+    memory = MemoryStore(plan.layout)
+    _fill(plan, memory, [], executor, how, checked)
     return plan.layout.dataset(memory.arrays, plan.attributes())
 
 
@@ -198,7 +201,8 @@ def _run_to_file(
 ) -> None:
     try:
         with workspace.folder.locked():
-            if begun := workspace.begin(planner, how.resume, how.overwrite):
+            begun = workspace.begin(planner, how.resume, how.overwrite)
+            if begun:
                 with closing(begun[1]):
                     _fill(*begun, executor, how)
                     workspace.finish(begun[1])

@@ -9,7 +9,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import pandas as pd
 
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.kernel.tiles import LANES
@@ -89,7 +89,7 @@ def _bench_job(scheme: str, cells: int) -> Job:
     problem = problem_of(campaign.replace({"solver.dt": dt, "solver.duration": 20_000 * dt} | held))
     check_choices(problem)
     # Not by the pilot, which would compile the kernel before that is timed.
-    return make_job(problem, settings=first_guess(problem))
+    return job_from_pilot_runs(problem, settings=first_guess(problem))
 
 
 def bench(

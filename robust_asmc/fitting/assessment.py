@@ -8,8 +8,8 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.fitting.comparison import Comparison, Residuals, Slopes
 from robust_asmc.fitting.misfit import Misfit, misfit_of
-from robust_asmc.fitting.noise import Noise, assess_noise
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.noise import SensorNoise, assess_noise
+from robust_asmc.fitting.record import Measurement
 from robust_asmc.fitting.roughness import is_still, white_level
 
 
@@ -18,7 +18,7 @@ class Assessment:
     comparison: Comparison
     residuals: Residuals
     slopes: Slopes
-    noise: Noise
+    noise: SensorNoise
 
     @classmethod
     def at(cls, comparison: Comparison, point: Floats) -> "Assessment":
@@ -27,7 +27,7 @@ class Assessment:
         return cls(comparison, residuals, slopes, assess_noise(comparison, residuals, slopes))
 
     @property
-    def record(self) -> Record:
+    def record(self) -> Measurement:
         return self.comparison.record
 
     @cached_property

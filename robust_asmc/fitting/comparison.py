@@ -12,7 +12,7 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.record import Measurement
 from robust_asmc.fitting.response import RESOLUTIONS, Response
 from robust_asmc.fitting.unknowns import Unknowns
 from robust_asmc.kernel.tiles import LANES
@@ -57,7 +57,7 @@ def _gradient(values: Floats, start: Floats, residuals: Residuals) -> Floats:
 
 class Comparison:
     def __init__(
-        self, unknowns: Unknowns, record: Record, level: int = 0, weights: Floats | None = None
+        self, unknowns: Unknowns, record: Measurement, level: int = 0, weights: Floats | None = None
     ) -> None:
         """`level` counts the RESOLUTIONS, and `weights` has one entry for each sensor."""
         self.unknowns, self.record, self.level = unknowns, record, level
@@ -84,7 +84,7 @@ class Comparison:
         scale = np.tile(np.append(self.size * decline, per_drive * drives), (len(record.parts), 1))
         if record.is_at_rest:
             scale[0] = np.append(record.doubt_of_rest * decline, 0 * drives)
-        return scale * (not record.is_steady)
+        return 0 * scale if record.is_steady else scale
 
     @cached_property
     def _first_starts(self) -> Floats:

@@ -13,11 +13,11 @@ from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.comparison import Comparison
 from robust_asmc.fitting.mix_ups import MixUp, find_mix_up
 from robust_asmc.fitting.posterior import Z95, Evidence, Posterior, posterior
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.record import Measurement
 from robust_asmc.fitting.response import RESOLUTIONS
 from robust_asmc.fitting.roughness import white_level
 from robust_asmc.fitting.screening import Screening
-from robust_asmc.fitting.search import Objective, Optimum, Scout
+from robust_asmc.fitting.search import Objective, Optimum, RoughObjective
 from robust_asmc.fitting.unknowns import Unknowns
 
 NEGLIGIBLE_SHIFT = 0.2
@@ -48,7 +48,7 @@ class Estimate:
     level: int
     mesh_shift: float
     """How far the next finer model would move the optimum, in standard deviations."""
-    mix_ups: dict[Record, MixUp]
+    mix_ups: dict[Measurement, MixUp]
     fits: bool
     """Whether the model follows the experiments that it was fitted to."""
 
@@ -73,7 +73,7 @@ def _settle(
     comparisons: list[Comparison], starts: int, advance: Advance
 ) -> tuple[list[Assessment], Optimum, list[Optimum]]:
     """The best optimum under weights that suit the noise, and the other optima."""
-    best, *others = Scout(comparisons, advance).explore(starts)
+    best, *others = RoughObjective(comparisons, advance).explore(starts)
     comparisons = [_by_white_noise(each, best.point, 1) for each in comparisons]
     best = Objective(comparisons, advance).descend(best.point, tolerance=1e-4)
     fitted = [Assessment.at(each, best.point) for each in comparisons]
@@ -85,7 +85,7 @@ def _settle(
         comparisons = [each.reweighted() for each in fitted]
     objective = Objective(comparisons, advance)
     best = objective.descend(best.point)
-    # The scout may have ranked two close optima wrongly.
+    # The rough objective may have ranked two close optima wrongly.
     others = [objective.descend(other.point, tolerance=1e-5, most=12) for other in others]
     best, *others = sorted([best, *others], key=lambda each: each.total - (each is best))
     best = best if best.converged else objective.descend(best.point)
@@ -128,7 +128,9 @@ def _alone(found: Assessment, advance: Advance) -> Assessment:
     return Assessment.at(found.comparison, own.point)
 
 
-def estimate(problem: Problem, records: list[Record], starts: int, advance: Advance) -> Estimate:
+def estimate(
+    problem: Problem, records: list[Measurement], starts: int, advance: Advance
+) -> Estimate:
     """A product's valley is straight in logarithms, and a sum's in the values themselves."""
     found = _estimate(Unknowns(problem, records), records, starts, advance)
     if (found.bent & found.unknowns.logarithmic).any():
@@ -139,7 +141,9 @@ def estimate(problem: Problem, records: list[Record], starts: int, advance: Adva
     return found
 
 
-def _estimate(unknowns: Unknowns, records: list[Record], starts: int, advance: Advance) -> Estimate:
+def _estimate(
+    unknowns: Unknowns, records: list[Measurement], starts: int, advance: Advance
+) -> Estimate:
     screenings = [Screening(unknowns, record) for record in records]
     everything = [Comparison(unknowns, each.first_guess(advance)) for each in screenings]
     names, reviews = {record.name for record in records if record.counts}, _MOST_REVIEWS
@@ -166,7 +170,8 @@ def _estimate(unknowns: Unknowns, records: list[Record], starts: int, advance: A
     ]
     alone = [each if [each.record] == [*known] else _alone(each, advance) for each in assessments]
     distinct = [each for each in alone if not each.record.repeats]
-    mix_ups = {each.record: mix_up for each in distinct if (mix_up := find_mix_up(each, advance))}
+    sought = {each.record: find_mix_up(each, advance) for each in distinct}
+    mix_ups = {record: mix_up for record, mix_up in sought.items() if mix_up}
     fits = not any(e.is_misfit or e.record in mix_ups for e in alone if e.record in known)
 
     evidence = _evidence(fitted if fits and speaking else [], point)

@@ -6,7 +6,7 @@ from robust_asmc.fitting.estimation import NEGLIGIBLE_SHIFT, Estimate
 from robust_asmc.fitting.posterior import Z95
 from robust_asmc.fitting.remarks import Remarks
 from robust_asmc.fitting.replay import Replay
-from robust_asmc.wording import listing
+from robust_asmc.words.messages import listing
 from robust_asmc.words.voice import Voice
 
 DETERMINED, UNDETERMINED, TRADES_OFF = "determined", "not determined", "trades off"
@@ -75,7 +75,8 @@ class Findings:
                 "correlations cannot describe. The fitted campaign therefore draws many plants "
                 "that do not match the experiments. Fit their combination as one parameter."
             )
-        if (rest := vague & ~tied).any():
+        rest = vague & ~tied
+        if rest.any():
             self.warnings.append(
                 f"{self._names(rest)} {'is' if rest.sum() == 1 else 'are'} not determined: the "
                 "experiments leave open over half of the given range, or a factor of ten."

@@ -15,6 +15,7 @@ from robust_asmc.campaign.campaign import (
     folder_of,
     problem_of,
 )
+from robust_asmc.campaign.labels import Labels, Words
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import answer_noted
@@ -27,9 +28,8 @@ from robust_asmc.fitting.reading import read_records
 from robust_asmc.fitting.replay import Replay, replay
 from robust_asmc.fitting.response import RESOLUTIONS
 from robust_asmc.fitting.result import Fit
-from robust_asmc.wording import listing
-from robust_asmc.words.labels import Labels
-from robust_asmc.words.voice import KEYS, Words
+from robust_asmc.words.messages import listing
+from robust_asmc.words.voice import KEYS
 
 _MOST_STARTS = 1000
 
@@ -163,20 +163,21 @@ def _curves(found: Assessment, replayed: Replay) -> xr.Dataset:
 
 
 def _experiments(assessments: list[Assessment], curves: list[xr.Dataset]) -> pd.DataFrame:
-    rows = [
-        {
-            "table": found.record.spec.table,
-            "validation": found.record.spec.validation,
-            "rows": len(residual := own["residual"].values),
-            "rms": np.sqrt(np.nanmean(residual**2)),
-            "largest": np.nanmax(np.abs(residual)),
-            "noise": min(found.white, found.rms),
-            "swing": found.record.swing,
-            "left_out": int(found.record.bad.sum()),
-            "replay": np.sqrt(
-                np.nanmean(np.minimum(abs(own["replay"] - own["measured"]), 1e100) ** 2)
-            ),
-        }
-        for found, own in zip(assessments, curves, strict=True)
-    ]
+    rows = []
+    for found, own in zip(assessments, curves, strict=True):
+        residual = own["residual"].values
+        replay_error = np.minimum(abs(own["replay"] - own["measured"]), 1e100)
+        rows.append(
+            {
+                "table": found.record.spec.table,
+                "validation": found.record.spec.validation,
+                "rows": len(residual),
+                "rms": np.sqrt(np.nanmean(residual**2)),
+                "largest": np.nanmax(np.abs(residual)),
+                "noise": min(found.white, found.rms),
+                "swing": found.record.swing,
+                "left_out": int(found.record.bad.sum()),
+                "replay": np.sqrt(np.nanmean(replay_error**2)),
+            }
+        )
     return pd.DataFrame(rows).rename_axis("experiment")

@@ -7,13 +7,13 @@ import numpy as np
 
 from robust_asmc.campaign.campaign import Campaign, folder_of, problem_of
 from robust_asmc.campaign.expression import RESERVED
-from robust_asmc.campaign.from_python import SIGNAL
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import SmoothField, unscaled
+from robust_asmc.campaign.python_inputs.keys import SIGNAL
 from robust_asmc.errors import InputError
 from robust_asmc.fitting.estimation import Estimate
 from robust_asmc.fitting.parameters import as_parameters
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.record import Measurement
 
 _UNTOUCHED = 0.02
 """Evidence below this share of the prior's precision leaves a distribution as it was written."""
@@ -95,17 +95,18 @@ def _spline(field: SmoothField, names: list[str]) -> str:
     return f"min(max(({' + '.join(terms)})/2, {field.low!r}), {field.high!r})"
 
 
-def require_runnable(campaign: Campaign, records: list[Record]) -> None:
+def require_runnable(campaign: Campaign, records: list[Measurement]) -> None:
     """Before the search, since a fault in what is filled in would otherwise cost its result."""
     data = campaign.to_dict()
-    if filled_in := _fill_in(data, problem_of(campaign, to_fit=True), records):
+    filled_in = _fill_in(data, problem_of(campaign, to_fit=True), records)
+    if filled_in:
         try:
             Campaign(data, folder_of(campaign))
         except InputError as error:
             raise InputError(f"{error} The fitted campaign gets {filled_in[-1]}.") from None
 
 
-def _fill_in(data: dict[str, Any], problem: Problem, records: list[Record]) -> list[str]:
+def _fill_in(data: dict[str, Any], problem: Problem, records: list[Measurement]) -> list[str]:
     longest = max(np.ptp(record.times) for record in records)
     recorded = [table["time"][-1] for key, table in problem.tables.items() if SIGNAL.fullmatch(key)]
     duration = float(min([float(f"{longest:.3g}"), *recorded]))

@@ -24,12 +24,14 @@ def glitches(
     """
     found, left = list[Array](), ~np.isnan(values if model is None else values - model)
     for _ in range(_PASSES):  # The worst can hide others.
-        if len(rows := np.flatnonzero(left)) < 8:
+        rows = np.flatnonzero(left)
+        if len(rows) < 8:
             break
         series = _Series(
             times[rows], values[rows], None if model is None else model[rows], is_switched
         )
-        if not (runs := [rows[first:stop] for first, stop in series.runs()]):
+        runs = [rows[first:stop] for first, stop in series.runs()]
+        if not runs:
             break
         found += runs
         left[np.concatenate(runs)] = False
@@ -43,7 +45,8 @@ def glitches(
 
 def pulses(times: Floats, values: Floats) -> list[Array]:
     """In a switched series, every run that comes back, even if it overlaps another."""
-    if len(rows := np.flatnonzero(~np.isnan(values))) < 8:
+    rows = np.flatnonzero(~np.isnan(values))
+    if len(rows) < 8:
         return []
     return [rows[a:b] for a, b in _Series(times[rows], values[rows], None, True).returning()]
 
@@ -90,7 +93,8 @@ class _Series:
         sizes = sorted((-self._oddness(*run), run) for run in tried)
         odd = [run for size, run in sizes if -size > _JUMP * self._scale]
         for first, stop in self._bursts(jumps) + odd:
-            if taken.isdisjoint(own := range(first, stop + 1)):
+            own = range(first, stop + 1)
+            if taken.isdisjoint(own):
                 taken.update(own)
                 found.append((first, stop))
         return found

@@ -11,7 +11,7 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.fitting.noise import is_beyond_chance
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.record import Measurement
 from robust_asmc.fitting.roughness import level_without_slopes, white_level
 
 _OF_THE_NOISE = 2.0  # A fault must be over this to condemn the model,
@@ -38,13 +38,14 @@ class Misfit:
     """Whether the residual at some sensor is too large to be put down to a rig that varies."""
 
 
-def misfit_of(record: Record, errors: Floats, model: Floats, floor: float) -> Misfit:
+def misfit_of(record: Measurement, errors: Floats, model: Floats, floor: float) -> Misfit:
     """Nothing under ten times the `floor` counts."""
     rows = record.present.any(axis=1)
     patterns = _patterns(np.hstack([model, record.drives])[rows])
     found = []
     for column in errors[rows].T:
-        series = column[known := ~np.isnan(column)]
+        known = ~np.isnan(column)
+        series = column[known]
         basis = np.linalg.qr(patterns[known, : max(len(series) // 5, 2)])[0]
         fault = basis @ (basis.T @ series)
         noise = np.sqrt(np.sum((series - fault) ** 2) / (len(series) - basis.shape[1]))

@@ -11,7 +11,7 @@ from robust_asmc.arrays import Floats
 from robust_asmc.engine.progress import Advance
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.comparison import Comparison
-from robust_asmc.fitting.search import Objective, Scout
+from robust_asmc.fitting.search import Objective, RoughObjective
 
 _PAIRS_TRIED = 3
 _FAR_BETTER = 3.0
@@ -39,7 +39,7 @@ def find_mix_up(found: Assessment, advance: Advance) -> MixUp | None:
         objective = Objective([trial], advance)
         best = objective.descend(point, tolerance=1e-2, most=15)
         if found.is_misfit:
-            afresh = Scout([trial], advance).explore(1)[0].point
+            afresh = RoughObjective([trial], advance).explore(1)[0].point
             best = min(best, objective.descend(afresh, 1e-2, 15), key=lambda each: each.total)
         square = np.nanmean(trial.errors(trial.residuals(best.point)) ** 2)
         least = max(found.white**2 / 25, comparison.floor**2)

@@ -30,14 +30,14 @@ _CHANCE = 1e-5
 
 
 @dataclass(frozen=True)
-class Noise:
+class SensorNoise:
     scatter: Floats
     """The covariance of the cost's gradient. With white noise it equals the information."""
     explains: bool
     """Whether the model follows the readings better than a constant does."""
 
 
-def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -> Noise:
+def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -> SensorNoise:
     record = comparison.record
     rows = record.present.any(axis=1)
     present, values = record.present[rows], residuals.values[rows]
@@ -65,7 +65,7 @@ def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -
     gain = np.sum(before**2) - np.sum(left**2)
     explains = gain > scipy.stats.chi2.isf(_CHANCE, effects.shape[2] + 1)
     explains |= np.sum(moving**2) > 10 * np.sum((values / comparison.weights) ** 2)
-    return Noise(scatter, bool(explains))
+    return SensorNoise(scatter, bool(explains))
 
 
 def _absorbed(slopes: Floats) -> Floats:

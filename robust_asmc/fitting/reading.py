@@ -8,19 +8,19 @@ import numpy as np
 from robust_asmc.campaign.binding import table_path
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import constant
-from robust_asmc.campaign.in_memory import IN_MEMORY, as_csv
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
+from robust_asmc.campaign.python_inputs.in_memory import IN_MEMORY, as_csv
 from robust_asmc.errors import InputError
-from robust_asmc.fitting.record import FEWEST_ROWS, Record
+from robust_asmc.fitting.record import FEWEST_ROWS, Measurement
 from robust_asmc.fitting.response import length_key
 from robust_asmc.tables.log import Log, read_log
 from robust_asmc.tables.sheet import Source
-from robust_asmc.wording import blaming
+from robust_asmc.words.messages import blaming
 
 _OVERHANG = 1e-6
 
 
-def read_records(problem: Problem, folder: Path) -> list[Record]:
+def read_records(problem: Problem, folder: Path) -> list[Measurement]:
     experiments = problem.spec.experiment
     if not experiments:
         raise InputError(
@@ -37,7 +37,7 @@ def read_records(problem: Problem, folder: Path) -> list[Record]:
     return [replace(record, repeats=repeats[record]) for record in records]
 
 
-def _overlap(record: Record, other: Record) -> bool:
+def _overlap(record: Measurement, other: Measurement) -> bool:
     """Whether a sensor has the very same readings in both, for half of the first or more."""
     is_shifted = len(record.times) == len(other.times)  # Or it is an excerpt, on the same clock.
     clock = other.times if is_shifted else record.times
@@ -61,7 +61,7 @@ def _source(problem: Problem, folder: Path, index: int) -> Source:
     return Source(Path("the table"), spec.decimal or ".", text=text, time_unit=spec.time_unit)
 
 
-def _read(problem: Problem, folder: Path, index: int) -> Record:
+def _read(problem: Problem, folder: Path, index: int) -> Measurement:
     name, spec = f"experiment.{index}", problem.spec.experiment[index]
     _check_keys(problem, name, spec)
     driven = {end: drive.column for end, drive in enumerate(spec.drive) if drive.column}
@@ -84,7 +84,9 @@ def _read(problem: Problem, folder: Path, index: int) -> Record:
     return record if source.text else replace(record, path=source.path)
 
 
-def _record(problem: Problem, name: str, spec: Experiment, log: Log, driven: list[int]) -> Record:
+def _record(
+    problem: Problem, name: str, spec: Experiment, log: Log, driven: list[int]
+) -> Measurement:
     count, table = len(spec.sensors), log.table
     constants = np.full((len(log.times), 2), [drive.constant or 0.0 for drive in spec.drive])
     logged, titles = np.hstack([log.values[:, :count], constants]), [""] * (count + 2)
@@ -99,7 +101,8 @@ def _record(problem: Problem, name: str, spec: Experiment, log: Log, driven: lis
     if not (kept[:, None] & known).any(axis=0).all():
         raise InputError("its sensors and drives are never logged together. Check the columns.")
     notes = list(dict.fromkeys(table.notes))
-    if left_out := np.count_nonzero(~kept):
+    left_out = np.count_nonzero(~kept)
+    if left_out:
         notes.append(f"{left_out:,} rows at its ends lack a drive or all readings, and are unused.")
     for column in dict.fromkeys(log.columns):
         notes += [
@@ -109,7 +112,7 @@ def _record(problem: Problem, name: str, spec: Experiment, log: Log, driven: lis
         ]
     own_kind = "current" if problem.spec.beam else "input"
     usual_ambient = problem.expression("beam.ambient") if problem.spec.beam else constant(0.0)
-    record = Record(
+    record = Measurement(
         name,
         spec,
         None,

@@ -22,7 +22,7 @@ _NEAR = 0.1  # Of the readings' range.
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class Measurement:
     name: str
     """Its key in the campaign, such as "experiment.0"."""
     spec: Experiment
@@ -47,7 +47,7 @@ class Record:
     repeats: str | None = None
     """The experiment that has the same readings."""
 
-    def without(self, bad: Array) -> "Record":
+    def without(self, bad: Array) -> "Measurement":
         """With a pause wherever the drives that are left cannot be bridged."""
         drives = np.where(bad, np.nan, self.logged)[:, -2:]
         driven = [drive.column is not None for drive in self.spec.drive]
@@ -129,7 +129,8 @@ class Record:
             level, doubt = float(self.stated_ambient.evaluate({})), 0.0
         # A held end near that level was at rest too, or has had a small step. Either may be so.
         held = self.drives[self.parts[0].start, self._is_held]
-        if len(near := held[abs(held - level) < _NEAR * self.reach]):
+        near = held[abs(held - level) < _NEAR * self.reach]
+        if len(near):
             doubt = float(abs(near - level).max())
             level = float(near.mean()) if self.spec.ambient is None else level
         noises = noise_beside_signal(self.drives[:, self._is_held])
@@ -143,7 +144,7 @@ class Record:
     @property
     def doubt_of_rest(self) -> float:
         """Under a held end, an error in the ambient acts as a start that is off by as much."""
-        return self._rest[1] * (not self.stated_ambient.names)
+        return 0.0 if self.stated_ambient.names else self._rest[1]
 
     @cached_property
     def response(self) -> Floats:
@@ -182,7 +183,8 @@ def _parts(times: Floats, drives: Floats) -> tuple[slice, ...]:
 
 def _pauses(times: Floats, drive: Floats) -> Array:
     """The steps across which a straight line would be a guess."""
-    if len(steps := np.diff(times)) < 2:
+    steps = np.diff(times)
+    if len(steps) < 2:
         return np.zeros(0, int)
     length = steps / scipy.ndimage.percentile_filter(steps, 75, 9, mode="mirror")
     before, after = (np.interp(t, times, drive) for t in (times[:-1] - steps, times[1:] + steps))

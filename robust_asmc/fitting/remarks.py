@@ -5,7 +5,7 @@ import numpy as np
 from robust_asmc.fitting.assessment import Assessment
 from robust_asmc.fitting.mix_ups import MixUp
 from robust_asmc.fitting.replay import Replay
-from robust_asmc.wording import counted, in_ranges, listing
+from robust_asmc.words.messages import counted, in_ranges, listing
 from robust_asmc.words.voice import Voice
 
 _LARGE_OFFSET = 0.1  # Of the response's range.
@@ -38,7 +38,8 @@ class Remarks:
 
     def judge(self, alone: Assessment, mix_up: MixUp | None, replay: Replay | None) -> "Remarks":
         """`alone` is at the constants that suit this experiment best."""
-        if other := self._record.repeats:
+        other = self._record.repeats
+        if other:
             self._warn(
                 f"it repeats readings of {self._voice.key(other)}, which count once, so it is not "
                 "used. List each log once, with all its sensors."
@@ -61,12 +62,14 @@ class Remarks:
         if record.time_doubt:
             self._warn(record.time_doubt)
             self.is_trusted = False
-        if restarts := [int(record.lines[part.start]) for part in record.parts[1:]]:
+        restarts = [int(record.lines[part.start]) for part in record.parts[1:]]
+        if restarts:
             self._note(
                 "the drives are not known through a pause, so the model starts afresh at "
                 f"{in_ranges(record.noun, restarts)}."
             )
-        if unused := int((~record.is_driven & ~record.bad.any(axis=1)).sum()):
+        unused = int((~record.is_driven & ~record.bad.any(axis=1)).sum())
+        if unused:
             self._note(f"pauses and gaps in the drives leave {counted(unused, 'row')} unused.")
         if record.spec.at_rest and not record.is_at_rest:
             self._note("its first rows lack a drive, so the start is fitted despite at_rest.")
@@ -75,7 +78,8 @@ class Remarks:
             if bad.any():
                 lines = in_ranges(record.noun, record.lines[bad].tolist())
                 places.setdefault(lines, []).append(title)
-        if count := int(record.bad.sum()):
+        count = int(record.bad.sum())
+        if count:
             where = "; ".join(f"{listing(titles)} at {lines}" for lines, titles in places.items())
             self._warn(
                 f"{counted(count, 'bad reading')} {'are' if count > 1 else 'is'} left out: {where}."
@@ -103,7 +107,8 @@ class Remarks:
             )
         elif alone.is_misfit or miss.is_gross:
             failure = "fails this validation" if record.spec.validation else "does not fit"
-            failure += " with the others" * (not (record.spec.validation or alone.is_misfit))
+            if not (record.spec.validation or alone.is_misfit):
+                failure += " with the others"
             self.fits = not (record.spec.validation or miss.is_far_over_noise)
             changed = (
                 f"With other constants it would miss by {alone.rms:.3g} rms, so the rig changed "

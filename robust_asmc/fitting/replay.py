@@ -8,7 +8,7 @@ from robust_asmc.arrays import Floats
 from robust_asmc.campaign.expression import constant
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.fitting.assessment import Assessment
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.record import Measurement
 from robust_asmc.fitting.response import RESOLUTIONS, Response
 from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
@@ -42,7 +42,7 @@ def replay(fitted: Problem, found: Assessment) -> Replay:
     return min(replays, key=lambda each: each.misses.max())
 
 
-def _replay(fitted: Problem, record: Record, allowed: float) -> Replay:
+def _replay(fitted: Problem, record: Measurement, allowed: float) -> Replay:
     response, inputs = (
         Response(fitted, record, RESOLUTIONS[1]),
         draw(fitted, 0, min(_PLANTS, fitted.samples)),

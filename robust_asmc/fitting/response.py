@@ -8,11 +8,11 @@ from numpy.polynomial import legendre
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.record import Measurement
 from robust_asmc.kernel import open_loop
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, pad_to_tiles, to_tiles
 from robust_asmc.model.mesh import Chain, Mesh, make_guide, make_mesh
-from robust_asmc.model.modes import growth_rate, project
+from robust_asmc.model.modes import growth_rate, krylov_shifts, project
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 
@@ -42,7 +42,7 @@ def length_key(problem: Problem) -> str:
     return "beam.span" if problem.spec.beam else "plant.length"
 
 
-def inputs_behind(problem: Problem, record: Record) -> set[str]:
+def inputs_behind(problem: Problem, record: Measurement) -> set[str]:
     """All that the experiment's readings depend on."""
     keys = ["plant.diffusion", "plant.reaction", length_key(problem)]
     for end, kind in enumerate(record.kinds):
@@ -58,7 +58,7 @@ def inputs_behind(problem: Problem, record: Record) -> set[str]:
 class Response:
     """Each part's start is a Legendre series in x, and then what each lagging end receives."""
 
-    def __init__(self, problem: Problem, record: Record, resolution: Resolution) -> None:
+    def __init__(self, problem: Problem, record: Measurement, resolution: Resolution) -> None:
         self.problem, self.record, self._shifts = problem, record, resolution.shifts
         self.degree = max(6, min(len(record.places), 14))
         self.lagging = [
@@ -129,7 +129,8 @@ class Response:
             open_loop.follow(modes, sensed, ends, lagging, *steps, work, readings)
         readings = readings.reshape(rows, sensors, -1)
         for end in np.flatnonzero(self._held):
-            if (direct := (weights * (nodes == end * self.cells)).sum(axis=1)).any():
+            direct = (weights * (nodes == end * self.cells)).sum(axis=1)
+            if direct.any():
                 readings += direct * (self.record.drives[:, end, None, None] - ambient)
         readings += ambient
         return readings[:, :, :count]
@@ -146,12 +147,8 @@ class Response:
 
     def _reduce(self, chain: Chain, initial: Floats) -> tuple[Array, Array]:
         """The span ignores `initial`, so that the readings are exactly linear in the start."""
-        slowest = 3 / np.sum(1 / chain.conductance, axis=0)
-        finest = (chain.conductance / chain.mass[1:]).max(axis=0)
-        slowest = np.minimum(np.hypot(slowest, 1 / np.ptp(self.record.times)), finest)
-        fastest = np.minimum(self._fastest, 4 * finest) + 2.5**self._shifts * slowest
-        spread = np.linspace(0, 1, self._shifts)[:, None]
-        shifts = growth_rate(chain) + slowest * (fastest / slowest) ** spread
+        slowest = np.maximum(3 * chain.diffusion_rate, 1 / np.ptp(self.record.times))
+        shifts = growth_rate(chain) + krylov_shifts(chain, slowest, self._fastest, self._shifts)
         found, shapes, done = project(
             chain, shifts, 2 * self._shifts, initial=initial, with_shapes=True
         )
@@ -198,7 +195,7 @@ def _mesh(problem: Problem, cells: int) -> Mesh:
     return make_mesh("fitted", round(cells * max(1, needed / RESOLUTIONS[0].cells)), guide)
 
 
-def _steps(record: Record, part: slice, splits: int) -> tuple[Floats, Floats, Array]:
+def _steps(record: Measurement, part: slice, splits: int) -> tuple[Floats, Floats, Array]:
     """The times and drives of a part's steps, and for each its row or -1."""
     logged_times, logged = record.times[part], record.drives[part]
     gaps = np.diff(logged_times)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import xarray as xr
 
-from robust_asmc import display
 from robust_asmc.campaign.campaign import Campaign
+from robust_asmc.words import display
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -76,7 +76,10 @@ class Fit:
             size = max(abs(low), abs(high)) / max(high - low, 1e-300)
             digits = min(max(3, 2 + math.ceil(math.log10(max(size, 1)))), 10)
             # What the interval dwarfs is rounding, as where an estimate lies on a bound of 0.
-            shown = (v * (abs(v) > 1e-9 * (high - low)) + 0.0 for v in (estimate, low, high))
+            rounding = 1e-9 * (high - low)
+            shown = (
+                v if abs(v) > rounding or math.isnan(v) else 0.0 for v in (estimate, low, high)
+            )
             estimate, low, high = [f"{v:#.{digits}g}".rstrip(".") if v else "0" for v in shown]
             inputs[name] = {
                 "estimate": estimate,

@@ -10,8 +10,8 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.engine.progress import Advance
 from robust_asmc.fitting.comparison import Comparison
 from robust_asmc.fitting.glitches import glitches, pulses
-from robust_asmc.fitting.record import FEWEST_ROWS, Record
-from robust_asmc.fitting.search import Scout
+from robust_asmc.fitting.record import FEWEST_ROWS, Measurement
+from robust_asmc.fitting.search import RoughObjective
 from robust_asmc.fitting.unknowns import Unknowns
 
 _BRIEF = 3  # Rows.
@@ -32,7 +32,7 @@ class _Suspect(NamedTuple):
     is_brief: bool
 
 
-def _suspects(record: Record, column: int, readings: Floats) -> list[_Suspect]:
+def _suspects(record: Measurement, column: int, readings: Floats) -> list[_Suspect]:
     values, is_input = record.logged[:, column], record.kinds[column] != "temperature"
     runs = glitches(record.times, values, is_switched=is_input)
     # Any input may be off, and an end may be as warm as any sensor.
@@ -50,7 +50,8 @@ def _suspects(record: Record, column: int, readings: Floats) -> list[_Suspect]:
             found.append(_Suspect(run, column, is_far, is_unlikely, len(run) <= _BRIEF))
     known = {run.tobytes() for run in runs}
     for run in pulses(record.times, values) if is_input and not is_pulsed else ():
-        found += [_Suspect(run, column, False, False, False)] * (run.tobytes() not in known)
+        if run.tobytes() not in known:
+            found.append(_Suspect(run, column, False, False, False))
     return found
 
 
@@ -66,13 +67,13 @@ def _least_cost(comparison: Comparison, point: Floats, may_move: bool) -> float:
 
 
 class Screening:
-    def __init__(self, unknowns: Unknowns, record: Record) -> None:
+    def __init__(self, unknowns: Unknowns, record: Measurement) -> None:
         self._unknowns, self._record = unknowns, record
         self._first_bad = self._bad_in_sensors(None)
         readings = record.readings[~self._first_bad[:, :-2]]
         self._suspects = [each for end in (-2, -1) for each in _suspects(record, end, readings)]
 
-    def first_guess(self, advance: Advance) -> Record:
+    def first_guess(self, advance: Advance) -> Measurement:
         """Without the sensors' suspects, and without those of the drives if that fits better."""
         every, outlandish, none = (self._first_bad.copy() for _ in range(3))
         for each in self._suspects:
@@ -81,12 +82,12 @@ class Screening:
 
         def cost(bad: Array) -> float:
             bridged = Comparison(self._unknowns, replace(self._record, bad=bad))
-            return Scout([bridged], advance).explore(1)[0].cost
+            return RoughObjective([bridged], advance).explore(1)[0].cost
 
         options = list({bad.tobytes(): bad for bad in (every, outlandish, none)}.values())
         return self._record.without(min(options, key=cost) if len(options) > 1 else none)
 
-    def reviewed(self, comparison: Comparison, point: Floats) -> Record:
+    def reviewed(self, comparison: Comparison, point: Floats) -> Measurement:
         """The comparison's own record, if nothing changes."""
         earlier, level = comparison.record, comparison.level
         bad = earlier.bad.copy()
@@ -117,7 +118,9 @@ class Screening:
                 for own in (record, replace(record, bad=dropped))
             )
             with_it, without = (_least_cost(trial, point, not looks_set) for trial in trials)
-            share = _CLEARLY / record.present.sum() + _GREATLY * (looks_set or each.is_outlandish)
+            share = _CLEARLY / record.present.sum()
+            if looks_set or each.is_outlandish:
+                share += _GREATLY
             needed = share * min(with_it, without)
             bad = dropped if with_it - without > (-needed if each.is_unlikely else needed) else kept
         return bad[:, -2:]

@@ -102,7 +102,7 @@ class Objective:
         return Optimum(point, self.cost(point), self.total(point), converged)
 
 
-class Scout(Objective):
+class RoughObjective(Objective):
     """A rougher objective at half the cost: each experiment starts just as first read."""
 
     _gram: tuple[bytes, Floats] | None = None

@@ -19,7 +19,7 @@ from robust_asmc.campaign.distributions import (
 )
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.errors import InputError
-from robust_asmc.fitting.record import Record
+from robust_asmc.fitting.record import Measurement
 from robust_asmc.fitting.response import inputs_behind
 from robust_asmc.model.plants import Plants
 
@@ -34,7 +34,7 @@ class Unknowns:
     """Points are shaped (unknown) or (unknown, plant)."""
 
     def __init__(
-        self, problem: Problem, records: list[Record], linear: Collection[str] = ()
+        self, problem: Problem, records: list[Measurement], linear: Collection[str] = ()
     ) -> None:
         """The inputs that `linear` names are taken by their values, if their priors allow."""
         self.problem, self.names = problem, _fitted_names(problem, records)
@@ -113,9 +113,8 @@ class Unknowns:
                 continue
             if isinstance(prior, Uniform):
                 precision[i, i] = _FLAT
-                slope[i] = self.scale[i] * (
-                    self.logarithmic[i] and not isinstance(prior, LogUniform)
-                )
+                is_stretched = self.logarithmic[i] and not isinstance(prior, LogUniform)
+                slope[i] = self.scale[i] if is_stretched else 0.0
             elif isinstance(prior, Normal | LogNormal):
                 if isinstance(prior, Normal):
                     mean, sd = prior.mean, prior.sd
@@ -132,16 +131,19 @@ def _is_logarithmic(prior: Distribution, rather_not: bool) -> bool:
     return prior.support()[0] > 0 and not rather_not
 
 
-def _fitted_names(problem: Problem, records: list[Record]) -> list[str]:
+def _fitted_names(problem: Problem, records: list[Measurement]) -> list[str]:
     """What the readings depend on, and whatever the campaign correlates with that."""
     used = set[str]().union(*(inputs_behind(problem, each) for each in records if each.counts))
     for record in (each for each in records if each.spec.validation):
-        for name in (name for name in problem.drawn if name.startswith(f"{record.name}.")):
+        own = [name for name in problem.drawn if name.startswith(f"{record.name}.")]
+        if own:
             raise InputError(
-                f"{name} cannot be fitted, since that experiment is kept for validation. Give a "
+                f"{own[0]} cannot be fitted, since that experiment is kept for validation. Give a "
                 "number, or a parameter that a fitted experiment uses too."
             )
-    for name in sorted(used & problem.columns.keys()):
+    listed = used & problem.columns.keys()
+    if listed:
+        name = min(listed)
         raise InputError(
             f"the experiments depend on {name}, a column of samples_from, which cannot be fitted. "
             "Give it a distribution in [parameters]."

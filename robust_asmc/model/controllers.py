@@ -89,7 +89,7 @@ class Actuator(Part):
         return self.source.pair("plant.actuator_lag")
 
 
-class Loop(Part):
+class Controller(Part):
     start = ScalarKey()
     adapt_start = ScalarKey()
 
@@ -114,9 +114,9 @@ class Loop(Part):
         return self.source.problem.spec.beam is not None or self.keys.is_limited
 
     @property
-    def _greatest(self) -> "Loop":
+    def _greatest(self) -> "Controller":
         """What decides for all plants alike, so that none depends on its batch."""
-        return greatest_loop(self.source.problem, self.name)
+        return greatest_controller(self.source.problem, self.name)
 
     @property
     def departures(self) -> list[str]:
@@ -187,10 +187,10 @@ class Loop(Part):
         return self.is_sampled and bool(most.law.has_relay.any() or most.sensor.quantisation.any())
 
 
-def least_loop(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Loop:
-    return Loop(Extreme(problem, LOW, tail), name)
+def least_controller(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Controller:
+    return Controller(Extreme(problem, LOW, tail), name)
 
 
 @lru_cache(maxsize=16)  # Each batch asks it several times.
-def greatest_loop(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Loop:
-    return Loop(Extreme(problem, HIGH, tail), name)
+def greatest_controller(problem: Problem, name: str, tail: float = PRACTICAL_TAIL) -> Controller:
+    return Controller(Extreme(problem, HIGH, tail), name)

@@ -89,7 +89,8 @@ class Term(Part):
     def at(self, times: Floats) -> Floats:
         """To be shown. The kernel takes means over steps."""
         acts = (times >= self.start) & (times < self.final_stop)
-        if cycle := 2 * (self.duration - self.turn.item()):
+        cycle = 2 * (self.duration - self.turn.item())
+        if cycle:
             turns = np.maximum(times - self.duration, 0) / cycle
             times = np.minimum(times, self.duration) - cycle * abs(turns - np.rint(turns))
         return np.where(acts, self.amplitude * self.shape(times), 0.0)
@@ -102,7 +103,8 @@ class Term(Part):
         """Whether it is discontinuous during the run."""
         jumps = np.zeros(self.source.count, bool)
         for edge in (self.start, self.stop):
-            if (within := (edge > 0) & (edge < self.duration)).any():
+            within = (edge > 0) & (edge < self.duration)
+            if within.any():
                 jumps |= within & self._jumps_at(np.where(within, edge, 0))
         return jumps & (self.amplitude != 0)
 
@@ -112,7 +114,7 @@ class Term(Part):
         return {}
 
 
-class Sine(Term):
+class SineTerm(Term):
     description = "A sine wave: amplitude × sin(2π × frequency × t + phase)."
     frequency_keys: tuple[str, ...] = ("frequency",)
 
@@ -133,7 +135,7 @@ class Sine(Term):
         return np.sin(math.tau * self._turns(times))
 
 
-class Square(Sine):
+class SquareTerm(SineTerm):
     description = "A square wave: amplitude × sign sin(2π × frequency × t + phase)."
 
     def shape(self, times: Floats) -> Floats:
@@ -152,7 +154,7 @@ class Square(Sine):
         return {float((half - offset) / (2 * rate)): 0.125 / rate for half in halves}
 
 
-class Chirp(Sine):
+class ChirpTerm(SineTerm):
     description = "A sine wave whose frequency moves steadily to the final frequency."
     frequency_keys = ("frequency", "final_frequency")
     is_replayed = True
@@ -194,7 +196,7 @@ class Chirp(Sine):
         return super()._jumps_at(times) | (times == self.stop)
 
 
-class Noise(Term):
+class NoiseTerm(Term):
     description = "Smooth random noise, which stays within ± its amplitude. Each plant has its own."
     frequency_keys = ("bandwidth",)
     is_random = True
@@ -221,7 +223,7 @@ class Noise(Term):
         return np.asarray((points * weights).sum(axis=0) / 6)
 
 
-class Table(Term):
+class TableTerm(Term):
     description = (
         "A recorded signal, joined by straight lines and multiplied by the amplitude. A time that "
         "comes twice is a step."
@@ -283,11 +285,11 @@ class Table(Term):
 
 TERMS = {
     "constant": Term,
-    "sine": Sine,
-    "square": Square,
-    "chirp": Chirp,
-    "noise": Noise,
-    "table": Table,
+    "sine": SineTerm,
+    "square": SquareTerm,
+    "chirp": ChirpTerm,
+    "noise": NoiseTerm,
+    "table": TableTerm,
 }
 
 

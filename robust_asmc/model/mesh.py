@@ -61,7 +61,8 @@ def make_guide(start: Floats, stop: Floats, size: Floats) -> tuple[Guide, float]
         rising = np.minimum.accumulate(sizes - _GROWTH * x) + _GROWTH * x
         falling = np.minimum.accumulate((sizes + _GROWTH * x)[::-1])[::-1] - _GROWTH * x
         sizes = np.minimum(rising, falling)
-        if (count := _count_cells(x, sizes)[0][-1]) <= 2 * _MOST_GUIDED:
+        count = _count_cells(x, sizes)[0][-1]
+        if count <= 2 * _MOST_GUIDED:
             return (tuple(x.tolist()), tuple(sizes.tolist())), float(count)
         size = np.where(stop > start, np.maximum(size, 2 * size[stop > start].min()), size)
 

@@ -68,7 +68,8 @@ class Meshed:
     def kink(self, table: str, actuator: str) -> Floats:
         """A point actuator puts a corner into z, which the nodes beside it miss. This is what a
         unit input adds, through that corner, to the value at a point in the same cell."""
-        if not (self.is_point(table) and self.is_point(source := f"actuator.{actuator}")):
+        source = f"actuator.{actuator}"
+        if not (self.is_point(table) and self.is_point(source)):
             return np.zeros(self.plants.count)
         (cell, share), (other, place) = self._cell(table), self._cell(source)
         height = np.minimum(share, place) * (1 - np.maximum(share, place)) * (cell == other)

@@ -17,6 +17,8 @@ from robust_asmc.model.mesh import Chain
 
 HELD = 1e60  # A gain that holds its end.
 NEUTRAL = 1e-9  # A rate times the duration that is zero but for rounding.
+_FASTEST_MODE = 8.0  # Times the rate of the finest cell. No mode of the mesh is faster.
+_LEAST_SHIFT_RATIO = 2.0  # Shifts that lie closer give states that are nearly the same.
 
 
 def _tiled(*arrays: Floats) -> list[Floats]:
@@ -43,6 +45,21 @@ def steady_state(chain: Chain, source: Floats) -> Floats:
     (conductance, sink, _), (state,) = _tiles_of(chain), _tiled(source)
     statics.steady_state(conductance, sink, state, aligned_zeros(sink.shape[1], 2, LANES))
     return plants_last(state)[:, : chain.sink.shape[1]]
+
+
+def krylov_shifts(chain: Chain, slowest: Floats, fastest: Floats | float, count: int) -> Floats:
+    """The rates at which a reduced model matches the plant exactly, shaped (shift, plant).
+
+    They are spread geometrically between the slowest and the fastest rate that matter, as far as
+    the mesh has such rates. Add each plant's growth rate, to measure them from the edge of its
+    spectrum.
+    """
+    rate_of_a_cell = (chain.conductance / (chain.mass[:-1] + chain.mass[1:])).max(axis=0)
+    slowest = np.minimum(slowest, rate_of_a_cell)
+    fastest = np.minimum(fastest, _FASTEST_MODE * rate_of_a_cell)
+    fastest = np.maximum(fastest, _LEAST_SHIFT_RATIO**count * slowest)
+    share = np.linspace(0, 1, count)[:, None]
+    return np.asarray(slowest * np.exp(share * np.log(fastest / slowest)))
 
 
 def project(

@@ -24,7 +24,8 @@ class Quantities:
 
     def constant(self, value: float) -> Floats:
         """Most keys are 0 or left out, and share one array."""
-        if (key := (repr(value), None)) not in self._known:
+        key = (repr(value), None)
+        if key not in self._known:
             self._known[key] = np.full(self.count, value)
             self._known[key].flags.writeable = False
         return self._known[key]
@@ -40,7 +41,8 @@ class Quantities:
     def pair(self, key: str, absent: float | None = None) -> Floats:
         if (key, absent) not in self._known:
             left, right = self.scalar(f"{key}.0", absent), self.scalar(f"{key}.1", absent)
-            if (sides := (id(left), id(right))) not in self._pairs:
+            sides = (id(left), id(right))
+            if sides not in self._pairs:
                 self._pairs[sides] = np.array([left, right])
                 self._pairs[sides].flags.writeable = False
             self._known[key, absent] = self._pairs[sides]

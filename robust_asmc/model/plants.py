@@ -17,7 +17,7 @@ from robust_asmc.model.disturbances import Term, terms_of
 from robust_asmc.model.mesh import Chain, Mesh, make_chain, make_mesh
 from robust_asmc.model.parts import PairKey, Part, Quantities, ScalarKey
 from robust_asmc.model.thin_features import thin_features
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
 
 IMPOSED = 1e-4
 """An end's layer, b / a, that is too thin to matter."""

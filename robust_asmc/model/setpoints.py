@@ -3,14 +3,14 @@
 import numpy as np
 
 from robust_asmc.arrays import Floats
-from robust_asmc.model.disturbances import Table, Term
+from robust_asmc.model.disturbances import TableTerm, Term
 
 _PARTS_OF_RECORD = 128
 """A longer record is read at the highest and the lowest row of each of so many parts."""
 _PIECEWISE_LINEAR = ("constant", "table")
 
 
-def _rows_to_read(term: Table) -> list[float]:
+def _rows_to_read(term: TableTerm) -> list[float]:
     """The times after the run at which a record may have its extremes."""
     times, values = term.record["time"], term.record["value"]
     later = np.flatnonzero(times >= term.duration)
@@ -42,7 +42,7 @@ def largest_after_the_run(terms: list[Term], plants: int) -> Floats:
     corners: list[Floats | float] = []
     for term in terms:
         corners += [term.duration, term.start, term.last_change]
-        if isinstance(term, Table):
+        if isinstance(term, TableTerm):
             corners += _rows_to_read(term)
     for corner in corners:
         times = np.maximum(corner, np.full(plants, terms[0].duration))

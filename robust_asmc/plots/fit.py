@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from robust_asmc.errors import InputError
 from robust_asmc.plots.style import INK, axes, colour, finish, literal
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
 
 _DISTINCT_COLOURS = 6  # The seventh is black, like the model.
 _MOST_LABELS = 12
@@ -115,9 +115,10 @@ def _residuals(curves: xr.Dataset, ax: Axes) -> None:
 
 
 def _drives(curves: xr.Dataset, ax: Axes) -> None:
-    units = {"current": " (A)", "temperature": " (°C)" * bool(curves.attrs["units"])}
+    units = {"current": " (A)", "temperature": " (°C)" if curves.attrs["units"] else ""}
     for end, side in enumerate(["left", "right"]):
-        if (kind := curves["drive_kind"].values[end]) != "none":
+        kind = curves["drive_kind"].values[end]
+        if kind != "none":
             style: dict[str, Any] = {
                 "color": "0.2",
                 "linewidth": 0.9,

@@ -72,5 +72,6 @@ def drawable(text: str) -> str:
 def add_fallbacks(artist: Artist) -> None:
     """Give each text within the artist the further fonts that it needs."""
     for text in artist.findobj(Text):
-        if needed := [*filter(None, map(_family_with, _beyond_the_default_font(text.get_text())))]:
+        needed = [*filter(None, map(_family_with, _beyond_the_default_font(text.get_text())))]
+        if needed:
             text.set_fontfamily(list(dict.fromkeys([*text.get_fontfamily(), *needed])))

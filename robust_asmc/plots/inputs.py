@@ -10,13 +10,12 @@ from robust_asmc.analysis.blame import share_heading
 from robust_asmc.analysis.failures import failing_plants
 from robust_asmc.analysis.inputs import feature_table, input_table, shuffled_plants
 from robust_asmc.analysis.shares import REACH
+from robust_asmc.campaign.labels import MEAN, Labels, Words, metric_name
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
 from robust_asmc.results.run import ResultsLike, Run
-from robust_asmc.wording import require_controller, shown, suggestion
-from robust_asmc.words.labels import MEAN, Labels, metric_name
+from robust_asmc.words.messages import require_controller, shown, suggestion
 from robust_asmc.words.rounding import percent
-from robust_asmc.words.voice import Words
 
 _MOST_BARS = 10
 
@@ -91,8 +90,10 @@ def failure_map(
     thinned = np.arange(len(failed)) < style.MOST_POINTS
     kept = thinned | (above & (above.sum() < style.MOST_POINTS // 10))
     groups = [(~above, "others", style.GREY, ".")]
-    groups += [(failed, condition, style.colour(1), "x")] * bool(failed.any() or not above.any())
-    if (undecided := above & ~failed).any():
+    if failed.any() or not above.any():
+        groups.append((failed, condition, style.colour(1), "x"))
+    undecided = above & ~failed
+    if undecided.any():
         groups.append((undecided, f"{condition}, not settled", style.colour(0), "+"))
     for group, label, colour, marker in groups:
         across, up = points[group & kept].T

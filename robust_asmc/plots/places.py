@@ -33,7 +33,8 @@ def _places(plant: xr.Dataset, controllers: list[str]) -> list[_Place]:
     tables += [("actuator", name, "profile") for name in spec.actuator if name in driven]
     found = []
     for kind, name, shape in tables[:_MOST_MARKED]:
-        if (key := f"{kind}.{name}.x") in problem.quantities:
+        key = f"{kind}.{name}.x"
+        if key in problem.quantities:
             found.append(_Place(kind, name, drawn.scalar(key)))
         else:
             size = abs(drawn.profile(f"{kind}.{name}.{shape}", _X)[:, 0])

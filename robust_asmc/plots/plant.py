@@ -110,7 +110,8 @@ def history(
     elif variable == "temperature":
         target = plant["equilibrium"].values[-end]
         ax.axhline(target, color="black", linestyle="--", linewidth=0.8, label="target")
-    elif variable == "disturbance" and (bound := values.attrs["bound"][end]):
+    elif variable == "disturbance" and values.attrs["bound"][end]:
+        bound = values.attrs["bound"][end]
         ax.hlines([-bound, bound], 0, time[-1], style.GREY, "dashed", label="bound ±Φ", lw=1)
     ax.set_ylabel(quantity)
     style.time_axis(ax, time)

@@ -8,10 +8,10 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.selection import require_history
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.labels import metric_name
 from robust_asmc.metrics import rounding_floor
 from robust_asmc.plots import style
 from robust_asmc.results.run import ResultsLike, Run
-from robust_asmc.words.labels import metric_name
 from robust_asmc.words.rounding import percent
 
 _BLOCKS = 100
@@ -150,14 +150,17 @@ def bounds(results: ResultsLike, *, controller: str | None = None, ax: Axes | No
             bound = run.read(f"{kind}_bound")[index, ::stride]
             usable = (bound > 0) & (simulated[index] > 1e-6 * bound) & np.isfinite(simulated[index])
             if usable.any():
+                size = 12 if usable.sum() > 100 else 30
+                is_theorem = kind == "theorem"
+                has_own_colour = len(chosen) == 1 and kind == "comparison"
                 ax.scatter(
                     simulated[index, usable],
                     bound[usable],
-                    s=(12 if usable.sum() > 100 else 30) * (1 + (kind == "theorem")),
+                    s=2 * size if is_theorem else size,
                     marker=marker,
-                    linewidths=0.7 * (kind == "theorem"),
+                    linewidths=0.7 if is_theorem else 0,
                     alpha=alpha if usable.sum() > 100 else 1,
-                    color=style.colour(index + (len(chosen) == 1 and kind == "comparison")),
+                    color=style.colour(index + 1 if has_own_colour else index),
                     label=style.literal(f"{name}, {kind}"),
                     rasterized=usable.sum() > style.MOST_MARKERS,
                 )

@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from robust_asmc.campaign.labels import ENDS, metric_name, unit_of
 from robust_asmc.plots import fonts
 from robust_asmc.results.run import Run
-from robust_asmc.words.labels import ENDS, bracketed, metric_name, unit_of
+from robust_asmc.words.points import bracketed
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -71,7 +72,9 @@ def history_label(results: xr.Dataset, variable: str, end: int) -> str:
     history = results[variable]
     name = history.attrs["long_name"].removesuffix(" at the end").removeprefix("L2 ")
     places = Run(results).labels.loops if variable in _OF_A_LOOP else ENDS
-    return with_units(name + f", {places[end]}" * bool({"end", "x"} & set(history.dims)), history)
+    if {"end", "x"} & set(history.dims):
+        name += f", {places[end]}"
+    return with_units(name, history)
 
 
 def time_axis(ax: Axes, time: Any) -> None:
@@ -135,6 +138,7 @@ def _legend(ax: Axes, **options: Any) -> float:
     for columns in sorted({math.ceil(len(labels) / rows) for rows in range(1, 16)}, reverse=True):
         legend = ax.legend(handles[:_MOST_LABELS], labels, ncols=columns, **options)
         fonts.add_fallbacks(legend)
-        if (box := legend.get_window_extent()).width <= ax.bbox.width:
+        box = legend.get_window_extent()
+        if box.width <= ax.bbox.width:
             break
     return float(box.height * 72 / ax.figure.dpi + 5)

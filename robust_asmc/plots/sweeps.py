@@ -14,12 +14,12 @@ from robust_asmc.analysis.selection import require_applicable
 from robust_asmc.analysis.verdicts import PASSED, UNDECIDED
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.campaign.varying import label_text
+from robust_asmc.campaign.labels import Labels
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.studies.margin.result import Margins
-from robust_asmc.words.labels import Labels, Varied
+from robust_asmc.words.points import label_text
 from robust_asmc.words.rounding import percent
 
 _UNSTABLE = "#d9dde1"
@@ -32,7 +32,8 @@ def _swept(results: ResultsLike, count: int) -> tuple[Run, list[str]]:
     run = Run.or_sweep(results)
     single = [key for key in run.keys if run.dataset.sizes[key] == 1]
     run = run.isel(dict.fromkeys(single[: max(len(run.keys) - count, 0)], 0))
-    if len(keys := run.keys) != count:
+    keys = run.keys
+    if len(keys) != count:
         raise InputError(
             f"this plot takes a sweep over {'one key' if count == 1 else 'two keys'}, and these "
             f"results have {len(keys)}. "
@@ -46,7 +47,7 @@ def _in_order(found: Any, keys: list[str]) -> Any:
 
 
 def _key_label(key: str, names: Labels) -> str:
-    return style.wrapped(Varied.of(key, names).label, 40)
+    return style.wrapped(names.varied(key).label, 40)
 
 
 def _have_room(texts: list[str], places: Floats) -> bool:
@@ -112,7 +113,8 @@ def sweep(
         estimate, colour = found["estimate"].values[:, index], style.colour(index)
         finite = np.where(np.isinf(estimate), np.nan, estimate)
         ax.plot(x, finite, ".-", color=colour, label=style.literal(name))
-        if len(lost := x[np.isinf(estimate)]):
+        lost = x[np.isinf(estimate)]
+        if len(lost):
             top_edge: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
             ax.plot(lost, np.full(len(lost), 1 - 0.03 * index), "^", color=colour, **top_edge)
     limits = {r.limit for r in run.first_point.campaign.requirements if r.metric == metric}
@@ -200,7 +202,8 @@ def sweep_map(
     ax.figure.colorbar(
         cells, ax=ax, label=_quantile_label(run.dataset, metric, quantile), extend=beyond
     )
-    if (passing := found["verdict"].values == PASSED).any():
+    passing = found["verdict"].values == PASSED
+    if passing.any():
         line: dict[str, Any] = {"capstyle": "projecting", "clip_on": False}
         for colour, width in [("white", 5), (_PASSING, 2.5)]:  # It must show on any cell.
             outline = LineCollection(
@@ -208,7 +211,8 @@ def sweep_map(
             )
             ax.add_collection(outline)
         ax.fill([], [], fill=False, edgecolor=_PASSING, linewidth=2, label="passes")
-    if len(undecided := np.argwhere(found["verdict"].values == UNDECIDED)):
+    undecided = np.argwhere(found["verdict"].values == UNDECIDED)
+    if len(undecided):
         spots = columns[undecided[:, 0]], rows[undecided[:, 1]]
         size = np.clip(150 / max(values.shape), 4, 10)
         ax.plot(*spots, "o", color="white", mec="black", markersize=size, label="undecided")

@@ -8,13 +8,13 @@ import pandas as pd
 
 from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.expression import parse
+from robust_asmc.campaign.labels import ENDS, Labels, Words
 from robust_asmc.campaign.laws import bundled_tables
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.value_text import entries, hidden_range, range_text, settings, value_text
 from robust_asmc.model.disturbances import TERMS
 from robust_asmc.stability.whole_set import WholeSet
-from robust_asmc.words.labels import ENDS, Labels, bracketed
-from robust_asmc.words.voice import Words
-from robust_asmc.words.written import entries, hidden_range, range_text, settings, value_text
+from robust_asmc.words.points import bracketed
 
 _PLACES = {
     (0,): "at the left end",
@@ -56,7 +56,7 @@ class Description:
         )
 
     def _marked(self, key: str, text: str) -> str:
-        return text + " (varied)" * self._is_varied(key)
+        return f"{text} (varied)" if self._is_varied(key) else text
 
     def uses(self, key: str) -> bool:
         """Whether a key is ever other than zero."""
@@ -121,7 +121,7 @@ class Description:
             ]
         for name, row in rows.items():
             places = list(uses.get(name, ()))
-            more = f"; and {len(places) - _MOST_USES} more" * (len(places) > _MOST_USES)
+            more = f"; and {len(places) - _MOST_USES} more" if len(places) > _MOST_USES else ""
             row.append("; ".join(places[:_MOST_USES]) + more or "nothing")
         return _frame(rows, ["value", "range", "enters"])
 
@@ -196,7 +196,8 @@ class Description:
                 f"sampled every {period:.6g} s" if period else "continuous",
             ),
         }
-        if (law := self.spec.law_of(name)) and law.constants:
+        law = self.spec.law_of(name)
+        if law and law.constants:
             given = self._given(section) | self._given(f"law.{name}")
             texts = {key: value_text(value) for key, value in law.defaults.items()} | given
             column["constants"] = "\n".join(

@@ -26,7 +26,7 @@ from robust_asmc import plots
 from robust_asmc.files import HTML, PathLike, writing
 from robust_asmc.plots.fonts import left_to_the_browser
 from robust_asmc.reporting.description import Description
-from robust_asmc.wording import listing, printable
+from robust_asmc.words.messages import listing, printable
 from robust_asmc.words.rounding import percent, rounded_up
 
 _FOLDER = Path(__file__).parent / "templates"
@@ -96,17 +96,19 @@ class _Document:
 
     def new_terms(self, text: str) -> dict[str, str]:
         """The definitions that this text is the first to need, and those that they need."""
-        found = {}
-        while places := {
-            term: match.start()
-            for term, entry in self._undefined.items()
-            if (match := re.search(rf"\b(?:{entry.get('also', term)}|{term})s?\b", text, re.I))
-        }:
+        found: dict[str, str] = {}
+        while True:
+            places = {}
+            for term, entry in self._undefined.items():
+                match = re.search(rf"\b(?:{entry.get('also', term)}|{term})s?\b", text, re.I)
+                if match:
+                    places[term] = match.start()
+            if not places:
+                return found
             for term in sorted(places, key=places.__getitem__):
                 parts = self._undefined.pop(term)["means"], self._particulars.get(term, "")
                 found[term] = " ".join(parts).strip()
             text = " ".join(found.values())
-        return found
 
     def picture(
         self, plot: Callable[..., Any], *arguments: Any, wide: bool = False, **options: Any
@@ -117,7 +119,8 @@ class _Document:
         with matplotlib.style.context(["default", {"svg.hashsalt": ""}]), left_to_the_browser():
             figure = Figure(figsize=_WIDE_INCHES if wide else _FIGURE_INCHES, dpi=72)
             FigureCanvasSVG(figure)
-            figure.set_layout_engine(layout := ConstrainedLayoutEngine())
+            layout = ConstrainedLayoutEngine()
+            figure.set_layout_engine(layout)
             plot(*arguments, **options, ax=figure.add_subplot())
             # Left to `savefig`, the layout would cost a second drawing of everything.
             layout.execute(figure)

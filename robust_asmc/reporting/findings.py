@@ -23,15 +23,16 @@ from robust_asmc.analysis.statistics import Question
 from robust_asmc.analysis.summary import summarise
 from robust_asmc.analysis.verdicts import overall
 from robust_asmc.arrays import Array
+from robust_asmc.campaign.labels import MEAN, Words, metric_name
 from robust_asmc.engine.replay import is_followed, replay, smooth_points
 from robust_asmc.metrics import BOUND
 from robust_asmc.model.draws import is_seed
 from robust_asmc.outputs import MEASURED
 from robust_asmc.results.run import Run
 from robust_asmc.solver.settings import solver_text
-from robust_asmc.words.labels import MEAN, bracketed, metric_name
+from robust_asmc.words.points import bracketed
 from robust_asmc.words.rounding import percent
-from robust_asmc.words.voice import Words, said
+from robust_asmc.words.voice import said
 
 _WORST_PLANTS = 5
 _MOST_DRAWN = 6  # Figures have room for this many controllers.
@@ -72,7 +73,7 @@ class Findings:
                 "share of plants": percent(row.probability),
                 "confidence": percent(row.confidence),
                 "plants that fail": f"{row.failures:,} of {row.samples:,}"
-                + f", and {row.open:,} may" * bool(row.open),
+                + (f", and {row.open:,} may" if row.open else ""),
                 "verdict": row.verdict,
             }
             for row in pd.DataFrame(self.verdicts).itertuples()
@@ -237,7 +238,8 @@ def _texts(values: Any) -> list[str]:
 
 def resolution_table(run: Run, metric: str) -> pd.DataFrame:
     """The errors of the metric and those with requirements; of a sweep, their largest."""
-    if (errors := run.dataset.get("discretisation_error")) is None:
+    errors = run.dataset.get("discretisation_error")
+    if errors is None:
         return pd.DataFrame()
     metrics = [metric, *(each.metric for each in run.first_point.campaign.requirements)]
     outputs = (run.metric(each).name for each in metrics)

@@ -3,10 +3,11 @@
 import pandas as pd
 
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.campaign.labels import Labels
 from robust_asmc.fitting.findings import DETERMINED
 from robust_asmc.fitting.result import Fit
-from robust_asmc.wording import listing
-from robust_asmc.words.labels import Labels, bracketed
+from robust_asmc.words.messages import listing
+from robust_asmc.words.points import bracketed
 
 _MOST_IN_THE_HEADLINE = 8
 _MOST_PAIRS = 12
@@ -36,8 +37,9 @@ class FitFindings:
         for predicted, rows in self.fit.experiments.groupby("validation"):
             worst = rows.loc[rows["rms"].idxmax()]
             kind = "experiment that was only predicted" if predicted else "fitted experiment"
+            which = f"worst {kind}" if len(rows) > 1 else kind
             found.append(
-                f"In the {'worst ' * (len(rows) > 1)}{kind}, the residual is {worst['rms']:.3g} "
+                f"In the {which}, the residual is {worst['rms']:.3g} "
                 f"{self.in_units} rms, against a swing of {worst['swing']:.3g} {self.in_units}."
             )
         return found
@@ -95,7 +97,7 @@ class FitFindings:
         curves = self.fit.curves[number]
         rms = (curves["residual"] ** 2).mean("time") ** 0.5
         columns = {
-            bracketed("position", "m" * bool(self.unit)): curves["position"].values,
+            bracketed("position", "m" if self.unit else ""): curves["position"].values,
             bracketed("residual, rms", self.unit): rms.values,
         }
         if curves["offset"].any():

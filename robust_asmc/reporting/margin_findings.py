@@ -3,11 +3,11 @@
 import pandas as pd
 
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.campaign.varying import label_text
+from robust_asmc.campaign.labels import Labels, Words
 from robust_asmc.studies.margin.result import Margins
-from robust_asmc.words.labels import Labels
+from robust_asmc.words.points import label_text
 from robust_asmc.words.rounding import percent, with_interval
-from robust_asmc.words.voice import Words, said
+from robust_asmc.words.voice import said
 
 _MOST_INPUTS = 40
 
@@ -21,8 +21,11 @@ class MarginFindings:
 
     def _demand(self, controller: str, index: int) -> str:
         demand, stated = self.margins[controller].requirements[index], self.problem.spec.requirement
-        share = f" for {percent(demand['probability'])} of plants" * (self.margins.samples > 1)
-        if not (metric := demand["metric"]):
+        share = ""
+        if self.margins.samples > 1:
+            share = f" for {percent(demand['probability'])} of plants"
+        metric = demand["metric"]
+        if not metric:
             return f"the loop is stable{share}"
         numbers = [i for i, each in enumerate(stated) if each.controller in (None, controller)]
         if self.margins.key == f"requirement.{numbers[index]}.limit":

@@ -17,8 +17,8 @@ from robust_asmc.reporting.findings import Findings, provenance, replayed, resol
 from robust_asmc.reporting.fit_findings import FitFindings
 from robust_asmc.reporting.margin_findings import MarginFindings
 from robust_asmc.reporting.sweep_findings import SweepFindings
-from robust_asmc.results.dataset import check_output_of
 from robust_asmc.results.run import ResultsLike, Run
+from robust_asmc.storage.dataset import check_output_of
 from robust_asmc.studies.margin.result import Margins
 
 Subject = ResultsLike | Margins | Fit

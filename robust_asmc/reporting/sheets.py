@@ -37,13 +37,15 @@ def save_picture(figure: Figure, output: PathLike, overwrite: bool) -> None:
 def plant_sheet(replayed: xr.Dataset) -> Figure:
     """The norm and the final profile, both ends' histories side by side, and the fields."""
     followed = is_followed(replayed)
-    if replayed.sizes["time"] < (points := smooth_points(replayed, followed)):
+    points = smooth_points(replayed, followed)
+    if replayed.sizes["time"] < points:
         replayed = replay(replayed, replayed["sample"].item(), points=points, followed=followed)
     beam = "temperature" in replayed
     state, drive = ("temperature", "current") if beam else ("boundary_state", "control")
-    variables = ["reading"] * ("reading" in replayed) + [state]
+    variables = ["reading", state] if "reading" in replayed else [state]
     variables += [*(name for name in ("disturbance", "gain") if replayed[name].any()), drive]
-    variables += ["control"] * bool(beam and Run(replayed).campaign.problem.actuators)
+    if beam and Run(replayed).campaign.problem.actuators:
+        variables.append("control")
     names = Run(replayed).controllers[:_MOST_FIELDS]
     rows = 1 + len(variables) + (len(names) + ("source" in replayed) + 1) // 2
     figure = Figure(figsize=(12, 2.9 * rows), layout="constrained")

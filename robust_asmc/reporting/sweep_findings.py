@@ -11,15 +11,15 @@ from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.overview import Overview
 from robust_asmc.arguments import require_limit
-from robust_asmc.campaign.varying import label_text
+from robust_asmc.campaign.labels import Words, metric_name
+from robust_asmc.campaign.value_text import value_text
 from robust_asmc.reporting.findings import provenance
-from robust_asmc.results.points import stored_grid, without_histories
 from robust_asmc.results.run import Run
 from robust_asmc.solver.settings import solver_text
-from robust_asmc.words.labels import bracketed, metric_name
+from robust_asmc.storage.points import stored_grid, without_histories
+from robust_asmc.words.points import bracketed, label_text
 from robust_asmc.words.rounding import percent
-from robust_asmc.words.voice import Words, said
-from robust_asmc.words.written import value_text
+from robust_asmc.words.voice import said
 
 _MOST_POINTS, _BEST_POINTS = 40, 15
 _MOST_METRICS = 3
@@ -55,7 +55,8 @@ class SweepFindings(Overview):
             texts["confidence"] = percent(own.confidence)
             texts |= {n: "the point's" for n in texts if f"requirement.{index}.{n}" in self.keys}
             words = f"the {metric_name(own.metric)} is at most {texts['limit']}"
-            words += " limit" * (texts["limit"] != limit)
+            if texts["limit"] != limit:
+                words += " limit"
             if self.plants > 1:
                 share = texts["probability"].replace("point's", "point's share")
                 words += f" for {share} of plants, with {texts['confidence']} confidence"
@@ -109,7 +110,8 @@ class SweepFindings(Overview):
         )
         plants = Run(self.results.isel(place))
         counts = {name: found[name] for name in ("unstable", "unsettled") if self.found[name].any()}
-        if (limit := self.marked_limit) is not None:
+        limit = self.marked_limit
+        if limit is not None:
             above = outcomes(plants.read, plants.metric(self.metric)).above(limit).sum()
             counts = {f"above {limit:g}": above} | counts
         counts["certified"] = np.count_nonzero(plants.read("certified"))
@@ -157,7 +159,8 @@ class SweepFindings(Overview):
 
     @property
     def provenance(self) -> dict[str, str]:
-        found = provenance(first := self.run.first_point.dataset)
+        first = self.run.first_point.dataset
+        found = provenance(first)
         if len({solver_text(first.attrs | own) for own in self._variants}) > 1:
             found["Solver"] += " at the first point. Other points have settings of their own."
         return found

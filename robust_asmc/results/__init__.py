@@ -1,1 +1,1 @@
-"""The dataset of results: its variables, its format, opening and export."""
+"""Results as the analyses take them, and their export as a table."""

@@ -8,10 +8,10 @@ from pydantic_core import to_json
 
 from robust_asmc.arrays import Array
 from robust_asmc.files import CSV, PathLike, writing
-from robust_asmc.results.conforming import UNKNOWN_END
-from robust_asmc.results.dataset import check_output_of
-from robust_asmc.results.points import slabs, swept_keys
 from robust_asmc.results.run import ResultsLike, Run
+from robust_asmc.storage.conforming import UNKNOWN_END
+from robust_asmc.storage.dataset import check_output_of
+from robust_asmc.storage.points import slabs, swept_keys
 
 _ROWS_AT_A_TIME = 20_000
 
@@ -48,7 +48,8 @@ def export_csv(results: ResultsLike, output: PathLike, *, overwrite: bool = Fals
         sizes = {d: dataset.sizes[d] for d in [*swept_keys(dataset), "controller", "sample"]}
         for number, slab in enumerate(slabs(sizes, _ROWS_AT_A_TIME)):
             columns = _columns(dataset.isel(slab), list(sizes))
-            rows = [map(_quoted, columns)] * (not number) + [*zip(*columns.values(), strict=True)]
+            header = [map(_quoted, columns)] if number == 0 else []
+            rows = [*header, *zip(*columns.values(), strict=True)]
             file.write(os.linesep.join(map(",".join, rows)) + os.linesep)
 
 

@@ -60,7 +60,8 @@ def of_draws(problem: Problem, sampling: str | None = None) -> Independence:
 
 def of_stored_plants(results: xr.Dataset, problem: Problem) -> Independence:
     """Results may have been selected or joined since their run."""
-    if not (drawn := of_draws(problem, results.attrs["sampling"])).holds:
+    drawn = of_draws(problem, results.attrs["sampling"])
+    if not drawn.holds:
         return drawn
     numbers = np.sort(results["sample"].values)
     if numbers[0] < 0:

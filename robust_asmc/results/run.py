@@ -13,14 +13,14 @@ import xarray as xr
 from robust_asmc.arguments import plain
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
+from robust_asmc.campaign.labels import Labels
 from robust_asmc.campaign.loops import only_loop
-from robust_asmc.campaign.varying import Label, Point
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import BOUND, Metric, Read, leading_metric
 from robust_asmc.outputs import REGISTRY, SETTLING
-from robust_asmc.results.dataset import open_with_reader, require_results, require_sound_source
 from robust_asmc.results.independence import Independence, of_stored_plants
-from robust_asmc.results.points import (
+from robust_asmc.storage.dataset import open_with_reader, require_results, require_sound_source
+from robust_asmc.storage.points import (
     campaign_at,
     only_point,
     resolved,
@@ -29,9 +29,9 @@ from robust_asmc.results.points import (
     variant_at,
     without_histories,
 )
-from robust_asmc.results.stored import StoredCampaign, registry_of, stored_campaign
-from robust_asmc.wording import require_controller
-from robust_asmc.words.labels import Labels
+from robust_asmc.storage.stored import StoredCampaign, registry_of, stored_campaign
+from robust_asmc.words.messages import require_controller
+from robust_asmc.words.points import Label, Point
 
 _RUNS_AT_A_TIME = 2**20
 
@@ -149,7 +149,8 @@ class Run:
         return found
 
     def require_own_controllers(self, purpose: str) -> None:
-        if strangers := [n for n in self.controllers if n not in self.campaign.data["controller"]]:
+        strangers = [n for n in self.controllers if n not in self.campaign.data["controller"]]
+        if strangers:
             raise InputError(
                 f"{purpose} needs the keys of {strangers[0]}, which the campaign lacks. Keep the "
                 "controllers' names, and join no other run's."
@@ -238,7 +239,8 @@ class _Point(Run):
         return np.asarray(self._shared[name][self._places])
 
     def derived(self, find: Callable[[Read, Metric], _Derived], metric: Metric) -> _Derived:
-        if (key := (find, metric.name, metric.end)) not in self._shared:
+        key = (find, metric.name, metric.end)
+        if key not in self._shared:
             self._shared[key] = find(self._sweep.read, metric)
         found: _Derived = self._shared[key].at(self._places)
         return found

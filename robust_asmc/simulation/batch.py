@@ -13,7 +13,7 @@ from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.kernel.tiles import LANES
 from robust_asmc.model.draws import draw, probes
 from robust_asmc.outputs import DIVERGED, OUTPUTS, Fate
-from robust_asmc.simulation.following import long_run
+from robust_asmc.simulation.following import follow
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import Prepared
 
@@ -62,7 +62,7 @@ def simulate_batch(
         prepared = Prepared(job, inputs[:, some], own_nudges, whole_field)
         for index, controller in enumerate(job.controllers):
             ran = prepared.run(controller, cancel)
-            found = ran.outputs | (long_run(prepared, ran, cancel) if is_whole else {})
+            found = ran.outputs | (follow(prepared, ran, cancel) if is_whole else {})
             for name, values in found.items():
                 if name not in results:
                     dtype = job.outputs[name].dtype if name in job.outputs else float

@@ -13,7 +13,7 @@ from robust_asmc.kernel.clock import Clock
 from robust_asmc.kernel.setpoints import find_largest
 from robust_asmc.kernel.signals import BLOCK
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, plants_last
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.setpoints import largest_after_the_run
 from robust_asmc.outputs import SETTLING
@@ -41,7 +41,7 @@ def _per_band(loop: int) -> str:
     return f"1 / band {loop}"  # No input can have this name.
 
 
-def _largest_setpoints(job: Job, plants: Plants, controller: Loop) -> Floats:
+def _largest_setpoints(job: Job, plants: Plants, controller: Controller) -> Floats:
     """Over all time, shaped (loop, plant)."""
     timeline = job.timelines[controller.name]
     setpoints = pack_setpoints(job, plants, controller, aligned_zeros(2, BLOCK, LANES))
@@ -55,7 +55,7 @@ def _largest_setpoints(job: Job, plants: Plants, controller: Loop) -> Floats:
     return np.maximum(plants_last(found), later)
 
 
-def settling_constants(job: Job, plants: Plants, controller: Loop) -> dict[str, Floats]:
+def settling_constants(job: Job, plants: Plants, controller: Controller) -> dict[str, Floats]:
     """One over each loop's band. A loop that is to stay at zero gets the band of the other, and
     a plant without any set-point gets 0."""
     own = _largest_setpoints(job, plants, controller)
@@ -64,7 +64,7 @@ def settling_constants(job: Job, plants: Plants, controller: Loop) -> dict[str, 
     return {_per_band(loop): inverses[loop] for loop in (0, 1)}
 
 
-def _outside_band(problem: Problem, controller: Loop, bands: float) -> Expression:
+def _outside_band(problem: Problem, controller: Controller, bands: float) -> Expression:
     """Whether some loop's error is over so many of its bands."""
     errors = [
         parse("abs(z - r) * per_band").substitute(
@@ -80,7 +80,7 @@ def _outside_band(problem: Problem, controller: Loop, bands: float) -> Expressio
     return Expression(">", (largest, constant(bands)))
 
 
-def gauged_metrics(problem: Problem, controller: Loop, is_trial: bool) -> dict[str, Gauged]:
+def gauged_metrics(problem: Problem, controller: Controller, is_trial: bool) -> dict[str, Gauged]:
     found = {
         name: Gauged(
             problem.formulas[name], metric.take, metric.tail, problem.own_outputs[name].is_last_time

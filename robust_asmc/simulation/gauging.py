@@ -7,12 +7,12 @@ from robust_asmc.campaign.expression import COMPARISONS, Expression, variable
 from robust_asmc.campaign.own_metrics import EXTREMES, signal
 from robust_asmc.kernel.gauges import GAUGE, SHARE, TIME, VALUE, Gauges
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack
-from robust_asmc.long_run.rest import Quarter, SeenMetric
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.assembler import Assembler
 from robust_asmc.simulation.gauged import gauged_metrics, settling_constants
 from robust_asmc.simulation.job import Job
+from robust_asmc.steady_state.statistics import MetricStatistics, Quarter
 
 _OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
 _PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
@@ -36,15 +36,17 @@ class Gauging:
     """For one batch under one controller. A run that is followed on measures only the metrics
     that speak of the long run."""
 
-    def __init__(self, job: Job, loop: Loop, plants: Plants, is_trial: bool) -> None:
-        self.job, self.plants, self._loop = job, plants, loop
+    def __init__(self, job: Job, controller: Controller, plants: Plants, is_trial: bool) -> None:
+        self.job, self.plants, self._controller = job, plants, controller
         self._metrics = {
             name: metric
-            for name, metric in gauged_metrics(job.problem, loop, is_trial).items()
+            for name, metric in gauged_metrics(job.problem, controller, is_trial).items()
             if metric.is_followed or not job.horizon
         }
         self.names = frozenset().union(*(metric.formula.names for metric in self._metrics.values()))
-        self._per_band = settling_constants(job, plants, loop) if job.problem.spec.setpoint else {}
+        self._per_band = (
+            settling_constants(job, plants, controller) if job.problem.spec.setpoint else {}
+        )
         self.constants = plants.values | self._per_band
         self._gauges = [
             (name, part) for name in self._metrics for part in self._parts_of(name, is_trial)
@@ -92,7 +94,9 @@ class Gauging:
             formula, kind = _gauged(metric.formula.substitute(_NORM), metric.take)
             if kind == TIME and part != _OWN:
                 kind = VALUE  # It gives the same but for the time, and faster.
-            at_start = formula.substitute(_AFTER_A_SAMPLE) if self._loop.is_sampled else formula
+            at_start = (
+                formula.substitute(_AFTER_A_SAMPLE) if self._controller.is_sampled else formula
+            )
             rows[index] = assembler.value(at_start), assembler.value(formula), kind
             start, stop = self._window(name, part)
             found[:, index] = pack(
@@ -150,7 +154,9 @@ class Gauging:
         return found
 
     @np.errstate(all="ignore")
-    def seen(self, gauges: Gauges, name: str, peak_norm: Floats, count: int) -> SeenMetric:
+    def statistics(
+        self, gauges: Gauges, name: str, peak_norm: Floats, count: int
+    ) -> MetricStatistics:
         """What the test of rest looks at, in the first plants. A wave's final value can be any,
         and one that is positive at times in the last quarter is so for ever."""
         take, is_open_ended = self._metrics[name].take, self._metrics[name].is_open_ended
@@ -170,7 +176,7 @@ class Gauging:
             return level * self._tail if take == "integral" else level
 
         earlier, later = quarter(_EARLIER), quarter(_LATER)
-        return SeenMetric(
+        return MetricStatistics(
             earlier,
             later,
             later.level if is_open_ended else own[kind][:count],

@@ -46,7 +46,11 @@ def question(asked: Iterable[tuple[Metric, float | None]]) -> Question:
 def outputs_of(problem: Problem, points: int) -> dict[str, Output]:
     """What each plant gives, with histories of so many points."""
     has_law = any(controller.law for controller in problem.spec.controller.values())
-    absent = [Needs.BEAM] * (not problem.spec.beam) + [Needs.WRITTEN_LAW] * (not has_law)
+    absent = set()
+    if not problem.spec.beam:
+        absent.add(Needs.BEAM)
+    if not has_law:
+        absent.add(Needs.WRITTEN_LAW)
     return {
         name: output
         for name, output in with_own(problem.own_outputs).items()
@@ -93,7 +97,8 @@ class Job:
         return question((self.problem.metric(stated.metric), stated.limit) for stated in own)
 
     def follows(self, controller: str) -> bool:
-        if (longest := self.problem.spec.solver.follow_for) is None:
+        longest = self.problem.spec.solver.follow_for
+        if longest is None:
             return bool(self.question(controller))
         return longest > self.duration and self.asked.get(controller) != {}
 

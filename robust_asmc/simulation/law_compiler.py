@@ -26,7 +26,8 @@ def assemble(written: WrittenLaw, sample_time: float) -> Program:
     following = {state: law.updates[state].substitute(signals | read) for state in law.states}
     following |= {_BEGUN: constant(1)} if read else {}
 
-    assembler = Assembler.after(given := (*SIGNALS, _SETPOINT, *following))
+    given = (*SIGNALS, _SETPOINT, *following)
+    assembler = Assembler.after(given)
     command = assembler.value(law.u.substitute(signals | read))
     assembler.names.setdefault("u", command)
     # All states change at once, so none may be read straight from another's register.
@@ -34,7 +35,8 @@ def assemble(written: WrittenLaw, sample_time: float) -> Program:
         assembler.emit("copy", register) if register < len(given) else register
         for register in (command, *map(assembler.value, following.values()))
     )
-    initial = assembler.constants(values, 2, count := written.source.count)
+    count = written.source.count
+    initial = assembler.constants(values, 2, count)
     for state, formula in starts.items():
         initial[given.index(state)] = formula.evaluate(values)
     return Program(

@@ -20,8 +20,7 @@ from robust_asmc.kernel.program import Program
 from robust_asmc.kernel.rig import Rig
 from robust_asmc.kernel.stepper import NEGLIGIBLE, ROUNDING
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack, plants_last
-from robust_asmc.long_run.rest import Seen
-from robust_asmc.model.controllers import Loop, has_massive_ends
+from robust_asmc.model.controllers import Controller, has_massive_ends
 from robust_asmc.model.mesh import END_NODES, Chain
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import HELD, growth_rate, steady_state
@@ -32,20 +31,23 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.timeline import Segments, Timeline
 from robust_asmc.stability.theorem import Certificate
+from robust_asmc.steady_state.statistics import RunStatistics
 
 DIVERGENCE_FACTOR = 1e6
 _RECORD = 1.025
 
 
-def _forced_norm(plants: Plants, loop: Loop) -> Floats:
+def _forced_norm(plants: Plants, controller: Controller) -> Floats:
     """Roughly the size of z that the disturbances would cause without the relay."""
-    return np.asarray((plants.forcing_size / (loop.own_gain + plants.ends.stiffness)).max(axis=0))
+    return np.asarray(
+        (plants.forcing_size / (controller.own_gain + plants.ends.stiffness)).max(axis=0)
+    )
 
 
 def make_monitor(
     job: Job,
     meshed: Meshed,
-    loop: Loop,
+    controller: Controller,
     certificate: Certificate,
     initial_energy: Floats,
     field_shape: tuple[int, int],
@@ -53,12 +55,12 @@ def make_monitor(
 ) -> Monitor:
     """`field_shape` is how many of the last recorded states to keep, and their coordinates."""
     plants = meshed.plants
-    timeline, tiles = job.timelines[loop.name], plants.count // LANES
+    timeline, tiles = job.timelines[controller.name], plants.count // LANES
     band_scales = 1 + job.problem.spec.solver.tolerance * np.array([0, 1, -1] if is_trial else [0])
     segments, recorded = timeline.segments, timeline.recording.steps
     drive = np.maximum(plants.forcing_size.max(axis=0), plants.setpoint_bound)
     scale = np.maximum(np.maximum(initial_energy, 1), drive**2)
-    rounding = (ROUNDING * _forced_norm(plants, loop)) ** 2 + NEGLIGIBLE
+    rounding = (ROUNDING * _forced_norm(plants, controller)) ** 2 + NEGLIGIBLE
     tallies = pack(
         TALLY,
         plants.count,
@@ -70,8 +72,8 @@ def make_monitor(
         envelope_floor=np.fmax(certificate.bound, 0) ** 2 + rounding,
         extra_mass=meshed.end_mass,
     )
-    history = HISTORY_ROWS - 2 * (not job.is_beam), len(recorded)
-    sums = 3, LAW_STATES + 2 * loop.states, 2
+    history = HISTORY_ROWS if job.is_beam else HISTORY_ROWS - 2, len(recorded)
+    sums = 3, LAW_STATES + 2 * controller.states, 2
     return Monitor(
         tallies,
         job.is_beam or has_massive_ends(job.problem),
@@ -100,7 +102,8 @@ def make_monitor(
 def law_failures(timeline: Timeline, law: Any, monitor: Monitor) -> Floats:
     """When a written law gave NaN, in plants that had not diverged. From then on they have."""
     until = monitor.tallies["finite_until"]
-    if not isinstance(rule := getattr(law, "rule", None), Program):
+    rule = getattr(law, "rule", None)
+    if not isinstance(rule, Program):
         return np.full(until.size, np.nan)
     times = rule.failed_at.reshape(until.shape)
     steps = timeline.steps_to(np.minimum(times / timeline.dt, timeline.total))
@@ -134,14 +137,14 @@ def _runs_away(plants: Plants, gains: Floats, final: Floats, segments: Segments)
 def metrics(
     job: Job,
     plants: Plants,
-    loop: Loop,
+    controller: Controller,
     monitor: Monitor,
     peaks: Peaks,
     loops: Array,
     certificate: Certificate,
 ) -> Arrays:
     """Arrays shaped (plant) or (plant, end). A diverged plant is infinite in every metric."""
-    diverged, segments = _has_diverged(monitor), job.timelines[loop.name].segments
+    diverged, segments = _has_diverged(monitor), job.timelines[controller.name].segments
     norms, gains = peaks
     final_gain, peak_gain = plants_last(loops["gain"]).T, gains.max(axis=0)
     sizes = {
@@ -158,7 +161,9 @@ def metrics(
     with np.errstate(all="ignore"):
         gain_use = np.fmax(*np.fmax(peak_gain / certificate.gain_ceiling, 0))
         use = np.maximum(np.sqrt(monitor.tallies["envelope_use"].ravel()), gain_use)
-    adapts = loop.law.gamma.any(axis=0) | bool(loop.written and loop.written.equations.gain)
+    adapts = controller.law.gamma.any(axis=0) | bool(
+        controller.written and controller.written.equations.gain
+    )
     runaway = np.where(diverged, adapts, _runs_away(plants, gains, final_gain.T, segments))
     for name, values in sizes.items():
         values[diverged] = np.nan if OUTPUTS[name].nan_is_infinite else np.inf
@@ -168,17 +173,17 @@ def metrics(
 
 
 @np.errstate(all="ignore")
-def seen(
+def run_statistics(
     job: Job,
     plants: Plants,
-    loop: Loop,
+    controller: Controller,
     monitor: Monitor,
     norms: Floats,
     found: Arrays,
     core_unit: Floats | float,
-) -> Seen:
+) -> RunStatistics:
     """What the test of rest looks at. `found` are the `metrics`."""
-    segments = job.timelines[loop.name].segments
+    segments = job.timelines[controller.name].segments
     moments = monitor.moments.reshape(*monitor.moments.shape[:3], -1)
     moments /= np.bincount(monitor.glances[:-1, 1], minlength=3)[:, None, None, None]
     means, spreads = moments[:, :, 0], moments[:, :, 1]
@@ -189,7 +194,7 @@ def seen(
     to_the_end = norms.copy()
     for later, own in itertools.pairwise(to_the_end[::-1]):  # `accumulate` goes plant by plant.
         np.maximum(own, later, out=own)
-    return Seen(
+    return RunStatistics(
         job.duration,
         job.problem.spec.record.tail * job.settings.duration,
         min(max(job.problem.spec.solver.tolerance, 1e-3), 1e-2),
@@ -197,7 +202,7 @@ def seen(
         to_the_end,
         norms[segments.third_quarter : segments.last_quarter].max(axis=0, initial=0),
         to_the_end[segments.last_quarter],
-        np.maximum(to_the_end[0], _forced_norm(plants, loop)),
+        np.maximum(to_the_end[0], _forced_norm(plants, controller)),
         means,
         spreads,
         found["saturated_share"].max(axis=1) > 0,
@@ -205,12 +210,12 @@ def seen(
     )
 
 
-def error_scales(plants: Plants, loop: Loop, monitor: Monitor, chain: Chain) -> Arrays:
+def error_scales(plants: Plants, controller: Controller, monitor: Monitor, chain: Chain) -> Arrays:
     """What an error is measured against where the value itself is no guide. These stand beside the
     campaign's own metrics, under names that no metric can have."""
     return {
         "forcing size": plants.forcing_size.max(axis=0),
-        "forced norm": _forced_norm(plants, loop),
+        "forced norm": _forced_norm(plants, controller),
         "diffusion rate": chain.diffusion_rate,
         "diverging norm": np.sqrt(monitor.tallies["limit"].ravel()),
         EARLIEST_SETTLING: monitor.settling_times[:, 1].ravel(),
@@ -273,7 +278,9 @@ def held_norm(job: Job, chain: Chain, at_ends: Floats) -> Floats:
     return np.sqrt(integral(job, steady_state(held, feed) ** 2))
 
 
-def certificate_results(loop: Loop, certificate: Certificate, rate: Floats, norm: Floats) -> Arrays:
+def certificate_results(
+    controller: Controller, certificate: Certificate, rate: Floats, norm: Floats
+) -> Arrays:
     """`rate` and `norm` are from `proportional_loop`."""
     # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
     # adaptation and a late start both keep.
@@ -281,5 +288,5 @@ def certificate_results(loop: Loop, certificate: Certificate, rate: Floats, norm
         "certified": certificate.certified,
         "theorem_bound": certificate.bound,
         "growth_rate": rate,
-        "comparison_bound": np.where(bool(loop.departures), np.nan, norm),
+        "comparison_bound": np.where(bool(controller.departures), np.nan, norm),
     }

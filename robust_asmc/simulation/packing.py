@@ -22,7 +22,7 @@ from robust_asmc.kernel.rules import Paper
 from robust_asmc.kernel.sampled import Sampled
 from robust_asmc.kernel.stepper import RESPONSE
 from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, scratch, to_tiles
-from robust_asmc.model.controllers import Loop, greatest_loop
+from robust_asmc.model.controllers import Controller, greatest_controller
 from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.job import Job
@@ -63,10 +63,13 @@ def pack_signals(job: Job, plants: Plants) -> signals.Signals:
 
 
 def pack_setpoints(
-    job: Job, plants: Plants, loop: Loop, block: Array
+    job: Job, plants: Plants, controller: Controller, block: Array
 ) -> tuple[signals.Signals, signals.Signals]:
     """As they are just after some instants, which fill `block`, and just before one."""
-    terms, nudge = pack_terms(job, plants, plants.setpoints), _NUDGE * job.settings.dts[loop.name]
+    terms, nudge = (
+        pack_terms(job, plants, plants.setpoints),
+        _NUDGE * job.settings.dts[controller.name],
+    )
     written, shape = job.settings.duration, aligned_zeros(block.shape[1], LANES)
     return (
         signals.Signals(*terms, 0.0, 0.0, nudge, written, shape, block),
@@ -75,7 +78,8 @@ def pack_setpoints(
 
 
 def _pack_modules(plants: Plants) -> Array:
-    if not (beam := plants.beam):
+    beam = plants.beam
+    if not beam:
         return aligned_zeros(0, dtype=MODULES)
     return pack(
         MODULES,
@@ -90,11 +94,11 @@ def _pack_modules(plants: Plants) -> Array:
     )
 
 
-def exact_lags(job: Job, loop: Loop) -> Array:
+def exact_lags(job: Job, controller: Controller) -> Array:
     """Empty unless the scheme is to step them exactly, which holds for all plants alike."""
-    lags = greatest_loop(job.problem, loop.name).actuator.lag.any()
-    if lags and loop.is_sampled and loop.drives == END_NAMES:
-        return to_tiles(loop.actuator.lag)
+    lags = greatest_controller(job.problem, controller.name).actuator.lag.any()
+    if lags and controller.is_sampled and controller.drives == END_NAMES:
+        return to_tiles(controller.actuator.lag)
     return aligned_zeros(0, 2, LANES)
 
 
@@ -106,22 +110,28 @@ def _as_ratio(sample_time: float, ticks: int) -> tuple[float, float]:
     return float(meant.numerator), float(meant.denominator * ticks)
 
 
-def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
-    timeline, law, sensor, actuator = job.timelines[loop.name], loop.law, loop.sensor, loop.actuator
-    dt, sample_time = timeline.dt, loop.sample_time
+def pack_law(job: Job, plants: Plants, controller: Controller) -> Any:
+    timeline, law, sensor, actuator = (
+        job.timelines[controller.name],
+        controller.law,
+        controller.sensor,
+        controller.actuator,
+    )
+    dt, sample_time = timeline.dt, controller.sample_time
     delay = np.minimum(np.round(sensor.delay / dt, 6), timeline.total)
     inside, elsewhere = (
         (names[0] != END_NAMES[0], names[1] != END_NAMES[1])
-        for names in (loop.drives, sensor.names)
+        for names in (controller.drives, sensor.names)
     )
     cold = (
         np.where(np.array(inside)[:, None], 0.0, -plants.beam.equilibrium) if plants.beam else -0.0
     )
+    adapt_start = np.maximum(controller.start, controller.adapt_start)
     loops = pack(
         LOOP,
         plants.count,
-        start=loop.start,
-        adapt_start=(adapt_start := np.maximum(loop.start, loop.adapt_start)),
+        start=controller.start,
+        adapt_start=adapt_start,
         noise_key=plants.values.get(SENSOR_SEED, 0.0),
         k=law.k,
         gamma=law.gamma,
@@ -138,7 +148,7 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
         gain=law.initial_gain,
     )
     latest = bool(adapt_start.any()), float(adapt_start.max())
-    if loop.is_ideal:
+    if controller.is_ideal:
         return (Averaged if job.scheme.takes_means else Ideal)(loops, scratch(INVERSE), *latest)
     if not sample_time:
         half_step, response = timeline.stretches["size"][0] * dt / 2, scratch(RESPONSE)
@@ -149,7 +159,7 @@ def pack_law(job: Job, plants: Plants, loop: Loop) -> Any:
     ticks = round(sample_time / dt)
     return Sampled(
         loops,
-        assemble(loop.written, sample_time) if loop.written else Paper(ticks * dt),
+        assemble(controller.written, sample_time) if controller.written else Paper(ticks * dt),
         dt,
         _as_ratio(sample_time, ticks),
         ticks_per_sample=ticks,

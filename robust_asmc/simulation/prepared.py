@@ -11,8 +11,7 @@ from robust_asmc.kernel.clock import Clock
 from robust_asmc.kernel.gauges import Gauges
 from robust_asmc.kernel.rig import Rig
 from robust_asmc.kernel.tiles import pad_to_tiles
-from robust_asmc.long_run.rest import Seen, SeenMetric
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
@@ -24,15 +23,16 @@ from robust_asmc.simulation.measuring import certificate_results, integral, prop
 from robust_asmc.simulation.rigging import Rigging
 from robust_asmc.solver.schemes.base import System, require_decomposed
 from robust_asmc.stability.theorem import certify, own_bounds
+from robust_asmc.steady_state.statistics import MetricStatistics, RunStatistics
 
 
 class Ran(NamedTuple):
-    loop: Loop
+    controller: Controller
     outputs: Arrays
-    seen: Seen
+    statistics: RunStatistics
     proportional: tuple[Floats, Floats]
     """As `proportional_loop` gives it."""
-    tails: dict[str, SeenMetric]
+    tails: dict[str, MetricStatistics]
 
 
 class Prepared:
@@ -52,14 +52,14 @@ class Prepared:
         self._gains: bytes | None = None
         self._form: tuple[bool, bytes | None, list[str]] | None = None
 
-    def _prepare(self, loop: Loop) -> None:
+    def _prepare(self, controller: Controller) -> None:
         """Find the proportional loop and the scheme, unless the last controller's will do."""
-        job, chain, k = self.job, self.chain, loop.own_gain
+        job, chain, k = self.job, self.chain, controller.own_gain
         if self._gains != k.tobytes():
             self._gains, self._closed = k.tobytes(), chain.with_feedback(k)
             self._proportional = proportional_loop(job, self.plants, self._closed, self.sources)
-        ideal, sampled = loop.is_ideal, loop.is_sampled
-        form = ideal, None if sampled else self._gains, loop.sensors_inside
+        ideal, sampled = controller.is_ideal, controller.is_sampled
+        form = ideal, None if sampled else self._gains, controller.sensors_inside
         if self._form != form:
             # Between its samples a plant is in open loop, whatever the law.
             closed = (
@@ -67,7 +67,9 @@ class Prepared:
             )
             inputs = np.array([*self.sources, *map(self.meshed.flux, job.problem.actuators)])
             inputs = inputs.reshape(-1, *chain.sink.shape)
-            sensors = np.array([self.meshed.weights(f"sensor.{n}") for n in loop.sensors_inside])
+            sensors = np.array(
+                [self.meshed.weights(f"sensor.{n}") for n in controller.sensors_inside]
+            )
             sensors = sensors.reshape(-1, *chain.sink.shape)
             system = System(
                 self._closed if ideal else chain, self.initial, inputs, sensors, *closed
@@ -76,51 +78,54 @@ class Prepared:
             fields = bool(job.points) or job.problem.reads_inside
             self._scheme = job.scheme(job.problem, job.settings, system, fields)
 
-    def _rig(self, gauging: Gauging, loop: Loop, recorded: int) -> Rig | None:
+    def _rig(self, gauging: Gauging, controller: Controller, recorded: int) -> Rig | None:
         problem = self.job.problem
-        if not (problem.spec.setpoint or problem.metrics or loop.is_placed):
+        if not (problem.spec.setpoint or problem.metrics or controller.is_placed):
             return None
-        rigging = Rigging(gauging, loop, self.meshed)
+        rigging = Rigging(gauging, controller, self.meshed)
         return rigging.pack(self._scheme, self.initial, self.initial_energy, recorded)
 
-    def run(self, controller: str, cancel: Array) -> Ran:
-        self._prepare(loop := Loop(self.plants, controller))
+    def run(self, name: str, cancel: Array) -> Ran:
+        controller = Controller(self.plants, name)
+        self._prepare(controller)
         job, plants, scheme = self.job, self.plants, self._scheme
-        timeline = job.timelines[controller]
-        certificate = certify(plants, self.bounds, loop, self.initial_energy)
-        law = packing.pack_law(job, plants, loop)
+        timeline = job.timelines[name]
+        certificate = certify(plants, self.bounds, controller, self.initial_energy)
+        law = packing.pack_law(job, plants, controller)
         fields = len(timeline.recording.steps) if self.whole_field else int(job.points > 0)
         shape = fields, scheme.coordinates
         monitor = measuring.make_monitor(
-            job, self.meshed, loop, certificate, self.initial_energy, shape, self.is_trial
+            job, self.meshed, controller, certificate, self.initial_energy, shape, self.is_trial
         )
-        stepper = scheme.stepper(loop.is_sampled, packing.exact_lags(job, loop))
+        stepper = scheme.stepper(controller.is_sampled, packing.exact_lags(job, controller))
         clock = Clock(timeline.stretches, timeline.dt)
-        gauging = Gauging(job, loop, plants, self.is_trial)
-        rig = self._rig(gauging, loop, fields * self.whole_field)
+        gauging = Gauging(job, controller, plants, self.is_trial)
+        rig = self._rig(gauging, controller, fields * self.whole_field)
         outcome = kernel.simulate(stepper, law, rig, self.signals, monitor, clock, cancel)
         if outcome == kernel.CANCELLED:
             raise RunError("the batch was cancelled.")
         require_decomposed(outcome != kernel.NOT_DECOMPOSED)
 
-        found = certificate_results(loop, certificate, *self._proportional)
+        found = certificate_results(controller, certificate, *self._proportional)
         if "law_failed_at" in job.outputs:
             found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
         peaks = measuring.window_peaks(monitor)
-        found |= measuring.metrics(job, plants, loop, monitor, peaks, law.loops, certificate)
+        found |= measuring.metrics(job, plants, controller, monitor, peaks, law.loops, certificate)
         if job.points:
-            found |= measuring.histories(job, controller, monitor, scheme, rig)
+            found |= measuring.histories(job, name, monitor, scheme, rig)
         if self.is_trial:
-            found |= measuring.error_scales(plants, loop, monitor, self.chain)
+            found |= measuring.error_scales(plants, controller, monitor, self.chain)
         # The written run is judged with the plants that fill its last tile.
         count = self.count if job.horizon else plants.count
         tails = self._measure_own(gauging, rig.gauges, found, count) if rig else {}
-        seen = measuring.seen(job, plants, loop, monitor, peaks.norms, found, scheme.core_unit)
-        return Ran(loop, found, seen.of_first(count), self._proportional, tails)
+        statistics = measuring.run_statistics(
+            job, plants, controller, monitor, peaks.norms, found, scheme.core_unit
+        )
+        return Ran(controller, found, statistics.of_first(count), self._proportional, tails)
 
     def _measure_own(
         self, gauging: Gauging, gauges: Gauges, found: Arrays, count: int
-    ) -> dict[str, SeenMetric]:
+    ) -> dict[str, MetricStatistics]:
         """Add the campaign's own metrics to `found`, and give what the test of rest needs."""
         peak = found["peak_norm"]
         for name, values in gauging.values(gauges, found).items():
@@ -129,6 +134,6 @@ class Prepared:
             found |= gauging.floors(gauges, peak)
             return {}
         return {
-            name: gauging.seen(gauges, name, peak, count)
+            name: gauging.statistics(gauges, name, peak, count)
             for name in self.job.problem.followed_metrics
         }

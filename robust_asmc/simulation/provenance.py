@@ -12,8 +12,8 @@ from robust_asmc import __version__
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.outputs import FORMAT_VERSION
 from robust_asmc.results.run import Run
-from robust_asmc.results.stored import settings_attributes
 from robust_asmc.simulation.job import Job
+from robust_asmc.storage.stored import settings_attributes
 
 _PACKAGES = ("numba", "llvmlite", "numpy", "scipy", "dask", "xarray", "netCDF4")
 

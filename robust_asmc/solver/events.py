@@ -9,7 +9,7 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.disturbances import Table, Term, terms_of
+from robust_asmc.model.disturbances import TableTerm, Term, terms_of
 from robust_asmc.model.draws import probes
 from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.model.plants import Plants
@@ -71,13 +71,15 @@ def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> No
             events.steps |= {time} if term.is_setpoint else set()
 
     for times in (starts, stops):
-        if margin := 0.05 * np.ptp(times):
+        margin = 0.05 * np.ptp(times)
+        if margin:
             events.scattered = True
             require(max(times.min() - margin, 0), times.max() + margin, pace / 4)
         else:
             jump_at(float(times[0]), pace)
     for key, highest in greatest.frequencies.items():
-        if frequency := highest.item():
+        frequency = highest.item()
+        if frequency:
             require(first, last, 0.125 / frequency)
             if last - first > _BRIEF * duration:
                 events.lasting[key] = max(events.lasting.get(key, 0), frequency)
@@ -85,7 +87,7 @@ def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> No
     events.scattered |= inner is None
     for time, wanted in (inner or {}).items():
         jump_at(time, wanted)
-    if not isinstance(term, Table):
+    if not isinstance(term, TableTerm):
         return
     rows = _without_steps(term.record["time"], term.record["value"])
     comes_back = term.is_replayed and duration > term.duration

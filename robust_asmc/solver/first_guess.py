@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import Loop, greatest_loop, least_loop
+from robust_asmc.model.controllers import Controller, greatest_controller, least_controller
 from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Guide, make_guide
@@ -53,7 +53,7 @@ def _features(problem: Problem) -> list[Features]:
     keys += filter(
         problem.quantities.__contains__, (f"actuator.{n}.profile" for n in problem.actuators)
     )
-    return [found for key in keys if (found := thin_features(problem, key))]
+    return list(filter(None, (thin_features(problem, key) for key in keys)))
 
 
 def _corners(problem: Problem, layer: float) -> list[Features]:
@@ -76,7 +76,7 @@ def _scales(problem: Problem) -> _Scales:
     layer = math.inf
     with np.errstate(all="ignore"):
         for name, controller in problem.spec.controller.items():
-            law = Loop(plants, name).law
+            law = Controller(plants, name).law
             k, gamma, gain = law.k, law.gamma, law.initial_gain
             if controller.sample_time:
                 rate, k, gamma, gain = max(rate, 1 / controller.sample_time), 0 * k, 0 * k, 0 * k
@@ -88,7 +88,8 @@ def _scales(problem: Problem) -> _Scales:
             layer = min(layer, float(np.maximum(depth, lumped / 4).min()))
             if not controller.sample_time:
                 onset = min(onset, float(times.min()))
-        if bump := thin_features(problem, "plant.initial"):
+        bump = thin_features(problem, "plant.initial")
+        if bump:
             onset = min(onset, float(bump.size.min(initial=1)) ** 2 / theta.max())
         damping = np.maximum(-plants.extremes("plant.reaction")[0], 0)
         layer = min(layer, float(np.sqrt(theta / (rate + damping)).min()))
@@ -142,7 +143,7 @@ def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Gu
 def _adapting(problem: Problem, controller: str) -> float:
     """The shortest time in which a change of M, through z at its end, undoes itself."""
     plants = Plants(problem, probes(problem))
-    law = Loop(plants, controller).law
+    law = Controller(plants, controller).law
     gamma, stiffness = law.gamma, law.k + plants.ends.a
     root_diffusion = np.sqrt(plants.admittance * plants.ends.solved_b)
     with np.errstate(all="ignore"):
@@ -151,7 +152,10 @@ def _adapting(problem: Problem, controller: str) -> float:
 
 
 def _step(problem: Problem, scheme: type[Scheme], settings: Settings, controller: str) -> float:
-    least, greatest = least_loop(problem, controller), greatest_loop(problem, controller)
+    least, greatest = (
+        least_controller(problem, controller),
+        greatest_controller(problem, controller),
+    )
     duration, sample_time = settings.duration, greatest.sample_time
     steps = [duration / _FEWEST_STEPS, find_events(problem).pace / USUAL_GRADING]
     if sample_time:
@@ -167,7 +171,8 @@ def _step(problem: Problem, scheme: type[Scheme], settings: Settings, controller
     mesh = settings.make_mesh()
     exact = scheme.takes_means and (sample_time or greatest.is_ideal)
     most = 1.0 if exact else 0.1
-    if growth := fastest_growth(problem, mesh, ignorable=most / min(steps)):
+    growth = fastest_growth(problem, mesh, ignorable=most / min(steps))
+    if growth:
         steps.append(most / growth)
     return max(min(*steps, 0.9 * scheme.stable_step(problem, mesh)), 1e-200)
 
@@ -192,9 +197,9 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     kind, guide, cells = _mesh(problem, scheme, layer)
     fineness = math.sqrt(min(0.01 / solver.tolerance, 16))
     # A switching pattern magnifies small errors in space, where accuracy costs little.
-    keen = any(greatest_loop(problem, name).switches for name in problem.spec.controller)
-    loops = (greatest_loop(problem, name) for name in problem.spec.controller)
-    if scheme.has_shifts and any(loop.is_limited and loop.sensors_inside for loop in loops):
+    keen = any(greatest_controller(problem, name).switches for name in problem.spec.controller)
+    controllers = (greatest_controller(problem, name) for name in problem.spec.controller)
+    if scheme.has_shifts and any(each.is_limited and each.sensors_inside for each in controllers):
         cells = max(cells, _CELLS_AT_A_LIMIT / (1.5 if keen else 1))
     cells = (obedient and solver.cells) or tidy_cells(
         cells * fineness * (1.5 if keen else 1), scheme

@@ -3,7 +3,7 @@
 from robust_asmc import limits
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import InputError
-from robust_asmc.model.controllers import greatest_loop
+from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.settings import Settings
@@ -21,7 +21,7 @@ def check_choices(problem: Problem) -> None:
             f"{scheme.most_cells}. Use fewer on the graded mesh, or leave scheme out."
         )
     for name, controller in problem.spec.controller.items():
-        time, alpha = controller.sample_time, greatest_loop(problem, name).law.alpha.max()
+        time, alpha = controller.sample_time, greatest_controller(problem, name).law.alpha.max()
         if time is None:
             if scheme.needs_held_input:
                 raise InputError(
@@ -73,19 +73,21 @@ def check_steps(problem: Problem, settings: Settings) -> None:
         ", fewer cells, or leave scheme out",
     )
     most = scheme.most_growth_per_step
-    if growth := fastest_growth(problem, mesh, ignorable=most / dt):
+    growth = fastest_growth(problem, mesh, ignorable=most / dt)
+    if growth:
         cause = f"a plant can grow at {growth:.3g} /s, too fast for this step"
         _require_below(dt, most / growth, cause)
     for key, frequency in find_events(problem).lasting.items():
         cause = f"{key} reaches {frequency:g} Hz, which this step would alias"
         _require_below(dt, 0.499 / frequency, cause, ", and far less for accuracy")
     for name, controller in problem.spec.controller.items():
-        alpha, own = greatest_loop(problem, name).law.alpha.max(), settings.dts[name]
+        alpha, own = greatest_controller(problem, name).law.alpha.max(), settings.dts[name]
         if alpha and controller.sample_time is None:
             _require_below(
                 own, 2 / alpha, f"controller.{name}.alpha = {alpha:g} is too fast for it"
             )
-        if (delay := greatest_loop(problem, name).sensor.delay.max()) > limits.DELAY_STEPS * own:
+        delay = greatest_controller(problem, name).sensor.delay.max()
+        if delay > limits.DELAY_STEPS * own:
             raise InputError(
                 f"controller.{name}.delay = {delay:g}: this is over the limit of "
                 f"{limits.DELAY_STEPS:,} steps. Shorten it, or use a larger solver.dt."

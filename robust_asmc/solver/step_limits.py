@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Chain, Mesh, make_chain
 from robust_asmc.model.modes import growth_rate
@@ -24,8 +24,8 @@ def _profile_bound(problem: Problem, key: str, side: int, read: Callable[[Plants
 def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
     """The most damped plant (`HIGH`) or the least damped, under any of the controllers."""
     ends = [Boundary(Extreme(problem, bound), "plant") for bound in (LOW, HIGH)]
-    loops = (Loop(ends[side].source, name) for name in problem.spec.controller)
-    gains = [loop.law.k * loop.is_ideal for loop in loops]
+    controllers = (Controller(ends[side].source, name) for name in problem.spec.controller)
+    gains = [each.law.k * each.is_ideal for each in controllers]
     robin = ends[side].a + (np.max if side else np.min)(gains, axis=0)
     theta, reaction = "plant.diffusion", "plant.reaction"
     least, most = (

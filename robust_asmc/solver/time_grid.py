@@ -14,7 +14,7 @@ import numpy as np
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.clock import STRETCH
-from robust_asmc.model.controllers import greatest_loop, least_loop
+from robust_asmc.model.controllers import greatest_controller, least_controller
 from robust_asmc.solver.events import Events, find_events
 from robust_asmc.solver.settings import Settings
 
@@ -50,7 +50,7 @@ def _zones(
 ) -> tuple[list[Zone], set[float]]:
     """Where short steps are needed, and where an input jumps."""
     dt, grading = settings.dts[controller], settings.grading
-    least, most = least_loop(problem, controller), greatest_loop(problem, controller)
+    least, most = least_controller(problem, controller), greatest_controller(problem, controller)
     sampled = most.is_sampled
     # A held input is stepped exactly, so under sampled control only ψ itself needs short steps.
     usual = dt if sampled else dt / 4
@@ -76,7 +76,8 @@ def _zones(
         zones.append((position, position, sized(time, step)))
     jumping = {start for start, *_ in zones}
     for start, stop, step in bursts:
-        if (size := sized(stop, step)) < 1:
+        size = sized(stop, step)
+        if size < 1:
             zones.append((size * math.floor(start / dt / size), stop / dt, size))
     return sorted(zone for zone in zones if zone[0] < total), jumping
 

@@ -11,7 +11,7 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel.nyquist import Response, count_unstable
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.mesh import make_mesh
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import NEUTRAL, growth_rate
@@ -51,31 +51,35 @@ class LinearLoop(NamedTuple):
 
 def finely_meshed(plants: Plants, controller: str) -> Meshed:
     """A graded mesh is coarsest in the middle, which matters where heat must cross to a sensor."""
-    cells = 1024 if Loop(plants, controller).crosses else 256
+    cells = 1024 if Controller(plants, controller).crosses else 256
     return Meshed(plants, make_mesh("graded", cells))
 
 
 def _delivered_share(plants: Plants) -> Floats:
     """What a beam gets of a small change in the command, its modules being off their model."""
-    if not (beam := plants.beam):
+    beam = plants.beam
+    if not beam:
         return np.ones((2, plants.count))
     temperature, believed = beam.target + ZERO_CELSIUS, beam.nominal_joule
     slope = np.sqrt(np.maximum(temperature**2 + 4 * believed * beam.feedforward, 1))
     return np.asarray(1 + (beam.joule / believed - 1) * (1 - temperature / slope))
 
 
-def _response(meshed: Meshed, controller: str, period: Floats) -> Response:
-    loop, problem = Loop(meshed.plants, controller), meshed.plants.problem
-    lag, delay = loop.actuator.lag, loop.sensor.delay
+def _response(meshed: Meshed, name: str, period: Floats) -> Response:
+    controller, problem = Controller(meshed.plants, name), meshed.plants.problem
+    lag, delay = controller.actuator.lag, controller.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
     modes = loop_modes(
-        meshed.softened(_LEAST_B), loop, quickest, count_shifts(loop, float(period.min()))
+        meshed.softened(_LEAST_B),
+        controller,
+        quickest,
+        count_shifts(controller, float(period.min())),
     )
-    at_modules = np.isin(loop.drives, END_NAMES)[:, None]
+    at_modules = np.isin(controller.drives, END_NAMES)[:, None]
     modes.residues[...] *= np.where(at_modules, _delivered_share(meshed.plants), 1).T[
         :, None, :, None
     ]
-    modes = with_lags(with_lags(modes, lag), loop.sensor.lag, of_sensors=True)
+    modes = with_lags(with_lags(modes, lag), controller.sensor.lag, of_sensors=True)
     return sampled_response(modes, period, delay, _NEUTRAL / problem.spec.solver.duration)
 
 
@@ -161,53 +165,58 @@ def _settled_stability(
     return found, clear
 
 
-def stability_at(
-    meshed: Meshed, controller: str, period: Floats, gain: Floats | None = None
-) -> Array:
+def stability_at(meshed: Meshed, name: str, period: Floats, gain: Floats | None = None) -> Array:
     """At a sample time for each plant, and under a proportional `gain` if one is given."""
-    loop = Loop(meshed.plants, controller)
-    if loop.written:
-        law = linearised(loop.written, period)
+    controller = Controller(meshed.plants, name)
+    if controller.written:
+        law = linearised(controller.written, period)
     else:
-        law = proportional(loop.law.k if gain is None else gain)
-    return _stability(_response(meshed, controller, period), law, law.known)
+        law = proportional(controller.law.k if gain is None else gain)
+    return _stability(_response(meshed, name, period), law, law.known)
 
 
 def linear_loop(
-    meshed: Meshed, loop: Loop, rate: Floats, quickest: Floats, is_followed: bool
+    meshed: Meshed, controller: Controller, rate: Floats, quickest: Floats, is_followed: bool
 ) -> LinearLoop:
     """`rate` is the growth under the paper's -k z, continuously. Time
     constants under `quickest` are not told apart, nor those above it unless `is_followed`."""
     plants, chain = meshed.plants, meshed.chain
     duration, never = plants.problem.spec.solver.duration, np.zeros(plants.count, bool)
-    sample_time, lag, at_once = loop.sample_time, loop.actuator.lag, np.zeros(plants.count)
+    sample_time, lag, at_once = (
+        controller.sample_time,
+        controller.actuator.lag,
+        np.zeros(plants.count),
+    )
     ideally = rate * duration <= NEUTRAL
     stable, timed = np.where(ideally, STABLE, UNSTABLE), lag.any(axis=0) | bool(sample_time)
     if not timed.any():
         return LinearLoop(stable, never, never, at_once, never)
     # Continuous control is the limit of fast sampling.
     period = np.where(timed, sample_time or 1e-7 * lag.max(axis=0), duration)
-    if loop.written:
-        law = linearised(loop.written, period)
+    if controller.written:
+        law = linearised(controller.written, period)
         if not law.known.any():
             return LinearLoop(np.full(plants.count, NOT_KNOWN), never, never, at_once, never)
-    elif loop.is_placed:
-        law = proportional(loop.law.k)._replace(exact=np.asarray(~loop.law.has_relay.any(axis=0)))
+    elif controller.is_placed:
+        law = proportional(controller.law.k)._replace(
+            exact=np.asarray(~controller.law.has_relay.any(axis=0))
+        )
     else:
-        # A real pole that continuous feedback leaves unstable stays so, and `foresee` finds it.
-        law = proportional(loop.law.k)._replace(known=timed & ideally)
-    response = _response(meshed, loop.name, period)
-    is_exact = law.exact & law.known & (not loop.is_collocated_paper)
-    counted = (poles := _Poles(response, law, period)).beyond(-1 / quickest, is_exact)
-    found, clear = _settled_stability(plants, loop.name, period, response, law, counted == 0)
-    if not loop.is_collocated_paper:
+        # A real pole that continuous feedback leaves unstable stays so, and `predict` finds it.
+        law = proportional(controller.law.k)._replace(known=timed & ideally)
+    response = _response(meshed, controller.name, period)
+    is_exact = law.exact & law.known & (not controller.is_collocated_paper)
+    poles = _Poles(response, law, period)
+    counted = poles.beyond(-1 / quickest, is_exact)
+    found, clear = _settled_stability(plants, controller.name, period, response, law, counted == 0)
+    if not controller.is_collocated_paper:
         # Other terms may hold a small error, and are not to blame for a plant that needs them.
         at_fault = (found == UNSTABLE) & (growth_rate(chain) * duration <= NEUTRAL)
         stable, grows, slow = found, (found == UNSTABLE) & law.exact, law.exact | at_fault
     else:
         stable, grows, slow = np.where(law.known, found, stable), found == UNSTABLE, ~clear
         # A relay acts as further gain, which mostly makes things worse, but not always.
-        relay = loop.law.has_relay.any(axis=0)
+        relay = controller.law.has_relay.any(axis=0)
         for factor in _HIGHER_GAINS:
             grows &= _stability(response, law.times(factor), grows & relay) != STABLE
     doublings = _DOUBLINGS if is_followed else 1
@@ -215,15 +224,18 @@ def linear_loop(
     return LinearLoop(stable, grows, is_exact, *times)
 
 
-def slow_time_near_rest(meshed: Meshed, loop: Loop, quickest: Floats, chosen: Array) -> Floats:
+def slow_time_near_rest(
+    meshed: Meshed, controller: Controller, quickest: Floats, chosen: Array
+) -> Floats:
     """Of a written law at small errors, where a clip or a curve does not hide its poles."""
-    assert loop.written
+    assert controller.written
     plants = meshed.plants
-    period = np.full(plants.count, loop.sample_time)
-    law = near_rest(loop.written, period)
-    if not (chosen := chosen & law.known).any():
+    period = np.full(plants.count, controller.sample_time)
+    law = near_rest(controller.written, period)
+    chosen = chosen & law.known
+    if not chosen.any():
         return np.zeros(plants.count)
-    response = _response(meshed, loop.name, period)
+    response = _response(meshed, controller.name, period)
     grows, uncounted = _stability(response, law, chosen) == UNSTABLE, np.full(plants.count, -1)
     return _Poles(response, law, period).slow_time(grows, chosen, quickest, uncounted, _DOUBLINGS)[
         0

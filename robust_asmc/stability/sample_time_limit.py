@@ -7,7 +7,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import Loop, greatest_loop
+from robust_asmc.model.controllers import Controller, greatest_controller
 from robust_asmc.model.draws import draw, is_seed, probes
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
@@ -25,20 +25,21 @@ _HALVINGS = 12
 class _Loops:
     """Some plants under one controller. If `adapted`, its gain is k + γ / α, as in the long run."""
 
-    def __init__(self, problem: Problem, controller: str, inputs: Floats, adapted: bool) -> None:
-        self.plants, self.controller = Plants(problem, inputs), controller
-        self.loop = Loop(self.plants, controller)
-        self.meshed = finely_meshed(self.plants, controller)
-        k, gamma, alpha = self.loop.law.k, self.loop.law.gamma, self.loop.law.alpha
+    def __init__(self, problem: Problem, name: str, inputs: Floats, adapted: bool) -> None:
+        self.plants = Plants(problem, inputs)
+        self.controller = Controller(self.plants, name)
+        self.meshed = finely_meshed(self.plants, name)
+        law = self.controller.law
+        k, gamma, alpha = law.k, law.gamma, law.alpha
         self.gain = k + np.divide(gamma, alpha, out=np.zeros_like(k), where=adapted & (alpha > 0))
         # A gain that is too low is no matter of timing, and a relay may well hold such a plant.
         self.too_weak = np.zeros(self.plants.count, bool)
-        if self.loop.is_collocated_paper:
+        if self.controller.is_collocated_paper:
             self.too_weak = growth_rate(self.meshed.chain.with_feedback(self.gain)) > 0
 
     def at(self, period: Floats | float) -> Array:
         periods = np.full(self.plants.count, period)
-        return stability_at(self.meshed, self.controller, periods, self.gain)
+        return stability_at(self.meshed, self.controller.name, periods, self.gain)
 
     def unstable_at(self, period: Floats | float) -> Array:
         return (self.at(period) == UNSTABLE) & ~self.too_weak
@@ -47,7 +48,7 @@ class _Loops:
         """The sample time up to which each is stable: 0 if none, and infinity if all are."""
         duration = self.plants.problem.spec.solver.duration
         shortest = np.maximum(
-            _SHORTEST * duration, self.loop.sensor.delay.max(axis=0) / _SAMPLES_IN_DELAY
+            _SHORTEST * duration, self.controller.sensor.delay.max(axis=0) / _SAMPLES_IN_DELAY
         )
         low, high = np.zeros(self.plants.count), np.full(self.plants.count, np.inf)
         for share in np.linspace(0, 1, 9):
@@ -55,7 +56,7 @@ class _Loops:
             high = np.where(np.isinf(high) & self.unstable_at(period), period, high)
             low = np.where(np.isinf(high), period, low)
         bracketed = (low > 0) & np.isfinite(high)
-        for _ in range(_HALVINGS * bool(bracketed.any())):
+        for _ in range(_HALVINGS if bracketed.any() else 0):
             middle = np.sqrt(np.where(bracketed, low * np.minimum(high, 1e100), duration**2))
             unstable = self.unstable_at(middle)
             low = np.where(bracketed & ~unstable, middle, low)
@@ -73,7 +74,8 @@ def _longest(problem: Problem, controller: str, drawn: Floats, adapted: bool) ->
     found = limits(tried)
     least, worst = found.min(), tried[:, [found.argmin()]]
     free = [n for n in problem.drawn if not is_seed(n) and n not in problem.correlated]
-    if (free := free[:_MOST_FLIPPED]) and 0 < least < math.inf:
+    free = free[:_MOST_FLIPPED]
+    if free and 0 < least < math.inf:
         rows = np.array([problem.inputs.index(name) for name in free])
         sides = np.array([problem.drawn[name].support(_TAIL) for name in free])
         flipped = worst.repeat(2 * len(rows), axis=1)
@@ -90,8 +92,9 @@ def _longest(problem: Problem, controller: str, drawn: Floats, adapted: bool) ->
 
 def sample_time_limit(problem: Problem, controller: str) -> dict[str, Any] | None:
     """None for a continuous controller. Counts are among the run's first plants."""
-    greatest = greatest_loop(problem, controller)
-    if (sample_time := greatest.sample_time) is None:
+    greatest = greatest_controller(problem, controller)
+    sample_time = greatest.sample_time
+    if sample_time is None:
         return None
     drawn = draw(problem, 0, min(problem.samples, _PLANTS if problem.inputs else 1))
     loops = _Loops(problem, controller, drawn, adapted=False)

@@ -6,15 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from robust_asmc.arrays import Floats, sum_of_rows
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel import modal
 from robust_asmc.kernel.nyquist import Response
 from robust_asmc.kernel.tiles import from_tiles
-from robust_asmc.model.controllers import Loop
-from robust_asmc.model.mesh import Chain
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.meshed import Meshed
-from robust_asmc.model.modes import growth_rate, project
+from robust_asmc.model.modes import growth_rate, krylov_shifts, project
 
 _SHIFTS, _MOST_DECADES = 6, 10
 _PER_DECADE, _PER_DECADE_IF_WRITTEN = 1.3, 2.6
@@ -28,39 +27,31 @@ class Modes(NamedTuple):
     residues: Floats  # (plant, reading, input, mode)
 
 
-def _shifts(chain: Chain, quickest: Floats, count: int) -> Floats:
-    finest = (chain.conductance / (chain.mass[:-1] + chain.mass[1:])).max(axis=0)
-    slowest = np.minimum(3 / sum_of_rows(1 / chain.conductance), finest)
-    slowest = np.minimum(slowest, 1 / quickest)
-    fastest = np.maximum(np.minimum(_REACH / quickest, 8 * finest), 2.0**_SHIFTS * slowest)
-    return np.asarray(
-        slowest * np.exp(np.linspace(0, 1, count)[:, None] * np.log(fastest / slowest))
-    )
-
-
-def count_shifts(loop: Loop, period: float) -> int:
+def count_shifts(controller: Controller, period: float) -> int:
     """A loop that feeds back to another place turns unstable at the slow pace of diffusion, however
     fast it samples. So its shifts must lie close all the way down to there. They lie closer for a
     written law, whose derivative action can multiply the model's error by thousands."""
-    if not loop.crosses:
+    if not controller.crosses:
         return _SHIFTS
-    slowest = 3 * loop.source.problem.extent("plant.diffusion")[0]
+    slowest = 3 * controller.source.problem.extent("plant.diffusion")[0]
     decades = min(math.log10(max(_REACH / (slowest * period), 1)), _MOST_DECADES)
-    per_decade = _PER_DECADE_IF_WRITTEN if loop.written else _PER_DECADE
+    per_decade = _PER_DECADE_IF_WRITTEN if controller.written else _PER_DECADE
     return max(_SHIFTS, math.ceil(1 + per_decade * decades))
 
 
-def loop_modes(meshed: Meshed, loop: Loop, quickest: Floats, count: int) -> Modes:
+def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: int) -> Modes:
     """A few modes that give the response from the actuators to the sensors, down to the time
     `quickest`, from so many shifts."""
     reads, drives = (
-        [f"sensor.{n}" for n in loop.sensor.names],
-        [f"actuator.{n}" for n in loop.drives],
+        [f"sensor.{n}" for n in controller.sensor.names],
+        [f"actuator.{n}" for n in controller.drives],
     )
     inside = [t for t in dict.fromkeys(reads + drives) if t.split(".")[1] not in END_NAMES]
     chain = meshed.chain
     sources = np.array([*map(meshed.weights, inside)]).reshape(-1, *chain.sink.shape)
-    shifts, states = _shifts(chain, quickest, count), (2 + len(inside)) * count
+    slowest = np.minimum(3 * chain.diffusion_rate, 1 / quickest)
+    shifts = krylov_shifts(chain, slowest, _REACH / quickest, count)
+    states = (2 + len(inside)) * count
     found, _, done = project(chain, growth_rate(chain) + shifts, states, sources=sources)
     modes = from_tiles(found if done else found * np.nan)[: chain.sink.shape[1]].swapaxes(1, 2)
 
@@ -68,13 +59,13 @@ def loop_modes(meshed: Meshed, loop: Loop, quickest: Floats, count: int) -> Mode
         places = [t if t in inside else t.split(".")[1] for t in tables]
         return modes[:, [modal.LEFT + [*END_NAMES, *inside].index(place) for place in places]]
 
-    strengths = np.array([*map(meshed.strength, loop.drives)]).T
+    strengths = np.array([*map(meshed.strength, controller.drives)]).T
     residues = shares(reads)[:, :, None] * (shares(drives) * strengths[:, :, None])[:, None]
     # A state that adds nothing has no rate either, and must not pass for a neutral mode.
     rates = np.where(modes[:, modal.LEFT :].any(axis=1), modes[:, modal.RATE], shifts[-1][:, None])
     if not any(map(meshed.is_point, drives)):
         return Modes(rates, residues)
-    kinks = np.array([[meshed.kink(table, name) for name in loop.drives] for table in reads])
+    kinks = np.array([[meshed.kink(table, name) for name in controller.drives] for table in reads])
     at_once = _AT_ONCE / quickest
     corner = np.moveaxis(kinks * at_once, -1, 0)[..., None]
     return Modes(np.column_stack([rates, at_once]), np.concatenate([residues, corner], axis=3))

@@ -10,10 +10,10 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.expression import Expression
-from robust_asmc.model.controllers import Loop
+from robust_asmc.campaign.labels import ENDS
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
-from robust_asmc.words.labels import ENDS
 from robust_asmc.words.voice import Either, Voice, said
 
 POINCARE = math.pi**2 / 4
@@ -88,7 +88,9 @@ class Conditions:
     For drawn plants those are one loop. For the whole set, `terms` are those of a few plants.
     """
 
-    def __init__(self, bounds: Bounds, least: Loop, most: Loop, terms: list[Term]) -> None:
+    def __init__(
+        self, bounds: Bounds, least: Controller, most: Controller, terms: list[Term]
+    ) -> None:
         self._bounds, self._least, self._most, self._terms = bounds, least, most, terms
         self._problem = most.source.problem
         self.monodirectional = (most.law.alpha == 0).all(axis=0)
@@ -98,16 +100,23 @@ class Conditions:
     def _reaction(self) -> Hypothesis:
         bounds, diffusion = self._bounds, self._problem.quantities["plant.diffusion"]
         smooth = not isinstance(diffusion, Expression) or diffusion.smooth
+
+        def detail(_: Voice) -> str:
+            text = (
+                f"λ_M = {bounds.reaction_max:.4g} must be below π² θ_m / 4 = "
+                f"{POINCARE * bounds.diffusion_min:.4g}"
+            )
+            if "plant.length" in self._problem.quantities:
+                text += ", with θ over the length squared"
+            if not smooth:
+                text += "; θ must be C¹, but its expression can have a kink"
+            return text
+
         return Hypothesis(
             "Assumption 1",
             "The diffusion is smooth, and strong enough to hold the reaction.",
             (bounds.reaction_margin > 0) & smooth,
-            lambda _: (
-                f"λ_M = {bounds.reaction_max:.4g} must be below π² θ_m / 4 = "
-                f"{POINCARE * bounds.diffusion_min:.4g}"
-                + ", with θ over the length squared" * ("plant.length" in self._problem.quantities)
-                + "; θ must be C¹, but its expression can have a kink" * (not smooth)
-            ),
+            detail,
             bounds.reaction_margin,
             ("plant.diffusion", "plant.reaction"),
         )
@@ -117,14 +126,16 @@ class Conditions:
         # A lognormal comes down to zero but never reaches it.
         drawn = all(self._problem.extent(f"plant.b.{end}")[0] > 0 for end in (0, 1))
         is_positive = (self._bounds.b_min > 0).all(axis=0) | drawn
+
+        def detail(_: Voice) -> str:
+            text = ", ".join(f"a_{i} ≥ {a[i, 0]:.4g}, b_{i} ≤ {b[i, 0]:.4g}" for i in (0, 1))
+            return text if is_positive.all() else f"{text}; b must be positive"
+
         return Hypothesis(
             "Assumption 2",
             "The boundary coefficients are bounded, and b is positive.",
             is_positive,
-            lambda _: (
-                ", ".join(f"a_{i} ≥ {a[i, 0]:.4g}, b_{i} ≤ {b[i, 0]:.4g}" for i in (0, 1))
-                + "; b must be positive" * (not is_positive.all())
-            ),
+            detail,
             bounded=("plant.a.", "plant.b."),
         )
 
@@ -132,7 +143,8 @@ class Conditions:
         inside = [term.table for term in self._terms if term.end == INSIDE]
 
         def detail(voice: Voice) -> str:
-            if names := ", ".join(map(voice.key, inside)):
+            names = ", ".join(map(voice.key, inside))
+            if names:
                 return f"the theorem has disturbances at the ends alone, and {names} can act inside"
             return ", ".join(f"Φ_{i} = {self._bounds.disturbance[i, 0]:.4g}" for i in (0, 1))
 
@@ -156,11 +168,14 @@ class Conditions:
         )
 
     def _ideal_control(self) -> Hypothesis:
-        loop, departures = self._most, self._most.departures
+        controller, departures = self._most, self._most.departures
         flaws = {
-            Either("dead_zone is not 0", "there is a dead zone"): loop.law.dead_zone.any(axis=0),
-            Either("start is not 0", "the control starts late"): loop.start > 0,
-            Either("adapt_start is not 0", "the adaptation starts late"): loop.adapt_start > 0,
+            Either("dead_zone is not 0", "there is a dead zone"): controller.law.dead_zone.any(
+                axis=0
+            ),
+            Either("start is not 0", "the control starts late"): controller.start > 0,
+            Either("adapt_start is not 0", "the adaptation starts late"): controller.adapt_start
+            > 0,
         }
 
         def detail(voice: Voice) -> str:
@@ -215,8 +230,10 @@ class Certificate:
     """Γ_i under the monodirectional law, and infinity under the other."""
 
 
-def certify(plants: Plants, bounds: Bounds, loop: Loop, initial_energy: Floats) -> Certificate:
-    law, conditions = loop.law, Conditions(bounds, loop, loop, plants.terms)
+def certify(
+    plants: Plants, bounds: Bounds, controller: Controller, initial_energy: Floats
+) -> Certificate:
+    law, conditions = controller.law, Conditions(bounds, controller, controller, plants.terms)
     certified, leaks = np.ones(plants.count, bool), conditions.bidirectional
     for hypothesis in conditions.hypotheses:
         certified &= hypothesis.holds | np.logical_not(hypothesis.applies)

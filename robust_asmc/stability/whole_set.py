@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.draws import draw
 from robust_asmc.model.parts import HIGH, LOW, Extreme
@@ -37,7 +37,8 @@ def _bounds(least: Extreme, most: Extreme) -> Bounds:
 
 def _for_all(problem: Problem, hypothesis: Hypothesis) -> Hypothesis:
     needed = (k for k in problem.quantities if any(part in k for part in hypothesis.bounded))
-    if not (keys := [key for key in needed if not np.isfinite(problem.extent(key, 0.0)).all()]):
+    keys = [key for key in needed if not np.isfinite(problem.extent(key, 0.0)).all()]
+    if not keys:
         return hypothesis._replace(holds=bool(np.all(hypothesis.holds)))
     return hypothesis._replace(
         holds=False,
@@ -56,15 +57,17 @@ class WholeSet:
     def __init__(self, problem: Problem, controller: str) -> None:
         self.constants: dict[str, float | None] = dict.fromkeys(("beta", "rho", "eta", "bound"))
         self.smallest_k: list[float | None] = [None, None]
-        if law := problem.spec.controller[controller].law:
+        law = problem.spec.controller[controller].law
+        if law:
             detail = Sentence("the theorem is about that law alone").say
             self.law, self.hypotheses = law, [Hypothesis("The paper's law", "", False, detail)]
             return
         low, high = Extreme(problem, LOW, tail=0.0), Extreme(problem, HIGH, tail=0.0)
-        least, most = Loop(low, controller), Loop(high, controller)
+        least, most = Controller(low, controller), Controller(high, controller)
         some = Plants(problem, draw(problem, 0, min(problem.samples, _PLANTS)))
         with np.errstate(all="ignore"):
-            found = Conditions(bounds := _bounds(low, high), least, most, some.terms)
+            bounds = _bounds(low, high)
+            found = Conditions(bounds, least, most, some.terms)
             self.hypotheses = [_for_all(problem, h) for h in found.hypotheses if h.applies]
             self.smallest_k = list(map(_finite, found.least_k))
             self.law = "monodirectional" if found.monodirectional else "mixed"

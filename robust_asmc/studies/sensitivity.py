@@ -117,7 +117,8 @@ def sensitivity(
     rows: dict[tuple[str, str], Floats] = {}
     notes = {}
     for name, values, peaks in zip(job.controllers, found, scales, strict=True):
-        if lost := int(np.isinf(values).sum()):
+        lost = int(np.isinf(values).sum())
+        if lost:
             notes[name] = (
                 f"{lost:,} of {runs:,} runs diverged or have no {metric}, so its variance is "
                 "infinite. Narrow the inputs, study growth_rate, or use `blame` on a finished run."

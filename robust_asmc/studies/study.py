@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
+from robust_asmc.accuracy.pilot import choose_settings, job_from_pilot_runs, refine_for
 from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.labels import Words
 from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.own_metrics import naming_keys
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
@@ -22,8 +23,8 @@ from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job, question
 from robust_asmc.simulation.provenance import provenance
-from robust_asmc.wording import require_controller
-from robust_asmc.words.voice import KEYS, Finding, Words, said
+from robust_asmc.words.messages import require_controller
+from robust_asmc.words.voice import KEYS, Finding, said
 
 
 def require_distributions(problem: Problem, study: str, *, uncertain: bool = True) -> None:
@@ -50,11 +51,13 @@ def study_job(
     """
     require_controller(controller, problem.spec.controller)
     names, texts = [controller] if controller else list(problem.spec.controller), [metric, *also]
-    if changes := naming_keys({*texts} - problem.metrics.keys()):
+    changes = naming_keys({*texts} - problem.metrics.keys())
+    if changes:
         problem = problem_at(problem, changes)
     metrics = list(map(problem.metric, texts))
     for each in metrics:
-        if not (names := [name for name in names if not problem.spec.lacks(name, each.output)]):
+        names = [name for name in names if not problem.spec.lacks(name, each.output)]
+        if not names:
             raise each.lacking()
     if problem.spec.setpoint and metrics[0] == BOUND:
         warn(
@@ -63,7 +66,7 @@ def study_job(
             UserWarning,
         )
     outputs = tuple(each.name for each in metrics)
-    job = make_job(problem, histories=False, tail=PRACTICAL_TAIL, outputs=outputs)
+    job = job_from_pilot_runs(problem, histories=False, tail=PRACTICAL_TAIL, outputs=outputs)
     asked = question((each, limit) for each in metrics)
     return replace(job, controllers=tuple(names), asked=dict.fromkeys(names, asked))
 
@@ -88,7 +91,7 @@ def found_results(searched: Job, inputs: Floats, executor: Executor) -> xr.Datas
     """At settings refined until these very plants meet the tolerance."""
     problem = searched.problem
     start = choose_settings(problem, PRACTICAL_TAIL, ("ultimate_bound",)).settings
-    job = make_job(problem, settings=refine_for(problem, start, inputs[:, :32]).settings)
+    job = job_from_pilot_runs(problem, settings=refine_for(problem, start, inputs[:, :32]).settings)
     job = replace(job, asked=searched.asked)
     store = simulate_plants(job, inputs, executor)
     if problem.spec.solver.resolution_check:

@@ -22,10 +22,10 @@ from robust_asmc.errors import InputError, answer_noted
 from robust_asmc.files import NETCDF, PathLike, check_output_of_search
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.outputs import Fate
-from robust_asmc.results.dataset import save_results
 from robust_asmc.results.run import Run
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
+from robust_asmc.storage.dataset import save_results
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import (
     attach_statement,
@@ -93,7 +93,8 @@ def worst_case(
     require_whole("generations", generations, 1, 100_000)
     if not PRACTICAL_TAIL <= tail < 0.5:
         raise InputError(f"tail = {tail}: give a share from {PRACTICAL_TAIL:g} to under 0.5.")
-    jobs = each_controller(whole := study_job(problem, metric, controller))
+    whole = study_job(problem, metric, controller)
+    jobs = each_controller(whole)
     if output is not None:
         check_output_of_search(output, overwrite, files_of(campaign, problem), NETCDF)
     most = population * (generations + 1)
@@ -194,7 +195,8 @@ class Worst(NamedTuple):
         if is_open and math.isfinite(self.value) and unsettled_note(plant):
             why = causes(plant, plant.unsettled())
             text += f" It had not settled ({why}), so its value holds for this run only."
-        if (rivals := self.rivals).any():
+        rivals = self.rivals
+        if rivals.any():
             text += f" {rivals.sum():,} of the runs had not settled, and could end higher."
             text += self.tried.advice(rivals).say(voice)
         return text
@@ -204,6 +206,7 @@ def _caveats(problem: Problem, tail: float) -> Iterator[Sentence]:
     yield Sentence(
         "Each value is a lower bound on the true worst case: a search can miss a worse plant."
     )
-    if cut := [name for name, d in problem.drawn.items() if any(d.open_sides())]:
+    cut = [name for name, d in problem.drawn.items() if any(d.open_sides())]
+    if cut:
         between = f"between the {percent(tail)} and {percent(1 - tail)} quantiles"
         yield Sentence(f"Unbounded, and searched {between}: ", KeyNames(cut), ".")

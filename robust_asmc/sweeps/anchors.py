@@ -12,7 +12,6 @@ from robust_asmc.accuracy.pilot import Choice, choose_settings, refine_for
 from robust_asmc.accuracy.refinement import CELLS, DT, GRADING, refined
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.varying import point_text
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import CostWarning, warn
 from robust_asmc.model.draws import PROBES, probes
@@ -20,6 +19,7 @@ from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import Settings
 from robust_asmc.sweeps.grouping import FEW_POINTS, Cell, Grouping, Values, naming
+from robust_asmc.words.points import point_text
 from robust_asmc.words.voice import said
 
 _PILOTS = 25
@@ -100,16 +100,17 @@ def choose_for_groups(grouping: Grouping, progress: bool) -> dict[Cell, Settings
         progress and len(anchors.cells) > 1, "Pilots", len(anchors.cells)
     ) as advance:
         for cell in anchors.cells:
-            with naming(point := grouping.fixed_in(cell)):
+            point = grouping.fixed_in(cell)
+            with naming(point):
                 choice = _pilot(grouping, cell)
             chosen[cell] = choice.settings
             place = f"At {point_text(point)}, " if point else ""
             shortfalls += [place + message for message in said(choice.shortfalls[:1])]
             advance(1)
     if shortfalls:
-        others = f" {len(shortfalls) - 1} more of the points tried fall short." * (
-            len(shortfalls) > 1
-        )
+        others = ""
+        if len(shortfalls) > 1:
+            others = f" {len(shortfalls) - 1} more of the points tried fall short."
         warn(shortfalls[0] + others, CostWarning)
     return {
         cell: chosen.get(cell)

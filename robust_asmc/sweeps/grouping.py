@@ -16,8 +16,9 @@ import numpy as np
 
 from robust_asmc.campaign.loops import Pairs, pairs_for
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.varying import Label, Point, point_text, problem_at
+from robust_asmc.campaign.varying import problem_at
 from robust_asmc.errors import InputError
+from robust_asmc.words.points import Label, Point, point_text
 
 FEW_POINTS = 36
 """Up to here each point is planned and checked just as its own run would be."""
@@ -96,10 +97,13 @@ def _grouping(
             key: [values[key][index] for index in classes[key][chosen]]
             for key, chosen in zip(values, cell, strict=True)
         }
-        with naming(point := {key: own[0] for key, own in members.items()}):
+        point = {key: own[0] for key, own in members.items()}
+        with naming(point):
             firsts[cell] = problems[cell] = problem_at(problem, point, pairs)
-        if several := {key: own for key, own in members.items() if len(own) > 1}:
-            if (together := _carrying(firsts[cell], several, inputs, pairs)) is None:
+        several = {key: own for key, own in members.items() if len(own) > 1}
+        if several:
+            together = _carrying(firsts[cell], several, inputs, pairs)
+            if together is None:
                 return None
             problems[cell] = together
     return Grouping(values, pairs, classes, inputs, firsts, problems)
@@ -111,12 +115,13 @@ def group_points(problem: Problem, values: Values, pairs: Pairs | None = None) -
     inputs: dict[str, str] = {}
     if math.prod(map(len, values.values())) > FEW_POINTS:
         taken = {*problem.spec.parameters, *problem.inputs}
-        unused = (name for n in itertools.count() if (name := f"swept_{n}") not in taken)
+        unused = (f"swept_{n}" for n in itertools.count() if f"swept_{n}" not in taken)
         for key, name in zip(values, unused, strict=False):
             if isinstance(values[key][0], str):
                 continue
             largest = [values[key][i] for i in max(_classes(values[key], True), key=len)]
-            with naming(point := {k: own[-1] for k, own in values.items()} | {key: largest[0]}):
+            point = {k: own[-1] for k, own in values.items()} | {key: largest[0]}
+            with naming(point):
                 first = problem_at(problem, point, pairs)
             if len(largest) > 1 and _carrying(first, {key: largest}, {key: name}, pairs):
                 inputs[key] = name

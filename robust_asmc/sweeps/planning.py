@@ -13,24 +13,24 @@ import numpy as np
 from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.binding import SENSOR_SEED
+from robust_asmc.campaign.labels import Labels
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import problem_at
-from robust_asmc.engine.plan import Plan, batch_size
-from robust_asmc.engine.resuming import require_same_points
-from robust_asmc.engine.rows import Layout, Rows, Span
-from robust_asmc.engine.store import Store
+from robust_asmc.engine.plan import Plan, batch_size, layout_of
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import POINTWISE
 from robust_asmc.outputs import SECONDS, Output, Unit
-from robust_asmc.results.points import Grid, stored_grid
-from robust_asmc.results.stored import settings_attributes, stored_campaign
 from robust_asmc.simulation.batch import Batch, Executor
 from robust_asmc.simulation.job import Job, outputs_of
 from robust_asmc.solver.settings import Settings
+from robust_asmc.storage.points import Grid, stored_grid
+from robust_asmc.storage.resuming import require_same_points
+from robust_asmc.storage.rows import Layout, Rows, Span
+from robust_asmc.storage.store import Store
+from robust_asmc.storage.stored import settings_attributes, stored_campaign
 from robust_asmc.sweeps.anchors import Anchors, choose_for_groups
 from robust_asmc.sweeps.grouping import Cell, Grouping, Values, group_points
 from robust_asmc.sweeps.point_batch import Group, PointBatch, job_of
-from robust_asmc.words.labels import Labels, Varied
 
 _CHECKS = 12
 
@@ -79,7 +79,7 @@ class SweepPlan(Plan):
     @cached_property
     def layout(self) -> Layout:
         values = self.grouping.values
-        own = Layout.of(self.job, self.job.problem.samples)
+        own = layout_of(self.job, self.job.problem.samples)
         meshes = {
             (g.settings.mesh, g.settings.cells, g.settings.guide) for g in self.groups.values()
         }
@@ -180,7 +180,7 @@ class SweepPlan(Plan):
 
 
 def _coordinate(key: str, values: Array, names: Labels) -> Output:
-    unit = SECONDS if Varied.of(key, names).unit == "s" else Unit("")
+    unit = SECONDS if names.varied(key).unit == "s" else Unit("")
     return Output((key,), key, unit, {"O": "str", "i": "i8"}.get(values.dtype.kind, "f8"))
 
 
@@ -257,7 +257,7 @@ def plan_sweep(
 
 def least_bytes(problem: Problem, values: Values) -> int:
     """Of the results, as far as that is known without planning, which can take minutes."""
-    points = problem.spec.record.points * ("solver.duration" not in values)
+    points = 0 if "solver.duration" in values else problem.spec.record.points
     sizes = {"controller": len(problem.spec.controller), "sample": problem.samples, "end": 2}
     sizes |= {"time": points, "x": 0, "parameter": 0}
     each = sum(output.bytes(sizes) for output in outputs_of(problem, points).values())

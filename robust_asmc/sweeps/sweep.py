@@ -1,5 +1,6 @@
 """A campaign at every combination of some keys' values, on the same plants."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,13 +13,14 @@ import xarray as xr
 from robust_asmc.arguments import is_finite_number, plain
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.varying import Label, require_variable
+from robust_asmc.campaign.varying import require_variable
 from robust_asmc.engine.run import Execution, carry_out
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike
-from robust_asmc.results.netcdf import require_storable
+from robust_asmc.storage.netcdf import require_storable
 from robust_asmc.sweeps.planning import least_bytes, plan_sweep
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
+from robust_asmc.words.points import Label
 
 _MOST_POINTS = 100_000
 _MOST_KEYS = 16
@@ -104,10 +106,12 @@ def _checked(problem: Problem, over: Any) -> dict[str, list[Label]]:
         )
     for key in over:
         require_variable(problem, key)
-    for key, inner in ((a, b) for a in over for b in over if b.startswith(f"{a}.")):
-        raise InputError(f"{inner} is a part of {key}. Sweep only one of them.")
+    for key, inner in itertools.permutations(over, 2):
+        if inner.startswith(f"{key}."):
+            raise InputError(f"{inner} is a part of {key}. Sweep only one of them.")
     values = {key: _labels(key, given) for key, given in over.items()}
-    if (points := math.prod(map(len, values.values()))) > _MOST_POINTS:
+    points = math.prod(map(len, values.values()))
+    if points > _MOST_POINTS:
         raise InputError(
             f"the sweep has {points:,} points, over the limit of {_MOST_POINTS:,}. Give fewer."
         )

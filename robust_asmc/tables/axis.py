@@ -23,7 +23,7 @@ from robust_asmc.tables.times import (
     usual_step,
 )
 from robust_asmc.tables.units import SECONDS, is_long_unit, is_unit, stated_unit
-from robust_asmc.wording import in_ranges, shown
+from robust_asmc.words.messages import in_ranges, shown
 
 _LONGEST_GAP_AT_MIDNIGHT = 3 * 3600
 
@@ -50,13 +50,12 @@ def read_axis(
     In a record, two neighbouring rows with one time are a step.
     """
     first = table.cells[column][0]
-    if is_clock := bool(axis is TIME and not is_number(first) and clock.stamp(first)):
-        points = _clock_times(table, column)
-    else:
-        points = _scaled(table, axis, column)
+    is_clock = bool(axis is TIME and not is_number(first) and clock.stamp(first))
+    points = _clock_times(table, column) if is_clock else _scaled(table, axis, column)
     if len(points) < 2:
         raise table.error(0, "this is the only row. A curve needs two or more.")
-    if is_clock and (leap := leap_to_another_year(points)):
+    leap = leap_to_another_year(points) if is_clock else None
+    if leap:
         raise table.error(leap[0], leap_remedy(leap[1]))
     steps = np.sign(np.diff(points))
     rises, falls = (steps > 0).any(), (steps < 0).any()
@@ -134,8 +133,9 @@ def unit_of_axis(table: Table, axis: Axis, column: int) -> str | None:
                 f"{title} is in {stated}, but time_unit is {table.time_unit}. Correct one of them.",
             )
         return table.time_unit
-    if not units and (implied := axis.unit_in_name(title) or _in_preamble(table, axis, column)):
-        units = [implied]
+    if not units:
+        implied = axis.unit_in_name(title) or _in_preamble(table, axis, column)
+        units = [implied] if implied else []
     units = [re.sub(r"\.$| (?:since|from) .*", "", unit) for unit in units]
     scales = {axis.scales.get(column_key(unit)) for unit in units}
     if None in scales or len(scales) > 1:
@@ -155,7 +155,8 @@ def _scaled(table: Table, axis: Axis, column: int) -> Floats:
         days = _serial_dates_beside(table, column, points)
         if days is not None and not unit:
             return _from_the_first(table, column, days, "shares of a day") * clock.DAY
-        if dated := as_dated(points, unit):
+        dated = as_dated(points, unit)
+        if dated:
             # In decimals, because a double has too few digits left for the fractions.
             exact = [as_decimal(cell, table.mark or ".") for cell in table.cells[column]]
             step = SECONDS[column_key(dated.unit)]
@@ -265,7 +266,8 @@ def _across_midnight(table: Table, times: list[Decimal]) -> list[Decimal]:
 
 def _cell(table: Table, column: int, row: int) -> str:
     """As it is written. A workbook's numbers are not, so they are formatted."""
-    value = as_float(written := table.cells[column][row], ".")
+    written = table.cells[column][row]
+    value = as_float(written, ".")
     return written if table.sheet.name is None or value is None else f"{value:.15g}"
 
 

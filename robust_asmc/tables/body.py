@@ -8,7 +8,7 @@ from robust_asmc.tables.clock import stamp
 from robust_asmc.tables.header import Header, is_value
 from robust_asmc.tables.numbers import is_number
 from robust_asmc.tables.sheet import COMMENT_MARKS, ONE_COLUMN, SPACES, Sheet, split_plainly
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
 
 SPREADSHEET_ERROR = re.compile(r"#(?:N/[ADB]|NV|[¡¿]?[^\W_a-z][^\sa-z]*[!?]|#+)")
 _NUMBERED_LABEL = re.compile(r"#[0-9]+[a-zA-Z]?")
@@ -162,7 +162,8 @@ def _fit(sheet: Sheet, header: Header, index: int, cells: list[str]) -> None:
 def _join_date_and_clock(cells: list[str], width: int) -> None:
     i = 0
     while len(cells) > width and i < len(cells) - 1:
-        if stamp(cells[i]) and stamp(joined := f"{cells[i]} {cells[i + 1]}"):
+        joined = f"{cells[i]} {cells[i + 1]}"
+        if stamp(cells[i]) and stamp(joined):
             cells[i : i + 2] = [joined]
         else:
             i += 1

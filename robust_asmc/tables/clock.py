@@ -44,7 +44,9 @@ def seconds(found: re.Match[str], order: str, short_is_minutes: bool) -> Decimal
     if found["a"]:
         parts = dict(zip(order, found.group("a", "b", "c"), strict=True))
         month = _MONTHS.index(parts["m"].lower()) + 1 if parts["m"].isalpha() else int(parts["m"])
-        year = int(parts["y"]) + 2000 * (len(parts["y"]) < 4)
+        year = int(parts["y"])
+        if len(parts["y"]) < 4:
+            year += 2000
         whole = DAY * datetime.date(year, month, int(parts["d"])).toordinal()
     hour, minute, second = (int(part or 0) for part in found.group("hour", "minute", "second"))
     if not found["second"] and (found["fraction"] or (short_is_minutes and is_short(found))):
@@ -52,8 +54,11 @@ def seconds(found: re.Match[str], order: str, short_is_minutes: bool) -> Decimal
     if hour > (12 if found["half"] else 24 if found["a"] else hour):
         raise ValueError(hour)
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
-    if (zone := found["zone"]) and zone[0] in "+-":
+        hour %= 12
+        if found["half"].lower() == "pm":
+            hour += 12
+    zone = found["zone"]
+    if zone and zone[0] in "+-":
         digits = zone[1:].replace(":", "")
         minute -= int(f"{zone[0]}1") * (60 * int(digits[:2]) + int(digits[2:] or 0))
     return whole + 3600 * hour + 60 * minute + second + Decimal(f"0.{found['fraction'] or 0}")

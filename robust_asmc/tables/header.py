@@ -163,7 +163,7 @@ def _with_units(sheet: Sheet, header: Header, curve: bool = True) -> Header:
             continue
         if is_comment(line) and cells:
             first = cells[0].lstrip(_MARKS)
-            cells = [first] * bool(first or header.delimiter != SPACES) + cells[1:]
+            cells = [first, *cells[1:]] if first or header.delimiter != SPACES else cells[1:]
         width = len(header.names)
         aligned = len(cells) == width or (header.delimiter != SPACES and not any(cells[width:]))
         cells += [""] * (width - len(cells))
@@ -211,8 +211,8 @@ def _is_data(cells: list[str], header: Header, wanted: Wanted) -> bool:
         return any(map(is_meant_as_number, used))
     axis = header.used[0]
     # LabVIEW's preamble has a line that says "Time" once for each channel.
-    twins = {i for i, name in enumerate(header.names) if name == header.names[axis]}
-    others = (cell for i, cell in enumerate(cells) if i not in twins)
+    namesakes = {i for i, name in enumerate(header.names) if name == header.names[axis]}
+    others = (cell for i, cell in enumerate(cells) if i not in namesakes)
     return (
         axis < len(cells)
         and (is_value(cells[axis]) or cells[axis] == NOT_CALCULATED)

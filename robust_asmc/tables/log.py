@@ -17,7 +17,7 @@ from robust_asmc.tables.names import TIME, ColumnName, matching
 from robust_asmc.tables.sheet import Sheet, Source, load_sheets
 from robust_asmc.tables.summaries import refuse_summaries
 from robust_asmc.tables.table import Floats, Table, missing_codes, table_in
-from robust_asmc.wording import counted, in_ranges
+from robust_asmc.words.messages import counted, in_ranges
 
 _GAP = re.compile(
     r"(?i:|-+|\?+|#?n/?a|n\.a\.|[+-]?(?:nan|inf)|nat|none|null|missing|error|ovl?d?|open)"
@@ -81,16 +81,18 @@ def _as_meant(
     """A key of TOML is always text, so "3" is a column's number, unless a header has such names."""
     digits = [name for name in names if isinstance(name, str) and re.fullmatch("[1-9][0-9]*", name)]
     numbered = [int(name) if name in digits else name for name in names]
-    for sheet in sheets if digits else ():
-        if (header := find_header(sheet, _wanted(time, numbered, is_timed))) is None:
+    if not digits:
+        return names
+    for sheet in sheets:
+        header = find_header(sheet, _wanted(time, numbered, is_timed))
+        if header is None:
             continue
         above = [header.names]
         for index in range(max(header.body - 2, 0), min(header.body + 1, len(sheet.lines))):
             cells = sheet.record(index, header.delimiter)[0]
             is_of_pandas = cells == list(map(str, range(len(cells))))  # Its usual names.
-            above += [cells] * (
-                len(cells) == len(header.names) and (index < header.body or is_of_pandas)
-            )
+            if len(cells) == len(header.names) and (index < header.body or is_of_pandas):
+                above.append(cells)
         return (
             names if any(matching(name, cells) for name in digits for cells in above) else numbered
         )
@@ -99,7 +101,8 @@ def _as_meant(
 
 def _drop_rows_without_time(table: Table, column: int) -> None:
     timed = [row for row, cell in enumerate(table.cells[column]) if not _GAP.fullmatch(cell)]
-    if timed and (untimed := set(table.indices) - {table.indices[row] for row in timed}):
+    untimed = set(table.indices) - {table.indices[row] for row in timed}
+    if timed and untimed:
         lines = in_ranges(table.sheet.noun, map(table.sheet.number, untimed))
         table.notes.append(f"Left out for lack of a time: {lines}.")
         table.keep(timed)

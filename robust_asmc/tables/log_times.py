@@ -10,7 +10,7 @@ from robust_asmc.tables.axis import read_axis
 from robust_asmc.tables.names import TIME
 from robust_asmc.tables.table import Table
 from robust_asmc.tables.times import may_be_day_numbers, usual_step
-from robust_asmc.wording import in_ranges
+from robust_asmc.words.messages import in_ranges
 
 _MAYBE_DAYS = 0.05  # From row to row. A logger of seconds is seldom so fast.
 _OF_TIME = re.compile("(?i)time|zeit|temps|sec")
@@ -49,7 +49,8 @@ def counted_times(table: Table, counter: int | None, row_time: float) -> tuple[F
         table.assumes_seconds = False
         return row_time * (counts - counts[0]), order
     rows = np.union1d(table.indices, table.commented_out)
-    if (after := rows[1:][np.diff(rows) > np.diff(rows).min(initial=2**30)]).size:
+    after = rows[1:][np.diff(rows) > np.diff(rows).min(initial=2**30)]
+    if after.size:
         lines = in_ranges(table.sheet.noun, (table.sheet.number(int(i) - 1) for i in after))
         if not table.is_log:
             raise InputError(

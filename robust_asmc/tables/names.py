@@ -38,7 +38,8 @@ def matching(name: ColumnName, headers: list[str]) -> list[int]:
     exact, _, folded, _ = _spellings(name)
     spellings = list(map(_spellings, headers))
     for level, wanted in enumerate([exact, exact, folded, folded]):
-        if found := [i for i, spelt in enumerate(spellings) if wanted and spelt[level] == wanted]:
+        found = [i for i, spelt in enumerate(spellings) if wanted and spelt[level] == wanted]
+        if found:
             return found
     return []
 
@@ -60,11 +61,11 @@ class Axis:
         # A lone letter is a unit only at the end, and "in" is mostly a word.
         telling = [word for word in words if len(word) > 1 and word != "in"] + words[1:][-1:]
         known = [word for word in telling if word in self.scales or word in _OTHER_UNITS]
-        if known and (
-            multiple := re.search(rf"(?i)(?<![0-9])[0-9]{{2,9}}[ _]?{known[-1]}\b", header)
-        ):
-            return multiple[0]  # Ticks of 10 ms are not milliseconds.
-        return known[-1] if known else None
+        if not known:
+            return None
+        # Ticks of 10 ms are not milliseconds.
+        multiple = re.search(rf"(?i)(?<![0-9])[0-9]{{2,9}}[ _]?{known[-1]}\b", header)
+        return multiple[0] if multiple else known[-1]
 
     def matching(self, headers: list[str]) -> list[int]:
         """The columns that are this axis by their names alone."""

@@ -91,9 +91,9 @@ def read_samples(source: Source, used: Collection[str]) -> tuple[Columns, Accoun
     where = {name: table.column(name) for name in sorted(used)}
     for column, count in Counter(where.values()).items():
         if count > 1:
-            twins = " and ".join(name for name in where if where[name] == column)
+            namesakes = " and ".join(name for name in where if where[name] == column)
             raise InputError(
-                f"{table.sheet} has one column, {table.title(column)}, for {twins}. Spell the "
+                f"{table.sheet} has one column, {table.title(column)}, for {namesakes}. Spell the "
                 "name in one way, or add a column."
             )
     for name, column in where.items():

@@ -8,7 +8,7 @@ from robust_asmc.tables.header import SEARCH_LINES, Wanted, is_value, readings_o
 from robust_asmc.tables.names import TIME
 from robust_asmc.tables.sheet import ONE_COLUMN, SPACES, Sheet
 from robust_asmc.tables.text import guessed_code_page
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
 
 
 def _likely_names(sheet: Sheet, wanted: Wanted) -> tuple[int, list[str]] | None:
@@ -34,7 +34,8 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
     if wanted.axis is TIME:
         if_untimed = " If it has no times, give the seconds from row to row as row_time."
     for sheet in sheets:
-        if likely := _likely_names(sheet, wanted):
+        likely = _likely_names(sheet, wanted)
+        if likely:
             index, names = likely
             lacking = [
                 n for n, found in zip(sought, wanted.matches(names), strict=True) if not found
@@ -43,7 +44,8 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
             remedy = "Rename a column, or correct the name in the campaign."
             if wanted.axis and wanted.axis.name in lacking:
                 remedy = f'Say which column it is: {wanted.axis.name} = "...".{if_untimed}'
-            if sheet.guessed_code_page and (foreign := [n for n in names if not n.isascii()]):
+            foreign = [name for name in names if not name.isascii()]
+            if sheet.guessed_code_page and foreign:
                 remedy += f' {guessed_code_page(foreign)} Or state it: encoding = "cp1253".'
             if lacking:
                 has = f"{place} has {shown(names)}, but no {', '.join(lacking)}"
@@ -61,7 +63,8 @@ def no_header(sheets: list[Sheet], wanted: Wanted) -> InputError:
 def not_a_number(title: str, row: list[str], column: int, names: list[str], mark: str) -> str:
     cell = row[column]
     value = numbers.as_float(cell, mark)
-    if not cell and len(texts := list(filter(None, row))) == 1 and not is_value(texts[0]):
+    texts = list(filter(None, row))
+    if not cell and len(texts) == 1 and not is_value(texts[0]):
         return f"{shown(texts[0])} has no numbers beside it. Add them, or start the line with #."
     if not cell:
         return f"the cell for {title} is empty. Fill it in or delete the row."
@@ -76,16 +79,17 @@ def not_a_number(title: str, row: list[str], column: int, names: list[str], mark
     if value is not None and abs(value) > limits.MAGNITUDE:
         cause = f"over the limit of {limits.MAGNITUDE:g}; instruments write this for an overload"
         return f"{title} is {shown(cell)}, which is {cause}. Correct it or delete the row."
+    negative, unit = numbers.as_negative(cell), numbers.unit_in(cell)
     if value is not None:
         cause = "which loggers write for a missing value. Correct it or delete the row."
     elif numbers.is_number(cell):
         cause = f'but the decimal mark is "{mark}". Use the same mark throughout.'
-    elif negative := numbers.as_negative(cell):
+    elif negative:
         cause = (
             "a negative number in an accountant's format, with brackets or a trailing minus. "
             f"Write it as {negative}, or give the column a plain number format and save it again."
         )
-    elif unit := numbers.unit_in(cell):
+    elif unit:
         cause = f"a number followed by {shown(unit)}. Put a unit in the header, not in the cells."
     elif stamp(cell):
         cause = "which is a date or a time, not a number. Correct it or delete the row."

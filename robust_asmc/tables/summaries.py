@@ -11,7 +11,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.tables.numbers import as_decimal
 from robust_asmc.tables.sheet import is_blank
 from robust_asmc.tables.table import Floats, Table
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
 
 _PLAIN_WORDS = (
     r"(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|mittelwert|durchschnitt|moyenne"
@@ -72,7 +72,8 @@ def refuse_summary_rows(rows: Rows) -> None:
 
     for row in sorted(hints)[-_MOST_TESTS:]:
         extreme = {word for word in ("min", "max") if word in hints[row].casefold()}
-        if (found := statistics_equal_to(row)) and (not extreme or found & extreme):
+        found = statistics_equal_to(row)
+        if found and (not extreme or found & extreme):
             raise _refusal(rows, row, hints[row])
     if rows.apart is not None and statistics_equal_to(rows.apart) & {"mean", "sum"}:
         raise rows.error(
@@ -81,7 +82,8 @@ def refuse_summary_rows(rows: Rows) -> None:
             "empty row above it if it is data.",
         )
     last = values.shape[1] - 1
-    if len(values) > 1 and (found := statistics_equal_to(last) & {"mean", "sum"}):
+    found = statistics_equal_to(last) & {"mean", "sum"} if len(values) > 1 else set()
+    if found:
         what = f"the {min(found)} of the rows above"
         if any(leads and all(cells[:-1]) and not cells[-1] for cells, leads in rows.labels):
             raise rows.error(last, f"this row has no label, and is {what}. Delete or label it.")

@@ -17,7 +17,7 @@ from robust_asmc.tables.refusals import no_header, not_a_number
 from robust_asmc.tables.sheet import Sheet, Source, load_sheets
 from robust_asmc.tables.text import guessed_code_page
 from robust_asmc.tables.units import split_unit
-from robust_asmc.wording import in_ranges, shown
+from robust_asmc.words.messages import in_ranges, shown
 
 Floats = NDArray[np.float64]
 MISSING_CODES = (
@@ -67,7 +67,8 @@ def open_table(source: Source, wanted: Wanted) -> "Table":
 
 
 def table_in(sheets: list[Sheet], source: Source, wanted: Wanted) -> "Table":
-    found = [(sheet, header) for sheet in sheets if (header := find_header(sheet, wanted))]
+    headers = [(sheet, find_header(sheet, wanted)) for sheet in sheets]
+    found = [(sheet, header) for sheet, header in headers if header]
     if not found:
         raise no_header(sheets, wanted)
     if len(found) > 1:
@@ -99,8 +100,11 @@ class Table:
         self.cells = [[row[i] for row in body.rows] for i in range(len(self.names))]
         if header.units:
             self.notes.append("The row under the header is read as units.")
-        if skipped := body.commented_out:
-            places = ", ".join(map(sheet.place, skipped[:5])) + ", ..." * (len(skipped) > 5)
+        skipped = body.commented_out
+        if skipped:
+            places = ", ".join(map(sheet.place, skipped[:5]))
+            if len(skipped) > 5:
+                places += ", ..."
             self.notes.append(f"Skipped as comments, though they hold numbers: {places}.")
 
         if header.index is None and header.body:
@@ -193,7 +197,8 @@ class Table:
             return next(filter(None, map(numbers.proven_mark, others)), usual)
         elsewhere = set(filter(None, map(numbers.proven_mark, others)))
         marks = {numbers.likely_mark(mark, self.header.delimiter, elsewhere) for mark in doubtful}
-        if len(marks) == 1 and (mark := marks.pop()):
+        mark = marks.pop() if len(marks) == 1 else None
+        if mark:
             return mark
         row, cell = min(doubtful.values())
         raise self.error(
@@ -232,7 +237,8 @@ class Table:
         return []
 
     def not_a_number(self, row: int, column: int) -> InputError:
-        if lines := self._text_under_header():
+        lines = self._text_under_header()
+        if lines:
             where = in_ranges(self.sheet.noun, lines)
             return InputError(
                 f"{self.sheet}: under the header there is text and no number, in {where}. A table "

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import charset_normalizer
 
 from robust_asmc.errors import InputError
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
 
 _UNICODE = ("utf_8", "utf_16", "utf_32")
 _USUAL_CODE_PAGE = "cp1252"

@@ -53,7 +53,8 @@ def leap_to_another_year(seconds: Floats) -> tuple[int, float] | None:
     spacing. A typical year's weather is pieced together like that, from months of several years."""
     steps = np.diff(seconds)
     ordinary = steps[(steps > 0) & (steps < _ABOUT_A_YEAR)]
-    if not ordinary.size or (spacing := float(np.median(ordinary))) > DAY:
+    spacing = float(np.median(ordinary)) if ordinary.size else np.inf
+    if spacing > DAY:
         return None
     leaps = np.flatnonzero((abs(steps) > _ABOUT_A_YEAR) & ((steps - spacing) % DAY == 0))
     return (int(leaps[0]) + 1, spacing) if leaps.size else None

@@ -91,9 +91,11 @@ def stated_unit(preamble: list[str], quantity: str, column: int, width: int) -> 
     declared = re.compile(rf"{start}[ _]units?[\s\":=,;]+{unit}[\s,;]*")
     mentioned = re.compile(rf"{start}(?:(?: is)? in | ?[:/] ?| ?(?=[\[(])){unit}(?:[,;.\s]\D*)?")
     for line in (line for line in reversed(preamble) if len(line) < 300):
-        if found := declared.fullmatch(line):
+        found = declared.fullmatch(line)
+        if found:
             return found[1]
-        if (found := mentioned.fullmatch(line)) and found[1].casefold() in SECONDS | METRES:
+        found = mentioned.fullmatch(line)
+        if found and found[1].casefold() in SECONDS | METRES:
             return found[1]
         cells = [cell for cell in re.split(r'[,;|"\s]+', line.lstrip("#% ")) if cell]
         if cells and re.fullmatch("(?i)units?:?", cells[0]) and len(cells) > width:

@@ -18,7 +18,8 @@ _COUNTER = re.compile(
 def value_column(table: Table, axis: int) -> int:
     """The one column beside `axis` that can be meant. That is -1 if the table has no axis."""
     beside = f" beside {table.title(axis)}" if axis >= 0 else ""
-    if (called_value := matching("value", table.names)) and axis not in called_value:
+    called_value = matching("value", table.names)
+    if called_value and axis not in called_value:
         return table.column("value")
     others = [
         i for i in range(len(table.names)) if i != axis and (table.names[i] or any(table.cells[i]))

@@ -14,7 +14,7 @@ from typing import Any
 from robust_asmc import limits
 from robust_asmc.errors import InputError
 from robust_asmc.tables.numbers import NOT_CALCULATED
-from robust_asmc.wording import shown, suggestion
+from robust_asmc.words.messages import shown, suggestion
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
@@ -127,7 +127,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         # As 125e-2: a true number has no say in the decimal mark of numbers stored as text.
         sign, digits, exponent = Decimal(repr(value)).as_tuple()
-        return f"{'-' * sign}{''.join(map(str, digits))}e{exponent}"
+        return f"{'-' if sign else ''}{''.join(map(str, digits))}e{exponent}"
     if isinstance(value, datetime.timedelta) and value.days >= 0:
         minutes, seconds = divmod(value.days * 86_400 + value.seconds, 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}.{value.microseconds:06}"

@@ -1,1 +1,1 @@
-"""Keys, values and numbers as a reader meets them."""
+"""What sentences for users are made of: numbers, lists, suggestions, voices and HTML."""

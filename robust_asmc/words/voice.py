@@ -8,10 +8,8 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from robust_asmc.arrays import Estimate
-from robust_asmc.campaign.varying import Point
-from robust_asmc.outputs import OUTPUTS
-from robust_asmc.wording import listing
-from robust_asmc.words.labels import Labels, Varied, metric_name
+from robust_asmc.words.messages import listing
+from robust_asmc.words.points import Point, Varied
 from robust_asmc.words.rounding import rounded, with_interval
 
 
@@ -55,32 +53,6 @@ class Voice:
 
 
 KEYS = Voice()
-
-
-class Words(Voice):
-    """For a reader who has never seen the campaign."""
-
-    infinity = "infinite"
-
-    def __init__(self, labels: Labels) -> None:
-        self.labels = labels
-
-    def either(self, by_keys: str, in_words: str) -> str:
-        return in_words
-
-    def key(self, key: str) -> str:
-        return self.labels.running_name(key)
-
-    def output(self, name: str) -> str:
-        if name in OUTPUTS and not OUTPUTS[name].is_metric:
-            return OUTPUTS[name].words or name.replace("_", " ")
-        return metric_name(name)
-
-    def measured(self, number: str, metric: str) -> str:
-        return f"{number} {self.labels.metric_unit(metric)}".rstrip()
-
-    def varied(self, key: str) -> Varied:
-        return Varied.of(key, self.labels)
 
 
 class Finding(Protocol):

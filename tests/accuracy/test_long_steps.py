@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
-from robust_asmc.accuracy.pilot import choose_settings, make_job, refine_for
+from robust_asmc.accuracy.pilot import choose_settings, job_from_pilot_runs, refine_for
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.model.draws import probes
 from robust_asmc.simulation import job as jobs
@@ -28,7 +28,7 @@ def by_default(**top):
 
 
 def bounds(campaign, **settings):
-    job = make_job(problem_of(campaign))
+    job = job_from_pilot_runs(problem_of(campaign))
     job = replace(job, settings=replace(job.settings, **settings))
     return Batch(0, campaign.samples).simulate(job)["ultimate_bound"][0]
 

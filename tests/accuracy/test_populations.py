@@ -84,12 +84,14 @@ def test_a_lag_is_stepped_exactly(scheme, lag):
 
 @pytest.mark.filterwarnings("error::robust_asmc.AccuracyWarning")
 def test_a_relay_behind_a_lag_needs_no_endless_pilot():
-    job = pilot.make_job(problem_of(ra.load_campaign(FOLDER / "slow-pilot.toml")))
+    job = pilot.job_from_pilot_runs(problem_of(ra.load_campaign(FOLDER / "slow-pilot.toml")))
     assert job.settings.steps < 20_000 and job.settings.cells < 400
 
 
 def test_a_glimpse_and_the_plants_beyond_it_give_the_whole_populations_run():
-    job = pilot.make_job(problem := problem_of(ra.load_campaign(FOLDER / "thermostat.toml")))
+    job = pilot.job_from_pilot_runs(
+        problem := problem_of(ra.load_campaign(FOLDER / "thermostat.toml"))
+    )
     inputs = draw(problem, 0, 75)
     whole = differences.Trial(replace(job, points=5), inputs, 1, is_population=True)
     parts = (part.run(job.settings) for part in (whole.glimpse(), whole.beyond_glimpse()))
@@ -103,7 +105,7 @@ def test_the_pilot_stops_when_its_work_is_spent(monkeypatch):
     keys = {"plant.b": uniform(0.9, 1.1), "controller.c": {"k": 5.0, "gamma": 50.0}}
     keys["disturbance"] = [{"kind": "square", "amplitude": 1.0, "frequency": 7.0}]
     with pytest.warns(ra.AccuracyWarning, match="Meeting that should take"):
-        pilot.make_job(problem_of(plain(keys | {"solver.tolerance": 1e-4})))
+        pilot.job_from_pilot_runs(problem_of(plain(keys | {"solver.tolerance": 1e-4})))
     assert len(runs) <= 6  # One round: the settings, all of them halved, and each alone.
 
 

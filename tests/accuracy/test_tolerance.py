@@ -93,7 +93,7 @@ def test_any_sample_time_takes_one_step_for_each_sample(periods):
     keys = {"plant.a": 0.0, "plant.diffusion": 1e6, "plant.b": 1e6, "solver.duration": 60.01}
     campaign = plain(keys | {"plant.reaction": 0.0, "record.tail": 0.99}, controller=controllers)
     campaign = campaign.replace({f"controller.{name}.k": 0.01 for name in controllers})
-    results, job = ra.run(campaign), pilot.make_job(problem_of(campaign))
+    results, job = ra.run(campaign), pilot.job_from_pilot_runs(problem_of(campaign))
     for name, period in zip(controllers, [1 / 60] if periods == ["1/60"] else periods, strict=True):
         samples, rest = divmod(60.01, period)
         exact = (1 - 0.02 * period) ** samples * (1 - 0.02 * rest)

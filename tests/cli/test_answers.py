@@ -9,7 +9,7 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc import files
-from robust_asmc.engine import store
+from robust_asmc.storage import store
 from robust_asmc.studies.tune import tune
 from tests.helpers import at_rest, uniform
 

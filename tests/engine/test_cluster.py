@@ -16,10 +16,11 @@ from distributed import Client, LocalCluster
 from distributed.core import Status
 
 import robust_asmc as ra
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.engine import roster, store
+from robust_asmc.engine import roster
 from robust_asmc.engine.plan import Plan
+from robust_asmc.storage import store
 from robust_asmc.sweeps.planning import plan_sweep
 from tests.helpers import ROOT, assert_same_bits, at_rest, quick_envelope, uniform
 
@@ -179,7 +180,7 @@ def test_a_roster_goes_by_the_scheduler_s_clock_and_learns_patience(monkeypatch)
 
 
 def test_batches_grow_with_the_cluster_but_not_what_a_worker_holds_at_a_time():
-    job = make_job(problem_of(quick_envelope({"record.points": 0})))
+    job = job_from_pilot_runs(problem_of(quick_envelope({"record.points": 0})))
     few, many = (job.batch_size(10**9, n, scale=n / 4) for n in (4, 16))
     assert many == pytest.approx(4 * few, rel=0.01)
     assert job.batch_size(10**9, 1000, scale=250) * job.bytes_per_plant <= 2**26
@@ -234,7 +235,11 @@ def test_enough_is_queued_for_an_adaptive_cluster_to_grow(cluster, tmp_path, mon
 @pytest.mark.parametrize("is_sweep", [False, True])
 def test_batches_grow_with_workers_that_join_late(is_sweep):
     problem = problem_of(quick_envelope({"record.points": 0}, samples=10**7))
-    plan = plan_sweep(problem, {"seed": [1]}, None, False) if is_sweep else Plan(make_job(problem))
+    plan = (
+        plan_sweep(problem, {"seed": [1]}, None, False)
+        if is_sweep
+        else Plan(job_from_pilot_runs(problem))
+    )
     cluster = SimpleNamespace(workers=1, batch_scale=1.0)
     batches = plan.batches([(0, 10**7)], cluster, None)
     first = next(batches)

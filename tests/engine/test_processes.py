@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 import xarray as xr
 sys.path.insert(0, {str(ROOT)!r})
 import robust_asmc as ra
-from robust_asmc.results import reader
+from robust_asmc.storage import reader
 from tests.helpers import assert_same_bits, at_rest, uniform
 
 def campaign(seed=1, samples=16):
@@ -53,7 +53,7 @@ def work(seed):
         held["l2_norm"][0, seed].load()
     return ra.open_results(f"copy-{seed}.nc").load()
 
-from robust_asmc.results.dataset import save_results
+from robust_asmc.storage.dataset import save_results
 ra.run(campaign(), "held.nc").close()
 held = xr.open_dataset("held.nc")
 sys.setswitchinterval(1e-4)

@@ -19,8 +19,8 @@ import tomli_w
 
 import robust_asmc as ra
 from robust_asmc import files
-from robust_asmc.engine import store
 from robust_asmc.simulation import batch
+from robust_asmc.storage import store
 from tests.helpers import DATA, assert_same_bits, quick_envelope, uniform
 
 RUN = "import robust_asmc as ra; ra.run('c.toml', 'out.nc', resume=True, batch_size=8)"

@@ -5,15 +5,15 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.campaign.controllers import PaperController
+from robust_asmc.campaign.controllers import PaperControllerKeys
 from robust_asmc.campaign.disturbances import KINDS
+from robust_asmc.campaign.labels import Labels
 from robust_asmc.kernel import signals
-from robust_asmc.model.controllers import Loop
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.disturbances import TERMS
 from robust_asmc.model.plants import Plants
 from robust_asmc.stability.theorem import certify, own_bounds
 from robust_asmc.stability.whole_set import WholeSet
-from robust_asmc.words.labels import Labels
 from tests.helpers import plain
 
 LAW = {"k": 5.0, "gamma": 2.0, "alpha": 0.5}
@@ -26,9 +26,9 @@ def one_plant(changes):
 
 def test_a_misspelt_key_fails_at_once():
     plants = one_plant({"controller.c": LAW})
-    assert Loop(plants, "c").law.gamma.tolist() == [[2], [2]]
+    assert Controller(plants, "c").law.gamma.tolist() == [[2], [2]]
     with pytest.raises(AttributeError):
-        _ = Loop(plants, "c").law.gama
+        _ = Controller(plants, "c").law.gama
     for read in (plants.pair, plants.scalar, plants.problem.largest):
         with pytest.raises(KeyError):
             read("controller.c.gama")
@@ -36,12 +36,13 @@ def test_a_misspelt_key_fails_at_once():
 
 def test_a_written_law_has_none_of_the_papers_gains_whatever_its_constants_are_called():
     keys = {"law.own.u": "-k*y", "controller.c": {"law": "own", "k": 3.0, "sample_time": 0.1}}
-    loop = Loop(one_plant(keys), "c")
+    loop = Controller(one_plant(keys), "c")
     assert not loop.law.k.any() and loop.written.constants["k"].tolist() == [[3], [3]]
 
 
 @pytest.mark.parametrize(
-    "key", sorted(PaperController.model_fields.keys() - IN_THE_THEOREM - {"law", "reads", "drives"})
+    "key",
+    sorted(PaperControllerKeys.model_fields.keys() - IN_THE_THEOREM - {"law", "reads", "drives"}),
 )
 def test_every_other_key_of_a_controller_voids_the_theorem_or_needs_sampling(key):
     try:
@@ -52,7 +53,7 @@ def test_every_other_key_of_a_controller_voids_the_theorem_or_needs_sampling(key
     problem = problem_of(campaign)
     plants = Plants(problem, np.zeros((0, 1)))
     assert not WholeSet(problem, "c").covered
-    assert not certify(plants, own_bounds(plants), Loop(plants, "c"), np.ones(1)).certified
+    assert not certify(plants, own_bounds(plants), Controller(plants, "c"), np.ones(1)).certified
     assert Labels().words(f"controller.c.{key}") != key
 
 

@@ -8,9 +8,9 @@ from matplotlib import font_manager
 from matplotlib.figure import Figure
 
 import robust_asmc as ra
+from robust_asmc.campaign.labels import Labels
 from robust_asmc.plots import fonts
 from robust_asmc.reporting.sheets import plant_sheet
-from robust_asmc.words.labels import Labels
 from tests.helpers import plain, quick_envelope, uniform
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -13,7 +13,7 @@ from robust_asmc.reporting import document
 from robust_asmc.reporting.description import Description
 from robust_asmc.reporting.findings import Findings
 from robust_asmc.results.run import Run
-from robust_asmc.results.stored import stored_campaign
+from robust_asmc.storage.stored import stored_campaign
 from tests.helpers import DATA, ROOT, at_rest, case, plain, uniform
 from tests.reporting.reading import STRANGE_NAME, Page
 

@@ -7,7 +7,7 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc.accuracy.differences import Trial
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.kernel import loop
 from robust_asmc.model.draws import draw
@@ -276,7 +276,7 @@ def test_a_smooth_law_that_beats_against_its_limits_counts_as_switching():
     pi = beams.to_dict()["controller"]["pi"]
     controllers = {"calm": pi, "wild": pi | {"kp": 5000.0}}
     problem = problem_of(beams.replace(controller=controllers, tune=None))
-    job = make_job(problem, settings=first_guess(problem))
+    job = job_from_pilot_runs(problem, settings=first_guess(problem))
     trials = Trial.for_all(job, draw(problem, 0, 4))
     assert [(t.job.controllers, t.twins > 1) for t in trials] == [
         (("calm",), False),

@@ -298,7 +298,8 @@ def test_a_heater_inside_a_beam_is_in_watts_and_leaves_the_module_its_feedforwar
     )
     for name in ("boundary_state", "current"):
         np.testing.assert_allclose(driven[name], disturbed[name], rtol=1e-3, atol=5e-3)
-    assert driven["control"].attrs["units"] == "A K or W"
+    assert driven["control"].attrs["mixed_units"] == "A K or W"
+    assert "units" not in driven["control"].attrs
 
 
 @pytest.mark.parametrize("timing", [{}, {"sample_time": 0.1}], ids=["continuous", "sampled"])
@@ -365,7 +366,7 @@ def test_a_parameter_hides_the_signal_of_its_name_with_a_warning():
 
 def words_in_the_source():
     """Every string that the numerics use as a name, and that a campaign could use too."""
-    folders = ("kernel", "simulation", "accuracy", "long_run")
+    folders = ("kernel", "simulation", "accuracy", "steady_state")
     paths = (path for name in folders for path in (ROOT / "robust_asmc" / name).glob("*.py"))
     nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8"))))
     texts = {str(node.value) for node in nodes if isinstance(node, ast.Constant)}

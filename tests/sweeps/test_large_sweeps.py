@@ -10,8 +10,9 @@ import pytest
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.results import export, points
+from robust_asmc.results import export
 from robust_asmc.results import run as runs
+from robust_asmc.storage import points
 from robust_asmc.sweeps import planning
 from tests.helpers import at_rest, uniform
 

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.colors import to_rgb
 
 import robust_asmc as ra
-from robust_asmc.results.near_labels import with_near_labels
+from robust_asmc.storage.near_labels import with_near_labels
 from tests.helpers import assert_same_bits, at_rest, plain, uniform
 
 

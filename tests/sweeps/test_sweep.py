@@ -9,9 +9,9 @@ from distributed import Client, LocalCluster
 import robust_asmc as ra
 from robust_asmc.analysis import across
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.engine import store
 from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.results.run import Run
+from robust_asmc.storage import store
 from robust_asmc.sweeps.grouping import group_points
 from tests.helpers import assert_same_bits, plain, uniform
 

@@ -1,16 +1,8 @@
 import re
 
 import robust_asmc as ra
-from robust_asmc.words.labels import Labels
-from robust_asmc.words.voice import (
-    KEYS,
-    KeyNames,
-    LongerRun,
-    OutputName,
-    PointName,
-    Sentence,
-    Words,
-)
+from robust_asmc.campaign.labels import Labels, Words
+from robust_asmc.words.voice import KEYS, KeyNames, LongerRun, OutputName, PointName, Sentence
 from tests.helpers import plain, uniform
 
 

@@ -20,7 +20,8 @@ def generate(number: int) -> Case:
     plant, scales = make_beam(draft) if is_beam else make_plant(draft)
     load = scales.state * scales.b * (draft.spread(5, 20) if is_beam else draft.spread(0.2, 10))
     data: Keys = {"samples": 1, "seed": number, "beam" if is_beam else "plant": plant}
-    if terms := make_disturbances(draft, load / scales.input_per_amplitude, scales.duration):
+    terms = make_disturbances(draft, load / scales.input_per_amplitude, scales.duration)
+    if terms:
         data["disturbance"] = terms
     data["controller"] = {"c": make_controller(draft, scales, load, sampled)}
     data["solver"] = {"duration": scales.duration}

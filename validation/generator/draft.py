@@ -44,7 +44,8 @@ class Draft:
 
     def has(self, trait: str, share: float = 1.0) -> bool:
         """Give the campaign this trait, with this chance."""
-        if given := self.chance(share):
+        given = self.chance(share)
+        if given:
             self.traits += [trait] * (trait not in self.traits)
         return given
 

@@ -68,7 +68,8 @@ class Loop:
 
     def disturb(self, kind: str, share: float = 1.0, **keys: Any) -> None:
         """Add a term of this share of the load. Its `cycles` in the duration set its frequency."""
-        if cycles := keys.pop("cycles", None):
+        cycles = keys.pop("cycles", None)
+        if cycles:
             keys["bandwidth" if kind == "noise" else "frequency"] = cycles / self.duration
         amplitude = share * self.load / (25 if self.is_beam else 1)
         if "profile" in keys:  # As much heat in all as the two ends would take.

@@ -111,7 +111,8 @@ def make_beam(draft: Draft) -> tuple[Keys, Scales]:
         keys["end_heat_capacity"] = capacity = draft.pick(
             {4.546: 2, rounded(draft.spread(1, 9)): 1}
         )
-    if mismatched := draft.has("model mismatch", 0.35):
+    mismatched = draft.has("model mismatch", 0.35)
+    if mismatched:
         keys["nominal"] = {
             "heat_transfer": rounded(keys.get("heat_transfer", 69.3) * draft.between(0.8, 1.2)),
             "seebeck": [rounded(value * draft.between(0.92, 1.08)) for value in (0.037, 0.044)],

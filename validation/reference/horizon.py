@@ -12,6 +12,7 @@ def window_peaks(case: Case, times: int, degree: int = 3, fineness: float = 0.5)
     duration = times * case.data["solver"]["duration"]
     solver = Solver(replace(case, data=case.data | {"solver": {"duration": duration}}))
     solver.discretise(degree)
-    if tally := solver.run(fineness):
+    tally = solver.run(fineness)
+    if tally:
         return tally.peaks.reshape(4 * times, -1).max(axis=1).tolist()
     return [math.inf] * 4 * times

@@ -9,7 +9,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel import modal, projection
 from robust_asmc.kernel.tiles import aligned_zeros, from_tiles
 from robust_asmc.model.draws import probes
-from robust_asmc.model.modes import project
+from robust_asmc.model.modes import krylov_shifts, project
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.solver.schemes.base import InModes, System, pack_ends, require_decomposed
@@ -34,14 +34,10 @@ def count_states(problem: Problem, settings: Settings, sensors: int) -> int:
 
 
 def _shifts(settings: Settings, system: System) -> Floats:
-    """Spread geometrically, and measured from the edge of each plant's spectrum."""
-    conductance, mass = system.closed.conductance, system.closed.mass
-    across = system.closed.diffusion_rate
-    finest = (conductance / (mass[:-1] + mass[1:])).max(axis=0)
-    slowest = np.minimum(np.maximum(3 * across, 1 / settings.duration), finest)
-    fastest = np.maximum(np.minimum(settings.fastest, 8 * finest), 2.0**settings.shifts * slowest)
-    share = np.linspace(0, 1, settings.shifts)[:, None]
-    return np.asarray(system.closed_rate + slowest * np.exp(share * np.log(fastest / slowest)))
+    """From the slowest mode, or the slowest change that the run can show, to `settings.fastest`."""
+    slowest = np.maximum(3 * system.closed.diffusion_rate, 1 / settings.duration)
+    shifts = krylov_shifts(system.closed, slowest, settings.fastest, settings.shifts)
+    return np.asarray(system.closed_rate + shifts)
 
 
 class Reduced(InModes):

@@ -96,7 +96,8 @@ def find_edges(tried: Mapping[float, Tried], scan: Sequence[float], counts: Coun
     failing = (
         p for p in scan if p in tried and (tried[p].failed.sum(axis=1) >= counts.failing).any()
     )
-    if (shown := next(failing, None)) is not None:
+    shown = next(failing, None)
+    if shown is not None:
         lasting = tried[shown].failed
         for place in reversed(places[: places.index(shown) + 1]):
             lasting = lasting & tried[place].failed

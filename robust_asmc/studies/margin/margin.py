@@ -14,11 +14,7 @@ from robust_asmc.arguments import is_finite_number, require_whole
 from robust_asmc.campaign.campaign import Campaign, CampaignLike, as_campaign, problem_of
 from robust_asmc.campaign.loops import controller_of
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.varying import (
-    label_text,
-    problem_at,
-    require_variable,
-)
+from robust_asmc.campaign.varying import problem_at, require_variable
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import InputError, warn
@@ -26,7 +22,8 @@ from robust_asmc.results.independence import of_draws
 from robust_asmc.studies.margin.bracket import Criterion, confident_counts, observed_counts, passes
 from robust_asmc.studies.margin.result import Bracket, ControllerMargin, FirstFailure, Margins
 from robust_asmc.studies.margin.search import Search, Span, criteria_of, must_rest
-from robust_asmc.wording import require_controller
+from robust_asmc.words.messages import require_controller
+from robust_asmc.words.points import label_text
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import KEYS, Either, Finding, PointName, Sentence, said
 
@@ -130,7 +127,8 @@ def _controllers(problem: Problem, key: str, wanted: str | None) -> list[str]:
     if key.startswith("requirement.") and not key.endswith(".limit"):
         raise InputError(f"{key}: the search rests on this, so it cannot move. Sweep it instead.")
     require_controller(wanted, problem.spec.controller)
-    if (owner := controller_of(problem, key)) and wanted not in (None, owner):
+    owner = controller_of(problem, key)
+    if owner and wanted not in (None, owner):
         raise InputError(f"{key} does not affect {wanted}. Vary a key of that controller.")
     return [name for name in problem.spec.controller if (owner or wanted) in (None, name)]
 
@@ -216,7 +214,7 @@ def _claim(criterion: Criterion, uncertain: bool) -> str:
     what = "stability"
     if criterion.metric and criterion.limit is not None:
         what = KEYS.at_most(criterion.metric, criterion.limit)
-    return what + f" for {percent(criterion.probability)} of plants" * uncertain
+    return f"{what} for {percent(criterion.probability)} of plants" if uncertain else what
 
 
 def _meaning_of_stable(search: Search, name: str) -> list[Sentence]:
@@ -246,9 +244,8 @@ def _caveats(search: Search, name: str, criteria: list[Criterion]) -> list[Sente
     beyond = [place for place in sorted(tried) if edges.low is None or place > edges.low]
     for place in beyond[:1]:
         failed, left_open, advice, _ = tried[place]
-        if (unknown := left_open.any(axis=0).sum()) and (
-            failed.sum(axis=1) <= counts.passing
-        ).all():
+        unknown = left_open.any(axis=0).sum()
+        if unknown and (failed.sum(axis=1) <= counts.passing).all():
             text = f"{unknown:,} of the plants had not settled and could go either way."
             found.append(Sentence(f"At {at(place)}, {text}", advice))
     if criteria == [search.stability]:

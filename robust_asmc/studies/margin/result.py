@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 import xarray as xr
 
-from robust_asmc import display
 from robust_asmc.campaign.campaign import Campaign
-from robust_asmc.campaign.varying import label_text
 from robust_asmc.engine.replay import replay
 from robust_asmc.errors import InputError
-from robust_asmc.wording import require_controller
+from robust_asmc.words import display
+from robust_asmc.words.messages import require_controller
+from robust_asmc.words.points import label_text
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import Finding, Voice
 
@@ -143,7 +143,7 @@ class Margins:
 
     @property
     def title(self) -> str:
-        plants = f", on {self.samples:,} plants" * (self.samples > 1)
+        plants = f", on {self.samples:,} plants" if self.samples > 1 else ""
         return f"Margin in {self.key}, from {self.start:g} towards {self.stop:g}{plants}"
 
     def text(self) -> pd.DataFrame:

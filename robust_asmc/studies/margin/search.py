@@ -16,9 +16,8 @@ from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import Advance
 from robust_asmc.engine.run import run_in_memory
 from robust_asmc.errors import InputError
-from robust_asmc.long_run.forcing import forcing
 from robust_asmc.metrics import BOUND
-from robust_asmc.model.controllers import Loop, greatest_loop
+from robust_asmc.model.controllers import Controller, greatest_controller
 from robust_asmc.model.draws import probes
 from robust_asmc.model.plants import Plants
 from robust_asmc.results.run import Run
@@ -27,6 +26,7 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.stability.linear_law import linearised
+from robust_asmc.steady_state.forcing import forcing
 from robust_asmc.studies.margin.bracket import Counts, Criterion, Edges, Tried, find_edges
 from robust_asmc.sweeps.grouping import naming
 
@@ -40,31 +40,32 @@ def criteria_of(problem: Problem, controller: str, stability: Criterion) -> list
     return [Criterion(r.metric, r.limit, r.probability, r.confidence) for r in own] or [stability]
 
 
-def must_rest(problem: Problem, controller: str) -> bool:
+def must_rest(problem: Problem, name: str) -> bool:
     """Whether a lasting oscillation would be the loop's own fault. One that switches at its samples
     always chatters, and a disturbance that varies hides it."""
     plants = Plants(problem, probes(problem))
-    loop = Loop(plants, controller)
-    return not loop.switches and bool(forcing(plants, loop).is_constant.all())
+    controller = Controller(plants, name)
+    return not controller.switches and bool(forcing(plants, controller).is_constant.all())
 
 
-def _may_cycle(problem: Problem, controller: str) -> bool:
+def _may_cycle(problem: Problem, name: str) -> bool:
     """Whether only a run can show that it comes to rest."""
-    loop = greatest_loop(problem, controller)
+    controller = greatest_controller(problem, name)
     is_linear = (
-        not loop.written or linearised(loop.written, np.full(1, loop.sample_time)).exact.all()
+        not controller.written
+        or linearised(controller.written, np.full(1, controller.sample_time)).exact.all()
     )
-    return bool(loop.is_limited or not is_linear) and must_rest(problem, controller)
+    return bool(controller.is_limited or not is_linear) and must_rest(problem, name)
 
 
-def _tried(run: Run, problem: Problem, controller: str, criteria: list[Criterion]) -> Tried:
+def _tried(run: Run, problem: Problem, name: str, criteria: list[Criterion]) -> Tried:
     """`run` holds that one controller."""
-    loop, unbounded = greatest_loop(problem, controller), None
+    controller, unbounded = greatest_controller(problem, name), None
     asked = [(c.metric, c.limit) for c in criteria if c.metric and c.limit is not None]
     flags = [outcomes(run.read, run.metric(metric)).against(limit) for metric, limit in asked]
     if not flags:
-        kind = loop.is_limited, bool(loop.law.gamma.any())
-        flags = [instability(run.read, *kind, _may_cycle(problem, controller))]
+        kind = controller.is_limited, bool(controller.law.gamma.any())
+        flags = [instability(run.read, *kind, _may_cycle(problem, name))]
         unbounded = int(np.logical_or(*unboundedness(run.read, *kind)).sum())
     failed, left_open = map(np.vstack, zip(*flags, strict=True))
     return Tried(
@@ -147,7 +148,8 @@ class Search:
         if self._is_past_failure(place, controllers):
             # It only adds to the curve, and a pilot is at its slowest where loops oscillate.
             check_choices(problem)
-            check_steps(problem, guess := first_guess(problem))
+            guess = first_guess(problem)
+            check_steps(problem, guess)
             return Job(problem, guess, 0, controllers, asked)
         choice = choose_settings(problem)
         self.shortfalls[place] = choice.shortfalls
@@ -191,7 +193,8 @@ class Search:
             yield self.span.between(edges.low, after[edges.low], enough)
         if edges.high in before:
             yield self.span.between(before[edges.high], edges.high, enough)
-        if (first := edges.first_failure) in before:
+        first = edges.first_failure
+        if first in before:
             alone = tried[first].failed.any(axis=0).sum() == 1
             yield self.span.between(before[first], first, enough * alone)
 
@@ -199,8 +202,11 @@ class Search:
         """The last valid value takes the scan's place of the first that is not."""
         assert self.invalid
         valid = max(self.tried[controllers[0]])
-        while (place := self.span.between(valid, self.invalid[0])) is not None:
-            valid = place if self._is_valid(place, controllers) else valid
+        place = self.span.between(valid, self.invalid[0])
+        while place is not None:
+            if self._is_valid(place, controllers):
+                valid = place
+            place = self.span.between(valid, self.invalid[0])
         self.scan = sorted({valid, *(place for place in self.scan if place < valid)})
 
     def run(self) -> None:
@@ -211,7 +217,8 @@ class Search:
         if not complete and any(self.edges(name).high is None for name in names):
             self._approach_the_invalid(names)
         for name in names:
-            while (
-                place := next((p for p in self._wanted(name) if p is not None), None)
-            ) is not None:
+            while True:
+                place = next((p for p in self._wanted(name) if p is not None), None)
+                if place is None:
+                    break
                 self._is_valid(place, (name,))

@@ -81,7 +81,8 @@ class Chance:
         self._met_unstable |= bool(
             (plants.unstable() & failed & (plants.value <= self.limit)).any()
         )
-        self._advice += [plants.advice(left_open)] * bool(left_open.any())
+        if left_open.any():
+            self._advice.append(plants.advice(left_open))
         return value(plants, self.limit)
 
     def _estimate(self, function: Function, generator: np.random.Generator) -> Estimated:
@@ -118,7 +119,8 @@ class Chance:
             if sure.probability
             else self._unseen(event)
         )
-        text += " An unstable plant counts as exceeding it." * self._met_unstable
+        if self._met_unstable:
+            text += " An unstable plant counts as exceeding it."
         if self.with_open > sure.probability * (1 + np.nan_to_num(sure.failures.cov)):
             text += (
                 " Counting the plants that had not settled and could go either way, the "
@@ -156,7 +158,9 @@ class Chance:
             text += f"{level.values.max():.9g}."
         if self.with_open:
             return text
-        proviso = ", unless failures lie apart from the high values seen" * (level.number > 1)
+        proviso = (
+            ", unless failures lie apart from the high values seen" if level.number > 1 else ""
+        )
         bound = rounded_up(self.at_worst.upper_bound(), 1)
         return f"{text} The probability is below about {bound}{proviso}."
 

@@ -58,7 +58,10 @@ def _along_gradients(function: Function, start: Floats, movable: Any, limit: flo
     def excess(points: Floats) -> Floats:
         scores = start.repeat(points.shape[1], axis=1)
         scores[movable] = points
-        if not np.isfinite(points).all() or not np.isfinite(values := function(scores)).all():
+        if not np.isfinite(points).all():
+            raise FloatingPointError
+        values = function(scores)
+        if not np.isfinite(values).all():
             raise FloatingPointError
         return values - limit
 
@@ -68,7 +71,8 @@ def _along_gradients(function: Function, start: Floats, movable: Any, limit: flo
         return np.asarray((ahead - behind) / (2 * _DIFFERENCE_STEP))
 
     first = start[movable, 0]
-    if not (slope := np.linalg.norm(gradient(first))):
+    slope = np.linalg.norm(gradient(first))
+    if not slope:
         raise FloatingPointError
     failure = {
         "type": "ineq",

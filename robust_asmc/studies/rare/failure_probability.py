@@ -90,7 +90,8 @@ def with_hidden_regions(
     proposal = mixture.covering(typical[movable])
     scores = generator.standard_normal((len(movable), size))
     scores[movable] = proposal.draw(size, generator)
-    if not (failing := fails(scores)).any():
+    failing = fails(scores)
+    if not failing.any():
         return replace(climbed, typical=typical)
     weights = np.zeros(size)
     weights[failing] = np.exp(-proposal.log_ratio(scores[movable][:, failing])) / size

@@ -19,8 +19,8 @@ from robust_asmc.engine.progress import show_progress
 from robust_asmc.engine.run import Execution
 from robust_asmc.errors import InputError, RunError, answer_noted
 from robust_asmc.files import NETCDF, PathLike, check_output_of_search
-from robust_asmc.results.dataset import save_results
 from robust_asmc.simulation.job import Job
+from robust_asmc.storage.dataset import save_results
 from robust_asmc.studies.rare.chance import Chance
 from robust_asmc.studies.study import (
     attach_statement,
@@ -104,7 +104,8 @@ def rare_failures(
     require_limit(limit)
     metric = metric or problem.leading_metric
     require_whole("per_level", per_level, 500, 10**7)
-    jobs = each_controller(whole := study_job(problem, metric, controller, limit=limit))
+    whole = study_job(problem, metric, controller, limit=limit)
+    jobs = each_controller(whole)
     workers, client = how.workers, how.client
     with ExitStack() as stack:
         executor = stack.enter_context(open_executor(workers, client))

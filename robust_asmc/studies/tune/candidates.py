@@ -17,14 +17,14 @@ from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import Metric, Read
-from robust_asmc.model.controllers import greatest_loop, least_loop
+from robust_asmc.model.controllers import greatest_controller, least_controller
 from robust_asmc.model.draws import draw
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.stability.whole_set import WholeSet
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import study_job
 from robust_asmc.studies.tune.ranges import Ranges
-from robust_asmc.wording import shown
+from robust_asmc.words.messages import shown
 from robust_asmc.words.voice import KEYS
 
 
@@ -135,7 +135,10 @@ class Candidates:
     def _shortfall(self, columns: dict[str, Floats]) -> Floats:
         """How far k falls short of the theorem's condition for the whole uncertainty set."""
         assert self._theorem
-        low, high = (f(self._job.problem, self._name, 0.0).law for f in (least_loop, greatest_loop))
+        low, high = (
+            f(self._job.problem, self._name, 0.0).law
+            for f in (least_controller, greatest_controller)
+        )
         shortfall: Any = 0.0
         for end, least in enumerate(np.array(self._theorem.smallest_k, float)):
             if self._theorem.law == "monodirectional":

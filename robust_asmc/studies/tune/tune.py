@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from robust_asmc import display
-from robust_asmc.accuracy.pilot import make_job
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.comparison import compare, usual_metrics
 from robust_asmc.analysis.horizon import unsettled_note
@@ -40,7 +39,8 @@ from robust_asmc.studies.study import generator_for, require_distributions
 from robust_asmc.studies.tune.candidates import Candidates, requirements_of
 from robust_asmc.studies.tune.ranges import Ranges
 from robust_asmc.studies.tune.room import with_room
-from robust_asmc.wording import shown
+from robust_asmc.words import display
+from robust_asmc.words.messages import shown
 from robust_asmc.words.voice import KEYS, said
 
 
@@ -223,7 +223,7 @@ def on_fresh_plants(chosen: Chosen, how: Execution) -> Tuned:
         requirement=None,
     )
     checked = problem_of(pair)
-    plan = Plan(replace(make_job(checked), asked=dict.fromkeys(pair.controllers, asked)))
+    plan = Plan(replace(job_from_pilot_runs(checked), asked=dict.fromkeys(pair.controllers, asked)))
     fresh = Run(carry_out(pair, checked, lambda _: plan, None, how))
     unsettled = unsettled_note(outcomes(fresh.read, fresh.metric(tuning.metric)).at(1))
     requirements = requirements_of(problem, name)
@@ -245,7 +245,7 @@ def _passed_over(candidates: pd.DataFrame) -> list[str]:
     feasible = candidates[candidates["feasible"]]
     better = feasible["objective"] < feasible.loc[~feasible["open"], "objective"].min()
     text = "candidates did better, but their plants had not settled. Raise solver.follow_for."
-    return [f"{better.sum():,} {text}"] * bool(better.any())
+    return [f"{better.sum():,} {text}"] if better.any() else []
 
 
 def _performance(

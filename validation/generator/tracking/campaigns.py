@@ -26,9 +26,11 @@ def tracking(number: int) -> Case:
         place_loops(rig)
     controller, need = make_controller(rig, law)
     data["controller"] = {"c": controller}
-    if setpoints := make_setpoints(rig, law == "thermostat" or "min_input" in controller):
+    setpoints = make_setpoints(rig, law == "thermostat" or "min_input" in controller)
+    if setpoints:
         data["setpoint"] = setpoints
-    if loads := make_loads(rig, at_least=not setpoints):
+    loads = make_loads(rig, at_least=not setpoints)
+    if loads:
         data["disturbance"] = loads
     data["metric"], data["solver"] = make_metrics(rig, need), {"duration": rig.duration}
     if draft.chance(0.12):

@@ -69,7 +69,8 @@ def _sampling(rig: Rig) -> Keys:
 def make_controller(rig: Rig, law: str) -> tuple[Keys, float]:
     """Its keys, and the input that the first loop needs in order to move z by its size."""
     draft, keys = rig.draft, {} if law == "continuous" else _sampling(rig)
-    if has_lag := draft.has("actuator lag", 0.25):
+    has_lag = draft.has("actuator lag", 0.25)
+    if has_lag:
         rig.plant["actuator_lag"] = draft.pair(rig.crossing * draft.spread(1e-3, 0.1))
     if law == "written":
         law = draft.pick(dict.fromkeys(_WRITTEN, 1))

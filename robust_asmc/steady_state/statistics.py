@@ -1,0 +1,69 @@
+"""What a run shows of its own progress towards a steady state.
+
+A run is cut into three parts: its first half, its third quarter and its last quarter. The kernel
+keeps a mean and a standard deviation of every watched signal in each part.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Floats
+
+FIRST_HALF, THIRD_QUARTER, LAST_QUARTER = range(3)
+
+
+class RunStatistics(NamedTuple):
+    """The last axis of every array but `lengths` is the plant."""
+
+    duration: float
+    tail: float
+    """The length of the tail, in seconds."""
+    precision: float
+    """The tolerance, as far as a test of rest can honour it."""
+    lengths: Floats
+    """The lengths of some windows that all end with the run, the longest first."""
+    peaks: Floats
+    """The peak of the norm in each of those windows."""
+    earlier: Floats
+    """The peak of the norm in the third quarter."""
+    later: Floats
+    """The peak of the norm in the last quarter."""
+    size: Floats
+    """The largest norm, or the norm that the disturbances would cause if that is larger."""
+    means: Floats
+    """Shaped (part, signal, plant). The signals are the rows of the monitor's moments."""
+    spreads: Floats
+    """The standard deviations, shaped like the means."""
+    saturated: Array
+    diverged: Array
+
+    def of_first(self, count: int) -> "RunStatistics":
+        """Without the plants that only fill the last tile."""
+        return RunStatistics._make(
+            [*self[:4], *(np.asarray(part)[..., :count] for part in self[4:])]
+        )
+
+
+class Quarter(NamedTuple):
+    """The signal that a metric is taken of, in one quarter of the run."""
+
+    level: Floats
+    """Its peak, its mean or its root mean square, as the metric asks."""
+    mean: Floats
+    spread: Floats
+
+
+class MetricStatistics(NamedTuple):
+    """What a run showed of a metric over the tail."""
+
+    earlier: Quarter
+    later: Quarter
+    in_tail: Floats
+    """The signal's level in the tail."""
+    size: Floats
+    """The signal's root mean square in the first half."""
+    is_peak: bool
+    as_taken: Callable[[Floats], Floats]
+    """Turns a level into the metric's value."""

@@ -13,7 +13,7 @@ from robust_asmc.outputs import AT_MOST, MEASURED, OUTPUTS, SETTLING, Fate, Tren
 from robust_asmc.results.run import Run
 from robust_asmc.words.messages import counted, listing
 from robust_asmc.words.rounding import rounded
-from robust_asmc.words.voice import Either, LongerRun, Sentence, Voice
+from robust_asmc.words.voice import Either, LongerRun, OutputName, Sentence, Voice
 
 NEVER_FOLLOWED = (
     " An earlier release stored plants that it never followed beyond their run, so their long run "
@@ -23,7 +23,7 @@ _NORMS_SETTLING = (
     " An earlier release stored the settling time of the norm, and not that of the error. Run the "
     "campaign again."
 )
-_REPLAYED = {"table": "record", "chirp": "chirp"}
+_REPLAYED = {"table": "recorded disturbance", "chirp": "chirp"}
 
 
 def causes(plants: Outcomes, chosen: Array) -> str:
@@ -132,9 +132,19 @@ def unsettled_note(plants: Outcomes) -> Sentence | None:
         minded = is_among(plants.trend, (Trend.RISING, Trend.UNSTABLE))
     if not (minded & ~plants.diverged).any():
         return None
+    count = f"{unsettled.sum():,} of {len(unsettled):,} plants"
+    finding = Sentence(
+        f"{count} had not settled ({causes(plants, unsettled)}), so their values hold for this run "
+        "only."
+    )
+    if metric.output.is_last_time:
+        finding = Sentence(
+            f"For {count} the run is too short to show that ",
+            OutputName(metric.name),
+            " is final.",
+        )
     return Sentence(
-        f"{unsettled.sum():,} of {len(unsettled):,} plants had not settled "
-        f"({causes(plants, unsettled)}), so their values hold for this run only.",
+        finding,
         Course(plants),
         plants.advice(unsettled & (plants.fate <= Fate.OPEN), spared=len(unsettled) // 1000),
     )

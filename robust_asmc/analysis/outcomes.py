@@ -97,6 +97,11 @@ class Outcomes(NamedTuple):
         """Those that an earlier release left open, which only a new run can decide."""
         return np.asarray(np.isnan(self.followed_for) & ~self.unstable())
 
+    def mixes_settling_times(self) -> bool:
+        """Whether an extended file has the norm's for some plants, and the error's for others."""
+        is_of_error = self.metric.name == SETTLING and self.metric.output.is_last_time
+        return bool(is_of_error and self.never_followed().any() and not self.never_followed().all())
+
     def advice(self, chosen: Array, spared: float = 0.0) -> LongerRun:
         """The time that should settle the chosen plants, but for `spared` of the slowest."""
         chosen = chosen & ~self.never_followed()

@@ -40,6 +40,8 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
     """Of some plants under one controller, whose other outputs `read` gives."""
     ordered, levels = np.sort(plants.ranked()), (asked.coverage, asked.confidence)
     samples, unknown = len(ordered), dict.fromkeys(("estimate", "low", "high"), math.nan)
+    if plants.mixes_settling_times():
+        ordered = np.full(samples, np.nan)
     applies = bool(samples) and not np.isnan(ordered).any()
 
     def share_of(flags: Array) -> Estimate:

@@ -157,6 +157,8 @@ def load_campaign(path: str | os.PathLike[str]) -> Campaign:
     if not isinstance(path, str | os.PathLike):
         raise _not_a_campaign(path)
     path = Path(path)
+    if path.suffix == ".nc":
+        raise InputError(f"{path} is named as results are. Give the campaign's TOML file.")
     text = decode(read_bytes(path, limits.CAMPAIGN_BYTES), path)
     try:
         # Text pasted from a page or a word processor brings spaces that TOML does not know.

@@ -202,8 +202,8 @@ def parse(text: str) -> Expression:
 
 def _malformed() -> InputError:
     return InputError(
-        "this is not a valid expression. Match the brackets, write products with *, and use a "
-        "decimal point."
+        "this is not a valid expression. Match the brackets, write products with *, use a "
+        "decimal point, and leave out any unit."
     )
 
 

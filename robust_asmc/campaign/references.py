@@ -52,8 +52,8 @@ def _check_wiring(spec: Spec, name: str) -> None:
                 raise InputError(f"there is no [{table}.{unknown}]. {suggestion(unknown, known)}")
     if spec.is_placed(name) and keys.sample_time is None:
         raise InputError(
-            f"controller.{name}.sample_time is missing: continuous control needs each loop to read "
-            "and drive its own end, without a [sensor] there. Add it."
+            f"controller.{name}.sample_time is missing. Add it, since only the paper's law can be "
+            "continuous, and only if each loop reads and drives its own end without a [sensor]."
         )
     if spec.beam and (keys.drives[0] == "right" or keys.drives[1] == "left"):
         with blaming(f"controller.{name}.drives", list(keys.drives)):

@@ -17,6 +17,7 @@ from robust_asmc.reporting.findings import provenance
 from robust_asmc.results.run import Run
 from robust_asmc.solver.settings import solver_text
 from robust_asmc.storage.points import stored_grid, without_histories
+from robust_asmc.words.messages import listing
 from robust_asmc.words.points import bracketed, label_text
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import said
@@ -76,6 +77,14 @@ class SweepFindings(Overview):
         if self.run.is_uncertain and not self.run.independence.holds:
             found.append(f"No confidence is claimed, since {self.run.independence.doubt}.")
         return found + said(accuracy_warnings(self.run) + scatter_notes(self.run), self.voice)
+
+    @property
+    def where_it_acts(self) -> str:
+        """The end of a sentence on the swept values."""
+        grid = stored_grid(self.results.attrs)
+        if grid and grid.pairs:
+            return f", and {listing(list(grid.pairs))} only in the loop that exists"
+        return "" if self.keys == ["uncertainty"] else ", at both ends unless one is named"
 
     @property
     def grid(self) -> pd.DataFrame:

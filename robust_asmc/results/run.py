@@ -20,6 +20,7 @@ from robust_asmc.metrics import BOUND, Metric, Read, leading_metric
 from robust_asmc.outputs import REGISTRY, SETTLING
 from robust_asmc.results.independence import Independence, of_stored_plants
 from robust_asmc.storage.dataset import open_with_reader, require_results, require_sound_source
+from robust_asmc.storage.migrations import with_todays_long_run
 from robust_asmc.storage.points import (
     campaign_at,
     only_point,
@@ -92,6 +93,17 @@ class Run:
 
     def read(self, name: str) -> Array:
         """Shaped ([swept keys,] controller, sample, ...)."""
+        if self._has_recipe:
+            own = self.campaign.own_outputs
+            followed = [BOUND.name, *(metric for metric in own if own[metric].long_run)]
+            return with_todays_long_run(name, self._stored, followed)
+        return self._stored(name)
+
+    @cached_property
+    def _has_recipe(self) -> bool:
+        return any(term["kind"] == "table" for term in self.campaign.data.get("setpoint", []))
+
+    def _stored(self, name: str) -> Array:
         if not self.has(name):
             raise InputError(f"these results lack {name}. Use them as their run gave them.")
         return self.dataset.variables[name].values

@@ -13,7 +13,7 @@ value is not known. A plant that was never followed beyond its run is therefore 
 import copy
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ import xarray as xr
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.campaign.campaign import make_problem
 from robust_asmc.campaign.loops import forces_an_input, only_loop_of
+from robust_asmc.metrics import Read
 from robust_asmc.outputs import (
     DIVERGED,
     FORMAT_VERSION,
@@ -230,3 +231,22 @@ def with_added_outputs(
     )
     whole.set_close(results.close)
     return whole
+
+
+def with_todays_long_run(name: str, read: Read, followed: Iterable[str]) -> Array:
+    """An output, as the analyses must take it if the campaign has a recorded set-point.
+
+    Format 3 played such a record backwards after the run, where it now holds its last value. The
+    long run that it stored is therefore that of another recipe, and those plants count as never
+    followed. They are the ones that lack the long run of the settling time, even in a file that
+    has since been extended. `followed` are the metrics that have a long run.
+    """
+    unknown = {"followed_for": np.nan}
+    for metric in followed:
+        bound, fate, trend = long_run_names(metric)
+        unknown |= {bound: np.nan, fate: Fate.OPEN, trend: Trend.UNCLEAR}
+    values = read(name)
+    if name not in unknown:
+        return values
+    is_outdated = np.isnan(read(long_run_names(SETTLING)[0])) & (read("status") != DIVERGED)
+    return np.where(is_outdated, unknown[name], values).astype(values.dtype)

@@ -7,6 +7,7 @@ import numpy as np
 
 from robust_asmc.campaign.python_inputs.in_memory import IN_MEMORY
 from robust_asmc.errors import START_AGAIN, InputError
+from robust_asmc.storage.migrations import is_earlier_format
 from robust_asmc.storage.planned import Planned
 from robust_asmc.storage.points import stored_grid
 from robust_asmc.storage.rows import Span
@@ -71,6 +72,11 @@ def require_same_campaign(plan: Planned, stored: Source) -> None:
             'Restore samples, or start again with sampler = "sobol", which can.'
         )
     differences = list(_differences("", data | {"samples": 0}, problem.data | {"samples": 0}))
+    if differences and is_earlier_format(stored.attributes):
+        raise _refuse(
+            f"{differences[0]}. The stored campaign was upgraded so that it keeps its meaning, and "
+            "in Python robust_asmc.campaign_of(results) gives it"
+        )
     if differences:
         raise _refuse(differences[0])
     if list(data["controller"]) != list(plan.layout.labels["controller"]):

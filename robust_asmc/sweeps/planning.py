@@ -14,10 +14,11 @@ from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.binding import SENSOR_SEED
 from robust_asmc.campaign.labels import Labels
+from robust_asmc.campaign.loops import pairs_for
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import problem_at
 from robust_asmc.engine.plan import Plan, batch_size, layout_of
-from robust_asmc.errors import InputError
+from robust_asmc.errors import InputError, warn
 from robust_asmc.metrics import POINTWISE
 from robust_asmc.outputs import SECONDS, Output, Unit
 from robust_asmc.simulation.batch import Batch, Executor
@@ -230,6 +231,14 @@ def plan_sweep(
         grid = stored_grid(earlier)
         assert grid
         pairs = grid.pairs
+        at_both_ends = pairs_for(problem, values).keys() - pairs.keys()
+        if at_both_ends:
+            warn(
+                f"the stored sweep set {min(at_both_ends)} in both loops, and so switched on one "
+                "that the campaign leaves off. The added plants do the same. Run the sweep again "
+                "to leave that loop off.",
+                UserWarning,
+            )
     grouping = group_points(problem, values, pairs)
     if any(own.metrics.keys() != problem.metrics.keys() for own in grouping.firsts.values()):
         raise InputError(

@@ -119,6 +119,7 @@ def test_the_norms_settling_time_is_not_taken_for_the_errors(tmp_path):
     assert "settling time of the norm" in judged["statement"]["settling_time"]
     assert ra.replay(stored, 0)["settling_time"].item() == pytest.approx(781, rel=0.02)
     longer = ra.run(ra.campaign_of(stored).replace(samples=3), path, resume=True)
+    assert np.isnan(ra.summary(longer, "settling_time")["largest"].item())
     for results in (stored, longer):
         assert (
             "settling time of the norm" in ra.summary(results, "settling_time")["statement"].item()
@@ -147,7 +148,8 @@ def test_a_stored_sweep_replays_and_extends(tmp_path):
     with ra.open_results(path) as stored:
         assert ra.replay(stored.sel({key: 2.0}), 1).attrs["replay_difference"] < 1e-9
         campaign = ra.campaign_of(stored.sel({key: 1.0})).replace({key: [1.0, 0.0]}, samples=3)
-    longer = ra.sweep(campaign, {key: [1.0, 2.0]}, path, resume=True)
+    with pytest.warns(UserWarning, match="set controller.c.k in both loops"):
+        longer = ra.sweep(campaign, {key: [1.0, 2.0]}, path, resume=True)
     assert_holds_all_of(longer, DATA / "sweep-in-format-3.nc", slice(2))
 
 
@@ -187,3 +189,15 @@ def test_work_whose_tables_were_misread_goes_on_from_its_results(in_ms):
     longer = ra.run(ra.campaign_of(path).replace(samples=3), path, resume=True)
     released = [0.36528855, 0.37816074, 0.38234675]
     np.testing.assert_allclose(longer["ultimate_bound"].values[0], released, rtol=TOLERANCE)
+
+
+def test_a_recipe_that_was_played_backwards_fails_no_good_oven(tmp_path):
+    """Format 3 stored a failure for both plants."""
+    path = shutil.copy(DATA / "recipe-in-format-3.nc", tmp_path)
+    with ra.open_results(path) as stored:
+        campaign = ra.campaign_of(stored)
+        assert stored["track_in_long_run"].min() > campaign.to_dict()["requirement"][0]["limit"]
+        assert ra.judge(stored)[["failures", "open"]].values.tolist() == [[0, 2]]
+    longer = ra.run(campaign.replace(samples=5), path, resume=True)
+    assert ra.judge(longer)[["failures", "open"]].values.tolist() == [[0, 2]]
+    assert_holds_all_of(longer, DATA / "recipe-in-format-3.nc", slice(2))

@@ -47,9 +47,11 @@ def _check_wiring(spec: Spec, name: str) -> None:
     keys = spec.controller[name]
     for key, table in [("reads", "sensor"), ("drives", "actuator")]:
         known, used = dict.fromkeys([*END_NAMES, *getattr(spec, table)]), getattr(keys, key)
-        for unknown in (each for each in used if each not in known):
+        unknown = [each for each in used if each not in known]
+        if unknown:
             with blaming(f"controller.{name}.{key}", list(used)):
-                raise InputError(f"there is no [{table}.{unknown}]. {suggestion(unknown, known)}")
+                advice = suggestion(unknown[0], known)
+                raise InputError(f"there is no [{table}.{unknown[0]}]. {advice}")
     if spec.is_placed(name) and keys.sample_time is None:
         raise InputError(
             f"controller.{name}.sample_time is missing. Add it, since only the paper's law can be "

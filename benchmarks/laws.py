@@ -5,7 +5,7 @@ import numpy as np
 import robust_asmc as ra
 from benchmarks.measuring import one_core, show, spread, time_in
 from benchmarks.workloads import ROOT, by_default, one_batch
-from robust_asmc.kernel import loop
+from robust_asmc.kernel import closed_loop
 
 PAPER = {"u": "-k*y - M*sign(y)", "rate": {"M": "gamma*abs(y) - alpha*M"}, "gain": "M"}
 PLANTS, ROUNDS = 256, 9
@@ -20,7 +20,7 @@ def loop_seconds(campaign: ra.Campaign, controller: dict[str, object]) -> np.nda
     np.testing.assert_allclose(*(run()["ultimate_bound"] for run in runs), rtol=1e-8)
     times = np.empty((ROUNDS, 2))
     for turn, which in np.ndindex(times.shape):
-        with time_in(loop, "simulate") as spent:
+        with time_in(closed_loop, "simulate") as spent:
             runs[which]()
         times[turn, which] = sum(spent)
     return times

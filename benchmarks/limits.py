@@ -5,72 +5,47 @@ For each node and step, the implicit sweeps need 7 multiply-adds or products, 8 
 
 from collections.abc import Callable
 from functools import partial
-
-import numba
+from typing import Any
 
 from benchmarks.measuring import seconds
-from robust_asmc.arrays import Array
-from robust_asmc.kernel.jit import helper
-from robust_asmc.kernel.tiles import LANES, aligned_zeros
-from robust_asmc.kernel.vector import Vec, fma, load, store
+from robust_asmc.kernel.vectors import LANES, Scratch, State, fixed, fma, kernel, repeat
 
 _REPEATS = 1_000_000
 _ROWS = 64
+_CHAINS = 12
 
 
-@helper
-def _six(data: Array, first: int) -> tuple[Vec, ...]:
-    return (
-        load(data, first),
-        load(data, first + 1),
-        load(data, first + 2),
-        load(data, first + 3),
-        load(data, first + 4),
-        load(data, first + 5),
-    )
-
-
-@helper
-def _advanced(chains: tuple[Vec, ...], x: Vec) -> tuple[Vec, ...]:
-    a, b, c, d, e, f = chains
-    return fma(x, x, a), fma(x, x, b), fma(x, x, c), fma(x, x, d), fma(x, x, e), fma(x, x, f)
-
-
-@numba.njit
-def _arithmetic(data: Array, together: bool) -> None:
-    """Twelve independent chains. AVX-512 needs them all at once to fill its pipes, and narrower
+@kernel
+def _arithmetic(data: Any, repeats: int, at_once: int) -> None:
+    """Independent chains. AVX-512 needs all twelve at once to fill its pipes, and narrower
     registers hold only six."""
-    some, others, x = _six(data, 0), _six(data, 6), load(data, 12)
-    if together:
-        for _ in range(16 * _REPEATS):
-            some, others = _advanced(some, x), _advanced(others, x)
-    else:
-        for _ in range(16 * _REPEATS):
-            some = _advanced(some, x)
-        for _ in range(16 * _REPEATS):
-            others = _advanced(others, x)
-    for row in range(6):
-        store(data, row, some[row] + others[row])
+    x = data[_CHAINS]
+    for first in range(0, _CHAINS, at_once):
+        chains = {row: State(sum=data[row]) for row in range(first, first + at_once)}
+        for _ in repeat(repeats):
+            for chain in chains.values():
+                chain.sum = fma(x, x, chain.sum)
+        for row, chain in chains.items():
+            data[row] = chain.sum
 
 
-@numba.njit
-def _traffic(data: Array, rows: int) -> None:
+@kernel
+def _traffic(data: Any, repeats: int) -> None:
     """Four loads to each store, in 16 kB, with no chain between rows."""
-    for _ in range(_REPEATS):
-        for row in range(rows):
-            first = 4 * row
-            product = fma(load(data, first), load(data, first + 1), load(data, first + 2))
-            store(data, first, product + load(data, first + 3))
+    for _ in repeat(repeats):
+        for row in repeat(data.length):
+            own = data[row]
+            own[0] = fma(own[0], own[1], own[2]) + own[3]
 
 
-def probes() -> dict[str, tuple[Callable[[], None], float]]:
+def probes() -> dict[str, tuple[Callable[[], Any], float]]:
     """Each probe, compiled, and how many of one plant's node-steps its work amounts to."""
-    data = aligned_zeros(4 * _ROWS, LANES)
-    arithmetic = [partial(_arithmetic, data, together) for together in (True, False)]
-    traffic = partial(_traffic, data, _ROWS)
+    sums, repeats = Scratch(_CHAINS + 1), 16 * _REPEATS
+    arithmetic = [partial(_arithmetic, sums, repeats, fixed(at_once)) for at_once in (12, 6)]
+    traffic = partial(_traffic, Scratch(_ROWS, 4), _REPEATS)
     for probe in (*arithmetic, traffic):
         probe()
     return {
-        "arithmetic": (min(arithmetic, key=seconds), LANES * 12 * 16 * _REPEATS / 7),
+        "arithmetic": (min(arithmetic, key=seconds), LANES * _CHAINS * repeats / 7),
         "load and store": (traffic, LANES * _ROWS * _REPEATS / 2),
     }

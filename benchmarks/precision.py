@@ -23,7 +23,7 @@ CHECKED, TARGETS = 32, (1e-2, 1e-3)
 CELLS = (8, 12, 16, 24, 32, 48, 64, 96, 128, 192)
 STEPS = tuple(4 * round(50 * 2 ** (power / 2)) for power in range(19))
 LSODA = ((3e-2, 1e-2), (1e-2, 3e-3), (3e-3, 1e-3), (1e-3, 3e-4), (1e-4, 1e-4), (1e-5, 1e-5))
-OUR_PLANTS = 65_536  # Enough for batches of their usual size, each of which costs 4 ms to set up.
+OUR_PLANTS = 65_536  # Enough for batches of their usual size.
 LAWS = ("bidirectional", "monodirectional")
 Run = Callable[[], Any]
 

@@ -20,14 +20,17 @@ import robust_asmc as ra
 from benchmarks.measuring import one_core, show, spread
 from benchmarks.workloads import ROOT, by_default
 
-COMMIT, ROUNDS = "a56ec1e", 3
+COMMIT, ROUNDS = "ceca1c8", 3
 CAMPAIGNS = ROOT / "campaigns"
 
 # It answers each campaign with the seconds of a whole run, and those spent in the time loop.
 _SERVER = """
 import json, sys, time, warnings
 import robust_asmc as ra
-from robust_asmc.kernel import loop
+try:
+    from robust_asmc.kernel import closed_loop as loop
+except ImportError:
+    from robust_asmc.kernel import loop
 warnings.simplefilter("ignore")
 simulate, spent = loop.simulate, []
 def timed(*arguments):
@@ -104,18 +107,18 @@ def launch(tree: Path, cache: Path, *arguments: object) -> float:
 
 
 def first_steps(tree: Path) -> dict[str, float]:
-    """Each tree runs its own examples, beginning with an empty cache."""
-    with tempfile.TemporaryDirectory() as name:
-        run, results = partial(launch, tree, Path(name) / "cache"), Path(name) / "out.nc"
-        quick, rod = (tree / "campaigns" / f"{each}.toml" for each in ("quickstart", "heated-rod"))
-        again = "run", quick, "-o", results, "--overwrite"
-        report = "report", results, "-o", Path(name) / "out.html", "--overwrite"
-        return {
-            "the first quick start": run(*again),
-            "the first heated-rod, after that": run("run", rod, "-o", Path(name) / "rod.nc"),
-            "a later quick start": min(run(*again) for _ in range(3)),
-            "its report": min(run(*report) for _ in range(2)),
-        }
+    """Each tree runs its own examples, each beginning with an empty cache."""
+    found = {}
+    for example in ("quickstart", "heated-rod", "setpoint-step"):
+        with tempfile.TemporaryDirectory() as name:
+            run, results = partial(launch, tree, Path(name) / "cache"), Path(name) / "out.nc"
+            again = "run", tree / "campaigns" / f"{example}.toml", "-o", results, "--overwrite"
+            found[f"the first {example}"] = run(*again)
+            found[f"  a later {example}"] = min(run(*again) for _ in range(3))
+            if example == "quickstart":
+                report = "report", results, "-o", Path(name) / "out.html", "--overwrite"
+                found["  its report"] = min(run(*report) for _ in range(2))
+    return found
 
 
 def commands(trees: list[Path]) -> None:
@@ -125,7 +128,7 @@ def commands(trees: list[Path]) -> None:
 
 
 def large_sweep(trees: list[Path]) -> None:
-    """Each tree reads a sweep that it made itself. The earlier one takes minutes, so once."""
+    """Each tree reads a sweep that it made itself."""
     ranges = [f"--over=controller.bidirectional.{key}=0.5:5:100" for key in ("gamma", "alpha")]
     times = []
     for tree in trees:

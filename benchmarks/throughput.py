@@ -12,7 +12,7 @@ from benchmarks.measuring import installed, interleaved, one_core, seconds, show
 from benchmarks.peers import c_loop, numba_loop
 from benchmarks.precision import LAWS
 from benchmarks.workloads import bound_errors, by_default, one_batch, plain_loops, standard
-from robust_asmc.simulation import packing
+from robust_asmc.simulation import prepared
 from robust_asmc.solver import time_grid
 
 STEPS, NODES, PLANTS, ROUNDS = 20_000, 65, 256, 7
@@ -38,14 +38,14 @@ def c_run(plants: int, steps: int = STEPS, build: c_loop.Build | None = None) ->
 
 def equal_step_bounds(plants: int) -> np.ndarray:
     """Ours on the peers' very grid, which has no short first steps and reads ψ at instants."""
-    pack_signals = packing.pack_signals
+    pack_disturbances = prepared.pack_disturbances
 
     def at_instants(*arguments: Any) -> Any:
-        return pack_signals(*arguments)._replace(reach=0.0)
+        return pack_disturbances(*arguments)._replace(reach=0.0)
 
     with (
         mock.patch.object(time_grid, "_zones", return_value=([], {0.0})),
-        mock.patch.object(packing, "pack_signals", at_instants),
+        mock.patch.object(prepared, "pack_disturbances", at_instants),
     ):
         return one_batch(standard(samples=plants))()["ultimate_bound"]
 
@@ -93,11 +93,13 @@ def whole_run() -> None:
 
     results = ra.run(by_default(), workers=1)
     show("\nat default settings", "µs per plant", "C at its best for 1%", "C over ours")
-    for plants in (4096, 100_000):
-        campaigns = [by_default(samples=plants) for _ in range(ROUNDS)]
+    for plants, is_checked in [(4096, True), (100_000, True), (100_000, False)]:
+        unchecked = {} if is_checked else {"solver.resolution_check": False}
+        campaigns = [by_default(samples=plants).replace(unchecked) for _ in range(ROUNDS)]
         times = [(seconds(lambda c=c: ra.run(c, workers=1)) / plants, in_c()) for c in campaigns]
         ours, theirs = 1e6 * np.array(times).T
-        show(f"a whole run of {plants:,} plants", *map(spread, (ours, theirs, theirs / ours)))
+        label = f"a whole run of {plants:,} plants" + ("" if is_checked else ", unchecked")
+        show(label, *map(spread, (ours, theirs, theirs / ours)))
     fine = {"solver.cells": 512, "solver.mesh": "graded", "solver.dt": 2e-4, "record.points": 0}
     exact = one_batch(standard(fine, samples=PLANTS))()
     order = [list(results["controller"].values).index(law) for law in LAWS]

@@ -1,19 +1,16 @@
-"""What sensors, set-points and metrics cost a step, and what they cost a campaign that has none."""
+"""What sensors, set-points and metrics cost a step."""
 
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 import robust_asmc as ra
 from benchmarks.measuring import one_core, show, spread, time_in
-from benchmarks.released import compare, timer, unpack
-from benchmarks.workloads import ROOT, by_default, one_batch
+from benchmarks.workloads import by_default, one_batch
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.kernel import loop
+from robust_asmc.kernel import closed_loop
 
-WITHOUT_THEM = "f32f94e"
 PLANTS, ROUNDS = 256, 15
 PAPER = {"k": 5.0, "gamma": 3.0, "alpha": 0.5}
 CONTROLLERS: dict[str, dict[str, Any]] = {
@@ -29,7 +26,6 @@ TRACKING = {
         "area": {"of": "abs(probe - r0)", "take": "integral"},
     },
 }
-EXTREMES = {"metric": {"hottest": {"of": "z_max", "take": "max"}}}
 
 
 def step_seconds(*jobs: tuple[ra.Campaign, ra.Campaign]) -> np.ndarray:
@@ -43,43 +39,28 @@ def step_seconds(*jobs: tuple[ra.Campaign, ra.Campaign]) -> np.ndarray:
         )
     times = np.empty((ROUNDS + 1, len(runs)))
     for turn, which in np.ndindex(times.shape):
-        with time_in(loop, "simulate") as spent:
+        with time_in(closed_loop, "simulate") as spent:
             runs[which]()
         times[turn, which] = sum(spent)
     return (times[1:] / steps / PLANTS).T
 
 
 def with_them() -> None:
-    show("a step, over one without", "at the same settings", "each at its own", "z_max alone")
+    columns = "at the same settings", "each at its own", "the peak of z_max", "its mean"
+    show("a step, over one without", *columns)
     for name, keys in CONTROLLERS.items():
         plain = by_default(samples=PLANTS, controller={"c": keys})
         wiring = {"controller.c.reads": ["probe", "right"]} if "sample_time" in keys else {}
-        rigged, extremes = plain.replace(wiring, **TRACKING), plain.replace(**EXTREMES)
-        none, alike, full, peaks = step_seconds(
-            (plain, plain), (plain, rigged), (rigged, rigged), (extremes, extremes)
+        rigged = plain.replace(wiring, **TRACKING)
+        peak, mean = (
+            plain.replace(metric={"m": {"of": "z_max", "take": t}}) for t in ("max", "mean")
         )
-        show(name, *map(spread, (full / alike, full / none, peaks / none)))
-
-
-def without_them() -> None:
-    before = unpack(WITHOUT_THEM)
-    if not before:
-        return show("skipped; this needs the repository's history")
-    campaigns = {"standard workload": by_default(samples=4000)}
-    for name in ("heated-rod", "beam-tolerances"):
-        campaigns[name] = ra.load_campaign(ROOT / "campaigns" / f"{name}.toml").replace(
-            requirement=None
+        none, alike, full, *extremes = step_seconds(
+            (plain, plain), (plain, rigged), (rigged, rigged), (peak, peak), (mean, mean)
         )
-    show("a campaign that has none", "now", "before they existed", "now over then")
-    with ExitStack() as stack:
-        timers = [stack.enter_context(timer(tree)) for tree in (ROOT, before)]
-        for name, campaign in campaigns.items():
-            times = np.array([[run(campaign) for run in timers] for _ in range(ROUNDS + 1)])[1:]
-            compare(f"{name}, a whole run", times[..., 0], " s")
-            compare("  its time loop", times[..., 1], " s")
+        show(name, *map(spread, (full / alike, full / none, *(each / none for each in extremes))))
 
 
 def main() -> None:
     with one_core():
         with_them()
-        without_them()

@@ -9,7 +9,7 @@ import numpy as np
 import robust_asmc as ra
 from benchmarks.measuring import interleaved, seconds, show, spread, time_in
 from benchmarks.workloads import by_default, standard
-from robust_asmc.kernel import loop
+from robust_asmc.kernel import closed_loop
 from robust_asmc.simulation import prepared
 
 ROUNDS = 5
@@ -19,7 +19,7 @@ def shares(label: str, campaign: ra.Campaign, output: Path) -> None:
     rows = []
     for _ in range(3):
         with (
-            time_in(loop, "simulate") as kernel,
+            time_in(closed_loop, "simulate") as kernel,
             time_in(prepared, "own_bounds", "certify", "proportional_loop") as certificates,
         ):
             total = seconds(partial(ra.run, campaign, output, workers=1, overwrite=True))

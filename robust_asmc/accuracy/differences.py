@@ -13,7 +13,7 @@ import numpy as np
 
 from robust_asmc.accuracy.changes import SNAPSHOTS, relative_changes
 from robust_asmc.arrays import Array, Arrays, Floats
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.controllers import greatest_controller, least_controller
 from robust_asmc.outputs import CHECKED
 from robust_asmc.simulation.batch import Batch

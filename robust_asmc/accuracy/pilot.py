@@ -20,7 +20,7 @@ from robust_asmc.accuracy.refinement import CELLS, DT, SHIFTS, free_knobs, halve
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import CostWarning, warn
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.model.draws import draw, is_seed, probes
 from robust_asmc.outputs import DIVERGED

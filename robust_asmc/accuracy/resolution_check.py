@@ -7,7 +7,7 @@ import numpy as np
 from robust_asmc.accuracy.differences import Trial, joined, richardson_factor
 from robust_asmc.accuracy.refinement import DT, GRADING, KNOBS, SHIFTS, halved
 from robust_asmc.arrays import Arrays, Floats
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.simulation.batch import Executor

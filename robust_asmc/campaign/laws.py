@@ -15,7 +15,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.words.messages import suggestion
 
 SIGNALS = ("y", "y_other", "t", "min_input", "max_input")
-"""What each sample hands to a law, in the order of the kernel's registers."""
+"""What each sample hands to a law."""
 
 SETPOINT = "setpoint"
 """The loop's r, unless the law has a state or the controller a constant of that name."""

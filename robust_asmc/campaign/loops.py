@@ -12,7 +12,8 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign.controllers import ControllerKeys, PaperGains
-from robust_asmc.campaign.expression import constant
+from robust_asmc.campaign.expression import Expression, constant
+from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
 from robust_asmc.campaign.laws import SETPOINT, Law
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.metrics import Metric
@@ -60,10 +61,15 @@ def _gives_no_input(problem: Problem, controller: str, law: Law, loop: int) -> b
     return True
 
 
+def _has_no_range(problem: Problem, controller: str, loop: int) -> bool:
+    """Whether both limits are zero."""
+    bounds = [f"controller.{controller}.{limit}.{loop}" for limit in _LIMITS]
+    return all(bound in problem.quantities and not _size(problem, bound) for bound in bounds)
+
+
 def _is_idle(problem: Problem, controller: str, loop: int) -> bool:
     key = f"controller.{controller}"
-    bounds = [f"{key}.{limit}.{loop}" for limit in _LIMITS]
-    if all(bound in problem.quantities and not _size(problem, bound) for bound in bounds):
+    if _has_no_range(problem, controller, loop):
         return True
     law = problem.spec.law_of(controller)
     if law is None:
@@ -72,6 +78,55 @@ def _is_idle(problem: Problem, controller: str, loop: int) -> bool:
     constants = (f"law.{controller}.{name}.{loop}" for name in law.constants)
     has_zero = any(own in problem.quantities and not _size(problem, own) for own in constants)
     return has_zero and _gives_no_input(problem, controller, law, loop)
+
+
+def _command_is_always_zero(problem: Problem, controller: str, law: Law, loop: int) -> bool:
+    """By interval arithmetic, for any errors and any limits that include zero."""
+    zero, anything = (0.0, 0.0), (-np.inf, np.inf)
+    sample_time = problem.spec.controller[controller].sample_time
+    values: dict[str, Any] = dict.fromkeys(("y", "y_other", "t", SETPOINT), anything)
+    values |= {"min_input": (-np.inf, 0.0), "max_input": (0.0, np.inf), "u": zero}
+    values["sample_time"] = sample_time, sample_time
+    for name in law.constants:
+        if f"law.{controller}.{name}.{loop}" in problem.quantities:
+            values[name] = problem.extent(f"law.{controller}.{name}.{loop}")
+    values = {name: tuple(map(np.float64, ends)) for name, ends in values.items()}
+
+    def is_zero(formula: Expression) -> bool:
+        return tuple(formula.evaluate(values, ON_INTERVALS)) == zero
+
+    # The states that start at zero, less those that could leave it, until none is left that could.
+    at_zero = {s for s in law.states if s not in law.initial or is_zero(law.initial[s])}
+    while True:
+        values |= {
+            s: tuple(map(np.float64, zero if s in at_zero else anything)) for s in law.states
+        }
+        staying = {state for state in at_zero if is_zero(law.updates[state])}
+        if staying == at_zero:
+            return is_zero(law.u)
+        at_zero = staying
+
+
+@lru_cache(maxsize=512)
+def is_proven_absent(problem: Problem, controller: str, loop: int) -> bool:
+    """Whether the kernel may leave a loop out. A beam's loop always has its feedforward to give."""
+    if problem.spec.beam or loop in acting_loops(problem, controller):
+        return False
+    if any(forces_an_input_in(problem, controller, limit, loop) for limit in _LIMITS):
+        return False
+    law = problem.spec.law_of(controller)
+    if law is None or _has_no_range(problem, controller, loop):
+        return True
+    return _command_is_always_zero(problem, controller, law, loop)
+
+
+def forces_an_input_in(problem: Problem, controller: str, limit: str, loop: int) -> bool:
+    """Whether that limit can leave out zero."""
+    key = f"controller.{controller}.{limit}.{loop}"
+    if key not in problem.quantities:
+        return False
+    low, high = problem.extent(key)
+    return high > 0 if limit == "min_input" else low < 0
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,5 @@
 """Functions of x other than expressions: random fields and tabulated curves."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,8 +9,13 @@ from typing import Any
 import numpy as np
 import scipy
 
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.expression import Expression
+
+
+def spline_piece(a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
+    """The level, slope and bend of a quadratic B-spline with these three coefficients."""
+    return (a + b) * 0.5, b - a, (a + c) * 0.5 - b
 
 
 @dataclass(frozen=True)
@@ -36,32 +40,24 @@ class SmoothField:
 
     def _pieces(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats, Floats]:
         c = np.array([values[name] for name in self.inputs])
-        return (c[:-2] + c[1:-1]) / 2, c[1:-1] - c[:-2], (c[:-2] + c[2:]) / 2 - c[1:-1]
+        return spline_piece(c[:-2], c[1:-1], c[2:])
+
+    def places(self, x: Floats) -> tuple[Array, Floats]:
+        """The piece that holds each x, and how far through it that lies."""
+        position = self._position(x)
+        piece = np.clip(np.floor(position).astype(int), 0, len(self.inputs) - 3)
+        return piece, position - piece
+
+    def spans(self) -> Floats:
+        """For each piece, the shares of it between which the domain lies."""
+        pieces = np.arange(len(self.inputs) - 2)
+        return np.column_stack([np.clip(self._position(x) - pieces, 0, 1) for x in (0.0, 1.0)])
 
     def along(self, values: Mapping[str, Floats], x: Floats) -> Floats:
         level, slope, bend = self._pieces(values)
-        position = self._position(x)
-        piece = np.clip(np.floor(position).astype(int), 0, len(level) - 1)
-        s = (position - piece)[:, None]
-        found = np.empty((len(x), level.shape[1]))
-        # Runs of points in one piece share its coefficients, and need no temporary arrays.
-        edges = np.flatnonzero(np.diff(piece, prepend=-1, append=-1)).tolist()
-        for first, last in itertools.pairwise(edges):
-            own, at = found[first:last], piece[first]
-            np.multiply(s[first:last], bend[at], out=own)
-            own += slope[at]
-            own *= s[first:last]
-            own += level[at]
-        return np.clip(found, self.low, self.high, out=found)
-
-    def extremes(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-        level, slope, bend = self._pieces(values)
-        pieces = np.arange(len(level))[:, None]
-        first, last = (np.clip(self._position(x) - pieces, 0, 1) for x in (0.0, 1.0))
-        vertex = np.divide(-slope, 2 * bend, out=np.zeros_like(bend), where=bend != 0)
-        s = np.array(np.broadcast_arrays(first, np.clip(vertex, first, last), last))
-        candidates = np.clip(level + s * (slope + s * bend), self.low, self.high)
-        return candidates.min(axis=(0, 1)), candidates.max(axis=(0, 1))
+        piece, s = self.places(x)
+        s = s[:, None]
+        return np.clip(level[piece] + s * (slope[piece] + s * bend[piece]), self.low, self.high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,14 +89,8 @@ class Scaled:
     def along(self, values: Mapping[str, Floats], x: Floats) -> Floats:
         return np.asarray(along(self.shape, values, x) * self.factor.evaluate(values))
 
-    def extremes(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
-        (low, high), factor = extremes(self.shape, values), self.factor.evaluate(values)
-        return low * factor, high * factor
-
 
 Quantity = Expression | SmoothField | Curve | Scaled
-
-_SEARCH_POINTS = np.linspace(0, 1, 513)
 
 
 def unscaled(quantity: Quantity) -> Quantity:
@@ -121,19 +111,3 @@ def along(quantity: Quantity, values: Mapping[str, Floats], x: Floats) -> Floats
         column = x[:, None]
         return np.zeros_like(column) + quantity.evaluate({**values, "x": column})
     return quantity.along(values, x)
-
-
-def extremes(
-    quantity: Quantity, values: Mapping[str, Floats], also: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """Each plant's least and greatest value along x.
-
-    They are exact, or for a formula taken over 513 points and those in `also`.
-    """
-    if isinstance(quantity, Expression):
-        points = _SEARCH_POINTS if "x" in quantity.names else _SEARCH_POINTS[:1]
-        if also is not None:
-            points = np.concatenate([points, also, (also[1:] + also[:-1]) / 2])
-        profile = along(quantity, values, points)
-        return profile.min(axis=0), profile.max(axis=0)
-    return quantity.extremes(values)

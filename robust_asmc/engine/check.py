@@ -11,7 +11,7 @@ from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.engine.checked import Checked, sampling_warning
 from robust_asmc.engine.timing import count_steps, measure
 from robust_asmc.errors import SampleTimeWarning, warn
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.simulation.batch import following_effort
 from robust_asmc.stability.sample_time_limit import sample_time_limit
 from robust_asmc.stability.whole_set import WholeSet

@@ -14,7 +14,7 @@ from robust_asmc.engine.plan import layout_of
 from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.fingerprint import code_fingerprint
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units, long_run_names
 from robust_asmc.results.run import ResultsLike, Run

@@ -24,7 +24,7 @@ from robust_asmc.files import (
     require_memory,
     write_failure,
 )
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.simulation.batch import Executor
 from robust_asmc.solver.first_guess import span_of

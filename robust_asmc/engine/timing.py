@@ -12,7 +12,7 @@ import pandas as pd
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
 from robust_asmc.simulation.batch import simulate_batch

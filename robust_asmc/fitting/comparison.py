@@ -15,7 +15,7 @@ from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.fitting.record import Measurement
 from robust_asmc.fitting.response import RESOLUTIONS, Response
 from robust_asmc.fitting.unknowns import Unknowns
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 
 _SMOOTHNESS = 0.6
 """Before the readings are seen, each degree of the start is this much smaller than the last."""

@@ -10,7 +10,7 @@ from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.fitting.record import Measurement
 from robust_asmc.kernel import open_loop
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack, pad_to_tiles, to_tiles
+from robust_asmc.kernel.vectors import Shared, pad_to_tiles, per_plant
 from robust_asmc.model.mesh import Chain, Mesh, make_guide, make_mesh
 from robust_asmc.model.modes import growth_rate, krylov_shifts, project
 from robust_asmc.model.plants import Plants
@@ -117,17 +117,15 @@ class Response:
         nodes, weights = self._around(self.shares(plants))
         # A held end has no node in the modes, and enters by its drive.
         is_free = (nodes >= self._free.start) & (nodes < self._free.stop)
-        inner = to_tiles(np.where(is_free, nodes - self._free.start, 0)).astype(int)
-        shares = to_tiles(weights * is_free)
-        readings = aligned_zeros(rows, sensors, plants.count // LANES, LANES)
-        for start, steps in zip(starts, self._steps, strict=True):
+        inner, shares = np.where(is_free, nodes - self._free.start, 0), weights * is_free
+        readings = per_plant(rows, sensors, plants.count)
+        for start, (times, drives, logged) in zip(starts, self._steps, strict=True):
             modes, shapes = self._reduce(chain, self._polynomials @ start[: self.degree + 1])
-            beside = np.take_along_axis(shapes[:, None], inner[:, :, None], axis=3)
-            sensed = np.einsum("tsnl,tsmnl->tsml", shares, beside, order="C")
+            beside = np.take_along_axis(shapes[None], inner[:, None], axis=2)
+            sensed = np.einsum("snp,smnp->smp", shares, beside, order="C")
             ends = self._ends(plants, chain, start[self.degree + 1 :])
-            work, lagging = open_loop.allocate(modes.shape[1]), bool(self.lagging)
-            open_loop.follow(modes, sensed, ends, lagging, *steps, work, readings)
-        readings = readings.reshape(rows, sensors, -1)
+            log = open_loop.Log(Shared(times), Shared(drives), logged)
+            open_loop.follow(modes, sensed, ends, bool(self.lagging), log, readings)
         for end in np.flatnonzero(self._held):
             direct = (weights * (nodes == end * self.cells)).sum(axis=1)
             if direct.any():
@@ -163,7 +161,7 @@ class Response:
         beyond = (shares - nodes[before]) / (nodes[before + 1] - nodes[before])
         return np.stack([before, before + 1], axis=1), np.stack([1 - beyond, beyond], axis=1)
 
-    def _ends(self, plants: Plants, chain: Chain, lagging_starts: Floats) -> Array:
+    def _ends(self, plants: Plants, chain: Chain, lagging_starts: Floats) -> open_loop.Ends:
         gain, per_kelvin, joule, lag, received = np.zeros((5, 2, plants.count))
         for end, kind in enumerate(self.record.kinds):
             gain[end] = 1.0
@@ -172,9 +170,7 @@ class Response:
                 joule[end] = plants.scalar(f"beam.joule.{end}")
         for end, start in zip(self.lagging, lagging_starts, strict=True):
             lag[end], received[end] = plants.scalar(f"plant.actuator_lag.{end}"), start
-        return pack(
-            open_loop.ENDS,
-            plants.count,
+        return open_loop.Ends(
             admittance=chain.admittance,
             zero=np.outer(self._held, self.ambient(plants)),
             gain=gain,

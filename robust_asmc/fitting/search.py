@@ -8,7 +8,7 @@ import scipy
 from robust_asmc.arrays import Floats
 from robust_asmc.engine.progress import Advance
 from robust_asmc.fitting.comparison import Comparison, Residuals
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 
 _POPULATION = 128
 _DISTINCT = 0.02

@@ -1,6 +1,6 @@
 """Conservative differences with nodes on both ends, half cells there, and θ at the faces."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -78,8 +78,10 @@ class Chain:
     sink: Floats
     mass: Floats
     admittance: Floats
-    tiles: list[Floats] = field(default_factory=list, init=False, repr=False, compare=False)
-    """For `modes` to keep what it has laid out for the kernels."""
+
+    @property
+    def plants(self) -> int:
+        return self.sink.shape[1]
 
     @property
     def diffusion_rate(self) -> Floats:

@@ -1,18 +1,12 @@
 """A chain's modes: the slowest, the few that matter, and its steady state."""
 
-import math
-
 import numpy as np
 
-from robust_asmc.arrays import Array, Floats
-from robust_asmc.kernel import modal, projection, statics
-from robust_asmc.kernel.tiles import (
-    LANES,
-    aligned_zeros,
-    pad_to_tiles,
-    plants_last,
-    to_tiles,
-)
+from robust_asmc.arrays import Floats
+from robust_asmc.kernel.modes import projection, statics
+from robust_asmc.kernel.modes.chain import ChainArrays
+from robust_asmc.kernel.schemes import modal
+from robust_asmc.kernel.vectors import Shared, per_plant
 from robust_asmc.model.mesh import Chain
 
 HELD = 1e60  # A gain that holds its end.
@@ -21,30 +15,24 @@ _FASTEST_MODE = 8.0  # Times the rate of the finest cell. No mode of the mesh is
 _LEAST_SHIFT_RATIO = 2.0  # Shifts that lie closer give states that are nearly the same.
 
 
-def _tiled(*arrays: Floats) -> list[Floats]:
-    return [to_tiles(pad_to_tiles(a)) for a in arrays]
-
-
-def _tiles_of(chain: Chain) -> list[Floats]:
-    """Its conductance, sink and mass. They are kept, since one chain meets several kernels."""
-    if not chain.tiles:
-        chain.tiles.extend(_tiled(chain.conductance, chain.sink, chain.mass))
-    return chain.tiles
+def _arrays(chain: Chain) -> ChainArrays:
+    return ChainArrays(chain.conductance, chain.sink, chain.mass)
 
 
 def growth_rate(chain: Chain) -> Floats:
     """Each plant's largest eigenvalue."""
-    conductance, sink, mass = _tiles_of(chain)
-    rate = aligned_zeros(len(sink), LANES)
-    statics.largest_eigenvalue(conductance, sink, mass, rate)
-    return rate.ravel()[: chain.sink.shape[1]]
+    rate = per_plant(chain.plants)
+    statics.largest_eigenvalue(_arrays(chain), rate)
+    return rate[: chain.plants]
 
 
-def steady_state(chain: Chain, source: Floats) -> Floats:
-    """z under a constant flux into each node. Both are shaped (node, plant)."""
-    (conductance, sink, _), (state,) = _tiles_of(chain), _tiled(source)
-    statics.steady_state(conductance, sink, state, aligned_zeros(sink.shape[1], 2, LANES))
-    return plants_last(state)[:, : chain.sink.shape[1]]
+def steady_norm(
+    chain: Chain, weights: Floats, at_ends: Floats, inside: Floats | None = None
+) -> Floats:
+    """With these weights of the nodes, under a constant flux into each end and each node."""
+    norm = per_plant(chain.plants)
+    statics.steady_norm(_arrays(chain), at_ends, inside, Shared(weights), norm)
+    return norm[: chain.plants]
 
 
 def krylov_shifts(chain: Chain, slowest: Floats, fastest: Floats | float, count: int) -> Floats:
@@ -71,17 +59,25 @@ def project(
     initial: Floats | None = None,
     sources: Floats | None = None,
     with_shapes: bool = False,
-) -> tuple[Array, Array, bool]:
-    """A few modes for each plant, in tiles; their shapes; and whether all plants have them.
+) -> tuple[Floats, Floats, bool]:
+    """A few modes for each plant, their shapes, and whether all plants have them.
 
-    The span comes from `closed`, by default the chain itself, at `shifts`, shaped (shift, plant).
+    The modes are shaped (mode, property, plant), and the shapes (mode, node, plant). The span comes
+    from `closed`, by default the chain itself, at `shifts`, which is shaped (shift, plant).
     """
-    nodes, tiles = len(chain.sink), math.ceil(chain.sink.shape[1] / LANES)
-    sources = np.zeros((0, *chain.sink.shape)) if sources is None else sources
-    start = chain.mass if initial is None else np.broadcast_to(initial, chain.sink.shape)
-    (conductance, sink, mass), closed_sink = _tiles_of(chain), _tiles_of(closed or chain)[1]
-    arrays = conductance, sink, closed_sink, mass, *_tiled(start, sources, shifts)
-    modes = aligned_zeros(tiles, states, modal.PROPERTIES + len(sources), LANES)
-    shapes = aligned_zeros(tiles * with_shapes, states, nodes, LANES)
-    work = projection.allocate(nodes, states, len(sources), with_shapes)
-    return modes, shapes, projection.reduce(*arrays, work, modes, shapes)
+    nodes, plants = chain.sink.shape
+    sources = np.zeros((0, nodes, plants)) if sources is None else sources
+    start = chain.mass if initial is None else initial
+    given = projection.Reduction(_arrays(chain), (closed or chain).sink, start, sources, shifts)
+    modes = per_plant(states, modal.SOURCES + len(sources), plants)
+    shapes = per_plant(states if with_shapes else 0, nodes, plants)
+    outcome = projection.reduce(given, modes, shapes)
+    return modes[..., :plants], shapes[..., :plants], outcome == 0
+
+
+def matrix_product(left: Floats, right: Floats) -> Floats:
+    """For each plant, which is the last axis."""
+    plants = right.shape[-1]
+    product = per_plant(len(left), right.shape[1], plants)
+    projection.multiply(left, right, product)
+    return product[..., :plants]

@@ -9,13 +9,13 @@ from robust_asmc import limits
 from robust_asmc.arrays import Array, Floats, sum_of_rows
 from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import along, extremes
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
 from robust_asmc.model.controllers import UNLIMITED
 from robust_asmc.model.disturbances import Term, terms_of
 from robust_asmc.model.mesh import Chain, Mesh, make_chain, make_mesh
 from robust_asmc.model.parts import PairKey, Part, Quantities, ScalarKey
+from robust_asmc.model.profiles import along, extremes
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.words.messages import shown
 

@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.draws import draw, probes
 from robust_asmc.outputs import DIVERGED, OUTPUTS, Fate
 from robust_asmc.simulation.following import follow

@@ -9,16 +9,15 @@ from robust_asmc.campaign.expression import Expression, constant, parse, variabl
 from robust_asmc.campaign.loops import tracking_loops
 from robust_asmc.campaign.own_metrics import signal
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel.clock import Clock
-from robust_asmc.kernel.setpoints import find_largest
-from robust_asmc.kernel.signals import BLOCK
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, plants_last
+from robust_asmc.kernel.inputs.clock import Clock
+from robust_asmc.kernel.inputs.setpoints import find_largest
+from robust_asmc.kernel.vectors import per_plant
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.setpoints import largest_after_the_run
 from robust_asmc.outputs import SETTLING
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.packing import pack_setpoints
+from robust_asmc.simulation.packing.signals import pack_setpoints
 
 SETTLING_BAND = 0.02  # Of the largest set-point, as is usual for a step response.
 EARLIEST_SETTLING, LATEST_SETTLING = "earliest settling", "latest settling"
@@ -44,15 +43,14 @@ def _per_band(loop: int) -> str:
 def _largest_setpoints(job: Job, plants: Plants, controller: Controller) -> Floats:
     """Over all time, shaped (loop, plant)."""
     timeline = job.timelines[controller.name]
-    setpoints = pack_setpoints(job, plants, controller, aligned_zeros(2, BLOCK, LANES))
-    found = aligned_zeros(plants.count // LANES, 2, LANES)
-    clock = Clock(timeline.stretches, timeline.dt)
-    find_largest(*setpoints, clock, job.settings.duration / timeline.dt, found)
+    setpoints, found = pack_setpoints(job, plants, timeline.dt), per_plant(2, plants.count)
+    clock = Clock.of(timeline.stretches, timeline.dt)
+    find_largest(setpoints, clock, job.settings.duration / timeline.dt, found)
     later = [
         largest_after_the_run([term for term in plants.setpoints if term.end == loop], plants.count)
         for loop in (0, 1)
     ]
-    return np.maximum(plants_last(found), later)
+    return np.maximum(found, later)
 
 
 def settling_constants(job: Job, plants: Plants, controller: Controller) -> dict[str, Floats]:

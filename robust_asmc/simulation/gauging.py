@@ -1,15 +1,17 @@
 """A campaign's own metrics: the gauges that they need, and their values from what those found."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.expression import COMPARISONS, Expression, variable
 from robust_asmc.campaign.own_metrics import EXTREMES, signal
-from robust_asmc.kernel.gauges import GAUGE, SHARE, TIME, VALUE, Gauges
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack
+from robust_asmc.kernel.formulas import Formula, Formulas
+from robust_asmc.kernel.outputs import gauges
+from robust_asmc.kernel.vectors import per_plant
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
-from robust_asmc.simulation.assembler import Assembler
 from robust_asmc.simulation.gauged import gauged_metrics, settling_constants
 from robust_asmc.simulation.job import Job
 from robust_asmc.steady_state.statistics import MetricStatistics, Quarter
@@ -29,7 +31,23 @@ def _gauged(formula: Expression, take: str) -> tuple[Expression, int]:
     """A comparison is followed as a difference, which also says where within a step it changes."""
     order = {">": 1, "<": -1}.get(formula.operation) if take not in ("max", "final") else None
     row = Expression("-", formula.operands[::order]) if order else formula
-    return row, TIME if take == "last" else SHARE if order else VALUE
+    return row, gauges.TIME if take == "last" else gauges.SHARE if order else gauges.VALUE
+
+
+def _slope(formula: Expression, name: str) -> float:
+    """In that name, if the formula only adds and subtracts it. Otherwise NaN."""
+    if name not in formula.names:
+        return 0.0
+    if formula.operation == "name":
+        return 1.0
+    slopes = [_slope(operand, name) for operand in formula.operands]
+    if formula.operation == "negate":
+        return -slopes[0]
+    operations = formula.leaf or [formula.operation]
+    if not {*operations} <= {"+", "-"}:
+        return np.nan
+    signs = [1, *(1 if operation == "+" else -1 for operation in operations)]
+    return float(np.dot(signs, slopes))
 
 
 class Gauging:
@@ -51,6 +69,13 @@ class Gauging:
         self._gauges = [
             (name, part) for name in self._metrics for part in self._parts_of(name, is_trial)
         ]
+        self.layout = np.zeros((len(self._gauges), 3), np.int64)
+        self.found = per_plant(len(self._gauges), len(gauges.FIELDS), plants.count)
+        """What the kernel's gauges find."""
+        for own, (name, part) in zip(self.found, self._gauges, strict=True):
+            own[gauges.START], own[gauges.STOP] = self._window(name, part)
+            own[gauges.HIGHEST] = -np.inf
+        self._is_trial = is_trial
 
     def _parts_of(self, name: str, is_trial: bool) -> list[int]:
         parts = [_OWN]
@@ -63,10 +88,26 @@ class Gauging:
     def _is_costly(self, name: str) -> bool:
         return not self._metrics[name].formula.names.isdisjoint(_EXTREMES)
 
-    def extremes_from(self, gauges: Gauges) -> float:
+    def extremes_from(self) -> float:
         """The time from which some gauge needs them."""
         needing = [self._is_costly(name) for name, _ in self._gauges]
-        return float(gauges.found["start"][:, needing].min(initial=np.inf))
+        return float(self.found[needing, gauges.START].min(initial=np.inf))
+
+    def needs_only_the_record(self, extreme: str) -> bool:
+        """Whether each metric of z_max or z_min is its peak over the whole run, give or take a
+        constant. A trial also takes its root mean square, to measure errors against."""
+        own = [name for name, m in self._metrics.items() if signal(extreme) in m.formula.names]
+        keys = [f"metric.{name}.{edge}" for name in own for edge in ("start", "stop")]
+        if self._is_trial or any(key in self.job.problem.quantities for key in keys):
+            return False
+        sign = 1 if extreme == "z_max" else -1
+        return all(
+            metric.take == "max"
+            and not metric.is_followed
+            and metric.formula.names - self.constants.keys() == {signal(extreme)}
+            and _slope(metric.formula, signal(extreme)) == sign
+            for metric in map(self._metrics.__getitem__, own)
+        )
 
     def uses(self, *signals: str) -> bool:
         return not self.names.isdisjoint(map(signal, signals))
@@ -86,42 +127,44 @@ class Gauging:
             return start, duration
         return start, self.plants.scalar(f"metric.{name}.stop", duration)
 
-    def pack(self, assembler: Assembler) -> Gauges:
-        rows = np.zeros((len(self._gauges), 3), np.int64)
-        found = aligned_zeros(self.plants.count // LANES, len(rows), dtype=GAUGE)
+    def formulas(self, rows: Mapping[str, int], first_row: int) -> gauges.Evaluation:
+        """The kernel's formulas, for a trace that has its signals in these `rows`. Their values
+        follow from `first_row` on, and the gauges' `layout` is set to read them there."""
+        formulas, found = Formulas(rows), dict[Formula, int]()
+        own_rows = {}
+        for name, metric in self._metrics.items():
+            at_end, kind = _gauged(metric.formula.substitute(_NORM), metric.take)
+            at_start = at_end.substitute(_AFTER_A_SAMPLE) if self._controller.is_sampled else at_end
+            both = formulas.add(at_start), formulas.add(at_end)
+            own_rows[name] = [first_row + found.setdefault(each, len(found)) for each in both], kind
         for index, (name, part) in enumerate(self._gauges):
-            metric = self._metrics[name]
-            formula, kind = _gauged(metric.formula.substitute(_NORM), metric.take)
-            if kind == TIME and part != _OWN:
-                kind = VALUE  # It gives the same but for the time, and faster.
-            at_start = (
-                formula.substitute(_AFTER_A_SAMPLE) if self._controller.is_sampled else formula
-            )
-            rows[index] = assembler.value(at_start), assembler.value(formula), kind
-            start, stop = self._window(name, part)
-            found[:, index] = pack(
-                GAUGE, self.plants.count, start=start, stop=stop, highest=-np.inf
-            )
-        return Gauges(assembler.instructions, rows, found)
+            (start_row, end_row), kind = own_rows[name]
+            if kind == gauges.TIME and part != _OWN:
+                kind = gauges.VALUE  # It gives the same but for the time, and faster.
+            self.layout[index] = start_row, end_row, kind
+        constants = per_plant(len(formulas.constants), self.plants.count)
+        for row, expression in zip(constants, formulas.constants, strict=True):
+            row[:] = expression.evaluate(self.constants)
+        return gauges.Evaluation(tuple(found), constants, None, first_row)
 
-    def _found(self, gauges: Gauges, name: str, part: int) -> Arrays:
+    def _found(self, name: str, part: int) -> Arrays:
         """By each `take`, and NaN in all where the formula was."""
-        own = gauges.found[:, self._gauges.index((name, part))]
-        length, integral = own["length"].ravel(), own["integral"].ravel()
-        takes = {"max": own["highest"], "final": own["final"], "last": own["last"]}
+        own = self.found[self._gauges.index((name, part))]
+        length, integral = own[gauges.LENGTH], own[gauges.INTEGRAL]
+        takes = {"max": own[gauges.HIGHEST], "final": own[gauges.FINAL], "last": own[gauges.LAST]}
         takes |= {"integral": integral, "mean": integral / length, "length": length}
-        takes["rms"] = np.sqrt(own["squares"].ravel() / length)
+        takes["rms"] = np.sqrt(own[gauges.SQUARES] / length)
         is_known = (length > 0) & ~np.isnan(integral)
-        return {take: np.where(is_known, values.ravel(), np.nan) for take, values in takes.items()}
+        return {take: np.where(is_known, values, np.nan) for take, values in takes.items()}
 
-    def _size(self, gauges: Gauges, name: str, part: int) -> Floats:
-        return np.nan_to_num(self._found(gauges, name, part)["rms"], posinf=0)
+    def _size(self, name: str, part: int) -> Floats:
+        return np.nan_to_num(self._found(name, part)["rms"], posinf=0)
 
-    def _scale(self, gauges: Gauges, name: str, peak_norm: Floats) -> Floats:
+    def _scale(self, name: str, peak_norm: Floats) -> Floats:
         """Its size early in the run. Where that is all rounding, what a sliver of z would make.
         The extremes are too costly to find for this alone, and are about as large as the norm."""
         formula, is_costly = self._metrics[name].formula, self._is_costly(name)
-        scale = np.zeros_like(peak_norm) if is_costly else self._size(gauges, name, _FIRST_HALF)
+        scale = np.zeros_like(peak_norm) if is_costly else self._size(name, _FIRST_HALF)
         sliver = (0.1 if is_costly else _SLIVER) * peak_norm
         signals = formula.names - self.constants.keys()
         zero = self.constants | dict.fromkeys(signals, 0.0) | {signal("t"): self.job.duration}
@@ -131,40 +174,38 @@ class Gauging:
         return scale
 
     @np.errstate(all="ignore")
-    def values(self, gauges: Gauges, of_the_norm: Arrays) -> Arrays:
+    def values(self, of_the_norm: Arrays) -> Arrays:
         """A plant whose set-point is zero throughout keeps the settling times `of_the_norm`."""
-        found = {n: self._found(gauges, n, _OWN)[m.take] for n, m in self._metrics.items()}
+        found = {n: self._found(n, _OWN)[m.take] for n, m in self._metrics.items()}
         for name in found.keys() - self.job.problem.metrics.keys():
             has_setpoint = np.any([*self._per_band.values()], axis=0)
             found[name] = np.where(has_setpoint, found[name], of_the_norm[name])
         return found
 
     @np.errstate(all="ignore")
-    def floors(self, gauges: Gauges, peak_norm: Floats) -> Arrays:
+    def floors(self, peak_norm: Floats) -> Arrays:
         """What an error is measured against where the value itself is no guide."""
         found = {}
         for name, metric in self.job.problem.metrics.items():
-            own, early = self._size(gauges, name, _OWN), self._scale(gauges, name, peak_norm)
+            own, early = self._size(name, _OWN), self._scale(name, peak_norm)
             floor = np.maximum(_CANCELLED * own, _VANISHED * early)
             if metric.take == "integral":
-                floor = floor * self._found(gauges, name, _OWN)["length"]
+                floor = floor * self._found(name, _OWN)["length"]
             elif metric.take == "last":
                 floor = np.full_like(floor, self.job.duration / 1000)
             found[f"floor of {name}"] = floor
         return found
 
     @np.errstate(all="ignore")
-    def statistics(
-        self, gauges: Gauges, name: str, peak_norm: Floats, count: int
-    ) -> MetricStatistics:
+    def statistics(self, name: str, peak_norm: Floats, count: int) -> MetricStatistics:
         """What the test of rest looks at, in the first plants. A wave's final value can be any,
         and one that is positive at times in the last quarter is so for ever."""
         take, is_open_ended = self._metrics[name].take, self._metrics[name].is_open_ended
-        own = self._found(gauges, name, _OWN)
+        own = self._found(name, _OWN)
         kind = {"final": "max", "last": "max", "integral": "mean"}.get(take, take)
 
         def quarter(part: int) -> Quarter:
-            found = self._found(gauges, name, part)
+            found = self._found(name, part)
             spread = np.sqrt(np.maximum(found["rms"] ** 2 - found["mean"] ** 2, 0))
             return Quarter(found[kind][:count], found["mean"][:count], spread[:count])
 
@@ -180,7 +221,7 @@ class Gauging:
             earlier,
             later,
             later.level if is_open_ended else own[kind][:count],
-            self._scale(gauges, name, peak_norm)[:count],
+            self._scale(name, peak_norm)[:count],
             kind == "max",
             as_taken,
         )

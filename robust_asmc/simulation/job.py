@@ -11,7 +11,7 @@ import numpy as np
 from robust_asmc import limits
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel.tiles import LANES
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.metrics import BOUND, Metric
 from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.mesh import Mesh
@@ -25,6 +25,7 @@ from robust_asmc.solver.timeline import Timeline
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
 _BATCH_BYTES, _WORKING_BYTES = 2**24, 2**25
+_WORTH_A_KERNEL = 0.25  # Nominal seconds of a whole run. Compiling one takes about as long.
 _FOLLOWING_SECONDS = 0.02  # Nominally, for one plant's longest run.
 
 
@@ -170,6 +171,12 @@ class Job:
         """Roughly the seconds that one plant takes on one core, whatever the machine."""
         setup, step = self.nanoseconds(self.settings)
         return 1e-9 * (setup + step * self.timelines[controller].steps)
+
+    def repays_unrolling(self, controller: str) -> bool:
+        """Whether to compile a kernel for this very number of modes. Its results are the same, bit
+        for bit. It is a tenth faster under continuous control, and no faster under sampled."""
+        is_continuous = self.problem.spec.controller[controller].sample_time is None
+        return is_continuous and self.problem.samples * self.cost(controller) > _WORTH_A_KERNEL
 
     @property
     def is_beam(self) -> bool:

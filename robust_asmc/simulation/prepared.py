@@ -6,21 +6,24 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.errors import RunError
-from robust_asmc.kernel import loop as kernel
-from robust_asmc.kernel.clock import Clock
-from robust_asmc.kernel.gauges import Gauges
-from robust_asmc.kernel.rig import Rig
-from robust_asmc.kernel.tiles import pad_to_tiles
-from robust_asmc.model.controllers import Controller
+from robust_asmc.kernel import closed_loop
+from robust_asmc.kernel.inputs.clock import Clock
+from robust_asmc.kernel.inputs.signals import Generator
+from robust_asmc.kernel.outputs.peaks import PeakFinder
+from robust_asmc.kernel.vectors import pad_to_tiles
+from robust_asmc.model.controllers import Controller, has_massive_ends
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED
-from robust_asmc.simulation import measuring, packing
+from robust_asmc.simulation import measuring
 from robust_asmc.simulation.gauging import Gauging
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.measuring import certificate_results, integral, proportional_loop
-from robust_asmc.simulation.rigging import Rigging
+from robust_asmc.simulation.packing.controllers import exact_lags, pack_controller
+from robust_asmc.simulation.packing.outputs import pack_outputs
+from robust_asmc.simulation.packing.rigging import Rigging
+from robust_asmc.simulation.packing.signals import pack_disturbances, pack_setpoints
 from robust_asmc.solver.schemes.base import System, require_decomposed
 from robust_asmc.stability.theorem import certify, own_bounds
 from robust_asmc.steady_state.statistics import MetricStatistics, RunStatistics
@@ -48,7 +51,7 @@ class Prepared:
         self.chain = self.meshed.chain
         self.initial = plants.at_nodes("plant.initial", job.mesh)
         self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
-        self.signals, self.sources = packing.pack_signals(job, plants), plants.sources(job.mesh)
+        self._disturbances, self.sources = pack_disturbances(job, plants), plants.sources(job.mesh)
         self._gains: bytes | None = None
         self._form: tuple[bool, bytes | None, list[str]] | None = None
 
@@ -78,62 +81,83 @@ class Prepared:
             fields = bool(job.points) or job.problem.reads_inside
             self._scheme = job.scheme(job.problem, job.settings, system, fields)
 
-    def _rig(self, gauging: Gauging, controller: Controller, recorded: int) -> Rig | None:
-        problem = self.job.problem
-        if not (problem.spec.setpoint or problem.metrics or controller.is_placed):
-            return None
-        rigging = Rigging(gauging, controller, self.meshed)
-        return rigging.pack(self._scheme, self.initial, self.initial_energy, recorded)
+    def _inputs(self, name: str, rigging: Rigging, cancel: Array) -> closed_loop.Inputs:
+        job, plants, timeline = self.job, self.plants, self.job.timelines[name]
+        setpoints = None
+        if job.problem.spec.setpoint:
+            setpoints = pack_setpoints(job, plants, timeline.dt, rigging.trace_values)
+        return closed_loop.Inputs(
+            clock=Clock.of(timeline.stretches, timeline.dt),
+            disturbances=Generator.of(self._disturbances._replace(dt=timeline.dt)),
+            setpoints=setpoints,
+            initial_ends=plants.initial_ends,
+            initial_squared_norm=self.initial_energy,
+            end_masses=self.meshed.end_mass
+            if job.is_beam or has_massive_ends(job.problem)
+            else None,
+            cancel=cancel,
+        )
 
     def run(self, name: str, cancel: Array) -> Ran:
         controller = Controller(self.plants, name)
         self._prepare(controller)
         job, plants, scheme = self.job, self.plants, self._scheme
-        timeline = job.timelines[name]
         certificate = certify(plants, self.bounds, controller, self.initial_energy)
-        law = packing.pack_law(job, plants, controller)
-        fields = len(timeline.recording.steps) if self.whole_field else int(job.points > 0)
-        shape = fields, scheme.coordinates
-        monitor = measuring.make_monitor(
-            job, self.meshed, controller, certificate, self.initial_energy, shape, self.is_trial
-        )
-        stepper = scheme.stepper(controller.is_sampled, packing.exact_lags(job, controller))
-        clock = Clock(timeline.stretches, timeline.dt)
         gauging = Gauging(job, controller, plants, self.is_trial)
-        rig = self._rig(gauging, controller, fields * self.whole_field)
-        outcome = kernel.simulate(stepper, law, rig, self.signals, monitor, clock, cancel)
-        if outcome == kernel.CANCELLED:
+        rigging = Rigging(gauging, controller, self.meshed, scheme, self.initial)
+        packed = pack_controller(job, plants, controller, rigging.sensors)
+        measured = pack_outputs(
+            job,
+            plants,
+            controller,
+            scheme,
+            certificate,
+            self.initial_energy,
+            is_trial=self.is_trial,
+            whole_field=self.whole_field,
+        )
+        is_unrolled = job.repays_unrolling(name) and not self.is_trial
+        outcome = closed_loop.simulate(
+            scheme.for_kernel(controller.is_sampled, exact_lags(job, controller), is_unrolled),
+            packed,
+            rigging.probes,
+            self._inputs(name, rigging, cancel),
+            closed_loop.Outputs(
+                measured.totals,
+                PeakFinder.of(measured.peaks),
+                measured.gain_peaks,
+                measured.moments,
+                measured.histories,
+                rigging.trace(self.initial_energy),
+            ),
+        )
+        if outcome == closed_loop.CANCELLED:
             raise RunError("the batch was cancelled.")
-        require_decomposed(outcome != kernel.NOT_DECOMPOSED)
+        require_decomposed(outcome)
 
         found = certificate_results(controller, certificate, *self._proportional)
         if "law_failed_at" in job.outputs:
-            found["law_failed_at"] = measuring.law_failures(timeline, law, monitor)
-        peaks = measuring.window_peaks(monitor)
-        found |= measuring.metrics(job, plants, controller, monitor, peaks, law.loops, certificate)
+            found["law_failed_at"] = measuring.law_failures(job.timelines[name], packed, measured)
+        found |= measuring.metrics(job, plants, controller, measured, certificate)
         if job.points:
-            found |= measuring.histories(job, name, monitor, scheme, rig)
+            found |= measuring.histories(job, controller, measured, scheme)
         if self.is_trial:
-            found |= measuring.error_scales(plants, controller, monitor, self.chain)
+            found |= measuring.error_scales(plants, measured, self.chain)
         # The written run is judged with the plants that fill its last tile.
         count = self.count if job.horizon else plants.count
-        tails = self._measure_own(gauging, rig.gauges, found, count) if rig else {}
-        statistics = measuring.run_statistics(
-            job, plants, controller, monitor, peaks.norms, found, scheme.core_unit
-        )
-        return Ran(controller, found, statistics.of_first(count), self._proportional, tails)
+        tails = self._measure_own(gauging, found, count)
+        statistics = measuring.run_statistics(job, name, measured).of_first(count)
+        return Ran(controller, found, statistics, self._proportional, tails)
 
     def _measure_own(
-        self, gauging: Gauging, gauges: Gauges, found: Arrays, count: int
+        self, gauging: Gauging, found: Arrays, count: int
     ) -> dict[str, MetricStatistics]:
         """Add the campaign's own metrics to `found`, and give what the test of rest needs."""
         peak = found["peak_norm"]
-        for name, values in gauging.values(gauges, found).items():
+        for name, values in gauging.values(found).items():
             found[name] = np.where(found["status"] == DIVERGED, np.inf, values)
         if self.is_trial:
-            found |= gauging.floors(gauges, peak)
+            found |= gauging.floors(peak)
             return {}
-        return {
-            name: gauging.statistics(gauges, name, peak, count)
-            for name in self.job.problem.followed_metrics
-        }
+        followed = self.job.problem.followed_metrics
+        return {name: gauging.statistics(name, peak, count) for name in followed}

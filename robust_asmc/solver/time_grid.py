@@ -13,7 +13,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel.clock import STRETCH
+from robust_asmc.kernel.inputs.clock import STRETCH
 from robust_asmc.model.controllers import greatest_controller, least_controller
 from robust_asmc.solver.events import Events, find_events
 from robust_asmc.solver.settings import Settings

@@ -11,6 +11,7 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel.nyquist import Response, count_unstable
+from robust_asmc.kernel.vectors import per_plant
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.mesh import make_mesh
 from robust_asmc.model.meshed import Meshed
@@ -85,12 +86,14 @@ def _response(meshed: Meshed, name: str, period: Floats) -> Response:
 
 def _count(response: Response, law: LinearLaw, chosen: Array) -> Array:
     """How many lie outside the response's circle; -1 if that fails, or the plant is not chosen."""
-    found, poles = np.full(len(chosen), -1), np.empty(np.count_nonzero(chosen), np.int64)
-    if poles.size:
-        own = Response(*(part[chosen] for part in response))
-        terms = (np.ascontiguousarray(part[chosen]) for part in (law.numerator, law.denominator))
-        count_unstable(own, *terms, poles)
-        found[chosen] = poles
+    found, count = np.full(len(chosen), -1), int(chosen.sum())
+    if count:
+        *plant, numerator, denominator = (
+            np.moveaxis(part[chosen], 0, -1) for part in (*response, law.numerator, law.denominator)
+        )
+        poles = per_plant(count)
+        count_unstable(Response(*plant), numerator, denominator, poles)
+        found[chosen] = poles[:count]
     return found
 
 

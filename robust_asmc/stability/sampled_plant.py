@@ -8,9 +8,8 @@ import scipy
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.instruments import END_NAMES
-from robust_asmc.kernel import modal
 from robust_asmc.kernel.nyquist import Response
-from robust_asmc.kernel.tiles import from_tiles
+from robust_asmc.kernel.schemes import modal
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate, krylov_shifts, project
@@ -53,7 +52,7 @@ def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: 
     shifts = krylov_shifts(chain, slowest, _REACH / quickest, count)
     states = (2 + len(inside)) * count
     found, _, done = project(chain, growth_rate(chain) + shifts, states, sources=sources)
-    modes = from_tiles(found if done else found * np.nan)[: chain.sink.shape[1]].swapaxes(1, 2)
+    modes = (found if done else found * np.nan).T
 
     def shares(tables: list[str]) -> Floats:
         places = [t if t in inside else t.split(".")[1] for t in tables]
@@ -100,5 +99,4 @@ def sampled_response(modes: Modes, period: Floats, delay: Floats, neutral_rate: 
         begun = early * scipy.special.exprel(-rates[:, None] * early)
         direct = np.cumsum(residues * begun[:, :, None], axis=3)[..., -1]
         residues = residues * np.exp(-rates[:, None] * early)[:, :, None]
-    parts = gaps, residues * uptake[:, None, None], direct, samples, neutral_rate * period
-    return Response(*(np.array(part, order="C") for part in parts))
+    return Response(gaps, residues * uptake[:, None, None], direct, samples, neutral_rate * period)

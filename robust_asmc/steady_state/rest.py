@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.kernel.monitor import CORE, ENERGY, LAW_STATES
+from robust_asmc.kernel.outputs.recorder import LAW_STATES, SLOW_COORDINATE, SQUARED_NORM
 from robust_asmc.outputs import Fate
 from robust_asmc.steady_state.prediction import Prediction
 from robust_asmc.steady_state.statistics import (
@@ -121,8 +121,8 @@ def _sizes(prediction: Prediction, run: RunStatistics) -> tuple[Floats, Floats]:
     """What each signal is measured against, and how large it was in the first half."""
     sizes = abs(run.means[LAST_QUARTER]) + run.spreads[LAST_QUARTER]
     early = abs(run.means[FIRST_HALF]) + run.spreads[FIRST_HALF]
-    sizes[CORE] = np.maximum(sizes[CORE], run.later)
-    early[CORE] = np.sqrt(early[ENERGY])
+    sizes[SLOW_COORDINATE] = np.maximum(sizes[SLOW_COORDINATE], run.later)
+    early[SLOW_COORDINATE] = np.sqrt(early[SQUARED_NORM])
     # A state of the law is measured against the larger of its values in the two loops.
     states = early[LAW_STATES:]
     states[:] = np.maximum(states[::2], states[1::2]).repeat(2, axis=0)
@@ -141,7 +141,7 @@ def _drift_of_signals(
         shift[LAW_STATES:] *= run.means[THIRD_QUARTER, LAW_STATES:] <= prediction.ample_gain
     drift = allowed.drift(shift, run.spreads[THIRD_QUARTER], run.spreads[LAST_QUARTER], sizes)
     # The squared norm is too spiky for a test of its spread. Its peak is watched instead.
-    drift.swells[ENERGY] = False
+    drift.swells[SQUARED_NORM] = False
     return drift
 
 
@@ -190,8 +190,10 @@ def steady_state_of_norm(
     peak_to_come = abs(rise) * np.minimum(allowed.shifts_left, 1)
     peak_is_level = peak_to_come <= allowed.peak * run.later + prediction.scatter
     is_zero = run.later <= ROUNDING * run.size
-    is_level = peak_is_level & ~moves[ENERGY] & ~moves[CORE] | is_zero
-    falls = (rise < 0) & (run.means[LAST_QUARTER, ENERGY] < run.means[THIRD_QUARTER, ENERGY])
+    is_level = peak_is_level & ~moves[SQUARED_NORM] & ~moves[SLOW_COORDINATE] | is_zero
+    falls = (rise < 0) & (
+        run.means[LAST_QUARTER, SQUARED_NORM] < run.means[THIRD_QUARTER, SQUARED_NORM]
+    )
 
     law_converges = ~moves[LAW_STATES:].any(axis=0)
     # Noise can hide that the norm still follows a state of the law that creeps to its limit.
@@ -201,20 +203,20 @@ def steady_state_of_norm(
 
     # With nothing to drive the loop, every state may vanish along with the norm.
     dies_away = falls & (run.later <= DIED_AWAY * run.size) & ~forcing.level.any(axis=0)
-    dies_away &= ~drift.moves(early_sizes)[CORE:].any(axis=0)
+    dies_away &= ~drift.moves(early_sizes)[SLOW_COORDINATE:].any(axis=0)
 
     spread = run.spreads[LAST_QUARTER]
-    ripple = np.maximum(spread[CORE] / run.later, spread[ENERGY] / run.later**2)
+    ripple = np.maximum(spread[SLOW_COORDINATE] / run.later, spread[SQUARED_NORM] / run.later**2)
     cycles = forcing.is_constant & (ripple > _LEAST_RIPPLE_OF_CYCLE) & ~is_zero
 
-    has_empty_part = np.isnan(run.means[:, ENERGY]).any(axis=0)
+    has_empty_part = np.isnan(run.means[:, SQUARED_NORM]).any(axis=0)
     cases = {
         Fate.DIVERGES: run.diverged,
         Fate.UNSTABLE: prediction.is_unstable,
         Fate.OPEN: ~(prediction.earliest <= run.duration) | has_empty_part,
         Fate.CYCLES: rests & cycles,
         Fate.AT_REST: rests,
-        Fate.FALLS: law_converges & (is_level | falls & ~moves[CORE]) | dies_away,
+        Fate.FALLS: law_converges & (is_level | falls & ~moves[SLOW_COORDINATE]) | dies_away,
     }
     fate = np.select(list(cases.values()), list(cases), Fate.OPEN)
     return _with_bound(fate, _bound(prediction, run, is_written_run))

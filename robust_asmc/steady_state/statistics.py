@@ -33,7 +33,7 @@ class RunStatistics(NamedTuple):
     size: Floats
     """The largest norm, or the norm that the disturbances would cause if that is larger."""
     means: Floats
-    """Shaped (part, signal, plant). The signals are the rows of the monitor's moments."""
+    """Shaped (part, signal, plant). The kernel's recorder says which signals."""
     spreads: Floats
     """The standard deviations, shaped like the means."""
     saturated: Array

@@ -53,7 +53,7 @@ def test_bundled_campaigns_run_without_a_warning(command, name):
         (["run", CASE, "-o", "out.nc", "--scheduler", "foo://127.0.0.1:1"], "tcp://HOST:PORT"),
         (["run", CASE, "-o", "out.nc", "--scheduler", "127.0.0.1"], "tcp://HOST:PORT"),
         (["run", "kept", "-o", "kept", "--overwrite"], "the file being read"),
-        (["run", DATA / "format-1.nc", "-o", "out.nc"], "not a text file"),
+        (["run", DATA / "format-1.nc", "-o", "out.nc"], "named as results are"),
         (["init", "-o", "kept"], "--overwrite"),
         (["init", "beam"], "beam-protocol"),
         (["summary", "kept"], "not a readable netCDF"),

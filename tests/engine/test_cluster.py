@@ -101,7 +101,7 @@ def test_six_workers_start_cold_on_one_empty_cache(cluster, tmp_path):
     add_workers(6, NUMBA_CACHE_DIR=str(tmp_path / "cache"))
     campaign = quick_envelope(samples=96)
     assert_same_bits(ra.run(campaign, client=client, batch_size=8), ra.run(campaign))
-    assert list((tmp_path / "cache").rglob("loop.simulate*.nbc"))
+    assert list((tmp_path / "cache").rglob("*.kernel"))
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="no process can be frozen")

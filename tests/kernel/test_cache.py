@@ -10,11 +10,12 @@ import pytest
 from tests.helpers import ROOT
 
 SCRIPT = """
+import sys
 import numpy as np
-from robust_asmc.kernel.statics import largest_eigenvalue as kernel
-ones, out = np.ones((1, 3, 8)), np.zeros((1, 8))
-kernel(ones[:, :2].copy(), np.arange(24.0).reshape(1, 3, 8), ones, out)
-print(out[0, 0], len(kernel.stats.cache_misses))
+from robust_asmc.kernel.modes.statics import ChainArrays, largest_eigenvalue
+ones, found = np.ones((3, 8)), np.zeros(8)
+largest_eigenvalue(ChainArrays(ones[:2], np.arange(24.0).reshape(3, 8), ones), found)
+print(found[0], int("numba" in sys.modules))
 """
 
 
@@ -31,48 +32,33 @@ def output_of(package, script=SCRIPT, **environment):
 
 
 def edit_a_callee(package):
-    vector = package / "kernel" / "vector.py"
-    vector.write_text(vector.read_text().replace("IRBuilder.fdiv", "IRBuilder.fmul"))
+    values = package / "kernel" / "vectors" / "values.py"
+    values.write_text(values.read_text().replace("builder.fdiv", "builder.fmul"))
 
 
 def test_cache_is_used_survives_damage_and_notices_an_edited_callee(package):
     value, compiled = output_of(package)
     assert compiled == b"1"
     assert output_of(package) == [value, b"0"]
-    (path,) = package.rglob("*.nbc")
+    (path,) = package.rglob("*.kernel")
     whole = path.read_bytes()
-    for damaged in (whole[:20], whole[:4096] + bytes(4096) + whole[8192:]):
+    for damaged in (whole[:20], whole[:512] + bytes(512) + whole[1024:]):
         path.write_bytes(damaged)
         assert output_of(package) == [value, b"1"]
     edit_a_callee(package)
     assert output_of(package)[0] != value
 
 
-def test_a_person_is_told_of_the_wait_and_a_script_is_not(package):
-    opening = "import sys; sys.stderr = sys.stdout\n"
-    watched = opening + "sys.stderr.isatty = lambda: True\n"
-    assert output_of(package, watched + SCRIPT)[:3] == [b"Compiling", b"the", b"kernel"]
-    assert len(output_of(package, watched + SCRIPT)) == 2
-    shutil.rmtree(package / "kernel" / "__pycache__")
-    assert len(output_of(package, opening + SCRIPT)) == 2
-
-
-@pytest.mark.parametrize(
-    "change",
-    [
-        "del caching.CompileResultCacheImpl",
-        "caching.CacheImpl.filename_base = property(lambda self: self.renamed)",
-    ],
-)
-def test_a_change_in_numbas_private_interface_means_compiling_afresh(package, change):
-    script = f"from numba.core import caching; {change}\n{SCRIPT}"
-    assert output_of(package, script)[1] == b"1"
-    assert not list(package.rglob("*.nb?"))
+def test_code_for_another_processor_is_not_run(package):
+    value, _ = output_of(package)
+    generic, compiled = output_of(package, NUMBA_CPU_NAME="generic")
+    assert compiled == b"1" and float(generic) == pytest.approx(float(value), rel=1e-8)
+    assert len(list(package.rglob("*.kernel"))) == 2
 
 
 def test_install_where_no_cache_can_be_written(package):
     # A file in the place of each folder stops even root, whom permissions would not.
-    blocked = package / "kernel" / "__pycache__"
+    blocked = package / "kernel" / "vectors" / "__pycache__"
     blocked.touch()
     script = f"""
 import robust_asmc as ra
@@ -80,16 +66,4 @@ print(ra.run({str(ROOT / "tests/data/cases/robin-decay.toml")!r})["l2_norm"].val
 """
     (norm,) = output_of(package, script, HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
     assert float(norm) == pytest.approx(0.2019, rel=1e-3)
-    assert not list(package.parent.rglob("*.nb?"))
-
-
-def test_cached_code_that_calls_into_numbas_runtime_is_given_it(package):
-    (package.parent / "allocating.py").write_text(
-        "import numba, numpy as np\n"
-        "from robust_asmc.kernel.cache import CheckedCache\n"
-        "def total(count): return np.arange(count).sum()\n"
-        "kernel = numba.njit(total)\n"
-        "kernel._cache = CheckedCache(total)\n"
-    )
-    script = "from allocating import kernel; print(kernel(5), len(kernel.stats.cache_misses))"
-    assert [output_of(package, script) for _ in range(2)] == [[b"10", b"1"], [b"10", b"0"]]
+    assert not list(package.parent.rglob("*.kernel"))

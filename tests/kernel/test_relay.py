@@ -2,34 +2,29 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from robust_asmc.kernel.jit import kernel
-from robust_asmc.kernel.relay import INVERSE, invert, solve_limited, solve_relay
-from robust_asmc.kernel.stepper import RESPONSE
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, pack
-from robust_asmc.kernel.vector import load, store
+from robust_asmc.kernel.controllers.relay import LimitedLaw, Relay, solve_limited
+from robust_asmc.kernel.schemes.stepper import ENDS, Response
+from robust_asmc.kernel.vectors import kernel, per_plant
 
 
 @kernel
-def _solve(responses, inverses, given, limited, out):
-    y0, y1, gain0, gain1 = load(given, 0), load(given, 1), load(given, 2), load(given, 3)
+def _solve(matrix, given, found):
+    response = Response([[matrix[i, j] for j in ENDS] for i in ENDS])
+    free, gain, *limited = ([pair[end] for end in ENDS] for pair in given)
     if limited:
-        law0 = -gain0, gain0, load(given, 4), -load(given, 6), load(given, 6)
-        law1 = -gain1, gain1, load(given, 5), -load(given, 7), load(given, 7)
-        found = solve_limited(responses[0], y0, y1, law0, law1)
+        k, limit = limited
+        laws = {n: LimitedLaw(-gain[n], gain[n], k[n], -limit[n], limit[n]) for n in ENDS}
+        w, z = solve_limited(response, free, laws)
     else:
-        invert(responses[0], inverses[0])
-        found = solve_relay(responses[0], inverses[0], y0, y1, gain0, gain1)
-    for row in range(4):
-        store(out, row, found[row])
+        w, z = Relay(response, ENDS).solve(free, dict(enumerate(gain)))
+    for end in ENDS:
+        found[0, end], found[1, end] = w[end], z[end]
 
 
 def solve(matrix, *given):
-    entries = {f"g{i}{j}": matrix[i, j] for i in (0, 1) for j in (0, 1)}
-    rows, out = np.concatenate(given)[:, None].repeat(LANES, 1), aligned_zeros(4, LANES)
-    _solve(
-        pack(RESPONSE, LANES, **entries), aligned_zeros(1, dtype=INVERSE), rows, len(given) > 2, out
-    )
-    return out[:2, 0], out[2:, 0]
+    found = per_plant(2, 2, 1)
+    _solve(matrix[..., None], tuple(pair[:, None] for pair in given), found)
+    return found[..., 0]
 
 
 def pairs(values):

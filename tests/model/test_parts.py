@@ -8,7 +8,7 @@ from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.campaign.controllers import PaperControllerKeys
 from robust_asmc.campaign.disturbances import KINDS
 from robust_asmc.campaign.labels import Labels
-from robust_asmc.kernel import signals
+from robust_asmc.kernel.inputs import signals
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.disturbances import TERMS
 from robust_asmc.model.plants import Plants
@@ -62,7 +62,7 @@ def test_the_same_loop_without_them_is_covered():
 
 
 def test_each_kind_of_disturbance_has_keys_a_model_and_a_kernel():
-    assert KINDS.keys() == TERMS.keys() == signals.KINDS.keys()
+    assert KINDS.keys() == TERMS.keys() == set(signals.KINDS)
     assert len({term.description for term in TERMS.values()}) == len(TERMS)
 
 

@@ -9,7 +9,7 @@ import robust_asmc as ra
 from robust_asmc.accuracy.differences import Trial
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.kernel import loop
+from robust_asmc.kernel import closed_loop
 from robust_asmc.model.draws import draw
 from robust_asmc.outputs import Trend
 from robust_asmc.solver.first_guess import first_guess
@@ -181,11 +181,13 @@ def test_a_law_replays_from_results_compiles_once_and_has_no_certificate(tmp_pat
     controller = {"law": "pi", "sample_time": 0.01, "kp": uniform(1, 2), "ki": 1.0}
     campaign = quick_envelope(samples=20, controller={"c": controller})
     results = ra.run(campaign, tmp_path / "pi.nc", batch_size=8)
-    compiled = len(loop.simulate.signatures)
+    compiled = len(closed_loop.simulate.addresses)
     assert_same_bits(results, ra.run(campaign, workers=1, batch_size=3))
     assert ra.replay(tmp_path / "pi.nc", 13).attrs["replay_difference"] == 0
+    ra.run(campaign.replace({"controller.c.ki": 3.0, "controller.c.sample_time": 0.02}))
+    assert len(closed_loop.simulate.addresses) == compiled
     own = ra.run(campaign.replace({"law.pi": {"u": "0*kp*ki"}, "controller.c.ki": 3.0}))
-    assert not own["control_effort"].any() and len(loop.simulate.signatures) == compiled
+    assert not own["control_effort"].any()
     assert not results["certified"].any() and results["comparison_bound"].isnull().all()
     assert not ra.check(campaign, estimate=False)["controllers"]["c"]["covered"]
 

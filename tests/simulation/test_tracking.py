@@ -367,7 +367,7 @@ def test_a_parameter_hides_the_signal_of_its_name_with_a_warning():
 def words_in_the_source():
     """Every string that the numerics use as a name, and that a campaign could use too."""
     folders = ("kernel", "simulation", "accuracy", "steady_state")
-    paths = (path for name in folders for path in (ROOT / "robust_asmc" / name).glob("*.py"))
+    paths = (path for name in folders for path in (ROOT / "robust_asmc" / name).rglob("*.py"))
     nodes = (node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8"))))
     texts = {str(node.value) for node in nodes if isinstance(node, ast.Constant)}
     return sorted(filter(str.isidentifier, texts | {"energy", "next_u0", "forcing", "widths"}))

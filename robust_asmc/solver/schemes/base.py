@@ -8,14 +8,17 @@ from typing import Any, ClassVar
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import RunError
-from robust_asmc.kernel import projection
-from robust_asmc.kernel.stepper import ENDS, Operator
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, from_tiles, pack, to_tiles
+from robust_asmc.kernel.schemes import modal
+from robust_asmc.kernel.schemes.stepper import Operator
+from robust_asmc.kernel.vectors import fixed
 from robust_asmc.model.mesh import END_NODES, Chain, Mesh
+from robust_asmc.model.modes import matrix_product
 from robust_asmc.solver.settings import Settings
+
+_MOST_UNROLLED = 24  # With more modes, the loop over them costs little beside their arithmetic.
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class System:
     """The chain under any continuous -k z, whether or not `chain` includes that."""
     closed_rate: Floats
     """Its largest eigenvalue."""
+    norm_weights: Floats | None = None
+    """‖z‖² is Σ weight z² over the nodes. By default each node's weight is its mass."""
 
 
 class Scheme:
@@ -75,30 +80,37 @@ class Scheme:
         """`fields` says whether z will be asked for elsewhere than at the ends."""
         self._root = root = np.sqrt(system.chain.mass)
         self.coordinates = len(root)
-        self.core_unit: Floats | float = root[(len(root) - 1) // 2]
-        """The kernel's `core_state` where z is about 1."""
-        diagonal, coupling = system.chain.symmetric_form()
-        ends = pack_ends(system.chain.admittance / root[END_NODES], 1 / root[END_NODES])
-        initial, sources = to_tiles(root * system.initial), to_tiles(system.sources / root)
-        self.operator = Operator(to_tiles(diagonal), to_tiles(coupling), initial, sources, ends)
+        self.slow_unit = root[(len(root) - 1) // 2]
+        """The kernel's slow coordinate where z is about 1."""
+        weights = system.norm_weights
+        self.operator = Operator(
+            *system.chain.symmetric_form(),
+            initial=root * system.initial,
+            sources=system.sources / root if len(system.sources) else None,
+            inflow=system.chain.admittance / root[END_NODES],
+            outflow=1 / root[END_NODES],
+            norm_weights=None if weights is None else weights / system.chain.mass,
+        )
 
-    def stepper(self, held: bool, lags: Array) -> Any:
-        """What the kernel steps. `held` says that the controller is sampled, and `lags`, in tiles,
-        are those that it should step exactly."""
+    def for_kernel(self, is_held: bool, lags: Floats | None, is_unrolled: bool) -> Any:
+        """What the kernel steps.
+
+        `is_held` says that the controller is sampled, and `lags` are those that the scheme should
+        step exactly. `is_unrolled` asks for a kernel for this very number of states.
+        """
         raise NotImplementedError
 
-    def profiles(self, states: Array) -> Floats:
-        """z, shaped (plant, time, node), from states shaped (tile, time, coordinate, lane)."""
-        return from_tiles(states) / self._root.T[:, None]
+    def profiles(self, states: Floats) -> Floats:
+        """z, shaped (plant, time, node), from states that are shaped (time, coordinate, plant)."""
+        return np.moveaxis(states / self._root, -1, 0)
 
-    def node_readers(self) -> Array:
-        """The `shapes` of the kernel's `find_extremes`."""
-        return to_tiles(1 / self._root[:, None])
+    def node_readers(self) -> Floats:
+        """What gives z at each node from the coordinates."""
+        return 1 / self._root
 
-    def readers(self, weights: Array) -> Array:
-        """From weights of z, shaped (tile, row, node, lane), to those of the kernel's `read`."""
-        found = aligned_zeros(*weights.shape)
-        return np.divide(weights, to_tiles(self._root)[:, None], out=found)
+    def readers(self, weights: Floats) -> Floats:
+        """From weights of z, shaped (row, node, plant), to weights of the coordinates."""
+        return weights / self._root
 
 
 class InModes(Scheme):
@@ -106,30 +118,47 @@ class InModes(Scheme):
 
     takes_means = True
 
-    def _mode_shapes(self) -> Array:
-        """Shaped (tile, mode, node, lane)."""
+    _modes: Floats
+    _inflow: Floats
+    _outflow: Floats
+
+    def _mode_shapes(self) -> Floats:
+        """Shaped (mode, node, plant)."""
         raise NotImplementedError
 
     @cached_property
-    def _at_nodes(self) -> Array:
-        shapes = self._mode_shapes().swapaxes(1, 2)
-        return np.positive(shapes, out=aligned_zeros(*shapes.shape))
+    def _at_nodes(self) -> Floats:
+        return np.ascontiguousarray(self._mode_shapes().swapaxes(0, 1))
 
-    def node_readers(self) -> Array:
+    def _weigh_modes(self, system: System) -> None:
+        """The modes are orthonormal by mass, so any other norm mixes them."""
+        self._norm_weights = None
+        if system.norm_weights is not None:
+            self._norm_weights = self.readers(self._mode_shapes() * system.norm_weights)
+
+    def for_kernel(self, is_held: bool, lags: Floats | None, is_unrolled: bool) -> modal.Modal:
+        size = self.coordinates
+        return modal.Modal(
+            size=fixed(size) if is_unrolled and size <= _MOST_UNROLLED else size,
+            modes=self._modes,
+            inflow=self._inflow,
+            outflow=self._outflow,
+            is_held=fixed(is_held),
+            has_sources=fixed(self._modes.shape[1] > modal.SOURCES),
+            lags=lags,
+            norm_weights=self._norm_weights,
+        )
+
+    def node_readers(self) -> Floats:
         return self._at_nodes
 
-    def readers(self, weights: Array) -> Array:
-        found = aligned_zeros(*weights.shape[:2], self.coordinates, LANES)
-        projection.superpose(self._at_nodes, weights, found)
-        return found
+    def readers(self, weights: Floats) -> Floats:
+        return matrix_product(weights, self._at_nodes)
 
 
-def pack_ends(inflow: Floats, outflow: Floats | float) -> Array:
-    return pack(ENDS, inflow.shape[1], inflow=inflow, outflow=outflow)
-
-
-def require_decomposed(done: bool) -> None:
-    if not done:
+def require_decomposed(outcome: int) -> None:
+    """`outcome` is a kernel's, which is 0 if all went well."""
+    if outcome:
         raise RunError(
             "a plant far out in a distribution's tail is beyond the solver at this step. Use a "
             "smaller solver.dt, or truncate the distributions."

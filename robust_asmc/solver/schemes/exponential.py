@@ -3,12 +3,12 @@
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel import eigen, modal
-from robust_asmc.kernel.spectrum import decompose
-from robust_asmc.kernel.tiles import LANES, aligned_zeros, to_tiles
-from robust_asmc.solver.schemes.base import InModes, System, require_decomposed
+from robust_asmc.kernel.modes.spectrum import decompose
+from robust_asmc.kernel.schemes import modal
+from robust_asmc.kernel.vectors import per_plant
+from robust_asmc.solver.schemes.base import InModes, Scheme, System, require_decomposed
 from robust_asmc.solver.settings import Settings
 
 
@@ -31,29 +31,24 @@ class Exponential(InModes):
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         super().__init__(problem, settings, system, fields)
-        self.core_unit = 1.0
-        columns = modal.PROPERTIES + len(system.sources)
-        shape = len(self.operator.ends), self.coordinates, columns, LANES
-        found, self._modes = aligned_zeros(*shape), aligned_zeros(*shape)
-        self._decompose(found, aligned_zeros(shape[0], 0, self.coordinates, LANES))
+        self.slow_unit = np.ones(1)
+        self._inflow, self._outflow = self.operator.inflow, self.operator.outflow
+        found = per_plant(
+            self.coordinates, modal.SOURCES + len(system.sources), self._root.shape[1]
+        )
+        require_decomposed(decompose(self.operator, found, None))
         # The slowest come first, so that the kernel can stop after the last that outlives a step.
-        self._order = np.argsort(found[:, :, [modal.RATE]], axis=1, kind="stable")
-        self._modes[...] = np.take_along_axis(found, self._order, axis=1)
+        self._order = np.argsort(found[:, modal.RATE], axis=0, kind="stable")
+        self._modes = np.take_along_axis(found, self._order[:, None], axis=0)
+        self._weigh_modes(system)
 
-    def _decompose(self, modes: Array, states: Array) -> None:
-        work = eigen.allocate(self.coordinates, modes.shape[2] - 1, reversible=bool(states.size))
-        require_decomposed(decompose(self.operator, work, modes, states))
+    def _mode_shapes(self) -> Floats:
+        each = np.eye(self.coordinates)[..., None] * np.ones(self._root.shape[1])
+        return np.ascontiguousarray(np.moveaxis(self.profiles(each), 0, -1))
 
-    def stepper(self, held: bool, lags: Array) -> modal.Modal:
-        return modal.allocate(self._modes, self.operator.ends, held, lags)
-
-    def _mode_shapes(self) -> Array:
-        each = np.eye(self.coordinates)[..., None] * np.ones(len(self._modes) * LANES)
-        return to_tiles(np.moveaxis(self.profiles(to_tiles(each)), 0, -1))
-
-    def profiles(self, states: Array) -> Floats:
+    def profiles(self, states: Floats) -> Floats:
         # The rotations of a whole batch would not fit in memory, so they are found again.
-        unsorted = aligned_zeros(*states.shape)
-        np.put_along_axis(unsorted, self._order.swapaxes(1, 2), states, axis=2)
-        self._decompose(aligned_zeros(*self._modes.shape), unsorted)
-        return super().profiles(unsorted)
+        unsorted = per_plant(*states.shape)
+        np.put_along_axis(unsorted, self._order[None], states, axis=1)
+        require_decomposed(decompose(self.operator, per_plant(*self._modes.shape), unsorted))
+        return Scheme.profiles(self, unsorted)

@@ -4,15 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel import modal, projection
-from robust_asmc.kernel.tiles import aligned_zeros, from_tiles
+from robust_asmc.kernel.schemes import modal
 from robust_asmc.model.draws import probes
-from robust_asmc.model.modes import krylov_shifts, project
+from robust_asmc.model.modes import krylov_shifts, matrix_product, project
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
-from robust_asmc.solver.schemes.base import InModes, System, pack_ends, require_decomposed
+from robust_asmc.solver.schemes.base import InModes, System, require_decomposed
 from robust_asmc.solver.settings import Settings
 
 
@@ -62,8 +61,8 @@ class Reduced(InModes):
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         self.coordinates = count_states(problem, settings, len(system.sensors))
-        self.core_unit = 1.0
-        self._ends = pack_ends(system.chain.admittance, 1.0)
+        self.slow_unit = np.ones(1)
+        self._inflow, self._outflow = system.chain.admittance, np.ones((2, 1))
         # A sensor enters the span as a source would. The error in the response from an actuator to
         # that sensor is then the product of two small ones, which even a derivative does not feel.
         modes, self._shapes, done = project(
@@ -73,19 +72,14 @@ class Reduced(InModes):
             closed=system.closed,
             initial=system.initial,
             sources=np.concatenate([system.sources, system.sensors]),
-            with_shapes=fields,
+            with_shapes=fields or system.norm_weights is not None,
         )
-        require_decomposed(done)
-        driven = modes[:, :, : modal.PROPERTIES + len(system.sources)]
-        self._modes = np.positive(driven, out=aligned_zeros(*driven.shape))
+        require_decomposed(not done)
+        self._modes = modes[:, : modal.SOURCES + len(system.sources)]
+        self._weigh_modes(system)
 
-    def stepper(self, held: bool, lags: Array) -> modal.Modal:
-        return modal.allocate(self._modes, self._ends, held, lags)
-
-    def _mode_shapes(self) -> Array:
+    def _mode_shapes(self) -> Floats:
         return self._shapes
 
-    def profiles(self, states: Array) -> Floats:
-        profiles = aligned_zeros(*states.shape[:2], *self._shapes.shape[2:])
-        projection.superpose(self._shapes, states, profiles)
-        return from_tiles(profiles)
+    def profiles(self, states: Floats) -> Floats:
+        return np.moveaxis(matrix_product(states, self._shapes), -1, 0)

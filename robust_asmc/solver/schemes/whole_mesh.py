@@ -1,8 +1,8 @@
 """Forward Euler and BDF2, on the whole mesh."""
 
-from robust_asmc.arrays import Array
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.kernel import explicit, implicit
+from robust_asmc.kernel.schemes import explicit, implicit
 from robust_asmc.solver.schemes.base import Scheme, System
 from robust_asmc.solver.settings import Settings
 from robust_asmc.solver.step_limits import explicit_limit, has_stiff_ends
@@ -21,8 +21,10 @@ class Explicit(Scheme):
         super().__init__(problem, settings, system, fields)
         self._stiff_ends = has_stiff_ends(problem)
 
-    def stepper(self, held: bool, lags: Array) -> explicit.Explicit:
-        return explicit.allocate(self.operator, self._stiff_ends)
+    def for_kernel(
+        self, is_held: bool, lags: Floats | None, is_unrolled: bool
+    ) -> explicit.Explicit:
+        return explicit.Explicit(self.operator, self._stiff_ends)
 
 
 class Implicit(Scheme):
@@ -31,5 +33,7 @@ class Implicit(Scheme):
     steps_per_sample = 8  # Each sample restarts it at first order.
     most_growth_per_step = 0.9  # At 1 the backward-Euler matrix is singular.
 
-    def stepper(self, held: bool, lags: Array) -> implicit.Implicit:
-        return implicit.allocate(self.operator, held)
+    def for_kernel(
+        self, is_held: bool, lags: Floats | None, is_unrolled: bool
+    ) -> implicit.Implicit:
+        return implicit.Implicit(self.operator, is_held)

@@ -1,0 +1,1 @@
+"""Continuous and sampled controllers, with their laws, sensors and actuators."""

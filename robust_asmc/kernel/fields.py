@@ -1,0 +1,45 @@
+"""Random fields, which are quadratic B-splines: their values on a mesh, and their extremes."""
+
+import math
+from typing import Any, NamedTuple
+
+from robust_asmc.campaign.profiles import spline_piece
+from robust_asmc.kernel.vectors import State, Vec, clamp, kernel, maximum, minimum, repeat, where
+
+
+class Spline(NamedTuple):
+    coefficients: Any
+    low: float
+    high: float
+    """Only rounding could take it beyond these two."""
+
+    def piece(self, number: Vec) -> tuple[Vec, Vec, Vec]:
+        return spline_piece(*(self.coefficients[number + offset] for offset in range(3)))
+
+    def value(self, number: Vec, share: Vec) -> Vec:
+        level, slope, bend = self.piece(number)
+        return clamp(level + share * (slope + share * bend), self.low, self.high)
+
+
+@kernel
+def along(spline: Spline, pieces: Any, shares: Any, values: Any) -> None:
+    """At points that lie those shares through those pieces."""
+    for point in repeat(pieces.length):
+        values[point] = spline.value(pieces[point], shares[point])
+
+
+@kernel
+def extremes(spline: Spline, spans: Any, least: Any, greatest: Any) -> None:
+    """Each piece counts between two shares. Its extremes lie there, or at its vertex."""
+    found = State(least=math.inf, greatest=-math.inf)
+    for number in repeat(spans.length):
+        (_, slope, bend), first, last = spline.piece(number), spans[number, 0], spans[number, 1]
+        vertex = clamp(where(bend != 0.0, -slope / (2.0 * bend), 0.0), first, last)
+        for share in (first, vertex, last):
+            value = spline.value(number, share)
+            found.least, found.greatest = (
+                minimum(found.least, value),
+                maximum(found.greatest, value),
+            )
+    least.store(found.least)
+    greatest.store(found.greatest)

@@ -1,0 +1,1 @@
+"""What a run is given: its steps, its disturbances and its set-points."""

@@ -1,0 +1,149 @@
+"""What is kept of chosen steps: histories, the gains' peaks, and moments for the test of rest.
+
+Each list of steps rises, and is closed by -1.
+"""
+
+from typing import Any, NamedTuple
+
+from robust_asmc.kernel.controllers.controller import Controller
+from robust_asmc.kernel.schemes.stepper import Stepper
+from robust_asmc.kernel.vectors import (
+    LANES,
+    State,
+    Vec,
+    first_plant,
+    fma,
+    local_array,
+    maximum,
+    repeat,
+    sqrt,
+    when,
+    whole,
+)
+
+SQUARED_NORM, SLOW_COORDINATE, LAW_STATES = range(3)
+"""The signals that have moments. From LAW_STATES on come the first state of each loop, then the
+second of each, and so on."""
+
+
+class Histories(NamedTuple):
+    steps: Any
+    channels: tuple[str, ...]
+    """Of "gain", "control", "current" and "reading". Each has a row for every loop."""
+    values: Any
+    """The output, shaped (plant, row, step). Its rows are ‖z‖, z at both ends, and the channels."""
+    fields: Any
+    """The output of the scheme's coordinates at the last so many of those steps."""
+
+
+class HistoryRecorder(State):
+    def __init__(self, histories: Histories, stepper: Stepper, controller: Controller) -> None:
+        self._histories, self._stepper, self._controller = histories, stepper, controller
+        self._points, self._point = histories.values.shape[2], whole(0)
+        self._due = histories.steps[0]
+        self._rows = local_array(histories.values.shape[1], self._points, zeroed=False)
+
+    def _channel(self, name: str, loop: int, lean: Vec) -> Vec:
+        controller = self._controller
+        if name == "reading":
+            return controller.sensor_output(loop)
+        if loop not in controller.acting:
+            return 0.0
+        if name == "control":
+            return controller.command(loop, lean)
+        return controller.gain(loop) if name == "gain" else controller.current(loop)
+
+    def after_step(self, done: Vec, ends: list[Vec], squared_norm: Vec, lean: Vec) -> None:
+        with when(done == self._due, rarely=True):
+            histories, loops = self._histories, range(len(self._controller.wiring))
+            channels = [self._channel(name, n, lean) for name in histories.channels for n in loops]
+            for row, value in enumerate([sqrt(squared_norm), *ends, *channels]):
+                self._rows[row, self._point] = value
+            field = self._point - self._points + histories.fields.length
+            with when(field >= 0):
+                for index in repeat(whole(self._stepper.coordinates)):
+                    histories.fields[field, index] = self._stepper.coordinate(index)
+            self._point += 1
+            self._due = histories.steps[self._point]
+
+    def finish(self) -> None:
+        """The results have each plant's history in one piece. It is put so while it is cached."""
+        for row in repeat(self._rows.length):
+            for lane in repeat(whole(LANES)):
+                own, out = (
+                    self._rows[row].lane(lane),
+                    self._histories.values[first_plant() + lane, row],
+                )
+                for point in repeat(self._points):
+                    out[point] = own[point]
+
+
+class GainPeaks(NamedTuple):
+    ends: Any
+    """Rows of a part's last step and of its number."""
+    peaks: Any
+    """The output, shaped (part, loop, plant)."""
+
+
+class GainWatcher(State):
+    def __init__(self, parts: GainPeaks, controller: Controller) -> None:
+        self._parts, self._controller, self._row = parts, controller, whole(0)
+        self._due = parts.ends[0, 0]
+        self._loops = {loop: State(peak=0.0) for loop in controller.acting}
+
+    def after_step(self, done: Vec) -> None:
+        for loop, own in self._loops.items():
+            own.peak = maximum(own.peak, self._controller.gain(loop))
+        with when(done == self._due, rarely=True):
+            for loop, own in self._loops.items():
+                self._parts.peaks[self._parts.ends[self._row, 1], loop] = own.peak
+                own.peak = 0.0
+            self._row += 1
+            self._due = self._parts.ends[self._row, 0]
+
+
+class Moments(NamedTuple):
+    """Of the loop's signals, over a few hundred scattered steps in each part of the run."""
+
+    steps: Any
+    """Rows of a step and of its part."""
+    counts: Any
+    """The number of those steps in each part."""
+    slow_unit: Any
+    """The slow coordinate where z is about 1."""
+    means: Any
+    spreads: Any
+    """These two are the outputs, shaped (part, signal, plant)."""
+
+
+class MomentSums(State):
+    def __init__(self, moments: Moments, stepper: Stepper, controller: Controller) -> None:
+        self._moments, self._stepper, self._controller = moments, stepper, controller
+        self._row, self._due = whole(0), moments.steps[0, 0]
+        self._sums = local_array(*moments.means.shape, 2)
+
+    def after_step(self, done: Vec, squared_norm: Vec) -> None:
+        with when(done == self._due):
+            loops = len(self._controller.wiring)
+            signals = {SQUARED_NORM: squared_norm, SLOW_COORDINATE: self._stepper.slow_coordinate()}
+            for loop in self._controller.acting:
+                for number, state in enumerate(self._controller.states(loop)):
+                    signals[LAW_STATES + loops * number + loop] = state
+            sums = self._sums[self._moments.steps[self._row, 1]]
+            for signal, value in signals.items():
+                sums[signal, 0] += value
+                sums[signal, 1] = fma(value, value, sums[signal, 1])
+            self._row += 1
+            self._due = self._moments.steps[self._row, 0]
+
+    def finish(self) -> None:
+        moments = self._moments
+        for part in repeat(moments.means.length):
+            for signal in repeat(moments.means.shape[1]):
+                mean, square = (
+                    self._sums[part, signal, n] / moments.counts[part] for n in range(2)
+                )
+                moments.means[part, signal] = mean
+                moments.spreads[part, signal] = sqrt(maximum(0.0, square - mean * mean))
+            moments.means[part, SLOW_COORDINATE] /= moments.slow_unit
+            moments.spreads[part, SLOW_COORDINATE] /= moments.slow_unit

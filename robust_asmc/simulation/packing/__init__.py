@@ -1,0 +1,1 @@
+"""A batch's signals, controllers and outputs, laid out as the kernel takes them."""

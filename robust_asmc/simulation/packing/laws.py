@@ -1,0 +1,63 @@
+"""The paper's gains, or a written law's equations."""
+
+import numpy as np
+
+from robust_asmc.campaign.expression import Expression, constant, variable
+from robust_asmc.campaign.laws import READINGS, SETPOINT
+from robust_asmc.kernel.controllers import laws
+from robust_asmc.kernel.formulas import Formulas
+from robust_asmc.kernel.vectors import fixed, per_plant
+from robust_asmc.model.controllers import PaperLaw, WrittenLaw
+
+_SETPOINT, _BEGUN = "@setpoint", "@begun"  # No state and no constant can have these names.
+_SIGNALS = {
+    "y": laws.ERROR,
+    "y_other": laws.OTHER_ERROR,
+    "t": laws.TIME,
+    "min_input": laws.LEAST,
+    "max_input": laws.MOST,
+    _SETPOINT: laws.SETPOINT,
+    "u": laws.COMMAND,
+}
+
+
+def pack_gains(law: PaperLaw) -> laws.PaperGains:
+    return laws.PaperGains(law.k, law.gamma, law.alpha, law.dead_zone, law.initial_gain)
+
+
+def pack_equations(written: WrittenLaw, sample_time: float) -> laws.Equations:
+    law, values = written.equations, written.constants | {"sample_time": sample_time}
+    is_signal = SETPOINT not in (*values, *law.states)
+    signals = {SETPOINT: variable(_SETPOINT)} if is_signal else {}
+    starts = {state: formula.substitute(signals) for state, formula in law.initial.items()}
+    # A state that starts from a reading takes it at the controller's first sample.
+    from_readings = {
+        state: Expression("where", (variable(_BEGUN), variable(state), starts.pop(state)))
+        for state in law.initial
+        if starts[state].names & {*READINGS, _SETPOINT}
+    }
+    updates = {
+        state: law.updates[state].substitute(signals | from_readings) for state in law.states
+    }
+    if from_readings:
+        updates[_BEGUN] = constant(1)
+
+    formulas = Formulas(_SIGNALS | {state: laws.STATES + n for n, state in enumerate(updates)})
+    command = formulas.add(law.u.substitute(signals | from_readings))
+    following = tuple(map(formulas.add, updates.values()))
+    count = written.source.count
+    constants = per_plant(len(formulas.constants), 2, count)
+    for row, expression in zip(constants, formulas.constants, strict=True):
+        row[:] = expression.evaluate(values)
+    initial = per_plant(len(updates), 2, count)
+    for state, expression in starts.items():
+        initial[law.states.index(state)] = expression.evaluate(values)
+    return laws.Equations(
+        command,
+        following,
+        watched=fixed(len(law.states)),
+        gain=fixed(law.states.index(law.gain) if law.gain else None),
+        constants=constants,
+        initial=initial,
+        failed_at=np.full((2, count), np.inf),
+    )

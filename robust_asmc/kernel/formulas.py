@@ -17,7 +17,7 @@ from robust_asmc.kernel.vectors import (
     vector,
     where,
 )
-from robust_asmc.kernel.vectors.functions import decay_integrals, from_c_library
+from robust_asmc.kernel.vectors.functions import called, decay_integrals, from_c_library
 
 _IN_C_LIBRARY = ("exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh")
 _EXPONENTS = (0.5, 2.0)  # These are compiled in, as a root and as a product.
@@ -65,7 +65,7 @@ _ON_VECTORS: dict[str, Callable[..., Vec]] = {
     "sqrt": sqrt,
     "floor": floor,
     "ceil": lambda value: -floor(-value),
-    "tanh": _tanh,
+    "tanh": partial(called, "tanh_of_vectors", _tanh),
     **{name: partial(from_c_library, name) for name in _IN_C_LIBRARY},
 }
 

@@ -135,7 +135,8 @@ class Gauging:
         for name, metric in self._metrics.items():
             at_end, kind = _gauged(metric.formula.substitute(_NORM), metric.take)
             at_start = at_end.substitute(_AFTER_A_SAMPLE) if self._controller.is_sampled else at_end
-            both = formulas.add(at_start), formulas.add(at_end)
+            ending = formulas.add(at_end)
+            both = ending if at_start is at_end else formulas.add(at_start), ending
             own_rows[name] = [first_row + found.setdefault(each, len(found)) for each in both], kind
         for index, (name, part) in enumerate(self._gauges):
             (start_row, end_row), kind = own_rows[name]

@@ -77,16 +77,17 @@ class _Gauge(State):
         self._last = self._found[LAST]
         self._length = self._twice_sum = self._thrice_squares = 0.0
 
-    def follow_values(self, steps: Vec) -> None:
+    def follow_whole_steps(self, steps: Vec) -> None:
         """A short cut for a block that lies within the window. The bits are the same."""
         self._length = real(steps)
         for step in repeat(steps):
             a, b = self._starts[step], self._ends[step + 1]
             self._highest, self._final = maximum(maximum(a, b), self._highest), b
-            self._twice_sum += a + b
-            self._thrice_squares += fma(a, a + b, b * b)
+            twice, thrice_square = self._take_line(a, b, step, 1.0)
+            self._twice_sum += twice
+            self._thrice_squares += thrice_square
 
-    def follow(self, steps: Vec) -> None:
+    def follow_cut_steps(self, steps: Vec) -> None:
         for step in repeat(steps):
             a, b = self._starts[step], self._ends[step + 1]
             early = clamp(self.opens - step, 0.0, 1.0)
@@ -100,19 +101,25 @@ class _Gauge(State):
             a, b = where(counts, a, 0.0), where(counts, b, 0.0)
             self._highest = where(counts, maximum(maximum(a, b), self._highest), self._highest)
             self._final = where(counts, b, self._final)
-            means = State(twice=a + b, thrice_square=fma(a, a + b, b * b))
-            with when(self.kind == SHARE):
-                means.twice = 2.0 * _positive_share(a, b)
-                means.thrice_square = 1.5 * means.twice
+            twice, thrice_square = self._take_line(a, b, step + early, width)
+            self._length += width
+            self._twice_sum += width * twice
+            self._thrice_squares += width * thrice_square
+
+    def _take_line(self, a: Vec, b: Vec, begins: Vec, width: Vec) -> tuple[Vec, Vec]:
+        """From a to b. Returns twice the mean of what is integrated, and thrice its mean square."""
+        means = State(twice=a + b, thrice_square=fma(a, a + b, b * b))
+        with when(self.kind == SHARE):
+            means.twice = 2.0 * _positive_share(a, b)
+            means.thrice_square = 1.5 * means.twice
+        with when(self.kind == TIME):
             is_positive = (a > 0.0) | (b > 0.0)
-            with when((self.kind == TIME) & anywhere(is_positive)):
+            with when(anywhere(is_positive)):
                 # A flag drops somewhere within the step, and any other value where it crosses zero.
                 until = where(b > 0.0, 1.0, where(b < 0.0, _positive_share(a, b), 0.5))
-                moment = self._time + self._h * (step + early + width * until)
+                moment = self._time + self._h * (begins + width * until)
                 self._last = where(is_positive, moment, self._last)
-            self._length += width
-            self._twice_sum += width * means.twice
-            self._thrice_squares += width * means.thrice_square
+        return means.twice, means.thrice_square
 
     def write_back(self) -> None:
         found, h = self._found, self._h
@@ -129,9 +136,8 @@ def follow(gauges: Gauges, time: float, h: float, steps: int) -> None:
         gauge = _Gauge(gauges, index, time, h)
         with when(anywhere((gauge.opens < steps) & (gauge.closes > 0.0))):
             is_cut = anywhere((gauge.opens > 0.0) | (gauge.closes < steps))
-            is_plain = ~is_cut & (gauge.kind == VALUE)
-            with when(is_plain):
-                gauge.follow_values(steps)
-            with when(~is_plain):
-                gauge.follow(steps)
+            with when(is_cut):
+                gauge.follow_cut_steps(steps)
+            with when(~is_cut):
+                gauge.follow_whole_steps(steps)
             gauge.write_back()

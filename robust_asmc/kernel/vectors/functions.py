@@ -140,21 +140,30 @@ def random_draw(key: Vec, counter: Vec) -> Vec:
     return _between_one_and_two((bits ^ bits >> 31) >> 12)
 
 
-def from_c_library(name: str, *values: Vec) -> Vec:
-    """Call a function such as `pow` for each lane. The loop is compiled once for all its uses."""
-    module, wrapper = current().builder.module, f"{name}_of_vectors"
-    if wrapper not in module.globals:
-        function = ir.Function(module, ir.FunctionType(VECTOR, [VECTOR] * len(values)), wrapper)
+def called(name: str, body: Callable[..., Vec], *values: Vec) -> Vec:
+    """Work out `body` in a function of its own, which is compiled once for all its uses."""
+    module = current().builder.module
+    if name not in module.globals:
+        function = ir.Function(module, ir.FunctionType(VECTOR, [VECTOR] * len(values)), name)
         function.linkage = "internal"
         for attribute in ("noinline", "readnone", "nounwind"):
             function.attributes.add(attribute)
         with tracing(function) as inner:
-            operands = local_array(len(values))
-            for index, argument in enumerate(function.args):
-                operands[index] = Value(argument)
-            for lane in repeat(whole(LANES)):
-                own = operands.lane(lane)
-                scalars = [own[index].instruction for index in range(len(values))]
-                own[0] = Value(inner.call(name, DOUBLE, *scalars))
-            inner.builder.ret(operands[0].instruction)
-    return Value(current().call(wrapper, VECTOR, *(vector(each).instruction for each in values)))
+            inner.builder.ret(body(*map(Value, function.args)).instruction)
+    return Value(current().call(name, VECTOR, *(vector(each).instruction for each in values)))
+
+
+def from_c_library(name: str, *values: Vec) -> Vec:
+    """Call a function such as `pow` for each lane."""
+
+    def lane_by_lane(*arguments: Vec) -> Vec:
+        operands = local_array(len(arguments))
+        for index, argument in enumerate(arguments):
+            operands[index] = argument
+        for lane in repeat(whole(LANES)):
+            own = operands.lane(lane)
+            scalars = [own[index].instruction for index in range(len(arguments))]
+            own[0] = Value(current().call(name, DOUBLE, *scalars))
+        return operands[0]
+
+    return called(f"{name}_of_vectors", lane_by_lane, *values)

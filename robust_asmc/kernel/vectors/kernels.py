@@ -17,6 +17,7 @@ from robust_asmc.kernel.vectors.values import Value, whole
 
 _Entry = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
 _COMPILING = threading.Lock()
+_MOST_OPTIMISED = 20_000  # Instructions. LLVM would spend over two seconds on more.
 
 
 class _Traced:
@@ -74,6 +75,8 @@ class _Traced:
             for allocation in function.heap:
                 function.call("free", ir.VoidType(), builder.load(allocation, typ=POINTER))
             builder.ret(builder.load(function.outcome, typ=WORD))
+        if sum(len(block.instructions) for block in entry.blocks) > _MOST_OPTIMISED:
+            entry.attributes.add("optnone")
         return entry
 
     def _emit(self, structure: Any, words: Any, plants: Any, scalars: Any) -> None:

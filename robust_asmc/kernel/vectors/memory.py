@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 
-from robust_asmc.kernel.vectors.flow import give_up
+from robust_asmc.kernel.vectors.flow import give_up, when
 from robust_asmc.kernel.vectors.tracing import DOUBLE, LANES, POINTER, VECTOR, WORD, current
 from robust_asmc.kernel.vectors.values import Value, Vec, converted, instruction_of
 
@@ -100,20 +100,20 @@ def contiguous(address: Any, shape: tuple[Any, ...]) -> TracedArray:
 
 
 def local_array(*shape: Any, zeroed: bool = True) -> TracedArray:
-    """Vectors that last until this line runs again or the kernel returns."""
+    """Vectors that last until this line runs again, which it must do with the same shape."""
     function, count = current(), math.prod(shape)
     builder, size = function.builder, count * 8 * LANES
     if isinstance(count, int) and count <= _MOST_ON_THE_STACK:
         address = function.variable(ir.ArrayType(VECTOR, count))
     else:
-        # The memory is kept from one tile to the next, since the shape is the same for all.
         allocation = function.variable(POINTER, ir.Constant(POINTER, None))
         function.heap.append(allocation)
-        earlier = builder.load(allocation, typ=POINTER)
-        start = function.call("realloc", POINTER, earlier, instruction_of(size + CACHE_LINE))
+        with when(Value(builder.ptrtoint(builder.load(allocation, typ=POINTER), WORD)) == 0):
+            room = instruction_of(size + CACHE_LINE)
+            builder.store(function.call("malloc", POINTER, room), allocation)
+        start = builder.load(allocation, typ=POINTER)
         place = Value(builder.ptrtoint(start, WORD))
         give_up(place == 0, OUT_OF_MEMORY)
-        builder.store(start, allocation)
         gap = (-place & CACHE_LINE - 1).instruction
         address = builder.gep(start, [gap], source_etype=ir.IntType(8))
     if zeroed:

@@ -112,7 +112,7 @@ def is_proven_absent(problem: Problem, controller: str, loop: int) -> bool:
     """Whether the kernel may leave a loop out. A beam's loop always has its feedforward to give."""
     if problem.spec.beam or loop in acting_loops(problem, controller):
         return False
-    if any(forces_an_input_in(problem, controller, limit, loop) for limit in _LIMITS):
+    if any(_leaves_out_zero(problem, controller, limit, loop) for limit in _LIMITS):
         return False
     law = problem.spec.law_of(controller)
     if law is None or _has_no_range(problem, controller, loop):
@@ -120,8 +120,7 @@ def is_proven_absent(problem: Problem, controller: str, loop: int) -> bool:
     return _command_is_always_zero(problem, controller, law, loop)
 
 
-def forces_an_input_in(problem: Problem, controller: str, limit: str, loop: int) -> bool:
-    """Whether that limit can leave out zero."""
+def _leaves_out_zero(problem: Problem, controller: str, limit: str, loop: int) -> bool:
     key = f"controller.{controller}.{limit}.{loop}"
     if key not in problem.quantities:
         return False
@@ -164,8 +163,7 @@ def tracking_loops(problem: Problem, controller: str) -> tuple[int, ...]:
 
 def forces_an_input(problem: Problem, controller: str, limit: str) -> bool:
     """Whether a `min_input` or a `max_input` that is given once can leave out zero."""
-    extents = [problem.extent(f"controller.{controller}.{limit}.{loop}") for loop in BOTH_LOOPS]
-    return bool(np.max(extents) > 0 if limit == "min_input" else np.min(extents) < 0)
+    return any(_leaves_out_zero(problem, controller, limit, loop) for loop in BOTH_LOOPS)
 
 
 def keep_absent_loops_off(problem: Problem) -> None:

@@ -23,7 +23,14 @@ import numpy as np
 from llvmlite import ir
 
 from robust_asmc.arrays import Array
-from robust_asmc.kernel.vectors.memory import CACHE_LINE, Stored, TracedArray, contiguous
+from robust_asmc.kernel.vectors.flow import give_up
+from robust_asmc.kernel.vectors.memory import (
+    CACHE_LINE,
+    OUT_OF_MEMORY,
+    Stored,
+    TracedArray,
+    contiguous,
+)
 from robust_asmc.kernel.vectors.tracing import DOUBLE, LANES, POINTER, VECTOR, WORD, current
 from robust_asmc.kernel.vectors.values import Value, Vec, converted, reinterpreted
 
@@ -177,7 +184,8 @@ def _caller(address: Value, words: Value) -> Callable[..., None]:
             TracedArray(passed, DOUBLE, (len(scalars),), (1,))[index] = scalar
         callee = function.builder.inttoptr(address.instruction, ENTRY_TYPE.as_pointer())
         first_plant = converted(function.first_plant, WORD)
-        function.builder.call(callee, [_pointer(words), first_plant, passed])
+        outcome = function.builder.call(callee, [_pointer(words), first_plant, passed])
+        give_up(Value(outcome) != 0, OUT_OF_MEMORY)  # A routine can fail in no other way.
 
     return call
 

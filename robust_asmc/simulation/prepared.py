@@ -86,15 +86,14 @@ class Prepared:
         setpoints = None
         if job.problem.spec.setpoint:
             setpoints = pack_setpoints(job, plants, timeline.dt, rigging.trace_values)
+        are_ends_massive = job.is_beam or has_massive_ends(job.problem)
         return closed_loop.Inputs(
             clock=Clock.of(timeline.stretches, timeline.dt),
             disturbances=Generator.of(self._disturbances._replace(dt=timeline.dt)),
             setpoints=setpoints,
             initial_ends=plants.initial_ends,
             initial_squared_norm=self.initial_energy,
-            end_masses=self.meshed.end_mass
-            if job.is_beam or has_massive_ends(job.problem)
-            else None,
+            end_masses=self.meshed.end_mass if are_ends_massive else None,
             cancel=cancel,
         )
 

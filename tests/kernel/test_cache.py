@@ -56,6 +56,29 @@ def test_code_for_another_processor_is_not_run(package):
     assert len(list(package.rglob("*.kernel"))) == 2
 
 
+def test_the_command_says_once_that_it_compiles(tmp_path):
+    command = [
+        sys.executable,
+        "-m",
+        "robust_asmc",
+        "run",
+        ROOT / "tests/data/cases/robin-decay.toml",
+    ]
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    notices = []
+    for name in ("first.nc", "later.nc"):
+        ended = subprocess.run(
+            [*command, "-o", tmp_path / name],
+            cwd=ROOT,
+            env=environment,
+            capture_output=True,
+            text=True,
+        )
+        notices.append([line for line in ended.stderr.splitlines() if "Compiling" in line])
+    sentence = "Compiling the kernel for this kind of campaign. Later runs load it from disk."
+    assert notices == [[sentence], []]
+
+
 def test_install_where_no_cache_can_be_written(package):
     # A file in the place of each folder stops even root, whom permissions would not.
     blocked = package / "kernel" / "vectors" / "__pycache__"

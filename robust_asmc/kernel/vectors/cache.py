@@ -75,6 +75,14 @@ def _write(symbol: str, code: bytes) -> None:
             return
 
 
+@cache
+def _tell_of_the_wait() -> None:
+    """Once in a process. Later kernels take only a moment each."""
+    logging.getLogger("robust_asmc").info(
+        "Compiling the kernel for this kind of campaign. Later runs load it from disk."
+    )
+
+
 def address_of(description: str, compile_as: Callable[[str], bytes]) -> int:
     """Load the function that `description` stands for. If it is not on disk, `compile_as` makes
     an object file in which it has the given symbol."""
@@ -82,7 +90,7 @@ def address_of(description: str, compile_as: Callable[[str], bytes]) -> int:
     symbol = f"kernel_{digest[:32]}"
     code = _read(symbol)
     if code is None:
-        logging.getLogger("robust_asmc").info("Compiling %.80s", description)
+        _tell_of_the_wait()
         code = compile_as(symbol)
         _write(symbol, code)
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine()

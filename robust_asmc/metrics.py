@@ -59,6 +59,11 @@ class Metric(NamedTuple):
         return self.output.is_last_time or (self.output.long_run and self.name != SETTLING)
 
     @property
+    def is_settling_at_setpoint(self) -> bool:
+        """Whether it is the settling time of the error from a set-point, and not of the norm."""
+        return self.name == SETTLING and self.output.is_last_time
+
+    @property
     def is_of_errors(self) -> bool:
         """Whether it sums each loop's squared error, which an absent loop has too."""
         return self.output.needs is Needs.SAMPLING

@@ -49,7 +49,7 @@ def _if_never_followed(plants: Outcomes) -> str:
     """A sentence to append, or nothing."""
     if not (plants.metric.output.long_run and plants.never_followed().any()):
         return ""
-    if plants.metric.name == SETTLING and plants.metric.output.is_last_time:
+    if plants.metric.is_settling_at_setpoint:
         return _NORMS_SETTLING
     return NEVER_FOLLOWED
 

@@ -99,8 +99,10 @@ class Outcomes(NamedTuple):
 
     def mixes_settling_times(self) -> bool:
         """Whether an extended file has the norm's for some plants, and the error's for others."""
-        is_of_error = self.metric.name == SETTLING and self.metric.output.is_last_time
-        return bool(is_of_error and self.never_followed().any() and not self.never_followed().all())
+        if not self.metric.is_settling_at_setpoint:
+            return False
+        never_followed = self.never_followed()
+        return bool(never_followed.any() and not never_followed.all())
 
     def advice(self, chosen: Array, spared: float = 0.0) -> LongerRun:
         """The time that should settle the chosen plants, but for `spared` of the slowest."""

@@ -8,7 +8,7 @@ are shorter than the rows.
 
 from typing import Any, NamedTuple
 
-from robust_asmc.kernel.schemes.modal import INITIAL, LEFT, RATE
+from robust_asmc.kernel.schemes.modal import INITIAL, LEFT, RATE, SHORTEST_LAG
 from robust_asmc.kernel.schemes.stepper import ENDS, local_copy
 from robust_asmc.kernel.vectors import (
     State,
@@ -24,7 +24,6 @@ from robust_asmc.kernel.vectors import (
 from robust_asmc.kernel.vectors.functions import decay_integrals, dot, flushed, sum_of_products
 
 _SAME_STEP = 1e-9  # Logged times differ from even ones by rounding.
-_SHORTEST_LAG = 1e-14  # Of the step. It stands in for a lag of zero.
 _VALUE, _OF_OLD, _OF_RECEIVED, _OF_NEW = range(4)
 """For each mode and end: its value there, and the weights of the old u, the old v and the new u."""
 
@@ -80,7 +79,7 @@ class _Plant(State):
 
     def resize(self, h: Vec) -> None:
         self.h = h
-        lags = [maximum(self._settings.lag[end] * (1.0 / h), _SHORTEST_LAG) for end in ENDS]
+        lags = [maximum(self._settings.lag[end] * (1.0 / h), SHORTEST_LAG) for end in ENDS]
         for own, lag in zip(self._ends, lags, strict=True):
             own.lag_decay, own.lag_mean, _ = decay_integrals(1.0 / lag)
             own.to_left = own.to_right = 0.0

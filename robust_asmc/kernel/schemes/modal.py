@@ -48,7 +48,7 @@ RATE, INITIAL, LEFT, RIGHT, SOURCES = range(5)
 _DEAD = 37.0  # A mode that decays by exp(-37) in a step leaves less than rounding.
 _FELT = 1e-3  # A mode that is smaller at the ends may be a spare state, with no rate to speak of.
 _UNFELT = 1e-30  # Smaller values at the ends count as zero, so that no product becomes denormal.
-_SHORTEST_LAG = 1e-14  # Of the step. It stands in for a lag of zero.
+SHORTEST_LAG = 1e-14  # Of the step. It stands in for a lag of zero.
 
 
 class Modal(NamedTuple):
@@ -209,7 +209,7 @@ class ModalStepper(Stepper):
         """What a lag's curve adds to each mode, beyond what its mean does."""
         for end in repeat(whole(len(ENDS))):
             lag = self._scheme.lags[end]
-            quickness = h / maximum(lag, _SHORTEST_LAG * h)
+            quickness = h / maximum(lag, SHORTEST_LAG * h)
             lag_decay, lag_mean, _ = decay_integrals(quickness)
             inflow = where(lag > 0.0, h * where(end == 0, *self._inflow), 0.0)
             for mode in repeat(whole(self.coordinates)):

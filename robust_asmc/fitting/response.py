@@ -10,9 +10,11 @@ from robust_asmc.campaign.beam import ZERO_CELSIUS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.fitting.record import Measurement
 from robust_asmc.kernel import open_loop
+from robust_asmc.kernel.modes.projection import Shifts
 from robust_asmc.kernel.vectors import Shared, pad_to_tiles, per_plant
-from robust_asmc.model.mesh import Chain, Mesh, make_guide, make_mesh
-from robust_asmc.model.modes import growth_rate, krylov_shifts, project
+from robust_asmc.model.chain import Chain
+from robust_asmc.model.mesh import Mesh, make_guide, make_mesh
+from robust_asmc.model.modes import growth_rate, project, statics_of
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 
@@ -92,7 +94,7 @@ class Response:
         return np.clip(self.positions(plants) / length, 0.0, 1.0)
 
     def slowest_rate(self, plant: Plants) -> float:
-        return -growth_rate(self._with_held_ends(plant.chain(self._mesh), np.arange(1))).item()
+        return -growth_rate(plant.chain(self._mesh).without_ends(self._held)).item()
 
     def first_starts(self, typical: Plants) -> Floats:
         """Shaped (part, term): profiles through the first readings, and no input on its way."""
@@ -113,7 +115,7 @@ class Response:
         which = np.minimum(np.arange(starts.shape[-1]), inputs.shape[1] - 1)
         plants = Plants(self.problem, inputs[:, which])
         ambient, (rows, sensors) = self.ambient(plants), self.record.readings.shape
-        chain = self._with_held_ends(Plants(self.problem, inputs).chain(self._mesh), which)
+        chain = plants.chain(self._mesh).without_ends(self._held)
         nodes, weights = self._around(self.shares(plants))
         # A held end has no node in the modes, and enters by its drive.
         is_free = (nodes >= self._free.start) & (nodes < self._free.stop)
@@ -133,24 +135,15 @@ class Response:
         readings += ambient
         return readings[:, :, :count]
 
-    def _with_held_ends(self, chain: Chain, plants: Array) -> Chain:
-        """Of these plants. An end that follows a temperature has no node, and drives the next."""
-        sink, admittance = chain.sink[self._free].copy(), chain.admittance.copy()
-        for end in np.flatnonzero(self._held):
-            admittance[end] = chain.conductance[-end]
-            sink[-end] += admittance[end]
-        links = chain.conductance[self._free.start : self._free.stop - 1]
-        parts = links, sink, chain.mass[self._free], admittance
-        return Chain(*(np.take(part, plants, axis=1, mode="clip") for part in parts))
-
     def _reduce(self, chain: Chain, initial: Floats) -> tuple[Array, Array]:
         """The span ignores `initial`, so that the readings are exactly linear in the start."""
-        slowest = np.maximum(3 * chain.diffusion_rate, 1 / np.ptp(self.record.times))
-        shifts = growth_rate(chain) + krylov_shifts(chain, slowest, self._fastest, self._shifts)
-        found, shapes, done = project(
+        statics = statics_of(chain)
+        slowest = np.maximum(3 * statics.diffusion_rate, 1 / np.ptp(self.record.times))
+        shifts = Shifts(statics.growth_rate, slowest, np.array([self._fastest]), self._shifts)
+        found, shapes, outcome = project(
             chain, shifts, 2 * self._shifts, initial=initial, with_shapes=True
         )
-        if not done:
+        if outcome:
             found[:] = np.nan
         return found, shapes
 

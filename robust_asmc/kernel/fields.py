@@ -21,11 +21,25 @@ class Spline(NamedTuple):
         return clamp(level + share * (slope + share * bend), self.low, self.high)
 
 
+class FieldAt(NamedTuple):
+    """A field at points that lie those shares through those pieces."""
+
+    spline: Spline
+    pieces: Any
+    shares: Any
+
+
+def profile_at(profile: Any, point: Vec) -> Vec:
+    """Of an array or a `FieldAt`. A field is worked out where it is used, and is never stored."""
+    if isinstance(profile, FieldAt):
+        return profile.spline.value(profile.pieces[point], profile.shares[point])
+    return profile[point]
+
+
 @kernel
-def along(spline: Spline, pieces: Any, shares: Any, values: Any) -> None:
-    """At points that lie those shares through those pieces."""
-    for point in repeat(pieces.length):
-        values[point] = spline.value(pieces[point], shares[point])
+def along(field: FieldAt, values: Any) -> None:
+    for point in repeat(values.length):
+        values[point] = profile_at(field, point)
 
 
 @kernel

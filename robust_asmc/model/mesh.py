@@ -1,10 +1,10 @@
 """Conservative differences with nodes on both ends, half cells there, and θ at the faces."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Floats, sum_of_rows
+from robust_asmc.arrays import Floats
 
 END_NODES = [0, -1]
 
@@ -65,65 +65,3 @@ def make_guide(start: Floats, stop: Floats, size: Floats) -> tuple[Guide, float]
         if count <= 2 * _MOST_GUIDED:
             return (tuple(x.tolist()), tuple(sizes.tolist())), float(count)
         size = np.where(stop > start, np.maximum(size, 2 * size[stop > start].min()), size)
-
-
-@dataclass(frozen=True)
-class Chain:
-    """mass_j z_j' = Σ conductance (z_neighbour - z_j) - sink_j z_j + admittance (u + ψ) at an end.
-
-    Arrays are shaped (node, face or end; plant).
-    """
-
-    conductance: Floats
-    sink: Floats
-    mass: Floats
-    admittance: Floats
-
-    @property
-    def plants(self) -> int:
-        return self.sink.shape[1]
-
-    @property
-    def diffusion_rate(self) -> Floats:
-        """Across the whole domain."""
-        return 1 / sum_of_rows(1 / self.conductance)
-
-    def of_plants(self, chosen: Array) -> "Chain":
-        parts = self.conductance, self.sink, self.mass, self.admittance
-        return Chain(*(part[:, chosen] for part in parts))
-
-    def with_feedback(self, k: Floats) -> "Chain":
-        """The chain under u = -k z."""
-        sink = self.sink.copy()
-        sink[END_NODES] += self.admittance * k
-        return replace(self, sink=sink)
-
-    def scaled(self, factors: Floats) -> "Chain":
-        """With its conductance, its mass and each end's admittance times a row of `factors`."""
-        return Chain(
-            self.conductance * factors[0],
-            self.sink,
-            self.mass * factors[1],
-            self.admittance * factors[2:],
-        )
-
-    def symmetric_form(self) -> tuple[Floats, Floats]:
-        """Diagonal and coupling of the same equations for √mass · z."""
-        diagonal = self.sink.copy()
-        diagonal[:-1] += self.conductance
-        diagonal[1:] += self.conductance
-        return diagonal / self.mass, self.conductance / np.sqrt(self.mass[:-1] * self.mass[1:])
-
-
-def make_chain(
-    mesh: Mesh, diffusion: Floats, reaction: Floats, admittance: Floats, a: Floats, end_mass: Floats
-) -> Chain:
-    """From θ at the faces, λ at the nodes, and θ / b, a and any lumped mass at the ends."""
-    plants = a.shape[1]
-    sink, mass = np.empty((2, len(mesh.nodes), plants))
-    np.multiply(-mesh.widths[:, None], reaction, out=sink)
-    mass[:] = mesh.widths[:, None]
-    sink[END_NODES] += admittance * a
-    mass[END_NODES] += end_mass
-    conductance = diffusion / np.diff(mesh.nodes)[:, None]
-    return Chain(np.broadcast_to(conductance, (len(mesh.faces), plants)), sink, mass, admittance)

@@ -19,17 +19,16 @@ class Meshed:
         self.end_mass = plants.end_mass
 
     def nudge(self, factors: Floats) -> None:
-        """As for `Chain.scaled`."""
-        self.chain, self.end_mass = self.chain.scaled(factors), self.end_mass * factors[1]
+        chain = self.chain
+        admittance = chain.admittance * factors[2:]
+        self.chain = replace(chain, admittance=admittance)
 
     def softened(self, least_b: float) -> "Meshed":
         """With b at least that share of a, so that rounding spares the modes of a fine mesh."""
         ends, chain, soft = self.plants.ends, self.chain, copy.copy(self)
         wanted = least_b * ends.a * (self.end_mass == 0)
         admittance = chain.admittance * (ends.solved_b / np.maximum(ends.solved_b, wanted))
-        sink = chain.sink.copy()
-        sink[END_NODES] += (admittance - chain.admittance) * ends.a
-        soft.chain = replace(chain, sink=sink, admittance=admittance)
+        soft.chain = replace(chain, end_sinks=admittance * ends.a, admittance=admittance)
         return soft
 
     def is_point(self, table: str) -> bool:

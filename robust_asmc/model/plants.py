@@ -9,13 +9,16 @@ from robust_asmc import limits
 from robust_asmc.arrays import Array, Floats, sum_of_rows
 from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.profiles import SmoothField
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
+from robust_asmc.kernel.fields import FieldAt
+from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import UNLIMITED
 from robust_asmc.model.disturbances import Term, terms_of
-from robust_asmc.model.mesh import Chain, Mesh, make_chain, make_mesh
+from robust_asmc.model.mesh import Mesh, make_mesh
 from robust_asmc.model.parts import PairKey, Part, Quantities, ScalarKey
-from robust_asmc.model.profiles import along, extremes
+from robust_asmc.model.profiles import along, extremes, field_at
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.words.messages import shown
 
@@ -170,13 +173,22 @@ class Plants(Quantities):
     def initial_ends(self) -> Floats:
         return self.profile("plant.initial", np.array([0.0, 1.0]))
 
+    def _smooth_field(self, key: str, x: Floats) -> FieldAt | None:
+        """A random field that the kernels can read by themselves, since it needs no averages."""
+        quantity = self.problem.quantities[key]
+        if isinstance(quantity, SmoothField) and thin_features(self.problem, key) is None:
+            return field_at(quantity, self.values, x)
+        return None
+
     def chain(self, mesh: Mesh) -> Chain:
-        return make_chain(
-            mesh,
-            self.face_diffusion(mesh),
-            self.at_nodes("plant.reaction", mesh),
+        return Chain(
+            np.diff(mesh.nodes),
+            mesh.widths,
+            self._smooth_field("plant.diffusion", mesh.faces) or self.face_diffusion(mesh),
+            self._smooth_field("plant.reaction", mesh.nodes)
+            or self.at_nodes("plant.reaction", mesh),
             self.admittance,
-            self.ends.a,
+            self.admittance * self.ends.a,
             self.end_mass,
         )
 

@@ -19,16 +19,20 @@ def _spline(field: SmoothField, values: Mapping[str, Floats]) -> fields.Spline:
     return fields.Spline(coefficients, float(field.low), float(field.high))
 
 
+def field_at(field: SmoothField, values: Mapping[str, Floats], x: Floats) -> fields.FieldAt:
+    pieces, shares = field.places(x)
+    return fields.FieldAt(_spline(field, values), pieces, Shared(shares))
+
+
 def along(quantity: Quantity, values: Mapping[str, Floats], x: Floats) -> Floats:
     """The profile at the points `x`, shaped (x, plant), or (x, 1) if it is certain."""
     if isinstance(quantity, Scaled):
         return np.asarray(along(quantity.shape, values, x) * quantity.factor.evaluate(values))
     if not isinstance(quantity, SmoothField):
         return profiles.along(quantity, values, x)
-    spline, (pieces, shares) = _spline(quantity, values), quantity.places(x)
-    count = spline.coefficients.shape[1]
+    count = len(values[quantity.inputs[0]])
     found = per_plant(len(x), count)
-    fields.along(spline, pieces, Shared(shares), found)
+    fields.along(field_at(quantity, values, x), found)
     return found[:, :count]
 
 

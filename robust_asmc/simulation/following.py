@@ -45,7 +45,7 @@ def _proof(prepared: Prepared, ran: Ran) -> Floats:
     # comparison's conditions are enough for that, so the disturbance may jump.
     learns = ((law.gamma > 0) & (law.alpha == 0)).all(axis=0) & np.isfinite(compared)
     if learns.any() and not prepared.job.problem.sources:
-        held = held_norm(prepared.job, prepared.chain, law.dead_zone) if law.dead_zone.any() else 0
+        held = held_norm(prepared.chain, law.dead_zone) if law.dead_zone.any() else 0
         proof = np.where(learns, np.fmin(proof, held), proof)
     return np.asarray(proof)
 
@@ -83,7 +83,7 @@ def follow(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     """Run the open plants for longer, and give the outputs on the time after the written run."""
     job, name = prepared.job, ran.controller.name
     limits, longest = job.question(name), max(job.horizons(name), default=0.0)
-    prediction = predict(prepared.meshed, ran.controller, *ran.proportional, longest)
+    prediction = predict(prepared.meshed, ran.controller, ran.proportional, longest)
     norm = NormTracker(BOUND.name, prediction, limits.get(BOUND.name, math.inf), ran)
     trackers = [norm]
     for metric in ran.tails:

@@ -5,9 +5,10 @@ import numpy as np
 from robust_asmc.arrays import Array, Arrays, Floats, sum_of_rows
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.kernel.controllers.laws import Equations
+from robust_asmc.kernel.modes.statics import Statics
+from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import Controller
-from robust_asmc.model.mesh import Chain
-from robust_asmc.model.modes import HELD, growth_rate, steady_norm
+from robust_asmc.model.modes import HELD, statics_of
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
 from robust_asmc.simulation.gauged import EARLIEST_SETTLING, LATEST_SETTLING
@@ -96,13 +97,13 @@ def run_statistics(job: Job, controller: str, measured: Measured) -> RunStatisti
     )
 
 
-def error_scales(plants: Plants, measured: Measured, chain: Chain) -> Arrays:
+def error_scales(plants: Plants, measured: Measured, statics: Statics) -> Arrays:
     """What an error is measured against where the value itself is no guide. These stand beside the
     campaign's own metrics, under names that no metric can have."""
     return {
         "forcing size": plants.forcing_size.max(axis=0),
         "forced norm": measured.forced_norm,
-        "diffusion rate": chain.diffusion_rate,
+        "diffusion rate": statics.diffusion_rate,
         "diverging norm": np.sqrt(measured.peaks.limit),
         EARLIEST_SETTLING: measured.peaks.found.settling_times[1],
         LATEST_SETTLING: measured.peaks.found.settling_times[2],
@@ -135,34 +136,32 @@ def integral(job: Job, profiles: Floats) -> Floats:
     return sum_of_rows(job.mesh.widths[:, None] * profiles)
 
 
-def proportional_loop(
-    job: Job, plants: Plants, closed: Chain, sources: Floats
-) -> tuple[Floats, Floats]:
-    """The growth rate, and the steady norm with every disturbance held at its largest size."""
-    rate, inside = growth_rate(closed), None
+def proportional_loop(job: Job, plants: Plants, closed: Chain, sources: Floats) -> Statics:
+    """Its steady norm is that with every disturbance held at its largest size."""
+    inside = None
     profiles = job.problem.source_profiles
     for term in (term for term in plants.terms if term.end == INSIDE):
         flux = term.peak * abs(sources[profiles.index(job.problem.sources[term.table])])
         inside = flux if inside is None else inside + flux
     at_ends = closed.admittance * plants.disturbance_bound
-    return rate, np.where(rate < 0, steady_norm(closed, job.mesh.widths, at_ends, inside), np.nan)
+    found = statics_of(closed, at_ends, inside)
+    return found._replace(steady_norm=np.where(found.growth_rate < 0, found.steady_norm, np.nan))
 
 
-def held_norm(job: Job, chain: Chain, at_ends: Floats) -> Floats:
+def held_norm(chain: Chain, at_ends: Floats) -> Floats:
     """The steady norm with z held at these values."""
     held = chain.with_feedback(np.full_like(at_ends, HELD))
-    return steady_norm(held, job.mesh.widths, HELD * chain.admittance * at_ends)
+    return np.asarray(statics_of(held, HELD * chain.admittance * at_ends).steady_norm)
 
 
 def certificate_results(
-    controller: Controller, certificate: Certificate, rate: Floats, norm: Floats
+    controller: Controller, certificate: Certificate, proportional: Statics
 ) -> Arrays:
-    """`rate` and `norm` are from `proportional_loop`."""
     # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
     # adaptation and a late start both keep.
     return {
         "certified": certificate.certified,
         "theorem_bound": certificate.bound,
-        "growth_rate": rate,
-        "comparison_bound": np.where(bool(controller.departures), np.nan, norm),
+        "growth_rate": proportional.growth_rate,
+        "comparison_bound": np.where(bool(controller.departures), np.nan, proportional.steady_norm),
     }

@@ -9,11 +9,12 @@ from robust_asmc.errors import RunError
 from robust_asmc.kernel import closed_loop
 from robust_asmc.kernel.inputs.clock import Clock
 from robust_asmc.kernel.inputs.signals import Generator
+from robust_asmc.kernel.modes.statics import Statics
 from robust_asmc.kernel.outputs.peaks import PeakFinder
 from robust_asmc.kernel.vectors import pad_to_tiles
 from robust_asmc.model.controllers import Controller, has_massive_ends
 from robust_asmc.model.meshed import Meshed
-from robust_asmc.model.modes import growth_rate
+from robust_asmc.model.modes import statics_of
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import DIVERGED
 from robust_asmc.simulation import measuring
@@ -33,7 +34,7 @@ class Ran(NamedTuple):
     controller: Controller
     outputs: Arrays
     statistics: RunStatistics
-    proportional: tuple[Floats, Floats]
+    proportional: Statics
     """As `proportional_loop` gives it."""
     tails: dict[str, MetricStatistics]
 
@@ -65,15 +66,13 @@ class Prepared:
         form = ideal, None if sampled else self._gains, controller.sensors_inside
         if self._form != form:
             # Between its samples a plant is in open loop, whatever the law.
-            closed = (
-                (chain, growth_rate(chain)) if sampled else (self._closed, self._proportional[0])
-            )
+            closed = (chain, statics_of(chain)) if sampled else (self._closed, self._proportional)
             inputs = np.array([*self.sources, *map(self.meshed.flux, job.problem.actuators)])
-            inputs = inputs.reshape(-1, *chain.sink.shape)
+            inputs = inputs.reshape(-1, *chain.shape)
             sensors = np.array(
                 [self.meshed.weights(f"sensor.{n}") for n in controller.sensors_inside]
             )
-            sensors = sensors.reshape(-1, *chain.sink.shape)
+            sensors = sensors.reshape(-1, *chain.shape)
             system = System(
                 self._closed if ideal else chain, self.initial, inputs, sensors, *closed
             )
@@ -134,14 +133,14 @@ class Prepared:
             raise RunError("the batch was cancelled.")
         require_decomposed(outcome)
 
-        found = certificate_results(controller, certificate, *self._proportional)
+        found = certificate_results(controller, certificate, self._proportional)
         if "law_failed_at" in job.outputs:
             found["law_failed_at"] = measuring.law_failures(job.timelines[name], packed, measured)
         found |= measuring.metrics(job, plants, controller, measured, certificate)
         if job.points:
             found |= measuring.histories(job, controller, measured, scheme)
         if self.is_trial:
-            found |= measuring.error_scales(plants, measured, self.chain)
+            found |= measuring.error_scales(plants, measured, self._proportional)
         # The written run is judged with the plants that fill its last tile.
         count = self.count if job.horizon else plants.count
         tails = self._measure_own(gauging, found, count)

@@ -7,9 +7,10 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.draws import probes
-from robust_asmc.model.mesh import Chain, Mesh, make_chain
+from robust_asmc.model.mesh import END_NODES, Mesh
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.parts import HIGH, LOW, Extreme
 from robust_asmc.model.plants import IMPOSED, Boundary, Plants
@@ -33,12 +34,16 @@ def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
         / ends[1 - bound].solved_b
         for bound in (LOW, HIGH)
     )
-    return make_chain(
-        mesh,
-        _profile_bound(problem, theta, side, lambda one: one.face_diffusion(mesh)),
-        _profile_bound(problem, reaction, 1 - side, lambda one: one.at_nodes(reaction, mesh)),
-        np.where((robin > 0) == bool(side), most, least),
-        robin,
+    at_faces = _profile_bound(problem, theta, side, lambda one: one.face_diffusion(mesh))
+    at_nodes = _profile_bound(problem, reaction, 1 - side, lambda one: one.at_nodes(reaction, mesh))
+    admittance = np.where((robin > 0) == bool(side), most, least)
+    return Chain(
+        np.diff(mesh.nodes),
+        mesh.widths,
+        np.full((len(mesh.faces), 1), at_faces),
+        np.full((len(mesh.nodes), 1), at_nodes),
+        admittance,
+        admittance * robin,
         ends[LOW].mass(least),
     )
 
@@ -66,5 +71,6 @@ def fastest_growth(problem: Problem, mesh: Mesh, ignorable: float) -> float:
     """A bound on the growth rate of any plant; a rough one if that is under `ignorable`."""
     chain = _extreme_chain(problem, mesh, LOW)
     with np.errstate(over="ignore"):
-        rough = float((-chain.sink / chain.mass).max())
+        sinks = chain.end_sinks / chain.widths[END_NODES, None]
+        rough = float(np.max(chain.reaction) + max(-sinks.min(), 0))
     return max(0.0, rough if not ignorable < rough < np.inf else growth_rate(chain).item())

@@ -8,11 +8,12 @@ import scipy
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.kernel.modes.projection import Shifts
 from robust_asmc.kernel.nyquist import Response
 from robust_asmc.kernel.schemes import modal
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.meshed import Meshed
-from robust_asmc.model.modes import growth_rate, krylov_shifts, project
+from robust_asmc.model.modes import project, statics_of
 
 _SHIFTS, _MOST_DECADES = 6, 10
 _PER_DECADE, _PER_DECADE_IF_WRITTEN = 1.3, 2.6
@@ -47,12 +48,12 @@ def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: 
     )
     inside = [t for t in dict.fromkeys(reads + drives) if t.split(".")[1] not in END_NAMES]
     chain = meshed.chain
-    sources = np.array([*map(meshed.weights, inside)]).reshape(-1, *chain.sink.shape)
-    slowest = np.minimum(3 * chain.diffusion_rate, 1 / quickest)
-    shifts = krylov_shifts(chain, slowest, _REACH / quickest, count)
-    states = (2 + len(inside)) * count
-    found, _, done = project(chain, growth_rate(chain) + shifts, states, sources=sources)
-    modes = (found if done else found * np.nan).T
+    sources = np.array([*map(meshed.weights, inside)]).reshape(-1, *chain.shape)
+    statics, fastest = statics_of(chain), _REACH / quickest
+    slowest = np.minimum(3 * statics.diffusion_rate, 1 / quickest)
+    shifts = Shifts(statics.growth_rate, slowest, fastest, count)
+    found, _, outcome = project(chain, shifts, (2 + len(inside)) * count, sources=sources)
+    modes = (found * np.nan if outcome else found).T
 
     def shares(tables: list[str]) -> Floats:
         places = [t if t in inside else t.split(".")[1] for t in tables]
@@ -61,7 +62,7 @@ def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: 
     strengths = np.array([*map(meshed.strength, controller.drives)]).T
     residues = shares(reads)[:, :, None] * (shares(drives) * strengths[:, :, None])[:, None]
     # A state that adds nothing has no rate either, and must not pass for a neutral mode.
-    rates = np.where(modes[:, modal.LEFT :].any(axis=1), modes[:, modal.RATE], shifts[-1][:, None])
+    rates = np.where(modes[:, modal.LEFT :].any(axis=1), modes[:, modal.RATE], fastest[:, None])
     if not any(map(meshed.is_point, drives)):
         return Modes(rates, residues)
     kinks = np.array([[meshed.kink(table, name) for name in controller.drives] for table in reads])

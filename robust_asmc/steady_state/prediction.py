@@ -6,8 +6,9 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.kernel.modes.statics import Statics
+from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import Controller
-from robust_asmc.model.mesh import Chain
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import HELD, NEUTRAL, growth_rate
 from robust_asmc.model.plants import Plants
@@ -155,14 +156,14 @@ def _scatter(plants: Plants, controller: Controller, drive: Forcing, steady_norm
 def predict(
     meshed: Meshed,
     controller: Controller,
-    proportional: Floats,
-    steady_norm: Floats,
+    statics: Statics,
     longest: float = 0.0,
 ) -> Prediction:
-    """The growth rate `proportional` and the `steady_norm` are those under u = -k z.
+    """The `statics` are those under u = -k z.
 
     `longest` is the time to which a plant may be followed, or 0.
     """
+    proportional, steady_norm = statics.growth_rate, statics.steady_norm
     plants, law, actuator = meshed.plants, controller.law, controller.actuator
     duration, drive = plants.problem.spec.solver.duration, forcing(plants, controller)
     rates, zero = _Rates(meshed.chain, duration, proportional), np.zeros(plants.count)

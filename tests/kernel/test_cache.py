@@ -12,9 +12,10 @@ from tests.helpers import ROOT
 SCRIPT = """
 import sys
 import numpy as np
-from robust_asmc.kernel.modes.statics import ChainArrays, largest_eigenvalue
-ones, found = np.ones((3, 8)), np.zeros(8)
-largest_eigenvalue(ChainArrays(ones[:2], np.arange(24.0).reshape(3, 8), ones), found)
+from robust_asmc.model.chain import Chain
+from robust_asmc.model.modes import growth_rate
+ends, reaction = np.zeros((2, 8)), -np.arange(24.0).reshape(3, 8)
+found = growth_rate(Chain(np.ones(2), np.ones(3), np.ones((2, 8)), reaction, ends, ends, ends))
 print(found[0], int("numba" in sys.modules))
 """
 

@@ -6,9 +6,10 @@ state. This is a rational Krylov space. Galerkin's projection onto it keeps the 
 and matches the transfer functions between the ends, and their slopes, at every shift.
 """
 
+import math
 from typing import Any, NamedTuple
 
-from robust_asmc.kernel.modes.chain import ChainArrays, TileChain
+from robust_asmc.kernel.modes.chain import Coefficients, TileChain
 from robust_asmc.kernel.modes.eigen import Decomposition
 from robust_asmc.kernel.schemes.modal import INITIAL, LEFT, RATE, RIGHT, SOURCES
 from robust_asmc.kernel.schemes.stepper import ENDS, local_copy
@@ -18,26 +19,56 @@ from robust_asmc.kernel.vectors import (
     fma,
     kernel,
     local_array,
+    maximum,
+    minimum,
     repeat,
     sqrt,
     when,
     where,
     whole,
 )
-from robust_asmc.kernel.vectors.functions import dot
+from robust_asmc.kernel.vectors.functions import decay_integrals, dot, logarithm
 
 _INDEPENDENT = 1e-9  # What is left of a vector below this share of its length is rounding.
+_FASTEST_MODE = 8.0  # Times the rate of the finest cell. No mode of the mesh is faster.
+_LEAST_SHIFT_RATIO = 2.0  # Shifts that lie closer give states that are nearly the same.
+
+
+class Shifts(NamedTuple):
+    """The rates at which a reduced model matches the plant exactly.
+
+    So many are spread geometrically between the slowest and the fastest rate that matter, as far as
+    the mesh has such rates. They are measured from `edge`, the plant's growth rate.
+    """
+
+    edge: Any
+    slowest: Any
+    fastest: Any
+    number: int
 
 
 class Reduction(NamedTuple):
-    chain: ChainArrays
-    closed_sink: Any
-    """Feedback at the ends does not change the span of their responses. So that is found with this
-    sink, whose spectrum the shifts are known to clear."""
+    chain: Coefficients
+    closed_end_sinks: Any
+    """Feedback at the ends does not change the span of their responses. So that is found with these
+    sinks, whose spectrum the shifts are known to clear."""
     initial: Any
     sources: Any
     """Shaped (source, node, plant)."""
-    shifts: Any
+    shifts: Shifts
+
+
+def _spread(chain: TileChain, shifts: Shifts) -> tuple[Vec, Vec]:
+    """The slowest shift, and the ratio of each to the one before."""
+    finest = State(rate=0.0)
+    for face in repeat(chain.size - 1):
+        row = chain.nodes[face]
+        finest.rate = maximum(finest.rate, row.link / (row.mass + chain.nodes[face + 1].mass))
+    slowest = minimum(shifts.slowest, finest.rate)
+    fastest = minimum(shifts.fastest, _FASTEST_MODE * finest.rate)
+    span = maximum(logarithm(fastest / slowest), shifts.number * math.log(_LEAST_SHIFT_RATIO))
+    ratio, _, _ = decay_integrals(-span / maximum(shifts.number - 1, 1))
+    return slowest, ratio
 
 
 class _Basis:
@@ -53,13 +84,16 @@ class _Basis:
         for node in repeat(self._chain.size):
             out[node] = self._chain.nodes[node].mass * profile[node]
 
-    def span(self, initial: Any, sources: Any, shifts: Any) -> None:
+    def span(self, initial: Any, sources: Any, shifts: Shifts) -> None:
         """Each shift has a state for each end and each source. Any further states are the initial
         one, and the responses to that at the first shifts."""
         chain, inputs = self._chain, len(ENDS) + sources.length
-        of_initial, filled = self.states - inputs * shifts.length, State(states=whole(0))
-        for index in repeat(shifts.length):
-            chain.factor(shifts[index])
+        of_initial, filled = self.states - inputs * shifts.number, State(states=whole(0))
+        slowest, ratio = _spread(chain, shifts)
+        shift = State(above_edge=slowest)
+        for index in repeat(shifts.number):
+            chain.factor(shifts.edge + shift.above_edge)
+            shift.above_edge *= ratio
             for cause in repeat(where(index + 1 < of_initial, inputs + 1, inputs)):
                 profile = self.profiles[filled.states]
                 with when(cause < len(ENDS)):
@@ -98,17 +132,17 @@ class _Basis:
             for node in repeat(profile.length):
                 profile[node] *= scale
 
-    def stiffness(self, sink: Any) -> Any:
+    def stiffness(self) -> Any:
         """Fluxes come from differences of z, so that a fine mesh costs no accuracy."""
         matrix = local_array(self.states, self.states, zeroed=False)
-        loss, last = self.weighted, self._chain.size - 1
+        loss, last, nodes = self.weighted, self._chain.size - 1, self._chain.nodes
         for row in repeat(self.states):
             z, flux = self.profiles[row], State(arriving=0.0)
             for node in repeat(last):
-                leaving = self._chain.nodes[node].link * (z[node] - z[node + 1])
-                loss[node] = fma(sink[node], z[node], leaving - flux.arriving)
+                leaving = nodes[node].link * (z[node] - z[node + 1])
+                loss[node] = fma(nodes[node].sink, z[node], leaving - flux.arriving)
                 flux.arriving = leaving
-            loss[last] = fma(sink[last], z[last], -flux.arriving)
+            loss[last] = fma(nodes[last].sink, z[last], -flux.arriving)
             for column in repeat(row + 1):
                 matrix[row, column] = matrix[column, row] = dot(self.profiles[column], loss)
         return matrix
@@ -121,11 +155,12 @@ def reduce(given: Reduction, modes: Any, shapes: Any) -> None:
     `shapes` is shaped (mode, node, plant), and is filled unless it has no modes. The outcome is 0
     or NOT_DECOMPOSED.
     """
-    chain = TileChain(given.chain._replace(sink=given.closed_sink))
+    chain = TileChain(given.chain._replace(end_sinks=given.closed_end_sinks))
     basis, sources = _Basis(chain, modes.length), local_copy(given.sources, chain.size)
     basis.span(given.initial, sources, given.shifts)
     basis.orthonormalise()
-    matrix = basis.stiffness(given.chain.sink)
+    chain.set_end_sinks(given.chain.end_sinks)
+    matrix = basis.stiffness()
 
     properties = modes.shape[1] - INITIAL
     work = Decomposition(basis.states, properties + shapes.length)

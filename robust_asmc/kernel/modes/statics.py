@@ -1,8 +1,8 @@
 """A chain's largest eigenvalue, and its steady state."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from robust_asmc.kernel.modes.chain import ChainArrays, TileChain
+from robust_asmc.kernel.modes.chain import Coefficients, TileChain
 from robust_asmc.kernel.vectors import (
     State,
     Vec,
@@ -25,8 +25,8 @@ _PRECISION = 1e-9
 _STANDS_OUT = 0.3  # Σ 1/d² over (Σ 1/d)² is 1 for a single eigenvalue, and less for a cluster.
 
 
-def _bracket(chain: TileChain) -> tuple[Vec, Vec, Vec]:
-    """Bounds on the largest eigenvalue, and the rate of diffusion across the domain."""
+def _bracket(chain: TileChain) -> tuple[Vec, Vec, Vec, Vec]:
+    """Bounds on the largest eigenvalue, and the resistance and the mass of the whole chain."""
     nodes = chain.nodes
     total = State(sink=0.0, mass=0.0, resistance=0.0, high=-nodes[0].sink / nodes[0].mass)
     for node in repeat(chain.size):
@@ -39,7 +39,7 @@ def _bracket(chain: TileChain) -> tuple[Vec, Vec, Vec]:
     middle = chain.size // 2
     spike = nodes[middle].sink + nodes[middle - 1].link + nodes[middle].link
     low = maximum(-total.sink / total.mass, -spike / nodes[middle].mass)
-    return low, total.high, 1.0 / (total.resistance * total.mass)
+    return low, total.high, total.resistance, total.mass
 
 
 def _distances(chain: TileChain, rate: Vec) -> tuple[Vec, Vec, Vec]:
@@ -59,14 +59,12 @@ def _distances(chain: TileChain, rate: Vec) -> tuple[Vec, Vec, Vec]:
     return sweep.least, sweep.first, sweep.second
 
 
-@kernel
-def largest_eigenvalue(arrays: ChainArrays, found: Any) -> None:
+def _largest_eigenvalue(chain: TileChain, low: Vec, high: Vec, scale: Vec) -> Vec:
     """By Laguerre's iteration from above, with bisection while no eigenvalue stands out.
 
     By Sturm's test, a rate lies above all eigenvalues if every pivot is positive.
     """
-    chain = TileChain(arrays)
-    (low, high, scale), count = _bracket(chain), real(chain.size)
+    count = real(chain.size)
     search = State(low=low, high=high, trial=high, trials=whole(0))
 
     def is_unsure() -> Vec:
@@ -83,13 +81,11 @@ def largest_eigenvalue(arrays: ChainArrays, found: Any) -> None:
         stands_out = is_above & (second > _STANDS_OUT * first * first)
         search.trial = where(stands_out, search.high, 0.5 * (search.low + search.high))
         search.trials += 1
-    found.store(search.high)
+    return search.high
 
 
-@kernel
-def steady_norm(arrays: ChainArrays, at_ends: Any, inside: Any, weights: Any, found: Any) -> None:
+def _steady_norm(chain: TileChain, at_ends: Any, inside: Any, weights: Any) -> Vec:
     """√(Σ weight z²) at rest, under a flux into each end and any flux into each node."""
-    chain = TileChain(arrays)
     z = local_array(chain.size)
     z[0], z[chain.size - 1] = at_ends[0], at_ends[1]
     if inside is not None:
@@ -100,4 +96,22 @@ def steady_norm(arrays: ChainArrays, at_ends: Any, inside: Any, weights: Any, fo
     total = State(squares=0.0)
     for node in repeat(chain.size):
         total.squares += weights[node] * (z[node] * z[node])
-    found.store(sqrt(total.squares))
+    return sqrt(total.squares)
+
+
+class Statics(NamedTuple):
+    growth_rate: Any
+    """The largest eigenvalue."""
+    diffusion_rate: Any
+    """Across the whole domain."""
+    steady_norm: Any
+
+
+@kernel
+def analyse(given: Coefficients, at_ends: Any, inside: Any, found: Statics) -> None:
+    """The steady state is that under these fluxes. `inside` may be None."""
+    chain = TileChain(given)
+    low, high, resistance, mass = _bracket(chain)
+    found.growth_rate.store(_largest_eigenvalue(chain, low, high, 1.0 / (resistance * mass)))
+    found.diffusion_rate.store(1.0 / resistance)
+    found.steady_norm.store(_steady_norm(chain, at_ends, inside, given.widths))

@@ -11,10 +11,12 @@ from robust_asmc import limits
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.errors import RunError
+from robust_asmc.kernel.modes.statics import Statics
 from robust_asmc.kernel.schemes import modal
 from robust_asmc.kernel.schemes.stepper import Operator
 from robust_asmc.kernel.vectors import fixed
-from robust_asmc.model.mesh import END_NODES, Chain, Mesh
+from robust_asmc.model.chain import Chain
+from robust_asmc.model.mesh import END_NODES, Mesh
 from robust_asmc.model.modes import matrix_product
 from robust_asmc.solver.settings import Settings
 
@@ -33,8 +35,7 @@ class System:
     """Likewise the weights of each sensor inside that the controller reads."""
     closed: Chain
     """The chain under any continuous -k z, whether or not `chain` includes that."""
-    closed_rate: Floats
-    """Its largest eigenvalue."""
+    closed_statics: Statics
     norm_weights: Floats | None = None
     """‖z‖² is Σ weight z² over the nodes. By default each node's weight is its mass."""
 

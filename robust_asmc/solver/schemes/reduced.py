@@ -6,9 +6,10 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel.modes.projection import Shifts
 from robust_asmc.kernel.schemes import modal
 from robust_asmc.model.draws import probes
-from robust_asmc.model.modes import krylov_shifts, matrix_product, project
+from robust_asmc.model.modes import matrix_product, project
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 from robust_asmc.solver.schemes.base import InModes, System, require_decomposed
@@ -32,11 +33,11 @@ def count_states(problem: Problem, settings: Settings, sensors: int) -> int:
     return driven + (settings.shifts + 1 if rich else (settings.shifts + 1) // 2)
 
 
-def _shifts(settings: Settings, system: System) -> Floats:
+def _shifts(settings: Settings, system: System) -> Shifts:
     """From the slowest mode, or the slowest change that the run can show, to `settings.fastest`."""
-    slowest = np.maximum(3 * system.closed.diffusion_rate, 1 / settings.duration)
-    shifts = krylov_shifts(system.closed, slowest, settings.fastest, settings.shifts)
-    return np.asarray(system.closed_rate + shifts)
+    statics = system.closed_statics
+    slowest = np.maximum(3 * statics.diffusion_rate, 1 / settings.duration)
+    return Shifts(statics.growth_rate, slowest, np.array([settings.fastest]), settings.shifts)
 
 
 class Reduced(InModes):
@@ -65,7 +66,7 @@ class Reduced(InModes):
         self._inflow, self._outflow = system.chain.admittance, np.ones((2, 1))
         # A sensor enters the span as a source would. The error in the response from an actuator to
         # that sensor is then the product of two small ones, which even a derivative does not feel.
-        modes, self._shapes, done = project(
+        modes, self._shapes, outcome = project(
             system.chain,
             _shifts(settings, system),
             self.coordinates,
@@ -74,7 +75,7 @@ class Reduced(InModes):
             sources=np.concatenate([system.sources, system.sensors]),
             with_shapes=fields or system.norm_weights is not None,
         )
-        require_decomposed(not done)
+        require_decomposed(outcome)
         self._modes = modes[:, : modal.SOURCES + len(system.sources)]
         self._weigh_modes(system)
 

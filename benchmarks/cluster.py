@@ -27,8 +27,8 @@ from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine import plan
+from robust_asmc.engine.batch import Batch
 from robust_asmc.engine.cluster import Cluster
-from robust_asmc.simulation.batch import Batch
 from robust_asmc.simulation.job import Job
 
 BATCHES, ROUNDS = 24, 3

@@ -35,7 +35,7 @@ def step_seconds(*jobs: tuple[ra.Campaign, ra.Campaign]) -> np.ndarray:
         settings = job_from_pilot_runs(problem_of(chooser)).settings
         runs.append(one_batch(campaign, settings=settings))
         steps.append(
-            job_from_pilot_runs(problem_of(campaign), settings=settings).timelines["c"].steps
+            job_from_pilot_runs(problem_of(campaign), settings=settings).timeline("c").steps
         )
     times = np.empty((ROUNDS + 1, len(runs)))
     for turn, which in np.ndindex(times.shape):

@@ -10,10 +10,10 @@ import robust_asmc as ra
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.arrays import Arrays
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine.batch import Batch
 from robust_asmc.engine.plan import layout_of
 from robust_asmc.model.draws import draw
 from robust_asmc.model.plants import Plants
-from robust_asmc.simulation.batch import Batch
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.settings import Settings
 from robust_asmc.storage.rows import split
@@ -38,7 +38,7 @@ def by_default(**top: Any) -> ra.Campaign:
 def one_batch(campaign: ra.Campaign, settings: Settings | None = None) -> Callable[[], Arrays]:
     """All of our work for the campaign's plants, from drawing them to their results.
 
-    It leaves out what a campaign does once, which is the pilot and the resolution check.
+    It leaves out what a campaign does once, which is the pilot, and the check of each plant.
     """
     job = job_from_pilot_runs(problem_of(campaign), settings=settings)
     size = job.batch_size(campaign.samples, 1)

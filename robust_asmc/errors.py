@@ -37,10 +37,6 @@ class AccuracyWarning(UserWarning):
     """Results may be wrong by more than the tolerance, for the reason given."""
 
 
-class CostWarning(AccuracyWarning):
-    """Meeting the tolerance would cost too much. It is given before the run."""
-
-
 class SampleTimeWarning(UserWarning):
     """A sample time leaves some plant's linear loop unstable."""
 

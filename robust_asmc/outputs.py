@@ -122,7 +122,7 @@ class Output:
     known_beforehand: bool = False
     """Whether it follows from the inputs without a run."""
     error_floor: str | None = None
-    """If the tolerance covers it: the scale in `accuracy.differences` below which it is zero."""
+    """If `solver_error` covers it: the scale in `accuracy.changes` below which it is zero."""
     words: str | None = None
     """What a report calls it, if not its name with spaces."""
     flags: tuple[tuple[int, str], ...] = ()
@@ -246,37 +246,38 @@ OUTPUTS = {
     "law_failed_at": Output(
         _RUN, "time at which the control law gave NaN", SECONDS, needs=Needs.WRITTEN_LAW
     ),
+    "solver_error": Output(_RUN, "estimated relative error, the largest over the scalar outputs"),
+    "refinements": Output(_RUN, "how often the solver's settings were halved", dtype="i2"),
+    "near_limit": _flag("1 where the solver's error could put it past a limit", _NO_OR_YES),
     "l2_norm": Output(
         (*_RUN, "time"),
         "L2 norm of z",
         STATE,
-        error_floor="peak norm",
         words="the history of the norm",
     ),
-    "gain": Output(_HISTORY, "switching gain M", INPUT, error_floor="peak gain"),
-    "final_state": Output(
-        (*_RUN, "x"), "z at the final time", STATE, error_floor="tail norm", words="the final z"
-    ),
+    "gain": Output(_HISTORY, "switching gain M", INPUT),
+    "final_state": Output((*_RUN, "x"), "z at the final time", STATE, words="the final z"),
     "boundary_state": Output(
         _HISTORY,
         "z at the end",
         STATE,
-        error_floor="peak at the ends",
         words="the history of z at the ends",
     ),
-    "control": Output(_HISTORY, "control input u", INPUT, error_floor="peak input"),
+    "control": Output(_HISTORY, "control input u", INPUT),
     "current": Output(_HISTORY, "module current", Unit("A"), needs=Needs.BEAM),
     # Last, so that it is written last: a plant with a status is whole.
     "status": _flag("0 finished, 1 diverged", {"finished": FINISHED, "diverged": DIVERGED}),
 }
 """What each plant gives."""
 
-CHECK_OUTPUTS = {
+EARLIER_OUTPUTS = {
     "discretisation_error": Output(_CHECK, "estimated relative discretisation error"),
     "time_step_error": Output(_CHECK, "the part of that error which the time step causes"),
     "switching_scatter": Output(_CHECK, "how far a switching pattern moves one plant"),
     "moving_share": Output(_CHECK, "share of plants that it moves by over the tolerance"),
 }
+"""Only formats 1 to 3 have these. They checked a few plants, and not each."""
+
 REPLAY_OUTPUTS = {
     "state": Output((*_RUN, "time", "x"), "z(x, t)", STATE),
     "temperature": Output((*_RUN, "time", "x"), "temperature", Unit("degC")),
@@ -288,15 +289,13 @@ REPLAY_OUTPUTS = {
     "reading": Output(_HISTORY, "sensor's output", STATE),
     "equilibrium": Output(("sample", "x"), "equilibrium temperature", Unit("degC")),
 }
-REGISTRY = OUTPUTS | CHECK_OUTPUTS | REPLAY_OUTPUTS
+REGISTRY = OUTPUTS | EARLIER_OUTPUTS | REPLAY_OUTPUTS
 
 FORMAT_VERSION = 4
 """Raise it with any change to what is stored, and add a migration."""
 SETTLING = "settling_time"
 
-_CHECKED_FIRST = dict.fromkeys(("ultimate_bound", "final_gain", "chatter_energy"))
-CHECKED = tuple(_CHECKED_FIRST | {name: o for name, o in OUTPUTS.items() if o.error_floor})
-"""The labels along `checked`, which the campaign's own metrics follow."""
+CHECKED = tuple(name for name, output in OUTPUTS.items() if output.error_floor)
 
 
 def long_run_names(metric: str) -> tuple[str, str, str]:

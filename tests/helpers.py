@@ -101,6 +101,7 @@ def made_up(value, trend=Trend.STEADY, **outputs):
         ("ultimate_bound", "settling_time", "control_effort", "growth_rate"), value
     )
     usual |= {"trend": trend, "fate": fate, "long_run_bound": bound, "followed_for": 1.0}
+    usual |= {"solver_error": 0.0, "near_limit": 0}
     return {
         name: np.broadcast_to(v, value.shape) for name, v in (usual | outputs).items()
     }.__getitem__

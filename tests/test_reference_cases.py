@@ -1,5 +1,6 @@
 """Values from closed forms and from an independent spectral solution."""
 
+import contextlib
 import json
 import shutil
 
@@ -10,6 +11,7 @@ import robust_asmc as ra
 from tests.helpers import DATA, case
 
 EXPECTED = json.loads((DATA / "cases" / "expected.json").read_text())
+CHAOTIC = ("chatter",)
 
 
 def with_its_record(name, folder):
@@ -22,10 +24,11 @@ def with_its_record(name, folder):
     return shutil.copy(DATA / "cases" / f"{name}.toml", folder)
 
 
-@pytest.mark.filterwarnings("ignore:.*switching pattern", "error:.*discretisation error")
+@pytest.mark.filterwarnings("error::robust_asmc.AccuracyWarning")
 @pytest.mark.parametrize("name", EXPECTED)
 def test_case_agrees(name, tmp_path):
-    results = ra.run(with_its_record(name, tmp_path))
+    with pytest.warns(ra.AccuracyWarning) if name in CHAOTIC else contextlib.nullcontext():
+        results = ra.run(with_its_record(name, tmp_path))
     for row in EXPECTED[name]:
         values = results[row["variable"]]
         for dim, label in row["select"].items():

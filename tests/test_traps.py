@@ -39,7 +39,7 @@ def test_a_stable_pid_does_not_diverge():
 def test_no_axis_is_known_by_its_length():
     results = ra.run(trap("201-plants"))
     assert results.sizes["sample"] == results.sizes["time"] == 201
-    assert results["discretisation_error"].sel(checked="ultimate_bound") < 0.01
+    assert results["solver_error"].max() < 0.01
 
 
 def test_a_normal_that_is_truncated_far_out():

@@ -1,4 +1,4 @@
-"""Verdicts on loops with slow parts, against runs 200 times as long.
+"""Verdicts on loops with slow parts, against runs 200 or 1,000 times as long.
 
 Each limit lies between the ultimate bound of the written run and that of the long one. Fails if a
 verdict is the opposite of the long run's, or if under 90% are decided.
@@ -21,12 +21,14 @@ import robust_asmc as ra
 from validation.cache import FOLDER
 from validation.case import Case
 from validation.generator.draft import Draft, rounded
-from validation.generator.slow_loops import KINDS, slow_loop
+from validation.generator.hidden_changes import hidden_change
+from validation.generator.slow_loops import slow_loop
 from validation.reference.horizon import window_peaks
 from validation.reference.memo import remembered
 from validation.selection import add_selection, each_selected
 
 LONGER, APART, CLEARANCE, MUST_DECIDE = 200, 1.2, 0.085, 0.9
+LONGER_IF_HIDDEN = 1000
 OUTCOMES = ("right", "opposite", "undecided", "refused")
 _WIDEST = 30  # A value that vanishes or diverges counts as this far from the other.
 
@@ -94,14 +96,14 @@ def _gap(short: float, long: tuple[float, float], peak: float) -> tuple[float, f
     return max(low, high / _WIDEST), high
 
 
-def case(number: int, cache: Path | None = FOLDER) -> SlowCase:
+def case(number: int, cache: Path | None = FOLDER, hidden: bool = False) -> SlowCase:
     """The first draw of loop `number` whose long run differs from its short one."""
     for attempt in itertools.count():
-        drawn = slow_loop(number, attempt)
+        drawn = (hidden_change if hidden else slow_loop)(number, attempt)
         *early, short = remembered(cache, window_peaks, drawn, 1, 4, 2.0)
         if math.isinf(short):
             continue
-        peaks = remembered(cache, window_peaks, drawn, LONGER)
+        peaks = remembered(cache, window_peaks, drawn, LONGER_IF_HIDDEN if hidden else LONGER)
         long = _long_value(peaks, noisy=drawn.traits[0] == "noise")
         if long and (gap := _gap(short, long, max(*early, short))):
             limit = Draft(number).spread(gap[0] * (1 + CLEARANCE), gap[1] * (1 - CLEARANCE))
@@ -123,13 +125,13 @@ def verdict(slow: SlowCase) -> Verdict:
     return Verdict(slow, found, row["statement"], time.perf_counter() - begun)
 
 
-def _judge(number: int, cache: Path) -> Verdict:
-    return verdict(case(number, cache))
+def _judge(number: int, cache: Path, hidden: bool) -> Verdict:
+    return verdict(case(number, cache, hidden))
 
 
 def totals(verdicts: list[Verdict]) -> str:
     lines = [f"{'':16}" + "".join(f"{outcome:>11}" for outcome in OUTCOMES)]
-    for kind in (*KINDS, "all"):
+    for kind in (*dict.fromkeys(v.case.campaign.traits[0] for v in verdicts), "all"):
         counts = Counter(v.outcome for v in verdicts if kind in (v.case.campaign.traits[0], "all"))
         lines.append(f"{kind:16}" + "".join(f"{counts[outcome]:11}" for outcome in OUTCOMES))
     return "\n".join([*lines, f"{sum(v.seconds for v in verdicts):.0f} s in the product"])
@@ -138,13 +140,16 @@ def totals(verdicts: list[Verdict]) -> str:
 def main(words: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.long_run", description=__doc__)
     add_selection(parser, count=300)
+    parser.add_argument("--hidden", action="store_true", help="loops that seem to be at rest")
     arguments = parser.parse_args(words)
     if arguments.show is not None:
-        shown = case(arguments.show, arguments.cache)
+        shown = case(arguments.show, arguments.cache, arguments.hidden)
         print(f"# {shown}\n{shown.campaign.toml()}", end="")
         return 0
     verdicts = []
-    for found in each_selected(partial(_judge, cache=arguments.cache), arguments):
+    for found in each_selected(
+        partial(_judge, cache=arguments.cache, hidden=arguments.hidden), arguments
+    ):
         verdicts.append(found)
         if found.outcome != "right" or arguments.only:
             print(found, flush=True)

@@ -10,13 +10,16 @@ from pathlib import Path
 import numpy as np
 
 import robust_asmc as ra
-from robust_asmc.accuracy.differences import Trial
+from robust_asmc.accuracy.changes import change_of_histories, error_floors, relative_change
+from robust_asmc.accuracy.levels import job_at_level
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
-from robust_asmc.accuracy.refinement import CELLS, DT, GRADING, halved
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine.batch import simulate_batch
+from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.model.draws import draw
-from robust_asmc.outputs import CHECKED
+from robust_asmc.simulation.prepared import trial_outputs
 from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.refinement import CELLS, DT, GRADING, halved
 from validation.generator.campaigns import generate
 from validation.generator.rigs import with_rig
 from validation.judge import TOLERANCE
@@ -25,10 +28,12 @@ _SECONDS = 0.02  # Short of this for each plant, `implicit` gets four times the 
 
 
 def differences(campaign: ra.Campaign) -> dict[str, float]:
-    """As the resolution check measures them."""
+    """Between the level that the plant ends at, and `implicit` on a mesh that is no coarser."""
     problem = problem_of(campaign)
     job = job_from_pilot_runs(problem)
     (name,) = job.controllers
+    inputs = draw(problem, 0, 1)
+    job = job_at_level(job, name, int(simulate_batch(job, inputs)["refinements"].item()))
     own = first_guess(problem_of(campaign.replace({"solver.scheme": "implicit"})))
     fine = replace(job.settings, scheme="implicit", shifts=0)
     while fine.dt > 1.01 * own.dt:
@@ -36,9 +41,14 @@ def differences(campaign: ra.Campaign) -> dict[str, float]:
     for knobs in ([DT, GRADING], [CELLS]) * 2:
         if replace(job, settings=fine).cost(name) < _SECONDS:
             fine = halved(problem, fine, knobs)
-    trial = Trial.of(job, name, draw(problem, 0, 1))
-    changes = trial.changes(trial.run(job.settings), trial.run(fine))[0]
-    return dict(zip(CHECKED, np.nan_to_num(changes, posinf=np.inf), strict=True))
+    (ours,), (other,) = (
+        trial_outputs(each, [name], inputs) for each in (job, replace(job, settings=fine))
+    )
+    floors, controller = error_floors(job, name, other), greatest_controller(problem, name)
+    changes = {key: relative_change(ours[key], other[key], floor) for key, floor in floors.items()}
+    if not (controller.switches or controller.rings):  # A snapshot of those says nothing.
+        changes |= change_of_histories(ours, other, floors, job.mesh.widths)
+    return {key: change.item() for key, change in changes.items()}
 
 
 def compare(number: int, rigs: bool) -> tuple[str, float, list[str]]:

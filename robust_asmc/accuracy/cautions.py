@@ -1,53 +1,36 @@
 """What a reader of some results must be told about their accuracy."""
 
-import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from robust_asmc.accuracy.resolution_check import PLANTS_THAT_AVERAGE
-from robust_asmc.arrays import Array
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import warn
-from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.outputs import Fate, long_run_names
 from robust_asmc.results.run import Run
 from robust_asmc.storage.stored import StoredCampaign
+from robust_asmc.words.messages import listing
 from robust_asmc.words.voice import OutputName, PointName, Sentence, said
 
 ENVELOPE_TOLERANCE = 1e-3
-_FAR = 1.5  # Tolerances.
-_DENSE = 500  # Among fewer plants a high quantile is nearly one plant's value, and moves as far.
-_OF_RINGING = ("control_effort", "saturated_share")
-_FOR_RINGING = (
-    "A continuous relay behind a lag switches ever faster, so the true error can be several times "
-    "that. Give the controller the sample_time of the real one."
-)
+_FEW = 0.03  # So small a share of chaotic plants hardly moves a statistic, and is only noted.
 
 
 def _share(value: float) -> str:
     return f"{value:.0%}" if value >= 0.1 else f"{100 * value:.2g}%"
 
 
-def _remedy(
-    campaign: StoredCampaign, controller: str, output: str, mostly_time: bool, excess: float
-) -> str:
-    settings, solver = campaign.settings, campaign.data["solver"]
-    given = [f"solver.{key}" for key in ("scheme", "mesh", "cells", "dt") if key in solver]
-    may_ring = output in _OF_RINGING and not given
-    if may_ring and greatest_controller(campaign.problem, controller).rings_against_limits:
-        return _FOR_RINGING
-    factor = min(2 ** math.ceil(math.log2(min(excess, 1e3)) / 2 + 0.25), 16)
-    dt, cells = settings.dts[controller], f"solver.cells = {factor * settings.cells}"
-    if mostly_time:
-        change = f"solver.dt = {dt / factor:.6g}"
-    elif {"solver.scheme", "solver.dt"} <= set(given) and settings.scheme == "explicit":
-        change = f"{cells} and solver.dt = {dt / factor**2:.6g}"
-    else:
-        change = cells
-    return f"Set {change}" + (f", or leave out {', '.join(given)}." if given else ".")
+def _given_settings(campaign: StoredCampaign) -> list[str]:
+    keys = ("scheme", "mesh", "cells", "dt")
+    return [f"solver.{key}" for key in keys if key in campaign.data["solver"]]
+
+
+def _remedy(campaign: StoredCampaign) -> str:
+    given = _given_settings(campaign)
+    if given:
+        return f"Leave out {listing(given)}, or choose finer settings."
+    return "No resolution settles such a plant, as in chaos, so rely on statistics over many."
 
 
 def _where_largest(values: xr.DataArray) -> dict[Any, Any]:
@@ -56,93 +39,43 @@ def _where_largest(values: xr.DataArray) -> dict[Any, Any]:
     return dict(zip(values.dims, places[len(places) // 2], strict=True))
 
 
-def _at_worst_points(
-    run: Run, variable: str, find: Callable[[Run], list[Sentence]]
-) -> list[Sentence]:
-    """Of a sweep, what is found at the point where each controller's `variable` is largest."""
-    found = []
-    for index in range(len(run.controllers)):
+def largest_errors(run: Run) -> Floats:
+    """For each controller; NaN if that is not known. An earlier format has that of a few plants."""
+    errors = run.dataset["solver_error"]
+    largest = np.fmax.reduce(
+        errors.values.swapaxes(0, -2).reshape(len(run.controllers), -1), axis=1
+    )
+    if run.has("discretisation_error"):
+        earlier = run.dataset["discretisation_error"]
+        largest = np.fmax(largest, earlier.max(set(earlier.dims) - {"controller"}).values)
+    return np.asarray(largest)
+
+
+def _over_tolerance(run: Run, of_a_few: bool) -> list[Sentence]:
+    """Either where only a few plants are, whatever the settings, or where that is not so."""
+    warnings, tolerance = [], run.first_point.campaign.tolerance
+    for index, largest in enumerate(largest_errors(run)):
         own = run.isel({"controller": [index]})
-        worst = _where_largest(own.dataset[variable].fillna(0).max(["controller", "checked"]))
-        # A large sweep is checked at some of its points, and their neighbours share the estimates.
-        place = "At or near ", PointName(own.point_at(worst)), ", where this is worst, "
-        found += [Sentence(*place, caution) for caution in find(own.isel(worst))]
-    return found
-
-
-def _resolution(run: Run) -> list[Sentence]:
-    if "discretisation_error" not in (results := run.dataset):
-        return []
-    if run.keys:
-        return _at_worst_points(run, "discretisation_error", _resolution)
-    warnings = []
-    for name in run.controllers:
-        own = results.sel(controller=name)
-        errors = own["discretisation_error"].to_series().dropna()
-        excess = {output: error / run.campaign.tolerance for output, error in errors.items()}
-        if max(excess.values(), default=0) > 1:
-            output = max(excess, key=excess.__getitem__)
-            error, in_time = errors[output], own["time_step_error"].sel(checked=output).item()
-            finding = (
-                Sentence(
-                    OutputName(output), f" has an estimated discretisation error of {_share(error)}"
-                )
-                if np.isfinite(error)
-                else Sentence("whether a plant diverges depends on the resolution")
-            )
-            remedy = _remedy(run.campaign, name, output, in_time >= error / 2, excess[output])
-            warnings.append(Sentence(f"{name}: ", finding, f". {remedy}"))
-    return warnings
-
-
-def _scatter(run: Run, warned: bool) -> list[Sentence]:
-    """Where single plants' results hang on their switching pattern, not on the settings.
-
-    Among many plants that is `warned` of only if it can move the bound's quantiles too.
-    """
-    if "switching_scatter" not in run.dataset:
-        return []
-    if run.keys:
-        return _at_worst_points(run, "switching_scatter", partial(_scatter, warned=warned))
-    notes, tolerance = [], run.campaign.tolerance
-    for name in run.controllers:
-        own = run.dataset.sel(controller=name)
-        scatter = own["switching_scatter"].to_series().dropna()
-        shares = own["moving_share"].to_series().dropna()
-        is_far = scatter > _FAR * tolerance
-        averaging = 3 / math.sqrt(run.plants) if run.plants >= _DENSE else 1 / _FAR
-        in_quantiles = averaging * scatter.get("ultimate_bound", 0)
-        is_felt = "ultimate_bound" in shares and in_quantiles > tolerance
-        if not is_far.any() or warned != (is_felt or not _averages(run)):
+        errors, place = own.dataset["solver_error"], Sentence()
+        if run.keys:
+            worst = _where_largest(errors.fillna(0).max(["controller", "sample"]))
+            place = Sentence("At ", PointName(run.point_at(worst)), ", where this is worst, ")
+            own = own.isel(worst)
+            tolerance = own.campaign.tolerance
+        if not largest > tolerance:
             continue
-        output = (
-            "ultimate_bound" if len(shares) and is_far.get("ultimate_bound") else scatter.idxmax()
-        )
-        start = f"{name}: the sampled loop's switching pattern shifts with the slightest change, "
-        if output in shares:
-            end = (
-                f" of {_share(shares[output])} of the plants by more than the tolerance, and of "
-                f"one in twenty by {_share(scatter[output])} or more. "
+        count, name = int((own.read("solver_error") > tolerance).sum()), run.controllers[index]
+        if of_a_few != (0 < count <= _FEW * own.plants and not _given_settings(own.campaign)):
+            continue
+        finding = f"the solver's error is about {_share(largest)}, which is over the tolerance."
+        if count and own.plants > 1:
+            finding = (
+                f"the solver's error is over the tolerance in {count:,} of {own.plants:,} plants, "
+                f"and reaches {_share(largest)}."
             )
-            end += (
-                f"A quantile can be off by about {_share(in_quantiles)}; more samples lower that."
-                if is_felt
-                else "Rely on quantiles, and not on a single plant's value."
-            )
-            notes.append(Sentence(start, "and moves the ", OutputName(output), end))
-        elif own["discretisation_error"].max() <= tolerance:
-            end = f" by up to {_share(scatter[output])}. Rely on statistics over many slightly "
-            end += "different plants."
-            notes.append(Sentence(start, "and moves one plant's ", OutputName(output), end))
-    return notes
-
-
-def _averages(run: Run) -> bool:
-    return run.plants >= PLANTS_THAT_AVERAGE and run.is_uncertain
-
-
-def scatter_notes(run: Run) -> list[Sentence]:
-    return _scatter(run, warned=False)
+        remedy = _remedy(own.campaign) if count else "Run the campaign again."
+        warnings.append(Sentence(place, f"{name}: {finding} {remedy}"))
+    return warnings
 
 
 def _envelope(run: Run, masks: Array | bool) -> list[Sentence]:
@@ -151,8 +84,7 @@ def _envelope(run: Run, masks: Array | bool) -> list[Sentence]:
     return [
         Sentence(
             f"{name}: {count} certified plants left the theorem's envelope, which the true "
-            "solution cannot do. Refine solver.dt and solver.cells; if that does not help, "
-            "report a bug."
+            "solution cannot do. Leave out solver.dt and solver.cells, or lower the tolerance."
         )
         for name, count in zip(run.controllers, counts, strict=True)
         if count
@@ -202,7 +134,11 @@ def _failed_metrics(run: Run) -> list[Sentence]:
 def accuracy_warnings(run: Run, masks: Array | bool = True) -> list[Sentence]:
     """`masks`, shaped (controller, sample), chooses the plants whose envelope counts."""
     failures = _failed_laws(run) + _failed_metrics(run)
-    return failures + _resolution(run) + _scatter(run, warned=True) + _envelope(run, masks)
+    return failures + _over_tolerance(run, of_a_few=False) + _envelope(run, masks)
+
+
+def accuracy_notes(run: Run) -> list[Sentence]:
+    return _over_tolerance(run, of_a_few=True)
 
 
 def warn_of_inaccuracy(results: xr.Dataset) -> None:

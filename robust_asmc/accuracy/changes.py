@@ -1,74 +1,140 @@
-"""How far each output of each plant moves between two runs, as a share of that output."""
+"""How far each plant's outputs move between two runs, as a share of those outputs."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
-from robust_asmc.arrays import Arrays, Floats
-from robust_asmc.outputs import CHECKED, DIVERGED
-from robust_asmc.simulation.gauged import EARLIEST_SETTLING, LATEST_SETTLING
+from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.outputs import DIVERGED, OUTPUTS
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.measuring import CLOSE_CALLS, GRAZES
 
-SNAPSHOTS = ("final_state", "boundary_state", "control")
-_VANISHED_NORM, _VANISHED_GAIN = 1e-6, 1e-3
-
-
-def _distance(coarse: Floats, fine: Floats, widths: Floats) -> Floats:
-    """The L2 norm of the difference. Every coarse node is a fine one too."""
-    stride = (fine.shape[-1] - 1) // (coarse.shape[-1] - 1)
-    return np.sqrt((widths * (coarse - fine[..., ::stride]) ** 2).sum(axis=-1))
-
-
-def vanished_norm(found: Arrays) -> Floats:
-    return _VANISHED_NORM * np.maximum(found["peak_norm"], found["forced norm"])
+_VANISHED_NORM, _VANISHED_GAIN, _VANISHED_INPUT = 1e-6, 1e-3, 1e-8
+_SAME_CLOSENESS = 0.2
+"""A margin that has changed by less than this share keeps its sign. Second order alone would allow
+three quarters, but the errors in space and in time can partly cancel."""
+_SLIGHT_CALL = 1e-9  # Of the closest call of its kind. Others are rounding.
+_SCATTERS = 2.0
+_FALSE_ALARM = 0.9  # Of the norm at which a plant counts as diverged.
 
 
-def _floors(job: Job, fine: Arrays) -> dict[str | None, Floats]:
-    """What a value that has vanished is measured against, by its `Output.error_floor`."""
-    duration, at_ends = job.settings.duration, abs(fine["boundary_state"]).max(axis=(2, 3))
-    norm = vanished_norm(fine)
-    force = _VANISHED_NORM * fine["forcing size"]
-    peak_gain = fine["peak_gain"].max(axis=2)
-    gain = np.maximum(_VANISHED_GAIN * peak_gain, force)
-    periods = [job.problem.spec.controller[name].sample_time or np.nan for name in job.controllers]
-    chatter = job.problem.spec.record.tail * duration / np.array(periods)[:, None] * norm**2
-    rate = 0.1 * fine["diffusion rate"]
-    return {
+def _by_plant(values: Array) -> Array:
+    return values.reshape(len(values), -1)
+
+
+@np.errstate(all="ignore")
+def error_floors(job: Job, controller: str, trial: Arrays) -> Arrays:
+    """What each scalar output's error is measured against, if the output is smaller than that."""
+    duration, sample_time = (
+        job.settings.duration,
+        job.problem.spec.controller[controller].sample_time,
+    )
+    norm = _VANISHED_NORM * np.maximum(
+        np.nan_to_num(trial["peak_norm"], posinf=0), trial["forced norm"]
+    )
+    force, rate = _VANISHED_NORM * trial["forcing size"], 0.1 * trial["diffusion rate"]
+    samples_in_tail = job.problem.spec.record.tail * duration / (sample_time or np.inf)
+    scales = {
         "norm": norm,
-        "gain": gain,
-        "chatter": chatter,
+        "gain": np.maximum(_VANISHED_GAIN * trial["peak_gain"].max(axis=1), force),
+        "chatter": samples_in_tail * norm**2,
         "time": np.full_like(norm, duration / 1000),
-        "effort": duration * force**2,
+        "effort": duration * (_VANISHED_INPUT * trial["forcing size"]) ** 2,
         "share": np.full_like(norm, 0.25),
         "one": np.ones_like(norm),
         "rate": rate,
-        "steady norm": fine["comparison_bound"] * rate / abs(fine["growth_rate"]),
-        "peak norm": np.maximum(fine["peak_norm"], norm),
-        "peak gain": np.maximum(peak_gain, force),
-        "tail norm": np.maximum(fine["ultimate_bound"], norm),
-        "peak at the ends": np.maximum(fine["peak_norm"], at_ends) + norm,
-        "peak input": np.maximum(abs(fine["control"]).max(axis=(2, 3)), force),
+        "steady norm": trial["comparison_bound"] * rate / abs(trial["growth_rate"]),
     }
+    floors = {
+        name: scales[output.error_floor]
+        for name, output in OUTPUTS.items()
+        if output.error_floor and not job.problem.spec.lacks(controller, output)
+    }
+    floors |= {name: trial[f"floor of {name}"] for name in job.problem.metrics}
+    return {name: np.nan_to_num(floor, posinf=0) for name, floor in floors.items()}
 
 
-def relative_changes(job: Job, coarse: Arrays, fine: Arrays) -> list[Floats]:
-    """For each checked output."""
-    floors, tolerance = _floors(job, fine), job.problem.spec.solver.tolerance
-    finite = (coarse["status"] != DIVERGED) & (fine["status"] != DIVERGED)
-    changes = []
-    for name in job.problem.checked:
-        old, new, output = coarse[name], fine[name], job.outputs[name]
-        floor = floors[output.error_floor] if name in CHECKED else fine[f"floor of {name}"]
-        if name == "settling_time":
-            # It jumps when a peak grazes the band, so any band within the tolerance will do.
-            slack = 1 + tolerance / 2
-            new = np.clip(old, fine[EARLIEST_SETTLING] / slack, fine[LATEST_SETTLING] * slack)
-        elif name == "final_state":
-            old, new = _distance(old, new, coarse["cell widths"]), np.zeros_like(floor)
-        elif name in SNAPSHOTS:
-            # They jump or have corners, so one recorded time may always be off.
-            power = 1 if name == "control" else 2
-            old = (abs(old - new) ** power).mean(axis=-1) ** (1 / power)
-            new = np.zeros_like(old)
-        extra = (..., *[None] * (new.ndim - 2))
-        change = (old - new) / np.maximum(np.fmax(abs(new), floor[extra]), 1e-290)
-        changes.append(np.where(finite[extra] | output.known_beforehand, change, np.nan))
-    return changes
+@np.errstate(all="ignore")
+def relative_change(old: Floats, new: Floats, floor: Floats) -> Floats:
+    """For each plant, the larger of its loops'. It is 1 where only one of the runs has a value."""
+    old, new = _by_plant(old), _by_plant(new)
+    change = abs(old - new) / np.maximum(abs(new), floor[:, None])
+    is_same = (old == new) | np.isnan(old) & np.isnan(new)
+    change = np.where(is_same, 0.0, np.fmin(change, 1.0))
+    return np.asarray(np.maximum(change[:, 0], change[:, -1]))
+
+
+@np.errstate(invalid="ignore")
+def change_beyond_scatter(old: Floats, new: Floats, floor: Floats) -> Floats:
+    """Each has a row of values, and one of their scatter. Within that, two runs agree."""
+    is_explained = abs(old[0] - new[0]) <= _SCATTERS * (old[1] + new[1])
+    return np.where(
+        is_explained & np.isfinite(old[0] + new[0]), 0, relative_change(old[0], new[0], floor)
+    )
+
+
+def largest_change(old: Arrays, new: Arrays, floors: Arrays, names: Iterable[str]) -> Floats:
+    """Over these outputs. A run that only just diverges agrees with one that only just does not."""
+    largest = np.zeros(len(new["status"]))
+    for name in names:
+        if name in floors:
+            largest = np.maximum(largest, relative_change(old[name], new[name], floors[name]))
+    has_diverged = (old["status"] == DIVERGED) | (new["status"] == DIVERGED)
+    if has_diverged.any():
+        peak = np.minimum(old["peak_norm"], new["peak_norm"])
+        largest[has_diverged] = (peak < _FALSE_ALARM * new["diverging norm"])[has_diverged]
+    return largest
+
+
+@np.errstate(all="ignore")
+def _differ(old: Floats, new: Floats, share: float = _SAME_CLOSENESS) -> Array:
+    return np.asarray(abs(old - new) > share * np.maximum(old, new))
+
+
+def has_unsure_graze(old: Arrays, new: Arrays, names: Iterable[str]) -> Array:
+    """Whether a crest comes so near to its band that one of these last times could jump."""
+    is_unsure = np.zeros(len(new["status"]), bool)
+    for key in (GRAZES.format(name) for name in names):
+        if key in new:
+            is_unsure |= _by_plant(_differ(old[key], new[key])).any(axis=1)
+    return is_unsure & (new["status"] != DIVERGED)
+
+
+def unsure_share_of_calls(old: Arrays, new: Arrays, share: float = _SAME_CLOSENESS) -> Floats:
+    """Of the closest calls of a sampled controller, those that differ by over that share."""
+    if CLOSE_CALLS not in new:
+        return np.zeros(len(new["status"]))
+    larger = np.maximum(old[CLOSE_CALLS], new[CLOSE_CALLS])
+    counts = larger > _SLIGHT_CALL * larger.max(axis=-1, keepdims=True)
+    unsure = (_differ(old[CLOSE_CALLS], new[CLOSE_CALLS], share) & counts).mean(axis=-1)
+    return np.asarray(_by_plant(unsure).max(axis=1) * (new["status"] != DIVERGED))
+
+
+@np.errstate(all="ignore")
+def change_of_histories(old: Arrays, new: Arrays, floors: Arrays, widths: Floats) -> Arrays:
+    """For each plant. `widths` are those of the coarser mesh, whose nodes the finer one has too.
+
+    The inputs and the values at the ends can jump, so one recorded time may always be off. Their
+    average error counts.
+    """
+
+    def distance(name: str) -> Floats:
+        return np.asarray(abs(old[name] - new[name]))
+
+    def largest(values: Floats) -> Floats:
+        return np.asarray(_by_plant(abs(values)).max(axis=1))
+
+    norm, force = floors["ultimate_bound"], _VANISHED_NORM * new["forcing size"]
+    peak_norm = np.maximum(new["peak_norm"], norm)
+    stride = (new["final_state"].shape[1] - 1) // (len(widths) - 1)
+    in_final_state = (widths * (old["final_state"] - new["final_state"][:, ::stride]) ** 2).sum(1)
+    at_ends = np.sqrt((distance("boundary_state") ** 2).mean(axis=-1))
+    changes = {
+        "l2_norm": largest(distance("l2_norm")) / peak_norm,
+        "gain": largest(distance("gain")) / np.maximum(largest(new["peak_gain"]), force),
+        "final_state": np.sqrt(in_final_state) / np.maximum(new["ultimate_bound"], norm),
+        "boundary_state": largest(at_ends) / np.maximum(peak_norm, largest(new["boundary_state"])),
+        "control": largest(distance("control").mean(-1))
+        / np.maximum(largest(new["control"]), force),
+    }
+    return {name: np.nan_to_num(change, posinf=0) for name, change in changes.items()}

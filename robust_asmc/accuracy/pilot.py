@@ -1,62 +1,43 @@
-"""Choosing what the campaign leaves out, on a few plants that must meet the tolerance.
+"""Choosing the settings of level 0, on a few plants.
 
-The pilot's plants and its budget depend on the campaign alone: never on `samples`, the workers or
-the speed of the machine.
+Each plant is refined by itself as far as it needs. So the pilot only has to spare most plants
+that work, and to keep the histories within the tolerance. Its choice depends on the campaign alone,
+and never on `samples`, the workers or the speed of the machine.
 """
 
-import math
-from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import NamedTuple
+from collections.abc import Collection
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
-from robust_asmc import limits
-from robust_asmc.accuracy.coarsening import coarsened
-from robust_asmc.accuracy.differences import Population, Trial, joined, richardson_factor
-from robust_asmc.accuracy.refinement import CELLS, DT, SHIFTS, free_knobs, halved, refined
-from robust_asmc.arrays import Arrays, Floats
+from robust_asmc.accuracy.changes import change_of_histories, error_floors, largest_change
+from robust_asmc.accuracy.estimate import ACCEPTED
+from robust_asmc.accuracy.switching import kind_of_switching
+from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.errors import CostWarning, warn
-from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.controllers import greatest_controller
-from robust_asmc.model.draws import draw, is_seed, probes
-from robust_asmc.outputs import DIVERGED
+from robust_asmc.model.draws import probes
+from robust_asmc.outputs import SETTLING
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.prepared import trial_outputs
 from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.refinement import CELLS, DT, GRADING, SHIFTS, free_knobs, halved, refined
 from robust_asmc.solver.refusals import check_choices, check_steps
-from robust_asmc.solver.settings import Settings
-from robust_asmc.words.voice import OutputName, Sentence, Voice, said
+from robust_asmc.solver.settings import AVERAGED, Settings
 
 USUAL_TAIL = 1e-3
-_MARGIN = 0.4  # The share of the tolerance by which halving may change a result.
-_PATTERN_MARGIN = 0.05
-_MOST_ROUNDS, _MOST_STALLS = 8, 3
-_REACHES = (4.0, 2.0, 1.3)  # The most that one round refines by, as far as the budget allows.
-_BUDGET = 0.02  # Nominal seconds for one plant under one controller.
-_WORK = 2.0  # Nominal seconds of one trial's runs, after which it begins no further round.
-_AS_GOOD = 1.3  # Where the tolerance is out of reach, an error that is worth no finer settings.
-_MOVING = 0.03  # The share of a population that may move by more than the tolerance.
-
-Measure = Callable[[Arrays, Arrays], Floats]
-
-
-class Shortfall(NamedTuple):
-    """Where the tolerance would cost too much, with the cost and the setting."""
-
-    controllers: tuple[str, ...]
-    finding: Sentence
-
-    def say(self, voice: Voice) -> str:
-        return f"{', '.join(self.controllers)}: {self.finding.say(voice)}"
-
-
-@dataclass(frozen=True)
-class Choice:
-    settings: Settings
-    shortfalls: tuple[Shortfall, ...] = ()
+_POINTS = 201
+_OF_THE_WORST = 0.5  # The share of the tolerance by which halving may change any plant's outputs.
+_OF_MOST = ACCEPTED / 3  # Likewise, so that a plant agrees with its coarser run at second order.
+_MOST = 0.75  # The share of the plants that should do so.
+_ROUNDS = 6
+_FEWEST_SHIFTS = 3
+_LEAST_GAIN = 1.25  # A round that lowers the error by less has stalled.
+_MOST_STALLS = 2  # So many in a row have met something that no round can mend.
+_MOST_SECONDS = 0.02  # Nominally, for one plant under one controller.
+_LEAST_FACTOR, _MOST_FACTOR = 1.25, 4.0  # By which one round refines.
+_SHARES = {DT: 0.75, GRADING: 0.3, CELLS: 0.3, SHIFTS: 0.3}  # Of the error. Steps are what costs.
 
 
 def job_from_pilot_runs(
@@ -67,211 +48,117 @@ def job_from_pilot_runs(
     outputs: tuple[str, ...] | None = None,
     settings: Settings | None = None,
 ) -> Job:
-    """Settings that are not given are chosen for these `outputs`, and for plants out to the share
-    `tail` of each input."""
-    choice = Choice(settings) if settings else choose_settings(problem, tail, outputs)
+    """The tolerance covers these `outputs`, or all. Settings that are not given are chosen for
+    plants out to the share `tail` of each input."""
+    settings = settings or choose_settings(problem, tail, outputs)
     problem.warn_of_doubts()
-    for message in said(choice.shortfalls):
-        warn(message, CostWarning)
     points = problem.spec.record.points if histories else 0
-    return Job(problem, choice.settings, points, tuple(problem.spec.controller))
+    return Job(problem, settings, points, tuple(problem.spec.controller), judged=outputs)
 
 
 @lru_cache(maxsize=8)
 def choose_settings(
     problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] | None = None
-) -> Choice:
+) -> Settings:
     check_choices(problem)
     settings = first_guess(problem)
     check_steps(problem, settings)
-    many = None if all(map(is_seed, problem.inputs)) else partial(probes, problem, tail)
-    # A study looks for plants and gains unlike the pilot's, and so keeps the guess as a reserve.
-    may_coarsen = outputs is None and tail == USUAL_TAIL
-    return refine_for(problem, settings, probes(problem, tail), outputs, many, may_coarsen)
+    # A switch that flips says nothing of the settings, so those loops are left to the check.
+    inputs, names = probes(problem, tail), tuple(problem.spec.controller)
+    switching = [
+        name
+        for name in names
+        if problem.spec.solver.resolution_check and greatest_controller(problem, name).switches
+    ]
+    others = tuple(name for name in names if name not in switching)
+    job = Job(problem, settings, 0 if outputs else _POINTS, others, judged=outputs)
+    if others and _seconds(job, settings) <= _MOST_SECONDS:
+        settings = _Pilot(job, inputs).refine(settings)
+    if outputs:
+        return replace(settings, switching=dict.fromkeys(switching, AVERAGED))
+    job = Job(problem, settings, 0, names, judged=outputs)
+    kinds = {name: kind_of_switching(job, name, inputs) for name in switching}
+    return replace(settings, switching={name: kind for name, kind in kinds.items() if kind})
 
 
-def refine_for(
-    problem: Problem,
-    settings: Settings,
-    inputs: Floats,
-    outputs: tuple[str, ...] | None = None,
-    many: Population | None = None,
-    may_coarsen: bool = False,
-) -> Choice:
-    """From `settings`, until the plants `inputs` meet the tolerance, or under a switching pattern
-    the quantiles of `many`."""
-    job, shortfalls = Job(problem, settings, 0, tuple(problem.spec.controller)), list[Shortfall]()
-    for whole in Trial.for_all(job, inputs, many):
-        trial = _Metered((whole := replace(whole, outputs=outputs)).glimpse())
-        if (cost := trial.cost(settings)) > 4 * _BUDGET:
-            shortfalls += _too_costly_to_try(whole, cost)
-            continue
-        if whole.is_population:
-            finer = halved(problem, settings, free_knobs(problem, settings))
-            if whole.needs_more(trial.own, trial.run(settings), trial.run(finer)):
-                trial = _Metered(whole, trial)
-        settings, missed = _refine(trial, trial.own.changes, settings, max(_BUDGET, 2 * cost))
-        shortfalls += missed
-        if whole.is_population and not missed:
-            settings = _stilled(trial, settings)
-        elif whole.has_pattern and not missed and all(map(is_seed, problem.inputs)):
-            # With no other plants to average over, it is worth following this one's own pattern.
-            trial = _Metered(replace(trial.own, inputs=draw(problem, 0, 1), twins=2 * LANES))
-            budget = 4 * trial.cost(settings) if problem.inputs else _BUDGET / 4
-            settings = _refine(trial, trial.own.scatter, settings, budget, _PATTERN_MARGIN)[0]
-        if may_coarsen and many and not missed and not trial.is_spent:
-            settings = coarsened(trial.own, trial.run, settings, many)
-    return Choice(settings, tuple(shortfalls))
+def _seconds(job: Job, settings: Settings) -> float:
+    setup, step = job.nanoseconds(settings)
+    shortest = min(settings.dts[name] for name in job.controllers)
+    return 1e-9 * (setup + step * settings.duration / shortest)
 
 
-class _Metered:
-    """A trial that counts the work of its runs, and repeats none of the last few."""
+class _Pilot:
+    def __init__(self, job: Job, inputs: Floats) -> None:
+        self._job, self._inputs = job, inputs
 
-    def __init__(self, trial: Trial, glimpse: "_Metered | None" = None) -> None:
-        self.own, self.job, self._work, self._glimpse = trial, trial.job, 0.0, glimpse
-        self._recent: deque[tuple[Settings, Arrays]] = deque(maxlen=4)
-
-    def cost(self, settings: Settings) -> float:
-        """Of one plant, under the costliest controller."""
-        setup, step = self.job.nanoseconds(settings)
-        dt = min(settings.dts[name] for name in self.job.controllers)
-        if 1e-9 * step * settings.duration / dt > _BUDGET:  # Laying out the steps could take long.
-            return 1e-9 * (setup + step * settings.duration / dt)
-        return max(map(replace(self.job, settings=settings).cost, self.job.controllers))
-
-    def run(self, settings: Settings) -> Arrays:
-        for earlier, found in self._recent:
-            if earlier == settings:
-                return found
-        self._work += self.cost(settings) * max(self.own.inputs.shape[1] * self.own.twins, LANES)
-        if self._glimpse:
-            found = joined(self._glimpse.run(settings), self.own.beyond_glimpse().run(settings))
-        else:
-            found = self.own.run(settings)
-        self._recent.append((settings, found))
-        return found
-
-    @property
-    def is_spent(self) -> bool:
-        return self._work > _WORK
-
-
-def _stilled(trial: _Metered, settings: Settings) -> Settings:
-    """Finer in space, which costs little, if that stills a population's plants. Chaos it cannot."""
-    problem, tried = trial.job.problem, settings
-    knobs = free_knobs(problem, settings)
-    in_space = [knob for knob in knobs if knob in (CELLS, SHIFTS)]
-    for halvings_left in (2, 1, 0) if in_space else ():
-        finer = halved(problem, tried, knobs)
-        shares = trial.own.moving_share(trial.run(tried), trial.run(finer))[:, 0]
-        if (share := np.nan_to_num(shares).max()) <= _MOVING:
-            return tried
-        is_too_fine = finer.cells > trial.job.scheme.most_default_cells or trial.is_spent
-        if share > _MOVING * 3**halvings_left or is_too_fine:  # A halving leaves a third at best.
-            break
-        tried = halved(problem, tried, in_space)
-    return settings
-
-
-def _too_costly_to_try(trial: Trial, cost: float) -> list[Shortfall]:
-    message = Sentence(
-        f"this campaign takes {trial.job.settings.steps:,} "
-        f"steps, about {cost:.2g} s for each plant, which is too costly to refine beforehand. For "
-        "fewer, shorten solver.duration or set solver.dt."
-    )
-    return [] if trial.job.problem.spec.solver.dt else [Shortfall(trial.job.controllers, message)]
-
-
-def _refine(
-    trial: _Metered, measure: Measure, settings: Settings, budget: float, margin: float = _MARGIN
-) -> tuple[Settings, list[Shortfall]]:
-    """The settings that meet the tolerance, or the best within the budget and what they miss."""
-    problem = trial.job.problem
-    knobs, tolerance = free_knobs(problem, settings), problem.spec.solver.tolerance
-
-    def changes_by(coarse: Arrays, halving: list[str]) -> Floats:
-        fine = trial.run(halved(problem, settings, halving))
-        return np.nan_to_num(measure(coarse, fine), posinf=1.0)
-
-    least, stalled, rounds = math.inf, 0, []
-    for remaining in reversed(range(_MOST_ROUNDS)):
-        coarse, first = trial.run(settings), least == math.inf
-        changes, lost = changes_by(coarse, knobs), coarse["status"] == DIVERGED
-        # Between these plants lie some that nearly diverge, whose growth magnifies every error.
-        target = margin * tolerance / (3 if (lost.any(axis=1) > lost.all(axis=1)).any() else 1)
-        if changes.max() <= target:
-            break
-        stalled, least = (stalled + 1) * (changes.max() > 0.8 * least), min(least, changes.max())
-        own = {}
-        for knob in knobs:
-            own[knob] = (alone := changes_by(coarse, [knob])).max(axis=1)
-            if first and knob == DT and (changes - alone).max() <= target / 2:
-                break  # The step explains it, and the next round tests the rest again.
-        excess = {knob: change / target for knob, change in own.items()}
-        steps = (
-            _next_settings(trial, settings, excess, changes.max(axis=1) > target, r)
-            for r in _REACHES
+    def _run(self, settings: Settings) -> list[Arrays]:
+        return trial_outputs(
+            replace(self._job, settings=settings), self._job.controllers, self._inputs
         )
-        finer = next(
-            (s for s in steps if trial.cost(s) <= budget and _delays_fit(problem, s)), settings
+
+    def _excess_of(self, name: str, settings: Settings, old: Arrays, new: Arrays) -> float:
+        """The change over what is allowed."""
+        job, controller = self._job, greatest_controller(self._job.problem, name)
+        floors, judged = error_floors(job, name, new), job.judged_outputs
+        typical = largest_change(old, new, floors, judged)
+        if controller.switches:
+            return float(np.median(typical)) / _OF_THE_WORST
+        if job.problem.spec.solver.resolution_check:
+            excess = np.quantile(typical, _MOST) / _OF_MOST
+        else:  # A last time jumps where a crest grazes its band, however fine the settings.
+            smooth = [n for n in judged if n != SETTLING and not job.outputs[n].is_last_time]
+            excess = largest_change(old, new, floors, smooth).max() / _OF_THE_WORST
+        if job.points:
+            histories = change_of_histories(old, new, floors, settings.make_mesh().widths)
+            # Behind a lag a continuous relay rings ever faster, which no snapshot resolves.
+            for history in ("l2_norm", "gain") if controller.rings else histories:
+                excess = max(excess, histories[history].max() / _OF_THE_WORST)
+        return float(excess)
+
+    def _excess(self, settings: Settings, coarse: list[Arrays], knobs: Collection[str]) -> Floats:
+        """For each controller, on halving these knobs."""
+        problem = self._job.problem
+        runs = zip(
+            self._job.controllers, coarse, self._run(halved(problem, settings, knobs)), strict=True
         )
-        rounds.append((settings, own, changes))
-        if finer == settings or stalled == _MOST_STALLS or trial.is_spent or not remaining:
-            # One plant's own pattern comes right by leaps, so there the finest is the best bet.
-            worst = np.maximum(_AS_GOOD * changes, target)
-            rounds = rounds if margin == _MARGIN else rounds[-1:]
-            best = next(each for each in rounds if (each[2] <= worst).all())
-            return best[0], _shortfalls(trial, *best)
-        settings = finer
-    return settings, []
+        found = [self._excess_of(name, settings, old, new) for name, old, new in runs]
+        return np.array(found) / problem.spec.solver.tolerance
 
+    def refine(self, settings: Settings) -> Settings:
+        knobs = free_knobs(self._job.problem, settings)
+        best, least, stalls = settings, np.inf, 0
+        for _ in range(_ROUNDS):
+            coarse = self._run(settings)
+            excess = self._excess(settings, coarse, knobs)
+            if excess.max() <= 1:
+                return self._with_fewer_states(settings)
+            if excess.max() * _LEAST_GAIN <= least:
+                best, least, stalls = settings, excess.max(), 0
+            elif (stalls := stalls + 1) == _MOST_STALLS:
+                return best
+            by_knob = {knob: self._excess(settings, coarse, [knob]) for knob in knobs}
+            before, settings = settings, self._next_settings(settings, by_knob, excess > 1)
+            if settings == before or _seconds(self._job, settings) > _MOST_SECONDS:
+                return best
+        return settings
 
-def _delays_fit(problem: Problem, settings: Settings) -> bool:
-    return all(
-        greatest_controller(problem, name).sensor.delay.max() <= limits.DELAY_STEPS * dt
-        for name, dt in settings.dts.items()
-    )
+    def _with_fewer_states(self, settings: Settings) -> Settings:
+        """Under continuous control the fastest shift often serves only the first instants."""
+        problem = self._job.problem
+        if settings.shifts <= _FEWEST_SHIFTS or any(
+            c.sample_time for c in problem.spec.controller.values()
+        ):
+            return settings
+        fewer = replace(settings, shifts=settings.shifts - 1, fastest=settings.fastest / 4)
+        excess = self._excess(fewer, self._run(fewer), free_knobs(problem, fewer))
+        return fewer if excess.max() <= 1 else settings
 
-
-def _next_settings(
-    trial: _Metered, settings: Settings, excess: dict[str, Floats], failing: Floats, reach: float
-) -> Settings:
-    """Refine each knob that has more than its share of the error, as if at second order."""
-    problem, names = trial.job.problem, trial.job.controllers
-    largest = np.max(list(excess.values()), axis=0)
-    for knob, change in excess.items():
-        share = 0.6 if knob == DT else 0.3  # Steps are what costs.
-        wanted = failing & ((change > share) | (change == largest))
-        factors = np.where(wanted, np.clip(np.sqrt(change / share), 1.25, reach), 1)
-        settings = refined(problem, settings, knob, dict(zip(names, factors, strict=True)))
-    return settings
-
-
-def _shortfalls(
-    trial: _Metered, settings: Settings, own: dict[str, Floats], changes: Floats
-) -> list[Shortfall]:
-    problem, messages = trial.job.problem, []
-    tolerance = problem.spec.solver.tolerance
-    for index, name in enumerate(trial.job.controllers):
-        factor = richardson_factor(trial.job, name)
-        if (error := factor * changes[index].max()) <= tolerance:
-            continue
-        needed = (error / tolerance) ** (1 / math.log2(factor / (factor - 1)))
-        knob = max(own, key=lambda knob: own[knob][index])
-        if knob != CELLS and DT not in own:
-            continue  # The campaign's own step is the resolution check's business.
-        if knob == CELLS:
-            finer = replace(settings, cells=math.ceil(settings.cells * needed))
-            setting = f"solver.cells = {finer.cells}"
-        else:
-            finer = refined(problem, settings, DT, {name: needed})
-            setting = f"solver.dt = {finer.dts[name]:.3g}"
-        finding = Sentence(
-            OutputName(problem.checked[changes[index].argmax()]),
-            " will have an error of about "
-            f"{100 * error:.2g}%, over solver.tolerance = {tolerance:g}. Meeting that should take "
-            f"{setting}, and about {trial.cost(finer):.2g} s for each plant in place of "
-            f"{trial.cost(settings):.2g} s. Set that, or raise the tolerance.",
-        )
-        messages.append(Shortfall((name,), finding))
-    return messages
+    def _next_settings(self, settings: Settings, by_knob: Arrays, failing: Array) -> Settings:
+        """Refine each knob that has more than its share of the error, as if at second order."""
+        largest = np.max(list(by_knob.values()), axis=0)
+        for knob, excess in by_knob.items():
+            wanted = failing & ((excess > _SHARES[knob]) | (excess == largest))
+            factors = np.clip(np.sqrt(excess / _SHARES[knob]), _LEAST_FACTOR, _MOST_FACTOR)
+            own = zip(self._job.controllers, np.where(wanted, factors, 1), strict=True)
+            settings = refined(self._job.problem, settings, knob, dict(own))
+        return settings

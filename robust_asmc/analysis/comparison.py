@@ -92,18 +92,14 @@ def compare(
 
 def _slight_wins(run: Run, table: pd.DataFrame, values: dict[str, Any]) -> list[str]:
     """The tolerance is for each value, so a small difference of two can be all error."""
-    if "discretisation_error" not in run.dataset:
-        return []
-    errors, names = run.dataset["discretisation_error"].to_series(), run.controllers
+    names = run.controllers
+    errors = np.median(np.nan_to_num(run.read("solver_error")), axis=1)
     notes = []
     for row in table[table["better"] != ""].reset_index().to_dict("records"):
         metric, pair = row["metric"], (row["controller"], row["baseline"])
-        error = sum(
-            errors.get((name, run.metric(metric).name), 0.0)
-            * abs(float(np.median(values[metric][names.index(name)])))
-            for name in pair
-        )
-        if abs(row["difference"]) < error:
+        both = [names.index(name) for name in pair]
+        typical = abs(np.array([np.median(values[metric][index]) for index in both]))
+        if np.isfinite(typical).all() and abs(row["difference"]) < errors[both] @ typical:
             notes.append(
                 f"{pair[0]}: the difference in {metric} is within the solver's error. Lower "
                 "solver.tolerance before you rely on it."

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_asmc.analysis.outcomes import Outcomes, outcomes
+from robust_asmc.analysis.outcomes import NOT_FOLLOWED, Outcomes, outcomes
 from robust_asmc.arrays import Array, is_among
 from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS
 from robust_asmc.metrics import BOUND
@@ -29,13 +29,15 @@ _REPLAYED = {"table": "recorded disturbance", "chirp": "chirp"}
 def causes(plants: Outcomes, chosen: Array) -> str:
     """As "3 diverged, 1 still rising"."""
     never_followed = chosen & plants.never_followed()
-    trend = plants.trend[chosen & ~plants.diverged & ~never_followed]
+    is_near_limit = chosen & (plants.error > 0) & ~plants.unsettled()
+    trend = plants.trend[chosen & ~plants.diverged & ~never_followed & ~is_near_limit]
     counts = {
         "diverged": (chosen & plants.diverged).sum(),
         "unstable": (trend == Trend.UNSTABLE).sum(),
         "still rising": (trend == Trend.RISING).sum(),
         "still falling": is_among(trend, (Trend.FALLING, Trend.DIED_AWAY)).sum(),
         "too early to tell": (trend == Trend.UNCLEAR).sum(),
+        "within the solver's error of the limit": is_near_limit.sum(),
         "never followed": never_followed.sum(),
     }
     return ", ".join(f"{count:,} {cause}" for cause, count in counts.items() if count)
@@ -86,9 +88,6 @@ class Course(NamedTuple):
                 parts.append(f"{verb} by {plants.followed_for[chosen].max():,.10g} s{among}")
         subject = "the bound" if metric == BOUND else voice.the(metric.name)
         text = f" Simulated for longer, {subject} {listing(parts)}." if parts else ""
-        proven = int(((plants.fate == Fate.PROVEN) & plants.unsettled()).sum())
-        if proven:
-            text += f" For {counted(proven, 'plant')} the long-run bound is a proven one."
         return text
 
     def _of_last_time(self, voice: Voice) -> str:
@@ -103,6 +102,23 @@ class Course(NamedTuple):
         if never_ends.any():
             parts.append(f"is infinite in {counted(int(never_ends.sum()), 'plant')}")
         return f" Simulated for longer, {voice.the(name)} {listing(parts)}." if parts else ""
+
+
+def grounds(plants: Outcomes, passing: Array) -> str:
+    """A sentence to append, on what shows that these plants stay within their limit for ever."""
+    if not passing.any() or (plants.fate == NOT_FOLLOWED).any():
+        return ""
+    is_proven = passing & is_among(plants.fate, (Fate.PROVEN, Fate.OPEN))
+    is_measured = passing & ~is_proven
+    proven, measured = int(is_proven.sum()), int(is_measured.sum())
+    parts = []
+    if proven:
+        parts.append("a proof" + (f" for {counted(proven, 'plant')}" if len(passing) > 1 else ""))
+    if measured:
+        longest = f"{plants.followed_for[is_measured].max():,.10g} s"
+        many = f"simulating {counted(measured, 'plant')} for up to {longest}"
+        parts.append(many if len(passing) > 1 else f"a simulation of {longest}")
+    return f" This rests on {', and on '.join(parts)}."
 
 
 def provisos(run: Run, controller: int) -> str:

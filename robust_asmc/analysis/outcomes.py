@@ -28,7 +28,7 @@ NOT_FOLLOWED = -1
 class Split(NamedTuple):
     failed: Array
     left_open: Array
-    """A longer run could put these on either side."""
+    """A longer or a finer run could put these on either side."""
 
 
 class Outcomes(NamedTuple):
@@ -46,6 +46,8 @@ class Outcomes(NamedTuple):
     """NOT_FOLLOWED for a metric that only a longer written run can tell more of."""
     followed_for: Floats
     """NaN where an earlier release stored the plant, and did not follow it for this metric."""
+    error: Floats
+    """The solver's, in a plant that no refinement could tell from its limit. It is 0 in others."""
     metric: Metric = BOUND
 
     @classmethod
@@ -57,8 +59,14 @@ class Outcomes(NamedTuple):
         return Outcomes._make([*(np.asarray(part)[index] for part in self[:-1]), self.metric])
 
     def against(self, limit: float) -> Split:
-        failed = ~(self.low <= limit) | self.diverged
-        return Split(failed, ~failed & (self.high > limit))
+        is_too_close = self.too_close_to(limit)
+        failed = ~(self.low <= limit) & ~is_too_close | self.diverged
+        return Split(failed, ~failed & ((self.high > limit) | is_too_close))
+
+    def too_close_to(self, limit: float) -> Array:
+        """Those that the solver's error could put on either side."""
+        with np.errstate(invalid="ignore"):
+            return np.asarray(abs(self.high - limit) < self.error * abs(self.high))
 
     def ranked(self) -> Floats:
         """What statistics of the run take: the value, which is infinite in an unstable plant."""
@@ -84,7 +92,8 @@ class Outcomes(NamedTuple):
 
     def at_worst(self, limit: float) -> Floats:
         """Above the limit exactly where a plant fails or is open."""
-        return np.maximum(self.at_best(limit), self.high)
+        high = np.where(self.too_close_to(limit), np.nextafter(limit, np.inf), self.high)
+        return np.maximum(self.at_best(limit), high)
 
     def unstable(self) -> Array:
         """With those that diverged."""
@@ -109,7 +118,7 @@ class Outcomes(NamedTuple):
         chosen = chosen & ~self.never_followed()
         needed = self.needed_duration[chosen & np.isfinite(self.needed_duration)]
         if not needed.size:
-            return LongerRun(np.nan)
+            return LongerRun(np.inf if np.isinf(self.needed_duration[chosen]).any() else np.nan)
         duration = float(order_statistic(needed, max(1 - spared / needed.size, 0.5)))
         return LongerRun(duration, bool((self.fate != NOT_FOLLOWED).all()))
 
@@ -149,8 +158,18 @@ def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
         low = np.where(trend == Trend.UNSTABLE, np.inf, low)
         high = np.where(trend == Trend.UNSTABLE, np.inf, high)
     diverged = read("status") == DIVERGED
+    error = np.where(read("near_limit") == 1, read("solver_error"), 0.0)
     return Outcomes(
-        value, low, high, trend, diverged, read("needed_duration"), fate, followed_for, metric
+        value,
+        low,
+        high,
+        trend,
+        diverged,
+        read("needed_duration"),
+        fate,
+        followed_for,
+        error,
+        metric,
     )
 
 

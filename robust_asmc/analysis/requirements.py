@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from robust_asmc.analysis.horizon import Course, causes, provisos, unsettled_note
+from robust_asmc.analysis.horizon import Course, causes, grounds, provisos, unsettled_note
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, Population, samples_to_decide
 from robust_asmc.campaign.goals import Requirement
@@ -101,7 +101,9 @@ class Verdict:
             text = _OF_ONE_PLANT[self.verdict].format(claim=claim) + self._fate_of_one()
         if self._plants.metric.output.long_run:
             text += Course(self._plants).say(voice) + self._provisos
-        else:
+            if self.verdict == PASSED:
+                text += grounds(self._plants, ~np.logical_or(*self._split))
+        elif self.verdict != FAILED:
             note = unsettled_note(self._plants)
             if note:
                 text += f" {note.say(voice)}"

@@ -1,13 +1,14 @@
 """Findings as tables of text, rounded to their errors, for the terminal and the report alike."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from robust_asmc.accuracy.cautions import largest_errors
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
@@ -85,14 +86,13 @@ def _error_text(error: float) -> str:
     return "under 0.01%" if error < 1e-4 else f"{rounded(100 * error, 100 * error)}%"
 
 
-def resolution_text(
-    errors: xr.DataArray, outputs: Iterable[str], voice: Voice = KEYS
-) -> pd.DataFrame:
-    """From `discretisation_error`: that of some outputs and the largest, for each controller."""
-    table = pd.DataFrame(errors.values.T, errors["checked"].values, errors["controller"].values)
-    some = table.dropna(how="all").filter(list(dict.fromkeys(outputs)), axis=0)
-    some = some.rename(index=lambda name: f"error of {voice.output(name)}")
-    return pd.concat([some, table.max().to_frame("largest error of any output").T]).map(_error_text)
+def resolution_text(run: Run) -> pd.DataFrame:
+    """With a column for each controller. It is empty if no error is known."""
+    largest = largest_errors(run)
+    if np.isnan(largest).all():
+        return pd.DataFrame()
+    rows = {"largest solver error": list(map(_error_text, largest))}
+    return pd.DataFrame.from_dict(rows, "index", columns=run.controllers)
 
 
 def overview_text(run: Run) -> pd.DataFrame:
@@ -114,10 +114,7 @@ def overview_text(run: Run) -> pd.DataFrame:
     rows = {name: [f"{n:,}" for n in np.count_nonzero(own, axis=1)] for name, own in flags.items()}
     rows |= {name: list(map(rounded, values)) for name, values in figures.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=run.controllers)
-    errors = run.dataset.get("discretisation_error")
-    if errors is None:
-        return table
-    return pd.concat([table, resolution_text(errors, metrics)])
+    return pd.concat([table, resolution_text(run)])
 
 
 def inputs_text(values: Mapping[Any, float], title: str) -> pd.DataFrame:

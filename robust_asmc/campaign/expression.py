@@ -48,6 +48,7 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "==": lambda a, b: 1.0 * np.equal(a, b),
     "!=": lambda a, b: 1.0 * np.not_equal(a, b),
 }
+JUMPS = frozenset({*COMPARISONS, "sign", "floor", "ceil"})
 _OF_THREE = {"where": "condition, value, otherwise", "clip": "value, low, high"}
 """Functions whose names are not reserved."""
 _ROUGH = frozenset({"abs", "sign", "floor", "ceil", "min", "max", "where", *COMPARISONS})

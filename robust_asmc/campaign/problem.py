@@ -153,7 +153,7 @@ class Problem:
 
     @property
     def checked(self) -> tuple[str, ...]:
-        """The outputs that the tolerance covers."""
+        """The outputs that `solver_error` covers."""
         return *CHECKED, *self.metrics
 
     def warn_of_doubts(self) -> None:

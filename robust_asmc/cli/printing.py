@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from robust_asmc.errors import AccuracyWarning, CostWarning
+from robust_asmc.errors import AccuracyWarning
 from robust_asmc.words.messages import duration_text as duration_text
 
 if TYPE_CHECKING:
@@ -110,7 +110,6 @@ def resumable() -> Iterator[None]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", AccuracyWarning)  # Shown below the table.
-            warnings.simplefilter("always", CostWarning)
             yield
     except KeyboardInterrupt:
         print("Interrupted. Finished batches are kept; go on with --resume.", file=sys.stderr)

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
+from robust_asmc.accuracy.cautions import accuracy_notes, accuracy_warnings
 from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.overview import Overview
 from robust_asmc.analysis.requirements import Verdict, verdicts_of
@@ -21,7 +21,7 @@ from robust_asmc.words.voice import KEYS, said
 def print_run(results: xr.Dataset) -> None:
     run = Run(results)
     printing.print_table(overview_text(run))
-    printing.print_lines(said(horizon_notes(run) + scatter_notes(run)))
+    printing.print_lines(said(horizon_notes(run) + accuracy_notes(run)))
     printing.print_warnings(said(accuracy_warnings(run)))
     judged = verdicts_of(run)
     printing.print_verdicts(each.to_dict() for each in judged)
@@ -35,7 +35,7 @@ def print_summary(run: Run, question: Question, where: list[str] | None, as_json
     summaries = summarise(run, question, chosen)
     found, doubts = _as_dict(summaries, judged), said(accuracy_warnings(run, chosen.masks))
     told = [name for name, own in summaries.items() if own.unsettled and not as_json]
-    notes = said(horizon_notes(run, chosen.masks, told) + scatter_notes(run))
+    notes = said(horizon_notes(run, chosen.masks, told) + accuracy_notes(run))
     if as_json:
         printing.print_json(found | {"warnings": doubts, "notes": notes, "where": where or []})
     else:
@@ -68,7 +68,7 @@ def _summary_of_sweep(run: Run, question: Question, where: list[str] | None, as_
     )
     if as_json:
         points = [{"at": at} | _as_dict(each, verdicts_of(own, run)) for at, own, each in found]
-        remarks = {"warnings": said(accuracy_warnings(run)), "notes": said(scatter_notes(run))}
+        remarks = {"warnings": said(accuracy_warnings(run)), "notes": said(accuracy_notes(run))}
         return printing.print_json(
             {"keys": run.keys, "points": points, **remarks, "where": where or []}
         )
@@ -92,5 +92,5 @@ def print_overview(found: Overview, tables: bool = True) -> None:
             printing.print_lines([f"{name}:"])
             printing.print_table(table)
         printing.print_lines([f"{name}: {found.answer(name, KEYS)}", *found.troubles(name), ""])
-    printing.print_lines(said(scatter_notes(run)))
+    printing.print_lines(said(accuracy_notes(run)))
     printing.print_warnings(said(accuracy_warnings(run)))

@@ -8,11 +8,11 @@ import dask.system
 
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
+from robust_asmc.engine.batch import effort_of
 from robust_asmc.engine.checked import Checked, sampling_warning
 from robust_asmc.engine.timing import count_steps, measure
 from robust_asmc.errors import SampleTimeWarning, warn
 from robust_asmc.kernel.vectors import LANES
-from robust_asmc.simulation.batch import following_effort
 from robust_asmc.stability.sample_time_limit import sample_time_limit
 from robust_asmc.stability.whole_set import WholeSet
 
@@ -37,12 +37,10 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         over that set. ``warnings`` says so in words. ``tables`` says what was read from
         each table, and ``notes`` what was guessed in reading the campaign. ``following`` has the
         ``longest`` time for which a plant may be followed, and the ``effort``: the factor by which
-        that multiplies the work, which ``seconds`` includes.
+        that multiplies the work. ``seconds`` includes that, and the check of each plant.
 
     Warns
     -----
-    AccuracyWarning
-        If meeting ``solver.tolerance`` would cost too much.
     UserWarning
         If a sample time leaves some plant's linear loop unstable.
 
@@ -55,14 +53,13 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
     seconds = effort = None
     if estimate:
-        cost, effort = measure(job), following_effort(job)
+        cost, (effort, checking) = measure(job), effort_of(job)
         tiles, stepping = (
             math.ceil(problem.samples / LANES / workers),
             count_steps(job) * cost["step"],
         )
         seconds = tiles * (math.log2(1 + effort) * cost["setup"] + effort * stepping)
-        seconds += 12 * problem.spec.solver.resolution_check * (cost["setup"] + stepping)
-        seconds *= LANES
+        seconds *= LANES * checking
     horizons = [time for name in job.controllers for time in job.horizons(name)]
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}

@@ -15,10 +15,10 @@ from distributed import Client, KilledWorker, get_worker
 from distributed.comm import get_address_host_port
 
 from robust_asmc.arrays import Arrays
+from robust_asmc.engine.batch import Batch, Consumer
 from robust_asmc.engine.roster import SECONDS_BETWEEN_LOOKS, Roster
 from robust_asmc.errors import InputError, RunError
 from robust_asmc.fingerprint import code_fingerprint
-from robust_asmc.simulation.batch import Batch, Consumer
 from robust_asmc.simulation.job import Job
 
 _THREADS_FED_BY_PLAIN_BATCHES = 4  # With time to spare, since each costs this machine some 10 ms.

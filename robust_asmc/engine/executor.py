@@ -12,9 +12,10 @@ import dask.system
 import dask.threaded
 
 from robust_asmc.arguments import require_whole
+from robust_asmc.engine.batch import Batch, Consumer, Executor
 from robust_asmc.errors import InputError
-from robust_asmc.simulation.batch import Batch, Consumer, Executor, new_cancel_flag
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.prepared import new_cancel_flag
 
 _TASKS_PER_GRAPH = 2048
 _MOST_WORKERS = 1024

@@ -1,4 +1,4 @@
-"""What is to be computed: a campaign's own draws and their check, or plants that a study picks."""
+"""What is to be computed: a campaign's own draws, or plants that a study picks."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -7,14 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.accuracy.resolution_check import check_resolution
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.engine.batch import Batch, Executor, effort_of
 from robust_asmc.engine.progress import Advance
 from robust_asmc.files import require_memory
 from robust_asmc.model.draws import draw
-from robust_asmc.outputs import CHECK_OUTPUTS
-from robust_asmc.simulation.batch import Batch, Executor, following_effort
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.solver.settings import Settings
@@ -25,11 +23,7 @@ _MANY_PLANTS = 500  # For fewer, a look at what following costs would not pay.
 
 
 def layout_of(job: Job, plants: int) -> Layout:
-    labels, checks = job.coordinates(range(plants)), {}
-    if job.problem.spec.solver.resolution_check:
-        labels["checked"] = np.array(job.problem.checked, object)
-        checks = dict(CHECK_OUTPUTS)
-    return Layout(Rows(plants), job.outputs, checks, labels, job.problem.units)
+    return Layout(Rows(plants), job.outputs, job.coordinates(range(plants)), job.problem.units)
 
 
 @dataclass(frozen=True)
@@ -59,12 +53,10 @@ class Plan:
         if size:
             return (Batch(*span) for span in split(todo, lambda: size))
         plants = sum(stop - start for start, stop in todo)
-        effort = following_effort(self.job) if plants > _MANY_PLANTS else 1.0
+        follows = any(map(self.job.follows, self.job.controllers))
+        effort = effort_of(self.job).following if follows and plants > _MANY_PLANTS else 1.0
         fitting = partial(batch_size, self.job, plants, executor, effort)
         return (Batch(*span) for span in split(todo, fitting))
-
-    def check(self, store: Store, executor: Executor) -> Arrays:
-        return check_resolution(self.job, store, self.job.problem.samples, executor)
 
 
 Planner = Callable[[Mapping[str, Any] | None], Plan]

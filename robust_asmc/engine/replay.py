@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc import limits
+from robust_asmc.accuracy.checking import simulate_at_levels
+from robust_asmc.accuracy.levels import level_to_follow
 from robust_asmc.arguments import require_whole
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.disturbances import INSIDE
@@ -18,9 +20,9 @@ from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units, long_run_names
 from robust_asmc.results.run import ResultsLike, Run
-from robust_asmc.simulation.batch import new_cancel_flag, simulate_batch
 from robust_asmc.simulation.following import long_run_outputs
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.prepared import new_cancel_flag
 from robust_asmc.simulation.provenance import stored_job
 
 _DEFAULT_POINTS = 201
@@ -85,11 +87,14 @@ def replay(
     if not _was_never_followed(Run(plant)):  # A study may have had reasons that are not stored.
         arrays = {name: Run(plant).read(name) for name in long_run_outputs(job.problem)}
         job = replace(job, asked={name: {} for name in job.controllers})
-    arrays = _simulate(job, values) | arrays
+    arrays |= {name: Run(plant).read(name) for name in ("solver_error", "near_limit")}
+    levels = dict(zip(job.controllers, Run(plant).read("refinements")[:, 0].tolist(), strict=True))
+    arrays = _simulate(job, values, levels) | arrays
     horizon = float(arrays["followed_for"].max()) if followed else 0.0
     if horizon > job.duration:
         job = job.until(horizon)
-        further = _simulate(job, values)
+        levels = {name: level_to_follow(job.problem, name, own) for name, own in levels.items()}
+        further = _simulate(job, values, levels)
         arrays |= {
             name: own
             for name, own in further.items()
@@ -120,11 +125,13 @@ def _was_never_followed(plant: Run) -> bool:
     return any(np.isnan(plant.read(name)).any() for name in marks)
 
 
-def _simulate(job: Job, inputs: Floats) -> Arrays:
+def _simulate(job: Job, inputs: Floats, levels: dict[str, int]) -> Arrays:
     cancel = new_cancel_flag()
     with ThreadPoolExecutor(1) as pool:  # Beside the main thread, which must stay free for Ctrl-C.
         try:
-            return pool.submit(simulate_batch, job, inputs, cancel, whole_field=True).result()
+            return pool.submit(
+                simulate_at_levels, job, inputs, levels, cancel, whole_field=True
+            ).result()
         finally:
             cancel[0] = 1
 

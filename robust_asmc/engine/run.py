@@ -12,6 +12,7 @@ from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.arguments import require_whole
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan, Planner, keep
 from robust_asmc.engine.progress import show_progress
@@ -26,7 +27,6 @@ from robust_asmc.files import (
 )
 from robust_asmc.kernel.vectors import LANES
 from robust_asmc.results.run import ResultsLike, Run
-from robust_asmc.simulation.batch import Executor
 from robust_asmc.solver.first_guess import span_of
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import Settings, parts
@@ -89,8 +89,7 @@ def run(
     Warns
     -----
     AccuracyWarning
-        Before the run, if meeting ``solver.tolerance`` would cost too much; and after it, if the
-        resolution check finds an error over the tolerance.
+        If some plant's ``solver_error`` is over the tolerance.
 
     Examples
     --------
@@ -187,12 +186,10 @@ def carry_out(
     return results
 
 
-def run_in_memory(
-    plan: Plan, executor: Executor, how: Execution = _PLAINLY, checked: bool = True
-) -> xr.Dataset:
+def run_in_memory(plan: Plan, executor: Executor, how: Execution = _PLAINLY) -> xr.Dataset:
     require_memory(plan.layout.bytes, "the results", "Give an output file.")
     memory = MemoryStore(plan.layout)
-    _fill(plan, memory, [], executor, how, checked)
+    _fill(plan, memory, [], executor, how)
     return plan.layout.dataset(memory.arrays, plan.attributes())
 
 
@@ -219,7 +216,6 @@ def _fill(
     done: list[Span],
     executor: Executor,
     how: Execution,
-    checked: bool = True,
 ) -> None:
     rows, label = plan.layout.rows, "Runs" if plan.layout.rows.sizes else "Plants"
     todo = gaps((0, len(rows)), done)
@@ -227,6 +223,3 @@ def _fill(
     with show_progress(how.progress, label, len(rows), finished) as advance:
         batches = plan.batches(todo, executor, how.batch_size)
         executor.execute(plan.job, batches, partial(keep, store, advance))
-    if checked and plan.layout.checks:
-        found = plan.check(store, executor)
-        store.write_check({name: found[name] for name in plan.layout.checks})

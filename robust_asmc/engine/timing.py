@@ -9,14 +9,15 @@ from typing import Any
 import llvmlite.binding as llvm
 import pandas as pd
 
+from robust_asmc.accuracy.checking import simulate_at_levels
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
-from robust_asmc.simulation.batch import simulate_batch
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.prepared import new_cancel_flag
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices
 from robust_asmc.solver.schemes import SCHEMES
@@ -42,7 +43,7 @@ def _seconds(job: Job, plants: int, repeats: int) -> float:
     fastest = math.inf
     for _ in range(repeats):
         start = time.perf_counter()
-        simulate_batch(job, inputs)
+        simulate_at_levels(job, inputs, dict.fromkeys(job.controllers, 0), new_cancel_flag(), False)
         fastest = min(fastest, time.perf_counter() - start)
     return fastest / plants
 
@@ -58,7 +59,7 @@ def _cut_to(job: Job, steps: int) -> Job:
 
 def count_steps(job: Job) -> int:
     """Under all controllers together."""
-    return sum(timeline.steps for timeline in job.timelines.values())
+    return sum(job.timeline(name).steps for name in job.controllers)
 
 
 def measure(job: Job) -> dict[str, float]:

@@ -3,17 +3,17 @@
 from typing import Any, NamedTuple
 
 from robust_asmc.kernel.controllers.controller import Controller, Plant, Totals
-from robust_asmc.kernel.inputs.clock import Block, Clock, Step
+from robust_asmc.kernel.inputs.clock import Block, Clock, Step, Stretch
+from robust_asmc.kernel.inputs.own_jumps import OwnJumps, Restarts
 from robust_asmc.kernel.inputs.setpoints import SetPoints, SetPointSignals
 from robust_asmc.kernel.inputs.signals import Generator
+from robust_asmc.kernel.outputs.moments import Moments, MomentSums
 from robust_asmc.kernel.outputs.peaks import PeakFinder
 from robust_asmc.kernel.outputs.recorder import (
     GainPeaks,
     GainWatcher,
     Histories,
     HistoryRecorder,
-    Moments,
-    MomentSums,
 )
 from robust_asmc.kernel.outputs.trace import Rows, Trace, Tracer
 from robust_asmc.kernel.schemes.stepper import ENDS, Stepper
@@ -51,6 +51,7 @@ class Inputs(NamedTuple):
     clock: Clock
     disturbances: Generator
     setpoints: SetPointSignals | None
+    own_jumps: OwnJumps | None
     initial_ends: Any
     initial_squared_norm: Any
     end_masses: Any
@@ -97,16 +98,27 @@ class _Run(State):
         self._histories = HistoryRecorder(outputs.histories, self.stepper, self.controller)
         self._gains = GainWatcher(outputs.gain_peaks, self.controller)
         self._moments = MomentSums(outputs.moments, self.stepper, self.controller)
+        self.restarts = Restarts(inputs.own_jumps) if inputs.own_jumps else None
         self._done, self.squared_norm = whole(0), inputs.initial_squared_norm
         outputs.peaks.begin(self.squared_norm)
         self._gains.after_step(self._done)
         self._histories.after_step(self._done, ends, self.squared_norm, 0.0)
 
+    def resize(self, stretch: Stretch, is_new: Vec = True) -> None:
+        self.stepper.resize(stretch, is_new)
+        self.controller.resize(stretch)
+
     def take_block(self, block: Block) -> None:
         self._open(block)
         done_before = self._done
-        for step in block.each_step():
-            self._take_step(step)
+        if self.restarts:
+            for spell, is_new in self.restarts.spells(block):
+                self.resize(spell, is_new)
+                for step in self.restarts.steps(block, spell):
+                    self._take_step(step)
+        else:
+            for step in block.each_step():
+                self._take_step(step)
         self._outputs.peaks.close_block(block, done_before)
         if self._tracer:
             self._tracer.close_block(block)
@@ -141,7 +153,7 @@ class _Run(State):
             self._tracer.note_next_commands(step.slot + 1)
         self._done += 1
         self._gains.after_step(self._done)
-        self._moments.after_step(self._done, squared_norm)
+        self._moments.after_step(step, squared_norm)
         self._histories.after_step(self._done, ends, squared_norm, step.stretch.lean)
 
     def _read_signals(self, step: Step, ends: list[Vec]) -> list[Vec]:
@@ -174,8 +186,8 @@ def simulate(
     """Take the plants through the clock's steps. The outcome is 0, CANCELLED or NOT_DECOMPOSED."""
     run = _Run(scheme, controller, probes, inputs, outputs)
     for stretch in inputs.clock.stretches():
-        run.stepper.resize(stretch)
-        run.controller.resize(stretch)
+        if not run.restarts:
+            run.resize(stretch)
         for block in stretch.blocks():
             give_up(inputs.cancel[0] != 0, CANCELLED)
             with when(anywhere(run.squared_norm <= outputs.peaks.limit)):  # Else all have diverged.

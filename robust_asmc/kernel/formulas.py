@@ -43,7 +43,7 @@ def _as_number(compare: Callable[[Vec, Vec], Vec]) -> Callable[[Vec, Vec], Vec]:
     return lambda left, right: where(compare(left, right), 1.0, 0.0)
 
 
-_ON_VECTORS: dict[str, Callable[..., Vec]] = {
+ON_VECTORS: dict[str, Callable[..., Vec]] = {
     "number": float,
     "+": operator.add,
     "-": operator.sub,
@@ -79,15 +79,24 @@ class Formula:
     expression: Expression = field(compare=False, repr=False)
 
     @property
+    def signals(self) -> list[int]:
+        return sorted(int(name[1:]) for name in self.expression.names if name.startswith("s"))
+
+    @property
     def constants(self) -> list[int]:
         return sorted(int(name[1:]) for name in self.expression.names if name.startswith("c"))
 
-    def evaluate(self, signal: Callable[[int], Vec], constant: Callable[[int], Vec]) -> Vec:
+    def evaluate(
+        self,
+        signal: Callable[[int], Vec],
+        constant: Callable[[int], Vec],
+        arithmetic: Mapping[str, Callable[..., Vec]] = ON_VECTORS,
+    ) -> Vec:
         values = {
             name: (signal if name.startswith("s") else constant)(int(name[1:]))
             for name in sorted(self.expression.names)
         }
-        return self.expression.evaluate(values, _ON_VECTORS)
+        return self.expression.evaluate(values, arithmetic)
 
 
 class Formulas:

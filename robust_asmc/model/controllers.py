@@ -175,7 +175,7 @@ class Controller(Part):
 
     @property
     def rings_against_limits(self) -> bool:
-        """Then the effort and the saturated share hang on switches that no setting resolves."""
+        """Then the effort and the saturated share converge slowly, at about half an order."""
         return self.rings and self.is_limited
 
     @property

@@ -10,7 +10,6 @@ from robust_asmc.model.parts import PairKey, Part, Quantities
 from robust_asmc.tables.reading import Columns
 
 _MOST_EDGES = 4000
-_NEVER = 256  # Durations. A stop beyond them is a way of saying that a term goes on.
 
 
 class Term(Part):
@@ -47,8 +46,7 @@ class Term(Part):
     @property
     def final_stop(self) -> Floats:
         """When it stops in the long run. One that stops just as the run does goes on."""
-        goes_on = (self.stop == self.duration) | (self.stop > _NEVER * self.duration)
-        return np.where(goes_on, np.inf, self.stop)
+        return np.where(self.stop == self.duration, np.inf, self.stop)
 
     @property
     def turn(self) -> Floats:

@@ -18,11 +18,6 @@ class Meshed:
         self.plants, self._mesh, self.chain = plants, mesh, plants.chain(mesh)
         self.end_mass = plants.end_mass
 
-    def nudge(self, factors: Floats) -> None:
-        chain = self.chain
-        admittance = chain.admittance * factors[2:]
-        self.chain = replace(chain, admittance=admittance)
-
     def softened(self, least_b: float) -> "Meshed":
         """With b at least that share of a, so that rounding spares the modes of a fine mesh."""
         ends, chain, soft = self.plants.ends, self.chain, copy.copy(self)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
+from robust_asmc.accuracy.cautions import accuracy_notes, accuracy_warnings
 from robust_asmc.analysis import tabulation
 from robust_asmc.analysis.blame import rank_inputs
 from robust_asmc.analysis.comparison import compare
@@ -104,7 +104,7 @@ class Findings:
         told = [
             name for name, own in self._summaries.items() if own.unsettled and not self.searched
         ]
-        notes = horizon_notes(self.run, told=told) + scatter_notes(self.run)
+        notes = horizon_notes(self.run, told=told) + accuracy_notes(self.run)
         return said(accuracy_warnings(self.run) + notes, self._voice)
 
     @property
@@ -234,16 +234,6 @@ def replayed(plant: xr.Dataset) -> xr.Dataset:
 
 def _texts(values: Any) -> list[str]:
     return [f"{value:.5g}" for value in values]
-
-
-def resolution_table(run: Run, metric: str) -> pd.DataFrame:
-    """The errors of the metric and those with requirements; of a sweep, their largest."""
-    errors = run.dataset.get("discretisation_error")
-    if errors is None:
-        return pd.DataFrame()
-    metrics = [metric, *(each.metric for each in run.first_point.campaign.requirements)]
-    outputs = (run.metric(each).name for each in metrics)
-    return tabulation.resolution_text(errors.max(run.keys), outputs, Words(run.labels))
 
 
 def provenance(results: xr.Dataset) -> dict[str, str]:

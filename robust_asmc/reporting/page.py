@@ -6,6 +6,7 @@ from typing import overload
 import tomli_w
 
 from robust_asmc import __version__
+from robust_asmc.analysis.tabulation import resolution_text
 from robust_asmc.campaign.campaign import Campaign, files_of, problem_of
 from robust_asmc.errors import InputError
 from robust_asmc.files import HTML, PathLike, check_output
@@ -13,7 +14,7 @@ from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.fitting.result import Fit
 from robust_asmc.reporting.description import Description
 from robust_asmc.reporting.document import Report, render
-from robust_asmc.reporting.findings import Findings, provenance, replayed, resolution_table
+from robust_asmc.reporting.findings import Findings, provenance, replayed
 from robust_asmc.reporting.fit_findings import FitFindings
 from robust_asmc.reporting.margin_findings import MarginFindings
 from robust_asmc.reporting.sweep_findings import SweepFindings
@@ -119,7 +120,7 @@ def of_results(
         Description(run.campaign.problem, run.controllers),
         results=run.dataset,
         found=found,
-        resolution=resolution_table(run, metric),
+        resolution=resolution_text(run),
         provenance=provenance(run.dataset),
     )
 
@@ -132,7 +133,7 @@ def _of_sweep(run: Run, metric: str, limit: float | None) -> Report:
         Description(run.campaign.problem, run.controllers, list(found.varied)),
         results=run.dataset,
         found=found,
-        resolution=resolution_table(run, metric),
+        resolution=resolution_text(run),
         provenance=found.provenance,
     )
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from robust_asmc.accuracy.cautions import accuracy_warnings, scatter_notes
+from robust_asmc.accuracy.cautions import accuracy_notes, accuracy_warnings
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.overview import Overview
 from robust_asmc.arguments import require_limit
@@ -76,7 +76,7 @@ class SweepFindings(Overview):
         found = [text for name in self.controllers for text in self.troubles(name)]
         if self.run.is_uncertain and not self.run.independence.holds:
             found.append(f"No confidence is claimed, since {self.run.independence.doubt}.")
-        return found + said(accuracy_warnings(self.run) + scatter_notes(self.run), self.voice)
+        return found + said(accuracy_warnings(self.run) + accuracy_notes(self.run), self.voice)
 
     @property
     def where_it_acts(self) -> str:

@@ -11,13 +11,15 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel.outputs.moments import SQUARED_NORM
 from robust_asmc.metrics import BOUND
+from robust_asmc.model.controllers import least_controller
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.outputs import Fate, long_run_names
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.measuring import held_norm
-from robust_asmc.simulation.prepared import Prepared, Ran
-from robust_asmc.steady_state.prediction import Prediction, predict
+from robust_asmc.simulation.prepared import Prepared, Ran, parts_of
+from robust_asmc.steady_state.prediction import predict
 from robust_asmc.steady_state.trackers import (
     LastTimeTracker,
     MetricTracker,
@@ -25,7 +27,10 @@ from robust_asmc.steady_state.trackers import (
     tracked_outputs,
 )
 
-_BUDGETS_FOR_RARE_BEATS = 32  # Few plants need them, so together they cost little.
+_BUDGETS_IF_FORESEEN = 32
+"""Where the model names a time that would decide a plant, that plant gets so many budgets."""
+_BEYOND_FORESEEN = 16  # Times that time, which is only the least that could do.
+_LAST_LOOK = 16  # Durations, for a plant that no run can show at rest. It may still diverge.
 
 
 def long_run_outputs(problem: Problem) -> list[str]:
@@ -50,17 +55,53 @@ def _proof(prepared: Prepared, ran: Ran) -> Floats:
     return np.asarray(proof)
 
 
-def _stages(job: Job, controller: str, prediction: Prediction) -> Iterator[tuple[float, Array]]:
-    """Each horizon, with the plants that could be at rest by then."""
-    usual = job.horizons(controller)
-    for horizon in usual:
-        yield horizon, (prediction.earliest <= horizon) | (horizon == usual[-1])
-    frequencies = (key for key in job.problem.quantities if "frequency" in key)
-    if usual and any(map(job.problem.inputs_of, frequencies)):
-        # Drawn frequencies nearly meet in a few plants, whose slow beat gets more than its share.
-        beats = 4 * prediction.forcing.period
-        for horizon in job.horizons(controller, _BUDGETS_FOR_RARE_BEATS)[len(usual) :]:
-            yield horizon, (beats <= horizon) & (horizon < 8 * beats)
+def _stages(job: Job, controller: str, norm: NormTracker) -> Iterator[tuple[float, Array]]:
+    """Each horizon, with the plants that it could decide."""
+    usual, prediction = job.horizons(controller), norm.prediction
+    longest = job.horizons(controller, _BUDGETS_IF_FORESEEN)
+    if not usual:
+        return
+    last_look = max(time for time in usual if time <= max(_LAST_LOOK * job.duration, usual[0]))
+    if job.problem.spec.solver.follow_for:
+        last_look = usual[-1]
+    for horizon in longest:
+        is_hopeless = norm.never_rests | (prediction.earliest > longest[-1])
+        is_due = prediction.earliest <= horizon
+        if horizon > usual[-1]:
+            is_due &= horizon < _BEYOND_FORESEEN * prediction.telling_time
+        yield horizon, np.where(is_hopeless, horizon == last_look, is_due)
+
+
+def is_random_in_long_run(problem: Problem, controller: str) -> bool:
+    """Under a noisy sensor a later peak is one draw among many, whichever way a switch falls."""
+    least = least_controller(problem, controller)
+    return least.switches and bool(least.sensor.sensor_noise.any())
+
+
+@np.errstate(invalid="ignore")
+def late_values(job: Job, ran: Ran) -> Arrays:
+    """What a followed run shows of each metric, as far as the long run rests on that, and in a
+    second row by how much that scatters. A root mean square stands for a peak that is random."""
+    run = ran.statistics
+    quarters: dict[str, tuple[Floats, ...]] = {BOUND.name: (run.later, run.later)}
+    for name, own in ran.tails.items():
+        value = own.as_taken(own.later.level)
+        if own.is_last_time:
+            value = np.maximum(ran.outputs[name][: len(own.size)], job.settings.duration)
+        quarters[name] = value, value
+    if is_random_in_long_run(job.problem, ran.controller.name):
+        squares = run.means[1:, SQUARED_NORM]
+        quarters[BOUND.name] = np.sqrt(squares[:2].mean(axis=0)), np.sqrt(squares[2:].mean(axis=0))
+        for name, own in ran.tails.items():
+            if not own.is_last_time:
+                quarters[name] = tuple(
+                    own.as_taken(np.hypot(part.mean, part.spread))
+                    for part in (own.earlier, own.later)
+                )
+    return {
+        name: np.array([np.where(run.diverged, np.inf, later), abs(later - earlier)])
+        for name, (earlier, later) in quarters.items()
+    }
 
 
 def _ramps(prepared: Prepared, norm: NormTracker) -> Array:
@@ -71,17 +112,19 @@ def _ramps(prepared: Prepared, norm: NormTracker) -> Array:
     return ramps
 
 
-def _still_open(trackers: list[NormTracker], count: int) -> Array:
-    """`count` plants were drawn. The others only fill the last tile."""
-    is_open = ~np.all([tracker.is_done for tracker in trackers], axis=0)
-    is_open[count:] = False
-    return np.asarray(is_open)
+def _still_open(trackers: list[NormTracker], wanted: Array) -> Array:
+    """The plants after those of `wanted` only fill the last tile."""
+    is_done = np.all([tracker.is_done[: len(wanted)] for tracker in trackers], axis=0)
+    return np.asarray(wanted & ~is_done)
 
 
 @np.errstate(all="ignore")
-def follow(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
-    """Run the open plants for longer, and give the outputs on the time after the written run."""
-    job, name = prepared.job, ran.controller.name
+def follow(
+    job: Job, prepared: Prepared, ran: Ran, cancel: Array, wanted: Array
+) -> tuple[Arrays, Arrays]:
+    """Run the `wanted` plants for longer at the settings of `job`, if they are open. Returns the
+    outputs on the time after the written run, and the `late_values` of each plant's longest run."""
+    name = ran.controller.name
     limits, longest = job.question(name), max(job.horizons(name), default=0.0)
     prediction = predict(prepared.meshed, ran.controller, ran.proportional, longest)
     norm = NormTracker(BOUND.name, prediction, limits.get(BOUND.name, math.inf), ran)
@@ -93,14 +136,19 @@ def follow(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     proven = _proof(prepared, ran)
     norm.accept_proof(proven, ran.statistics.size)
 
-    if _still_open(awaited, prepared.count).any():
-        for horizon, is_due in _stages(job, name, prediction):
-            chosen = np.flatnonzero(_still_open(awaited, prepared.count) & is_due)
+    late = {tracker.metric: np.zeros((2, prepared.count)) for tracker in trackers}
+    if _still_open(awaited, wanted).any():
+        for horizon, is_due in _stages(job, name, norm):
+            chosen = np.flatnonzero(_still_open(awaited, wanted) & is_due[: prepared.count])
             if chosen.size:
-                longer = Prepared(job.followed(name, horizon), prepared.plants.inputs[:, chosen])
-                again = longer.run(name, cancel)
-                for tracker in trackers:
-                    tracker.update(chosen, again)
+                for part in parts_of(
+                    job.followed(name, horizon), prepared.plants.inputs[:, chosen]
+                ):
+                    again = part.prepared.run(name, cancel)
+                    for tracker in trackers:
+                        tracker.update(chosen[part.plants], again)
+                    for metric, values in late_values(job, again).items():
+                        late[metric][:, chosen[part.plants]] = values
 
     ramps = _ramps(prepared, norm)
     if norm.limit == math.inf:
@@ -108,4 +156,4 @@ def follow(prepared: Prepared, ran: Ran, cancel: Array) -> Arrays:
     for tracker in trackers:
         tracker.conclude(ramps | (norm.fate == Fate.DIVERGES), Fate.DIVERGES, np.inf)
         tracker.close()
-    return tracked_outputs(trackers)
+    return tracked_outputs(trackers), late

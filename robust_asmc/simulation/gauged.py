@@ -20,8 +20,6 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.packing.signals import pack_setpoints
 
 SETTLING_BAND = 0.02  # Of the largest set-point, as is usual for a step response.
-EARLIEST_SETTLING, LATEST_SETTLING = "earliest settling", "latest settling"
-"""The settling times for a band that is wider, and narrower, by the tolerance."""
 
 
 class Gauged(NamedTuple):
@@ -42,7 +40,7 @@ def _per_band(loop: int) -> str:
 
 def _largest_setpoints(job: Job, plants: Plants, controller: Controller) -> Floats:
     """Over all time, shaped (loop, plant)."""
-    timeline = job.timelines[controller.name]
+    timeline = job.timeline(controller.name)
     setpoints, found = pack_setpoints(job, plants, timeline.dt), per_plant(2, plants.count)
     clock = Clock.of(timeline.stretches, timeline.dt)
     find_largest(setpoints, clock, job.settings.duration / timeline.dt, found)
@@ -62,8 +60,8 @@ def settling_constants(job: Job, plants: Plants, controller: Controller) -> dict
     return {_per_band(loop): inverses[loop] for loop in (0, 1)}
 
 
-def _outside_band(problem: Problem, controller: Controller, bands: float) -> Expression:
-    """Whether some loop's error is over so many of its bands."""
+def _outside_band(problem: Problem, controller: Controller) -> Expression:
+    """Whether some loop's error is over its band."""
     errors = [
         parse("abs(z - r) * per_band").substitute(
             {
@@ -75,10 +73,10 @@ def _outside_band(problem: Problem, controller: Controller, bands: float) -> Exp
         for loop in tracking_loops(problem, controller.name)
     ]
     largest = errors[0] if len(errors) == 1 else Expression("max", tuple(errors))
-    return Expression(">", (largest, constant(bands)))
+    return Expression(">", (largest, constant(1)))
 
 
-def gauged_metrics(problem: Problem, controller: Controller, is_trial: bool) -> dict[str, Gauged]:
+def gauged_metrics(problem: Problem, controller: Controller) -> dict[str, Gauged]:
     found = {
         name: Gauged(
             problem.formulas[name], metric.take, metric.tail, problem.own_outputs[name].is_last_time
@@ -86,9 +84,5 @@ def gauged_metrics(problem: Problem, controller: Controller, is_trial: bool) -> 
         for name, metric in problem.metrics.items()
     }
     if problem.spec.setpoint:
-        found[SETTLING] = Gauged(_outside_band(problem, controller, 1), "last", is_open_ended=True)
-    if problem.spec.setpoint and is_trial:
-        tolerance = problem.spec.solver.tolerance
-        for name, bands in [(EARLIEST_SETTLING, 1 + tolerance), (LATEST_SETTLING, 1 - tolerance)]:
-            found[name] = Gauged(_outside_band(problem, controller, bands), "last")
+        found[SETTLING] = Gauged(_outside_band(problem, controller), "last", is_open_ended=True)
     return found

@@ -5,33 +5,25 @@ from collections.abc import Mapping
 import numpy as np
 
 from robust_asmc.arrays import Arrays, Floats
-from robust_asmc.campaign.expression import COMPARISONS, Expression, variable
+from robust_asmc.campaign.expression import COMPARISONS, Expression
 from robust_asmc.campaign.own_metrics import EXTREMES, signal
-from robust_asmc.kernel.formulas import Formula, Formulas
 from robust_asmc.kernel.outputs import gauges
 from robust_asmc.kernel.vectors import per_plant
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.gauged import gauged_metrics, settling_constants
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.measuring import GRAZES
+from robust_asmc.simulation.trace_rows import TraceRows
 from robust_asmc.steady_state.statistics import MetricStatistics, Quarter
 
 _OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
 _PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
-_NORM = {signal("norm"): Expression("sqrt", (variable(signal("squared norm")),))}
-_AFTER_A_SAMPLE = {signal(u): variable(signal(f"next {u}")) for u in ("u0", "u1")}
 _EXTREMES = {*map(signal, EXTREMES)}
 _NOT_OF_Z = {*map(signal, ("t", "u0", "u1"))}
 _SLIVER = 1e-4  # Of the peak norm.
 _CANCELLED = 0.01  # Of what it is taken of. A smaller value is only measured against this.
 _VANISHED = 1e-6  # Of what that was in the first half of the run.
-
-
-def _gauged(formula: Expression, take: str) -> tuple[Expression, int]:
-    """A comparison is followed as a difference, which also says where within a step it changes."""
-    order = {">": 1, "<": -1}.get(formula.operation) if take not in ("max", "final") else None
-    row = Expression("-", formula.operands[::order]) if order else formula
-    return row, gauges.TIME if take == "last" else gauges.SHARE if order else gauges.VALUE
 
 
 def _slope(formula: Expression, name: str) -> float:
@@ -58,7 +50,7 @@ class Gauging:
         self.job, self.plants, self._controller = job, plants, controller
         self._metrics = {
             name: metric
-            for name, metric in gauged_metrics(job.problem, controller, is_trial).items()
+            for name, metric in gauged_metrics(job.problem, controller).items()
             if metric.is_followed or not job.horizon
         }
         self.names = frozenset().union(*(metric.formula.names for metric in self._metrics.values()))
@@ -69,13 +61,12 @@ class Gauging:
         self._gauges = [
             (name, part) for name in self._metrics for part in self._parts_of(name, is_trial)
         ]
-        self.layout = np.zeros((len(self._gauges), 3), np.int64)
+        self.layout = np.zeros((len(self._gauges), gauges.LAYOUT_SIZE), np.int64)
         self.found = per_plant(len(self._gauges), len(gauges.FIELDS), plants.count)
         """What the kernel's gauges find."""
         for own, (name, part) in zip(self.found, self._gauges, strict=True):
             own[gauges.START], own[gauges.STOP] = self._window(name, part)
-            own[gauges.HIGHEST] = -np.inf
-        self._is_trial = is_trial
+            own[gauges.HIGHEST] = own[gauges.MISS] = -np.inf
 
     def _parts_of(self, name: str, is_trial: bool) -> list[int]:
         parts = [_OWN]
@@ -95,10 +86,10 @@ class Gauging:
 
     def needs_only_the_record(self, extreme: str) -> bool:
         """Whether each metric of z_max or z_min is its peak over the whole run, give or take a
-        constant. A trial also takes its root mean square, to measure errors against."""
+        constant."""
         own = [name for name, m in self._metrics.items() if signal(extreme) in m.formula.names]
         keys = [f"metric.{name}.{edge}" for name in own for edge in ("start", "stop")]
-        if self._is_trial or any(key in self.job.problem.quantities for key in keys):
+        if any(key in self.job.problem.quantities for key in keys):
             return False
         sign = 1 if extreme == "z_max" else -1
         return all(
@@ -130,23 +121,16 @@ class Gauging:
     def formulas(self, rows: Mapping[str, int], first_row: int) -> gauges.Evaluation:
         """The kernel's formulas, for a trace that has its signals in these `rows`. Their values
         follow from `first_row` on, and the gauges' `layout` is set to read them there."""
-        formulas, found = Formulas(rows), dict[Formula, int]()
-        own_rows = {}
-        for name, metric in self._metrics.items():
-            at_end, kind = _gauged(metric.formula.substitute(_NORM), metric.take)
-            at_start = at_end.substitute(_AFTER_A_SAMPLE) if self._controller.is_sampled else at_end
-            ending = formulas.add(at_end)
-            both = ending if at_start is at_end else formulas.add(at_start), ending
-            own_rows[name] = [first_row + found.setdefault(each, len(found)) for each in both], kind
-        for index, (name, part) in enumerate(self._gauges):
-            (start_row, end_row), kind = own_rows[name]
-            if kind == gauges.TIME and part != _OWN:
-                kind = gauges.VALUE  # It gives the same but for the time, and faster.
-            self.layout[index] = start_row, end_row, kind
+        formulas = TraceRows(rows, first_row, self._controller.is_sampled)
+        layouts = {name: formulas.layout(m.formula, m.take) for name, m in self._metrics.items()}
+        for layout, (name, part) in zip(self.layout, self._gauges, strict=True):
+            layout[:] = layouts[name]
+            if layout[gauges.KIND] == gauges.TIME and part != _OWN:
+                layout[gauges.KIND] = gauges.VALUE  # The same but for the time, and faster.
         constants = per_plant(len(formulas.constants), self.plants.count)
         for row, expression in zip(constants, formulas.constants, strict=True):
             row[:] = expression.evaluate(self.constants)
-        return gauges.Evaluation(tuple(found), constants, None, first_row)
+        return gauges.Evaluation(formulas.formulas, constants, None, first_row)
 
     def _found(self, name: str, part: int) -> Arrays:
         """By each `take`, and NaN in all where the formula was."""
@@ -181,6 +165,16 @@ class Gauging:
         for name in found.keys() - self.job.problem.metrics.keys():
             has_setpoint = np.any([*self._per_band.values()], axis=0)
             found[name] = np.where(has_setpoint, found[name], of_the_norm[name])
+        return found
+
+    def grazes(self) -> Arrays:
+        """How near each last time came to being clearly earlier, and clearly later."""
+        found = {}
+        for name in (name for name, metric in self._metrics.items() if metric.take == "last"):
+            own = self.found[self._gauges.index((name, _OWN))]
+            stands_apart = own[gauges.LAST] > gauges.CLEARLY_LATER * own[gauges.LAST_BUT_ONE]
+            height = np.where(stands_apart, own[gauges.HEIGHT], np.nan)
+            found[GRAZES.format(name)] = np.column_stack([height, -own[gauges.MISS]])
         return found
 
     @np.errstate(all="ignore")
@@ -224,5 +218,6 @@ class Gauging:
             later.level if is_open_ended else own[kind][:count],
             self._scale(name, peak_norm)[:count],
             kind == "max",
+            is_open_ended,
             as_taken,
         )

@@ -1,15 +1,16 @@
 """All that a worker needs to simulate any plants of one campaign."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
+from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.vectors import LANES
 from robust_asmc.metrics import BOUND, Metric
@@ -17,6 +18,7 @@ from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.outputs import Needs, Output, with_own
+from robust_asmc.solver.events import Inputs, find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.settings import Settings
@@ -28,6 +30,7 @@ _BATCH_BYTES, _WORKING_BYTES = 2**24, 2**25
 _WORTH_A_KERNEL = 0.25  # Nominal seconds of a whole run. Compiling one takes about as long.
 _FOLLOWING_SECONDS = 0.02  # Nominally, for one plant's longest run.
 
+_Kept = TypeVar("_Kept")
 
 Question = Mapping[str, float]
 """For each metric that must be known in the long run, a limit within which any bound will do. It is
@@ -69,8 +72,16 @@ class Job:
     """What a study asks of some controllers' long run, in place of their requirements."""
     horizon: float | None = None
     """The run goes on to this time, past the campaign's duration."""
-    confirms: "Job | None" = None
-    """The job whose divergences this one checks, and whose plants it follows for as long."""
+    judged: tuple[str, ...] | None = None
+    """The outputs that must meet the tolerance, if not all."""
+    study_limits: tuple[tuple[Metric, float], ...] | None = None
+    """Those of a study, in place of the requirements' limits."""
+    base: "Job | None" = None
+    """The job of which this is a finer or a coarser level. Its plants are followed for as long."""
+    is_alone: bool = False
+    """Whether each plant runs by itself, on steps that end on its own jumps."""
+    plant: Inputs | None = None
+    """The one plant that the steps are laid out for."""
 
     @property
     def duration(self) -> float:
@@ -85,11 +96,58 @@ class Job:
         return SCHEMES[self.settings.scheme]
 
     @cached_property
-    def timelines(self) -> dict[str, Timeline]:
-        return {
-            name: Timeline(self.problem, self.settings, name, self.points, self.horizon)
-            for name in self.controllers
-        }
+    def _memory(self) -> dict[Any, Any]:
+        """What each batch would otherwise work out again, such as the steps."""
+        return {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
+    def _kept(self, key: Any, make: Callable[[], _Kept]) -> _Kept:
+        if key not in self._memory:
+            self._memory.setdefault(key, make())
+        kept: _Kept = self._memory[key]
+        return kept
+
+    def remembered(
+        self, find: Callable[["Job", str], Iterable[_Kept]], controller: str
+    ) -> list[_Kept]:
+        return self._kept((find, controller), lambda: list(find(self, controller)))
+
+    def timeline(self, controller: str) -> Timeline:
+        arguments = self.problem, self.settings, controller, self.points, self.horizon, self.plant
+        return self._kept(controller, lambda: Timeline(*arguments))
+
+    def with_settings(self, settings: Settings, is_alone: bool = False) -> "Job":
+        """Another level of this job."""
+        return self._kept(
+            (repr(settings), is_alone),
+            lambda: replace(self, settings=settings, is_alone=is_alone, base=self.base or self),
+        )
+
+    @cached_property
+    def without_histories(self) -> "Job":
+        return replace(self, points=0) if self.points else self
+
+    @property
+    def judged_outputs(self) -> tuple[str, ...]:
+        return self.judged or self.problem.checked
+
+    def limits_of(self, controller: str) -> tuple[tuple[Metric, float], ...]:
+        if self.study_limits is not None:
+            return self.study_limits
+        own = (r for r in self.problem.spec.requirement if r.controller in (None, controller))
+        return tuple((metric_of(self.problem, stated.metric), stated.limit) for stated in own)
+
+    def gains_from_own_steps(self, controller: str) -> bool:
+        """Under sampled control a jump within a step is felt at the next sample, as it should."""
+        is_continuous = self.problem.spec.controller[controller].sample_time is None
+        return is_continuous and find_events(self.problem).jump_within_steps(controller)
+
+    def may_diverge_falsely(self, controller: str) -> bool:
+        """A reduced model can, under sampled control. Under continuous control at the ends, a
+        Galerkin projection never grows faster than the operator that it was made from."""
+        return self.scheme.has_shifts and bool(self.problem.spec.controller[controller].sample_time)
 
     def question(self, controller: str) -> Question:
         if controller in self.asked:
@@ -109,9 +167,9 @@ class Job:
         duration, longest = self.settings.duration, self.problem.spec.solver.follow_for
         if not self.follows(controller):
             return []
-        if self.confirms:
-            return self.confirms.horizons(controller, budgets)
-        step, steps = self.nanoseconds(self.settings)[1], self.timelines[controller].steps
+        if self.base:
+            return self.base.horizons(controller, budgets)
+        step, steps = self.nanoseconds(self.settings)[1], self.timeline(controller).steps
         most = math.inf if longest else budgets * max(_FOLLOWING_SECONDS * 1e9 / step, 4 * steps)
         found = [duration]
         while found[-1] < (math.inf if longest is None else longest):
@@ -122,14 +180,11 @@ class Job:
             found.append(horizon)
         return found[1:]
 
-    @cached_property
-    def _followed(self) -> dict[tuple[str, float], "Job"]:
-        return {}
-
     def followed(self, controller: str, horizon: float) -> "Job":
-        """Kept, since its steps take long to lay out."""
-        job = replace(self.until(horizon), points=0, controllers=(controller,))
-        return self._followed.setdefault((controller, horizon), job)
+        return self._kept(
+            (controller, horizon),
+            lambda: replace(self.until(horizon), points=0, controllers=(controller,)),
+        )
 
     def until(self, horizon: float) -> "Job":
         """The job with its run going on to that time.
@@ -137,7 +192,7 @@ class Job:
         The settings were tried on the written run alone, which may show nothing of the response to
         a later input. The reduced model then gets more states.
         """
-        needs_more = self._has_later_inputs and self.scheme.has_shifts and not self.confirms
+        needs_more = self._has_later_inputs and self.scheme.has_shifts
         settings = self.settings.with_more_states() if needs_more else self.settings
         return replace(self, settings=settings, horizon=horizon)
 
@@ -145,20 +200,6 @@ class Job:
     def _has_later_inputs(self) -> bool:
         terms = terms_of(Extreme(self.problem, HIGH), SIGNAL_TABLES)
         return any((term.last_change >= self.settings.duration).any() for term in terms)
-
-    @cached_property
-    def confirming(self) -> dict[str, "Job"]:
-        """For each controller under which the reduced model could diverge where the plant does
-        not, a job with over twice the states. Continuous control at the ends needs none: a
-        Galerkin projection never grows faster than the operator that it was made from."""
-        if self.confirms or not self.scheme.has_shifts:
-            return {}
-        settings = self.settings.with_more_states()
-        return {
-            name: replace(self, settings=settings, controllers=(name,), confirms=self)
-            for name in self.controllers
-            if self.problem.spec.controller[name].sample_time
-        }
 
     def nanoseconds(self, settings: Settings) -> tuple[float, float]:
         """Roughly what one plant takes to set up, and for a step."""
@@ -170,13 +211,16 @@ class Job:
     def cost(self, controller: str) -> float:
         """Roughly the seconds that one plant takes on one core, whatever the machine."""
         setup, step = self.nanoseconds(self.settings)
-        return 1e-9 * (setup + step * self.timelines[controller].steps)
+        return 1e-9 * (setup + step * self.timeline(controller).steps)
 
     def repays_unrolling(self, controller: str) -> bool:
         """Whether to compile a kernel for this very number of modes. Its results are the same, bit
         for bit. It is a tenth faster under continuous control, and no faster under sampled."""
         is_continuous = self.problem.spec.controller[controller].sample_time is None
-        return is_continuous and self.problem.samples * self.cost(controller) > _WORTH_A_KERNEL
+        base = self.base or self
+        is_for_all_plants = self.settings.cells <= base.settings.cells and self.horizon is None
+        is_long = self.problem.samples * base.cost(controller) > _WORTH_A_KERNEL
+        return is_continuous and is_for_all_plants and is_long
 
     @property
     def is_beam(self) -> bool:

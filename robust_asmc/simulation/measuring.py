@@ -10,8 +10,7 @@ from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.modes import HELD, statics_of
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS
-from robust_asmc.simulation.gauged import EARLIEST_SETTLING, LATEST_SETTLING
+from robust_asmc.outputs import DIVERGED, FINISHED, OUTPUTS, SETTLING
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.packing.controllers import KernelController
 from robust_asmc.simulation.packing.outputs import Measured
@@ -21,6 +20,8 @@ from robust_asmc.stability.theorem import Certificate
 from robust_asmc.steady_state.statistics import RunStatistics
 
 _RECORD = 1.025  # A gain's record must rise by this factor to count as a new one.
+
+CLOSE_CALLS, GRAZES = "close calls", "grazes of {}"
 
 
 def law_failures(timeline: Timeline, controller: KernelController, measured: Measured) -> Floats:
@@ -62,7 +63,7 @@ def metrics(
     sizes = {
         "ultimate_bound": found.window_peaks[measured.peaks.tail].copy(),
         "peak_norm": found.window_peaks[0].copy(),
-        "settling_time": found.settling_times[0],
+        "settling_time": found.settling_time,
         "control_effort": totals.effort,
         "final_gain": totals.final_gain.T,
         "peak_gain": peak_gain.T,
@@ -78,13 +79,14 @@ def metrics(
     return sizes | {"status": status, "envelope_margin": margin, "gain_runaway": runaway}
 
 
-def run_statistics(job: Job, controller: str, measured: Measured) -> RunStatistics:
+def run_statistics(job: Job, controller: Controller, measured: Measured) -> RunStatistics:
     """What the test of rest looks at."""
-    segments, found = job.timelines[controller].segments, measured.peaks.found
+    segments, found = job.timeline(controller.name).segments, measured.peaks.found
     return RunStatistics(
         duration=job.duration,
         tail=job.problem.spec.record.tail * job.settings.duration,
         precision=min(max(job.problem.spec.solver.tolerance, 1e-3), 1e-2),
+        states=len(controller.drives) * controller.states,
         lengths=job.duration - segments.begins,
         peaks=found.window_peaks,
         earlier=found.third_quarter_peak,
@@ -92,7 +94,6 @@ def run_statistics(job: Job, controller: str, measured: Measured) -> RunStatisti
         size=np.maximum(found.window_peaks[0], measured.forced_norm),
         means=measured.moments.means,
         spreads=measured.moments.spreads,
-        saturated=measured.totals.saturated_time.any(axis=0),
         diverged=_has_diverged(measured),
     )
 
@@ -104,15 +105,23 @@ def error_scales(plants: Plants, measured: Measured, statics: Statics) -> Arrays
         "forcing size": plants.forcing_size.max(axis=0),
         "forced norm": measured.forced_norm,
         "diffusion rate": statics.diffusion_rate,
-        "diverging norm": np.sqrt(measured.peaks.limit),
-        EARLIEST_SETTLING: measured.peaks.found.settling_times[1],
-        LATEST_SETTLING: measured.peaks.found.settling_times[2],
     }
+
+
+def close_calls(controller: Controller, measured: Measured) -> Arrays:
+    """How near the run came to a result that is quite different."""
+    found = {
+        "diverging norm": np.sqrt(measured.peaks.limit),
+        GRAZES.format(SETTLING): measured.peaks.found.graze,
+    }
+    if controller.is_sampled:
+        found[CLOSE_CALLS] = np.moveaxis(measured.totals.close_calls, -1, 0)
+    return found
 
 
 def histories(job: Job, controller: Controller, measured: Measured, scheme: Scheme) -> Arrays:
     """Arrays shaped (plant, ...), NaN from where a plant diverged."""
-    recording, loops = job.timelines[controller.name].recording, len(controller.drives)
+    recording, loops = job.timeline(controller.name).recording, len(controller.drives)
     history, fields = measured.histories.values.array, scheme.profiles(measured.histories.fields)
     for plant in np.flatnonzero(_has_diverged(measured)):
         last_finite = measured.peaks.found.finite_until[plant]

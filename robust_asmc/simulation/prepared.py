@@ -1,5 +1,8 @@
 """A batch's plants, with all that their controllers can share, and one run of the kernel."""
 
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +14,7 @@ from robust_asmc.kernel.inputs.clock import Clock
 from robust_asmc.kernel.inputs.signals import Generator
 from robust_asmc.kernel.modes.statics import Statics
 from robust_asmc.kernel.outputs.peaks import PeakFinder
-from robust_asmc.kernel.vectors import pad_to_tiles
+from robust_asmc.kernel.vectors import LANES, pad_to_tiles
 from robust_asmc.model.controllers import Controller, has_massive_ends
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import statics_of
@@ -24,10 +27,14 @@ from robust_asmc.simulation.measuring import certificate_results, integral, prop
 from robust_asmc.simulation.packing.controllers import exact_lags, pack_controller
 from robust_asmc.simulation.packing.outputs import pack_outputs
 from robust_asmc.simulation.packing.rigging import Rigging
-from robust_asmc.simulation.packing.signals import pack_disturbances, pack_setpoints
+from robust_asmc.simulation.packing.signals import pack_disturbances, pack_own_jumps, pack_setpoints
 from robust_asmc.solver.schemes.base import System, require_decomposed
 from robust_asmc.stability.theorem import certify, own_bounds
 from robust_asmc.steady_state.statistics import MetricStatistics, RunStatistics
+
+
+def new_cancel_flag() -> Array:
+    return np.zeros(1, np.int64)
 
 
 class Ran(NamedTuple):
@@ -40,15 +47,15 @@ class Ran(NamedTuple):
 
 
 class Prepared:
+    """A trial is run only to be compared with. It has no test of rest, but the scales of errors."""
+
     def __init__(
-        self, job: Job, inputs: Floats, nudges: Floats | None = None, whole_field: bool = False
+        self, job: Job, inputs: Floats, is_trial: bool = False, whole_field: bool = False
     ) -> None:
-        self.job, self.is_trial, self.whole_field = job, nudges is not None, whole_field
+        self.job, self.is_trial, self.whole_field = job, is_trial, whole_field
         self.count = inputs.shape[1]
         self.plants = plants = Plants(job.problem, np.ascontiguousarray(pad_to_tiles(inputs)))
         self.meshed, self.bounds = Meshed(plants, job.mesh), own_bounds(plants)
-        if nudges is not None:
-            self.meshed.nudge(1 + pad_to_tiles(nudges))
         self.chain = self.meshed.chain
         self.initial = plants.at_nodes("plant.initial", job.mesh)
         self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
@@ -80,8 +87,10 @@ class Prepared:
             fields = bool(job.points) or job.problem.reads_inside
             self._scheme = job.scheme(job.problem, job.settings, system, fields)
 
-    def _inputs(self, name: str, rigging: Rigging, cancel: Array) -> closed_loop.Inputs:
-        job, plants, timeline = self.job, self.plants, self.job.timelines[name]
+    def _inputs(
+        self, controller: Controller, rigging: Rigging, cancel: Array
+    ) -> closed_loop.Inputs:
+        job, plants, timeline = self.job, self.plants, self.job.timeline(controller.name)
         setpoints = None
         if job.problem.spec.setpoint:
             setpoints = pack_setpoints(job, plants, timeline.dt, rigging.trace_values)
@@ -90,6 +99,7 @@ class Prepared:
             clock=Clock.of(timeline.stretches, timeline.dt),
             disturbances=Generator.of(self._disturbances._replace(dt=timeline.dt)),
             setpoints=setpoints,
+            own_jumps=pack_own_jumps(job, plants, controller),
             initial_ends=plants.initial_ends,
             initial_squared_norm=self.initial_energy,
             end_masses=self.meshed.end_mass if are_ends_massive else None,
@@ -114,12 +124,12 @@ class Prepared:
             is_trial=self.is_trial,
             whole_field=self.whole_field,
         )
-        is_unrolled = job.repays_unrolling(name) and not self.is_trial
+        is_unrolled = job.repays_unrolling(name)
         outcome = closed_loop.simulate(
             scheme.for_kernel(controller.is_sampled, exact_lags(job, controller), is_unrolled),
             packed,
             rigging.probes,
-            self._inputs(name, rigging, cancel),
+            self._inputs(controller, rigging, cancel),
             closed_loop.Outputs(
                 measured.totals,
                 PeakFinder.of(measured.peaks),
@@ -135,8 +145,10 @@ class Prepared:
 
         found = certificate_results(controller, certificate, self._proportional)
         if "law_failed_at" in job.outputs:
-            found["law_failed_at"] = measuring.law_failures(job.timelines[name], packed, measured)
+            found["law_failed_at"] = measuring.law_failures(job.timeline(name), packed, measured)
         found |= measuring.metrics(job, plants, controller, measured, certificate)
+        found["gain_runaway"] &= ~certificate.certified & np.isnan(found["comparison_bound"])
+        found |= measuring.close_calls(controller, measured)
         if job.points:
             found |= measuring.histories(job, controller, measured, scheme)
         if self.is_trial:
@@ -144,7 +156,7 @@ class Prepared:
         # The written run is judged with the plants that fill its last tile.
         count = self.count if job.horizon else plants.count
         tails = self._measure_own(gauging, found, count)
-        statistics = measuring.run_statistics(job, name, measured).of_first(count)
+        statistics = measuring.run_statistics(job, controller, measured).of_first(count)
         return Ran(controller, found, statistics, self._proportional, tails)
 
     def _measure_own(
@@ -154,8 +166,53 @@ class Prepared:
         peak = found["peak_norm"]
         for name, values in gauging.values(found).items():
             found[name] = np.where(found["status"] == DIVERGED, np.inf, values)
+        found |= gauging.grazes()
         if self.is_trial:
             found |= gauging.floors(peak)
             return {}
         followed = self.job.problem.followed_metrics
         return {name: gauging.statistics(name, peak, count) for name in followed}
+
+
+class Part(NamedTuple):
+    plants: slice
+    prepared: Prepared
+
+
+def parts_of(
+    job: Job, inputs: Floats, is_trial: bool = False, whole_field: bool = False
+) -> Iterator[Part]:
+    """The plants `inputs`, so many at a time that their arrays stay small."""
+    count = inputs.shape[1]
+    size = LANES * math.ceil(count / math.ceil(count / job.plants_at_a_time) / LANES)
+    size = 1 if job.is_alone else size
+    for start in range(0, count, size):
+        plants = slice(start, start + size)
+        own = replace(job, plant=tuple(inputs[:, start].tolist())) if job.is_alone else job
+        yield Part(plants, Prepared(own, inputs[:, plants], is_trial, whole_field))
+
+
+def joined(parts: list[Arrays]) -> Arrays:
+    """The outputs of several parts, as those of one."""
+    if len(parts) == 1:
+        return parts[0]
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def without_padding(outputs: Arrays, count: int) -> Arrays:
+    return {name: values[:count] for name, values in outputs.items()}
+
+
+def trial_outputs(
+    job: Job, controllers: Sequence[str], inputs: Floats, cancel: Array | None = None
+) -> list[Arrays]:
+    """Of the plants `inputs`, under each of these controllers."""
+    cancel = new_cancel_flag() if cancel is None else cancel
+    found = [
+        [
+            without_padding(prepared.run(name, cancel).outputs, prepared.count)
+            for name in controllers
+        ]
+        for _, prepared in parts_of(job, inputs, is_trial=True)
+    ]
+    return [joined(list(own)) for own in zip(*found, strict=True)]

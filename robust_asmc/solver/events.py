@@ -9,14 +9,17 @@ import numpy as np
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.disturbances import TableTerm, Term, terms_of
 from robust_asmc.model.draws import probes
-from robust_asmc.model.parts import HIGH, Extreme
+from robust_asmc.model.parts import HIGH, LOW, Extreme
 from robust_asmc.model.plants import Plants
 
 _MOST_BURSTS = 500
 _BRIEF = 1 / 8  # What lasts for more of the run than this sets dt, and gets no steps of its own.
 _SHORTEST = 1e-9
+
+Inputs = tuple[float, ...]
 
 
 @dataclass
@@ -35,6 +38,11 @@ class Events:
     """The highest value of each frequency that is not confined to a burst."""
     scattered: bool = False
     """Whether ψ also jumps at other times."""
+    starts: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    """For each controller, the earliest and the latest time of its start and of its adaptation."""
+
+    def jump_within_steps(self, controller: str) -> bool:
+        return self.scattered or any(early < late for early, late in self.starts[controller])
 
     @property
     def quickest(self) -> float:
@@ -42,12 +50,23 @@ class Events:
 
 
 @lru_cache(maxsize=32)
-def find_events(problem: Problem, horizon: float | None = None) -> Events:
-    """In the written run, or in one that is followed to `horizon`."""
-    events, plants = Events(), Plants(problem, probes(problem))
-    own, most = (terms_of(source, SIGNAL_TABLES) for source in (plants, Extreme(problem, HIGH)))
-    for term, greatest in zip(own, most, strict=True):
+def find_events(
+    problem: Problem, horizon: float | None = None, plant: Inputs | None = None
+) -> Events:
+    """In the written run, or in one that is followed to `horizon`. They are those of all plants,
+    unless the inputs of one `plant` are given."""
+    events = Events()
+    plants = Plants(problem, probes(problem) if plant is None else np.array(plant)[:, None])
+    least, most = (Extreme(problem, side) if plant is None else plants for side in (LOW, HIGH))
+    terms = (terms_of(source, SIGNAL_TABLES) for source in (plants, most))
+    for term, greatest in zip(*terms, strict=True):
         _add_term(events, term, greatest, horizon or term.duration)
+    for name in problem.spec.controller:
+        early, late = Controller(least, name), Controller(most, name)
+        events.starts[name] = [
+            (early.start.item(), late.start.item()),
+            (early.adapt_start.item(), late.adapt_start.item()),
+        ]
     return events
 
 

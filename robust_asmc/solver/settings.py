@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from robust_asmc.model.mesh import Guide, Mesh, make_mesh
 
 USUAL_GRADING = 4
 """At the default tolerance, this many steps of each length follow a jump."""
+
+HARMLESS, CHAOTIC, AVERAGED = "harmless", "chaotic", "averaged"
+"""Why a loop's switches need not be made certain: a flip moves no output, no resolution keeps them
+from flipping, or a study only averages over very many plants."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Settings:
     """Under the reduced scheme, each end has this many states."""
     fastest: float = 0.0
     """The largest of those shifts."""
+    switching: Mapping[str, str] = field(default_factory=dict)
+    """The controllers for which one of these three holds."""
 
     @property
     def dt(self) -> float:

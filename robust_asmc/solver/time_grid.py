@@ -14,13 +14,12 @@ import numpy as np
 from robust_asmc.arrays import Array
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.inputs.clock import STRETCH
-from robust_asmc.model.controllers import greatest_controller, least_controller
-from robust_asmc.solver.events import Events, find_events
+from robust_asmc.solver.events import Events, Inputs, find_events
 from robust_asmc.solver.settings import Settings
 
 _MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
 _DEEPEST = 2.0**-36
-CLOSING_STEPS, _CLOSING_SIZE = 2, 0.25
+_CLOSING_STEPS, _CLOSING_SIZE = 2, 0.25
 
 Zone = tuple[float, float, float]
 """From where to where steps are at most how long. After it they grow again."""
@@ -50,8 +49,7 @@ def _zones(
 ) -> tuple[list[Zone], set[float]]:
     """Where short steps are needed, and where an input jumps."""
     dt, grading = settings.dts[controller], settings.grading
-    least, most = least_controller(problem, controller), greatest_controller(problem, controller)
-    sampled = most.is_sampled
+    sampled = problem.spec.controller[controller].sample_time is not None
     # A held input is stepped exactly, so under sampled control only ψ itself needs short steps.
     usual = dt if sampled else dt / 4
     jumps = {time: min(pace / grading, usual) for time, pace in events.jumps.items()}
@@ -60,8 +58,7 @@ def _zones(
     jumps[0.0] = min(jumps.get(0.0, dt), dt / grading if sampled else first)
     for time in () if sampled else events.steps:
         jumps[time] = min(jumps[time], first)
-    starts = [(least.start, most.start), (least.adapt_start, most.adapt_start)]
-    for early, late in [] if sampled else np.array(starts)[..., 0].tolist():
+    for early, late in [] if sampled else events.starts[controller]:
         if early < late:
             bursts.append((max(early, 0), late, max(first, (late - early) / (64 * grading))))
         elif early:
@@ -111,10 +108,15 @@ def later_pace(problem: Problem, horizon: float) -> float:
 
 
 def _later_zones(
-    problem: Problem, settings: Settings, controller: str, total: float, horizon: float
+    problem: Problem,
+    settings: Settings,
+    controller: str,
+    total: float,
+    horizon: float,
+    plant: Inputs | None,
 ) -> tuple[list[Zone], set[float]]:
     """From the end of the written run, at position `total`, to the time `horizon`."""
-    events, dt = find_events(problem, horizon), settings.dts[controller]
+    events, dt = find_events(problem, horizon, plant), settings.dts[controller]
     throughout = settings.duration, horizon, later_pace(problem, horizon)
     events = replace(events, bursts=[*events.bursts, throughout])
     zones, jumps = _zones(problem, settings, controller, horizon / dt, events)
@@ -123,21 +125,27 @@ def _later_zones(
 
 
 def make_stretches(
-    problem: Problem, settings: Settings, controller: str, tail: float, horizon: float
+    problem: Problem,
+    settings: Settings,
+    controller: str,
+    tail: float,
+    horizon: float,
+    plant: Inputs | None,
 ) -> Array:
     """`tail` is the position at which the written run's tail starts, which must end a step too.
 
     A run that is followed to a later `horizon` begins with the very steps of the written one.
+    Given the inputs of one `plant`, the steps end on its own jumps.
     """
     dt = settings.dts[controller]
     total = position_of(settings.duration, dt, settings.duration / dt)
     last = position_of(horizon, dt, horizon / dt)
-    zones, jumps = _zones(problem, settings, controller, total, find_events(problem))
-    if takes_long_steps(problem, settings, controller) and total > 2 * CLOSING_STEPS:
+    zones, jumps = _zones(problem, settings, controller, total, find_events(problem, None, plant))
+    if takes_long_steps(problem, settings, controller) and total > 2 * _CLOSING_STEPS:
         # A relay that switches within a step leaves a brief error, which final z would keep.
-        zones = sorted([*zones, (total - CLOSING_STEPS, total, _CLOSING_SIZE)])
+        zones = sorted([*zones, (total - _CLOSING_STEPS, total, _CLOSING_SIZE)])
     if last > total:
-        later, later_jumps = _later_zones(problem, settings, controller, total, horizon)
+        later, later_jumps = _later_zones(problem, settings, controller, total, horizon, plant)
         zones, jumps = sorted(zones + later), jumps | later_jumps
     stops = {total, last, tail, *(start for start, *_ in zones)}
     ends = sorted({*(jump for jump in jumps if jump < last), last})

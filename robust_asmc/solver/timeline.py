@@ -10,19 +10,15 @@ from numpy.typing import NDArray
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.solver.events import Inputs, find_events
 from robust_asmc.solver.settings import Settings
 from robust_asmc.solver.time_grid import (
-    CLOSING_STEPS,
     make_stretches,
     position_of,
     takes_long_steps,
 )
 
 Steps = NDArray[np.int64]
-
-
-_GLANCES = 32, 128, 128
-"""In the first half of a run, its third quarter and its last. A followed run takes more."""
 
 
 @dataclass(frozen=True)
@@ -72,22 +68,26 @@ class Timeline:
         controller: str,
         points: int,
         horizon: float | None = None,
+        plant: Inputs | None = None,
     ) -> None:
         """A run that is followed to a `horizon` has a tail as long as the written one's."""
         self.dt, self._points = settings.dts[controller], points
-        self._is_followed = horizon is not None
+        self.has_jumps_within_steps = find_events(problem, horizon, plant).jump_within_steps(
+            controller
+        )
         self._resolution = min(max(problem.spec.solver.tolerance, 1e-3), 1e-2) / 2
         duration, horizon = settings.duration, horizon or settings.duration
         written = position_of(duration, self.dt, duration / self.dt)
         tail = position_of((1 - problem.spec.record.tail) * duration, self.dt, written)
         self.total = position_of(horizon, self.dt, horizon / self.dt)
         self.tail = tail + (self.total - written)
-        self.stretches = make_stretches(problem, settings, controller, tail, horizon)
+        self.stretches = make_stretches(problem, settings, controller, tail, horizon, plant)
         self._before = np.append(0, np.cumsum(self.stretches["steps"]))
         self.steps = int(self._before[-1])
-        self._closes_finely = takes_long_steps(problem, settings, controller)
         # A set-point makes the relay switch where z is not 0, and so puts corners into the norm.
-        self._is_smooth = self._closes_finely and not problem.spec.setpoint
+        self._is_smooth = (
+            takes_long_steps(problem, settings, controller) and not problem.spec.setpoint
+        )
 
     def _position(self, steps: Steps) -> Floats:
         index = np.searchsorted(self._before[1:-1], steps)
@@ -129,23 +129,6 @@ class Timeline:
         return Segments(
             marks, windows, crossings, self.dt * begins, *np.searchsorted(starts, named).tolist()
         )
-
-    @cached_property
-    def glances(self) -> Steps:
-        """Rows of a step and its part of the run. They are jittered, so that no wave aliases."""
-        rows, edges = [], (0, 0.5, 0.75, 1)
-        for part, count in enumerate(_GLANCES):
-            places = np.arange(count * (4 if self._is_followed else 1))
-            shares = (places + places**2 * math.sqrt(2) % 1) / len(places)
-            times = edges[part] + shares * (edges[part + 1] - edges[part])
-            # The short steps that close a run must not outweigh the others of a coarse one.
-            positions = self.total * times
-            closing = self._closes_finely & (positions > self.total - CLOSING_STEPS)
-            positions = np.where(closing, np.minimum(np.ceil(positions), self.total), positions)
-            steps = np.maximum(np.ceil(self.steps_to(positions)), 1)
-            rows.append(np.column_stack([steps, np.full(len(steps), part)]).astype(np.int64))
-        joined = np.vstack(rows)
-        return joined[np.unique(joined[:, 0], return_index=True)[1]]
 
     @cached_property
     def recording(self) -> Recording:

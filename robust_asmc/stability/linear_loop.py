@@ -35,6 +35,7 @@ _AT_A_TIME = 256
 _LEAST_B = 1e-6  # Of a.
 _NEUTRAL = 1e-6  # A rate times the duration. The modes are not as exact as `growth_rate`.
 _HIGHER_GAINS = (2.0, 8.0, 64.0)
+_UNMOVED = 1e-12  # Of the largest residue.
 
 
 class LinearLoop(NamedTuple):
@@ -136,7 +137,14 @@ class _Poles(NamedTuple):
             if not pending.any():
                 break
             time[pending] *= 2
-        return time, neutral > (is_idle & (self.law.denominator[..., -1] == 0)).sum(axis=1)
+        unused = (is_idle & (self.law.denominator[..., -1] == 0)).sum(axis=1)
+        return time, neutral > unused + self._spare_modes()
+
+    def _spare_modes(self) -> Array:
+        """Where the inputs move few modes, the rest of the reduced model is zeros."""
+        gaps, sizes = self.response.gaps, abs(self.response.residues).max(axis=(1, 2))
+        is_unmoved = sizes <= _UNMOVED * sizes.max(axis=1, keepdims=True)
+        return np.asarray((is_unmoved & (abs(gaps) <= self.response.neutral[:, None])).sum(axis=1))
 
 
 def _settled_stability(

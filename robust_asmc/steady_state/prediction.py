@@ -15,6 +15,7 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import STABLE
 from robust_asmc.stability.linear_loop import EMERGING, LinearLoop, linear_loop, slow_time_near_rest
 from robust_asmc.steady_state.forcing import Forcing, forcing
+from robust_asmc.steady_state.law_states import LawStates
 
 _TIME_CONSTANTS = 4.0  # After so many, under 2% of a transient is left.
 _BEFORE_LAST_QUARTER = 0.75  # The share of a run in which its transients must die away.
@@ -23,7 +24,7 @@ _QUICK_SHARE = 1 / 8  # A transient that is over within this share of the run ne
 _PERIODS = 4  # So that each quarter of the run holds a whole period.
 _CONFIRMING = 8  # Durations for which a law with states and no linear loop is followed at least.
 _SLIGHT_GAIN = 0.01  # Of the disturbance. A switching gain below this does next to nothing.
-_MOST_DURATIONS = 1e6  # No advice asks for a longer run.
+_OPEN_LOOP_TIMES = 16  # In so many, a plant without feedback has settled or diverged.
 
 
 class Prediction(NamedTuple):
@@ -36,24 +37,38 @@ class Prediction(NamedTuple):
     """The shortest run that outlasts every slow time that is known."""
     memory: Floats
     """No state is slower than this while the input is within its limits; infinite if not known."""
-    memory_at_limits: Floats
-    """The same for an input that sits on a limit."""
+    plant_memory: Floats
+    """The same for the plant alone, under as much of the feedback as is sure to act."""
+    open_loop_time: Floats
+    """The slowest time constant without feedback. It is negative where the plant then grows, and
+    infinite where it is neutral."""
+    has_no_feedback: Array
+    cannot_rest: Array
+    """Whether noise is sure to take it out of its input's reach in the end."""
     is_certain: Array
     """Whether `memory` is a bound. Chatter that feeds a gain can make the loop far slower."""
     scatter: Floats
     """Roughly the most by which noise moves the norm's peak from one window to the next."""
     slight_gain: Floats
     """A switching gain of the paper's law that is of no account. It is 0 for other laws."""
-    ample_gain: Floats
-    """For each end, a gain that only holds the input at its limits, and never comes down."""
     switches: Array
+    states: LawStates
 
     def at(self, plants: Array) -> "Prediction":
-        return Prediction(
-            Forcing._make(part[..., plants] for part in self.forcing),
-            LinearLoop._make(part[plants] for part in self.linear),
-            *(np.asarray(part)[..., plants] for part in self[2:]),
+        return Prediction._make(
+            [
+                Forcing._make(part[..., plants] for part in self.forcing),
+                LinearLoop._make(part[plants] for part in self.linear),
+                *(np.asarray(part)[..., plants] for part in self[2:-1]),
+                self.states.at(plants),
+            ]
         )
+
+    @property
+    def telling_time(self) -> Floats:
+        """The longest run that some slow time of the model calls for."""
+        open_loop = np.nan_to_num(abs(self.open_loop_time), posinf=0)
+        return np.maximum(self.earliest, _OPEN_LOOP_TIMES * open_loop)
 
     def outlasted(self, time_constant: Floats, duration: float) -> Array:
         return _run_to_outlast(self.forcing, time_constant) <= duration
@@ -100,6 +115,8 @@ class _ClosedLoop(NamedTuple):
     is_unstable: Array
     memory: Floats
     is_certain: Array
+    plant_memory: Floats
+    """NaN where only that of the open loop is sure."""
 
 
 def _under_the_papers_law(
@@ -119,9 +136,12 @@ def _under_the_papers_law(
     is_hidden = grows & ~drive.level.any(axis=0)
     leak = np.where((law.gamma > 0) | law.has_relay & (law.alpha > 0), 1 / law.alpha, 0)
     is_free_of_chatter = ~has_relay | (lag == 0) & (not controller.is_sampled)
+    # Noise raises a gain without a leak for ever, and the chatter with it.
+    is_fed = ((law.gamma > 0) & (law.alpha == 0) & (controller.sensor.sensor_noise > 0)).any(axis=0)
     return _ClosedLoop(
         slow_time=np.where(is_hidden, np.inf, rates.slow_time(rate)),
-        is_unstable=rates.grows(at_best),
+        is_unstable=rates.grows(at_best) | is_fed & (not controller.is_limited),
+        plant_memory=_decay_time(proportional),
         memory=np.max([*leak, _decay_time(proportional), linear.slow_time, lag], axis=0),
         is_certain=(linear.stable == STABLE) & is_free_of_chatter,
     )
@@ -137,6 +157,7 @@ def _under_another_law(controller: Controller, rates: _Rates, linear: LinearLoop
         is_unstable=np.zeros(len(rate), bool),
         memory=np.where(linear.is_exact, linear.slow_time, np.inf),
         is_certain=linear.stable == STABLE,
+        plant_memory=np.where(linear.is_exact, linear.slow_time, np.nan),
     )
 
 
@@ -189,30 +210,34 @@ def predict(
 
     # Within one step of a quantised sensor the loop is open, and so it is on a limit.
     is_quantised = controller.sensor.quantisation.max(axis=0) > 0
-    memory = memory_at_limits = np.where(is_quantised, np.inf, closed.memory)
-    is_unstable = closed.is_unstable
-    if controller.is_limited:
-        open_loop = rates.under(np.zeros_like(law.k), np.isfinite(memory), zero)
-        memory_at_limits = np.maximum(memory, _decay_time(open_loop))
-    else:
+    is_unstable, open_loop = closed.is_unstable, proportional
+    if not controller.is_limited:
         is_unstable = is_unstable | linear.grows & ~is_quantised
+    if controller.is_collocated_paper and not controller.is_ideal:
+        open_loop = rates.under(np.zeros_like(law.k), np.ones(plants.count, bool), zero)
+    open_loop_time = np.where(abs(open_loop) * duration > NEUTRAL, -1 / open_loop, np.inf)
+    may_open = is_quantised | np.isnan(closed.plant_memory)
+    has_bounded_input = controller.is_limited | (linear.stable != STABLE) & ~law.gamma.any(axis=0)
+    is_noisy = controller.sensor.sensor_noise.any(axis=0)
 
-    reach = np.maximum(actuator.most, -actuator.least)
     return Prediction(
         forcing=drive,
         linear=linear,
         is_unstable=is_unstable,
         earliest=np.maximum(_run_to_outlast(drive, slowest), shortest_run),
-        memory=memory,
-        memory_at_limits=memory_at_limits,
-        is_certain=closed.is_certain & drive.is_known & ~linear.can_drift,
+        memory=np.where(is_quantised, np.inf, closed.memory),
+        plant_memory=np.where(may_open, _decay_time(open_loop), closed.plant_memory),
+        open_loop_time=open_loop_time,
+        has_no_feedback=~(law.has_relay | (law.k != 0)).any(axis=0) & controller.is_ideal,
+        cannot_rest=is_noisy & has_bounded_input & rates.grows(open_loop),
+        is_certain=closed.is_certain & ~drive.is_replayed & ~linear.can_drift,
         scatter=_scatter(plants, controller, drive, steady_norm),
         slight_gain=zero if controller.written else _SLIGHT_GAIN * drive.level.max(axis=0),
-        ample_gain=np.where((law.alpha == 0) & (law.gamma > 0), reach, np.inf),
         switches=np.full(plants.count, controller.switches),
+        states=LawStates(controller, np.arange(plants.count)),
     )
 
 
 def in_whole_runs(needed: Floats, duration: float) -> Floats:
     """At least twice the duration, and a multiple of it, which suits any sample time that did."""
-    return np.asarray(duration * np.clip(np.ceil(needed / duration), 2, _MOST_DURATIONS))
+    return np.asarray(duration * np.maximum(np.ceil(needed / duration), 2))

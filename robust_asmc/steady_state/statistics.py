@@ -1,7 +1,7 @@
 """What a run shows of its own progress towards a steady state.
 
-A run is cut into three parts: its first half, its third quarter and its last quarter. The kernel
-keeps a mean and a standard deviation of every watched signal in each part.
+The kernel keeps a mean and a standard deviation of every watched signal in the first half of the
+run, and in each of four windows that make up the second half.
 """
 
 from collections.abc import Callable
@@ -10,8 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
-
-FIRST_HALF, THIRD_QUARTER, LAST_QUARTER = range(3)
 
 
 class RunStatistics(NamedTuple):
@@ -22,6 +20,8 @@ class RunStatistics(NamedTuple):
     """The length of the tail, in seconds."""
     precision: float
     """The tolerance, as far as a test of rest can honour it."""
+    states: int
+    """How many the law has, in all its loops together."""
     lengths: Floats
     """The lengths of some windows that all end with the run, the longest first."""
     peaks: Floats
@@ -33,16 +33,15 @@ class RunStatistics(NamedTuple):
     size: Floats
     """The largest norm, or the norm that the disturbances would cause if that is larger."""
     means: Floats
-    """Shaped (part, signal, plant). The kernel's recorder says which signals."""
+    """Shaped (part, signal, plant). The kernel's `moments` say which signals."""
     spreads: Floats
     """The standard deviations, shaped like the means."""
-    saturated: Array
     diverged: Array
 
     def of_first(self, count: int) -> "RunStatistics":
         """Without the plants that only fill the last tile."""
         return RunStatistics._make(
-            [*self[:4], *(np.asarray(part)[..., :count] for part in self[4:])]
+            [*self[:5], *(np.asarray(part)[..., :count] for part in self[5:])]
         )
 
 
@@ -65,5 +64,6 @@ class MetricStatistics(NamedTuple):
     size: Floats
     """The signal's root mean square in the first half."""
     is_peak: bool
+    is_last_time: bool
     as_taken: Callable[[Floats], Floats]
     """Turns a level into the metric's value."""

@@ -63,7 +63,7 @@ class NormTracker:
         self.size = self._size(run)
         count = len(run.statistics.later)
         self.fate = np.zeros(count, int)
-        self.is_done = np.zeros(count, bool)
+        self.is_done, self.never_rests = np.zeros((2, count), bool)
         self.bound, self.duration, self.earlier, self.later = np.zeros((4, count))
         self.update(np.arange(count), run)
 
@@ -93,7 +93,7 @@ class NormTracker:
     def update(self, plants: Array, run: Observed) -> None:
         """Take in a run of these plants. One that is done keeps what it had when it stopped."""
         prediction = self.prediction if self._is_written(run) else self.prediction.at(plants)
-        (fate, bound), statistics = self._test(prediction, run)
+        (fate, bound, never_rests), statistics = self._test(prediction, run)
         if not self._is_written(run):  # The slack for a switching pattern must not hide a drift.
             drifts = keeps_its_pace(statistics, self.later[plants], self.duration[plants])
             drifts &= prediction.switches & is_among(fate, MEASURED)
@@ -106,6 +106,7 @@ class NormTracker:
         self.is_done[plants] = is_done[was_open]
         self.duration[plants] = statistics.duration
         self.fate[plants] = fate[was_open]
+        self.never_rests[plants] = (never_rests | np.isinf(prediction.earliest))[was_open]
         self.bound[plants] = bound[was_open]
         self.earlier[plants] = statistics.earlier[was_open]
         self.later[plants] = statistics.later[was_open]
@@ -177,9 +178,7 @@ class MetricTracker(NormTracker):
     def _test(self, prediction: Prediction, run: Observed) -> tuple[SteadyState, RunStatistics]:
         norm, statistics = super()._test(prediction, run)
         own = run.tails[self.metric]
-        found = steady_state_of_metric(
-            prediction, statistics, norm.fate, own, self._is_written(run)
-        )
+        found = steady_state_of_metric(prediction, statistics, norm, own, self._is_written(run))
         earlier, later = own.as_taken(own.earlier.level), own.as_taken(own.later.level)
         return found, statistics._replace(earlier=earlier, later=later)
 
@@ -229,9 +228,10 @@ class LastTimeTracker(MetricTracker):
 
 
 def _needed_duration(tracker: NormTracker, trend: Array) -> Floats:
-    """A run that would settle each plant. It is NaN where no longer run would tell more."""
+    """A run that would settle each plant: NaN if none is needed, and infinite if none would."""
     time = np.where(is_among(tracker.fate, MEASURED), tracker.duration, 2 * tracker.duration)
     time = in_whole_runs(np.maximum(time, tracker.prediction.earliest), tracker.written_duration)
+    time = np.where(tracker.never_rests & (tracker.fate == Fate.OPEN), np.inf, time)
     return np.where(is_among(trend, (Trend.STEADY, Trend.UNSTABLE)), np.nan, time)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import RESUME, InputError, warn
-from robust_asmc.outputs import CHECK_OUTPUTS, COORDINATES, PENDING
+from robust_asmc.outputs import COORDINATES, EARLIER_OUTPUTS, PENDING
 from robust_asmc.storage.near_labels import with_near_labels
 from robust_asmc.storage.points import resolved, swept_keys, with_keys_as_given
 from robust_asmc.storage.stored import registry_of, stored_campaign
@@ -106,7 +106,7 @@ def _renumbered(results: xr.Dataset, name: str) -> xr.Dataset:
 def _without_repeats(results: xr.Dataset, name: str) -> xr.Dataset:
     """A join repeats each variable that lacks its dimension."""
     for key, variable in _registered(results).items():
-        if key in CHECK_OUTPUTS and "sample" in variable.dims:
+        if key in EARLIER_OUTPUTS and "sample" in variable.dims:
             worst = np.fmax.reduce(variable.values, variable.get_axis_num("sample"), initial=np.nan)
             results = results.assign({key: variable.isel(sample=0).copy(data=worst)})
         elif (

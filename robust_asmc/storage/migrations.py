@@ -5,7 +5,7 @@ value is not known. A plant that was never followed beyond its run is therefore 
 
 | Format | What it lacks |
 |---|---|
-| 3 | checksums, and the long run of last times. Its `settling_time` is always the norm's |
+| 3 | checksums, `solver_error`, and the long run of last times. `settling_time` is the norm's |
 | 2 | also the long run of the norm, and `moving_share` |
 | 1 | also the trend, `linear_stable`, `switching_scatter` and the attribute `numerics` |
 """
@@ -44,6 +44,9 @@ _FIRST_STORED_IN = {
     "long_run_bound": 3,
     "fate": 3,
     "followed_for": 3,
+    "solver_error": 4,
+    "refinements": 4,
+    "near_limit": 4,
 }
 _ADDED_CHECKS = ("switching_scatter", "moving_share")
 _WIRING_KEYS = ("reads", "drives")
@@ -71,6 +74,7 @@ def upgraded_numerics(attributes: Mapping[str, Any], controllers: list[str]) -> 
         numerics = {"dts": dict.fromkeys(controllers, step), "guide": [[], []], "grading": 0}
     numerics.pop("revision", None)
     numerics["grading"] = numerics["grading"] or USUAL_GRADING
+    numerics.setdefault("switching", {})
     return json.dumps(numerics)
 
 
@@ -194,6 +198,9 @@ def added_outputs(stored: Mapping[str, Array], outputs: Mapping[str, Output]) ->
         "long_run_bound": bound,
         "fate": fate,
         "followed_for": unknown,
+        "solver_error": unknown,
+        "refinements": np.zeros(diverged.shape),
+        "near_limit": np.zeros(diverged.shape),
     }
     for name, output in outputs.items():
         if output.is_last_time:

@@ -105,8 +105,6 @@ def _changes_since_its_run(plan: Planned, stored: FinishedStore) -> Iterator[str
         elif results[name].encoding.get("dtype", variable.dtype) != np.dtype(variable.dtype):
             yield f"{name} has another number type"
     for name, labels in (layout.labels | {"sample": np.arange(stored.plants)}).items():
-        if name == "checked":  # The check is made anew.
-            continue
         found = results[name].values
         same = np.allclose if labels.dtype.kind == "f" else np.array_equal
         if found.shape != labels.shape or not same(found, labels):

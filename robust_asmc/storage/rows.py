@@ -137,8 +137,6 @@ class Layout:
     rows: Rows
     outputs: dict[str, Output]
     """What each plant gives."""
-    checks: dict[str, Output]
-    """What the resolution check gives, if it is made."""
     labels: dict[str, Any]
     units: Units
     coordinates: dict[str, Output] = field(default_factory=COORDINATES.copy)
@@ -152,7 +150,7 @@ class Layout:
         return 8 * self.rows.plants + sum(each.bytes(self.sizes) for each in self.outputs.values())
 
     def dataset(self, arrays: Arrays, attributes: Mapping[str, Any]) -> xr.Dataset:
-        known = REGISTRY | self.outputs | self.checks | self.coordinates
+        known = REGISTRY | self.outputs | self.coordinates
         used = {dim for name in arrays for dim in known[name].dims}
 
         def described(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays
 from robust_asmc.files import create_draft
-from robust_asmc.outputs import CHECK_OUTPUTS, PENDING, REPLAY_OUTPUTS, Output
+from robust_asmc.outputs import EARLIER_OUTPUTS, PENDING, REPLAY_OUTPUTS, Output
 from robust_asmc.storage.checksums import MARK
 from robust_asmc.storage.dataset import open_results
 from robust_asmc.storage.netcdf import NETCDF_LOCK, open_netcdf, stored_name, write_labels
@@ -20,16 +20,12 @@ from robust_asmc.storage.stored import registry_of
 _ROWS_AT_A_TIME = 2**16
 
 
-class Readable(Protocol):
-    def read(self, name: str, start: int, stop: int) -> Array: ...
-
-
-class Store(Readable, Protocol):
+class Store(Protocol):
     """It takes and gives blocks of rows, which lie along each variable's `sample`."""
 
-    def write(self, start: int, stop: int, arrays: Arrays) -> None: ...
+    def read(self, name: str, start: int, stop: int) -> Array: ...
 
-    def write_check(self, arrays: Arrays) -> None: ...
+    def write(self, start: int, stop: int, arrays: Arrays) -> None: ...
 
 
 class MemoryStore:
@@ -47,13 +43,10 @@ class MemoryStore:
         rows, block = self.layout.rows, (self.layout.outputs[name].dims, start, stop)
         return rows.unfolded(*block, self.arrays[name][rows.index(*block)])
 
-    def write_check(self, arrays: Arrays) -> None:
-        self.arrays |= arrays
-
 
 def _stored(attributes: Mapping[str, Any], variables: Container[Any]) -> list[str]:
     """What each plant has, in the order in which it is written."""
-    others = CHECK_OUTPUTS | REPLAY_OUTPUTS
+    others = EARLIER_OUTPUTS | REPLAY_OUTPUTS
     return [name for name in registry_of(attributes) if name in variables and name not in others]
 
 
@@ -150,11 +143,6 @@ class FileStore:
     def read_all(self, start: int, stop: int) -> Arrays:
         return {name: self.read(name, start, stop) for name in self.names}
 
-    def write_check(self, arrays: Arrays) -> None:
-        with NETCDF_LOCK:
-            for name, values in arrays.items():
-                self._file[name][:] = values
-
     def intact_spans(self) -> list[Span]:
         """The batches that the journal lists and the file really holds."""
         spans = set()
@@ -209,7 +197,7 @@ def _lay_out(file: Any, layout: Layout, attributes: Mapping[str, Any]) -> None:
             part = np.asarray(values[start : start + _ROWS_AT_A_TIME])
             coordinate[start : start + len(part)] = part
     file.createDimension(MARK, 1)
-    variables = layout.outputs | layout.checks
+    variables = layout.outputs
     created = {name: define(name, variable) for name, variable in variables.items()}
     # The first write makes the library allocate a variable. The histories come last, where
     # `add_checksums` looks for them, so the library must have written all its own notes by then.

@@ -19,7 +19,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Solver
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import CHECK_OUTPUTS, REGISTRY, REPLAY_OUTPUTS, Output, with_own
+from robust_asmc.outputs import EARLIER_OUTPUTS, REGISTRY, REPLAY_OUTPUTS, Output, with_own
 from robust_asmc.solver.settings import Settings
 from robust_asmc.storage.migrations import is_earlier_format, upgraded_campaign, upgraded_numerics
 from robust_asmc.tables.reading import Columns
@@ -62,10 +62,12 @@ class StoredCampaign:
 
     @cached_property
     def problem(self) -> Problem:
-        # Stated as if the user had chosen them, so that they pass the same limits.
         chosen = {name: getattr(self.settings, name) for name in ("scheme", "mesh", "cells")}
-        solver = {**self.data.get("solver", {}), **chosen}
-        return make_problem({**self.data, "solver": solver}, None, self.tables)
+        try:  # They must pass the same limits as if the user had chosen them.
+            Solver.model_validate(chosen | {"duration": self.settings.duration})
+        except ValidationError as error:
+            raise InputError(f"the stored solver settings are damaged: {describe(error)}") from None
+        return make_problem(self.data, None, self.tables)
 
     @cached_property
     def requirements(self) -> list[Requirement]:
@@ -128,5 +130,5 @@ def registry_of(attributes: Mapping[str, Any]) -> dict[str, Output]:
     """Every variable that these results may have. The numbers of a damaged campaign can still be
     read, and whatever needs the campaign says so."""
     with suppress(InputError, TypeError):
-        return with_own(stored_campaign(attributes).own_outputs) | CHECK_OUTPUTS | REPLAY_OUTPUTS
+        return with_own(stored_campaign(attributes).own_outputs) | EARLIER_OUTPUTS | REPLAY_OUTPUTS
     return REGISTRY

@@ -17,6 +17,7 @@ from robust_asmc.arrays import Floats
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance, show_progress
@@ -24,7 +25,6 @@ from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.metrics import is_constant
 from robust_asmc.model.draws import from_unit_cube
-from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.studies.study import found_results, generator_for, require_distributions, study_job
 
@@ -80,7 +80,7 @@ def sensitivity(
     Warns
     -----
     AccuracyWarning
-        If the resolution check, on the plants with the extreme values, finds an error that matters.
+        If the solver's error is over the tolerance in the plants with the extreme values.
 
     Examples
     --------

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from robust_asmc.accuracy.pilot import choose_settings, job_from_pilot_runs, refine_for
-from robust_asmc.accuracy.resolution_check import check_resolution
+from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.labels import Words
@@ -15,12 +14,12 @@ from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.own_metrics import naming_keys
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.campaign.varying import problem_at
+from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError, warn
 from robust_asmc.metrics import BOUND
 from robust_asmc.results.run import Run
-from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job, question
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.words.messages import require_controller
@@ -68,7 +67,10 @@ def study_job(
     outputs = tuple(each.name for each in metrics)
     job = job_from_pilot_runs(problem, histories=False, tail=PRACTICAL_TAIL, outputs=outputs)
     asked = question((each, limit) for each in metrics)
-    return replace(job, controllers=tuple(names), asked=dict.fromkeys(names, asked))
+    limits = () if limit is None else ((metric_of(problem, metric), limit),)
+    return replace(
+        job, controllers=tuple(names), asked=dict.fromkeys(names, asked), study_limits=limits
+    )
 
 
 def each_controller(job: Job) -> dict[str, Job]:
@@ -88,14 +90,10 @@ def generator_for(problem: Problem, purpose: str) -> np.random.Generator:
 
 
 def found_results(searched: Job, inputs: Floats, executor: Executor) -> xr.Dataset:
-    """At settings refined until these very plants meet the tolerance."""
-    problem = searched.problem
-    start = choose_settings(problem, PRACTICAL_TAIL, ("ultimate_bound",)).settings
-    job = job_from_pilot_runs(problem, settings=refine_for(problem, start, inputs[:, :32]).settings)
-    job = replace(job, asked=searched.asked)
+    """Ordinary results of some plants that a study has found."""
+    job = job_from_pilot_runs(searched.problem, tail=PRACTICAL_TAIL)
+    job = replace(job, asked=searched.asked, study_limits=searched.study_limits)
     store = simulate_plants(job, inputs, executor)
-    if problem.spec.solver.resolution_check:
-        store.write_check(check_resolution(job, store, inputs.shape[1], executor))
     return store.layout.dataset(store.arrays, provenance(job, "search"))
 
 

@@ -16,6 +16,7 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
+from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.errors import InputError, answer_noted
@@ -23,7 +24,6 @@ from robust_asmc.files import NETCDF, PathLike, check_output_of_search
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.outputs import Fate
 from robust_asmc.results.run import Run
-from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.storage.dataset import save_results
 from robust_asmc.studies import evolution

@@ -21,7 +21,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.words.points import Label, Point, point_text
 
 FEW_POINTS = 36
-"""Up to here each point is planned and checked just as its own run would be."""
+"""Up to here each point is planned just as its own run would be."""
 
 Values = Mapping[str, list[Label]]
 Cell = tuple[int, ...]

@@ -1,4 +1,4 @@
-"""A sweep as one job: its layout, its batches and its check."""
+"""A sweep as one job: its layout and its batches."""
 
 import itertools
 import json
@@ -10,43 +10,25 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.accuracy.resolution_check import check_resolution
-from robust_asmc.arrays import Array, Arrays, Floats
+from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.binding import SENSOR_SEED
 from robust_asmc.campaign.labels import Labels
 from robust_asmc.campaign.loops import pairs_for
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.varying import problem_at
+from robust_asmc.engine.batch import Batch, Executor
 from robust_asmc.engine.plan import Plan, batch_size, layout_of
 from robust_asmc.errors import InputError, warn
 from robust_asmc.metrics import POINTWISE
 from robust_asmc.outputs import SECONDS, Output, Unit
-from robust_asmc.simulation.batch import Batch, Executor
 from robust_asmc.simulation.job import Job, outputs_of
 from robust_asmc.solver.settings import Settings
 from robust_asmc.storage.points import Grid, stored_grid
 from robust_asmc.storage.resuming import require_same_points
 from robust_asmc.storage.rows import Layout, Rows, Span
-from robust_asmc.storage.store import Store
 from robust_asmc.storage.stored import settings_attributes, stored_campaign
-from robust_asmc.sweeps.anchors import Anchors, choose_for_groups
+from robust_asmc.sweeps.anchors import choose_for_groups
 from robust_asmc.sweeps.grouping import Cell, Grouping, Values, group_points
 from robust_asmc.sweeps.point_batch import Group, PointBatch, job_of
-
-_CHECKS = 12
-
-
-@dataclass(frozen=True)
-class _OnePoint:
-    """A point's rows, read as those of its own run."""
-
-    store: Store
-    first: int
-    columns: list[int]
-
-    def read(self, name: str, start: int, stop: int) -> Array:
-        values = self.store.read(name, self.first + start, self.first + stop)
-        return values[:, self.columns] if name == "inputs" else values
 
 
 @dataclass(frozen=True)
@@ -105,7 +87,7 @@ class SweepPlan(Plan):
         coordinates = own.coordinates | {
             key: _coordinate(key, labels[key], names) for key in values
         }
-        return Layout(rows, swept(own.outputs), swept(own.checks), labels, own.units, coordinates)
+        return Layout(rows, swept(own.outputs), labels, own.units, coordinates)
 
     def attributes(self) -> dict[str, Any]:
         values, numbers, number_of = self.grouping.values, dict[str, int](), {}
@@ -153,31 +135,6 @@ class SweepPlan(Plan):
         first = start % rows.plants
         plants = first, first + (stop - start) // len(places)
         return PointBatch(start, stop, group=group, plants=plants, varied=varied)
-
-    def _check_point(self, place: Mapping[str, int], store: Store, executor: Executor) -> Arrays:
-        point = {key: self.grouping.values[key][index] for key, index in place.items()}
-        first = self.layout.rows.first_at(place)
-        problem = problem_at(self.job.problem, point, self.grouping.pairs)
-        job = replace(self.job, problem=problem, settings=self._group_at(first).settings)
-        own = _OnePoint(store, first, [self._stored_inputs.index(name) for name in problem.inputs])
-        return check_resolution(job, own, problem.samples, executor)
-
-    def check(self, store: Store, executor: Executor) -> Arrays:
-        """A point between anchors gets the largest of their estimates."""
-        ranked = {key: [*itertools.chain(*own)] for key, own in self.grouping.classes.items()}
-        sizes = [len(indices) for indices in ranked.values()]
-        anchors = Anchors(self.grouping.values, sizes, _CHECKS)
-
-        def place(ranks: Cell) -> dict[str, int]:
-            return {key: ranked[key][rank] for key, rank in zip(ranked, ranks, strict=True)}
-
-        found = {ranks: self._check_point(place(ranks), store, executor) for ranks in anchors.cells}
-        arrays = {name: v.empty(self.layout.sizes) for name, v in self.layout.checks.items()}
-        for ranks in np.ndindex(*sizes):
-            index, around = tuple(place(ranks).values()), anchors.around(ranks)
-            for name, values in arrays.items():
-                values[index] = np.fmax.reduce([found[anchor][name] for anchor in around])
-        return arrays
 
 
 def _coordinate(key: str, values: Array, names: Labels) -> Output:

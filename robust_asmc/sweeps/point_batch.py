@@ -7,8 +7,8 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.engine.batch import Batch, simulate_batch
 from robust_asmc.model.draws import draw
-from robust_asmc.simulation.batch import Batch, simulate_batch
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.settings import Settings
 

@@ -91,12 +91,17 @@ class PointName(NamedTuple):
 
 
 class LongerRun(NamedTuple):
-    """A sentence to append, if that duration is known."""
+    """A sentence to append, if that duration is known. It is infinite if none would do."""
 
     duration: float
     by_following: bool = False
 
     def say(self, voice: Voice) -> str:
+        if math.isinf(self.duration):
+            return (
+                " No run can show these at rest, since noise or the time keeps changing the loop. "
+                "The manual's page on the long run has the remedies."
+            )
         time = f"{self.duration:.10g}"
         ways = f"Set solver.duration = {time}", f"A run of {time} s should tell more"
         if self.by_following:

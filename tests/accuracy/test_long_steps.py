@@ -1,4 +1,4 @@
-"""Steps as long as the tolerance allows: peaks between them, and the pilot's coarsening."""
+"""Steps as long as the tolerance allows: peaks between them, and every plant's error."""
 
 import math
 from dataclasses import replace
@@ -8,15 +8,13 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
-from robust_asmc.accuracy.pilot import choose_settings, job_from_pilot_runs, refine_for
+from robust_asmc.accuracy.pilot import choose_settings, job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.model.draws import probes
+from robust_asmc.engine.batch import Batch
 from robust_asmc.simulation import job as jobs
-from robust_asmc.simulation.batch import Batch
-from robust_asmc.solver.first_guess import first_guess
+from robust_asmc.solver.settings import USUAL_GRADING
 from robust_asmc.solver.timeline import Timeline
 from tests.helpers import assert_same_bits, bundled, envelope, plain, uniform
-from validation.verdicts import stable_campaign
 
 # With insulated ends and an even source, z' = -z + sin(2π t + phase) at every x.
 LUMPED = {"plant.a": 0.0, "plant.reaction": -1.0, "solver.dt": 0.1, "solver.duration": 20.0}
@@ -33,10 +31,10 @@ def bounds(campaign, **settings):
     return Batch(0, campaign.samples).simulate(job)["ultimate_bound"][0]
 
 
-def bounds_at_steps(campaign):
+def bounds_at_steps(campaign, **settings):
     """Without the search for peaks between the steps."""
     with mock.patch.object(Timeline, "interpolated_from", property(lambda self: self.steps)):
-        return bounds(campaign)
+        return bounds(campaign, **settings)
 
 
 def test_a_peak_between_two_steps_is_found():
@@ -74,18 +72,14 @@ def test_a_rise_to_a_level_makes_no_peak(term, dt):
     keys = {"plant.initial": 0.0, "controller.c.k": 4.0, "solver.duration": 20000.0}
     keys |= {"plant.diffusion": uniform(0.8, 1.2)} | ({"solver.dt": dt} if dt else {})
     campaign = plain(keys, disturbance=[term | {"amplitude": 2.0}], samples=16)
-    np.testing.assert_allclose(bounds(campaign), bounds_at_steps(campaign), rtol=1e-6)
+    long = {"grading": USUAL_GRADING}
+    np.testing.assert_allclose(bounds(campaign, **long), bounds_at_steps(campaign, **long), 1e-6)
     found = ra.run(campaign)
     np.testing.assert_allclose([found["ultimate_bound"], found["peak_norm"]], 2 / 5, rtol=0.01)
 
 
-def test_coarsened_settings_keep_fresh_plants_within_the_tolerance():
+def test_default_settings_keep_every_plant_within_the_tolerance():
     campaign = by_default(samples=160, seed=77)
-    problem = problem_of(campaign)
-    chosen = choose_settings(problem).settings
-    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
-    assert chosen.shifts < refined.shifts
-    assert all(chosen.dts[name] > refined.dts[name] for name in chosen.dts)
     fine = {"solver.scheme": "implicit", "solver.cells": 96, "solver.mesh": "graded"}
     found = ra.run(campaign)
     exact = ra.run(campaign.replace(fine | {"solver.dt": 1e-3, "solver.resolution_check": False}))
@@ -94,7 +88,6 @@ def test_coarsened_settings_keep_fresh_plants_within_the_tolerance():
 
 
 def test_every_plant_of_the_quick_start_is_within_the_tolerance():
-    """A step that suits the pilot's 32 plants leaves one final state here off by 1.2%."""
     found = ra.run(campaign := bundled("quickstart"))
     fine = {"solver.scheme": "implicit", "solver.mesh": "graded", "solver.dt": 2e-3}
     fine |= {"solver.cells": 2 * found.attrs["cells"], "solver.resolution_check": False}
@@ -105,37 +98,9 @@ def test_every_plant_of_the_quick_start_is_within_the_tolerance():
     assert (np.sqrt(squares.integrate("x")) / exact["ultimate_bound"]).max() < 0.01
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [{"disturbance.0.start": uniform(0, 10)}, {"plant.reaction": uniform(0, 60)}],
-    ids=["jumps at random times", "some diverge"],
-)
-def test_what_a_few_plants_cannot_stand_for_is_not_coarsened(changes):
-    problem = problem_of(by_default().replace(changes | {"controller.monodirectional": None}))
-    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
-    assert choose_settings(problem).settings == refined
-
-
-def test_plants_that_slide_to_rest_earn_no_longer_steps():
-    held = {"k": 5.0, "gamma": 0.0, "initial_gain": 2.9}
-    problem = problem_of(by_default(controller={"c": held}).replace({"plant.initial": 0.0}))
-    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
-    assert choose_settings(problem).settings.dts == refined.dts
-
-
-def test_noise_earns_no_longer_steps():
-    """With them, one of this campaign's first 256 plants is off by 6%."""
-    keys = stable_campaign(127)[1]
-    problem = problem_of(
-        ra.Campaign(keys | {"solver": {"duration": keys["solver"]["duration"] / 4}})
-    )
-    refined = refine_for(problem, first_guess(problem), probes(problem)).settings
-    assert choose_settings(problem).settings.dts == refined.dts
-
-
 def test_a_given_step_is_kept():
     problem = problem_of(by_default().replace({"solver.dt": 0.005}))
-    assert set(choose_settings(problem).settings.dts.values()) == {0.005}
+    assert set(choose_settings(problem).dts.values()) == {0.005}
 
 
 def test_a_batch_gives_the_same_bits_in_any_pieces(monkeypatch):

@@ -7,11 +7,8 @@ from scipy import integrate, optimize, special
 import robust_asmc as ra
 from robust_asmc.accuracy import pilot
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.simulation import batch
 from tests.helpers import case, envelope, one, plain, uniform
 from validation import tracking
-from validation.generator.campaigns import generate
-from validation.generator.rigs import with_rig
 from validation.judge import judge
 
 pytestmark = pytest.mark.filterwarnings("error::robust_asmc.AccuracyWarning")
@@ -98,7 +95,7 @@ def test_any_sample_time_takes_one_step_for_each_sample(periods):
         samples, rest = divmod(60.01, period)
         exact = (1 - 0.02 * period) ** samples * (1 - 0.02 * rest)
         assert results["l2_norm"].sel(controller=name)[0, -1] == pytest.approx(exact, rel=1e-5)
-        assert job.timelines[name].steps < samples + 40
+        assert job.timeline(name).steps < samples + 40
 
 
 def test_a_given_step_shrinks_to_divide_the_sample_time():
@@ -112,35 +109,21 @@ def test_settings_do_not_depend_on_the_number_of_plants():
     assert few["solver"] == many["solver"] and few["solver"]["scheme"] == "reduced"
 
 
-def test_a_tolerance_that_costs_too_much_is_announced_before_the_run(monkeypatch):
-    monkeypatch.setattr(pilot, "_BUDGET", 1e-5)
-    monkeypatch.setattr(batch, "draw", pytest.fail)
-    campaign = plain({"solver.tolerance": 1e-5, "controller.c.k": 5.0}, disturbance=[SINE])
-    with pytest.raises(ra.AccuracyWarning, match=r"solver\.(dt|cells) = .* s for each plant"):
-        ra.run(campaign)
-
-
-def test_a_campaign_of_very_many_steps_is_announced_without_a_pilot():
-    campaign = plain({"solver.duration": 1e7}, disturbance=[SINE])
-    with pytest.warns(ra.AccuracyWarning, match="320,000,000 steps, about .* s for each plant"):
-        ra.check(campaign, estimate=False)
-
-
-@pytest.mark.parametrize(("cells", "dt", "key"), [(8, 0.001, "cells"), (128, 0.1, "dt")])
+@pytest.mark.parametrize(("cells", "dt", "key"), [(16, 0.001, "cells"), (128, 0.1, "dt")])
 def test_estimated_error_is_near_the_true_one_and_names_the_setting(cells, dt, key):
     keys = {"plant.diffusion": 0.05, "plant.reaction": -1.0, "solver.duration": 40.0}
     keys |= CHECKED | {"solver.mesh": "uniform", "solver.scheme": "implicit"}
     fine = one(plain(keys | {"solver.cells": 256, "solver.dt": 0.001}, disturbance=[SINE]))
-    with pytest.warns(ra.AccuracyWarning, match=f"Set solver.{key} ="):
+    with pytest.warns(ra.AccuracyWarning, match=f"Leave out .*solver.{key}"):
         coarse = one(plain(keys | {"solver.cells": cells, "solver.dt": dt}, disturbance=[SINE]))
     assert (coarse.attrs["cells"], coarse.attrs["dt"]) == (cells, dt)
-    true_error = abs(coarse["ultimate_bound"] / fine["ultimate_bound"] - 1).item()
-    estimate = coarse["discretisation_error"].sel(checked="ultimate_bound").item()
-    assert estimate == pytest.approx(true_error, rel=0.3)
+    names = ("ultimate_bound", "peak_norm", "settling_time", "comparison_bound", "growth_rate")
+    true_error = max(abs(coarse[name] / fine[name] - 1).item() for name in names)
+    assert coarse["solver_error"].item() == pytest.approx(true_error, rel=0.3)
 
 
 def test_given_settings_are_checked_on_the_effort_too():
-    with pytest.warns(ra.AccuracyWarning, match="control_effort .* leave out solver.mesh"):
+    with pytest.warns(ra.AccuracyWarning, match="Leave out solver.mesh"):
         ra.run(case("effort").replace({"solver.cells": 32, "solver.mesh": "uniform"}))
 
 
@@ -150,27 +133,28 @@ def test_a_step_that_averages_a_record_away_is_warned_of(tmp_path):
     np.savetxt(tmp_path / "r.csv", record, delimiter=",", header="time,value", comments="")
     keys = CHECKED | {"solver.duration": 20.0, "solver.dt": 0.1, "controller.c.k": 5.0}
     term = {"kind": "table", "table": "r.csv"}
-    with pytest.warns(ra.AccuracyWarning, match="Set solver.dt"):
+    with pytest.warns(ra.AccuracyWarning, match="Leave out solver.dt"):
         ra.run(plain(keys | {"plant.initial": 0.0}, tmp_path, disturbance=[term]))
 
 
 def test_a_sampled_relays_systematic_error_is_warned_of():
     coarse = {"solver.scheme": "implicit", "solver.mesh": "uniform", "solver.cells": 64}
-    with pytest.warns(ra.AccuracyWarning, match="discretisation error.* leave out solver.scheme"):
+    with pytest.warns(ra.AccuracyWarning, match="Leave out solver.scheme"):
         results = ra.run(case("chatter").replace(coarse))
-    assert results["discretisation_error"].sel(checked="chatter_energy") > 0.3
+    assert results["solver_error"] > 0.3
 
 
 def test_an_error_far_below_the_patterns_scatter_is_still_found():
     solver = {"solver.cells": 10, "solver.mesh": "graded"}
-    with pytest.warns(ra.AccuracyWarning, match="discretisation error"):
+    with pytest.warns(ra.AccuracyWarning, match="over the tolerance"):
         found = one(case("sampled-square").replace(solver))
     assert 0.02 < abs(found["chatter_energy"][0] / 0.16931 - 1) < 0.3
 
 
-@pytest.mark.filterwarnings("ignore:.*switching pattern")
 def test_defaults_resolve_a_sampled_relay():
-    results = ra.run(case("chatter").replace(solver={"duration": 480.0}))
+    """It has two cycles, and the slightest change decides which of them it falls into."""
+    with pytest.warns(ra.AccuracyWarning, match="as in chaos"):
+        results = ra.run(case("chatter").replace(solver={"duration": 480.0}))
     np.testing.assert_allclose(results["chatter_energy"].squeeze(), [121.08, 176.55], rtol=0.02)
 
 
@@ -180,17 +164,13 @@ def test_compare_names_the_controller_with_less_effort():
     assert row["difference"] == pytest.approx(0.78, abs=0.15)  # 1% of either effort.
 
 
-@pytest.mark.parametrize(("number", "output"), [(185, "control_effort"), (407, "saturated_share")])
-def test_a_relay_that_rings_against_its_limit_is_warned_of(number, output, tmp_path):
-    """One halving moves these by under 0.4%, but a fine `implicit` run differs by over 2%."""
-    campaign = ra.load_campaign(with_rig(generate(number), number).write(tmp_path))
-    with pytest.warns(ra.AccuracyWarning, match=f"{output} has an estimated .* sample_time"):
-        found = ra.run(campaign)
-    assert 0.01 < found["discretisation_error"].sel(checked=output).item() < 0.04
+@pytest.mark.parametrize("number", [185, 407])
+def test_a_relay_that_rings_against_its_limit_agrees_with_the_reference(number):
+    assert judge(number, rigs=True).verdict == "right"
 
 
-@pytest.mark.parametrize(("key", "coarse", "finer"), [("cells", 16, 32), ("dt", 5.0, 2.5)])
-def test_coarse_settings_are_blamed_before_a_ringing_relay(key, coarse, finer):
+@pytest.mark.parametrize(("key", "coarse"), [("cells", 16), ("dt", 5.0)])
+def test_coarse_settings_are_blamed_before_a_ringing_relay(key, coarse):
     """The effort is from another solver."""
     rod = {"length": 0.2, "diffusion": 5e-5, "reaction": -1e-3, "a": 0.02, "b": 0.02}
     campaign = ra.Campaign(
@@ -202,7 +182,7 @@ def test_coarse_settings_are_blamed_before_a_ringing_relay(key, coarse, finer):
             "solver": {"duration": 2000.0},
         }
     )
-    with pytest.warns(ra.AccuracyWarning, match=f"control_effort .* Set solver.{key} = {finer},"):
+    with pytest.warns(ra.AccuracyWarning, match=f"Leave out solver.{key}"):
         ra.run(campaign.replace({f"solver.{key}": coarse}))
-    found = one(campaign.replace({f"solver.{key}": finer}))
+    found = one(campaign)
     assert found["control_effort"] == pytest.approx(956.4, rel=0.01)

@@ -51,6 +51,7 @@ def test_how_a_plant_counts(metric, trend, within, above):
 def followed(fate, bound, **outputs):
     trend = Trend.UNSTABLE if fate >= Fate.DIVERGES else Trend.FALLING
     more = {"fate": fate, "long_run_bound": bound, "followed_for": 80.0, "needed_duration": 160.0}
+    more |= {"solver_error": 0.0, "near_limit": 0}
     return made_up(VALUES, **({"trend": trend} | more | outputs))
 
 

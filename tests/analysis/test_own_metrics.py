@@ -41,7 +41,7 @@ def test_it_is_stored_checked_summarised_compared_and_blamed(results):
     wanted = results["inputs"].sel(parameter="wanted").values
     np.testing.assert_allclose(results["excess"], -np.outer([1 / 4, 1 / 2], wanted), rtol=1e-4)
     assert [results[name].attrs["units"] for name in ("excess", "energy")] == ["K", "W s"]
-    assert results["discretisation_error"].sel(checked="excess").max() < 1e-3
+    assert results["solver_error"].max() < 1e-3
     assert ra.judge(results)["failures"].tolist() == [(wanted < 1.2).sum(), 0]
     assert ra.summary(results, "excess")["largest"]["c"] == pytest.approx(-wanted.min() / 4, 1e-4)
     assert ra.compare(results).loc[("soft", "excess"), "better"] == "soft"

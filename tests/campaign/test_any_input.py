@@ -15,11 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import robust_asmc as ra
-from robust_asmc.accuracy import differences, pilot
+from robust_asmc.accuracy import pilot
 from robust_asmc.campaign.distributions import Uniform
 from robust_asmc.campaign.expression import FUNCTIONS, parse
 from robust_asmc.campaign.interval_arithmetic import enclose
-from robust_asmc.simulation import job
 from tests.helpers import ROOT, bundled, plain, uniform
 
 WORDS = [*"+-*/^(),. xq12", "**", "pi", "1e308", "sin", "max", "lambda", "__", "[", "'", "²"]
@@ -132,9 +131,7 @@ BASES.append(bundled("beam-protocol").replace({"beam.ambient": uniform(24, 25)})
 @settings(max_examples=400)
 @given(st.data())
 def test_loader_takes_any_value_anywhere(tmp_path, monkeypatch, data):
-    monkeypatch.setattr(pilot, "_BUDGET", 2e-4)  # An absurd plant would use up all of it.
-    monkeypatch.setattr(job, "_FOLLOWING_SECONDS", 2e-4)
-    monkeypatch.setattr(differences, "_MANY", (8, 8))
+    monkeypatch.setattr(pilot, "_MOST_SECONDS", 2e-4)  # An absurd plant would use up all of it.
     keys = copy.deepcopy(data.draw(st.sampled_from(BASES)))
     *path, last = data.draw(st.sampled_from(list(places(keys))[1:]))
     table = keys

@@ -182,7 +182,7 @@ def test_a_roster_goes_by_the_scheduler_s_clock_and_learns_patience(monkeypatch)
 def test_batches_grow_with_the_cluster_but_not_what_a_worker_holds_at_a_time():
     job = job_from_pilot_runs(problem_of(quick_envelope({"record.points": 0})))
     few, many = (job.batch_size(10**9, n, scale=n / 4) for n in (4, 16))
-    assert many == pytest.approx(4 * few, rel=0.01)
+    assert many == pytest.approx(min(4 * few, 2**25 / job.bytes_per_plant), rel=0.01)
     assert job.batch_size(10**9, 1000, scale=250) * job.bytes_per_plant <= 2**26
 
 

@@ -60,15 +60,13 @@ def test_bits_do_not_depend_on_workers_batches_or_the_store(name, tmp_path):
 
 @pytest.mark.parametrize("name", ["implicit", "reduced", "sampled", "sobol", "exponential"])
 def test_first_hundred_of_a_thousand_equal_a_run_of_a_hundred(name):
-    few, many = (
-        ra.run(CAMPAIGNS[name](samples=samples)).drop_dims("checked") for samples in (100, 1000)
-    )
+    few, many = (ra.run(CAMPAIGNS[name](samples=samples)) for samples in (100, 1000))
     assert_same_bits(few, many.isel(sample=slice(100)))
 
 
 @pytest.mark.parametrize("name", CAMPAIGNS)
 def test_replay_reproduces_the_stored_values(name, tmp_path):
-    stored = ra.run(CAMPAIGNS[name](samples=20), tmp_path / "out.nc").drop_dims("checked")
+    stored = ra.run(CAMPAIGNS[name](samples=20), tmp_path / "out.nc")
     replayed = ra.replay(tmp_path / "out.nc", 11)
     assert_same_bits(stored.sel(sample=[11]), replayed[list(stored.data_vars)])
     np.testing.assert_array_equal(replayed["state"].isel(time=-1), replayed["final_state"])

@@ -67,7 +67,7 @@ def test_settled(changes, settled):
     [
         ("format_version", FORMAT_VERSION + 1, "Upgrade"),
         ("campaign", "[[[", "damaged"),
-        ("cells", 10**9, "solver.cells"),
+        ("cells", 10**9, "damaged: .*cells"),
         ("steps", 0, "damaged"),
         ("steps", 10**15, "damaged"),
         ("tables", "{}", "lack this table"),

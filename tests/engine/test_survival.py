@@ -19,7 +19,7 @@ import tomli_w
 
 import robust_asmc as ra
 from robust_asmc import files
-from robust_asmc.simulation import batch
+from robust_asmc.engine import batch
 from robust_asmc.storage import store
 from tests.helpers import DATA, assert_same_bits, quick_envelope, uniform
 
@@ -114,7 +114,7 @@ def test_ctrl_c_says_how_to_go_on(campaign, uninterrupted, tmp_path):
     errors = process.communicate()[1].decode()
     assert process.returncode == 130 and "--resume" in errors and "Traceback" not in errors
     resumed = ra.run(longer, tmp_path / "out.nc", resume=True).isel(sample=slice(2000))
-    assert_same_bits(resumed.drop_dims("checked"), uninterrupted.drop_dims("checked"))
+    assert_same_bits(resumed, uninterrupted)
 
 
 def test_a_second_run_at_one_output_is_refused(campaign, uninterrupted, tmp_path):
@@ -210,5 +210,5 @@ def test_work_that_was_interrupted_in_format_version_1_is_taken_up(tmp_path, sim
         part.write(0, 3, part.read_all(0, 3))
     resumed = ra.run(DATA / "format-1.toml", tmp_path / "out.nc", resume=True)
     assert simulated == [3]
-    old = ra.open_results(DATA / "format-1.nc")
-    assert_same_bits(*(r.isel(sample=slice(3)).drop_dims("checked") for r in (resumed, old)))
+    old = ra.open_results(DATA / "format-1.nc").drop_dims("checked")  # A finished run's alone.
+    assert_same_bits(*(r.isel(sample=slice(3)) for r in (resumed, old)))

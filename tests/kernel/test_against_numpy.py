@@ -4,8 +4,8 @@ import pytest
 import robust_asmc as ra
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.engine.batch import Batch
 from robust_asmc.engine.plan import layout_of
-from robust_asmc.simulation.batch import Batch
 from tests.helpers import plain, uniform
 from tests.kernel import reference
 
@@ -47,7 +47,7 @@ def run_and_times(campaign):
     """The results, the times of their steps, and which of those are multiples of dt."""
     job = job_from_pilot_runs(problem_of(campaign))
     arrays = Batch(0, campaign.samples).simulate(job)
-    stretches = job.timelines["c"].stretches
+    stretches = job.timeline("c").stretches
     ticks = np.append(0, np.cumsum(stretches["size"].repeat(stretches["steps"])))
     results = layout_of(job, campaign.samples).dataset(arrays, {})
     return results, job.settings.dt * ticks, np.flatnonzero(ticks % 1 == 0)

@@ -79,8 +79,8 @@ def test_one_to_sixteen_loops(loops):
         law=PaperGains(gains[:, None], zero, zero, zero, zero),
         limits=Limits(np.zeros(1), np.zeros(1), -1e9 * ones, 1e9 * ones),
     )
-    totals = Totals(per_plant(1), *per_plant(4, loops, 1))
-    means, spreads = per_plant(2, 3, 2 + loops, 1)
+    totals = Totals(per_plant(1), *per_plant(4, loops, 1), per_plant(loops, 3, 8, 1))
+    means, spreads = per_plant(2, 5, 2 + 3 * loops, 1)
     outputs = outputs._replace(
         totals=totals,
         gain_peaks=outputs.gain_peaks._replace(peaks=per_plant(3, loops, 1)),

@@ -51,7 +51,7 @@ def test_every_command_works_on_awkward_results(name, command, tmp_path):
 def test_report_is_offline_leads_with_the_verdict_and_keeps_text_as_text(page, quickstart):
     assert "script" not in page.tags and f"Controller {STRANGE_NAME}" in page.text
     assert all(link.startswith(("data:image/svg+xml", "#")) for link in page.links)
-    order = ["Verdict: passed", "Figure 1.", "The worst plants", "resolution check", "Software"]
+    order = ["Verdict: passed", "Figure 1.", "The worst plants", "two resolutions", "Software"]
     assert sorted(order, key=page.text.index) == order
     worst = ra.open_results(quickstart)["ultimate_bound"].values.argmax()
     assert f"robust-asmc replay 'my run.nc' --sample {worst} " in page.text

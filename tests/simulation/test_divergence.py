@@ -31,11 +31,11 @@ def test_a_divergence_of_too_small_a_model_is_not_reported(monkeypatch):
     start = job.Job.__init__
 
     def with_few_states(self, problem, settings, *others, **named):
-        if not named.get("confirms"):
+        if not named.get("base"):
             settings = dataclasses.replace(settings, shifts=4)
         start(self, problem, settings, *others, **named)
 
     monkeypatch.setattr(job.Job, "__init__", with_few_states)
     assert growth < 0 and ra.run(campaign, workers=1)["status"].item() == 0
-    monkeypatch.setattr(job.Job, "confirming", {})
+    monkeypatch.setattr(job.Job, "may_diverge_falsely", lambda *_: False)
     assert ra.run(campaign, workers=1)["status"].item() == 1

@@ -6,13 +6,8 @@ import numpy as np
 import pytest
 
 import robust_asmc as ra
-from robust_asmc.accuracy.differences import Trial
-from robust_asmc.accuracy.pilot import job_from_pilot_runs
-from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.kernel import closed_loop
-from robust_asmc.model.draws import draw
 from robust_asmc.outputs import Trend
-from robust_asmc.solver.first_guess import first_guess
 from tests.helpers import assert_same_bits, bundled, one, plain, quick_envelope, uniform
 
 PAPER = {
@@ -271,19 +266,6 @@ def test_a_faulty_law_is_refused_as_it_loads(law, controller, message):
 def test_what_belongs_to_laws_or_to_the_paper_stays_there(changes, message):
     with pytest.raises(ra.InputError, match=message):
         with_law("pi", changes, kp=1, ki=1)
-
-
-def test_a_smooth_law_that_beats_against_its_limits_counts_as_switching():
-    beams = bundled("beam-laws")
-    pi = beams.to_dict()["controller"]["pi"]
-    controllers = {"calm": pi, "wild": pi | {"kp": 5000.0}}
-    problem = problem_of(beams.replace(controller=controllers, tune=None))
-    job = job_from_pilot_runs(problem, settings=first_guess(problem))
-    trials = Trial.for_all(job, draw(problem, 0, 4))
-    assert [(t.job.controllers, t.twins > 1) for t in trials] == [
-        (("calm",), False),
-        (("wild",), True),
-    ]
 
 
 def test_a_law_without_a_gain_does_not_win_on_gain():

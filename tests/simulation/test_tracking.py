@@ -98,6 +98,7 @@ def test_a_point_heater_anywhere_between_imposed_ends_makes_a_tent(scheme):
         "metric": {name: metric(name, "final") for name in ("there", "beside", "z_max")},
         "solver": {"duration": 2.0, "scheme": scheme, "cells": 16, "mesh": "uniform"},
         "solver.resolution_check": False,
+        "solver.tolerance": 5e-3,
     }
     found = ra.run(plain(keys, samples=11)).isel(controller=0)
     x, tolerance = found["inputs"].values[:, 0], 5e-3 if scheme == "explicit" else 1e-4
@@ -118,7 +119,7 @@ def test_nafems_t3(b, timing):
     )
     found = one(campaign)
     assert found["at_32_s"] == pytest.approx(36.6, abs=0.06)
-    assert found["discretisation_error"].max() < 0.01
+    assert found["solver_error"].max() < 0.01
 
 
 def decay_rate(campaign):
@@ -136,7 +137,7 @@ def test_an_end_with_a_capacity_and_no_conduction_is_a_lag():
     found = one(plain(keys, disturbance=[step(1.0)]))
     relay = {"k": 0.0, "gamma": 0.0, "initial_gain": 0.5, "sample_time": 0.01}
     twins = keys | {"controller.c": relay, "solver.resolution_check": True}
-    assert one(plain(twins, disturbance=[step(1.0)]))["switching_scatter"].max() < 0.01
+    assert one(plain(twins, disturbance=[step(1.0)]))["solver_error"].max() < 0.01
     assert found["end_value"] == pytest.approx(1 - math.exp(-2), rel=1e-4)
     profile = found["final_state"]
     assert found["l2_norm"][-1] == pytest.approx(math.sqrt((profile**2).integrate("x")), rel=1e-4)
@@ -317,7 +318,7 @@ def test_a_metric_that_is_zero_but_for_rounding_is_accurate_and_at_rest():
     wave = [{"kind": "sine", "amplitude": 1.0, "frequency": 1.0}]
     stated = [{"metric": "tilt", "limit": 1e-6}]
     results = ra.run(plain(keys | {"solver.duration": 8.0}, disturbance=wave, requirement=stated))
-    assert results["discretisation_error"].max() < 0.01
+    assert results["solver_error"].max() < 0.01
     assert ra.judge(results)["verdict"].item() == "passed"
 
 
@@ -341,3 +342,26 @@ def test_results_do_not_depend_on_the_batches():
     assert_same_bits(whole, ra.run(campaign, batch_size=3, workers=1))
     again = ra.replay(whole, 13)
     assert again["windowed"].values.tolist() == whole["windowed"][:, [13]].values.tolist()
+
+
+@pytest.mark.parametrize(
+    "of",
+    [
+        "abs(mean - 0.5) < 1e-4",
+        "1e-4 > abs(0.5 - mean)",
+        "(mean > 0.4999) * (mean < 0.5001)",
+        "max(mean - 0.5, 0.5 - mean) < 1e-4",
+        "abs(mean - 0.5) <= 1e-4",
+        "where(mean > 0.4999, where(mean < 0.5001, 1, 0), 0)",
+        "(mean >= 0.4999) - (mean >= 0.5001)",
+        "(mean - 0.5)^2 < 1e-8",
+    ],
+)
+@pytest.mark.parametrize("law", [{}, {"sample_time": 0.1}])
+def test_a_band_that_is_crossed_within_one_step_is_seen(of, law):
+    """z = exp(-t) is in the band for 4e-4 s, at t = log 2."""
+    takes = {take: metric(of, take) for take in ("integral", "last", "max")}
+    keys = LUMPED | {"controller.c": {"k": 0.0, "gamma": 0.0} | law, "solver.duration": 4.0}
+    found = ra.run(plain(keys | {"solver.resolution_check": True}, metric=takes))
+    values = [found[take].item() for take in takes]
+    np.testing.assert_allclose(values, [4e-4, np.log(2), 1], rtol=0.01)

@@ -104,7 +104,7 @@ def test_gains_without_a_leak_take_the_norm_to_zero_under_jumps_too():
         assert followed(keys | flaw | {"solver.duration": 4.0})["long_run_bound"] > 0.01
 
 
-def test_a_rare_slow_beat_gets_more_than_the_usual_budget(monkeypatch):
+def test_a_slow_beat_gets_more_than_the_usual_budget(monkeypatch):
     monkeypatch.setattr(job, "_FOLLOWING_SECONDS", 1e-4)
     keys = COARSE | {"solver.duration": 8.0, "requirement": [{"limit": 0.25}]}
     fixed, drawn = (
@@ -112,7 +112,7 @@ def test_a_rare_slow_beat_gets_more_than_the_usual_budget(monkeypatch):
         for hertz in (1.002, uniform(1.00199, 1.00201))
     )
     in_phase = one(plain(keys | {"disturbance": [SINE]}))["ultimate_bound"].item()
-    assert fixed["fate"] == Fate.OPEN and drawn["long_run_bound"] == pytest.approx(in_phase, 0.01)
+    assert [fixed["long_run_bound"], drawn["long_run_bound"]] == pytest.approx([in_phase] * 2, 0.01)
 
 
 def test_a_dead_zone_bounds_what_such_gains_leave():
@@ -125,10 +125,16 @@ def test_a_dead_zone_bounds_what_such_gains_leave():
     assert 0.95 * exact < followed(keys)["long_run_bound"] <= exact  # The gain overshoots a little.
 
 
-@pytest.mark.parametrize(("stop", "bound"), [(18, 0), (20, 1), (70, 0), (1e9, 1)])
+@pytest.mark.parametrize(("stop", "bound"), [(18, 0), (20, 1), (70, 0), (1e4, 0), (1e9, np.nan)])
 def test_a_late_stop_is_waited_for_unless_it_means_never(stop, bound):
-    found = followed({"disturbance": [CONSTANT | {"stop": stop}], "solver.duration": 20.0})
-    assert found["long_run_bound"] == pytest.approx(bound, abs=1e-3)
+    found = followed(
+        {
+            "disturbance": [CONSTANT | {"stop": stop}],
+            "solver.duration": 20.0,
+            "solver.follow_for": 3e4,
+        }
+    )
+    assert found["long_run_bound"] == pytest.approx(bound, abs=1e-3, nan_ok=True)
 
 
 def test_a_fast_wave_that_starts_after_the_run_gets_steps_of_its_own():
@@ -228,3 +234,13 @@ def test_each_kind_of_slow_loop_agrees_with_the_reference(number):
 @pytest.mark.parametrize("seed", range(6))
 def test_stable_campaigns_pass(seed):
     assert verdicts.stable_verdict(verdicts.stable_campaign(seed)[1]) == "passed"
+
+
+@pytest.mark.parametrize("period", [1.001, 1.01, 1.0278])
+@pytest.mark.parametrize("of", ["sin(2*pi*t) * sin(2*pi*t/T) < -0.5", "sin(t) - sin(t/T) > 1.5"])
+def test_two_waves_in_a_law_are_followed_through_their_beat(of, period):
+    """The law lets go at times, and z then rises far above the 1 / 6 that it holds."""
+    law = {"own": {"u": f"where({of}, 0, -5 * y)"}}
+    keys = {"controller.c": {"law": "own", "T": period, "sample_time": 0.01}, "law": law}
+    keys |= {"disturbance": [CONSTANT], "solver.duration": 4.0, "solver.follow_for": 1e5}
+    assert followed(keys)["long_run_bound"] > 0.25

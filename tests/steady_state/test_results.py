@@ -31,6 +31,17 @@ def horizon_case(name):
         ("slow-integrator-up", 0.52),
         ("vanishing-gain", 0.135),
         ("windup", 0.0),
+        ("beat-1-3", 0.344),
+        ("heater-unstable", np.inf),
+        ("idle-timer", None),
+        ("jump", None),
+        ("late-sine", 0.009245),
+        ("law-late", 10.0),
+        ("minor-sine", 0.80),
+        ("noise-dead-zone", None),
+        ("thermostat-falls", None),
+        ("thermostat-unstable", np.inf),
+        ("two-pi-bias", 5.35),
     ],
 )
 def test_a_slow_loop_gets_the_verdict_in_its_first_line(name, bound):
@@ -38,7 +49,8 @@ def test_a_slow_loop_gets_the_verdict_in_its_first_line(name, bound):
     results = ra.run(path)
     row = ra.judge(results).iloc[0]
     assert path.read_text().startswith(f"# {row['verdict'].upper()}.") and row["open"] == 0
-    assert row["failures"] == (results["long_run_bound"] > row["limit"]).sum()
+    if row["metric"] == "ultimate_bound":
+        assert row["failures"] == (results["long_run_bound"] > row["limit"]).sum()
     if bound is not None:
         assert results["long_run_bound"].median() == pytest.approx(bound, rel=0.03, abs=1e-9)
 
@@ -150,3 +162,8 @@ def test_counts_agree_and_follow_the_condition(command):
     found = json.loads(command("summary", "out.nc", "--where", "q > 4", "--json")[1])
     assert found["controllers"]["c"]["unsettled"]["estimate"] == unsettled / plants
     assert found["where"] == ["q > 4"] and f"of {plants} plants" in found["notes"][-1]
+
+
+def test_a_pass_says_what_it_rests_on():
+    results = ra.run(DATA / "long-run" / "late-sine.toml")
+    assert "This rests on a simulation of 40 s" in ra.judge(results)["statement"].item()

@@ -38,7 +38,8 @@ def test_an_unfinished_run_resumes_extends_and_replays(name, scheme, tmp_path):
         np.testing.assert_allclose(found.sel(sample=0), stored, rtol=1e-8, err_msg=variable)
         assert results[variable].sel(sample=23).equals(todays[variable].sel(sample=23))
     np.testing.assert_allclose(results["inputs"], todays["inputs"], rtol=1e-12)
-    assert results["discretisation_error"].notnull().any()
+    errors = results["solver_error"].isel(controller=0)
+    assert errors.sel(sample=0).isnull() and errors.sel(sample=23) < 0.05
     assert ra.replay(results, 23).attrs["replay_difference"] < 1e-9
 
 
@@ -46,7 +47,7 @@ def assert_holds_all_of(results, path, plants=slice(None)):
     with xr.open_dataset(path) as stored:
         for name, values in stored.variables.items():
             if "checked" in values.dims and plants != slice(None):
-                continue  # An extended file is checked anew.
+                continue  # That check of a few plants says nothing of an extended file.
             found = results[name].isel(sample=plants, missing_dims="ignore")
             np.testing.assert_array_equal(found, values, name)
 

@@ -46,7 +46,7 @@ USABLE = {
     "one run": lambda r: r.isel(sample=3, controller=1),
     "reversed": lambda r: r.isel({dim: slice(None, None, -1) for dim in r.dims}),
     "transposed": lambda r: r.transpose(*reversed(list(r.dims))),
-    "one time": lambda r: r.isel(time=-1, x=0, checked=0),
+    "one time": lambda r: r.isel(time=-1, x=0),
     "no histories": lambda r: r.drop_dims(["time", "x"]),
     "chunked": lambda r: r.chunk(sample=5),
     "joined controllers": lambda r: joined(apart(r), "controller"),

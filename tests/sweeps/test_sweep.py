@@ -9,7 +9,6 @@ from distributed import Client, LocalCluster
 import robust_asmc as ra
 from robust_asmc.analysis import across
 from robust_asmc.campaign.campaign import problem_of
-from robust_asmc.outputs import CHECK_OUTPUTS
 from robust_asmc.results.run import Run
 from robust_asmc.storage import store
 from robust_asmc.sweeps.grouping import group_points
@@ -56,7 +55,7 @@ def test_each_of_a_few_points_is_the_plain_run_with_its_check(tmp_path):
     campaign = rod({PERIOD: 0.02, GAMMA: 0.0, "solver.resolution_check": True})
     results = ra.sweep(campaign, {NOISE: [0, 0.01], PERIOD: [0.02, 0.03]}, tmp_path / "s.nc")
     assert results["inputs"].dims == ("sample", "parameter")
-    assert CHECK_OUTPUTS.keys() <= results.keys()
+    assert (results["solver_error"] < 0.05).all()
     for place in [{NOISE: 0, PERIOD: 1}, {NOISE: 1, PERIOD: 0}]:
         assert_is_a_plain_run(campaign, results, place)
         assert ra.replay(results.isel(place), 7).attrs["replay_difference"] == 0
@@ -101,7 +100,7 @@ def test_constants_of_a_law_and_a_lag_share_batches_too():
 def test_points_between_anchors_get_settings_and_a_check_of_their_own():
     campaign = rod({PERIOD: 0.02, GAMMA: 0.0, "solver.resolution_check": True, "samples": 3})
     results = ra.sweep(campaign, {PERIOD: np.linspace(0.05, 0.01, 38)})
-    assert (results["discretisation_error"].sel(checked="ultimate_bound") < 0.05).all()
+    assert (results["solver_error"] < 0.05).all()
     point = results.isel({PERIOD: 1})
     again = ra.run(campaign.replace({PERIOD: point[PERIOD].item()}), settings_from=point)
     np.testing.assert_array_equal(point["control_effort"], again["control_effort"])

@@ -13,6 +13,8 @@ from robust_asmc.kernel.inputs.setpoints import SetPoints
 from robust_asmc.kernel.schemes.stepper import Stepper
 from robust_asmc.kernel.vectors import State, Vec, where
 
+ROUNDING = 1e-9  # Below this share of what drives it, a state may be rounding error alone.
+
 
 @dataclass(frozen=True)
 class Wiring:
@@ -42,6 +44,8 @@ class Totals(NamedTuple):
     saturated_time: Any
     chatter: Any
     measured_chatter: Any
+    close_calls: Any
+    """Shaped (loop, kind, bin, plant), as `close_calls` explains."""
 
 
 class Plant(NamedTuple):
@@ -88,8 +92,9 @@ class Controller(State):
     def gain(self, loop: int) -> Vec:
         raise NotImplementedError
 
-    def states(self, loop: int) -> list[Vec]:
-        """Those of the law, which must all come to rest."""
+    def watched(self, loop: int) -> list[Vec]:
+        """For the test of rest: the law's states. Unless the controller is ideal, they are followed
+        by the command, and by a signal that is zero unless a limit holds that back."""
         return [self.gain(loop)]
 
     def current(self, loop: int) -> Vec:

@@ -1,9 +1,16 @@
 """What a sampled controller computes for one loop at each sample: the paper's law, or a user's."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from robust_asmc.kernel.controllers.close_calls import (
+    OF_COMMAND,
+    OF_STATES,
+    ON_DECIDED,
+    Decided,
+    closeness,
+)
 from robust_asmc.kernel.controllers.relay import switching
 from robust_asmc.kernel.formulas import Formula
 from robust_asmc.kernel.vectors import State, Vec, fma, is_nan, maximum, minimum, vector, where
@@ -20,6 +27,8 @@ class Sample(NamedTuple):
     errors: Sequence[Vec]
     """Each loop's reading less its set-point."""
     setpoints: Sequence[Vec]
+    note_call: Callable[[int, int, Vec], None]
+    """Takes a loop, a kind of decision, and its closeness."""
 
 
 class Law(State):
@@ -74,6 +83,9 @@ class _PaperLaw(Law):
         drive = adaptation_drive(error, self._dead_zone)
         adapted = fma(self._uptake, drive, self._retention * self.gain)
         self._next_gain = where(sample.is_adapting, adapted, self.gain)
+        sample.note_call(self._loop, OF_COMMAND, closeness(self.gain, error))
+        at_dead_zone = closeness(self._uptake * self._dead_zone, abs(error) - self._dead_zone)
+        sample.note_call(self._loop, OF_STATES, at_dead_zone)
         return switching(self.gain, error) - self._k * error
 
     def states(self) -> list[Vec]:
@@ -93,6 +105,8 @@ class Equations(NamedTuple):
     """So many of the states are the user's. Any other only marks the first sample."""
     gain: int | None
     """The state that counts as the gain."""
+    analog: tuple[int, ...]
+    """The signals that move smoothly with a reading."""
     constants: Any
     """Shaped (constant, loop, plant)."""
     initial: Any
@@ -126,16 +140,22 @@ class _WrittenLaw(Law):
         }
         signals |= {STATES + number: state.value for number, state in enumerate(self._states)}
 
-        def value_of(formula: Formula) -> Vec:
-            return formula.evaluate(lambda n: vector(signals[n]), self._constants.__getitem__)
+        def signal(number: int) -> Decided:
+            return Decided(vector(signals[number]), number in equations.analog)
+
+        def value_of(formula: Formula, kind: int) -> Vec:
+            found = formula.evaluate(signal, lambda n: Decided(self._constants[n]), ON_DECIDED)
+            if found.closeness is not None:
+                sample.note_call(self._loop, kind, found.closeness)
+            return found.value
 
         if equations.gain is not None:
             self.gain = self._states[equations.gain].value
-        command = signals[COMMAND] = value_of(equations.command)
+        command = signals[COMMAND] = value_of(equations.command, OF_COMMAND)
         has_failed = is_nan(command)
         for number, state in enumerate(self._states):
             moves = sample.is_adapting if number == equations.gain else sample.is_running
-            state.value = where(moves, value_of(equations.updates[number]), state.value)
+            state.value = where(moves, value_of(equations.updates[number], OF_STATES), state.value)
             has_failed |= is_nan(state.value)
         earliest = minimum(sample.time, self._failed_at)
         self._failed_at = where(has_failed & sample.is_running, earliest, self._failed_at)

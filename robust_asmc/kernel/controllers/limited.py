@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from robust_asmc.kernel.controllers.continuous import AdaptiveLoop, Continuous, ContinuousController
-from robust_asmc.kernel.controllers.controller import Plant, Totals, Wiring
+from robust_asmc.kernel.controllers.controller import ROUNDING, Plant, Totals, Wiring
 from robust_asmc.kernel.controllers.peltier import Modules, current_for, module_input
 from robust_asmc.kernel.controllers.relay import LimitedLaw, solve_limited
 from robust_asmc.kernel.inputs.clock import Step, Stretch
@@ -17,7 +17,6 @@ from robust_asmc.kernel.schemes.stepper import ENDS, Response
 from robust_asmc.kernel.vectors import State, Vec, clamp, fma, minimum, where
 from robust_asmc.kernel.vectors.functions import NEGLIGIBLE
 
-ROUNDING = 1e-9  # Below this share of what drives it, a state may be rounding error alone.
 _VANISHING = 1e20 * NEGLIGIBLE  # Well before parts of the state are dropped.
 
 
@@ -168,6 +167,10 @@ class LimitedController(ContinuousController):
         wants_less = (w <= law.least) & (highest < law.least)
         wants_more = (w >= law.most) & (lowest > law.most)
         return is_tied & (loop.held_back > 0.0) | wants_less | wants_more
+
+    def watched(self, loop: int) -> list[Vec]:
+        own = self.loops[loop]
+        return [own.gain, own.command, own.held_back]
 
     def current(self, loop: int) -> Vec:
         return self.loops[loop].current

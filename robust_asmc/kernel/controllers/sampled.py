@@ -7,7 +7,15 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from robust_asmc.kernel.controllers.controller import Controller, Limits, Plant, Totals, Wiring
+from robust_asmc.kernel.controllers import close_calls
+from robust_asmc.kernel.controllers.controller import (
+    ROUNDING,
+    Controller,
+    Limits,
+    Plant,
+    Totals,
+    Wiring,
+)
 from robust_asmc.kernel.controllers.laws import Equations, PaperGains, Sample
 from robust_asmc.kernel.controllers.peltier import Modules
 from robust_asmc.kernel.controllers.sensors import Sensors, SensorSettings
@@ -18,9 +26,11 @@ from robust_asmc.kernel.vectors import (
     Vec,
     clamp,
     fma,
+    local_array,
     maximum,
     minimum,
     real,
+    repeat,
     when,
     where,
     whole,
@@ -28,6 +38,7 @@ from robust_asmc.kernel.vectors import (
 from robust_asmc.kernel.vectors.functions import decay_integrals, flushed
 
 _ON_THE_TICK = 1e-6  # Of dt. A start on a sample instant must survive rounding.
+_CREEPING = 1e-3  # Of the largest command. A law that is this near its limit may decay onto it.
 
 
 class Sampling(NamedTuple):
@@ -66,6 +77,7 @@ class _Loop(State):
         self.index, self.drives, self._settings = index, wiring.drives, settings
         self.law = settings.law.start(index, sampling.ticks_per_sample * sampling.dt)
         self.command = self.current = self.input = self.saturated_time = 0.0
+        self.excess = self._largest = 0.0
         self.module = settings.modules.at(index) if settings.modules else None
         # A beam's loop that heats inside leaves its module to the feedforward.
         self.drives_module = self.module is not None and wiring.drives == index
@@ -90,14 +102,25 @@ class _Loop(State):
         else:
             wanted = self.law.decide(sample, least, most)
         self.command = clamp(wanted, least, most)
-        is_at_limit = sample.is_running & (abs(self.command - wanted) > 0.0)
-        self.saturated_time += where(is_at_limit, held_for, 0.0)
+        self.excess = where(sample.is_running, self._excess(wanted, least, most), 0.0)
+        self.saturated_time += where(self.excess != 0.0, held_for, 0.0)
         if module:
             to_module = self.command
             if not self.drives_module:
                 alone = where(sample.is_running, module.feedforward, 0.0)
                 to_module = maximum(module.input_range(temperature, (-math.inf, alone))[0], alone)
             self.current = module.commanded_current(temperature, to_module)
+
+    def _excess(self, wanted: Vec, least: Vec, most: Vec) -> Vec:
+        """How far the law asks beyond a limit.
+
+        On the limit itself only rounding would decide. So a decay onto it stays held back, and a
+        start from it is not held back.
+        """
+        self._largest = maximum(abs(wanted), self._largest)
+        is_tied = minimum(abs(wanted - least), abs(wanted - most)) <= ROUNDING * self._largest
+        has_crept = abs(self.excess) <= _CREEPING * self._largest
+        return where(is_tied, where(has_crept, self.excess, 0.0), wanted - self.command)
 
     def module_input(self, at_end: Vec) -> Vec:
         assert self.module
@@ -120,7 +143,8 @@ class SampledController(Controller):
         self._loops = {index: _Loop(settings, index) for index in self.acting}
         self._ends = [State(value=value) for value in plant.initial_ends]
         self._chatter = [State(true=0.0, measured=0.0) for _ in self.wiring]
-        self._effort = 0.0
+        self._effort, self._bin = 0.0, whole(0)
+        self._calls = local_array(len(self.wiring), len(close_calls.KINDS), close_calls.BINS)
         truths = [
             plant.initial_ends[w.reads]
             if w.reads in ENDS
@@ -151,9 +175,24 @@ class SampledController(Controller):
         for end, level in at_ends.items():
             inputs[end] += level
         values = stepper.predict(restart, inputs)
+        if self._settings.modules:
+            more = self._warming(values)
+            values = stepper.response(restart).added_to(values, more)
+            for end, level in more.items():
+                inputs[end] += level
         for end in ENDS:
             self._ends[end].value = values[end]
         return values, stepper.correct(restart, list(inputs.values()))
+
+    def _warming(self, new_ends: Sequence[Vec]) -> dict[int, Vec]:
+        """A module's input is its current times its temperature, which moves during the step. This
+        is what that adds, unless the input passes a lag."""
+        share = where(self._settings.takes_means, 0.5, 1.0)
+        return {
+            index: share * loop.current * (new_ends[index] - self._ends[index].value)
+            for index, loop in self._loops.items()
+            if self._settings.lag is None or not loop.drives_module
+        }
 
     def _actuate(self, step: Step) -> tuple[dict[int, Vec], dict[int, Vec]]:
         """Add the inputs inside to their sources. Returns those at the ends, and how far behind
@@ -199,7 +238,8 @@ class SampledController(Controller):
                 return list(values)
             return [value - setpoint for value, setpoint in zip(values, setpoints, strict=True)]
 
-        readings = self._sensors.read(tick)
+        self._bin = self._bin + 1 & close_calls.BINS - 1
+        readings = self._sensors.read(tick, self._note_call)
         errors = errors_of(readings)
         with when(tick >= sampling.tail_start):
             true_errors = errors_of([self._sensors.truth(n) for n in range(len(self.wiring))])
@@ -213,12 +253,18 @@ class SampledController(Controller):
             is_adapting=limits.adapt_start <= late,
             errors=errors,
             setpoints=setpoints or [0.0] * len(errors),
+            note_call=self._note_call,
         )
         held_for = sampling.dt * minimum(real(sampling.ticks_per_sample), sampling.duration - tick)
         at_ends = [end.value for end in self._ends]
         for index, loop in self._loops.items():
             loop.hold(sample, readings[index], at_ends, held_for)
             self._effort = fma(held_for * loop.command, loop.command, self._effort)
+
+    def _note_call(self, loop: int, kind: int, closeness: Vec) -> None:
+        if loop in self._loops:
+            place = loop, kind, self._bin
+            self._calls[place] = maximum(closeness, self._calls[place])
 
     def flush(self) -> None:
         for loop in self._loops.values():
@@ -230,8 +276,9 @@ class SampledController(Controller):
     def gain(self, loop: int) -> Vec:
         return self._loops[loop].law.gain
 
-    def states(self, loop: int) -> list[Vec]:
-        return self._loops[loop].law.states()
+    def watched(self, loop: int) -> list[Vec]:
+        own = self._loops[loop]
+        return [*own.law.states(), own.command, own.excess]
 
     def current(self, loop: int) -> Vec:
         return self._loops[loop].current
@@ -250,3 +297,6 @@ class SampledController(Controller):
             totals.final_gain[index] = loop.law.gain
             totals.saturated_time[index] = loop.saturated_time
             loop.law.finish()
+            for kind in close_calls.KINDS:
+                for number in repeat(whole(close_calls.BINS)):
+                    totals.close_calls[index, kind, number] = self._calls[index, kind, number]

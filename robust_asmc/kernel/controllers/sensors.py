@@ -4,9 +4,10 @@ The value passes the sensor's lag and gains its bias, which gives the sensor's o
 that output is delayed, gets Gaussian noise, and is quantised.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from robust_asmc.kernel.controllers.close_calls import OF_QUANTISER, closeness_to_whole
 from robust_asmc.kernel.controllers.noise import SAMPLES_AT_A_TIME
 from robust_asmc.kernel.vectors import (
     State,
@@ -100,8 +101,8 @@ class Sensors(State):
         early, late = past.gather(before & wrap), past.gather(minimum(before + 1, tick) & wrap)
         return early + (position - before) * (late - early)
 
-    def read(self, tick: Vec) -> list[Vec]:
-        """Take a sample."""
+    def read(self, tick: Vec, note_call: Callable[[int, int, Vec], None]) -> list[Vec]:
+        """Take a sample. A quantiser tells `note_call` how nearly it rounded the other way."""
         delay, noise, readings = self._settings.delay, self._settings.noise, []
         if noise:
             with when(self._draws_used == 0, rarely=True):
@@ -111,8 +112,9 @@ class Sensors(State):
             if noise:
                 reading = fma(sensor.deviation, noise.draws[loop, self._draws_used], reading)
             if self._settings.quantum is not None:
-                rounded = sensor.quantum * nearest(reading / sensor.quantum)
-                reading = where(sensor.quantum > 0.0, rounded, reading)
+                quanta = reading / sensor.quantum
+                note_call(loop, OF_QUANTISER, closeness_to_whole(quanta + 0.5))
+                reading = where(sensor.quantum > 0.0, sensor.quantum * nearest(quanta), reading)
             readings.append(reading)
         if noise:
             self._draws_used = self._draws_used + 1 & SAMPLES_AT_A_TIME - 1

@@ -32,15 +32,13 @@ class Stretch(NamedTuple):
     until: Vec
     """The position of the next jump of an input."""
     dt: Vec
+    follows_a_jump: Vec
+    """In all plants alike."""
 
     @property
     def h(self) -> Vec:
         """The step in seconds."""
         return self.size * self.dt
-
-    @property
-    def follows_a_jump(self) -> Vec:
-        return self.lean == 0.0
 
     def blocks(self) -> Iterator["Block"]:
         for first in repeat(self.steps, step=BLOCK):
@@ -57,13 +55,13 @@ class Block(NamedTuple):
     def start(self) -> Vec:
         return self.stretch.start + self.first * self.stretch.size
 
-    def each_step(self) -> Iterator["Step"]:
+    def step(self, slot: Vec) -> "Step":
         stretch = self.stretch
-        for slot in repeat(self.steps):
-            end = stretch.start + (self.first + slot + 1) * stretch.size
-            yield Step(
-                stretch, slot, slot + 1 == self.steps, end, end * stretch.dt - 0.5 * stretch.h
-            )
+        end = stretch.start + (self.first + slot + 1) * stretch.size
+        return Step(stretch, slot, slot + 1 == self.steps, end, end * stretch.dt - 0.5 * stretch.h)
+
+    def each_step(self) -> Iterator["Step"]:
+        return map(self.step, repeat(self.steps))
 
 
 class Step(NamedTuple):
@@ -87,7 +85,7 @@ class Clock(NamedTuple):
 
     def stretch(self, index: Vec) -> Stretch:
         steps, start, size, ratio, lean, until = (self.table[index, n] for n in range(6))
-        return Stretch(whole(steps), start, size, ratio, lean, until, self.dt)
+        return Stretch(whole(steps), start, size, ratio, lean, until, self.dt, lean == 0.0)
 
     def stretches(self) -> Iterator[Stretch]:
         for index in repeat(self.table.length):

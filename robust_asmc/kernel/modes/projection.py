@@ -30,6 +30,7 @@ from robust_asmc.kernel.vectors import (
 from robust_asmc.kernel.vectors.functions import decay_integrals, dot, logarithm
 
 _INDEPENDENT = 1e-9  # What is left of a vector below this share of its length is rounding.
+_AT_A_TIME = 4  # Profiles in one pass over the nodes, which then loads and stores far less.
 _FASTEST_MODE = 8.0  # Times the rate of the finest cell. No mode of the mesh is faster.
 _LEAST_SHIFT_RATIO = 2.0  # Shifts that lie closer give states that are nearly the same.
 
@@ -76,9 +77,9 @@ class _Basis:
 
     def __init__(self, chain: TileChain, states: Vec) -> None:
         self._chain, self.states = chain, states
-        self.profiles = local_array(states, chain.size)
+        self.profiles = local_array(states + _AT_A_TIME, chain.size)
         self.weighted = local_array(chain.size, zeroed=False)
-        self._overlaps = local_array(states, zeroed=False)
+        self._overlaps = local_array(states + _AT_A_TIME, zeroed=False)
 
     def weigh(self, profile: Any, out: Any) -> None:
         for node in repeat(self._chain.size):
@@ -113,6 +114,25 @@ class _Basis:
         self.weigh(profile, self.weighted)
         return dot(self.weighted, profile)
 
+    def _find_overlaps(self, values: Any, count: Vec) -> None:
+        """The dot products with the first so many profiles."""
+        for first in repeat(count, step=_AT_A_TIME):
+            sums = [State(total=0.0) for _ in range(_AT_A_TIME)]
+            for node in repeat(values.length):
+                for offset, own in enumerate(sums):
+                    own.total = fma(self.profiles[first + offset, node], values[node], own.total)
+            for offset, own in enumerate(sums):
+                self._overlaps[first + offset] = where(first + offset < count, own.total, 0.0)
+
+    def _take_overlaps_off(self, profile: Any, count: Vec) -> None:
+        for first in repeat(count, step=_AT_A_TIME):
+            overlaps = [-self._overlaps[first + offset] for offset in range(_AT_A_TIME)]
+            for node in repeat(profile.length):
+                value = profile[node]
+                for offset, overlap in enumerate(overlaps):
+                    value = fma(overlap, self.profiles[first + offset, node], value)
+                profile[node] = value
+
     def orthonormalise(self) -> None:
         """Gram-Schmidt, twice. A profile that adds nothing becomes zero, and so has no effect."""
         for state in repeat(self.states):
@@ -120,12 +140,8 @@ class _Basis:
             before = self._squared_length(profile)
             after = State(squared=before)
             for _ in repeat(where(state > 0, 2, 0)):
-                for earlier in repeat(state):
-                    self._overlaps[earlier] = dot(self.profiles[earlier], self.weighted)
-                for earlier in repeat(state):
-                    other, overlap = self.profiles[earlier], -self._overlaps[earlier]
-                    for node in repeat(profile.length):
-                        profile[node] = fma(overlap, other[node], profile[node])
+                self._find_overlaps(self.weighted, state)
+                self._take_overlaps_off(profile, state)
                 after.squared = self._squared_length(profile)
             is_new = after.squared > _INDEPENDENT * _INDEPENDENT * before
             scale = where(is_new, 1.0 / sqrt(after.squared), 0.0)
@@ -143,8 +159,9 @@ class _Basis:
                 loss[node] = fma(nodes[node].sink, z[node], leaving - flux.arriving)
                 flux.arriving = leaving
             loss[last] = fma(nodes[last].sink, z[last], -flux.arriving)
+            self._find_overlaps(loss, row + 1)
             for column in repeat(row + 1):
-                matrix[row, column] = matrix[column, row] = dot(self.profiles[column], loss)
+                matrix[row, column] = matrix[column, row] = self._overlaps[column]
         return matrix
 
 
@@ -189,7 +206,7 @@ def _add_up(weights: Any, rows: Any, total: Any, out: Any) -> None:
     """`out` becomes the weighted sum of the rows. `total` is room for that."""
     for column in repeat(total.length):
         total[column] = 0.0
-    for row in repeat(rows.length):
+    for row in repeat(weights.length):
         weight = weights[row]
         for column in repeat(total.length):
             total[column] = fma(weight, rows[row, column], total[column])

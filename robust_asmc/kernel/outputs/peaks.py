@@ -51,8 +51,10 @@ class Findings(NamedTuple):
     """The last mark before the plant diverged, which is the last step if it never did."""
     envelope_use: Any
     """The largest share of the envelope that ‖z‖² reached."""
-    settling_times: Any
-    """One for each of the `band_scales`."""
+    settling_time: Any
+    graze: Any
+    """How near to the settling band the closest crest came, from the last one outside it on. It is
+    a share of the band's square."""
 
 
 class Workspace(NamedTuple):
@@ -84,7 +86,6 @@ class Peaks(NamedTuple):
     """A plant has diverged once ‖z‖² passes it."""
     least_band: Any
     """It keeps the square of the settling band clear of rounding errors."""
-    band_scales: Any
     envelope: Envelope
     workspace: Workspace
     found: Findings
@@ -148,20 +149,28 @@ def take_in(peaks: Peaks, done: int, steps: int, h: float, is_break: int) -> Non
         squares[slot] = squares[steps + slot]
 
 
-def _settling_time(peaks: Peaks, squared_band: Vec) -> Vec:
-    """When the norm last left its band, between the peaks of two segments."""
+def _settle(peaks: Peaks, squared_band: Vec) -> None:
+    """Find when the norm last left its band, between the peaks of two segments."""
     segment_peaks = peaks.workspace.segment_peaks
     segments = segment_peaks.length - 1
-    outside = State(segment=-1.0)
+    outside = State(segment=-1.0, graze=math.inf, before=0.0)
+    segment_peaks[segments] = math.inf
     for segment in repeat(segments):
-        is_outside = segment_peaks[segment] > squared_band
+        peak = segment_peaks[segment]
+        is_outside = peak > squared_band
         outside.segment = where(is_outside, real(segment), outside.segment)
+        is_crest = (peak > outside.before) & (peak >= segment_peaks[segment + 1])
+        graze = where(is_outside, peak - squared_band, minimum(squared_band - peak, outside.graze))
+        outside.graze, outside.before = where(is_crest, graze, outside.graze), peak
+    peaks.found.graze.store(outside.graze / squared_band)
     segment_peaks[segments] = squared_band
     last = whole(maximum(outside.segment, 0.0))
     above, below = sqrt(segment_peaks.gather(last)), sqrt(segment_peaks.gather(last + 1))
     share = minimum((above - sqrt(squared_band)) / (above - below), 1.0)
     early, late = (peaks.crossings.transposed()[side].gather(last) for side in range(2))
-    return where(outside.segment >= 0.0, early + share * (late - early), 0.0)
+    peaks.found.settling_time.store(
+        where(outside.segment >= 0.0, early + share * (late - early), 0.0)
+    )
 
 
 def _last_finite_mark(peaks: Peaks) -> Vec:
@@ -202,9 +211,7 @@ def conclude(peaks: Peaks) -> None:
     with when(anywhere(so_far.doubt > 0.0)):
         found.finite_until.store(_last_finite_mark(peaks))
     found.envelope_use.store(peaks.workspace.carried[_ENVELOPE_USE])
-    for index in repeat(peaks.band_scales.length):
-        scale = peaks.band_scales[index]
-        found.settling_times[index] = _settling_time(peaks, scale * scale * so_far.band)
+    _settle(peaks, so_far.band)
 
 
 class PeakFinder(NamedTuple):

@@ -1,4 +1,4 @@
-"""What is kept of chosen steps: histories, the gains' peaks, and moments for the test of rest.
+"""What is kept of chosen steps: histories, and the gains' peaks.
 
 Each list of steps rises, and is closed by -1.
 """
@@ -12,7 +12,6 @@ from robust_asmc.kernel.vectors import (
     State,
     Vec,
     first_plant,
-    fma,
     local_array,
     maximum,
     repeat,
@@ -20,10 +19,6 @@ from robust_asmc.kernel.vectors import (
     when,
     whole,
 )
-
-SQUARED_NORM, SLOW_COORDINATE, LAW_STATES = range(3)
-"""The signals that have moments. From LAW_STATES on come the first state of each loop, then the
-second of each, and so on."""
 
 
 class Histories(NamedTuple):
@@ -100,50 +95,3 @@ class GainWatcher(State):
                 own.peak = 0.0
             self._row += 1
             self._due = self._parts.ends[self._row, 0]
-
-
-class Moments(NamedTuple):
-    """Of the loop's signals, over a few hundred scattered steps in each part of the run."""
-
-    steps: Any
-    """Rows of a step and of its part."""
-    counts: Any
-    """The number of those steps in each part."""
-    slow_unit: Any
-    """The slow coordinate where z is about 1."""
-    means: Any
-    spreads: Any
-    """These two are the outputs, shaped (part, signal, plant)."""
-
-
-class MomentSums(State):
-    def __init__(self, moments: Moments, stepper: Stepper, controller: Controller) -> None:
-        self._moments, self._stepper, self._controller = moments, stepper, controller
-        self._row, self._due = whole(0), moments.steps[0, 0]
-        self._sums = local_array(*moments.means.shape, 2)
-
-    def after_step(self, done: Vec, squared_norm: Vec) -> None:
-        with when(done == self._due):
-            loops = len(self._controller.wiring)
-            signals = {SQUARED_NORM: squared_norm, SLOW_COORDINATE: self._stepper.slow_coordinate()}
-            for loop in self._controller.acting:
-                for number, state in enumerate(self._controller.states(loop)):
-                    signals[LAW_STATES + loops * number + loop] = state
-            sums = self._sums[self._moments.steps[self._row, 1]]
-            for signal, value in signals.items():
-                sums[signal, 0] += value
-                sums[signal, 1] = fma(value, value, sums[signal, 1])
-            self._row += 1
-            self._due = self._moments.steps[self._row, 0]
-
-    def finish(self) -> None:
-        moments = self._moments
-        for part in repeat(moments.means.length):
-            for signal in repeat(moments.means.shape[1]):
-                mean, square = (
-                    self._sums[part, signal, n] / moments.counts[part] for n in range(2)
-                )
-                moments.means[part, signal] = mean
-                moments.spreads[part, signal] = sqrt(maximum(0.0, square - mean * mean))
-            moments.means[part, SLOW_COORDINATE] /= moments.slow_unit
-            moments.spreads[part, SLOW_COORDINATE] /= moments.slow_unit

@@ -39,7 +39,7 @@ class ExplicitStepper(NodalStepper):
             State(node=last, neighbour=last - 1, face=last - 1),
         ]
 
-    def resize(self, stretch: Stretch) -> None:
+    def resize(self, stretch: Stretch, is_new: Vec) -> None:
         operator, nodes, self._h = self.operator, self._nodes, stretch.h
         for node in repeat(self.coordinates):
             nodes[node].kept = 1.0 - self._h * operator.diagonal[node]

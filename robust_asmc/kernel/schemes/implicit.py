@@ -112,7 +112,7 @@ class ImplicitStepper(NodalStepper):
             end.to_left = self._outflow[0] * (own if index == 0 else across) * inflow
             end.to_right = self._outflow[1] * (own if index == 1 else across) * inflow
 
-    def resize(self, stretch: Stretch) -> None:
+    def resize(self, stretch: Stretch, is_new: Vec) -> None:
         memory = stretch.lean * stretch.ratio
         needs_bdf2 = memory != 0.0
         needs_restart = self._is_held | ~needs_bdf2

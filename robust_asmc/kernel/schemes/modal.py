@@ -147,7 +147,7 @@ class ModalStepper(Stepper):
             return fma(self._given[index].dead_gain, self._forcing(row), row.state)
         return row.state
 
-    def resize(self, stretch: Stretch) -> None:
+    def resize(self, stretch: Stretch, is_new: Vec) -> None:
         h, scheme = stretch.h, self._scheme
         with when(h != self._h):  # Most stretches differ from the last in their lean alone.
             self._h = h
@@ -155,8 +155,9 @@ class ModalStepper(Stepper):
                 given = self._given[mode]
                 given.decay, given.mean, given.moment = decay_integrals(h * given.rate)
         self._own, self._echo, self._dead = _Form(), _Form(), _Form()
+        as_they_were = [end.free for end in self._ends]
         for end in self._ends:
-            end.free = end.echoing = 0.0
+            end.free, end.echoing = 0.0, where(is_new, 0.0, end.echoing)
         last_living = State(number=whole(-1))
         for mode in repeat(whole(scheme.size)):
             given, row = self._given[mode], self._modes[mode]
@@ -174,7 +175,8 @@ class ModalStepper(Stepper):
             else:
                 given.lag = h * stretch.lean * (2.0 * given.moment - given.mean)
                 living_gain = gain = fma(h, given.mean, given.lag)
-                row.carried = fma(decay, state, -(given.lag * self._forcing(row)))
+                carried = fma(decay, state, -(given.lag * self._forcing(row)))
+                row.carried = where(is_new, carried, row.carried)
                 row.of_input = decay - given.lag / gain
                 self._echo.add(row.of_input * gain, row.left, row.right)
             given.gain, row.decay = gain, decay
@@ -182,6 +184,8 @@ class ModalStepper(Stepper):
             row.from_right = living_gain * row.right * self._inflow[1]
             self._own.add(gain, row.left, row.right)
             self._add_to_ends(row, row.carried)
+        for end, free in zip(self._ends, as_they_were, strict=True):
+            end.free = where(is_new, end.free, free)
         if self._has_dead_modes:
             if not isinstance(scheme.size, int):
                 self._living = last_living.number + 1

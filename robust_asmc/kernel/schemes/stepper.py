@@ -57,8 +57,8 @@ class Stepper(State):
     coordinates: Any
     has_sources: bool
 
-    def resize(self, stretch: Stretch) -> None:
-        """Make ready for the steps of a stretch."""
+    def resize(self, stretch: Stretch, is_new: Vec) -> None:
+        """Make ready for the steps of a stretch. Where it is not new, no bit may change."""
         raise NotImplementedError
 
     def response(self, restart: Vec) -> Response:

@@ -108,7 +108,7 @@ def pack_controller(
     job: Job, plants: Plants, controller: Controller, probed: Sequence[str]
 ) -> KernelController:
     """`probed` are the sensors that the first probes stand for."""
-    timeline, actuator = job.timelines[controller.name], controller.actuator
+    timeline, actuator = job.timeline(controller.name), controller.actuator
     wiring = _wiring(job.problem, controller, probed)
     adapt_start = np.maximum(controller.start, controller.adapt_start)
     limits = Limits(controller.start, adapt_start, actuator.least, actuator.most)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robust_asmc.campaign.expression import Expression, constant, variable
+from robust_asmc.campaign.expression import JUMPS, Expression, constant, variable
 from robust_asmc.campaign.laws import READINGS, SETPOINT
 from robust_asmc.kernel.controllers import laws
 from robust_asmc.kernel.formulas import Formulas
@@ -25,6 +25,26 @@ def pack_gains(law: PaperLaw) -> laws.PaperGains:
     return laws.PaperGains(law.k, law.gamma, law.alpha, law.dead_zone, law.initial_gain)
 
 
+def _moves_with(formula: Expression, analog: set[str]) -> bool:
+    """Whether it passes one of these names on without a jump in between."""
+    if formula.operation == "name":
+        return formula.leaf in analog
+    if formula.operation in JUMPS:
+        return False
+    operands = formula.operands[1:] if formula.operation == "where" else formula.operands
+    return any(_moves_with(operand, analog) for operand in operands)
+
+
+def _analog_names(formulas: dict[str, Expression]) -> set[str]:
+    """The readings, and those of the named formulas that follow them smoothly."""
+    analog = {*READINGS}
+    while True:
+        more = {name for name, formula in formulas.items() if _moves_with(formula, analog)}
+        if more <= analog:
+            return analog
+        analog |= more
+
+
 def pack_equations(written: WrittenLaw, sample_time: float) -> laws.Equations:
     law, values = written.equations, written.constants | {"sample_time": sample_time}
     is_signal = SETPOINT not in (*values, *law.states)
@@ -42,7 +62,8 @@ def pack_equations(written: WrittenLaw, sample_time: float) -> laws.Equations:
     if from_readings:
         updates[_BEGUN] = constant(1)
 
-    formulas = Formulas(_SIGNALS | {state: laws.STATES + n for n, state in enumerate(updates)})
+    numbers = _SIGNALS | {state: laws.STATES + n for n, state in enumerate(updates)}
+    formulas, analog = Formulas(numbers), _analog_names({"u": law.u} | updates)
     command = formulas.add(law.u.substitute(signals | from_readings))
     following = tuple(map(formulas.add, updates.values()))
     count = written.source.count
@@ -57,6 +78,7 @@ def pack_equations(written: WrittenLaw, sample_time: float) -> laws.Equations:
         following,
         watched=fixed(len(law.states)),
         gain=fixed(law.states.index(law.gain) if law.gain else None),
+        analog=fixed(tuple(sorted(numbers[name] for name in analog))),
         constants=constants,
         initial=initial,
         failed_at=np.full((2, count), np.inf),

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.kernel.controllers.controller import Totals
-from robust_asmc.kernel.controllers.limited import ROUNDING
+from robust_asmc.kernel.controllers import close_calls
+from robust_asmc.kernel.controllers.controller import ROUNDING, Totals
+from robust_asmc.kernel.outputs import moments
 from robust_asmc.kernel.outputs.peaks import Envelope, Findings, Peaks, Workspace
-from robust_asmc.kernel.outputs.recorder import LAW_STATES, GainPeaks, Histories, Moments
+from robust_asmc.kernel.outputs.recorder import GainPeaks, Histories
 from robust_asmc.kernel.vectors import Shared, per_plant
 from robust_asmc.kernel.vectors.functions import NEGLIGIBLE
 from robust_asmc.model.controllers import Controller
@@ -20,14 +21,14 @@ from robust_asmc.stability.theorem import Certificate
 
 DIVERGENCE_FACTOR = 1e6
 _NO_STEP = -1  # It closes each list of steps.
-_PARTS = 3  # Of the run, both for the moments and for the gains' peaks.
+_PARTS = 3  # Of the run, for the gains' peaks.
 
 
 class Measured(NamedTuple):
     totals: Totals
     peaks: Peaks
     gain_peaks: GainPeaks
-    moments: Moments
+    moments: moments.Moments
     histories: Histories
     forced_norm: Floats
     """Roughly the size of z that the disturbances would cause without the relay."""
@@ -50,11 +51,9 @@ def _peaks(
     certificate: Certificate,
     limit: Floats,
     rounding: Floats,
-    is_trial: bool,
 ) -> Peaks:
-    timeline, count = job.timelines[controller.name], len(limit)
-    segments, tolerance = timeline.segments, job.problem.spec.solver.tolerance
-    band_scales = 1 + tolerance * np.array([0, 1, -1] if is_trial else [0])
+    timeline, count = job.timeline(controller.name), len(limit)
+    segments = timeline.segments
     return Peaks(
         marks=_closed(segments.marks),
         windows=_closed(segments.windows),
@@ -65,7 +64,6 @@ def _peaks(
         interpolated_from=timeline.interpolated_from,
         limit=limit,
         least_band=rounding,
-        band_scales=Shared(band_scales),
         envelope=Envelope(
             is_followed=bool(certificate.certified.any()),
             start=np.where(certificate.certified, certificate.envelope_start, 1) + rounding,
@@ -78,7 +76,8 @@ def _peaks(
             third_quarter_peak=per_plant(count),
             finite_until=per_plant(count),
             envelope_use=per_plant(count),
-            settling_times=per_plant(len(band_scales), count),
+            settling_time=per_plant(count),
+            graze=per_plant(count),
         ),
     )
 
@@ -94,20 +93,20 @@ def pack_outputs(
     is_trial: bool,
     whole_field: bool,
 ) -> Measured:
-    timeline, count, loops = job.timelines[controller.name], plants.count, len(controller.drives)
+    timeline, count, loops = job.timeline(controller.name), plants.count, len(controller.drives)
     forced = (plants.forcing_size / (controller.own_gain + plants.ends.stiffness)).max(axis=0)
-    drive = np.maximum(plants.forcing_size.max(axis=0), plants.setpoint_bound)
+    amplitudes = [term.peak for term in plants.terms]
+    drive = np.max([*plants.forcing_size, *amplitudes, plants.setpoint_bound], axis=0)
     limit = DIVERGENCE_FACTOR**2 * np.maximum(np.maximum(initial_energy, 1), drive**2)
     rounding = (ROUNDING * forced) ** 2 + NEGLIGIBLE
 
-    glances = timeline.glances[:0] if is_trial else timeline.glances
-    shape = _PARTS, LAW_STATES + loops * controller.states, count
-    moments = Moments(
-        _closed(glances),
-        np.bincount(glances[:, 1], minlength=_PARTS),
-        scheme.slow_unit,
-        per_plant(*shape),
-        per_plant(*shape),
+    watched = controller.states + (0 if controller.is_ideal else 2)
+    shape = moments.PARTS, moments.OF_LOOPS + loops * watched, count
+    sums = moments.Moments(
+        not is_trial, timeline.total / 2, scheme.slow_unit, per_plant(*shape), per_plant(*shape)
+    )
+    calls = per_plant(
+        loops * controller.is_sampled, len(close_calls.KINDS), close_calls.BINS, count
     )
 
     recorded = timeline.recording.steps if job.points else timeline.recording.steps[:0]
@@ -124,10 +123,10 @@ def pack_outputs(
         per_plant(fields, scheme.coordinates, count),
     )
     return Measured(
-        Totals(per_plant(count), *per_plant(4, loops, count)),
-        _peaks(job, controller, certificate, limit, rounding, is_trial),
+        Totals._make([per_plant(count), *per_plant(4, loops, count), calls]),
+        _peaks(job, controller, certificate, limit, rounding),
         GainPeaks(_gain_parts(timeline.segments), per_plant(_PARTS, loops, count)),
-        moments,
+        sums,
         histories,
         forced,
     )

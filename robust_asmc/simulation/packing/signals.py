@@ -1,14 +1,18 @@
 """Disturbances and set-points."""
 
+import math
+
 import numpy as np
 
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.kernel.inputs import signals
 from robust_asmc.kernel.inputs.clock import BLOCK
+from robust_asmc.kernel.inputs.own_jumps import Edges, OwnJumps
 from robust_asmc.kernel.inputs.setpoints import SetPointSignals
 from robust_asmc.kernel.inputs.signals import Generator, Signals
 from robust_asmc.kernel.vectors import Scratch, Shared, per_plant
-from robust_asmc.model.disturbances import Term
+from robust_asmc.model.controllers import Controller
+from robust_asmc.model.disturbances import SquareTerm, TableTerm, Term
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.job import Job
 
@@ -66,3 +70,21 @@ def pack_setpoints(
     before = at_instants._replace(nudge=-_NUDGE * dt)
     least_jump = _LEAST_JUMP * plants.setpoint_bound
     return SetPointSignals(Generator.of(after), Generator.of(before), least_jump)
+
+
+def pack_own_jumps(job: Job, plants: Plants, controller: Controller) -> OwnJumps | None:
+    """None if every jump ends a step. Only modes under continuous control need restarts."""
+    extrapolates = job.scheme.takes_means and not controller.is_sampled
+    if not extrapolates or not job.timeline(controller.name).has_jumps_within_steps:
+        return None
+    terms = plants.terms + plants.setpoints
+    times = [controller.start, *(edge for term in terms for edge in (term.start, term.final_stop))]
+    waves = [(t.frequency, t.phase / math.tau) for t in terms if isinstance(t, SquareTerm)]
+    steps = [term.step_times for term in terms if isinstance(term, TableTerm)]
+    edges = Edges(
+        times=np.where(np.array(times) > 0, times, np.inf),
+        squares=np.reshape(waves, (-1, 2, plants.count)),
+        steps=Shared(np.unique(np.concatenate([*steps, [np.inf]]))),
+        marks=Scratch(BLOCK + 1),
+    )
+    return OwnJumps.of(edges)

@@ -178,7 +178,7 @@ def _curve(search: Search, name: str, criteria: list[Criterion], exact: bool) ->
 
 def _first_failure(search: Search, name: str, place: float) -> FirstFailure:
     sample = int(np.argmax(search.tried[name][place].failed.any(axis=0)))
-    results = search.results_at(place, (name,), checked=False).dataset
+    results = search.results_at(place, (name,)).dataset
     plant = results.isel(sample=[sample]).copy(deep=True)
     inputs = plant["inputs"].isel(sample=0).to_series().to_dict()
     return FirstFailure(sample, search.span.value(place), inputs, plant)
@@ -267,7 +267,6 @@ def _accuracy(search: Search, name: str) -> list[Sentence]:
     """At the end of the bracket that is relied on."""
     place = search.edges(name).low
     place = search.scan[0] if place is None else place
-    messages = accuracy_warnings(search.results_at(place, (name,), checked=True))
-    own = [shortfall for shortfall in search.shortfalls[place] if name in shortfall.controllers]
+    messages = accuracy_warnings(search.results_at(place, (name,)))
     at = PointName({search.key: search.span.value(place)})
-    return [Sentence("At ", at, ", ", message) for message in messages or own]
+    return [Sentence("At ", at, ", ", message) for message in messages]

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.accuracy.pilot import Shortfall, choose_settings
+from robust_asmc.accuracy.pilot import choose_settings
 from robust_asmc.analysis.outcomes import instability, outcomes, unboundedness
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.varying import problem_at
+from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import Advance
 from robust_asmc.engine.run import run_in_memory
@@ -21,7 +22,6 @@ from robust_asmc.model.controllers import Controller, greatest_controller
 from robust_asmc.model.draws import probes
 from robust_asmc.model.plants import Plants
 from robust_asmc.results.run import Run
-from robust_asmc.simulation.batch import Executor
 from robust_asmc.simulation.job import Job
 from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refusals import check_choices, check_steps
@@ -130,7 +130,6 @@ class Search:
     tried: dict[str, dict[float, Tried]] = field(default_factory=dict)
     invalid: tuple[float, str] | None = None
     """The nearest place at which the campaign is not valid, and why."""
-    shortfalls: dict[float, tuple[Shortfall, ...]] = field(default_factory=dict)
 
     def _is_past_failure(self, place: float, controllers: tuple[str, ...]) -> bool:
         highs = (self.edges(name).high if name in self.tried else None for name in controllers)
@@ -148,20 +147,23 @@ class Search:
         if self._is_past_failure(place, controllers):
             # It only adds to the curve, and a pilot is at its slowest where loops oscillate.
             check_choices(problem)
-            guess = first_guess(problem)
-            check_steps(problem, guess)
-            return Job(problem, guess, 0, controllers, asked)
-        choice = choose_settings(problem)
-        self.shortfalls[place] = choice.shortfalls
-        return Job(problem, choice.settings, 0, controllers, asked)
+            settings = first_guess(problem)
+            check_steps(problem, settings)
+        else:
+            settings = choose_settings(problem)
+        criteria = [
+            own for name in controllers for own in criteria_of(problem, name, self.stability)
+        ]
+        judged = (problem.metric(own.metric or BOUND.name).name for own in criteria)
+        return Job(problem, settings, 0, controllers, asked, judged=tuple(dict.fromkeys(judged)))
 
-    def results_at(self, place: float, controllers: tuple[str, ...], checked: bool) -> Run:
+    def results_at(self, place: float, controllers: tuple[str, ...]) -> Run:
         plan = Plan(self.job_at(place, controllers))
-        return Run(run_in_memory(plan, self.executor, checked=checked))
+        return Run(run_in_memory(plan, self.executor))
 
     def _try(self, place: float, controllers: tuple[str, ...]) -> None:
         job = self.job_at(place, controllers)
-        run = Run(run_in_memory(Plan(job), self.executor, checked=False))
+        run = Run(run_in_memory(Plan(job), self.executor))
         for index, name in enumerate(controllers):
             criteria = criteria_of(job.problem, name, self.stability)
             own = run.isel({"controller": [index]})

@@ -13,13 +13,13 @@ from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.campaign.goals import Constraint, Requirement, Tuning
 from robust_asmc.campaign.loops import metric_of
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import Metric, Read
 from robust_asmc.model.controllers import greatest_controller, least_controller
 from robust_asmc.model.draws import draw
-from robust_asmc.simulation.batch import Executor
 from robust_asmc.stability.whole_set import WholeSet
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import study_job
@@ -66,6 +66,9 @@ class Candidates:
             sampler="random",
             requirement=None,
         )
+        if greatest_controller(problem_of(varied), controller).switches:
+            # A flipped switch favours no candidate, and the winner's fresh plants are all checked.
+            varied = varied.replace({"solver.resolution_check": False})
         problem = problem_of(varied)
         limited = [constraint.metric for constraint in self._tuning.constraint]
         self._job = study_job(problem, tuning.metric, controller, limited)

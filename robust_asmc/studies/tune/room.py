@@ -12,7 +12,7 @@ import scipy
 from robust_asmc.analysis.intervals import order_statistic, tolerance_order
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.goals import Requirement
-from robust_asmc.simulation.batch import Executor
+from robust_asmc.engine.batch import Executor
 from robust_asmc.studies.tune.candidates import Candidates
 
 _RISK = 0.02  # Of a verdict other than passed, in a run of the tuned campaign.

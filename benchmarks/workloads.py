@@ -38,9 +38,10 @@ def by_default(**top: Any) -> ra.Campaign:
 def one_batch(campaign: ra.Campaign, settings: Settings | None = None) -> Callable[[], Arrays]:
     """All of our work for the campaign's plants, from drawing them to their results.
 
-    It leaves out what a campaign does once, which is the pilot, and the check of each plant.
+    It leaves out the pilot, and the check of each plant, which no peer has.
     """
-    job = job_from_pilot_runs(problem_of(campaign), settings=settings)
+    unchecked = campaign.replace({"solver.resolution_check": False})
+    job = job_from_pilot_runs(problem_of(unchecked), settings=settings)
     size = job.batch_size(campaign.samples, 1)
     spans = list(split([(0, campaign.samples)], lambda: size))
 

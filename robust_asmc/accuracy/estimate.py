@@ -62,9 +62,8 @@ class Estimate:
         self._is_unsure = has_unsure_graze(against, own, names)
         if SETTLING in names and not job.problem.spec.setpoint:
             # Both runs can miss the top of a crest alike, where that lies between two steps.
-            doubt = np.maximum(
-                _OF_A_CREST * self.change, self._tolerance / 2**self._comparison.level
-            )
+            of_norm = largest_change(against, own, floors, ("ultimate_bound", "peak_norm"))
+            doubt = np.maximum(_OF_A_CREST * of_norm, self._tolerance / 4**self._comparison.level)
             self._is_unsure |= own[GRAZES.format(SETTLING)] < doubt
         if job.settings.switching.get(self._controller) not in (HARMLESS, AVERAGED):
             self._is_unsure |= unsure_share_of_calls(against, own) > 0

@@ -87,9 +87,9 @@ def in_process(timers: list[Timer]) -> None:
         return np.array([[run(campaign) for run in timers] for _ in range(ROUNDS + 1)])[1:]
 
     beams = ra.load_campaign(CAMPAIGNS / "beam-tolerances.toml")
-    few, many = rounds(beams)[..., 0], rounds(beams.replace(samples=3000))[..., 0]
-    compare("beam-tolerances, a whole run", few, " s")
-    compare("  each further plant", 1e6 * (many - few) / 2000, " µs")
+    few, many = (rounds(beams.replace(samples=count))[..., 0] for count in (100, 300))
+    compare("beam-tolerances, a run of 100 plants", few, " s")
+    compare("  each further plant", 1e6 * (many - few) / 200, " µs")
     whole, looping = rounds(by_default(samples=100_000)).transpose(2, 0, 1) * 1e6 / 100_000
     compare("standard workload at defaults, each plant", whole, " µs")
     compare("  all but the time loop", whole - looping, " µs")

@@ -63,7 +63,7 @@ def settling_constants(job: Job, plants: Plants, controller: Controller) -> dict
 def _outside_band(problem: Problem, controller: Controller) -> Expression:
     """Whether some loop's error is over its band."""
     errors = [
-        parse("abs(z - r) * per_band").substitute(
+        parse("abs((z - r) * per_band)").substitute(
             {
                 "z": variable(signal(controller.sensor.names[loop])),
                 "r": variable(signal(f"r{loop}")),

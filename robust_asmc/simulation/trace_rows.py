@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial, reduce
 from itertools import pairwise
 
-from robust_asmc.campaign.expression import Expression, constant, variable
+from robust_asmc.campaign.expression import COMPARISONS, Expression, constant, variable
 from robust_asmc.campaign.own_metrics import signal
 from robust_asmc.kernel.formulas import Formula, Formulas
 from robust_asmc.kernel.outputs import gauges
@@ -22,6 +22,7 @@ from robust_asmc.simulation.kinks import (
 _NORM = {signal("norm"): Expression("sqrt", (variable(signal("squared norm")),))}
 _AFTER_A_SAMPLE = {signal(u): variable(signal(f"next {u}")) for u in ("u0", "u1")}
 _SIGNS = {">": 1, "<": -1}
+_TURNING = frozenset({"abs", "min", "max", "^", *COMPARISONS})
 
 Piece = tuple[Line, Expression]
 """Of a step: the formula's values along it, and the place at which it ends."""
@@ -40,12 +41,20 @@ def _difference(comparison: Expression) -> Expression:
     return Expression("-", comparison.operands[:: _SIGNS[comparison.operation]])
 
 
+def _has_only_valleys(formula: Expression) -> bool:
+    """Whether it is an absolute value, or the largest of several."""
+    operations = formula.leaf if formula.operation == "chain" else [formula.operation]
+    if {*operations} == {"max"}:
+        return all(map(_has_only_valleys, formula.operands))
+    return formula.operation == "abs" and _TURNING.isdisjoint(formula.operands[0].operations)
+
+
 def _is_a_peak_above_a_level(formula: Expression, take: str) -> bool:
     """Such as abs(error) > band. What lies between two instants cannot make that last longer."""
     if take not in ("max", "last") or formula.operation not in _SIGNS:
         return False
     larger, smaller = _difference(formula).operands
-    return larger.operation == "abs" and "abs" not in smaller.operations
+    return _has_only_valleys(larger) and _TURNING.isdisjoint(smaller.operations)
 
 
 class TraceRows:

@@ -5,6 +5,7 @@ block. A gauge follows one formula over a window of time, along straight lines b
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 from robust_asmc.kernel.formulas import Formula
@@ -59,6 +60,10 @@ def of_instant_before(row: int) -> int:
     return -1 - row
 
 
+def _read(now: Any, before: Any, signal: int) -> Vec:
+    return before[of_instant_before(signal)] if signal < 0 else now[signal]
+
+
 @routine
 def evaluate(evaluation: Evaluation, instants: int) -> None:
     trace = evaluation.trace
@@ -66,14 +71,9 @@ def evaluate(evaluation: Evaluation, instants: int) -> None:
         constants = {n: evaluation.constants[n] for n in formula.constants}
         looks_back = any(signal < 0 for signal in formula.signals)
         for instant in repeat(int(looks_back), instants):
-
-            def read(signal: int, instant: Vec = instant) -> Vec:
-                if signal < 0:
-                    return trace.transposed()[instant - 1][of_instant_before(signal)]
-                return trace.transposed()[instant][signal]
-
-            value = formula.evaluate(read, constants.__getitem__)
-            trace.transposed()[instant][evaluation.first_row + number] = value
+            now, before = (trace.transposed()[instant - back] for back in (0, int(looks_back)))
+            value = formula.evaluate(partial(_read, now, before), constants.__getitem__)
+            now[evaluation.first_row + number] = value
 
 
 class Gauges(NamedTuple):

@@ -117,6 +117,8 @@ class Output:
     """Whether it speaks of the time after the run, so that plants are followed for it."""
     is_last_time: bool = False
     """Whether it is the last time at which something holds, which following can only put off."""
+    is_peak: bool = False
+    """Whether it is a largest value with no end to its window, which following can only raise."""
     nan_is_infinite: bool = False
     """Whether NaN means that a plant has no such bound, or diverged."""
     known_beforehand: bool = False
@@ -315,15 +317,22 @@ def _long_run_outputs(name: str, unit: Unit) -> dict[str, Output]:
 
 
 def own_metric_outputs(
-    name: str, meaning: str, unit: Unit, is_tail: bool, is_last_time: bool = False
+    name: str,
+    meaning: str,
+    unit: Unit,
+    *,
+    is_tail: bool,
+    is_last_time: bool = False,
+    is_peak: bool = False,
 ) -> dict[str, Output]:
     """What a metric that a campaign defines adds to its results."""
     metric = _metric(
         _RUN,
         meaning,
         unit,
-        long_run=is_tail or is_last_time,
+        long_run=is_tail or is_last_time or is_peak,
         is_last_time=is_last_time,
+        is_peak=is_peak,
         nan_is_infinite=True,
         error_floor=name,
     )

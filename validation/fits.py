@@ -27,6 +27,12 @@ def _with_gaps(generator: np.random.Generator, shape: tuple[int, int]) -> Floats
     return noise
 
 
+def _sparse(generator: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    """From a logger that reads one sensor in each row."""
+    is_read = np.arange(shape[0])[:, None] % shape[1] == np.arange(shape[1])
+    return np.where(is_read, correlated(generator, shape, 0.96), np.nan)
+
+
 def _filtered(generator: np.random.Generator, shape: tuple[int, int]) -> Floats:
     kicks = generator.standard_normal((shape[0] + 29, shape[1]))
     return np.lib.stride_tricks.sliding_window_view(kicks, 30, axis=0).sum(axis=2) / np.sqrt(30)
@@ -39,6 +45,7 @@ NOISES: dict[str, Noise] = {
     "shared": lambda g, shape: g.standard_normal(shape) + correlated(g, (shape[0], 1), 0.98),
     "filtered": _filtered,
     "gaps": _with_gaps,
+    "sparse": _sparse,
 }
 
 

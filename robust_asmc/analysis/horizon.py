@@ -131,17 +131,17 @@ def provisos(run: Run, controller: int) -> str:
     kinds = sorted(played & _REPLAYED.keys())
     if kinds and (run.read("followed_for")[controller] > run.campaign.settings.duration).any():
         signals = " or ".join(map(_REPLAYED.__getitem__, kinds))
-        return f" After the run, the tail of each {signals} was played back and forth."
+        return f" At its end, each {signals} was played back and forth, as far back as the tail."
     return ""
 
 
 def unsettled_note(plants: Outcomes) -> Sentence | None:
-    """None if all have settled or diverged. A built-in metric of the run itself minds only growth.
-    One of the campaign's own, such as an overshoot, may lie ahead of a falling plant too."""
+    """None if all have settled or diverged. A built-in metric of the run minds only growth."""
     metric, unsettled = plants.metric, plants.unsettled()
     if metric.output.long_run and plants.never_followed().all():
         return Sentence(_if_never_followed(plants).strip())
-    if metric.output.is_last_time:  # Only an open plant's time can still change.
+    only_grows = metric.output.is_last_time or metric.output.is_peak
+    if only_grows:  # Only an open plant's value can still change.
         unsettled = plants.fate == Fate.OPEN
     minded = unsettled
     if metric.name in OUTPUTS and not metric.output.long_run:
@@ -153,7 +153,7 @@ def unsettled_note(plants: Outcomes) -> Sentence | None:
         f"{count} had not settled ({causes(plants, unsettled)}), so their values hold for this run "
         "only."
     )
-    if metric.output.is_last_time:
+    if only_grows:
         finding = Sentence(
             f"For {count} the run is too short to show that ",
             OutputName(metric.name),

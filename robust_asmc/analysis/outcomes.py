@@ -146,6 +146,10 @@ def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
         if metric.name == SETTLING:  # Where it was not followed, the stored value is the norm's.
             low = np.where(is_unknown, 0.0, low)
         high = np.where(fate == Fate.OPEN, np.inf, low)
+    elif metric.output.is_peak:
+        low = np.where(np.isnan(bound), value, bound)
+        high = np.where(fate == Fate.OPEN, np.inf, low)
+        followed_for = np.where(np.isnan(bound) & (fate == Fate.OPEN), np.nan, followed_for)
     elif metric.is_followed:
         low = np.where(is_among(fate, MEASURED), bound, -np.inf)
         high = np.where(fate == Fate.OPEN, np.inf, bound)

@@ -88,7 +88,8 @@ class Expression:
             raise _too_complex()
 
     @property
-    def _operations(self) -> tuple[str, ...]:
+    def own_operations(self) -> tuple[str, ...]:
+        """Without those of its operands."""
         return self.leaf if self.operation == "chain" else (self.operation,)
 
     @cached_property
@@ -97,7 +98,7 @@ class Expression:
 
     @cached_property
     def size(self) -> int:
-        return len(self._operations) + sum(operand.size for operand in self.operands)
+        return len(self.own_operations) + sum(operand.size for operand in self.operands)
 
     @cached_property
     def names(self) -> frozenset[str]:
@@ -107,12 +108,12 @@ class Expression:
 
     @cached_property
     def operations(self) -> frozenset[str]:
-        return frozenset(self._operations).union(*(o.operations for o in self.operands))
+        return frozenset(self.own_operations).union(*(o.operations for o in self.operands))
 
     @cached_property
     def smooth(self) -> bool:
         """Whether x passes through no function with a kink or a jump."""
-        rough = not _ROUGH.isdisjoint(self._operations) and "x" in self.names
+        rough = not _ROUGH.isdisjoint(self.own_operations) and "x" in self.names
         return not rough and all(operand.smooth for operand in self.operands)
 
     @cached_property

@@ -162,6 +162,12 @@ def own_outputs(keys: Mapping[str, Any]) -> dict[str, Output]:
             meaning = f"{TAKES[metric.take]} of {keys['metric'][name]['of']}"
         if metric.tail:
             meaning += " in the tail"
-        is_open_ended = _is_open_ended(name, metric, keys)
-        found |= own_metric_outputs(name, meaning, _unit(metric, keys), metric.tail, is_open_ended)
+        found |= own_metric_outputs(
+            name,
+            meaning,
+            _unit(metric, keys),
+            is_tail=metric.tail,
+            is_last_time=_is_open_ended(name, metric, keys),
+            is_peak=metric.take == "max" and not metric.tail and metric.stop is None,
+        )
     return found | setpoint_outputs() if keys.get("setpoint") else found

@@ -124,8 +124,14 @@ class Problem:
         return own_outputs(self.data)
 
     @property
-    def tail_metrics(self) -> list[str]:
-        return [name for name, metric in self.metrics.items() if metric.tail]
+    def peaks(self) -> list[str]:
+        """The metrics that take the largest value for as long as a plant is simulated."""
+        return [name for name, output in self.own_outputs.items() if output.is_peak]
+
+    @property
+    def resting_metrics(self) -> list[str]:
+        """Those that take the test of rest by themselves."""
+        return [name for name in self.followed_metrics if name not in self.peaks]
 
     @property
     def followed_metrics(self) -> list[str]:

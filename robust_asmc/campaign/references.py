@@ -19,7 +19,9 @@ _IN_RESULTS = frozenset({*REGISTRY, *COORDINATES, "seed", "uncertainty"})
 
 def check_names(spec: Spec) -> None:
     """Before anything is bound."""
-    followed = [name for name, own in spec.metric.items() if own.tail or own.take == "last"]
+    followed = [
+        name for name, own in spec.metric.items() if own.tail or own.take in ("last", "max")
+    ]
     taken = {
         "sensor": {*RESERVED, *SIGNAL_UNITS, "seed", *spec.parameters} - {*END_NAMES},
         "actuator": {*END_NAMES},
@@ -75,7 +77,7 @@ def _doubts(problem: Problem) -> Iterator[str]:
             yield f"{key}: it is 0 everywhere, so the sensor reads nothing. Correct it."
     for key, term in spec.terms(SETPOINTS):
         is_late = any(problem.extent(f"{key}.start.{end}")[1] >= duration for end in term.ends)
-        if is_late and not {*problem.metrics} <= {*problem.followed_metrics}:
+        if is_late and not {*problem.metrics} <= {*problem.resting_metrics}:
             yield (
                 f"{key}.start: it can start after the run, where a metric over a window of the run "
                 "cannot see it. Start it sooner, or raise solver.duration."

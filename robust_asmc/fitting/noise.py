@@ -17,12 +17,9 @@ import scipy
 from numpy.typing import NDArray
 
 from robust_asmc.arrays import Floats
+from robust_asmc.fitting.bands import Bands, bridged
 from robust_asmc.fitting.comparison import Comparison, Residuals, Slopes
 
-_BANDS = 48
-_SHORT_GAP = 8
-_WIDEST_RANGE = 1e8
-_WHITE_ODDS = 3.0
 _STANDS_OUT = 8.0
 """The gain in log likelihood for which a channel gets a spectrum of its own."""
 _MOST_OWN = 8
@@ -45,17 +42,20 @@ def assess_noise(comparison: Comparison, residuals: Residuals, slopes: Slopes) -
     # What other constants would explain is disagreement between experiments, and not noise.
     values = values - effects @ np.tensordot(values, effects, axes=2)
     moving = np.nan_to_num(record.response)[rows]
-    series, share = _bridged(np.dstack([effects, values, moving * comparison.weights]), present)
+    series = bridged(np.dstack([effects, values, moving * comparison.weights]), present)
     rotation = np.linalg.eigh(series[:, :, -2].T @ series[:, :, -2])[1][:, ::-1]
-    bands = _Bands(len(values), record.has_offsets)
+    bands = Bands(len(values), record.has_offsets)
     transformed = bands.transform(series, rotation)
     gram = bands.gram(transformed[:, :, :-1])
-    spectra = _spectra(gram, bands) + np.mean(comparison.weights * comparison.floor) ** 2
+    distortion = record.distortion
+    spectra = _spectra(gram, bands, distortion[:, : bands.resolved_by(present.mean())])
+    spectra += np.mean(comparison.weights * comparison.floor) ** 2
+    expected = spectra @ distortion
     # A hum or a fault of the model has a peak, which no smooth spectrum follows.
     power = gram[:, :, -1, -1]
-    peaks = power > spectra * scipy.stats.chi2.isf(1e-3, bands.counts)
-    whitening = np.repeat(spectra, bands.counts, axis=1) ** -0.5
-    spectra = np.where(peaks, power / bands.counts, spectra) / share
+    peaks = power > expected * scipy.stats.chi2.isf(1e-3, bands.counts)
+    whitening = np.repeat(expected, bands.counts, axis=1) ** -0.5
+    spectra *= np.where(peaks, power / bands.counts / expected, 1)
     heard = bands.gram(bands.transform(slopes.values[rows], rotation))
     freedom = max(present.sum() - effects.shape[2] - record.has_offsets * present.shape[1], 1)
     student = (scipy.special.stdtrit(freedom, 0.975) / scipy.special.ndtri(0.975)) ** 2
@@ -77,62 +77,16 @@ def _absorbed(slopes: Floats) -> Floats:
     return (columns @ (axes[:, kept] / np.sqrt(sizes[kept]))).reshape(*slopes.shape[:2], -1)
 
 
-def _bridged(series: Floats, present: NDArray[np.bool_]) -> tuple[Floats, float]:
-    """Interpolated across short gaps, and the share of the rows that then have a value."""
-    filled, rows = present.sum(), np.arange(len(series))
-    for sensor in np.flatnonzero(~present.all(axis=0)):
-        known = rows[present[:, sensor]]
-        spans = np.diff(known)
-        gaps = rows[~present[:, sensor] & (rows > known[0]) & (rows < known[-1])]
-        before = np.searchsorted(known, gaps) - 1
-        short = spans[before] <= _SHORT_GAP * np.median(spans)
-        gaps, before = gaps[short], before[short]
-        beyond = ((gaps - known[before]) / spans[before])[:, None]
-        first, last = series[known[before], sensor], series[known[before + 1], sensor]
-        series[gaps, sensor] = first + beyond * (last - first)
-        filled += len(gaps)
-    return series, filled / present.size
+def _spectra(gram: Floats, bands: Bands, distortion: Floats) -> Floats:
+    """Shaped (channel, band), from the Gram matrices of the effects and, last, the residuals.
 
-
-class _Bands:
-    """Single cosine coefficients at low frequencies, and ever wider groups at high ones."""
-
-    def __init__(self, rows: int, without_mean: bool) -> None:
-        edges = np.unique(np.geomspace(1, rows, _BANDS).round().astype(int))
-        self.rows, self._first = rows, int(without_mean)
-        self._edges = edges - 1 if without_mean else np.append(0, edges)
-        self.counts = np.diff(self._edges)
-        squares = (2 * np.sin(np.pi / 2 * np.arange(self._first, rows) / rows)) ** 2
-        self.squared_frequency = np.add.reduceat(squares, self._edges[:-1]) / self.counts
-
-    def cosines(self, series: Floats) -> Floats:
-        return np.asarray(scipy.fft.dct(series, axis=0, norm="ortho")[self._first :])
-
-    def transform(self, series: Floats, rotation: Floats) -> Floats:
-        """From (row, sensor, column) to (channel, frequency, column)."""
-        return np.tensordot(rotation, self.cosines(series), axes=(0, 1))
-
-    def gram(self, transformed: Floats) -> Floats:
-        parts = np.split(transformed, self._edges[1:-1], axis=1)
-        return np.stack([part.swapaxes(1, 2) @ part for part in parts], axis=1)
-
-    def shapes(self) -> tuple[Floats, Floats]:
-        """Spectra that fall from one corner frequency to another, and their log prior odds."""
-        corners = np.geomspace(1.5 / self.rows, 3, 28)
-        lower, upper = (corners[index, None] ** 2 for index in np.triu_indices(len(corners), 1))
-        first = (upper + self.squared_frequency) / (lower + self.squared_frequency)
-        second = np.minimum(first[::3] ** 2, _WIDEST_RANGE)
-        shapes = np.vstack([np.ones(len(self.counts)), first, second])
-        odds = np.zeros(len(shapes))
-        odds[0] = np.log(_WHITE_ODDS * len(shapes))
-        return shapes, odds
-
-
-def _spectra(gram: Floats, bands: _Bands) -> Floats:
-    """Shaped (channel, band), from the Gram matrices of the effects and, last, the residuals."""
+    Only the bands for which `distortion` has a column are looked at.
+    """
     (shapes, odds), count = bands.shapes(), len(gram)
-    best, means = np.ones((2, *gram.shape[:2]))
-    freedom = max(bands.counts.sum() - (gram.shape[2] - 1) / count, 1)
+    seen, means = shapes @ distortion, np.ones(gram.shape[:2])
+    gram, counts = gram[:, : seen.shape[1]], bands.counts[: seen.shape[1]]
+    best = np.ones(gram.shape[:2])
+    freedom = max(counts.sum() - (gram.shape[2] - 1) / count, 1)
 
     def weighted(spectra: Floats, chosen: NDArray[np.intp]) -> Floats:
         return np.einsum("cb,cbij->ij", 1 / spectra[chosen], gram[chosen])
@@ -143,16 +97,17 @@ def _spectra(gram: Floats, bands: _Bands) -> Floats:
         mixture = np.append(-np.linalg.solve(whole[:-1, :-1], whole[:-1, -1]), 1)
         own = gram[group].sum(axis=0)
         power = np.maximum(own @ mixture @ mixture, 1e-30)
-        trials = shapes * (power / shapes).sum(axis=1, keepdims=True) / (freedom * len(group))
+        levels = (power / seen).sum(axis=1, keepdims=True) / (freedom * len(group))
+        trials = levels * seen
         others = weighted(spectra, np.setdiff1d(np.arange(count), group))
         matrices = others + np.tensordot(1 / trials, own, axes=1)
-        scores = odds + _likelihood(matrices, len(group) * np.log(trials) @ bands.counts)
+        scores = odds + _likelihood(matrices, len(group) * np.log(trials) @ counts)
         spectra[group] = trials[scores.argmax()]
-        averages[group] = scipy.special.softmax(scores) @ trials
+        averages[group] = scipy.special.softmax(scores) @ (levels * shapes)
 
     def score(spectra: Floats) -> float:
         whole = weighted(spectra, np.arange(count))
-        return float(_likelihood(whole, np.sum(np.log(spectra) @ bands.counts)))
+        return float(_likelihood(whole, np.sum(np.log(spectra) @ counts)))
 
     channels = np.arange(count)
     estimate(best, means, channels)
@@ -183,9 +138,10 @@ def _likelihood(matrices: Floats, log_variances: Floats) -> Floats:
 
 def is_beyond_chance(series: Floats, patterns: Floats, without_mean: bool) -> bool:
     """Whether orthonormal patterns explain more of a series than the noise they leave could."""
-    bands = _Bands(len(series), without_mean)
+    bands = Bands(len(series), without_mean)
     gram = bands.gram(bands.cosines(np.column_stack([patterns, series / abs(series).max()]))[None])
-    whole = _regular(np.einsum("cb,cbij->ij", 1 / _spectra(gram, bands), gram))
+    spectra = _spectra(gram, bands, np.eye(len(bands.counts)))
+    whole = _regular(np.einsum("cb,cbij->ij", 1 / spectra, gram))
     explained = whole[-1, :-1] @ np.linalg.solve(whole[:-1, :-1], whole[:-1, -1])
     count, left = patterns.shape[1], len(series) - patterns.shape[1] - without_mean
     return bool(explained > 1.5 * count * scipy.stats.f.isf(_CHANCE, count, left))

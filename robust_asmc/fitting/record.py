@@ -10,6 +10,7 @@ import scipy
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import Expression, constant
+from robust_asmc.fitting.bands import distortion_by_gaps
 from robust_asmc.fitting.roughness import is_still, noise_beside_signal
 
 FEWEST_ROWS = 10
@@ -105,6 +106,10 @@ class Measurement:
     @cached_property
     def present(self) -> Array:
         return ~np.isnan(self.readings)
+
+    @cached_property
+    def distortion(self) -> Floats:
+        return distortion_by_gaps(self.present, self.has_offsets)
 
     def first_readings(self, part: slice = slice(None)) -> Floats:
         return self.readings[part][self.present[part].argmax(axis=0), np.arange(len(self.places))]

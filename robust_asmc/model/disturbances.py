@@ -20,7 +20,7 @@ class Term(Part):
     """The keys that say how fast it changes, in Hz."""
     is_random = False
     is_replayed = False
-    """Whether it has no future, so that its part in the tail is played back and forth."""
+    """Whether it comes to an end, so that its part from the tail on is played back and forth."""
 
     amplitude = PairKey()
     """As given: for a beam in W, or inside in W/m."""
@@ -47,6 +47,11 @@ class Term(Part):
     def final_stop(self) -> Floats:
         """When it stops in the long run. One that stops just as the run does goes on."""
         return np.where(self.stop == self.duration, np.inf, self.stop)
+
+    @property
+    def reversal(self) -> float:
+        """Where playing it backwards begins, if it is replayed."""
+        return float(self.duration)
 
     @property
     def turn(self) -> Floats:
@@ -87,10 +92,10 @@ class Term(Part):
     def at(self, times: Floats) -> Floats:
         """To be shown. The kernel takes means over steps."""
         acts = (times >= self.start) & (times < self.final_stop)
-        cycle = 2 * (self.duration - self.turn.item())
+        cycle = 2 * (self.reversal - self.turn.item())
         if cycle:
-            turns = np.maximum(times - self.duration, 0) / cycle
-            times = np.minimum(times, self.duration) - cycle * abs(turns - np.rint(turns))
+            turns = np.maximum(times - self.reversal, 0) / cycle
+            times = np.minimum(times, self.reversal) - cycle * abs(turns - np.rint(turns))
         return np.where(acts, self.amplitude * self.shape(times), 0.0)
 
     def _jumps_at(self, times: Floats) -> Array:
@@ -233,6 +238,16 @@ class TableTerm(Term):
         self.is_replayed = not self.is_setpoint  # A recipe is not undone: it holds its last value.
 
     @property
+    def reversal(self) -> float:
+        """Rows after the run are the future, unless the record is told to stop with the run."""
+        stop = f"{self.table}.stop.{self.end}"
+        problem = self.source.problem
+        is_cut = stop in problem.quantities and {*problem.extent(stop)} == {self.duration}
+        if is_cut or not self.is_replayed:
+            return super().reversal
+        return max(super().reversal, float(self.record["time"][-1]))
+
+    @property
     def shape_peak(self) -> float:
         return float(np.abs(self.record["value"]).max())
 
@@ -269,7 +284,7 @@ class TableTerm(Term):
     def jumps(self) -> Array:
         steps = self.step_times
         begun = np.searchsorted(steps, self.start, "right")
-        has_steps = np.searchsorted(steps, np.minimum(self.stop, self.duration)) > begun
+        has_steps = np.searchsorted(steps, np.minimum(self.stop, self.reversal)) > begun
         return np.asarray(super().jumps | has_steps & (self.amplitude != 0))
 
     def inner_jumps(self, first: float, last: float) -> dict[float, float] | None:

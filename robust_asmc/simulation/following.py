@@ -24,6 +24,7 @@ from robust_asmc.steady_state.trackers import (
     LastTimeTracker,
     MetricTracker,
     NormTracker,
+    PeakTracker,
     tracked_outputs,
 )
 
@@ -89,7 +90,11 @@ def late_values(job: Job, ran: Ran) -> Arrays:
         if own.is_last_time:
             value = np.maximum(ran.outputs[name][: len(own.size)], job.settings.duration)
         quarters[name] = value, value
-    if is_random_in_long_run(job.problem, ran.controller.name):
+    is_random = is_random_in_long_run(job.problem, ran.controller.name)
+    for name in job.problem.peaks:
+        peak = ran.outputs[name][: len(run.later)]
+        quarters[name] = (np.zeros_like(peak),) * 2 if is_random else (peak, peak)
+    if is_random:
         squares = run.means[1:, SQUARED_NORM]
         quarters[BOUND.name] = np.sqrt(squares[:2].mean(axis=0)), np.sqrt(squares[2:].mean(axis=0))
         for name, own in ran.tails.items():
@@ -132,6 +137,8 @@ def follow(
     for metric in ran.tails:
         kind = LastTimeTracker if job.outputs[metric].is_last_time else MetricTracker
         trackers.append(kind(metric, prediction, limits.get(metric, math.inf), ran))
+    for metric in job.problem.peaks:
+        trackers.append(PeakTracker(metric, prediction, limits.get(metric, math.inf), ran))
     awaited = [tracker for tracker in trackers if tracker.metric in limits] or trackers
     proven = _proof(prepared, ran)
     norm.accept_proof(proven, ran.statistics.size)

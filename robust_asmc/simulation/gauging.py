@@ -35,7 +35,7 @@ def _slope(formula: Expression, name: str) -> float:
     slopes = [_slope(operand, name) for operand in formula.operands]
     if formula.operation == "negate":
         return -slopes[0]
-    operations = formula.leaf or [formula.operation]
+    operations = formula.own_operations
     if not {*operations} <= {"+", "-"}:
         return np.nan
     signs = [1, *(1 if operation == "+" else -1 for operation in operations)]
@@ -51,7 +51,7 @@ class Gauging:
         self._metrics = {
             name: metric
             for name, metric in gauged_metrics(job.problem, controller).items()
-            if metric.is_followed or not job.horizon
+            if metric.is_followed or name in job.problem.peaks or not job.horizon
         }
         self.names = frozenset().union(*(metric.formula.names for metric in self._metrics.values()))
         self._per_band = (

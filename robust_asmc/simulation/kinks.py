@@ -48,7 +48,7 @@ def switches_in(formula: Expression, signals: frozenset[str]) -> list[Expression
 def _own_turns(part: Expression) -> Iterator[Expression]:
     if part.operation == "abs":
         yield part.operands[0]
-    operations = part.leaf if part.operation == "chain" else (part.operation,)
+    operations = part.own_operations
     for index, operation in enumerate(operations):
         if operation in ("^", "min", "max"):
             left = part.operands[0]

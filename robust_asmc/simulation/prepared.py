@@ -170,8 +170,8 @@ class Prepared:
         if self.is_trial:
             found |= gauging.floors(peak)
             return {}
-        followed = self.job.problem.followed_metrics
-        return {name: gauging.statistics(name, peak, count) for name in followed}
+        resting = self.job.problem.resting_metrics
+        return {name: gauging.statistics(name, peak, count) for name in resting}
 
 
 class Part(NamedTuple):

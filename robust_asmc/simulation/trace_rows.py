@@ -30,7 +30,7 @@ Piece = tuple[Line, Expression]
 
 def _as_one_comparison(formula: Expression) -> Expression:
     """A product of comparisons holds where the least of their differences is positive."""
-    is_product = {*(formula.leaf if formula.operation == "chain" else [formula.operation])} == {"*"}
+    is_product = {*formula.own_operations} == {"*"}
     if not (is_product and all(operand.operation in _SIGNS for operand in formula.operands)):
         return formula
     least = reduce(partial(of, "min"), map(_difference, formula.operands))
@@ -43,8 +43,7 @@ def _difference(comparison: Expression) -> Expression:
 
 def _has_only_valleys(formula: Expression) -> bool:
     """Whether it is an absolute value, or the largest of several."""
-    operations = formula.leaf if formula.operation == "chain" else [formula.operation]
-    if {*operations} == {"max"}:
+    if {*formula.own_operations} == {"max"}:
         return all(map(_has_only_valleys, formula.operands))
     return formula.operation == "abs" and _TURNING.isdisjoint(formula.operands[0].operations)
 

@@ -117,7 +117,7 @@ def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> No
             require(first, last, float(np.quantile(gaps, 0.1)))
     if comes_back:
         # Whatever is brief in the tail comes back again and again.
-        edges = _straight_pieces(*rows, term.turn[0], term.duration)
+        edges = _straight_pieces(*rows, term.turn[0], min(term.reversal, duration))
         require(first, last, float(np.diff(edges).min()))
         return
     end = min(last, max(term.record["time"][-1], term.duration))

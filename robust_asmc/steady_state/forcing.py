@@ -62,7 +62,7 @@ def _timed_formulas(
     """Those of the law, and of the metrics that are followed, that read the time as t."""
     problem = plants.problem
     for name, formula in problem.formulas.items():
-        if name in problem.followed_metrics and signal("t") in formula.names:
+        if name in problem.resting_metrics and signal("t") in formula.names:
             constants = {f"input {key}": own for key, own in plants.values.items()}
             names = {key: variable(f"input {key}") for key in plants.values}
             yield formula.substitute(names | {signal("t"): variable("t")}), constants
@@ -129,7 +129,12 @@ def forcing(plants: Plants, controller: Controller) -> Forcing:
         if term.is_random or term.is_replayed:
             irregular += size
             is_replayed |= lasts & term.is_replayed
-            own_coherence = lasts * tail * duration / 4 if term.record else own_period / 2
+            replayed = term.reversal - (1 - tail) * duration
+            if (
+                term.reversal > duration
+            ):  # Only a whole way there and back is sure to hold its peak.
+                period = np.maximum(period, lasts * 2 * replayed)
+            own_coherence = lasts * replayed / 4 if term.record else own_period / 2
             coherence = np.maximum(coherence, own_coherence)
         elif hertz.any():
             waves.append(hertz)

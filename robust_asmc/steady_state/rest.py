@@ -1,19 +1,9 @@
 """The test of rest: does the second half of a run show that nothing is left to change?
 
-The signals are the squared norm, the plant's slowest state, and each state of the law. Let a signal
-have the means m3 and m4 in the last two quarters, and the standard deviations s3 and s4. It is
-moving if
-
-    |m4 - m3| > allowed shift   and   |m4 - m3| * s3 / (s3 - s4) > 2 * precision * size.
-
-The first condition says that the shift is more than waves or noise explain. The second extrapolates
-it as a geometric series, and asks whether what is still to come matters. A signal whose standard
-deviation grows is moving too.
-
-That no signal moves is not yet evidence, since a slow drift can hide in a ripple. The run must also
-have outlasted the slowest time of the loop as it was acting, or have measured the means so sharply
-that no drift that matters could have hidden. A plant is at rest if both hold, and the peak of its
-norm is level.
+That no signal is seen to move is no evidence, since a slow drift can hide in a ripple. The run must
+also have outlasted the slowest time of the loop as it was acting, or have measured the means so
+sharply that no drift that matters could have hidden. A plant is at rest if both hold, and the peak
+of its norm is level.
 """
 
 from typing import Any, NamedTuple
@@ -23,6 +13,18 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.kernel.outputs.moments import OF_LOOPS, SLOW_COORDINATE, SQUARED_NORM
 from robust_asmc.outputs import Fate
+from robust_asmc.steady_state.drift import (
+    MOST_TO_COME,
+    PEAK_SLACK,
+    RESOLUTION_OF_MEAN,
+    RESOLUTION_OF_SPREAD,
+    Acting,
+    Allowances,
+    Signals,
+    acting_of,
+    drift_of_signals,
+    sizes_of,
+)
 from robust_asmc.steady_state.prediction import Prediction
 from robust_asmc.steady_state.statistics import (
     MetricStatistics,
@@ -33,23 +35,7 @@ from robust_asmc.steady_state.statistics import (
 DIED_AWAY = 1e-3  # A norm that has fallen this far no longer matters to a design.
 ROUNDING = 1e-12  # A norm this small is zero.
 
-# The allowed shift of a mean, in standard deviations. A straight line shifts by 3.5 of them, so it
-# is caught under any allowance.
-_LEAST_SHIFT = 0.5
-_MOST_SHIFT = 2.5
-_SHIFT_BY_CHANCE = 7.0  # Over the square root of the number of independent stretches in a quarter.
-_SHIFT_BY_WAVES = 3.2  # Over the number of periods in a quarter, which cuts one of them.
-_PERIODS_IN_A_QUARTER = 6
-_SHIFT_BY_WOBBLE = 6.0  # Times the scatter of the four windows' means about a straight line.
-
-# What is still to come of a change.
-_MOST_TO_COME = 2.0  # Times the precision and the signal's size.
-_STEADY_SLOPE = 0.9  # A slope that keeps this share from one quarter to the next is not decaying.
-
-# Floors under a signal's size.
-_RESOLUTION_OF_SPREAD = 1e-6  # Of its present size. Sums of squares resolve nothing smaller.
-_RESOLUTION_OF_MEAN = 1e-9  # Likewise.
-_VANISHED_STATE = 1e-4  # Of a law's state in the first half.
+# Floors under a metric's size.
 _VANISHED_METRIC = 1e-5  # Of a metric's signal in the first half.
 _SIZE_OF_A_PEAK = 0.1  # Of its signal's extent. A peak can lie near zero while the signal does not.
 
@@ -58,11 +44,6 @@ _QUARTERS_UNDER_FEEDBACK = 10.0  # For which a hidden drift could go on while fe
 _WOBBLE_UNDER_NOISE = 0.25  # Of the standard deviation. A signal that wanders wobbles by far more.
 _TO_COME_IN_OPEN_LOOP = 0.1  # Times the precision, since any change may make the law act again.
 _OPEN_LOOP_TIMES = 4.0  # So many time constants within a quarter leave nothing of a transient.
-
-# How far the norm's peak may move between the quarters, as a share of itself.
-_PEAK_SLACK = 0.3  # Times the precision.
-_PEAK_SLACK_OF_KNOWN_LOOP = 0.5  # Times the precision, once every slow time has been outlasted.
-_PEAK_SLACK_OF_SWITCHING = 0.03  # A switching pattern does not repeat its peaks exactly.
 
 _LEAST_RIPPLE_OF_CYCLE = 0.01  # Of the norm. Under constant inputs, more is a limit cycle.
 _NEARLY_WHOLE = 0.99  # Windows end on steps, so one may be a little shorter than was asked.
@@ -76,164 +57,8 @@ class SteadyState(NamedTuple):
     """Whether noise keeps changing the loop, so that no run could show it at rest."""
 
 
-class _Drift(NamedTuple):
-    """The three parts of the rule above."""
-
-    is_shifted: Array
-    to_come: Floats
-    """What is left of the change, over the precision."""
-    swells: Array
-
-    def moves(self, sizes: Floats) -> Array:
-        matters = self.to_come > _MOST_TO_COME * sizes
-        return np.asarray(self.is_shifted & matters | self.swells)
-
-
-class _Signals:
-    """Their moments in the last two quarters, shaped (signal, plant)."""
-
-    def __init__(self, run: RunStatistics) -> None:
-        early, *means = run.means
-        early_spread, *spreads = run.spreads
-
-        def quarter(first: int) -> tuple[Floats, Floats]:
-            one, other = means[first], means[first + 1]
-            variance = (spreads[first] ** 2 + spreads[first + 1] ** 2 + (one - other) ** 2 / 2) / 2
-            return (one + other) / 2, np.sqrt(variance)
-
-        (self.mean_before, self.spread_before), (self.mean, self.spread) = quarter(0), quarter(2)
-        self.early_size = abs(early) + early_spread
-        bends = [means[n] - 2 * means[n + 1] + means[n + 2] for n in range(2)]
-        self.wobble = _SHIFT_BY_WOBBLE * np.sqrt((bends[0] ** 2 + bends[1] ** 2) / 12)
-        """The shift from one quarter to the next that ripple and noise could make, or hide."""
-        rises = means[1] - means[0], means[3] - means[2]
-        slows_down = (
-            (bends[0] * rises[0] < 0) & (bends[1] * rises[0] < 0) & (abs(bends[1]) < abs(bends[0]))
-        )
-        slows_down &= (abs(bends[0]) < 4 * abs(bends[1])) & (rises[1] / rises[0] < _STEADY_SLOPE)
-        self.shifts_ahead = np.where(slows_down, rises[0] / (rises[0] - rises[1]), np.inf)
-        """As the means show it. Their spreads say nothing of that under a ripple."""
-        self.of_plant_and_law = slice(OF_LOOPS + run.states)
-        self.of_law = slice(OF_LOOPS, OF_LOOPS + run.states)
-
-
-class _Acting(NamedTuple):
-    """What the inputs did in the second half."""
-
-    met_a_limit: Array
-    is_open: Array
-    """Whether no command changed in the last quarter, so that nothing shows any feedback."""
-    excess: Floats
-    """For each loop, how far the command lay beyond a limit that it never left; else 0."""
-
-
-def _acting(prediction: Prediction, signals: _Signals) -> _Acting:
-    first, plants = signals.of_law.stop, signals.mean.shape[1]
-    loops = (len(signals.mean) - first) // 2
-    if not loops:  # The ideal controller has no limits.
-        return _Acting(np.zeros(plants, bool), prediction.has_no_feedback, np.zeros((0, plants)))
-    commands, excesses = slice(first, first + loops), slice(first + loops, None)
-    is_still = signals.spread[commands] <= _RESOLUTION_OF_SPREAD * abs(signals.mean[commands])
-    sizes = abs(signals.mean[excesses]) + signals.spread[excesses] + signals.spread_before[excesses]
-    return _Acting(
-        np.asarray(sizes.any(axis=0)),
-        np.asarray(is_still.all(axis=0)),
-        is_still * signals.mean[excesses],
-    )
-
-
-class _Allowances:
-    """How much may change from the third quarter to the last, in a plant that is at rest."""
-
-    def __init__(self, prediction: Prediction, run: RunStatistics, met_a_limit: Array) -> None:
-        open_loop = np.where(prediction.open_loop_time > 0, prediction.open_loop_time, np.inf)
-        memory = np.where(met_a_limit, np.maximum(prediction.memory, open_loop), prediction.memory)
-        own = prediction.plant_memory
-        self.plant_memory = np.where(met_a_limit, np.maximum(own, open_loop), own)
-        """While feedback keeps returning, it is known only to be no slower than the plant alone."""
-        self.plant_is_outlasted = prediction.outlasted(self.plant_memory, run.duration)
-        self.open_loop_time = open_loop
-        self._precision = run.precision
-        self.is_outlasted = prediction.outlasted(memory, run.duration)
-        self.shift = _allowed_shift(prediction, run, np.where(self.is_outlasted, memory, np.inf))
-        # Where the slowest rate is certain, it says how many times the last shift is still to come.
-        self.is_certain = self.is_outlasted & prediction.is_certain & ~met_a_limit
-        quarter_in_time_constants = run.duration / (4 * memory)
-        self.shifts_left = np.where(
-            self.is_certain, 1 / np.expm1(quarter_in_time_constants), np.inf
-        )
-        slack = np.where(self.is_outlasted, _PEAK_SLACK_OF_KNOWN_LOOP, _PEAK_SLACK)
-        self.peak = run.precision * slack + _PEAK_SLACK_OF_SWITCHING * prediction.switches
-
-    def drift(
-        self,
-        shift: Floats,
-        spread_before: Floats,
-        spread: Floats,
-        sizes: Floats,
-        wobble: Floats | float = np.inf,
-        shifts_ahead: Floats | float = np.inf,
-    ) -> _Drift:
-        allowed = np.minimum(self.shift * spread, np.where(self.is_outlasted, np.inf, wobble))
-        is_shifted = shift > np.maximum(allowed, _RESOLUTION_OF_MEAN * sizes)
-        # The spread within a quarter measures the slope there, so its fall gives the rate of decay.
-        # A slope that does not fall is none of the known transients, whatever their rates.
-        unresolved = _RESOLUTION_OF_SPREAD * sizes
-        is_steady = spread > np.maximum(_STEADY_SLOPE * spread_before, unresolved)
-        predicted = np.where(is_steady, np.inf, self.shifts_left)
-        measured = np.fmin(spread_before / np.maximum(spread_before - spread, 0), shifts_ahead)
-        swells = (spread > (1 + self.shift / 2) * spread_before + unresolved) & ~self.is_certain
-        return _Drift(is_shifted, shift * np.fmin(measured, predicted) / self._precision, swells)
-
-
-def _allowed_shift(prediction: Prediction, run: RunStatistics, memory: Floats) -> Floats:
-    """In standard deviations. The longer a quarter is, the less waves and noise move its mean."""
-    quarter = run.duration / 4
-    is_random = (prediction.scatter > 0) | prediction.switches
-    correlation_time = np.maximum(memory, prediction.forcing.coherence)
-    by_chance = _SHIFT_BY_CHANCE * np.sqrt(correlation_time / quarter)
-    by_chance = np.where(is_random & np.isfinite(memory), by_chance, 0)
-    by_waves = _SHIFT_BY_WAVES * prediction.forcing.period / quarter
-    return np.clip(np.maximum(by_chance, by_waves), _LEAST_SHIFT, _MOST_SHIFT)
-
-
-def _sizes(prediction: Prediction, run: RunStatistics, signals: _Signals) -> tuple[Floats, Floats]:
-    """What each signal is measured against, and how large it was in the first half."""
-    rows = signals.of_plant_and_law
-    sizes, early = abs(signals.mean[rows]) + signals.spread[rows], signals.early_size[rows].copy()
-    sizes[SLOW_COORDINATE] = np.maximum(sizes[SLOW_COORDINATE], run.later)
-    early[SLOW_COORDINATE] = np.sqrt(early[SQUARED_NORM])
-    # A state of the law is measured against the larger of its values in the two loops.
-    states = early[OF_LOOPS:]
-    states[:] = np.maximum(states[::2], states[1::2]).repeat(2, axis=0)
-    slight = prediction.slight_gain
-    vanished = np.where(slight > 0, slight, _VANISHED_STATE * states)
-    sizes[OF_LOOPS:] = np.maximum(sizes[OF_LOOPS:], vanished)
-    return sizes, early
-
-
-def _drift_of_signals(
-    prediction: Prediction,
-    run: RunStatistics,
-    signals: _Signals,
-    allowed: _Allowances,
-    sizes: Floats,
-) -> _Drift:
-    rows = signals.of_plant_and_law
-    shift = abs(signals.mean[rows] - signals.mean_before[rows])
-    spreads = signals.spread_before[rows], signals.spread[rows]
-    # With few periods in a window, what leaks into the four means can look like a drift.
-    is_leaky = _PERIODS_IN_A_QUARTER * prediction.forcing.period > run.duration / 4
-    wobble = np.where(is_leaky & allowed.plant_is_outlasted, np.inf, signals.wobble[rows])
-    wobble[OF_LOOPS:] = signals.wobble[signals.of_law]
-    drift = allowed.drift(shift, *spreads, sizes, wobble, signals.shifts_ahead[rows])
-    # The squared norm is too spiky for a test of its spread. Its peak is watched instead.
-    drift.swells[SQUARED_NORM] = False
-    return drift
-
-
 def _idle_and_fed(
-    prediction: Prediction, signals: _Signals, acting: _Acting, moves: Array
+    prediction: Prediction, signals: Signals, acting: Acting, moves: Array
 ) -> tuple[Array, Array]:
     """The law's states that move nothing, and those that noise keeps moving however rarely."""
     values = signals.mean_before[signals.of_law]
@@ -246,9 +71,9 @@ def _idle_and_fed(
 def _hides_no_drift(
     prediction: Prediction,
     run: RunStatistics,
-    signals: _Signals,
-    acting: _Acting,
-    allowed: _Allowances,
+    signals: Signals,
+    acting: Acting,
+    allowed: Allowances,
     sizes: Floats,
 ) -> Array:
     """The evidence that a plant needs, besides that none of its signals is seen to move."""
@@ -258,9 +83,7 @@ def _hides_no_drift(
     open_loop = allowed.open_loop_time
 
     quarters_ahead = np.clip(allowed.plant_memory / quarter, 1, _QUARTERS_UNDER_FEEDBACK)
-    is_sharp = ~forcing.has_waves | (
-        wobble * quarters_ahead <= _MOST_TO_COME * run.precision * size
-    )
+    is_sharp = ~forcing.has_waves | (wobble * quarters_ahead <= MOST_TO_COME * run.precision * size)
     is_sharp &= ~is_noisy | (wobble <= _WOBBLE_UNDER_NOISE * signals.spread[SLOW_COORDINATE])
     under_feedback = allowed.plant_is_outlasted | is_sharp
 
@@ -269,7 +92,7 @@ def _hides_no_drift(
     in_open_loop = (
         (quarter >= _OPEN_LOOP_TIMES * open_loop)
         | (to_come <= _TO_COME_IN_OPEN_LOOP * run.precision * size)
-        | (shifts[SLOW_COORDINATE] <= _RESOLUTION_OF_MEAN * size)
+        | (shifts[SLOW_COORDINATE] <= RESOLUTION_OF_MEAN * size)
     )
     is_linear = np.isfinite(prediction.memory) & ~acting.met_a_limit & ~prediction.has_no_feedback
     is_linear |= prediction.has_no_feedback & np.isfinite(open_loop)
@@ -277,7 +100,7 @@ def _hides_no_drift(
 
     # So does a neutral pole of the closed loop, as when two integrals can pull against each other.
     rows = slice(SLOW_COORDINATE, signals.of_law.stop)
-    stands_still = (shifts[rows] <= _RESOLUTION_OF_SPREAD * sizes[rows]).all(axis=0)
+    stands_still = (shifts[rows] <= RESOLUTION_OF_SPREAD * sizes[rows]).all(axis=0)
     return np.asarray(
         has_evidence & (~prediction.linear.can_drift | acting.met_a_limit | stands_still)
     )
@@ -312,18 +135,18 @@ def keeps_its_pace(run: RunStatistics, peak_before: Floats, duration_before: Flo
     rise = run.later - run.earlier
     pace = (run.later - peak_before) / (run.duration - duration_before)
     is_steady = abs(np.log2(rise / (pace * run.duration / 4))) < 1
-    return np.asarray(is_steady & (abs(rise) > _PEAK_SLACK * run.precision * abs(run.later)))
+    return np.asarray(is_steady & (abs(rise) > PEAK_SLACK * run.precision * abs(run.later)))
 
 
 @np.errstate(all="ignore")
 def steady_state_of_norm(
     prediction: Prediction, run: RunStatistics, is_written_run: bool
 ) -> SteadyState:
-    forcing, signals = prediction.forcing, _Signals(run)
-    acting = _acting(prediction, signals)
-    allowed = _Allowances(prediction, run, acting.met_a_limit)
-    sizes, early_sizes = _sizes(prediction, run, signals)
-    drift = _drift_of_signals(prediction, run, signals, allowed, sizes)
+    forcing, signals = prediction.forcing, Signals(run)
+    acting = acting_of(prediction, signals)
+    allowed = Allowances(prediction, run, acting.met_a_limit)
+    sizes, early_sizes = sizes_of(prediction, run, signals)
+    drift = drift_of_signals(prediction, run, signals, allowed, sizes)
     moves = drift.moves(sizes)
     is_idle, is_fed = _idle_and_fed(prediction, signals, acting, moves[OF_LOOPS:])
 
@@ -388,7 +211,7 @@ def steady_state_of_metric(
     is_written_run: bool,
 ) -> SteadyState:
     """A tracking error can be a sliver of the norm, so each metric takes the test by itself too."""
-    allowed = _Allowances(prediction, run, _acting(prediction, _Signals(run)).met_a_limit)
+    allowed = Allowances(prediction, run, acting_of(prediction, Signals(run)).met_a_limit)
     fate_of_norm = norm.fate
     earlier, later = metric.earlier, metric.later
     extent = abs(later.mean) + later.spread

@@ -28,6 +28,8 @@ _STEADY = 0.05  # From the written run to the long run.
 _STEADY_IN_A_QUARTER = _STEADY / 5  # From the third quarter to the last.
 _STEADY_UNDER_NOISE = 0.3  # The most that is added for noise.
 
+_RISE_OF_A_PEAK = 1e-3  # A longer run has other steps, so it can repeat a peak only so well.
+
 _FALLEN_ENOUGH = 16  # Durations for which a falling value is followed, if no limit says otherwise.
 _VANISHED = 1e-6  # Of the largest norm: how far it is followed towards a limit of zero.
 
@@ -219,12 +221,53 @@ class LastTimeTracker(MetricTracker):
         self.bound = np.where(never_ends, np.inf, self._latest)
 
     def trend(self) -> Array:
-        cases = {
-            Trend.UNSTABLE: self.fate >= Fate.DIVERGES,
-            Trend.RISING: self.bound > self.written_value,
-            Trend.UNCLEAR: self.fate == Fate.OPEN,
-        }
-        return np.select(list(cases.values()), list(cases), Trend.STEADY)
+        return _trend_of_what_only_grows(self)
+
+
+class PeakTracker(NormTracker):
+    """The same for a largest value whose window has no end, such as an overshoot.
+
+    It is known once the norm has come to rest. A loop that never does, as when an integral winds
+    up, must have been followed for long, and its peak must have stopped rising.
+    """
+
+    def __init__(self, metric: str, prediction: Prediction, limit: float, run: Observed) -> None:
+        self._peak = np.where(np.isnan(run.outputs[metric]), np.inf, run.outputs[metric])
+        super().__init__(metric, prediction, limit, run)
+
+    def update(self, plants: Array, run: Observed) -> None:
+        before, peak = self._peak[plants], run.outputs[self.metric][: len(plants)]
+        self._has_risen = ~(peak <= before + _RISE_OF_A_PEAK * abs(before))
+        peak = np.where(np.isnan(peak), np.inf, peak)
+        if not self._is_written(run):
+            self._peak[plants] = np.where(self.is_done[plants] | ~self._has_risen, before, peak)
+        super().update(plants, run)
+
+    def _test(self, prediction: Prediction, run: Observed) -> tuple[SteadyState, RunStatistics]:
+        norm, statistics = super()._test(prediction, run)
+        earliest = np.where(np.isfinite(prediction.earliest), prediction.earliest, 0)
+        has_passed = ~self._has_risen & self._is_long(run) & (earliest <= statistics.duration)
+        has_died_away = (norm.fate == Fate.FALLS) & (norm.bound <= DIED_AWAY * statistics.size)
+        is_final = is_among(norm.fate, MEASURED) | has_died_away | has_passed
+        cases = [norm.fate >= Fate.DIVERGES, is_final]
+        fate = np.select(cases, [norm.fate, Fate.AT_REST], Fate.OPEN)
+        return norm._replace(fate=fate), statistics
+
+    def close(self) -> None:
+        """An open plant keeps the highest value that was seen."""
+        self.bound = np.where(self.fate >= Fate.DIVERGES, np.inf, self._peak)
+
+    def trend(self) -> Array:
+        return _trend_of_what_only_grows(self)
+
+
+def _trend_of_what_only_grows(tracker: NormTracker) -> Array:
+    cases = {
+        Trend.UNSTABLE: tracker.fate >= Fate.DIVERGES,
+        Trend.RISING: tracker.bound > tracker.written_value,
+        Trend.UNCLEAR: tracker.fate == Fate.OPEN,
+    }
+    return np.select(list(cases.values()), list(cases), Trend.STEADY)
 
 
 def _needed_duration(tracker: NormTracker, trend: Array) -> Floats:

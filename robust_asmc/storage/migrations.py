@@ -5,7 +5,7 @@ value is not known. A plant that was never followed beyond its run is therefore 
 
 | Format | What it lacks |
 |---|---|
-| 3 | checksums, `solver_error`, and the long run of last times. `settling_time` is the norm's |
+| 3 | checksums, `solver_error`, the long run of last times and peaks, the error's settling |
 | 2 | also the long run of the norm, and `moving_share` |
 | 1 | also the trend, `linear_stable`, `switching_scatter` and the attribute `numerics` |
 """
@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from robust_asmc.arrays import Array, Arrays
+from robust_asmc.arrays import Array, Arrays, is_among
 from robust_asmc.campaign.campaign import make_problem
 from robust_asmc.campaign.loops import forces_an_input, only_loop_of
 from robust_asmc.metrics import Read
@@ -27,6 +27,7 @@ from robust_asmc.outputs import (
     DIVERGED,
     FORMAT_VERSION,
     NOT_KNOWN,
+    SETTLED,
     SETTLING,
     Fate,
     Output,
@@ -90,10 +91,10 @@ def upgraded_campaign(stored: dict[str, Any], tables: Mapping[str, Columns]) -> 
 
 
 def _renamed_metrics(campaign: Mapping[str, Any]) -> dict[str, str]:
-    """Format 4 took names such as `settle_fate` for the long run of last times."""
+    """Format 4 took names such as `settle_fate` for the long run of last times and of peaks."""
     metrics = campaign.get("metric", {})
-    last_times = [name for name, keys in metrics.items() if keys.get("take") == "last"]
-    taken = {name for time in [*last_times, SETTLING] for name in long_run_names(time)}
+    followed = [name for name, keys in metrics.items() if keys.get("take") in ("last", "max")]
+    taken = {name for metric in [*followed, SETTLING] for name in long_run_names(metric)}
     return {name: f"{name}_metric" for name in metrics if name in taken}
 
 
@@ -206,6 +207,11 @@ def added_outputs(stored: Mapping[str, Array], outputs: Mapping[str, Output]) ->
         if output.is_last_time:
             own_trend = np.where(is_unstable, Trend.UNSTABLE, Trend.UNCLEAR)
             found |= zip(long_run_names(name), (bound, fate, own_trend), strict=True)
+        elif output.is_peak:  # It stands where the norm had settled.
+            has_settled = is_among(trend, SETTLED)
+            own_trend = np.where(has_settled, Trend.STEADY, np.maximum(trend, Trend.UNCLEAR))
+            own_fate = np.where(has_settled, Fate.AT_REST, fate)
+            found |= zip(long_run_names(name), (bound, own_fate, own_trend), strict=True)
     return {
         name: values.astype(outputs[name].dtype)
         for name, values in found.items()

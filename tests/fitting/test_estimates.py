@@ -100,3 +100,17 @@ def test_the_error_of_the_mesh_is_in_the_interval(tmp_path, monkeypatch):
     coarse = ra.fit(campaign)
     widths = [(found.inputs["high"] - found.inputs["low"]).to_numpy() for found in (usual, coarse)]
     assert (widths[1] > 3 * widths[0]).all() and "numerical error" in " ".join(coarse.notes)
+
+
+@pytest.mark.parametrize("kind", ["holes", "sparse"])
+def test_missing_readings_do_not_narrow_the_intervals(tmp_path, monkeypatch, kind):
+    """Slow noise shows just as well in some of the rows, so it does the same harm."""
+
+    def with_holes(generator, shape):
+        slow = fits.NOISES["0.96"](generator, shape)
+        return np.where(generator.random(shape) < 0.35, np.nan, slow)
+
+    monkeypatch.setitem(fits.NOISES, "holes", with_holes)
+    whole, holed = (fits.trial("beam", own, 1, tmp_path)[1].inputs for own in ("0.96", kind))
+    ratios = (holed["high"] - holed["low"]) / (whole["high"] - whole["low"])
+    assert 0.85 < ratios.mean() < 1.25

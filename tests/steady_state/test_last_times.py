@@ -139,7 +139,6 @@ def test_statistics_of_a_last_time_take_the_time_that_was_found(cut_short):
         np.testing.assert_allclose(statistic(short), statistic(long), rtol=0.02)
 
 
-def test_a_metric_of_a_run_that_ends_within_the_transient_gets_a_caveat(cut_short):
-    short, long = (ra.judge(results).set_index("metric") for results in cut_short)
-    assert short["statement"]["overshoot"].str.contains("had not settled").all()
-    assert not long["statement"]["overshoot"].str.contains("had not settled").any()
+def test_the_overshoot_of_a_run_that_ends_within_the_transient_is_that_of_a_long_one(cut_short):
+    short, long = cut_short
+    np.testing.assert_allclose(short["overshoot_in_long_run"], long["overshoot"], rtol=0.01)

@@ -65,3 +65,20 @@ def test_the_tail_of_a_chirp_plays_back_and_forth():
     np.testing.assert_allclose(
         again["l2_norm"], ra.replay(direct, 0, points=8001)["l2_norm"], atol=2e-3
     )
+
+
+@pytest.mark.parametrize(
+    ("values", "more", "level"),
+    [
+        ([1, 1, 5, 5, 5, 5], {}, 5),
+        ([1, 1, 5, 5, 0, 0], {}, 5),
+        ([1, 1, 0, 0, 0, 0], {}, 1),
+        ([1, 1, 5, 5, 5, 5], {"stop": 40.0}, 1),
+    ],
+    ids=["a later rise", "a later bump", "a quiet end", "cut by its stop"],
+)
+def test_the_rows_of_a_record_after_the_run_count(values, more, level):
+    record = {"kind": "table", "table": {"time": [0, 200, 210, 230, 240, 900], "value": values}}
+    record["time_unit"] = "s"
+    keys = {"disturbance": [record | more], "controller.c.k": 9.0, "solver.duration": 40.0}
+    assert followed(keys)["long_run_bound"] == pytest.approx(level / 10, 0.01)

@@ -42,8 +42,9 @@ class Term(NamedTuple):
     sweep: Vec
     key: Vec
     turn: Vec
-    """After the written run, a record or a chirp plays back and forth between its end and this
-    time, unless this is its end."""
+    reversal: Vec
+    """From this time on, a record or a chirp plays back and forth between here and its `turn`,
+    unless the two are equal."""
 
 
 class Signals(NamedTuple):
@@ -62,8 +63,6 @@ class Signals(NamedTuple):
     """Half the window, in steps. 0 reads the signal at an instant."""
     nudge: float
     """For an instant, the side from which a jump that falls on it is seen."""
-    written: float
-    """The duration of the written run."""
     channels: int
     block: Any
     """The output, shaped (channel, slot). It may have further rows."""
@@ -118,19 +117,20 @@ def _add_sine(signals: Signals, term: Term, windows: _Windows, size: Vec, out: A
         out[windows.slots - 1] = fma(size, wave.even, out[windows.slots - 1])
 
 
-def _played(signals: Signals, turn: Vec, time: Vec) -> Vec:
-    """The time within the written run that stands for a later one."""
-    cycle = 2.0 * (signals.written - turn)
-    turns = (time - signals.written) / cycle
-    return where(cycle > 0.0, fma(-cycle, abs(turns - nearest(turns)), signals.written), time)
+def _played(turn: Vec, reversal: Vec, time: Vec) -> Vec:
+    """The earlier time that stands for one after the reversal."""
+    cycle = 2.0 * (reversal - turn)
+    turns = (time - reversal) / cycle
+    return where(cycle > 0.0, fma(-cycle, abs(turns - nearest(turns)), reversal), time)
 
 
-def _chirp(signals: Signals, term: Term, windows: _Windows, shape: Any) -> None:
+def _chirp(term: Term, windows: _Windows, shape: Any) -> None:
     for slot in repeat(windows.slots):
         middle = windows.middle(slot)
+        is_later = middle > term.reversal + 0.25 * windows.step
         now = State(time=vector(middle))
-        with when(middle > signals.written + 0.25 * windows.step):
-            now.time = _played(signals, term.turn, middle)
+        with when(anywhere(is_later)):
+            now.time = _played(term.turn, term.reversal, middle)
         rate = fma(term.sweep, now.time, term.frequency)
         shape[slot] = sine_of_turns(fma(rate, now.time, term.phase))
 
@@ -208,16 +208,17 @@ class _Record(State):
 
 def _recorded(signals: Signals, index: Vec, windows: _Windows, shape: Any) -> None:
     record = _Record(signals.table, signals.layout[index, 2], signals.layout[index, 3])
-    turn = signals.terms[index].lane(0)[Term._fields.index("turn")]
+    shared = signals.terms[index].lane(0)
+    turn, reversal = (shared[Term._fields.index(name)] for name in ("turn", "reversal"))
     record.seek(windows.edges(0)[0] + signals.nudge)
     for slot in repeat(windows.slots):
         early, late = windows.edges(slot)
         window = State(early=early, late=late)
-        is_after_the_run = early + late > 2.0 * signals.written + 0.5 * windows.step
-        with when((turn < signals.written) & is_after_the_run):
-            middle, half = _played(signals, turn, 0.5 * (early + late)), 0.5 * (late - early)
+        is_later = early + late > 2.0 * reversal + 0.5 * windows.step
+        with when((turn < reversal) & is_later):
+            middle, half = _played(turn, reversal, 0.5 * (early + late)), 0.5 * (late - early)
             window.early = maximum(middle - half, turn)
-            window.late = minimum(middle + half, signals.written)
+            window.late = minimum(middle + half, reversal)
             record.seek(window.early)
         shape[slot] = record.mean(window.early, window.late, signals.nudge)
 
@@ -248,7 +249,7 @@ def _add_term(signals: Signals, index: Vec, term: Term, windows: _Windows) -> No
     shapes = {
         "constant": lambda: _fill(shape, windows.slots, 1.0),
         "sine": sine,
-        "chirp": lambda: _chirp(signals, term, windows, shape),
+        "chirp": lambda: _chirp(term, windows, shape),
         "square": lambda: _square(term, nudged, shape),
         "noise": lambda: _noise(signals, term, windows, shape),
         "table": lambda: _recorded(signals, index, windows, shape),

@@ -29,8 +29,9 @@ def _signals(job: Job, plants: Plants, terms: list[Term], channels: int) -> Sign
         fields = {"amplitude": term.scaled_amplitude, "start": term.start, "stop": term.stop}
         if job.horizon or term.is_setpoint:
             fields |= {"stop": term.final_stop, "turn": term.turn}
+            fields["reversal"] = plants.constant(term.reversal)
         else:
-            fields["turn"] = plants.constant(job.settings.duration)
+            fields["turn"] = fields["reversal"] = plants.constant(job.settings.duration)
         for name, own in (fields | term.kernel_fields(job.settings.duration)).items():
             values[number, signals.Term._fields.index(name)] = own
         first, channel = len(table), term.end
@@ -50,7 +51,6 @@ def _signals(job: Job, plants: Plants, terms: list[Term], channels: int) -> Sign
         lead=job.scheme.lead,
         reach=0.5,
         nudge=0.0,
-        written=float(job.settings.duration),
         channels=channels,
         block=Scratch(channels, BLOCK + 1),
     )

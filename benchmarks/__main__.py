@@ -10,6 +10,7 @@ SECTIONS = {
     "compiling": "the largest campaigns that the limits allow, with an empty cache",
     "laws": "a written law against the built-in one",
     "tracking": "what a sensor, a set-point and metrics cost a step",
+    "loops": "what a step costs with one loop and with many",
     "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
     "fitting": "a fit of seven constants, against least_squares around solve_ivp",

@@ -28,7 +28,7 @@ TRACKING = {
 }
 
 
-def step_seconds(*jobs: tuple[ra.Campaign, ra.Campaign]) -> np.ndarray:
+def step_seconds(*jobs: tuple[ra.Campaign, ra.Campaign], rounds: int = ROUNDS) -> np.ndarray:
     """For one plant of each campaign, at the default settings of a second. Shaped (job, round)."""
     runs, steps = [], []
     for campaign, chooser in jobs:
@@ -37,12 +37,12 @@ def step_seconds(*jobs: tuple[ra.Campaign, ra.Campaign]) -> np.ndarray:
         steps.append(
             job_from_pilot_runs(problem_of(campaign), settings=settings).timeline("c").steps
         )
-    times = np.empty((ROUNDS + 1, len(runs)))
+    times = np.empty((rounds + 1, len(runs)))
     for turn, which in np.ndindex(times.shape):
         with time_in(closed_loop, "simulate") as spent:
             runs[which]()
         times[turn, which] = sum(spent)
-    return (times[1:] / steps / PLANTS).T
+    return (times[1:] / steps / [campaign.samples for campaign, _ in jobs]).T
 
 
 def with_them() -> None:

@@ -25,3 +25,11 @@ def sum_of_rows(values: Floats) -> Floats:
     if values.shape[-1] > 1 and values.flags.c_contiguous:
         return np.asarray(values.sum(axis=0))
     return np.asarray(np.cumsum(values, axis=0)[-1])
+
+
+def with_rows(values: Floats, rows: int) -> Floats:
+    """A rough size for each of so many ends or loops, from those of the others. Unless they are as
+    many, each gets the largest."""
+    if len(values) == rows:
+        return values
+    return np.broadcast_to(values.max(axis=0), (rows, *values.shape[1:]))

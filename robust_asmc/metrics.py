@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from robust_asmc import limits
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import InputError
 from robust_asmc.outputs import INPUT, OUTPUTS, SETTLING, Needs, Output
@@ -14,28 +15,27 @@ Read = Callable[[str], Array]
 """Gives an output by its name. The axes before `sample` may be any."""
 
 METRICS = tuple(name for name, output in OUTPUTS.items() if output.is_metric)
-
-
+_LOOPS = tuple(map(str, range(limits.LOOPS)))
 POINTWISE = "pointwise_bound"
 NORMS = ("ultimate_bound", "peak_norm")
 """They measure the error only where there is no set-point."""
 
 
 class Metric(NamedTuple):
-    """An output, and which of its ends counts. Without one, the larger does."""
+    """An output, and which of its loops counts. Without one, the largest value does."""
 
     name: str
     output: Output
-    end: int | None = None
+    loop: int | None = None
 
     @classmethod
     def built_in(cls, text: str) -> "Metric | None":
         """From a name such as `peak_gain` or `peak_gain.0`."""
         if text in METRICS:
             return cls(text, OUTPUTS[text])
-        name, _, end = text.partition(".")
-        if name in METRICS and "end" in OUTPUTS[name].dims and end in ("0", "1"):
-            return cls(name, OUTPUTS[name], int(end))
+        name, _, loop = text.partition(".")
+        if name in METRICS and "loop" in OUTPUTS[name].dims and loop in _LOOPS:
+            return cls(name, OUTPUTS[name], int(loop))
         return None
 
     @classmethod
@@ -52,6 +52,18 @@ class Metric(NamedTuple):
             )
         known = dict.fromkeys([*names, *METRICS, POINTWISE])
         raise InputError(f"{text} is not a metric. {suggestion(text, known)}")
+
+    def among(self, loops: int) -> "Metric":
+        """Itself, if a campaign with so many loops has it."""
+        if (self.loop or 0) >= loops:
+            raise InputError(
+                f"{self.name}.{self.loop}: there is no such loop. Count the {loops} from 0."
+            )
+        return self
+
+    @property
+    def is_per_loop(self) -> bool:
+        return "loop" in self.output.dims
 
     @property
     def is_followed(self) -> bool:
@@ -75,8 +87,9 @@ class Metric(NamedTuple):
     def values(self, read: Read) -> Floats:
         """As the run gave them. NaN is left only where the controller lacks the metric."""
         values = read(self.name)
-        if "end" in self.output.dims:  # A selection may hold just the metric's own.
-            values = values.max(axis=-1) if self.end is None else values[..., -self.end]
+        if self.is_per_loop:  # A selection may hold just the metric's own.
+            is_whole = self.loop is None or values.shape[-1] == 1
+            values = values.max(axis=-1) if is_whole else values[..., self.loop]
         return np.where(np.isnan(values), np.inf, values) if self.output.nan_is_infinite else values
 
     def lacking(self) -> InputError:

@@ -15,8 +15,9 @@ import numpy as np
 from robust_asmc.arrays import Array
 
 _RUN = ("controller", "sample")
-_END = (*_RUN, "end")
-_HISTORY = (*_END, "time")
+_LOOP = (*_RUN, "loop")
+_HISTORY = (*_LOOP, "time")
+_HISTORY_AT_ENDS = (*_RUN, "end", "time")
 _CHECK = ("controller", "checked")
 
 FINISHED, DIVERGED, PENDING = 0, 1, -1
@@ -119,6 +120,8 @@ class Output:
     """Whether it is the last time at which something holds, which following can only put off."""
     is_peak: bool = False
     """Whether it is a largest value with no end to its window, which following can only raise."""
+    has_a_stop: bool = False
+    """Whether the campaign ends its window, so that nothing later matters to it."""
     nan_is_infinite: bool = False
     """Whether NaN means that a plant has no such bound, or diverged."""
     known_beforehand: bool = False
@@ -171,13 +174,14 @@ def _flag(long_name: str, codes: Mapping[str, int], **more: Any) -> Output:
 
 _NO_OR_YES = {"no": 0, "yes": 1}
 _metric = partial(Output, is_metric=True)
-_chatter = partial(_metric, _END, unit=_SQUARED_STATE, needs=Needs.SAMPLING, error_floor="chatter")
+_chatter = partial(_metric, _LOOP, unit=_SQUARED_STATE, needs=Needs.SAMPLING, error_floor="chatter")
 _certificate = partial(_metric, _RUN, needs=Needs.PAPERS_LAW, known_beforehand=True)
 
 COORDINATES = {
     "controller": Output(("controller",), "controller", dtype="str"),
     "sample": Output(("sample",), "plant number", dtype="i8"),
     "end": Output(("end",), "end of the domain", dtype="i8"),
+    "loop": Output(("loop",), "control loop", dtype="i8"),
     # It has no standard name, since `time` in the CF conventions is a date, which xarray decodes.
     "time": Output(("time",), "time", SECONDS),
     "x": Output(("x",), "position as a share of the length"),
@@ -214,12 +218,12 @@ OUTPUTS = {
     "control_effort": _metric(
         _RUN, "integral of the squared inputs", _EFFORT, error_floor="effort"
     ),
-    "final_gain": _metric(_END, "final switching gain M", INPUT, error_floor="gain"),
-    "peak_gain": _metric(_END, "largest switching gain M", INPUT, error_floor="gain"),
+    "final_gain": _metric(_LOOP, "final switching gain M", INPUT, error_floor="gain"),
+    "peak_gain": _metric(_LOOP, "largest switching gain M", INPUT, error_floor="gain"),
     "chatter_energy": _chatter("sum of z² over the tail's samples"),
     "measured_chatter_energy": _chatter("sum of the readings² in the tail"),
     "saturated_share": _metric(
-        _END,
+        _LOOP,
         "share of the time with the input at a limit",
         nan_is_infinite=True,
         error_floor="share",
@@ -260,13 +264,13 @@ OUTPUTS = {
     "gain": Output(_HISTORY, "switching gain M", INPUT),
     "final_state": Output((*_RUN, "x"), "z at the final time", STATE, words="the final z"),
     "boundary_state": Output(
-        _HISTORY,
+        _HISTORY_AT_ENDS,
         "z at the end",
         STATE,
         words="the history of z at the ends",
     ),
     "control": Output(_HISTORY, "control input u", INPUT),
-    "current": Output(_HISTORY, "module current", Unit("A"), needs=Needs.BEAM),
+    "current": Output(_HISTORY_AT_ENDS, "module current", Unit("A"), needs=Needs.BEAM),
     # Last, so that it is written last: a plant with a status is whole.
     "status": _flag("0 finished, 1 diverged", {"finished": FINISHED, "diverged": DIVERGED}),
 }
@@ -287,7 +291,7 @@ REPLAY_OUTPUTS = {
         ("sample", "end", "time"), "disturbance ψ", Unit(beam="W", pattern="{u}")
     ),
     "source": Output(("sample", "time", "x"), "source f", Unit("1/s", "W/m", pattern="{z}/s")),
-    "setpoint": Output(("sample", "end", "time"), "set-point r", STATE),
+    "setpoint": Output(("sample", "loop", "time"), "set-point r", STATE),
     "reading": Output(_HISTORY, "sensor's output", STATE),
     "equilibrium": Output(("sample", "x"), "equilibrium temperature", Unit("degC")),
 }
@@ -324,6 +328,7 @@ def own_metric_outputs(
     is_tail: bool,
     is_last_time: bool = False,
     is_peak: bool = False,
+    has_a_stop: bool = False,
 ) -> dict[str, Output]:
     """What a metric that a campaign defines adds to its results."""
     metric = _metric(
@@ -333,6 +338,7 @@ def own_metric_outputs(
         long_run=is_tail or is_last_time or is_peak,
         is_last_time=is_last_time,
         is_peak=is_peak,
+        has_a_stop=has_a_stop and not is_last_time,
         nan_is_infinite=True,
         error_floor=name,
     )
@@ -346,6 +352,20 @@ def setpoint_outputs() -> dict[str, Output]:
     meaning = "time after which each loop's error stays within 2% of its largest set-point"
     settling = replace(OUTPUTS[SETTLING], long_name=meaning, is_last_time=True)
     return {SETTLING: settling} | _long_run_outputs(SETTLING, SECONDS)
+
+
+def loop_dimension(loops: int) -> str:
+    """Two loops share the dimension of the two ends."""
+    return "end" if loops == 2 else "loop"
+
+
+def as_stored(outputs: Mapping[str, Output], loops: int) -> dict[str, Output]:
+    """With the dimensions that they have in the results of a campaign with so many loops."""
+    renamed = {"loop": loop_dimension(loops)}
+    return {
+        name: replace(output, dims=tuple(renamed.get(dim, dim) for dim in output.dims))
+        for name, output in outputs.items()
+    }
 
 
 def with_own(own: Mapping[str, Output]) -> dict[str, Output]:

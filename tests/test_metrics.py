@@ -18,7 +18,7 @@ def test_the_larger_end_counts_unless_one_is_named(name, expected):
 
 
 @pytest.mark.parametrize(
-    "name", ["peak_gain.2", "ultimate_bound.0", "trend", "peak_gain.0.1", "x.0"]
+    "name", ["peak_gain.16", "ultimate_bound.0", "trend", "peak_gain.0.1", "x.0"]
 )
 def test_what_is_not_a_metric(name):
     with pytest.raises(

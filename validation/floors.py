@@ -12,6 +12,8 @@ ROUNDING = 1e-10
 def yardstick(name: str, reference: Reference) -> float:
     value = {key: abs(estimate.value) for key, estimate in reference.outputs.items()}
     scales = reference.scales
+    if all(key.endswith(FLOOR) for key in scales):  # It has a floor for every output.
+        return max(value[name], scales[name + FLOOR], 1e-300)
     no_state, no_input = (100 * ROUNDING * scales[size] for size in ("state", "input"))
     norm = max(1e-6 * value["peak_norm"], no_state)
     gain = max(1e-3 * value["peak_gain.0"], 1e-3 * value["peak_gain.1"], no_input)

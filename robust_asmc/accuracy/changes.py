@@ -1,6 +1,7 @@
 """How far each plant's outputs move between two runs, as a share of those outputs."""
 
 from collections.abc import Iterable
+from functools import reduce
 
 import numpy as np
 
@@ -56,12 +57,12 @@ def error_floors(job: Job, controller: str, trial: Arrays) -> Arrays:
 
 @np.errstate(all="ignore")
 def relative_change(old: Floats, new: Floats, floor: Floats) -> Floats:
-    """For each plant, the larger of its loops'. It is 1 where only one of the runs has a value."""
+    """For each plant, the largest of its loops'. It is 1 where only one of the runs has a value."""
     old, new = _by_plant(old), _by_plant(new)
     change = abs(old - new) / np.maximum(abs(new), floor[:, None])
     is_same = (old == new) | np.isnan(old) & np.isnan(new)
     change = np.where(is_same, 0.0, np.fmin(change, 1.0))
-    return np.asarray(np.maximum(change[:, 0], change[:, -1]))
+    return np.asarray(reduce(np.maximum, change.T))  # Far faster than `max` along so short an axis.
 
 
 @np.errstate(invalid="ignore")

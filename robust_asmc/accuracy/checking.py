@@ -13,7 +13,7 @@ from robust_asmc.accuracy.changes import change_beyond_scatter, error_floors
 from robust_asmc.accuracy.estimate import CONFIRMING_LEVEL, Estimate, diverges_in_doubt
 from robust_asmc.accuracy.levels import Comparison, comparisons, job_at_level, level_to_follow
 from robust_asmc.arrays import Array, Arrays, Floats, is_among
-from robust_asmc.outputs import MEASURED, OUTPUTS, Fate
+from robust_asmc.outputs import MEASURED, OUTPUTS, REGISTRY, Fate
 from robust_asmc.simulation.following import follow, late_values
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import Part, Prepared, Ran, joined, parts_of, trial_outputs
@@ -38,12 +38,22 @@ class _Results:
             values = found[name][: len(plants)]
             if name in ("final_state", "state"):  # A finer mesh has these nodes too.
                 values = values[..., :: (values.shape[-1] - 1) // job.settings.cells]
+            if name in REGISTRY and "loop" in REGISTRY[name].dims:
+                values = _with_all_loops(values, job.problem.spec.loops)
             if name not in self.arrays:
                 dtype = job.outputs[name].dtype if name in job.outputs else float
                 shape = len(job.controllers), self._count, *values.shape[1:]
                 self.arrays[name] = np.empty(shape, dtype)
             is_lacking = name in OUTPUTS and job.problem.spec.lacks(controller, OUTPUTS[name])
             self.arrays[name][index, place] = np.nan if is_lacking else values
+
+
+def _with_all_loops(values: Array, loops: int) -> Array:
+    """Those that the controller lacks are zero, as absent ones are."""
+    if values.shape[1] == loops:
+        return values
+    lacking = np.zeros((len(values), loops - values.shape[1], *values.shape[2:]))
+    return np.concatenate([values, lacking], axis=1)
 
 
 def _scalars(found: Arrays, count: int) -> Arrays:

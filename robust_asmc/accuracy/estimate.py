@@ -77,7 +77,8 @@ class Estimate:
             if name in self._job.judged_outputs:
                 self.change = np.maximum(self.change, change)
         for metric, limit in self._job.limits_of(self._controller):
-            if metric.name not in self._floors:
+            loops = self._job.problem.spec.controller[self._controller].loops
+            if metric.name not in self._floors or (metric.loop or 0) >= loops:
                 continue
             floor, value = self._floors[metric.name], metric.values(own.__getitem__)
             change = relative_change(metric.values(self._against.__getitem__), value, floor)

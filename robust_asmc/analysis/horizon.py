@@ -138,6 +138,8 @@ def provisos(run: Run, controller: int) -> str:
 def unsettled_note(plants: Outcomes) -> Sentence | None:
     """None if all have settled or diverged. A built-in metric of the run minds only growth."""
     metric, unsettled = plants.metric, plants.unsettled()
+    if metric.output.has_a_stop:
+        return None
     if metric.output.long_run and plants.never_followed().all():
         return Sentence(_if_never_followed(plants).strip())
     only_grows = metric.output.is_last_time or metric.output.is_peak

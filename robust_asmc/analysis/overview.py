@@ -176,7 +176,7 @@ class Overview:
 
     def summary_table(self, controller: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
         """From the row of `summarise` at each point."""
-        table = pd.DataFrame(map(summary_column, rows))
+        table = pd.DataFrame(summary_column(row, self.run) for row in rows)
         table = table[[name for name in table if not name.endswith(_DETAILS)]]
         verdicts = self.values("verdict", controller)
         if verdicts.any():

@@ -130,10 +130,10 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
     if not requirements:
         return []
     population = Population(run.plants, run.is_uncertain, (whole or run).independence)
-    for stated in requirements if len(run.ends) < 2 else ():
+    for stated in requirements if not run.has_all_loops else ():
         metric = run.metric(stated.metric)
-        if metric.end is None and "end" in metric.output.dims:
-            text = "is required of both ends, but is judged on the one that this selection holds."
+        if metric.loop is None and metric.is_per_loop:
+            text = "is required of every loop, but is judged on the one that this selection holds."
             warn(f"{stated.metric} {text}", UserWarning)
     return [
         Verdict(name, requirement, plants.at(index), population, provisos(run, index))

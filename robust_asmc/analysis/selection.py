@@ -93,14 +93,21 @@ def subset(run: Run, where: Where = None, whole: Run | None = None) -> Subset:
 
 
 def require_history(results: xr.Dataset, variable: str, end: int) -> xr.DataArray:
-    """A variable over time, at one end if it has ends or is a field. Nothing is read yet."""
+    """A variable over time, for one loop or at one end. Nothing is read yet."""
     known = [str(name) for name, values in results.data_vars.items() if "time" in values.dims]
     if not known:
         raise InputError("these results hold no histories. Set record.points, or replay a plant.")
     if variable not in known:
         raise InputError(f"{shown(variable)} is not a history. {suggestion(variable, known)}")
-    if end not in (0, 1):
+    history = results[variable]
+    dim = "loop" if "loop" in history.dims else "end"
+    if dim == "loop" and end not in range(Run(results).campaign.loops):
+        raise InputError(f"end = {end}: there is no such loop. Count the loops from 0.")
+    if dim == "end" and end not in (0, 1):
         raise InputError(f"end = {end}: give 0 for the left end or 1 for the right.")
-    if results[variable].sizes.get("end") == 1 and results["end"].item() != end:
-        warn(f"end = {end}: this selection holds another end alone, so that is shown.", UserWarning)
-    return results[variable].isel(end=-end, x=-end, missing_dims="ignore")
+    if history.sizes.get(dim) == 1:
+        if results[dim].item() != end:
+            text = f"end = {end}: this selection holds another {dim} alone, so that is shown."
+            warn(text, UserWarning)
+        return history.isel({dim: 0})
+    return history.isel({dim: end, "x": -end}, missing_dims="ignore")

@@ -79,12 +79,12 @@ def summary(
     index = pd.MultiIndex.from_tuples(list(rows), names=[*run.keys, "controller"])
     table = pd.json_normalize(list(rows.values()))
     table = table.set_axis(index if run.keys else index.get_level_values(0))
-    return display.shown_as(table, partial(_html, table.index, [*rows.values()], metric))
+    return display.shown_as(table, partial(_html, run, table.index, [*rows.values()], metric))
 
 
-def _html(index: pd.Index, rows: list[dict[str, Any]], metric: str) -> str:
+def _html(run: Run, index: pd.Index, rows: list[dict[str, Any]], metric: str) -> str:
     found = dict(zip(index, rows, strict=True))
-    text = summary_text(found)
+    text = summary_text(found, run)
     if index.nlevels > 1:  # Too many for a column and a statement each.
         return display.paragraph("", metric) + display.frame(text.T.fillna("").set_axis(index))
     statements = (display.paragraph(row["statement"], f"{name}:") for name, row in found.items())

@@ -36,7 +36,7 @@ def _in_the_long_run(voice: Voice) -> str:
     return voice.either("", "the same ") + "in the long run"
 
 
-def summary_column(row: Mapping[str, Any], voice: Voice = KEYS) -> dict[str, str]:
+def summary_column(row: Mapping[str, Any], run: Run, voice: Voice = KEYS) -> dict[str, str]:
     column = {"plants": f"{row['samples']:,}"}
     for share, estimate in row["quantiles"].items():
         column[f"{percent(float(share))} quantile"] = voice.estimate(estimate)
@@ -49,16 +49,21 @@ def summary_column(row: Mapping[str, Any], voice: Voice = KEYS) -> dict[str, str
         column["fail in the long run"] = (
             "n/a" if math.isnan(row["open"]) else f"{row['failures']:,}, and {row['open']:,} open"
         )
-    column |= {label: with_interval(row[key], percent=True) for key, label in _SHARES.items()}
+    for key, label in _SHARES.items():
+        if run.shows(key):
+            column[label] = with_interval(row[key], percent=True)
     return column | {
         f"{voice.output(name)} / simulated": _tightness_text(ratios)
         for name, ratios in row["tightness"].items()
+        if run.shows(name)
     }
 
 
-def summary_text(found: Mapping[str, Mapping[str, Any]], voice: Voice = KEYS) -> pd.DataFrame:
+def summary_text(
+    found: Mapping[str, Mapping[str, Any]], run: Run, voice: Voice = KEYS
+) -> pd.DataFrame:
     """From the rows of `summarise`, with a column for each controller."""
-    table = pd.DataFrame({name: summary_column(row, voice) for name, row in found.items()})
+    table = pd.DataFrame({name: summary_column(row, run, voice) for name, row in found.items()})
     if any(
         row["in_the_long_run"]
         and (row["unsettled"]["estimate"] > row["divergence"]["estimate"] or row.get("open"))
@@ -102,15 +107,17 @@ def overview_text(run: Run) -> pd.DataFrame:
         "plants": np.ones_like(plants.diverged),
         "diverged": plants.diverged,
         "unsettled": plants.unsettled(),
-        "gain runs away": run.read("gain_runaway"),
-        "certified": run.read("certified"),
+    }
+    flags |= {
+        _SHARES[key]: run.read(key) for key in ("gain_runaway", "certified") if run.shows(key)
     }
     figures, metrics = {}, run.error_metrics
     for metric in metrics:
         values = outcomes(run.read, run.metric(metric)).ranked()
         figures[f"median {metric}"] = order_statistic(values, 0.5)
         figures[f"largest {metric}"] = values.max(axis=1)
-    figures["largest final_gain"] = run.read("final_gain").max(axis=(1, 2))
+    if run.shows("final_gain"):
+        figures["largest final_gain"] = run.read("final_gain").max(axis=(1, 2))
     rows = {name: [f"{n:,}" for n in np.count_nonzero(own, axis=1)] for name, own in flags.items()}
     rows |= {name: list(map(rounded, values)) for name, values in figures.items()}
     table = pd.DataFrame.from_dict(rows, "index", columns=run.controllers)
@@ -124,7 +131,10 @@ def inputs_text(values: Mapping[Any, float], title: str) -> pd.DataFrame:
 def plant_text(replayed: xr.Dataset) -> list[pd.DataFrame]:
     """One plant's inputs, if it has any, and its metrics under each controller."""
     plant = replayed.isel(sample=0)
-    names = [name for name, v in plant.data_vars.items() if set(v.dims) - {"end"} == {"controller"}]
+    names = [
+        name for name, v in plant.data_vars.items() if {*v.dims} - {"end", "loop"} == {"controller"}
+    ]
+    names = [name for name in names if Run(replayed).shows(str(name))]
     metrics = {
         controller: {
             name: ", ".join(f"{v:.6g}" for v in plant[name].sel(controller=controller).values.flat)

@@ -42,7 +42,7 @@ def derived_quantities(
     true: Mapping[str, Expression], nominal: Mapping[str, Expression]
 ) -> dict[str, Expression]:
     """The plant's coefficients and the modules' constants, from the keys of [beam]."""
-    derived: dict[str, Expression] = {}
+    derived = {f"plant.{key}": lag for key, lag in true.items() if key.startswith("actuator_lag")}
     for end in (0, 1):
         actual, believed = _at_end(true, end), _at_end(nominal, end)
         if end == 0:
@@ -52,7 +52,6 @@ def derived_quantities(
         derived |= {
             f"plant.a.{end}": actual["a"],
             f"plant.b.{end}": actual["b"],
-            f"plant.actuator_lag.{end}": actual["actuator_lag"],
             f"beam.end_mass.{end}": actual["end_mass"],
             f"beam.joule.{end}": actual["joule"],
             f"beam.equilibrium.{end}": actual["equilibrium"],

@@ -1,10 +1,11 @@
 """From a validated file to a Problem: name the random inputs, read tables, resolve parameters."""
 
 import graphlib
+import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path, PureWindowsPath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,18 @@ from robust_asmc.campaign import beam
 from robust_asmc.campaign.controllers import LawControllerKeys
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
-from robust_asmc.campaign.disturbances import INSIDE, SIGNAL_TABLES, RecordedKeys
+from robust_asmc.campaign.disturbances import (
+    SETPOINTS,
+    SIGNAL_TABLES,
+    DisturbanceKeys,
+    RecordedKeys,
+)
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
-from robust_asmc.campaign.laws import SETPOINT, Law
-from robust_asmc.campaign.own_metrics import SIGNAL_UNITS, OwnMetric, signal
-from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.instruments import TIMED_KEYS
+from robust_asmc.campaign.laws import SETPOINT, Law, law_signals
+from robust_asmc.campaign.own_metrics import OwnMetric, built_in_signals, signal
+from robust_asmc.campaign.problem import TIME, Problem
 from robust_asmc.campaign.profiles import Quantity, Scaled, SmoothField
 from robust_asmc.campaign.schema import Beam, Spec
 from robust_asmc.campaign.table_binding import TableBinder
@@ -27,12 +34,46 @@ from robust_asmc.campaign.values import ProfileFile, RandomField, SampleFile, Sh
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
-from robust_asmc.words.messages import blaming, suggestion
+from robust_asmc.words.messages import blaming, counted, suggestion
 
 SENSOR_SEED = "sensor.seed"
 
-Ends = tuple[int, ...]
+
+class _Places(NamedTuple):
+    """Those that a pair has a value for."""
+
+    numbers: tuple[int, ...]
+    remedy: str
+    """For a list of another length."""
+    is_numbered: bool = True
+    """Whether an input's name ends in the number."""
+
+
+_BOTH_ENDS = _Places(
+    (0, 1), "a pair has two entries. Write [left, right], or one value for both ends."
+)
+_WITH_SIGNALS = ("metric", "sensor", "actuator")
 _POWERS = {"plant.diffusion": 2, "plant.b.0": 1, "plant.b.1": 1}
+
+
+def _loops(count: int, owner: str) -> _Places:
+    remedy = f"{owner} has {counted(count, 'loop')}. Give one value"
+    return _Places(tuple(range(count)), remedy + (", or one for each." if count > 1 else "."))
+
+
+def _places_of_term(spec: Spec, key: str, term: DisturbanceKeys) -> _Places:
+    places, is_setpoint = spec.places_of(key, term), key.startswith(SETPOINTS)
+    if is_setpoint and places[-1] >= spec.loops:
+        with blaming(f"{key}.end", term.end):
+            raise InputError(
+                f"no controller has over {counted(spec.loops, 'loop')}. Count them from 0."
+            )
+    if is_setpoint and term.end is None:
+        return _loops(spec.loops, "the campaign")._replace(is_numbered=spec.loops > 1)
+    if len(places) > 1:
+        return _BOTH_ENDS
+    where = "on one loop" if is_setpoint else "at one end" if term.profile is None else "inside"
+    return _Places(places, f"this term acts {where}. Give one value.", is_numbered=False)
 
 
 def names_in(value: Any) -> set[str]:
@@ -47,13 +88,14 @@ def names_in(value: Any) -> set[str]:
 
 def _signals(spec: Spec) -> dict[str, Expression]:
     """What a metric may use, by its own name and by the one that it is bound to."""
-    names = *spec.sensor, *SIGNAL_UNITS
+    names = *spec.sensor, *spec.named_disturbances, *built_in_signals(spec.loops)
     return {key: variable(signal(name)) for name in names for key in (name, signal(name))}
 
 
 def wanted_columns(spec: Spec) -> set[str]:
     """The names that only a table of plants can define."""
-    used = names_in({key: value for key, value in spec if key != "metric"})
+    used = names_in({key: value for key, value in spec if key not in _WITH_SIGNALS})
+    used |= names_in([spec.sensor, spec.actuator]) - {"t"}
     used |= names_in(spec.metric) - _signals(spec).keys()
     return used - spec.parameters.keys() - RESERVED
 
@@ -68,8 +110,12 @@ def _undefined(name: str, key: str, valid: list[str]) -> InputError:
     elif name in ("t", "time"):
         remedy = (
             "Coefficients that change in time are not modelled. Let a [[disturbance]] carry the "
-            "change, or make the coefficient uncertain over its range."
+            "change, or an actuator's gain, or a sensor's bias."
         )
+    elif key.startswith("experiment.") and key.endswith(".ambient"):
+        remedy += f' For a column of the log, write {{ column = "{name}" }}.'
+    elif key.startswith("metric.") and re.fullmatch(r"[ur][0-9]+", name):
+        remedy = "No controller has that loop. Count the loops from 0."
     elif name in ("z", "T", "z_x", "temperature") and not key.startswith("metric."):
         remedy = (
             "Coefficients that depend on the state are not modelled, since the plant is linear. "
@@ -122,9 +168,10 @@ class _Binder:
         for name, metric in problem.metrics.items():
             self._bind_metric(name, metric, data.get("metric", {}).get(name, {}))
         for name, controller in spec.controller.items():
-            self._bind_section(f"controller.{name}", controller, data["controller"][name])
+            loops = _loops(controller.loops, "the controller")
+            self._bind_section(f"controller.{name}", controller, data["controller"][name], loops)
             if isinstance(controller, LawControllerKeys):
-                self._bind_law(name, controller)
+                self._bind_law(name, controller, loops)
         if any(problem.largest(f"controller.{name}.sensor_noise") for name in spec.controller):
             self._draw(SENSOR_SEED, Uniform(dist="uniform", low=0, high=1))
         for index, experiment in enumerate(spec.experiment):
@@ -190,40 +237,59 @@ class _Binder:
         return self._scalar(name, value, along_x)
 
     def _bind_section(
-        self, prefix: str, section: Section, raw: dict[str, Any], ends: Ends = (0, 1)
+        self, prefix: str, section: Section, raw: dict[str, Any], places: _Places = _BOTH_ENDS
     ) -> None:
         for name, info in type(section).model_fields.items():
             shape = next((item for item in info.metadata if isinstance(item, Shape)), None)
             sign = next((item for item in info.metadata if isinstance(item, Sign)), None)
-            value = getattr(section, name)
-            if shape is not None and value is not None:
-                written = raw.get(name, info.default)
-                self._bind_key(f"{prefix}.{name}", value, written, shape, sign, ends)
+            key, value = f"{prefix}.{name}", getattr(section, name)
+            if shape is None or value is None:
+                continue
+            written = raw.get(name, info.default)
+            if name == "actuator_lag":
+                self._bind_pair(key, value, written, sign, self._loops_of_lag())
+            elif shape is Shape.PAIR:
+                self._bind_pair(key, value, written, sign, places)
+            elif TIMED_KEYS.fullmatch(key) and "t" in names_in(value) - self.named.keys():
+                self._bind_course(key, value, written)
+            else:
+                with blaming(key, written):
+                    quantity = self._quantity(key, key, value, shape is Shape.PROFILE)
+                self.problem.quantities[key] = quantity
+                self.problem.written[key] = key, written, sign
 
-    def _bind_key(
-        self, key: str, value: Any, written: Any, shape: Shape, sign: Sign | None, ends: Ends
+    def _loops_of_lag(self) -> _Places:
+        return _loops(self.problem.spec.loops, "a lag belongs to a loop, and the campaign")
+
+    def _bind_pair(
+        self, key: str, value: Any, written: Any, sign: Sign | None, places: _Places
     ) -> None:
-        for end in ends if shape is Shape.PAIR else [None]:
-            full_key = key if end is None else f"{key}.{end}"
-            place = (key, written, value)
-            if isinstance(value, list) and end is not None:
-                if len(ends) == 1:
-                    with blaming(key, written):
-                        where = "inside" if end == INSIDE else "at one end"
-                        raise InputError(f"this term acts {where}. Give one value.")
-                place = (full_key, written[end], value[end])
-            with blaming(*place[:2]):
-                input_name = key if len(ends) == 1 else full_key
-                quantity = self._quantity(key, input_name, place[2], shape is Shape.PROFILE)
-            self.problem.quantities[full_key] = quantity
-            self.problem.written[full_key] = place[0], place[1], sign
+        if isinstance(value, list) and len(value) != len(places.numbers):
+            with blaming(key, written):
+                raise InputError(places.remedy)
+        for index, number in enumerate(places.numbers):
+            full_key, (own_key, own_written, own) = f"{key}.{number}", (key, written, value)
+            if isinstance(value, list):
+                own_key, own_written, own = f"{key}.{index}", written[index], value[index]
+            with blaming(own_key, own_written):
+                name = full_key if places.is_numbered else key
+                self.problem.quantities[full_key] = self._scalar(name, own, along_x=False)
+            self.problem.written[full_key] = own_key, own_written, sign
 
-    def _bind_law(self, name: str, controller: LawControllerKeys) -> None:
+    def _bind_course(self, key: str, value: Expression, written: Any) -> None:
+        with blaming(key, written):
+            at_end = {"t": constant(self.problem.spec.solver.duration)}
+            self.problem.quantities[key] = self._scalar(key, value.substitute(at_end), False)
+        self.problem.courses[key] = value.substitute(self.named | {"t": variable(TIME)})
+        self.problem.written[key] = key, written, None
+
+    def _bind_law(self, name: str, controller: LawControllerKeys, loops: _Places) -> None:
         """The constants go under `law.NAME`, since one that is called k is not the paper's k."""
         problem, key, law = self.problem, f"controller.{name}", self.problem.spec.law_of(name)
         assert law
         raw, extras = problem.data["controller"][name], controller.__pydantic_extra__
-        controller.check_against(law, key, raw)
+        signals = law_signals(controller.loops, problem.spec.named_disturbances)
+        controller.check_against(law, key, raw, signals)
         is_signal = SETPOINT in {*law.constants} - {*raw, *law.defaults}
         if is_signal and controller.law in problem.spec.law and not problem.spec.setpoint:
             problem.doubts.append(
@@ -231,16 +297,16 @@ class _Binder:
                 "[[setpoint]]. If you mean a constant, give it in the controller."
             )
         for constant_name in law.constants:
+            own = f"{key}.{constant_name}"
             if constant_name in extras:
-                given = extras[constant_name], raw[constant_name]
-                self._bind_key(f"{key}.{constant_name}", *given, Shape.PAIR, None, (0, 1))
-            for end in (0, 1):
-                own, moved = f"{key}.{constant_name}", f"law.{name}.{constant_name}.{end}"
+                self._bind_pair(own, extras[constant_name], raw[constant_name], None, loops)
+            for loop in loops.numbers:
+                moved = f"law.{name}.{constant_name}.{loop}"
                 if constant_name in extras:
-                    problem.quantities[moved] = problem.quantities.pop(f"{own}.{end}")
-                    problem.written[moved] = problem.written.pop(f"{own}.{end}")
+                    problem.quantities[moved] = problem.quantities.pop(f"{own}.{loop}")
+                    problem.written[moved] = problem.written.pop(f"{own}.{loop}")
                 elif constant_name in raw:
-                    shared = problem.quantities.get(f"{own}.{end}") or problem.quantities[own]
+                    shared = problem.quantities.get(f"{own}.{loop}") or problem.quantities[own]
                     problem.quantities[moved] = shared
                 elif constant_name in law.defaults:
                     problem.quantities[moved] = constant(law.defaults[constant_name])
@@ -254,25 +320,31 @@ class _Binder:
             if unknown:
                 raise _undefined(min(unknown), key, [n for n in known if n.isidentifier()])
             self.problem.formulas[name] = metric.of.substitute(known)
-        for hidden in sorted(metric.of.names & self.named.keys() & SIGNAL_UNITS.keys()):
+        for hidden in sorted(
+            metric.of.names & self.named.keys() & _signals(self.problem.spec).keys()
+        ):
             self.problem.doubts.append(
                 f"{key}.of: {hidden} is the campaign's parameter here, and not the signal of that "
                 "name. If you mean the signal, rename the parameter."
             )
 
     def _bind_term(self, prefix: str, term: Any, raw: dict[str, Any]) -> None:
-        self._bind_section(prefix, term, raw, term.ends)
-        if isinstance(term, RecordedKeys):
+        places = _places_of_term(self.problem.spec, prefix, term)
+        self._bind_section(prefix, term, raw, places)
+        if isinstance(term, RecordedKeys) and term.points:
+            with blaming(f"{prefix}.points", raw["points"]):
+                self.tables.schedule(prefix, term.points, term.time_unit)
+        elif isinstance(term, RecordedKeys):
             with blaming(f"{prefix}.table", term.table):
                 self.tables.record(prefix, term)
-        for end in term.ends if term.has_seed else ():
-            name = f"{prefix}.seed" if len(term.ends) == 1 else f"{prefix}.seed.{end}"
+        for end in places.numbers if term.has_seed else ():
+            name = f"{prefix}.seed.{end}" if places.is_numbered else f"{prefix}.seed"
             seed = self._draw(name, Uniform(dist="uniform", low=0, high=1))
             self.problem.quantities[f"{prefix}.seed.{end}"] = seed
 
     def _bind_set_up(self, prefix: str, experiment: Experiment, raw: dict[str, Any]) -> None:
         given = {f"sensors.{n}": (x, raw["sensors"][n]) for n, x in experiment.sensors.items()}
-        if experiment.ambient is not None:
+        if experiment.ambient is not None and not experiment.ambient_column:
             given["ambient"] = experiment.ambient, raw["ambient"]
         for name, (value, written) in given.items():
             key = f"{prefix}.{name}"

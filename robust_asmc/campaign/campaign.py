@@ -12,7 +12,9 @@ from pydantic import ValidationError
 from robust_asmc import limits
 from robust_asmc.campaign.binding import bind, to_unit_length
 from robust_asmc.campaign.checks import check_values
+from robust_asmc.campaign.controllers import OPEN_LOOP
 from robust_asmc.campaign.experiments import placeholders
+from robust_asmc.campaign.instruments import loops_of
 from robust_asmc.campaign.loops import for_existing_loops, keep_absent_loops_off, pairs_for
 from robust_asmc.campaign.outline import outline
 from robust_asmc.campaign.problem import Problem
@@ -241,14 +243,16 @@ def _bound(
     """The problem, and the functions behind its tables."""
     contents, absent = in_memory.take_contents(keys), placeholders(keys)
     logs = in_memory.take_logs(keys)
-    keys = keys | absent if absent else keys
+    lacks_controller = isinstance(keys, dict) and "controller" not in keys
+    added = absent | ({"controller": copy.deepcopy(OPEN_LOOP)} if lacks_controller else {})
+    keys = keys | added if added else keys
     try:
         spec = Spec.model_validate(keys)
     except ValidationError as error:
         raise InputError(describe(error)) from None
     check_names(spec)
     given = in_memory.read_contents(contents, spec)
-    problem = Problem(keys, spec, tuple(absent), logs=logs)
+    problem = Problem(keys, spec, tuple(absent), lacks_controller, logs=logs)
     problem = bind(problem, folder, {**tables, **given.tables}, {**accounts, **given.accounts})
     check_values(problem)
     keep_absent_loops_off(problem)
@@ -267,6 +271,10 @@ def assign(table: Any, whole_key: str, key: str, value: Any) -> None:
         head = int(head)
     elif not isinstance(table, dict):
         raise InputError(f"{whole_key}: there is no entry {head}. Replace the whole value instead.")
+    is_in_controller = whole_key.startswith("controller.") and whole_key != f"controller.{key}"
+    is_shared = isinstance(table, dict) and not isinstance(table.get(head, []), list)
+    if is_in_controller and is_shared and rest.isdecimal():  # One loop gets a value of its own.
+        table[head] = [copy.deepcopy(table[head]) for _ in range(loops_of(table))]
     if rest:
         inner = table[head] if isinstance(table, list) else table.setdefault(head, {})
         assign(inner, whole_key, rest, value)

@@ -10,12 +10,12 @@ from robust_asmc.campaign.controllers import SAMPLED_ONLY
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES, RecordedKeys
 from robust_asmc.campaign.expression import Expression, constant, parse
 from robust_asmc.campaign.goals import TUNABLE, Range
-from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
+from robust_asmc.campaign.problem import PRACTICAL_TAIL, TIME, Problem, Values
 from robust_asmc.campaign.profiles import along
-from robust_asmc.campaign.record_checks import check_record
+from robust_asmc.campaign.record_checks import check_period, check_record
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import InputError
-from robust_asmc.words.messages import blaming, suggestion
+from robust_asmc.words.messages import blaming, counted, suggestion
 
 _PROBES = 256
 
@@ -27,6 +27,9 @@ def check_values(problem: Problem) -> None:
             _require_finite(problem, key, probes)
             if sign:
                 _require_sign(problem, key, sign)
+    for key in problem.courses:
+        with blaming(*problem.written[key][:2]):
+            _require_finite_course(problem, key, probes)
     if problem.spec.beam:
         _check_beam(problem)
     else:
@@ -36,7 +39,7 @@ def check_values(problem: Problem) -> None:
     _check_windows(problem)
     _check_tuning(problem)
     for name, controller in problem.spec.controller.items():
-        _check_limits(problem, f"controller.{name}")
+        _check_limits(problem, f"controller.{name}", controller.loops)
         for effect in SAMPLED_ONLY:
             if controller.sample_time is None and problem.largest(f"controller.{name}.{effect}"):
                 with blaming(
@@ -77,6 +80,17 @@ def _require_finite(problem: Problem, key: str, probes: Values) -> None:
             )
 
 
+def _require_finite_course(problem: Problem, key: str, probes: Values) -> None:
+    times = np.linspace(0, problem.spec.solver.duration, _PROBES + 1)
+    values = problem.courses[key].evaluate({**probes, TIME: times[:, None]})
+    is_faulty = ~(abs(values) <= limits.MAGNITUDE).all(axis=1)
+    if is_faulty.any():
+        raise InputError(
+            f"it is not defined at t = {times[is_faulty][0]:.4g} s. Guard its roots, logarithms "
+            "and divisions with where."
+        )
+
+
 def _require_sign(problem: Problem, key: str, sign: Sign) -> None:
     least, greatest = problem.extent(key, tail=0.0)
     if sign is Sign.POSITIVE:
@@ -94,16 +108,16 @@ def _require_sign(problem: Problem, key: str, sign: Sign) -> None:
         )
 
 
-def _check_limits(problem: Problem, key: str) -> None:
+def _check_limits(problem: Problem, key: str, loops: int) -> None:
     lower = {"min_input": "low", "-saturation": "-low"}
-    for end, low, high in itertools.product((0, 1), lower, ("max_input", "saturation")):
+    for end, low, high in itertools.product(range(loops), lower, ("max_input", "saturation")):
         keys = {"low": f"{key}.{low.lstrip('-')}.{end}", "high": f"{key}.{high}.{end}"}
         if keys["low"] != keys["high"] and problem.quantities.keys() >= {*keys.values()}:
             limits_there = {name: problem.expression(k) for name, k in keys.items()}
             room = parse(f"high - {lower[low]}").substitute(limits_there)
             if problem.enclose(room, PRACTICAL_TAIL)[0] < 0:
                 raise InputError(
-                    f"{key}: at end {end}, {low} can lie above {high}, which leaves no input. "
+                    f"{key}: in loop {end}, {low} can lie above {high}, which leaves no input. "
                     "Move them apart, or truncate their distributions."
                 )
 
@@ -119,7 +133,16 @@ def _check_tuning(problem: Problem) -> None:
         with blaming(f"tune.{key}", problem.data["tune"].get(key, "a range")):
             if key not in tunable:
                 raise InputError(f"there is no such gain or constant. {suggestion(key, tunable)}")
-            lows = (each.low if isinstance(each, Range) else each or 0 for each in ranges)
+            loops, written = (
+                max(spec.controller[n].loops for n in names),
+                problem.data["tune"].get(key),
+            )
+            is_short = isinstance(written, list) and len(written) < loops
+            if is_short or max(loop or 0 for loop in ranges) >= loops:
+                raise InputError(
+                    f"the controller has {counted(loops, 'loop')}. Give one range, or one for each."
+                )
+            lows = (each.low if isinstance(each, Range) else each for each in ranges.values())
             if not any(laws) and min(lows) < 0:
                 raise InputError("a gain cannot be negative. Make its low at least 0.")
     if all(laws) and spec.tune.certified:
@@ -188,13 +211,18 @@ def _check_beam(problem: Problem) -> None:
 def _check_terms(problem: Problem) -> None:
     duration = problem.spec.solver.duration
     for prefix, term in problem.spec.terms(*SIGNAL_TABLES):
-        for end in term.ends:
+        for end in problem.spec.places_of(prefix, term):
             start, stop = problem.extent(f"{prefix}.start.{end}")[0], duration
             if term.stop is not None:
                 stop = problem.extent(f"{prefix}.stop.{end}")[1]
                 if stop <= start:
                     with blaming(*problem.written[f"{prefix}.stop.{end}"][:2]):
                         raise InputError(f"the term starts at {start:g}. Make it stop later.")
-            if isinstance(term, RecordedKeys):
-                with blaming(f"{prefix}.table", term.table):
+            if isinstance(term, RecordedKeys) and term.period:
+                with blaming(f"{prefix}.period", term.period):
+                    check_period(problem, prefix, term.period)
+            elif isinstance(term, RecordedKeys):
+                with blaming(
+                    f"{prefix}.{'table' if term.table else 'points'}", term.table or term.points
+                ):
                     check_record(problem, prefix, start, stop)

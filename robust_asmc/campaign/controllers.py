@@ -1,14 +1,15 @@
 """The keys of [controller.NAME]: the paper's law, or one written as equations."""
 
-from typing import Annotated, Any
+from collections.abc import Collection
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, ConfigDict, ValidationInfo, model_validator
+from pydantic import ConfigDict, ValidationInfo, model_validator
 
-from robust_asmc.campaign.expression import parse
-from robust_asmc.campaign.instruments import END_NAMES, NameForEachLoop
-from robust_asmc.campaign.laws import SETPOINT, Law, bundled_tables
-from robust_asmc.campaign.validation import KeyProblem, Positive, Section
+from robust_asmc.campaign.instruments import END_NAMES, NameForEachLoop, loops_of, wiring_of
+from robust_asmc.campaign.laws import SETPOINT, Law, bundled_law, bundled_tables, law_signals
+from robust_asmc.campaign.validation import KeyProblem, Positive, Section, validate_known
 from robust_asmc.campaign.values import (
+    WORKED_OUT,
     KeyLabel,
     NonNegativePair,
     NonNegativeScalar,
@@ -17,19 +18,13 @@ from robust_asmc.campaign.values import (
     default,
 )
 from robust_asmc.errors import InputError
-from robust_asmc.words.messages import shown, suggestion
+from robust_asmc.words.messages import counted, suggestion
 
 SAMPLED_ONLY = ("sensor_noise", "quantisation", "delay")
 
 
-def _worked_out(value: Any) -> Any:
-    """A number may be written as an expression without names, such as "1/60"."""
-    if not isinstance(value, str):
-        return value
-    expression = parse(value)
-    if expression.names:
-        raise InputError('this must be the same for every plant. Give a number, or say "1/60".')
-    return float(expression.evaluate({}))
+OPEN_LOOP = {"open-loop": {"k": 0.0, "gamma": 0.0}}
+"""The controllers of a campaign that has none."""
 
 
 def _remedy(key: str, known: list[str]) -> str:
@@ -57,9 +52,7 @@ class ControllerKeys(Section):
     saturation: Annotated[PositivePair, KeyLabel("largest |u|", beam_unit="A K")] = None
     min_input: Annotated[Pair, KeyLabel("least input", beam_unit="A K")] = None
     max_input: Annotated[Pair, KeyLabel("greatest input", beam_unit="A K")] = None
-    sample_time: Annotated[
-        Positive | None, BeforeValidator(_worked_out), KeyLabel("sample time", "s")
-    ] = None
+    sample_time: Annotated[Positive | None, WORKED_OUT, KeyLabel("sample time", "s")] = None
     sensor_noise: Annotated[NonNegativePair, KeyLabel("sensor noise", beam_unit="K")] = default(0.0)
     quantisation: Annotated[NonNegativePair, KeyLabel("quantisation step", beam_unit="K")] = (
         default(0.0)
@@ -67,6 +60,27 @@ class ControllerKeys(Section):
     delay: Annotated[NonNegativePair, KeyLabel("sensor delay", "s")] = default(0.0)
     reads: NameForEachLoop = END_NAMES
     drives: NameForEachLoop = END_NAMES
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_wiring(cls, table: Any) -> Any:
+        return table | wiring_of(table) if isinstance(table, dict) else table
+
+    @model_validator(mode="after")
+    def _check_wiring(self) -> Self:
+        if len(self.reads) != len(self.drives):
+            key = "reads" if len(self.reads) < len(self.drives) else "drives"
+            raise KeyProblem(
+                key,
+                list(getattr(self, key)),
+                f"the controller reads {counted(len(self.reads), 'sensor')} and drives "
+                f"{counted(len(self.drives), 'actuator')}. Name one of each for every loop.",
+            )
+        return self
+
+    @property
+    def loops(self) -> int:
+        return len(self.drives)
 
     @property
     def is_limited(self) -> bool:
@@ -87,28 +101,30 @@ class LawControllerKeys(ControllerKeys):
     model_config = ConfigDict(extra="allow")
     __pydantic_extra__: dict[str, Pair]
 
-    @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        return table
+    def takes(cls, key: str, value: Any) -> bool:
+        return True
 
-    def check_against(self, law: Law, key: str, written: dict[str, Any]) -> None:
+    def check_against(
+        self, law: Law, key: str, written: dict[str, Any], signals: Collection[str]
+    ) -> None:
+        """`signals` are the names that the law can read besides its own."""
         if self.sample_time is None:
             raise InputError(f"{key}.sample_time is missing: a law runs at samples. Add it.")
-        given = {*written, *law.defaults, SETPOINT}
-        missing = [name for name in law.constants if name not in given]
-        for name in self.__pydantic_extra__:
-            if name not in law.constants:
-                keys = [*law.constants, *ControllerKeys.model_fields]
-                problem = f"the law {self.law} does not use it. {_remedy(name, keys)}"
-                if missing:
-                    problem += f" It lacks {', '.join(missing)}."
-                raise InputError(f"{key}.{name} = {shown(written[name])}: {problem}")
+        errors = "y0" if self.loops == 1 else f"y0 to y{self.loops - 1}"
+        if self.loops != 2 and "y_other" in law.names:
+            raise InputError(
+                f"{key}: the law {self.law} reads y_other, which needs exactly two loops. This "
+                f"controller has {self.loops}, so use {errors}."
+            )
+        missing = [
+            name for name in law.constants if name not in {*written, *law.defaults, *signals}
+        ]
         if missing:
             raise InputError(
                 f"{key}.{missing[0]} is missing: the law {self.law} uses that name, which is not "
-                "y, y_other, t, sample_time or one of its states. Give the constant a value in the "
-                "controller, or correct the name in the law."
+                f"y, {errors}, t, sample_time, a named disturbance or one of its states. Give the "
+                "constant a value in the controller, or correct the name in the law."
             )
         if "adapt_start" in written and not law.gain and "adapt_start" not in law.constants:
             raise InputError(
@@ -117,12 +133,27 @@ class LawControllerKeys(ControllerKeys):
             )
 
 
+def _unused_by(law: Law, table: dict[str, Any], named: list[str]) -> dict[str, str]:
+    """The fault of each key that is neither a controller's nor one of the law's constants."""
+    keys = [*law.constants, *ControllerKeys.model_fields]
+    given = {*table, *law.defaults, *law_signals(loops_of(table), named)}
+    missing = [name for name in law.constants if name not in given]
+    lack = f" It lacks {', '.join(missing)}." if missing else ""
+    return {
+        key: f"the law {table['law']} does not use it. {_remedy(key, keys)}{lack}"
+        for key in table
+        if key not in keys
+    }
+
+
 def parse_controller(table: Any, info: ValidationInfo) -> ControllerKeys:
-    if not isinstance(table, dict):
+    if not (isinstance(table, dict) and "law" in table):
         return PaperControllerKeys.model_validate(table)
-    name, own_laws = table.get("law"), (info.data or {}).get("law", {})
-    law = own_laws.get(name) if isinstance(name, str) else None
-    if law is None and SETPOINT in table and name in [*bundled_tables()]:
-        raise KeyProblem(SETPOINT, table[SETPOINT], f"not a key here. {_remedy(SETPOINT, [])}")
-    kind = LawControllerKeys if "law" in table else PaperControllerKeys
-    return kind.model_validate(table)
+    name, valid, unknown = table["law"], info.data or {}, {}
+    if "law" in valid and name in [*valid["law"], *bundled_tables()]:
+        law = valid["law"].get(name) or bundled_law(name)
+        named = [term.name for term in valid.get("disturbance", ()) if term.name]
+        unknown = _unused_by(law, table, named)
+        if SETPOINT in table and name not in valid["law"]:
+            unknown[SETPOINT] = f"not a key here. {_remedy(SETPOINT, [])}"
+    return validate_known(table, unknown, LawControllerKeys.model_validate)

@@ -49,6 +49,7 @@ COMPARISONS: dict[str, Callable[..., Any]] = {
     "!=": lambda a, b: 1.0 * np.not_equal(a, b),
 }
 JUMPS = frozenset({*COMPARISONS, "sign", "floor", "ceil"})
+RATE = "rate"
 _OF_THREE = {"where": "condition, value, otherwise", "clip": "value, low, high"}
 """Functions whose names are not reserved."""
 _ROUGH = frozenset({"abs", "sign", "floor", "ceil", "min", "max", "where", *COMPARISONS})
@@ -129,6 +130,17 @@ class Expression:
         operands = tuple(operand.substitute(replacements) for operand in self.operands)
         return Expression(self.operation, operands, self.leaf)
 
+    def with_each(
+        self, operation: str, replacement: Callable[["Expression"], "Expression"]
+    ) -> "Expression":
+        """With each use of a function of one operand replaced, given that operand."""
+        if operation not in self.operations:
+            return self
+        if self.operation == operation:
+            return replacement(self.operands[0])
+        operands = tuple(operand.with_each(operation, replacement) for operand in self.operands)
+        return Expression(self.operation, operands, self.leaf)
+
     def evaluate(
         self, values: Mapping[str, Any], arithmetic: Mapping[str, Callable[..., Any]] = _ON_NUMBERS
     ) -> Any:
@@ -169,10 +181,10 @@ def _too_complex() -> InputError:
 
 
 @lru_cache(maxsize=256)  # Each beam parses the same formulas.
-def parse(text: str) -> Expression:
+def parse(text: str, has_rates: bool = False) -> Expression:
     """Parse `text`. Python's parser sees placeholders and symbols only, and nothing is run.
 
-    A comparison gives 1 or 0.
+    A comparison gives 1 or 0. Only a metric `has_rates`.
     """
     if len(text) > limits.EXPRESSION_LENGTH:
         raise InputError(
@@ -194,7 +206,7 @@ def parse(text: str) -> Expression:
             leaves[pieces[-1]] = constant(float(word)) if token["number"] else variable(word)
     try:
         tree = ast.parse(" ".join(pieces), mode="eval").body
-        _require_functions(tree, leaves, [*FUNCTIONS, *_OF_THREE])
+        _require_functions(tree, leaves, [*FUNCTIONS, *_OF_THREE, *([RATE] if has_rates else [])])
         return _convert(tree, leaves)
     except (RecursionError, MemoryError):
         raise _too_complex() from None
@@ -214,6 +226,10 @@ def _require_functions(tree: ast.expr, leaves: Mapping[str, Expression], known: 
         called = node.func if isinstance(node, ast.Call) else None
         if isinstance(called, ast.Name) and leaves[called.id].leaf not in known:
             name = leaves[called.id].leaf
+            if name == RATE:
+                raise InputError(
+                    "only a metric can take a rate. In a law, keep the last value in a state."
+                )
             raise InputError(f"{name} is not a function. {suggestion(name, known)}")
 
 
@@ -264,4 +280,6 @@ def _call(name: Any, arguments: list[Expression]) -> Expression:
         return _chain([name] * (len(arguments) - 1), arguments)
     if len(arguments) != 1:
         raise InputError(f"{name} has {len(arguments)} arguments. Give it one.")
+    if name == RATE and RATE in arguments[0].operations:
+        raise InputError("a rate of a rate is not measured. Take only one.")
     return Expression(name, (arguments[0],))

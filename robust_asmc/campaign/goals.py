@@ -1,5 +1,6 @@
 """The tables that say what to make of the results: requirements, and ranges for tuning."""
 
+import re
 from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field, PlainValidator, TypeAdapter, model_validator
@@ -34,25 +35,28 @@ class Range(Section):
         return self
 
 
-def _ranges(value: Any) -> list[Range | float | None]:
-    """One range for all loops, or for each loop a range, a fixed value, or None to leave it."""
+RangeOfLoops = dict[int | None, Range | float]
+"""A range for all loops under None, or a range or a fixed value for each of some loops."""
+
+
+def _ranges(value: Any) -> RangeOfLoops:
     if isinstance(value, dict) and value and value.keys() <= {*_LOOPS}:
-        value = [value.get(loop) for loop in _LOOPS]
+        value = [value.get(loop) for loop in _LOOPS[: max(map(int, value)) + 1]]
     if isinstance(value, dict):
-        return [Range.model_validate(value)]
-    if not (
-        isinstance(value, list) and len(value) == 2 and any(isinstance(v, dict) for v in value)
-    ):
+        return {None: Range.model_validate(value)}
+    if not (isinstance(value, list) and any(isinstance(v, dict) for v in value)):
         raise InputError(
             "this is not a range. Write { low = ..., high = ... }, or a list with such a range or "
             "a fixed number for each loop."
         )
     spans = _SPANS.validate_python([v if isinstance(v, dict) else None for v in value])
     fixed = _FIXED.validate_python([None if isinstance(v, dict) else v for v in value])
-    return [span or number for span, number in zip(spans, fixed, strict=True)]
+    entries = (span or number for span, number in zip(spans, fixed, strict=True))
+    return {loop: entry for loop, entry in enumerate(entries) if entry is not None}
 
 
-_LOOPS = ("0", "1")
+_LOOPS = tuple(map(str, range(limits.LOOPS)))
+_LOOP_SUFFIX = re.compile(r"\.[0-9]+$")
 _SPANS: TypeAdapter[list[Range | None]] = TypeAdapter(list[Range | None])
 _FIXED: TypeAdapter[list[float | None]] = TypeAdapter(list[Number | None])
 Ranges = Annotated[Any, PlainValidator(_ranges)]
@@ -66,7 +70,7 @@ class Constraint(Section):
 
 def _with_loops_nested(table: dict[str, Any]) -> dict[str, Any]:
     """A quoted key such as "kp.0" means what kp.0 does without the quotation marks."""
-    nested = {key: value for key, value in table.items() if not key.endswith((".0", ".1"))}
+    nested = {key: value for key, value in table.items() if not _LOOP_SUFFIX.search(key)}
     for key in sorted(table.keys() - nested.keys()):
         gain, loop = key.rsplit(".", 1)
         if gain in table:
@@ -91,18 +95,22 @@ class Tuning(Section):
     generations: Annotated[Count, Field(ge=1, le=10_000)] = 40
 
     @property
-    def ranges(self) -> dict[str, list[Range | float | None]]:
+    def ranges(self) -> dict[str, RangeOfLoops]:
         """In one order, however they were written, so that a seed gives one search."""
         given = self.__pydantic_extra__
         return {name: given[name] for name in (*TUNABLE, *sorted(given)) if name in given}
 
+    @classmethod
+    def takes(cls, key: str, value: Any) -> bool:
+        return key in (*cls.model_fields, *TUNABLE) or isinstance(value, dict | list)
+
+    @classmethod
+    def remedy_for(cls, key: str) -> str:
+        return suggestion(key, [*cls.model_fields, *TUNABLE])
+
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        for key, value in table.items() if isinstance(table, dict) else ():
-            if key not in (*cls.model_fields, *TUNABLE) and not isinstance(value, dict | list):
-                problem = f"there is no such key. {suggestion(key, [*cls.model_fields, *TUNABLE])}"
-                raise KeyProblem(key, value, problem)
+    def _nest_loops(cls, table: Any) -> Any:
         return _with_loops_nested(table) if isinstance(table, dict) else table
 
     @model_validator(mode="after")

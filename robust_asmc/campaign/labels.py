@@ -6,7 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 from robust_asmc.campaign.controllers import PaperControllerKeys, PaperGains
 from robust_asmc.campaign.disturbances import KINDS
-from robust_asmc.campaign.instruments import END_NAMES, ActuatorKeys, SensorKeys
+from robust_asmc.campaign.instruments import (
+    END_NAMES,
+    ActuatorKeys,
+    SensorKeys,
+    most_loops,
+    wiring_of,
+)
 from robust_asmc.campaign.own_metrics import OwnMetric, own_outputs
 from robust_asmc.campaign.schema import Beam, Plant
 from robust_asmc.campaign.validation import Section
@@ -21,6 +27,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 ENDS = ("left end", "right end")
+_ORDINALS = (
+    *("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth"),
+    *("tenth", "eleventh", "twelfth", "thirteenth", "fourteenth", "fifteenth", "sixteenth"),
+)
 MEAN = "mean of "
 _OWN = {
     UNCERTAINTY: ("uncertainty factor", ""),
@@ -59,7 +69,7 @@ _DOTTED = re.compile(
     r"(?P<section>plant|beam\.nominal|beam|sensor|(?P<signal>disturbance|setpoint)\.(?P<term>\d+)"
     r"|(?P<named>(?:sensor|actuator|metric)\.\w+)"
     r"|controller\.(?P<controller>.+?))\.(?P<key>[^\W\d]\w*)"
-    r"(?:\.(?P<end>[01])|\.2|\.c(?P<coefficient>\d+))?"
+    r"(?:\.(?P<end>\d+)|\.-1|\.c(?P<coefficient>\d+))?"
 )
 
 
@@ -133,17 +143,28 @@ class Labels:
             return f"{words}, coefficient {parts['coefficient']}"
         if end is None:
             return words
-        is_loop = parts["signal"] == "setpoint" or parts["controller"]
-        return f"{words}{before_end}{(self.loops if is_loop else ENDS)[int(end)]}"
+        is_loop = (
+            parts["signal"] == "setpoint" or parts["controller"] or parts["key"] == "actuator_lag"
+        )
+        if not is_loop:
+            return f"{words}{before_end}{ENDS[int(end)]}"
+        return f"{words}{before_end}{self.loop(int(end))}" if self.loops > 1 else words
 
     @property
-    def loops(self) -> tuple[str, str]:
-        """What to call them."""
+    def loops(self) -> int:
+        return most_loops(self._campaign)
+
+    @property
+    def loops_are_ends(self) -> bool:
         controllers = self._campaign.get("controller", {}).values()
-        names = (keys.get(key) for keys in controllers for key in ("reads", "drives"))
-        own = {*END_NAMES, *self._campaign.get("sensor", ()), *self._campaign.get("actuator", ())}
-        is_wired = any(isinstance(n, list) and n != [*END_NAMES] and n[0] in [*own] for n in names)
-        return ("first loop", "second loop") if is_wired else ENDS
+        wirings = (names for keys in controllers for names in wiring_of(keys).values())
+        return all(names == [*END_NAMES[: len(names)]] for names in wirings) and self.loops == 2
+
+    def loop(self, number: int) -> str:
+        """What to call it, after "the"."""
+        if self.loops_are_ends and number < len(ENDS):
+            return ENDS[number]
+        return f"{_ORDINALS[number]} loop" if self.loops > 1 else "loop"
 
     def running_name(self, key: str) -> str:
         """As it stands within a sentence: "amplitude at the right end"."""
@@ -164,8 +185,15 @@ class Labels:
         stated = self._campaign["requirement"][requirement]
         return self.metric_unit(stated.get("metric", "ultimate_bound"))
 
+    def metric_name(self, metric: str) -> str:
+        name, _, loop = metric.partition(".")
+        place = (
+            f" {'at' if self.loops_are_ends else 'in'} the {self.loop(int(loop))}" if loop else ""
+        )
+        return name.replace("_", " ") + place
+
     def metric_label(self, metric: str) -> str:
-        return bracketed(metric_name(metric), self.metric_unit(metric))
+        return bracketed(self.metric_name(metric), self.metric_unit(metric))
 
     def with_unit(self, key: str) -> str:
         return bracketed(self.name(key), self.unit(key))
@@ -195,11 +223,6 @@ def unit_of(variable: "xr.DataArray") -> str:
     return _readable(str(variable.attrs.get("units", variable.attrs.get(MIXED_UNITS, "1"))))
 
 
-def metric_name(metric: str) -> str:
-    name, _, end = metric.partition(".")
-    return name.replace("_", " ") + (f" at the {ENDS[int(end)]}" if end else "")
-
-
 class Words(Voice):
     """For a reader who has never seen the campaign."""
 
@@ -217,7 +240,7 @@ class Words(Voice):
     def output(self, name: str) -> str:
         if name in OUTPUTS and not OUTPUTS[name].is_metric:
             return OUTPUTS[name].words or name.replace("_", " ")
-        return metric_name(name)
+        return self.labels.metric_name(name)
 
     def measured(self, number: str, metric: str) -> str:
         return f"{number} {self.labels.metric_unit(metric)}".rstrip()

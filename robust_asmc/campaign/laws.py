@@ -2,6 +2,7 @@
 
 import math
 import tomllib
+from collections.abc import Iterable
 from functools import cache, cached_property
 from importlib import resources
 from typing import Annotated, Any, Self
@@ -26,15 +27,24 @@ _KEYS_OF_NAMES = ("law", "reads", "drives")
 _STEPS = frozenset({"sign", "floor", "ceil"})
 
 
-def _formula(value: Any) -> Expression:
+def error_names(loops: int) -> list[str]:
+    return [f"y{loop}" for loop in range(loops)]
+
+
+def law_signals(loops: int, named_disturbances: Iterable[str]) -> list[str]:
+    """What a law can read besides `SIGNALS`, unless it has a state or a constant of that name."""
+    return [SETPOINT, *error_names(loops), *(f"r{n}" for n in range(loops)), *named_disturbances]
+
+
+def parse_formula(value: Any, has_rates: bool = False) -> Expression:
     if isinstance(value, str):
-        return parse(value)
+        return parse(value, has_rates)
     if isinstance(value, bool) or not isinstance(value, int | float) or not math.isfinite(value):
         raise InputError('this is not a formula. Give a number or an "expression".')
     return constant(value)
 
 
-Formula = Annotated[Any, PlainValidator(_formula)]
+Formula = Annotated[Any, PlainValidator(lambda value: parse_formula(value))]
 Formulas = Annotated[dict[str, Formula], Field(max_length=limits.LAW_STATES)]
 
 
@@ -62,10 +72,14 @@ class Law(Section):
         return stepped | self.next
 
     @cached_property
-    def constants(self) -> tuple[str, ...]:
+    def names(self) -> frozenset[str]:
         formulas = [self.u, *self.updates.values(), *self.initial.values()]
-        names = frozenset().union(*(formula.names for formula in formulas))
-        return tuple(sorted(names - _GIVEN - {"u", *self.states}))
+        return frozenset().union(*(formula.names for formula in formulas))
+
+    @cached_property
+    def constants(self) -> tuple[str, ...]:
+        """With those of `law_signals` that it uses."""
+        return tuple(sorted(self.names - _GIVEN - {"u", *self.states}))
 
     def reads(self, name: str) -> bool:
         return any(name in formula.names for formula in (self.u, *self.updates.values()))

@@ -1,7 +1,7 @@
-"""Which of a controller's two loops exist.
+"""Which of a controller's loops exist.
 
-A machine with one heater is written with zero gains for the other loop, or with both of that
-loop's limits at zero. Such a loop is absent, and nothing that is given once may switch it on.
+A loop that has zero gains, or both of its limits at zero, is absent. Nothing that is given once may
+switch it on.
 """
 
 from collections.abc import Iterable, Mapping
@@ -14,17 +14,20 @@ from robust_asmc import limits
 from robust_asmc.campaign.controllers import ControllerKeys, PaperGains
 from robust_asmc.campaign.expression import Expression, constant
 from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
-from robust_asmc.campaign.laws import SETPOINT, Law
+from robust_asmc.campaign.laws import Law
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.metrics import Metric
 
-BOTH_LOOPS = (0, 1)
 _LIMITS = ("min_input", "max_input")
 _TRIED_ERRORS = np.geomspace(1e-9, 1e9, 128)  # Sizes, which cover any unit.
 _TRIED_SAMPLES = 8  # Enough for an error to pass through a law's states to its command.
 
 Pairs = Mapping[str, list[Any]]
 """For some keys, the pair that a single value stands for, with None where that value goes."""
+
+
+def all_loops(problem: Problem, controller: str) -> tuple[int, ...]:
+    return tuple(range(problem.spec.controller[controller].loops))
 
 
 def _size(problem: Problem, key: str) -> float:
@@ -46,7 +49,7 @@ def _gives_no_input(problem: Problem, controller: str, law: Law, loop: int) -> b
     }
     states = None
     for _ in range(_TRIED_SAMPLES):
-        for name in ("y", "y_other", SETPOINT):
+        for name in ("y", "y_other", *problem.signals_of_law(controller)):
             values[name] = _TRIED_ERRORS * generator.normal(size=len(_TRIED_ERRORS))
         values["t"] = problem.spec.solver.duration * generator.random(len(_TRIED_ERRORS))
         values |= constants
@@ -84,7 +87,7 @@ def _command_is_always_zero(problem: Problem, controller: str, law: Law, loop: i
     """By interval arithmetic, for any errors and any limits that include zero."""
     zero, anything = (0.0, 0.0), (-np.inf, np.inf)
     sample_time = problem.spec.controller[controller].sample_time
-    values: dict[str, Any] = dict.fromkeys(("y", "y_other", "t", SETPOINT), anything)
+    values: dict[str, Any] = dict.fromkeys(("y", "y_other", "t", *law.constants), anything)
     values |= {"min_input": (-np.inf, 0.0), "max_input": (0.0, np.inf), "u": zero}
     values["sample_time"] = sample_time, sample_time
     for name in law.constants:
@@ -131,22 +134,23 @@ def _leaves_out_zero(problem: Problem, controller: str, limit: str, loop: int) -
 @lru_cache(maxsize=256)
 def acting_loops(problem: Problem, controller: str) -> tuple[int, ...]:
     """Those that can give an input."""
-    return tuple(loop for loop in BOTH_LOOPS if not _is_idle(problem, controller, loop))
+    return tuple(
+        loop for loop in all_loops(problem, controller) if not _is_idle(problem, controller, loop)
+    )
 
 
 def existing_loops(problem: Problem, controller: str) -> tuple[int, ...]:
-    """A controller that does nothing at all says nothing of the machine, and so has both."""
-    return acting_loops(problem, controller) or BOTH_LOOPS
+    """A controller that does nothing at all says nothing of the machine, and so has all."""
+    return acting_loops(problem, controller) or all_loops(problem, controller)
 
 
-def only_loop_of(problem: Problem, controller: str) -> int | None:
-    """None if the controller has both its loops."""
-    loops = existing_loops(problem, controller)
-    return loops[0] if len(loops) == 1 else None
+def absent_loops(problem: Problem, controller: str) -> list[int]:
+    existing = existing_loops(problem, controller)
+    return [loop for loop in all_loops(problem, controller) if loop not in existing]
 
 
 def only_loop(problem: Problem) -> int | None:
-    """The one that every controller has, if none has the other."""
+    """The one that every controller has, if none has another."""
     loops = {loop for name in problem.spec.controller for loop in acting_loops(problem, name)}
     return loops.pop() if len(loops) == 1 else None
 
@@ -158,12 +162,14 @@ def tracking_loops(problem: Problem, controller: str) -> tuple[int, ...]:
         for key, term in problem.spec.terms("setpoint")
         if term.end is not None and _size(problem, f"{key}.amplitude.{term.end}")
     }
-    return tuple(sorted({*acting_loops(problem, controller), *named})) or BOTH_LOOPS
+    own = all_loops(problem, controller)
+    return tuple(sorted({*acting_loops(problem, controller), *named} & {*own})) or own
 
 
 def forces_an_input(problem: Problem, controller: str, limit: str) -> bool:
     """Whether a `min_input` or a `max_input` that is given once can leave out zero."""
-    return any(_leaves_out_zero(problem, controller, limit, loop) for loop in BOTH_LOOPS)
+    loops = all_loops(problem, controller)
+    return any(_leaves_out_zero(problem, controller, limit, loop) for loop in loops)
 
 
 def keep_absent_loops_off(problem: Problem) -> None:
@@ -175,7 +181,7 @@ def keep_absent_loops_off(problem: Problem) -> None:
         for limit in _LIMITS:
             is_single = limit in written and not isinstance(written[limit], list)
             if is_single and forces_an_input(problem, name, limit):
-                for loop in set(BOTH_LOOPS) - set(existing_loops(problem, name)):
+                for loop in absent_loops(problem, name):
                     problem.redefine(f"controller.{name}.{limit}.{loop}", constant(0.0))
 
 
@@ -185,9 +191,9 @@ def controller_of(problem: Problem, key: str) -> str | None:
     return max(names, key=len, default=None)
 
 
-def written_pair(problem: Problem, controller: str, name: str) -> list[Any] | None:
-    """A gain, a law's constant or a limit for both loops, as the campaign has it or by default.
-    None for any other key, unless that is written as a pair too."""
+def written_for_each_loop(problem: Problem, controller: str, name: str) -> list[Any] | None:
+    """A gain, a law's constant or a limit, as the campaign has it or by default. None for any
+    other key, unless that is written as a list too."""
     written, law = problem.data["controller"][controller], problem.spec.law_of(controller)
     value = written.get(name)
     if isinstance(value, list):
@@ -198,7 +204,7 @@ def written_pair(problem: Problem, controller: str, name: str) -> list[Any] | No
         value = written.get(name, law.defaults.get(name))
     elif name not in _LIMITS:
         return None
-    return None if value is None else [value, value]
+    return None if value is None else [value] * problem.spec.controller[controller].loops
 
 
 def pairs_for(problem: Problem, keys: Iterable[str]) -> dict[str, list[Any]]:
@@ -208,11 +214,12 @@ def pairs_for(problem: Problem, keys: Iterable[str]) -> dict[str, list[Any]]:
         controller = controller_of(problem, key)
         if controller is None:
             continue
-        pair = written_pair(problem, controller, key.removeprefix(f"controller.{controller}."))
-        loop = only_loop_of(problem, controller)
-        if pair is not None and loop is not None:
-            pair[loop] = None
-            pairs[key] = pair
+        pair = written_for_each_loop(
+            problem, controller, key.removeprefix(f"controller.{controller}.")
+        )
+        absent = absent_loops(problem, controller)
+        if pair is not None and absent:
+            pairs[key] = [kept if loop in absent else None for loop, kept in enumerate(pair)]
     return pairs
 
 
@@ -226,6 +233,11 @@ def for_existing_loops(pairs: Pairs, key: str, value: Any) -> Any:
 def metric_of(problem: Problem, text: str) -> Metric:
     """The chatter of a machine with one loop is that loop's."""
     found = problem.metric(text)
-    if found.is_of_errors and found.end is None:
-        return found._replace(end=only_loop(problem))
+    if found.is_of_errors and found.loop is None:
+        return found._replace(loop=only_loop(problem))
     return found
+
+
+def is_open_loop(problem: Problem, controller: str) -> bool:
+    """Whether it is the paper's law with no gain at all, as in a campaign without a controller."""
+    return not (problem.spec.law_of(controller) or acting_loops(problem, controller))

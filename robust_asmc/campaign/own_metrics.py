@@ -6,12 +6,12 @@ from collections.abc import Callable, Container, Mapping
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import PlainValidator, model_validator
 
 from robust_asmc import limits
-from robust_asmc.campaign.expression import COMPARISONS, Expression, parse, variable
-from robust_asmc.campaign.instruments import END_NAMES
-from robust_asmc.campaign.laws import Formula
+from robust_asmc.campaign.expression import COMPARISONS, RATE, Expression, parse, variable
+from robust_asmc.campaign.instruments import END_NAMES, most_loops
+from robust_asmc.campaign.laws import parse_formula
 from robust_asmc.campaign.validation import KeyProblem, Section
 from robust_asmc.campaign.values import KeyLabel, NonNegativeScalar, PositiveScalar, UnitLabel
 from robust_asmc.errors import InputError
@@ -27,12 +27,6 @@ from robust_asmc.outputs import (
 )
 
 EXTREMES = "z_max", "z_min"
-SIGNAL_UNITS = dict.fromkeys((*END_NAMES, *EXTREMES, "norm", "r0", "r1"), STATE) | {
-    "u0": INPUT,
-    "u1": INPUT,
-    "t": SECONDS,
-}
-"""What `of` may use, besides the sensors and the parameters."""
 TAKES = {
     "max": "largest value",
     "mean": "mean",
@@ -40,6 +34,7 @@ TAKES = {
     "integral": "integral",
     "final": "final value",
     "last": "last time with a positive value",
+    "count": "number of turns to a positive value",
 }
 _UNKNOWN, _SHARE = Unit(""), Unit()
 
@@ -49,9 +44,17 @@ def signal(name: str) -> str:
     return f"@{name}"
 
 
+def built_in_signals(loops: int) -> dict[str, Unit]:
+    """What `of` may use besides the sensors, the named disturbances and the parameters."""
+    found = dict.fromkeys((*END_NAMES, *EXTREMES, "norm"), STATE) | {"t": SECONDS}
+    for loop in range(loops):
+        found |= {f"r{loop}": STATE, f"u{loop}": INPUT}
+    return found
+
+
 class OwnMetric(Section):
-    of: Formula
-    take: Literal["max", "mean", "rms", "integral", "final", "last"]
+    of: Annotated[Any, PlainValidator(lambda value: parse_formula(value, has_rates=True))]
+    take: Literal["max", "mean", "rms", "integral", "final", "last", "count"]
     start: Annotated[NonNegativeScalar, KeyLabel("start", "s")] = None
     stop: Annotated[PositiveScalar, KeyLabel("stop", "s")] = None
     tail: bool = False
@@ -107,16 +110,24 @@ def _changed(*units: Unit | None) -> Unit | None:
     return _UNKNOWN if any(units) else None
 
 
+def _per_second(unit: Unit | None) -> Unit | None:
+    if unit in (STATE, INPUT):
+        assert unit
+        return Unit("1/s", f"{unit.beam}/s", f"{unit.words} per s", f"{unit.pattern}/s")
+    return _changed(unit)
+
+
 _ON_UNITS: dict[str, Callable[..., Any]] = defaultdict(
     lambda: _changed,
     dict.fromkeys(("+", "-", "negate", "abs", "min", "max"), _common)
     | dict.fromkeys(COMPARISONS, lambda *_: _SHARE)
-    | {"number": lambda _: None, "where": _chosen},
+    | {"number": lambda _: None, "where": _chosen, RATE: _per_second},
 )
 
 
 def _unit_of(formula: Expression, keys: Mapping[str, Any]) -> Unit:
-    units = SIGNAL_UNITS | dict.fromkeys(keys.get("sensor", ()), STATE)
+    units = built_in_signals(most_loops(keys)) | dict.fromkeys(keys.get("sensor", ()), STATE)
+    units |= {term["name"]: _UNKNOWN for term in keys.get("disturbance", ()) if "name" in term}
     parameters = keys.get("parameters", ())
     given = {n: None if n in parameters else units.get(n.lstrip("@")) for n in formula.names}
     return formula.evaluate(given, _ON_UNITS) or _UNKNOWN
@@ -125,6 +136,8 @@ def _unit_of(formula: Expression, keys: Mapping[str, Any]) -> Unit:
 def _unit(metric: OwnMetric, keys: Mapping[str, Any]) -> Unit:
     if metric.unit or metric.take == "last":
         return Unit(metric.unit) if metric.unit else SECONDS
+    if metric.take == "count":
+        return _SHARE
     unit = _unit_of(metric.of, keys)
     if metric.take != "integral":
         return unit
@@ -169,5 +182,6 @@ def own_outputs(keys: Mapping[str, Any]) -> dict[str, Output]:
             is_tail=metric.tail,
             is_last_time=_is_open_ended(name, metric, keys),
             is_peak=metric.take == "max" and not metric.tail and metric.stop is None,
+            has_a_stop=metric.stop is not None,
         )
     return found | setpoint_outputs() if keys.get("setpoint") else found

@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from robust_asmc import limits
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.controllers import OPEN_LOOP
 from robust_asmc.campaign.distributions import Distribution
-from robust_asmc.campaign.expression import Expression
+from robust_asmc.campaign.expression import RATE, Expression
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.interval_arithmetic import enclose
 from robust_asmc.campaign.own_metrics import EXTREMES, OwnMetric, definitions, own_outputs, signal
@@ -26,6 +28,9 @@ from robust_asmc.tables.table import Account
 PRACTICAL_TAIL = 1e-7
 """Solver settings are chosen for all draws but this share of each unbounded tail."""
 
+TIME = signal("t")
+_FEW_SENSORS = 2
+
 Values = Mapping[str, Floats]
 """Each input's value for every plant of a batch."""
 
@@ -38,6 +43,8 @@ class Problem:
     spec: Spec
     placeholders: tuple[str, ...] = ()
     """The keys that a file for fitting lacks. With any, it cannot run."""
+    lacks_controller: bool = False
+    """Whether it was written without one. Its `data` then have one that does nothing."""
     tables: dict[str, Columns] = field(default_factory=dict)
     accounts: dict[str, Account] = field(default_factory=dict)
     """What was read from each table's file."""
@@ -57,6 +64,9 @@ class Problem:
     """The quantities that were restated for a unit length, as the file has them."""
     formulas: dict[str, Expression] = field(default_factory=dict)
     """What each of `metrics` is taken of, in terms of inputs and signals."""
+    courses: dict[str, Expression] = field(default_factory=dict)
+    """The gains and biases that change, in terms of inputs and `TIME`. Their quantities are their
+    values at the end of the run."""
     set_ups: dict[str, Expression] = field(default_factory=dict)
     """Each experiment's ambient and its sensors' positions, by their keys. No run uses them."""
     logs: dict[int, dict[str, list[Any]]] = field(default_factory=dict)
@@ -65,6 +75,11 @@ class Problem:
     mixing: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     """The Cholesky factor that correlates the normal scores of the inputs `correlated`."""
     _extents: dict[tuple[str, float], tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def is_open_loop(self) -> bool:
+        """This holds for the campaign that its results store, too."""
+        return bool(self.data["controller"] == OPEN_LOOP)
 
     @property
     def columns(self) -> Columns:
@@ -104,16 +119,25 @@ class Problem:
     def actuators(self) -> list[str]:
         """Those inside that some controller drives."""
         driven = {name for keys in self.spec.controller.values() for name in keys.drives}
-        return [name for name in self.spec.actuator if name in driven]
+        return [name for name in self.spec.actuator if name in driven - {*END_NAMES}]
 
     @property
     def inner_inputs(self) -> int:
         return len(self.source_profiles) + len(self.actuators)
 
-    @property
-    def most_sensors_read(self) -> int:
-        """By any one controller, besides those at the ends."""
-        return max(len({*own.reads} - {*END_NAMES}) for own in self.spec.controller.values())
+    def keen_sensors(self, controller: str) -> list[str]:
+        """Those inside at which a small error of the model is magnified: by feedback, or by a rate.
+        Many loops have so many actuators that a model made for those is good everywhere."""
+        fed_back = {*self.spec.controller[controller].reads} - {*END_NAMES}
+        keen = fed_back if len(fed_back) <= _FEW_SENSORS else set()
+        with_rates = (own for own in self.formulas.values() if RATE in own.operations)
+        names = frozenset().union(*(formula.names for formula in with_rates))
+        keen |= {name for name in self.spec.sensor if signal(name) in names}
+        return sorted(keen - {*END_NAMES})
+
+    @cached_property
+    def most_keen_sensors(self) -> int:
+        return max(len(self.keen_sensors(name)) for name in self.spec.controller)
 
     @cached_property
     def metrics(self) -> dict[str, OwnMetric]:
@@ -144,6 +168,10 @@ class Problem:
         return any(formula.names & extremes for formula in self.formulas.values())
 
     @property
+    def has_rates(self) -> bool:
+        return any(RATE in formula.operations for formula in self.formulas.values())
+
+    @property
     def reads_inside(self) -> bool:
         """Whether a run may ask for z elsewhere than at the ends."""
         return bool(self.spec.sensor.keys() - END_NAMES) or self.reads_extremes
@@ -167,7 +195,7 @@ class Problem:
             warn(message, UserWarning)
 
     def metric(self, text: str) -> Metric:
-        return Metric.named(text, self.own_outputs)
+        return Metric.named(text, self.own_outputs).among(self.spec.loops)
 
     @property
     def leading_metric(self) -> str:
@@ -203,8 +231,16 @@ class Problem:
         self._extents = {known: span for known, span in self._extents.items() if known[0] != key}
 
     def largest(self, pair: str) -> float:
-        """The greatest value at either end."""
-        return max(self.extent(f"{pair}.{end}")[1] for end in (0, 1))
+        """The greatest value at either end, or in any loop."""
+        others = (f"{pair}.{place}" for place in range(1, limits.LOOPS))
+        keys = [f"{pair}.0", *filter(self.quantities.__contains__, others)]
+        return max(self.extent(key)[1] for key in keys)
+
+    def signals_of_law(self, controller: str) -> list[str]:
+        """Those of a written law's `constants` that are no constants under this controller."""
+        law = self.spec.law_of(controller)
+        names = law.constants if law else ()
+        return [name for name in names if f"law.{controller}.{name}.0" not in self.quantities]
 
     def inputs_of(self, key: str) -> frozenset[str]:
         return inputs_of(self.quantities[key])

@@ -32,6 +32,25 @@ def doubt_of_seconds(problem: Problem, key: str) -> str | None:
     return None
 
 
+def check_period(problem: Problem, key: str, period: float) -> None:
+    """A record that is shorter than its period holds its last value for the rest of it."""
+    times, slack = problem.tables[key]["time"], limits.ROUNDING * period
+    if abs(times[0]) > slack:
+        raise InputError(f"the first time is {times[0]:.10g} s. Let what repeats begin at 0.")
+    account = problem.accounts.get(key)
+    if account and account.assumes_seconds and times[-1] <= _SHORT_SETPOINT * period:
+        raise InputError(
+            f"{account.columns['time'].header} has no unit, and if it is in seconds, the record "
+            f"fills only the first {times[-1]:.10g} s of its period. Say which it is: "
+            'time_unit = "s", "min" or "h".'
+        )
+    if times[-1] > period + slack:
+        raise InputError(
+            f"the times go on to {times[-1]:.10g} s, which is beyond the period. Give the period "
+            "in seconds, and only the rows that lie within it."
+        )
+
+
 def check_record(problem: Problem, key: str, start: float, stop: float) -> None:
     """Its term acts from `start` to `stop`. A set-point holds its last value until then."""
     times, duration = problem.tables[key]["time"], problem.spec.solver.duration

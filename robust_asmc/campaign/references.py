@@ -1,20 +1,24 @@
 """Checks of the names that a campaign gives, and by which its tables refer to each other."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from typing import Any
 
-from robust_asmc.campaign.disturbances import SETPOINTS
+from robust_asmc.campaign.controllers import ControllerKeys
+from robust_asmc.campaign.distributions import Distribution
+from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS, DisturbanceKeys
 from robust_asmc.campaign.expression import RESERVED
 from robust_asmc.campaign.instruments import END_NAMES
-from robust_asmc.campaign.own_metrics import SIGNAL_UNITS
+from robust_asmc.campaign.laws import SIGNALS, law_signals
+from robust_asmc.campaign.own_metrics import built_in_signals
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import COORDINATES, REGISTRY, SETTLING, long_run_names
-from robust_asmc.words.messages import blaming, naming, suggestion
+from robust_asmc.metrics import Metric
+from robust_asmc.outputs import COORDINATES, REGISTRY, SETTLING, long_run_names, loop_dimension
+from robust_asmc.words.messages import blaming, naming, shown, suggestion
 
 _LONGEST_NAME = 60
-_IN_RESULTS = frozenset({*REGISTRY, *COORDINATES, "seed", "uncertainty"})
+_IN_RESULTS = frozenset({*REGISTRY, *COORDINATES, "seed", "uncertainty"}) - {"loop"}
 
 
 def check_names(spec: Spec) -> None:
@@ -22,27 +26,47 @@ def check_names(spec: Spec) -> None:
     followed = [
         name for name, own in spec.metric.items() if own.tail or own.take in ("last", "max")
     ]
-    taken = {
-        "sensor": {*RESERVED, *SIGNAL_UNITS, "seed", *spec.parameters} - {*END_NAMES},
-        "actuator": {*END_NAMES},
-        "metric": _IN_RESULTS.union(*map(long_run_names, [*followed, SETTLING])),
-    }
-    for table, names in taken.items():
-        for name in getattr(spec, table):
-            if name in names:
-                raise InputError(
-                    f"{table}.{name}: this name has a meaning already. Choose another."
-                )
-            if not (name.isidentifier() and len(name) <= _LONGEST_NAME):
-                raise InputError(
-                    f"{table}.{name}: use a name of up to {_LONGEST_NAME} letters, digits and _, "
-                    "with no digit first."
-                )
-    for name, sensor in spec.sensor.items():
-        with naming(f"sensor.{name}"):
-            sensor.check_place(name)
+    signals = {*RESERVED, *built_in_signals(spec.loops), "seed", *spec.parameters}
+    for name in spec.sensor:
+        _check_name(f"sensor.{name}", name, signals - {*END_NAMES})
+    for name in spec.actuator:
+        _check_name(f"actuator.{name}", name, ())
+    stored = _IN_RESULTS.union(*map(long_run_names, [*followed, SETTLING]))
+    for name in spec.metric:
+        _check_name(f"metric.{name}", name, stored | {loop_dimension(spec.loops)})
+    signals |= {*spec.sensor, *SIGNALS, *law_signals(spec.loops, ()), "u", "sample_time"}
+    for key, term in spec.terms(DISTURBANCE):
+        if term.name is not None:
+            _check_name(f"{key}.name = {shown(term.name)}", term.name, signals)
+            _require_one_signal(key, term)
+            signals.add(term.name)
+    for table in ("sensor", "actuator"):
+        for name, instrument in getattr(spec, table).items():
+            with naming(f"{table}.{name}"):
+                instrument.check_place(name)
     for name in spec.controller:
         _check_wiring(spec, name)
+
+
+def _check_name(key: str, name: str, taken: Container[str]) -> None:
+    if name in taken:
+        raise InputError(f"{key}: this name has a meaning already. Choose another.")
+    if not (name.isidentifier() and len(name) <= _LONGEST_NAME):
+        raise InputError(
+            f"{key}: use a name of up to {_LONGEST_NAME} letters, digits and _, with no digit "
+            "first."
+        )
+
+
+def _require_one_signal(key: str, term: DisturbanceKeys) -> None:
+    """A term at both ends is one signal only if nothing in it is given or drawn for each."""
+    pairs = (value for name, value in term if name != "points")
+    differs = term.has_seed or any(isinstance(value, list | Distribution) for value in pairs)
+    if differs and term.end is None and term.profile is None:
+        raise InputError(
+            f"{key}.name: the term differs between the two ends, so the name would stand for two "
+            "signals. Write a term for each end."
+        )
 
 
 def _check_wiring(spec: Spec, name: str) -> None:
@@ -57,26 +81,37 @@ def _check_wiring(spec: Spec, name: str) -> None:
     if spec.is_placed(name) and keys.sample_time is None:
         raise InputError(
             f"controller.{name}.sample_time is missing. Add it, since only the paper's law can be "
-            "continuous, and only if each loop reads and drives its own end without a [sensor]."
+            "continuous, and only if each loop reads and drives its own end, without a [sensor] "
+            "or an [actuator] there."
         )
-    if spec.beam and (keys.drives[0] == "right" or keys.drives[1] == "left"):
+    if spec.beam:
         with blaming(f"controller.{name}.drives", list(keys.drives)):
-            raise InputError(
-                "a beam's loop drives its own module or an [actuator]. Swap what it reads."
-            )
+            _check_modules(keys)
+
+
+def _check_modules(keys: ControllerKeys) -> None:
+    if any(keys.drives.count(end) > 1 for end in END_NAMES):
+        raise InputError("a beam's module belongs to one loop. Let the others drive an [actuator].")
+    if keys.sample_time is None and keys.drives != END_NAMES:
+        raise InputError(
+            "under continuous control a beam has a loop for each module. Add a sample_time, or "
+            "leave out reads and drives and give one loop gains of 0."
+        )
 
 
 def _doubts(problem: Problem) -> Iterator[str]:
     """Of what would pass for no good reason."""
     spec, duration = problem.spec, problem.spec.solver.duration
     for name in spec.actuator:
-        if name not in problem.actuators:
+        is_logged = any(name in experiment.drive for experiment in spec.experiment)
+        if not (is_logged or any(name in keys.drives for keys in spec.controller.values())):
             yield f"actuator.{name}: no controller drives it. Name it in a controller's drives."
     for key in (f"sensor.{name}.weight" for name in spec.sensor):
         if key in problem.quantities and problem.extent(key) == (0, 0):
             yield f"{key}: it is 0 everywhere, so the sensor reads nothing. Correct it."
     for key, term in spec.terms(SETPOINTS):
-        is_late = any(problem.extent(f"{key}.start.{end}")[1] >= duration for end in term.ends)
+        starts = (problem.extent(f"{key}.start.{loop}")[1] for loop in spec.places_of(key, term))
+        is_late = max(starts) >= duration
         if is_late and not {*problem.metrics} <= {*problem.resting_metrics}:
             yield (
                 f"{key}.start: it can start after the run, where a metric over a window of the run "
@@ -95,6 +130,14 @@ def _doubts(problem: Problem) -> Iterator[str]:
                 )
 
 
+def _require_metric(spec: Spec, controller: str, metric: Metric) -> None:
+    if spec.lacks(controller, metric.output):
+        only = metric.output.only_exists
+        raise InputError(f"this {only}, so {controller} lacks it. Name a controller.")
+    if (metric.loop or 0) >= spec.controller[controller].loops:
+        raise InputError(f"{controller} lacks that loop. Name a controller that has it.")
+
+
 def check_goals(problem: Problem) -> None:
     spec = problem.spec
     goals = {f"requirement.{index}": goal for index, goal in enumerate(spec.requirement)}
@@ -104,13 +147,11 @@ def check_goals(problem: Problem) -> None:
         if spec.setpoint and "metric" not in goal.model_fields_set:
             raise InputError(
                 f"{key}.metric is missing: with a set-point the norm of z is not the error. Name "
-                'settling_time, or define a [metric], such as of = "abs(right - r1)".'
+                'settling_time, or define a [metric], such as of = "abs(left - r0)".'
             )
         with blaming(f"{key}.metric", goal.metric):
-            output = problem.metric(goal.metric).output
+            metric = problem.metric(goal.metric)
             for name in spec.controller if key in goals else ():
-                if goals[key].controller in (None, name) and spec.lacks(name, output):
-                    raise InputError(
-                        f"this {output.only_exists}, so {name} lacks it. Name a controller."
-                    )
+                if goals[key].controller in (None, name):
+                    _require_metric(spec, name, metric)
     problem.doubts += _doubts(problem)

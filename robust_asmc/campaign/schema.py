@@ -7,7 +7,13 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, mod
 
 from robust_asmc import limits
 from robust_asmc.campaign.controllers import ControllerKeys, parse_controller
-from robust_asmc.campaign.disturbances import parse_disturbance, parse_setpoint
+from robust_asmc.campaign.disturbances import (
+    DISTURBANCE,
+    SETPOINTS,
+    DisturbanceKeys,
+    parse_disturbance,
+    parse_setpoint,
+)
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.instruments import END_NAMES, ActuatorKeys, SensorKeys
@@ -185,11 +191,26 @@ class Spec(Section):
         """Each disturbance or set-point, under its key."""
         return [(f"{t}.{i}", term) for t in tables for i, term in enumerate(getattr(self, t))]
 
+    @property
+    def loops(self) -> int:
+        """The most that a controller has."""
+        return max(keys.loops for keys in self.controller.values())
+
+    def places_of(self, key: str, term: DisturbanceKeys) -> tuple[int, ...]:
+        """The ends of a disturbance, or the loops of a set-point."""
+        return term.places(self.loops if key.startswith(SETPOINTS) else len(END_NAMES))
+
+    @property
+    def named_disturbances(self) -> dict[str, str]:
+        """The key of each."""
+        return {term.name: key for key, term in self.terms(DISTURBANCE) if term.name is not None}
+
     def is_placed(self, controller: str) -> bool:
-        """Whether its loops do not just read and drive their own ends."""
+        """Whether its loops do not each read and drive an end of their own, without any flaw."""
         keys = self.controller[controller]
-        at_the_ends = keys.reads == keys.drives == END_NAMES
-        return not (at_the_ends and self.sensor.keys().isdisjoint(END_NAMES))
+        ends = {*keys.drives}
+        at_the_ends = keys.reads == keys.drives and ends <= {*END_NAMES} and len(ends) == keys.loops
+        return not (at_the_ends and ends.isdisjoint({*self.sensor, *self.actuator}))
 
     def lacks(self, controller: str, output: Output) -> bool:
         """Whether an output means nothing under that controller."""

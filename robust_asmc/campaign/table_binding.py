@@ -16,7 +16,7 @@ from robust_asmc.tables.names import POSITION, TIME, column_key
 from robust_asmc.tables.reading import Columns, read_curve, read_samples
 from robust_asmc.tables.sheet import Source
 from robust_asmc.tables.table import Account
-from robust_asmc.tables.units import split_unit
+from robust_asmc.tables.units import SECONDS, split_unit
 
 
 @dataclass
@@ -45,6 +45,24 @@ class TableBinder:
             self.problem.doubts += (f"{key}: {text}" for text in account.warnings)
         self.problem.tables[key] = columns
         return columns
+
+    def schedule(self, key: str, points: list[list[float]], time_unit: str | None) -> None:
+        """It is made anew each time, so that a sweep can vary its points."""
+        times, values = np.array(points, float).T
+        backwards = np.flatnonzero(np.diff(times) < 0)
+        if backwards.size:
+            before, after = times[backwards[0] : backwards[0] + 2]
+            raise InputError(
+                f"the time {after:g} comes after {before:g}. Write the points in the order of "
+                "their times, each as [time, value]."
+            )
+        if times[0] == times[-1]:
+            raise InputError("all points have the same time. Add a later one.")
+        seconds = SECONDS[column_key(time_unit or "s")]
+        self.problem.tables[key] = {
+            "time": times * seconds.numerator / seconds.denominator,
+            "value": values,
+        }
 
     def record(self, key: str, file: CurveFile) -> None:
         def read(source: Source) -> tuple[Columns, Account]:

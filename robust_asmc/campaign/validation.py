@@ -1,7 +1,8 @@
 """The base of every table in a campaign file, and the wording of its errors."""
 
-from collections.abc import Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from itertools import islice
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -19,6 +20,9 @@ Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 Count = Annotated[int, BeforeValidator(_whole)]
 
+_Valid = TypeVar("_Valid")
+_MOST_UNKNOWN, _MOST_FAULTS = 50, 10  # Of those that one message names.
+
 
 class KeyProblem(InputError):
     """A fault that a table finds in one of its own keys."""
@@ -26,6 +30,37 @@ class KeyProblem(InputError):
     def __init__(self, key: str, value: Any, problem: str) -> None:
         super().__init__(problem)
         self.key, self.value = key, value
+
+
+class UnknownKey(InputError):
+    """All of these are reported together."""
+
+
+def validate_known(
+    table: Any, unknown: Mapping[str, str], validate: Callable[[Any], _Valid]
+) -> _Valid:
+    """`unknown` has the fault of each key that the table must not have. The rest is still searched
+    for further such keys."""
+    if not unknown:
+        return validate(table)
+    faults: list[Any] = [
+        {
+            "type": "value_error",
+            "loc": (key,),
+            "input": table[key],
+            "ctx": {"error": UnknownKey(text)},
+        }
+        for key, text in unknown.items()
+    ]
+    try:
+        validate({key: value for key, value in table.items() if key not in unknown})
+    except ValidationError as error:
+        faults += filter(_is_of_unknown_key, error.errors())
+    raise ValidationError.from_exception_data("table", faults)
+
+
+def _is_of_unknown_key(fault: Any) -> bool:
+    return isinstance(fault.get("ctx", {}).get("error"), UnknownKey)
 
 
 class Section(BaseModel):
@@ -37,13 +72,21 @@ class Section(BaseModel):
         defer_build=True,
     )
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _refuse_unknown_keys(cls, table: Any) -> Any:
-        for key in table if isinstance(table, dict) else ():
-            if key not in cls.model_fields:
-                raise KeyProblem(key, table[key], f"there is no such key. {cls.remedy_for(key)}")
-        return table
+    def _refuse_unknown_keys(cls, table: Any, validate: Callable[[Any], Self]) -> Self:
+        given = table.items() if isinstance(table, dict) else ()
+        unknown = {
+            key: f"there is no such key. {cls.remedy_for(key)}"
+            for key, value in islice(
+                (item for item in given if not cls.takes(*item)), _MOST_UNKNOWN
+            )
+        }
+        return validate_known(table, unknown, validate)
+
+    @classmethod
+    def takes(cls, key: str, value: Any) -> bool:
+        return key in cls.model_fields
 
     @classmethod
     def remedy_for(cls, key: str) -> str:
@@ -91,7 +134,8 @@ _REMEDIES = {
 def describe(error: ValidationError) -> str:
     """One line for each fault, as "key = value: cause. Remedy."."""
     lines = []
-    for fault in error.errors()[:10]:
+    faults = error.errors()
+    for fault in faults[: _MOST_UNKNOWN if any(map(_is_of_unknown_key, faults)) else _MOST_FAULTS]:
         path, value, context = list(fault["loc"]), fault["input"], fault.get("ctx", {})
         cause = context.get("error")
         if isinstance(cause, KeyProblem):

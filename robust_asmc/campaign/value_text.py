@@ -1,10 +1,9 @@
 """A campaign's values in words."""
 
 import math
+import re
 from typing import Any
 
-from robust_asmc.campaign.disturbances import INSIDE
-from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.python_inputs.in_memory import IN_MEMORY
 from robust_asmc.words.messages import shown
@@ -23,6 +22,7 @@ _PHRASES = {
 }
 _ADDITIONS = {"low": "cut off below {}", "high": "cut off above {}", "weights": "with weights {}"}
 _MOST_LISTED = 12
+_PLACE = re.compile(r"(-?\d+)?")  # The end of a key: an end, a loop, the inside, or nothing.
 
 
 def value_text(value: Any) -> str:
@@ -66,7 +66,7 @@ def range_text(problem: Problem, key: str) -> str:
 
 def hidden_range(problem: Problem, key: str) -> str:
     """Empty unless the value is an expression or a table, which do not show their range."""
-    value = problem.written[key][1]
+    value = None if key in problem.courses else problem.written[key][1]
     hidden = isinstance(value, str) or (isinstance(value, dict) and "table" in value)
     return range_text(problem, key) if hidden else ""
 
@@ -80,20 +80,20 @@ def entries(problem: Problem, section: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for key, (written_key, value, _) in problem.written.items():
         name, _, end = key.removeprefix(f"{section}.").partition(".")
-        if not key.startswith(f"{section}.") or end not in ("", "0", "1", str(INSIDE)):
+        if not key.startswith(f"{section}.") or not _PLACE.fullmatch(end):
             continue
-        if end == "1" and not written_key.endswith(".1") and f"{section}.{name}.0" in found:
-            if _is_drawn(value):
-                found[f"{section}.{name}.0"] += ", drawn for each end"
-        else:
+        first = f"{section}.{name}.0"
+        if key == written_key or first not in found or written_key.endswith(f".{end}"):
             found[key] = value_text(value)
+        elif end == "1" and _is_drawn(value):
+            is_of_loops = section.startswith(("controller", "law", "setpoint")) or "lag" in name
+            found[first] += f", drawn for each {'loop' if is_of_loops else 'end'}"
     return found
 
 
-def settings(problem: Problem, section: str, sides: tuple[str, str] = END_NAMES) -> dict[str, str]:
-    """As `entries`, by their own names, and with both ends of a pair in one text."""
-    found: dict[str, str] = {}
+def settings(problem: Problem, section: str) -> dict[str, str]:
+    """As `entries`, by their own names, and with the values of all loops in one text."""
+    found: dict[str, list[str]] = {}
     for key, text in entries(problem, section).items():
-        name = key.removeprefix(f"{section}.").partition(".")[0]
-        found[name] = f"{sides[0]}: {found[name]}; {sides[1]}: {text}" if name in found else text
-    return found
+        found.setdefault(key.removeprefix(f"{section}.").partition(".")[0], []).append(text)
+    return {name: "; ".join(texts) for name, texts in found.items()}

@@ -4,7 +4,14 @@ import enum
 import math
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    model_validator,
+)
 
 from robust_asmc import limits
 from robust_asmc.campaign.distributions import Distribution, parse_distribution, require_order
@@ -25,6 +32,7 @@ class Sign(enum.Enum):
 class Shape(enum.Enum):
     SCALAR = enum.auto()
     PAIR = enum.auto()
+    """One value, or a list with one for each end. In a controller or a set-point, for each loop."""
     PROFILE = enum.auto()
 
 
@@ -111,7 +119,7 @@ class RandomField(Section):
         return self
 
 
-def _scalar(value: Any) -> Expression | Distribution:
+def parse_scalar(value: Any) -> Expression | Distribution:
     if isinstance(value, str):
         return parse(value)
     if isinstance(value, dict):
@@ -132,15 +140,13 @@ def _scalar(value: Any) -> Expression | Distribution:
     return constant(value)
 
 
-Scalar = Annotated[Any, PlainValidator(_scalar), Shape.SCALAR]
+Scalar = Annotated[Any, PlainValidator(parse_scalar), Shape.SCALAR]
 _SCALARS = TypeAdapter(list[Scalar])
 
 
 def _pair(value: Any) -> Any:
     if not isinstance(value, list):
-        return _scalar(value)
-    if len(value) != 2:
-        raise InputError("a pair has two entries. Write [left, right], or one value for both ends.")
+        return parse_scalar(value)
     return _SCALARS.validate_python(value)
 
 
@@ -150,7 +156,7 @@ def _profile(value: Any) -> Any:
             return RandomField.model_validate(value)
         if "table" in value:
             return ProfileFile.model_validate(value)
-    return _scalar(value)
+    return parse_scalar(value)
 
 
 Pair = Annotated[Any, PlainValidator(_pair), Shape.PAIR]
@@ -164,3 +170,16 @@ NonNegativePair = Annotated[Pair, Sign.NON_NEGATIVE]
 def default(value: float | list[float]) -> Any:
     """A default that is parsed like a value that the user wrote."""
     return Field(default=value, validate_default=True)
+
+
+def _worked_out(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    expression = parse(value)
+    if expression.names:
+        raise InputError('this must be the same for every plant. Give a number, or say "1/60".')
+    return float(expression.evaluate({}))
+
+
+WORKED_OUT = BeforeValidator(_worked_out)
+"""Lets a number be written as an expression without names, such as "1/60"."""

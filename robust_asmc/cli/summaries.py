@@ -41,7 +41,7 @@ def print_summary(run: Run, question: Question, where: list[str] | None, as_json
     else:
         if where:
             printing.print_lines([f"Only the plants with {chosen.text}:", ""])
-        printing.print_table(summary_text(found["controllers"]).rename_axis(question.metric))
+        printing.print_table(summary_text(found["controllers"], run).rename_axis(question.metric))
         printing.print_warnings(doubts)
         printing.print_lines(notes)
         if where and judged:

@@ -32,7 +32,8 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     dict
         ``samples``, ``inputs``, the ``solver`` settings, ``output_bytes``, ``seconds`` on
         ``workers`` cores, and under ``controllers`` each one's hypotheses for the whole
-        uncertainty set. A sampled controller also has ``sampling``: how many of the first
+        uncertainty set, and whether the theorem ``applies`` to its kind of loop at all.
+        A sampled controller also has ``sampling``: how many of the first
         ``plants`` have an ``unstable`` linear loop, and the ``longest_stable_sample_time`` found
         over that set. ``warnings`` says so in words. ``tables`` says what was read from
         each table, and ``notes`` what was guessed in reading the campaign. ``following`` has the

@@ -18,7 +18,10 @@ Block = tuple[str, list[str]]
 """A heading, and the lines under it."""
 
 
-def _theorem(name: str, found: dict[str, Any]) -> Block:
+def _controller(name: str, found: dict[str, Any]) -> Block:
+    of_sampling = _sampling_lines(found["sampling"]) if found["sampling"] else []
+    if not found["applies"]:
+        return f"{name} ({found['law']} law):", of_sampling
     covers, lines = "covers" if found["covered"] else "does not cover", []
     for item in found["hypotheses"]:
         by = f"; short by {-item['margin']:.4g}" if (item["margin"] or 0) < 0 else ""
@@ -32,7 +35,7 @@ def _theorem(name: str, found: dict[str, Any]) -> Block:
     if figures:
         lines.append(", ".join(figures))
     heading = f"{name} ({found['law']} law): the theorem {covers} the whole uncertainty set."
-    return heading, lines + (_sampling_lines(found["sampling"]) if found["sampling"] else [])
+    return heading, lines + of_sampling
 
 
 def _table(key: str, table: dict[str, Any]) -> Block:
@@ -72,10 +75,8 @@ def opening(found: Mapping[str, Any], subject: object) -> list[str]:
 
 
 def blocks(found: Mapping[str, Any]) -> list[Block]:
-    return [
-        *starmap(_table, found["tables"].items()),
-        *starmap(_theorem, found["controllers"].items()),
-    ]
+    controllers = starmap(_controller, found["controllers"].items())
+    return [*starmap(_table, found["tables"].items()), *(own for own in controllers if own[1])]
 
 
 class Checked(dict[str, Any]):

@@ -18,7 +18,7 @@ from robust_asmc.files import require_memory
 from robust_asmc.fingerprint import code_fingerprint
 from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units, long_run_names
+from robust_asmc.outputs import REGISTRY, REPLAY_OUTPUTS, Units, as_stored, long_run_names
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.simulation.following import long_run_outputs
 from robust_asmc.simulation.job import Job
@@ -138,9 +138,10 @@ def _simulate(job: Job, inputs: Floats, levels: dict[str, int]) -> Arrays:
 
 def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variable]:
     """ψ with its bound Φ, and the sums of any sources and set-points, in the campaign's units."""
+    loops = job.problem.spec.loops
 
     def described(name: str, values: Floats, **more: Floats) -> xr.Variable:
-        output, units = REPLAY_OUTPUTS[name], job.problem.units
+        output, units = as_stored(REPLAY_OUTPUTS, loops)[name], job.problem.units
         units = Units(True) if units.is_beam else units  # Its actuators do not change those of ψ.
         return xr.Variable(output.dims, values[None], output.attributes(units) | more)
 
@@ -154,7 +155,7 @@ def _disturbances(job: Job, plant: Plants, times: Floats) -> dict[str, xr.Variab
             bound[term.end] += abs(term.amplitude.item()) * term.shape_peak
     found = {"disturbance": described("disturbance", psi, bound=bound)}
     if job.problem.spec.setpoint:
-        r = np.zeros_like(psi)
+        r = np.zeros((loops, len(times)))
         for term in plant.setpoints:
             r[term.end] += term.at(times)
         found["setpoint"] = described("setpoint", r)
@@ -176,9 +177,8 @@ def smooth_points(results: xr.Dataset, followed: bool = False) -> int:
 
 
 def _largest_difference(stored: xr.Dataset, again: xr.Dataset) -> float:
-    largest, both_ends = 0.0, stored.sizes["end"] == 2
-    scales = {"ultimate_bound": "peak_norm", "peak_norm": "peak_norm"}
-    if both_ends:
+    largest, scales = 0.0, {"ultimate_bound": "peak_norm", "peak_norm": "peak_norm"}
+    if Run(stored).has_all_loops:
         scales["final_gain"] = "peak_gain"
     for name, peak in scales.items():
         old, new = stored[name].transpose(*again[name].dims).values, again[name].values

@@ -113,7 +113,11 @@ def _result(campaign: Campaign, found: Estimate) -> Fit:
         findings.warnings,
         findings.notes,
         fitted,
-        {"cells": cells, "states": 2 * resolution.shifts, "shift": found.mesh_shift},
+        {
+            "cells": cells,
+            "states": len(found.assessments[0].record.kinds) * resolution.shifts,
+            "shift": found.mesh_shift,
+        },
         (in_words.warnings, in_words.notes),
     )
 
@@ -134,16 +138,18 @@ def _curves(found: Assessment, replayed: Replay) -> xr.Dataset:
     model, offsets = comparison.curves(residuals)
     grid, left_out = ("time", "sensor"), np.where(record.bad, record.logged, np.nan)
     parts = np.searchsorted([part.start for part in record.parts[1:]], range(len(model)), "right")
-    return xr.Dataset(
+    drives = np.where(record.is_driven[:, None], record.drives, np.nan)
+    inside = list(record.spec.drive)[2:]
+    curves = xr.Dataset(
         {
             "measured": (grid, record.readings),
             "model": (grid, model),
             "residual": (grid, record.readings - model),
             "offset": ("sensor", offsets + 0.0),
             "replay": (grid, replayed.curves),
-            "left_out": (grid, left_out[:, :-2]),
-            "drive": (("time", "end"), np.where(record.is_driven[:, None], record.drives, np.nan)),
-            "drive_left_out": (("time", "end"), left_out[:, -2:]),
+            "left_out": (grid, left_out[:, record.of_sensors]),
+            "drive": (("time", "end"), drives[:, :2]),
+            "drive_left_out": (("time", "end"), left_out[:, record.of_drives][:, :2]),
         },
         {
             "time": ("time", record.times, {"units": "s"}),
@@ -152,7 +158,7 @@ def _curves(found: Assessment, replayed: Replay) -> xr.Dataset:
             "sensor": record.sensors,
             "position": ("sensor", comparison.set_up(residuals.point)[1]),
             "end": [0, 1],
-            "drive_kind": ("end", [kind or "none" for kind in record.kinds]),
+            "drive_kind": ("end", [kind or "none" for kind in record.kinds[:2]]),
         },
         {
             "table": record.file,
@@ -160,6 +166,12 @@ def _curves(found: Assessment, replayed: Replay) -> xr.Dataset:
             "units": "°C" if comparison.unknowns.problem.spec.beam else "",
         },
     )
+    if inside:
+        curves["drive_inside"] = ("time", "actuator"), drives[:, 2 : 2 + len(inside)]
+        curves["actuator"] = inside
+    if record.spec.ambient_column:
+        curves["ambient"] = "time", drives[:, -1] + record.stated_ambient.constant
+    return curves
 
 
 def _experiments(assessments: list[Assessment], curves: list[xr.Dataset]) -> pd.DataFrame:

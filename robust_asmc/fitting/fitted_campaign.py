@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from robust_asmc.campaign.campaign import Campaign, folder_of, problem_of
+from robust_asmc.campaign.campaign import Campaign, assign, folder_of, problem_of
 from robust_asmc.campaign.expression import RESERVED
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import SmoothField, unscaled
@@ -62,11 +62,11 @@ def _with_fit(data: dict[str, Any], estimate: Estimate, confined: bool) -> dict[
         if name not in problem.spec.parameters:
             renamed[name] = new_name(re.sub(r"\W", "_", name.partition(".")[2]))
             if name not in problem.groups:
-                _point_at(data, name, renamed[name])
+                _point_at(data, problem, name, renamed[name])
     for group in {problem.groups[name] for name in renamed if name in problem.groups}:
         field = unscaled(problem.quantities[group])
         assert isinstance(field, SmoothField)
-        _point_at(data, group, _spline(field, [renamed[name] for name in field.inputs]))
+        _point_at(data, problem, group, _spline(field, [renamed[name] for name in field.inputs]))
     kept = [pair for pair in data.pop("correlation", []) if pair["between"][0] not in renamed]
     names = {unknowns.names.index(name): own for name, own in renamed.items()}
     fitted, correlations = as_parameters(unknowns, estimate.posterior, names, new_name, confined)
@@ -75,14 +75,14 @@ def _with_fit(data: dict[str, Any], estimate: Estimate, confined: bool) -> dict[
     return {key: value for key, value in data.items() if value not in ([], {})}
 
 
-def _point_at(data: dict[str, Any], key: str, expression: str) -> None:
-    section, name, *end = key.split(".")
-    if not end:
-        data[section][name] = expression
-        return
-    written = data[section][name]
-    pair = written if isinstance(written, list) else [written, written]
-    data[section][name] = [expression if str(i) in end else old for i, old in enumerate(pair)]
+def _point_at(data: dict[str, Any], problem: Problem, key: str, expression: str) -> None:
+    pair, _, place = key.rpartition(".")
+    if place.isdecimal():
+        section, name = pair.split(".")
+        if not isinstance(data[section][name], list):
+            places = sum(own.startswith(f"{pair}.") for own in problem.written)
+            data[section][name] = [data[section][name]] * places
+    assign(data, key, key, expression)
 
 
 def _spline(field: SmoothField, names: list[str]) -> str:
@@ -112,7 +112,6 @@ def _fill_in(data: dict[str, Any], problem: Problem, records: list[Measurement])
     duration = float(min([float(f"{longest:.3g}"), *recorded]))
     said = {
         "samples": f"samples = {problem.samples}",
-        "controller": "a controller without feedback, for yours to replace",
         "solver": f"solver.duration = {duration:g}",
     }
     for key in problem.placeholders:

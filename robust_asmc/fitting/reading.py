@@ -8,16 +8,18 @@ import numpy as np
 from robust_asmc.campaign.binding import table_path
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import constant
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.campaign.python_inputs.in_memory import IN_MEMORY, as_csv
 from robust_asmc.errors import InputError
-from robust_asmc.fitting.record import FEWEST_ROWS, Measurement
+from robust_asmc.fitting.record import AMBIENT, FEWEST_ROWS, Measurement
 from robust_asmc.fitting.response import length_key
 from robust_asmc.tables.log import Log, read_log
 from robust_asmc.tables.sheet import Source
-from robust_asmc.words.messages import blaming
+from robust_asmc.words.messages import blaming, suggestion
 
 _OVERHANG = 1e-6
+_FIRST_AMBIENTS = 5  # The median of so many stands for the ambient at the start.
 
 
 def read_records(problem: Problem, folder: Path) -> list[Measurement]:
@@ -44,7 +46,10 @@ def _overlap(record: Measurement, other: Measurement) -> bool:
     _, own, theirs = np.intersect1d(clock, other.times, return_indices=True)
     if 2 * len(own) < len(record.times):
         return False
-    first, second = record.logged[own, :-2, None], other.logged[theirs, None, :-2]
+    first, second = (
+        record.logged[own, record.of_sensors, None],
+        other.logged[theirs, None, other.of_sensors],
+    )
     varies = (np.diff(np.sort(first, axis=0), axis=0) > 0).sum(axis=0) >= FEWEST_ROWS - 1
     is_same = ((first == second) | np.isnan(first) & np.isnan(second)).mean(axis=0) > 0.99
     return bool((is_same & varies).any())
@@ -64,7 +69,7 @@ def _source(problem: Problem, folder: Path, index: int) -> Source:
 def _read(problem: Problem, folder: Path, index: int) -> Measurement:
     name, spec = f"experiment.{index}", problem.spec.experiment[index]
     _check_keys(problem, name, spec)
-    driven = {end: drive.column for end, drive in enumerate(spec.drive) if drive.column}
+    driven = {channel: column for channel, column in enumerate(spec.columns) if column}
     with blaming(f"{name}.table", spec.table):
         source = _source(problem, folder, index)
         log = read_log(source, spec.time, [*spec.sensors, *driven.values()], spec.row_time)
@@ -88,8 +93,10 @@ def _record(
     problem: Problem, name: str, spec: Experiment, log: Log, driven: list[int]
 ) -> Measurement:
     count, table = len(spec.sensors), log.table
-    constants = np.full((len(log.times), 2), [drive.constant or 0.0 for drive in spec.drive])
-    logged, titles = np.hstack([log.values[:, :count], constants]), [""] * (count + 2)
+    constants = np.zeros((len(log.times), len(spec.columns)))
+    constants[:, : len(spec.drive)] = [drive.constant or 0.0 for drive in spec.drive.values()]
+    logged = np.hstack([log.values[:, :count], constants])
+    titles = [""] * logged.shape[1]
     for place, own in enumerate([*range(count), *(count + end for end in driven)]):
         logged[:, own], titles[own] = log.values[:, place], table.title(log.columns[place])
     known = np.column_stack(
@@ -110,13 +117,20 @@ def _record(
             for unit in table.units(column)[:1]
             if unit[0] in "mµμk" or unit[-1] == "F" or (problem.spec.beam and unit == "K")
         ]
-    own_kind = "current" if problem.spec.beam else "input"
+    kinds = [
+        _usual_kind(problem, actuator) if drive.key == "constant" else drive.key
+        for actuator, drive in spec.drive.items()
+    ]
     usual_ambient = problem.expression("beam.ambient") if problem.spec.beam else constant(0.0)
+    if spec.ambient_column:
+        first = np.median(logged[kept & known[:, -1], -1][:_FIRST_AMBIENTS])
+        logged[:, -1] -= first
+        kinds, usual_ambient = [*kinds, AMBIENT], constant(first)
     record = Measurement(
         name,
         spec,
         None,
-        tuple(own_kind if drive.key == "constant" else drive.key for drive in spec.drive),
+        tuple(kinds),
         tuple(problem.set_ups[f"{name}.sensors.{sensor}"] for sensor in spec.sensors),
         problem.set_ups.get(f"{name}.ambient", usual_ambient),
         log.times[kept],
@@ -132,14 +146,23 @@ def _record(
     return record.without(record.bad)
 
 
+def _usual_kind(problem: Problem, actuator: str) -> str:
+    return "current" if problem.spec.beam and actuator in END_NAMES else "input"
+
+
 def _check_keys(problem: Problem, name: str, spec: Experiment) -> None:
-    process, own, other = (
-        ("beam", "current", "input") if problem.spec.beam else ("plant", "input", "current")
-    )
-    for end, drive in enumerate(spec.drive):
-        if drive.key == other:
-            with blaming(f"{name}.drive.{end}.{other}", drive.column):
-                raise InputError(f"a [{process}] has no {other}. Write {own} or temperature.")
+    known = dict.fromkeys([*END_NAMES, *problem.spec.actuator])
+    for actuator, drive in spec.drive.items():
+        if actuator not in known:
+            advice = suggestion(actuator, known)
+            raise InputError(f"{name}.drive: there is no [actuator.{actuator}]. {advice}")
+        own = [_usual_kind(problem, actuator), *(["temperature"] if actuator in END_NAMES else [])]
+        if drive.key not in (*own, "constant", None):
+            owner = "an actuator inside"
+            if actuator in END_NAMES:
+                owner = "a [beam]" if problem.spec.beam else "a [plant]"
+            with blaming(f"{name}.drive.{actuator}.{drive.key}", drive.column):
+                raise InputError(f"{owner} has no {drive.key}. Write {' or '.join(own)}.")
     key = length_key(problem)
     longest = problem.extent(key)[1] if key in problem.quantities else 1.0
     for key in (f"{name}.sensors.{sensor}" for sensor in spec.sensors):

@@ -14,6 +14,8 @@ from robust_asmc.fitting.bands import distortion_by_gaps
 from robust_asmc.fitting.roughness import is_still, noise_beside_signal
 
 FEWEST_ROWS = 10
+AMBIENT = "ambient"
+"""The kind of a drive that is the logged ambient, less its value at the start."""
 _GAP, _LONG_GAP = 1.9, 20.0  # In usual steps.
 _BEND = 0.05  # Of a drive's range: how far from straight it may be around a gap that is bridged.
 _MOST_GAPS, _MOST_PARTS = 24, 48  # Each costs a start. Further short gaps are bridged.
@@ -29,7 +31,7 @@ class Measurement:
     spec: Experiment
     path: Path | None
     kinds: tuple[str | None, ...]
-    """Of each end's drive."""
+    """Of each drive: those of the ends, those of any actuators inside, and any logged ambient."""
     places: tuple[Expression, ...]
     stated_ambient: Expression
     times: Floats
@@ -37,7 +39,7 @@ class Measurement:
     noun: str
     """What its `lines` are called."""
     logged: Floats
-    """Shaped (row, column): the sensors and then both drives, with NaN in the gaps."""
+    """Shaped (row, column): the sensors and then the drives, with NaN in the gaps."""
     titles: tuple[str, ...]
     bad: Array
     """Which of `logged` are left out."""
@@ -50,9 +52,18 @@ class Measurement:
 
     def without(self, bad: Array) -> "Measurement":
         """With a pause wherever the drives that are left cannot be bridged."""
-        drives = np.where(bad, np.nan, self.logged)[:, -2:]
-        driven = [drive.column is not None for drive in self.spec.drive]
+        drives = np.where(bad, np.nan, self.logged)[:, self.of_drives]
+        driven = [column is not None for column in self.spec.columns]
         return replace(self, bad=bad, parts=_parts(self.times, drives[:, driven]))
+
+    @property
+    def of_sensors(self) -> slice:
+        """Their columns in `logged`."""
+        return slice(len(self.places))
+
+    @property
+    def of_drives(self) -> slice:
+        return slice(len(self.places), None)
 
     @property
     def file(self) -> str:
@@ -69,7 +80,7 @@ class Measurement:
 
     @cached_property
     def _logged_drives(self) -> Floats:
-        ends = np.where(self.bad, np.nan, self.logged)[:, -2:].T
+        ends = np.where(self.bad, np.nan, self.logged)[:, self.of_drives].T
         known = ~np.isnan(ends)
         return np.column_stack(
             [np.interp(self.times, self.times[k], v[k]) for v, k in zip(ends, known, strict=True)]
@@ -77,7 +88,7 @@ class Measurement:
 
     @cached_property
     def drives(self) -> Floats:
-        """Shaped (row, end), without gaps. A steady drive's noise must not pass for excitation."""
+        """Shaped (row, drive), without gaps. The noise of a steady drive is no excitation."""
         logged = self._logged_drives
         return np.full_like(logged, logged.mean(axis=0)) if self.is_steady else logged
 
@@ -101,7 +112,9 @@ class Measurement:
     @cached_property
     def readings(self) -> Floats:
         """Shaped (row, sensor), with NaN where there is none to use."""
-        return np.where(self.bad | ~self.is_driven[:, None], np.nan, self.logged)[:, :-2]
+        return np.where(self.bad | ~self.is_driven[:, None], np.nan, self.logged)[
+            :, self.of_sensors
+        ]
 
     @cached_property
     def present(self) -> Array:

@@ -175,7 +175,7 @@ class Remarks:
         record, offsets = self._record, self._found.comparison.curves(self._found.residuals)[1]
         if not record.has_offsets:
             return
-        pairs = zip(record.titles[:-2], offsets, strict=True)
+        pairs = zip(record.titles[record.of_sensors], offsets, strict=True)
         text = "the sensors' offsets are " + ", ".join(f"{x:+.3g} at {name}" for name, x in pairs)
         if not (is_doubted and abs(offsets).max() > _LARGE_OFFSET * record.reach):
             return self._note(f"{text}.")

@@ -1,24 +1,29 @@
 """What a population of plants would have read in one experiment."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.beam import ZERO_CELSIUS
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.fitting.record import Measurement
+from robust_asmc.fitting.record import AMBIENT, Measurement
 from robust_asmc.kernel import open_loop
 from robust_asmc.kernel.modes.projection import Shifts
-from robust_asmc.kernel.vectors import Shared, pad_to_tiles, per_plant
+from robust_asmc.kernel.vectors import Shared, fixed, pad_to_tiles, per_plant
 from robust_asmc.model.chain import Chain
+from robust_asmc.model.courses import at_time
 from robust_asmc.model.mesh import Mesh, make_guide, make_mesh
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import growth_rate, project, statics_of
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.thin_features import thin_features
 
 _LONGEST_SPLIT = 64
+_THROUGH_AN_ACTUATOR = ("input", "current")
 _FOR_EVER = 1e9  # Durations of a log.
 
 
@@ -44,31 +49,54 @@ def length_key(problem: Problem) -> str:
     return "beam.span" if problem.spec.beam else "plant.length"
 
 
+def lag_key(problem: Problem, actuator: str) -> str | None:
+    """An actuator has the lag of the loop that drives it. Where none does, a lag that all loops
+    share is its own too."""
+    spec = problem.spec
+    if actuator in END_NAMES and spec.loops == len(END_NAMES):
+        return f"plant.actuator_lag.{END_NAMES.index(actuator)}"
+    drivers = [keys.drives for keys in spec.controller.values() if actuator in keys.drives]
+    if drivers:
+        return f"plant.actuator_lag.{drivers[0].index(actuator)}"
+    written = problem.data["beam" if spec.beam else "plant"].get("actuator_lag")
+    return None if isinstance(written, list) else "plant.actuator_lag.0"
+
+
 def inputs_behind(problem: Problem, record: Measurement) -> set[str]:
     """All that the experiment's readings depend on."""
-    keys = ["plant.diffusion", "plant.reaction", length_key(problem)]
-    for end, kind in enumerate(record.kinds):
+    keys: list[Any] = ["plant.diffusion", "plant.reaction", length_key(problem)]
+    for end, kind in enumerate(record.kinds[: len(END_NAMES)]):
         if kind != "temperature":
             keys += [f"plant.a.{end}", f"plant.b.{end}", f"beam.end_mass.{end}"]
             keys.append(f"plant.end_capacity.{end}")
-        if kind in ("input", "current"):
-            keys += [f"plant.actuator_lag.{end}", f"beam.joule.{end}"]
+        if kind == "current":
+            keys.append(f"beam.joule.{end}")
+    for name, kind in zip(record.spec.drive, record.kinds, strict=False):
+        if kind in _THROUGH_AN_ACTUATOR:
+            own_keys = (f"actuator.{name}.{key}" for key in ("x", "profile", "gain"))
+            keys += [
+                lag_key(problem, name),
+                *(key for key in own_keys if key not in problem.courses),
+            ]
+            keys += [] if name in END_NAMES else ["beam.capacity"]
     own = (each.names for each in (*record.places, record.stated_ambient))
     return set[str]().union(*own, *(problem.inputs_of(k) for k in keys if k in problem.quantities))
 
 
 class Response:
-    """Each part's start is a Legendre series in x, and then what each lagging end receives."""
+    """Each part's start is a Legendre series in x, and then what each lagging actuator gives."""
 
     def __init__(self, problem: Problem, record: Measurement, resolution: Resolution) -> None:
         self.problem, self.record, self._shifts = problem, record, resolution.shifts
         self.degree = max(6, min(len(record.places), 14))
-        self.lagging = [
-            end
-            for end, kind in enumerate(record.kinds)
-            if kind in ("input", "current") and problem.extent(f"plant.actuator_lag.{end}")[1]
-        ]
-        self._held = [kind == "temperature" for kind in record.kinds]
+        self._lags = {
+            channel: key
+            for channel, name in enumerate(record.spec.drive)
+            for key in [lag_key(problem, name)]
+            if key and record.kinds[channel] in _THROUGH_AN_ACTUATOR and problem.extent(key)[1]
+        }
+        self.lagging = list(self._lags)
+        self._held = [kind == "temperature" for kind in record.kinds[: len(END_NAMES)]]
         self._mesh = _mesh(problem, resolution.cells)
         self.cells = len(self._mesh.faces)
         self._free = slice(int(self._held[0]), len(self._mesh.nodes) - self._held[1])
@@ -115,19 +143,22 @@ class Response:
         which = np.minimum(np.arange(starts.shape[-1]), inputs.shape[1] - 1)
         plants = Plants(self.problem, inputs[:, which])
         ambient, (rows, sensors) = self.ambient(plants), self.record.readings.shape
-        chain = plants.chain(self._mesh).without_ends(self._held)
+        meshed = Meshed(plants, self._mesh)
+        chain, sources = meshed.chain.without_ends(self._held), self._sources(meshed)
         nodes, weights = self._around(self.shares(plants))
         # A held end has no node in the modes, and enters by its drive.
         is_free = (nodes >= self._free.start) & (nodes < self._free.stop)
         inner, shares = np.where(is_free, nodes - self._free.start, 0), weights * is_free
         readings = per_plant(rows, sensors, plants.count)
         for start, (times, drives, logged) in zip(starts, self._steps, strict=True):
-            modes, shapes = self._reduce(chain, self._polynomials @ start[: self.degree + 1])
+            modes, shapes = self._reduce(
+                chain, sources, self._polynomials @ start[: self.degree + 1]
+            )
             beside = np.take_along_axis(shapes[None], inner[:, None], axis=2)
             sensed = np.einsum("snp,smnp->smp", shares, beside, order="C")
-            ends = self._ends(plants, chain, start[self.degree + 1 :])
+            channels = self._channels(plants, chain, start[self.degree + 1 :])
             log = open_loop.Log(Shared(times), Shared(drives), logged)
-            open_loop.follow(modes, sensed, ends, bool(self.lagging), log, readings)
+            open_loop.follow(modes, sensed, channels, bool(self.lagging), log, readings)
         for end in np.flatnonzero(self._held):
             direct = (weights * (nodes == end * self.cells)).sum(axis=1)
             if direct.any():
@@ -135,13 +166,22 @@ class Response:
         readings += ambient
         return readings[:, :, :count]
 
-    def _reduce(self, chain: Chain, initial: Floats) -> tuple[Array, Array]:
+    def _sources(self, meshed: Meshed) -> Floats:
+        """What a unit of each drive but those at the ends feeds into each node. All that the plant
+        loses, it loses to the ambient."""
+        found = [meshed.flux(name) for name in list(self.record.spec.drive)[len(END_NAMES) :]]
+        if self.record.kinds[-1] == AMBIENT:
+            found.append(meshed.chain.sink)
+        return np.reshape(found, (-1, *meshed.chain.shape))[:, self._free]
+
+    def _reduce(self, chain: Chain, sources: Floats, initial: Floats) -> tuple[Array, Array]:
         """The span ignores `initial`, so that the readings are exactly linear in the start."""
         statics = statics_of(chain)
         slowest = np.maximum(3 * statics.diffusion_rate, 1 / np.ptp(self.record.times))
         shifts = Shifts(statics.growth_rate, slowest, np.array([self._fastest]), self._shifts)
+        states = len(self.record.kinds) * self._shifts
         found, shapes, outcome = project(
-            chain, shifts, 2 * self._shifts, initial=initial, with_shapes=True
+            chain, shifts, states, initial=initial, sources=sources, with_shapes=True
         )
         if outcome:
             found[:] = np.nan
@@ -154,23 +194,28 @@ class Response:
         beyond = (shares - nodes[before]) / (nodes[before + 1] - nodes[before])
         return np.stack([before, before + 1], axis=1), np.stack([1 - beyond, beyond], axis=1)
 
-    def _ends(self, plants: Plants, chain: Chain, lagging_starts: Floats) -> open_loop.Ends:
-        gain, per_kelvin, joule, lag, received = np.zeros((5, 2, plants.count))
-        for end, kind in enumerate(self.record.kinds):
-            gain[end] = 1.0
+    def _strength(self, plants: Plants, actuator: str) -> Floats:
+        """Its gain. One that changes in time is taken as it starts."""
+        course = self.problem.courses.get(f"actuator.{actuator}.gain")
+        if course:
+            return at_time(course, plants, 0.0)
+        return plants.scalar(f"actuator.{actuator}.gain", absent=1.0)
+
+    def _channels(self, plants: Plants, chain: Chain, lagging_starts: Floats) -> open_loop.Channels:
+        kinds, ends = self.record.kinds, slice(len(END_NAMES))
+        zero, per_kelvin, joule, lag, received = np.zeros((5, len(kinds), plants.count))
+        gain, admittance = np.ones((2, len(kinds), plants.count))
+        admittance[ends], zero[ends] = chain.admittance, np.outer(self._held, self.ambient(plants))
+        for channel, (name, kind) in enumerate(zip(self.record.spec.drive, kinds, strict=False)):
+            if kind in _THROUGH_AN_ACTUATOR:
+                admittance[channel] *= self._strength(plants, name)
             if kind == "current":
-                gain[end], per_kelvin[end] = self.ambient(plants) + ZERO_CELSIUS, 1.0
-                joule[end] = plants.scalar(f"beam.joule.{end}")
-        for end, start in zip(self.lagging, lagging_starts, strict=True):
-            lag[end], received[end] = plants.scalar(f"plant.actuator_lag.{end}"), start
-        return open_loop.Ends(
-            admittance=chain.admittance,
-            zero=np.outer(self._held, self.ambient(plants)),
-            gain=gain,
-            per_kelvin=per_kelvin,
-            joule=joule,
-            lag=lag,
-            received=received,
+                gain[channel], per_kelvin[channel] = self.ambient(plants) + ZERO_CELSIUS, 1.0
+                joule[channel] = plants.scalar(f"beam.joule.{channel}")
+        for (channel, key), start in zip(self._lags.items(), lagging_starts, strict=True):
+            lag[channel], received[channel] = plants.scalar(key), start
+        return open_loop.Channels(
+            fixed(len(kinds)), admittance, zero, gain, per_kelvin, joule, lag, received
         )
 
 

@@ -69,9 +69,14 @@ def _least_cost(comparison: Comparison, point: Floats, may_move: bool) -> float:
 class Screening:
     def __init__(self, unknowns: Unknowns, record: Measurement) -> None:
         self._unknowns, self._record = unknowns, record
+        self._sensors, self._drives = record.of_sensors, record.of_drives
         self._first_bad = self._bad_in_sensors(None)
-        readings = record.readings[~self._first_bad[:, :-2]]
-        self._suspects = [each for end in (-2, -1) for each in _suspects(record, end, readings)]
+        readings = record.readings[~self._first_bad[:, self._sensors]]
+        self._suspects = [
+            each
+            for end in range(-len(record.kinds), 0)
+            for each in _suspects(record, end, readings)
+        ]
 
     def first_guess(self, advance: Advance) -> Measurement:
         """Without the sensors' suspects, and without those of the drives if that fits better."""
@@ -91,18 +96,18 @@ class Screening:
         """The comparison's own record, if nothing changes."""
         earlier, level = comparison.record, comparison.level
         bad = earlier.bad.copy()
-        bad[:, -2:] = self._bad_in_drives(earlier.bad, point, level)
+        bad[:, self._drives] = self._bad_in_drives(earlier.bad, point, level)
         if (bad != earlier.bad).any():
             comparison = Comparison(self._unknowns, self._record.without(bad), level)
         if comparison.record.present.sum(axis=0).min() < FEWEST_ROWS:
             return earlier
         rows, model = comparison.record.is_driven, comparison.curves(comparison.residuals(point))[0]
-        bad[rows, :-2] = self._bad_in_sensors(model)[rows, :-2]
+        bad[rows, self._sensors] = self._bad_in_sensors(model)[rows, self._sensors]
         return earlier if (bad == earlier.bad).all() else self._record.without(bad)
 
     def _bad_in_drives(self, earlier: Array, point: Floats, level: int) -> Array:
         """Each suspect is tried both ways, on all readings but those that are plainly bad."""
-        bad = np.hstack([(earlier & self._first_bad)[:, :-2], earlier[:, -2:]])
+        bad = np.hstack([(earlier & self._first_bad)[:, self._sensors], earlier[:, self._drives]])
         likeliest = sorted(self._suspects, key=lambda each: not (each.is_unlikely or each.is_brief))
         for each in likeliest[: max(_MOST_TESTED // len(self._record.parts), 8)]:
             own, looks_set = bad[each.rows, each.column], not (each.is_unlikely or each.is_brief)
@@ -123,7 +128,7 @@ class Screening:
                 share += _GREATLY
             needed = share * min(with_it, without)
             bad = dropped if with_it - without > (-needed if each.is_unlikely else needed) else kept
-        return bad[:, -2:]
+        return bad[:, self._drives]
 
     def _bad_in_sensors(self, model: Floats | None) -> Array:
         record, bad = self._record, np.zeros_like(self._record.bad)
@@ -131,8 +136,10 @@ class Screening:
             for run in glitches(record.times, values, None if model is None else model[:, sensor]):
                 bad[run, sensor] = True
         # A sensor near a stepped end may leap at once, from the level that the others still have.
-        first, own = record.readings[0], bad[0, :-2]
+        first, own = record.readings[0], bad[0, self._sensors]
         apart = np.fmin.reduce(abs(first[:, None] - first[~own]), axis=1, initial=np.inf)
-        own &= bad[1, :-2] | ~(4 * apart < abs(record.readings[1] - first))
-        bad[:, :-2] &= (record.present & ~bad[:, :-2]).sum(axis=0) >= FEWEST_ROWS
+        own &= bad[1, self._sensors] | ~(4 * apart < abs(record.readings[1] - first))
+        bad[:, self._sensors] &= (record.present & ~bad[:, self._sensors]).sum(
+            axis=0
+        ) >= FEWEST_ROWS
         return bad

@@ -49,6 +49,7 @@ class Probes(NamedTuple):
 
 class Inputs(NamedTuple):
     clock: Clock
+    rows: Rows
     disturbances: Generator
     setpoints: SetPointSignals | None
     own_jumps: OwnJumps | None
@@ -76,10 +77,12 @@ class _Run(State):
         self, scheme: Any, controller: Any, probes: Probes | None, inputs: Inputs, outputs: Outputs
     ) -> None:
         self._probes, self._inputs, self._outputs = probes, inputs, outputs
-        self._rows = Rows(len(controller.wiring))
+        self._rows = inputs.rows
         self._setpoints = None
         if inputs.setpoints:
-            self._setpoints = SetPoints(inputs.setpoints, self._rows.loops, inputs.clock.stretch(0))
+            self._setpoints = SetPoints(
+                inputs.setpoints, self._rows.generated, inputs.clock.stretch(0)
+            )
         ends = [inputs.initial_ends[end] for end in ENDS]
         self._end_masses = None
         if inputs.end_masses is not None:

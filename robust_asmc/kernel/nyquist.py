@@ -10,16 +10,22 @@ Each plant goes along the contour in steps of its own.
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from robust_asmc.kernel.vectors import (
     State,
+    Table,
     Vec,
     anywhere,
     as_long_as,
+    fixed,
     fma,
     kernel,
+    local_array,
     maximum,
     minimum,
     nearest,
+    real,
     repeat,
     sqrt,
     when,
@@ -33,7 +39,7 @@ from robust_asmc.kernel.vectors.functions import (
     sine_of_turns,
 )
 
-_LOOPS = (0, 1)
+_MOST_UNROLLED = 2  # Loops.
 _MOST_CHANGE = 0.45  # Of the determinant in one step, so that no turn can hide between two.
 _MOST_TURN_BY_DELAY = 0.7  # In radians in one step, for the same reason.
 _MOST_STEPS = 4_000_000
@@ -72,6 +78,14 @@ class _Complex(State):
         scale = 1.0 / fma(self.real, self.real, self.imaginary * self.imaginary)
         return _Complex(self.real * scale, -self.imaginary * scale)
 
+    def size(self) -> Vec:
+        """Within a factor of √2."""
+        return abs(self.real) + abs(self.imaginary)
+
+    def unless(self, condition: Vec, other: "_Complex") -> "_Complex":
+        real = where(condition, other.real, self.real)
+        return _Complex(real, where(condition, other.imaginary, self.imaginary))
+
     def become(self, other: "_Complex", condition: Vec = True) -> None:
         real = where(condition, other.real, self.real)
         self.real, self.imaginary = real, where(condition, other.imaginary, self.imaginary)
@@ -84,76 +98,151 @@ def _polynomial(coefficients: Any, w: _Complex) -> _Complex:
     return value
 
 
+class _Matrix:
+    """A square one of complex numbers."""
+
+    def __init__(self, size: Any) -> None:
+        self.size, self.parts = size, local_array(size, size, 2, zeroed=False)
+
+    def __getitem__(self, place: tuple[Any, Any]) -> _Complex:
+        return _Complex(self.parts[*place, 0], self.parts[*place, 1])
+
+    def __setitem__(self, place: tuple[Any, Any], value: _Complex) -> None:
+        self.parts[*place, 0], self.parts[*place, 1] = value.real, value.imaginary
+
+    def _bring_up_largest(self, pivot: Any, determinant: _Complex) -> None:
+        for row in repeat(pivot + 1, self.size):
+            is_larger = self[row, pivot].size() > self[pivot, pivot].size()
+            with when(anywhere(is_larger)):
+                determinant.become(_Complex(0.0) - determinant, is_larger)
+                for column in repeat(pivot, self.size):
+                    upper, lower = self[pivot, column], self[row, column]
+                    self[pivot, column] = lower.unless(~is_larger, upper)
+                    self[row, column] = upper.unless(~is_larger, lower)
+
+    def determinant(self) -> tuple[_Complex, Vec]:
+        """As a number, and the eighth root of a positive factor of it, since that of many loops
+        would underflow. The entries are lost."""
+        if isinstance(self.size, int):
+            if self.size == 1:
+                return self[0, 0], 1.0
+            return self[0, 0] * self[1, 1] - self[0, 1] * self[1, 0], 1.0
+        value, factor = _Complex(1.0), State(root=1.0)
+        for pivot in repeat(self.size):
+            self._bring_up_largest(pivot, value)
+            size, inverse = self[pivot, pivot].size(), self[pivot, pivot].inverse()
+            value.become(value * self[pivot, pivot] * _Complex(1.0 / size))
+            factor.root *= sqrt(sqrt(sqrt(size)))
+            for row in repeat(pivot + 1, self.size):
+                share = self[row, pivot] * inverse
+                for column in repeat(pivot + 1, self.size):
+                    self[row, column] = self[row, column] - share * self[pivot, column]
+        return value, factor.root
+
+
 class _Loop:
-    def __init__(self, plant: Response, numerator: Any, denominator: Any) -> None:
+    def __init__(self, plant: Response, numerator: Any, denominator: Any, loops: Any) -> None:
         self._plant, self._numerator, self._denominator = plant, numerator, denominator
         self._radius, self._order = 1.0 + plant.neutral, denominator.shape[1] - 1
-        self._fading = [from_c_library("pow", self._radius, -plant.samples[n]) for n in _LOOPS]
+        self._loops, self._readings = loops, Table(loops, "fading most")
+        self._transfer, self._closed = _Matrix(loops), _Matrix(loops)
+        for reading in repeat(loops):
+            fading = from_c_library("pow", self._radius, -plant.samples[reading])
+            self._readings[reading].fading = fading
 
-    def _transfer(self, w: _Complex) -> tuple[list[list[_Complex]], list[State]]:
-        """Without the delay. Also gives a bound on each reading's size from here on."""
-        plant = self._plant
-        entries = [[_Complex(plant.direct[j, n]) for n in _LOOPS] for j in _LOOPS]
-        sizes = [State(most=abs(row[0].real) + abs(row[1].real)) for row in entries]
+    def _find_transfer(self, w: _Complex) -> None:
+        """Without the delay. Also finds a bound on each reading's size from here on."""
+        plant, entries = self._plant, self._transfer.parts
+        for reading in repeat(self._loops):
+            self._readings[reading].most = 0.0
+            for own in repeat(self._loops):
+                self._transfer[reading, own] = _Complex(plant.direct[reading, own])
+                self._readings[reading].most += abs(plant.direct[reading, own])
         for pole in repeat(plant.gaps.length):
             term = _Complex(w.real + plant.gaps[pole], w.imaginary).inverse()
             size = sqrt(fma(term.real, term.real, term.imaginary * term.imaginary))
-            for reading in _LOOPS:
-                for own, entry in enumerate(entries[reading]):
-                    residue = plant.residues[reading, own, pole]
-                    entry.real = fma(residue, term.real, entry.real)
-                    entry.imaginary = fma(residue, term.imaginary, entry.imaginary)
-                    sizes[reading].most = fma(size, abs(residue), sizes[reading].most)
-        return entries, sizes
+            for reading in repeat(self._loops):
+                bound = self._readings[reading]
+                for own in repeat(self._loops):
+                    residue, entry = plant.residues[pole, reading, own], entries[reading, own]
+                    entry[0] = fma(residue, term.real, entry[0])
+                    entry[1] = fma(residue, term.imaginary, entry[1])
+                    bound.most = fma(size, abs(residue), bound.most)
 
-    def _delay(self, reading: int, turns: Vec) -> _Complex:
-        behind, fading = -self._plant.samples[reading] * turns, self._fading[reading]
+    def _delay(self, reading: Any, turns: Vec) -> _Complex:
+        behind, fading = -self._plant.samples[reading] * turns, self._readings[reading].fading
         return _Complex(fading * cosine_of_turns(behind), fading * sine_of_turns(behind))
 
-    def determinant(self, angle: Vec) -> tuple[_Complex, Vec]:
-        """Also says whether the loop's gain is below one from this angle on."""
+    def _close(self, w: _Complex, turns: Vec) -> None:
+        """The law's denominators, less its numerators times the plant."""
+        for row in repeat(self._loops):
+            for column in repeat(self._loops):
+                self._closed[row, column] = _Complex(0.0)
+            self._closed[row, row] = _polynomial(self._denominator[row], w)
+        for reading in repeat(self._loops):
+            delay = self._delay(reading, turns)
+            for row in repeat(self._loops):
+                law = _polynomial(self._numerator[row, reading], w) * delay
+                with when(anywhere(law.size() != 0.0)):
+                    for column in repeat(self._loops):
+                        around = law * self._transfer[reading, column]
+                        self._closed[row, column] = self._closed[row, column] - around
+
+    def _is_weak(self) -> Vec:
+        """Whether the gain is so low from here on that the phase stays within half a turn."""
+        largest = State(gain=0.0)
+        for row in repeat(self._loops):
+            own = State(gain=0.0)
+            for reading in repeat(self._loops):
+                own.gain += abs(self._numerator[row, reading, 0]) * self._readings[reading].most
+            largest.gain = maximum(largest.gain, own.gain)
+        return (self._order == 0) & (largest.gain * maximum(real(self._loops), 2.0) < 2.0)
+
+    def determinant(self, angle: Vec) -> tuple[_Complex, Vec, Vec]:
+        """As `_Matrix` gives it, and whether the loop is weak."""
         turns, radius = angle * (1 / math.tau), self._radius
         half_sine = sine_of_turns(0.5 * turns)
         w = _Complex(
             self._plant.neutral - 2 * radius * half_sine * half_sine, radius * sine_of_turns(turns)
         )
-        g, sizes = self._transfer(w)
-        delays = [self._delay(reading, turns) for reading in _LOOPS]
-        c = [[_polynomial(self._numerator[i, j], w) * delays[j] for j in _LOOPS] for i in _LOOPS]
-        around = [[c[i][0] * g[0][n] + c[i][1] * g[1][n] for n in _LOOPS] for i in _LOOPS]
-        own = [_polynomial(self._denominator[i], w) - around[i][i] for i in _LOOPS]
-        value = own[0] * own[1] - around[0][1] * around[1][0]
+        self._find_transfer(w)
+        self._close(w, turns)
+        value, root = self._closed.determinant()
         back = (_Complex(1.0) + w).inverse()
-        for _ in repeat(self._order):  # The law's own poles are counted as if they lay at zero.
-            value.become(value * back * back)
-        gains = [
-            abs(self._numerator[i, 0, 0]) * sizes[0].most
-            + abs(self._numerator[i, 1, 0]) * sizes[1].most
-            for i in _LOOPS
-        ]
-        return value, (self._order == 0) & (maximum(*gains) < 1.0)
+        # The law's own poles are counted as if they lay at zero.
+        for _ in repeat(self._order * self._loops):
+            value.become(value * back)
+        return value, root, self._is_weak()
 
 
 @kernel
-def count_unstable(plant: Response, numerator: Any, denominator: Any, count: Any) -> None:
-    """The count is -1 where it fails, as it does for a pole on the contour."""
-    loop = _Loop(plant, numerator, denominator)
+def _count_unstable(
+    plant: Response, numerator: Any, denominator: Any, loops: Any, count: Any
+) -> None:
+    loop, delays = _Loop(plant, numerator, denominator, loops), State(samples=0.0)
+    for reading in repeat(loops):
+        delays.samples += plant.samples[reading]
     open_loop = State(unstable=0.0, first_step=math.pi)
     for pole in repeat(plant.gaps.length):
         gap = plant.gaps[pole]
         open_loop.unstable += where(gap < -plant.neutral, 1.0, 0.0)
         open_loop.first_step = minimum(0.25 * abs(gap + plant.neutral), open_loop.first_step)
-    longest = _MOST_TURN_BY_DELAY / (plant.samples[0] + plant.samples[1] + denominator.shape[1])
+    longest = _MOST_TURN_BY_DELAY / (
+        delays.samples + 0.5 * maximum(real(loops), 2.0) * denominator.shape[1]
+    )
 
     value = _Complex(0.0)
-    path = State(steps=whole(0), angle=0.0, step=open_loop.first_step, turned=0.0)
+    path = State(steps=whole(0), angle=0.0, step=open_loop.first_step, turned=0.0, root=1.0)
     path.goes_on = path.angle == 0.0
     path.has_arrived = path.is_weak = ~path.goes_on
     for _ in as_long_as(lambda: anywhere(path.goes_on) & (path.steps < _MOST_STEPS)):
         is_start = path.steps == 0
         trial = where(is_start, 0.0, minimum(path.angle + minimum(path.step, longest), math.pi))
-        found, is_weak = loop.determinant(trial)
-        change = found * value.inverse()
+        found, root, is_weak = loop.determinant(trial)
+        factor = root / path.root
+        for _ in range(3):
+            factor = factor * factor
+        change = found * value.inverse() * _Complex(factor)
         excess = fma(change.real - 1.0, change.real - 1.0, change.imaginary * change.imaginary)
         is_taken = path.goes_on & (is_start | (excess < _MOST_CHANGE**2))
         with when(~is_start):
@@ -165,6 +254,7 @@ def count_unstable(plant: Response, numerator: Any, denominator: Any, count: Any
         can_shorten = (path.angle + path.step > path.angle) & (path.step > _LEAST_STEP)
         path.angle = where(is_taken, trial, path.angle)
         value.become(found, is_taken)
+        path.root = where(is_taken, root, path.root)
         arrives = is_taken & (is_weak | (trial == math.pi))
         path.has_arrived |= arrives
         path.is_weak |= arrives & is_weak
@@ -174,3 +264,12 @@ def count_unstable(plant: Response, numerator: Any, denominator: Any, count: Any
     left = where(path.is_weak, from_c_library("atan2", value.imaginary, value.real), 0.0)
     unstable = open_loop.unstable - nearest((path.turned - left) / math.pi)
     count.store(where(path.has_arrived, maximum(unstable, -1.0), -1.0))
+
+
+def count_unstable(plant: Response, numerator: Any, denominator: Any, count: Any) -> None:
+    """The count is -1 where it fails, as it does for a pole on the contour."""
+    loops = len(numerator)
+    plant = plant._replace(residues=np.moveaxis(plant.residues, 2, 0))
+    _count_unstable(
+        plant, numerator, denominator, fixed(loops) if loops <= _MOST_UNROLLED else loops, count
+    )

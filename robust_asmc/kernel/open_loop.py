@@ -1,9 +1,9 @@
 """A plant's modes under logged drives that are linear between the steps.
 
-Each end's command is u = drive · (gain + per_kelvin · z + joule · drive) - zero, which covers an
-input, a temperature and a module's current. The plant receives v, with lag · v' = u - v. Modes and
-lags are stepped exactly for a u that is linear over the step, so only a current needs steps that
-are shorter than the rows.
+A channel is an end or a source. Its command is u = drive · (gain + per_kelvin · z + joule · drive)
+- zero, which covers an input, a temperature and a module's current. The plant receives v, with
+lag · v' = u - v. Modes and lags are stepped exactly for a u that is linear over the step, so only a
+current needs steps that are shorter than the rows.
 """
 
 from typing import Any, NamedTuple
@@ -25,12 +25,13 @@ from robust_asmc.kernel.vectors.functions import decay_integrals, dot, flushed, 
 
 _SAME_STEP = 1e-9  # Logged times differ from even ones by rounding.
 _VALUE, _OF_OLD, _OF_RECEIVED, _OF_NEW = range(4)
-"""For each mode and end: its value there, and the weights of the old u, the old v and the new u."""
+"""Of a mode, for each channel: its share, and the weights of the old u, the old v and the new u."""
 
 
-class Ends(NamedTuple):
-    """Arrays with a value for each end."""
+class Channels(NamedTuple):
+    """Arrays with a value for each. The two ends come first, and only they have a `per_kelvin`."""
 
+    number: int
     admittance: Any
     zero: Any
     gain: Any
@@ -44,23 +45,24 @@ class Ends(NamedTuple):
 class Log(NamedTuple):
     times: Any
     drives: Any
-    """Shaped (time, end)."""
+    """Shaped (time, channel)."""
     rows: Any
     """The row of the readings that each time has, or -1."""
 
 
 class _Plant(State):
-    def __init__(self, modes: Any, ends: Ends, has_lags: bool) -> None:
-        self._given, self._settings, self._has_lags = modes, ends, has_lags
+    def __init__(self, modes: Any, channels: Channels, has_lags: bool) -> None:
+        self._given, self._settings, self._has_lags = modes, channels, has_lags
         self.size, self.h = modes.length, real(0.0)
         self.states, self._decays = local_array(self.size), local_array(self.size)
-        self._weights = local_array(self.size, len(ENDS), 4)
-        self._ends = [State(received=ends.received[end], command=0.0) for end in ENDS]
-        for own in self._ends:
+        self._weights = local_array(self.size, channels.number, 4)
+        self._numbers = range(channels.number)
+        self._channels = [State(received=channels.received[n], command=0.0) for n in self._numbers]
+        for own in self._channels:
             own.lag_decay = own.lag_mean = own.to_left = own.to_right = 0.0
         for mode in repeat(self.size):
             self.states[mode] = modes[mode, INITIAL]
-            for end in ENDS:
+            for end in self._numbers:
                 self._weights[mode, end, _VALUE] = modes[mode, LEFT + end]
 
     def _at_end(self, end: int) -> Vec:
@@ -74,20 +76,20 @@ class _Plant(State):
         return fma(slope, self._at_end(end), at_zero), slope
 
     def begin(self, drives: Any) -> None:
-        for end, own in enumerate(self._ends):
+        for end, own in enumerate(self._channels):
             own.command, _ = self._command(end, drives[end])
 
     def resize(self, h: Vec) -> None:
         self.h = h
-        lags = [maximum(self._settings.lag[end] * (1.0 / h), SHORTEST_LAG) for end in ENDS]
-        for own, lag in zip(self._ends, lags, strict=True):
+        lags = [maximum(self._settings.lag[end] * (1.0 / h), SHORTEST_LAG) for end in self._numbers]
+        for own, lag in zip(self._channels, lags, strict=True):
             own.lag_decay, own.lag_mean, _ = decay_integrals(1.0 / lag)
             own.to_left = own.to_right = 0.0
         for mode in repeat(self.size):
             exponent, weights = h * self._given[mode, RATE], self._weights[mode]
             decay, mean, moment = decay_integrals(exponent)
             self._decays[mode] = decay
-            for end, own in enumerate(self._ends):
+            for end, own in enumerate(self._channels):
                 share = State(received=0.0, new=moment)
                 with when(self._has_lags):
                     _, apart, _ = decay_integrals(abs(exponent - 1.0 / lags[end]))
@@ -102,12 +104,15 @@ class _Plant(State):
 
     def advance(self, drives: Any) -> None:
         """The new commands depend on the new z, so two linear equations give them."""
-        left, right = self._ends
+        left, right, *_ = self._channels
+        of_sources = {n: self._settings.gain[n] * drives[n] for n in self._numbers[len(ENDS) :]}
         for mode in repeat(self.size):
             state = flushed(self._decays[mode] * self.states[mode])
-            for end, own in enumerate(self._ends):
+            for end, own in enumerate(self._channels):
                 state = fma(self._weights[mode, end, _OF_OLD], own.command, state)
                 state = fma(self._weights[mode, end, _OF_RECEIVED], own.received, state)
+            for source, command in of_sources.items():
+                state = fma(self._weights[mode, source, _OF_NEW], command, state)
             self.states[mode] = state
         (free0, slope0), (free1, slope1) = (self._command(end, drives[end]) for end in ENDS)
         own0, own1 = 1.0 - slope0 * left.to_left, 1.0 - slope1 * right.to_right
@@ -117,19 +122,21 @@ class _Plant(State):
         for mode in repeat(self.size):
             state = fma(self._weights[mode, 0, _OF_NEW], new[0], self.states[mode])
             self.states[mode] = fma(self._weights[mode, 1, _OF_NEW], new[1], state)
-        for own, command in zip(self._ends, new, strict=True):
+        for own, command in zip(self._channels, [*new, *of_sources.values()], strict=True):
             behind = (own.received - own.command) * own.lag_decay
             own.received = command + flushed(fma(own.command - command, own.lag_mean, behind))
             own.command = command
 
 
 @kernel
-def follow(modes: Any, sensed: Any, ends: Ends, has_lags: bool, log: Log, readings: Any) -> None:
+def follow(
+    modes: Any, sensed: Any, channels: Channels, has_lags: bool, log: Log, readings: Any
+) -> None:
     """Fill `readings`, which is shaped (row, sensor, plant).
 
     `sensed` is each mode's value at each sensor, shaped (sensor, mode, plant).
     """
-    plant, shapes = _Plant(modes, ends, has_lags), local_copy(sensed, modes.length)
+    plant, shapes = _Plant(modes, channels, has_lags), local_copy(sensed, modes.length)
     plant.begin(log.drives[0])
     for index in repeat(log.times.length):
         with when(index > 0):

@@ -1,13 +1,14 @@
 """One controller with its sensor and actuator, on a batch of plants or on their extremes."""
 
-from functools import lru_cache
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.instruments import END_NAMES
-from robust_asmc.campaign.laws import Law
+from robust_asmc.campaign.laws import READINGS, Law, error_names
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.model.parts import HIGH, LOW, Extreme, PairKey, Part, Quantities, ScalarKey
 
@@ -33,34 +34,65 @@ class PaperLaw(Part):
         return (self.gamma > 0) | (self.initial_gain > 0)
 
 
+class LawAtEnds(NamedTuple):
+    """The gains with which each end is held by its own reading. They are zero at any other."""
+
+    k: Floats
+    gamma: Floats
+    alpha: Floats
+    initial_gain: Floats
+    dead_zone: Floats
+
+    @property
+    def has_relay(self) -> Array:
+        return (self.gamma > 0) | (self.initial_gain > 0)
+
+
 class WrittenLaw(PaperLaw):
     """The paper's gains are zero under it, even if it has constants of those names."""
 
     k, gamma, alpha, initial_gain, dead_zone = (PairKey(absent=0.0) for _ in range(5))
 
     def __init__(self, source: Quantities, controller: str, equations: Law) -> None:
-        super().__init__(source, f"controller.{controller}")
+        loops = source.problem.spec.controller[controller].loops
+        super().__init__(source, f"controller.{controller}", rows=loops)
         self.equations, self._constants = equations, f"law.{controller}"
+        self.signals = source.problem.signals_of_law(controller)
+        """The set-points, the errors by number and the named disturbances that it reads."""
 
     @property
     def constants(self) -> dict[str, Any]:
-        """Without the set-point, where that is a signal."""
-        keys = {name: f"{self._constants}.{name}" for name in self.equations.constants}
-        given = self.source.problem.quantities
-        return {name: self.source.pair(key) for name, key in keys.items() if f"{key}.0" in given}
+        names = (name for name in self.equations.constants if name not in self.signals)
+        return {n: self.source.pair(f"{self._constants}.{n}", rows=self.rows) for n in names}
+
+    @property
+    def readings(self) -> set[str]:
+        """All names under which it reads some loop's error."""
+        return {*READINGS & self.equations.names} | {*self.signals} & {*error_names(self.rows)}
 
 
-class Sensor(Part):
+class _Instruments(Part):
+    """A controller's sensors or actuators, with a row for each loop."""
+
+    kind: str
+
+    def __init__(self, source: Quantities, table: str, names: tuple[str, ...]) -> None:
+        super().__init__(source, table, rows=len(names))
+        self.names = names
+
+    def _own(self, key: str, absent: float = 0.0) -> Floats:
+        return np.array([self.source.scalar(f"{self.kind}.{n}.{key}", absent) for n in self.names])
+
+    def _courses(self, key: str) -> list[Expression | None]:
+        return [self.source.problem.courses.get(f"{self.kind}.{n}.{key}") for n in self.names]
+
+
+class Sensor(_Instruments):
+    kind = "sensor"
+
     sensor_noise = PairKey()
     quantisation = PairKey()
     delay = PairKey()
-
-    def __init__(self, source: Quantities, table: str, names: tuple[str, str]) -> None:
-        super().__init__(source, table)
-        self.names = names
-
-    def _own(self, key: str) -> Floats:
-        return np.array([self.source.scalar(f"sensor.{name}.{key}", 0.0) for name in self.names])
 
     @property
     def lag(self) -> Floats:
@@ -68,10 +100,17 @@ class Sensor(Part):
 
     @property
     def bias(self) -> Floats:
+        """At the end of the run."""
         return self._own("bias")
 
+    @property
+    def changing_biases(self) -> list[Expression | None]:
+        return self._courses("bias")
 
-class Actuator(Part):
+
+class Actuator(_Instruments):
+    kind = "actuator"
+
     saturation = PairKey(absent=UNLIMITED)
     min_input = PairKey(absent=-UNLIMITED)
     max_input = PairKey(absent=UNLIMITED)
@@ -86,7 +125,26 @@ class Actuator(Part):
 
     @property
     def lag(self) -> Floats:
-        return self.source.pair("plant.actuator_lag")
+        return self.source.pair("plant.actuator_lag", rows=self.rows)
+
+    @property
+    def gain(self) -> Floats:
+        """At the end of the run."""
+        return self._own("gain", absent=1.0)
+
+    @property
+    def changing_gains(self) -> list[Expression | None]:
+        return self._courses("gain")
+
+    def at_ends(self, values: Floats) -> Floats:
+        """From each loop's row to that of the end that it drives. An end without one gets 0."""
+        if self.names == END_NAMES:
+            return values
+        found = np.zeros((len(END_NAMES), *values.shape[1:]))
+        for name, own in zip(self.names, values, strict=True):
+            if name in END_NAMES:
+                found[END_NAMES.index(name)] = own
+        return found
 
 
 class Controller(Part):
@@ -98,11 +156,12 @@ class Controller(Part):
         spec = source.problem.spec
         self.name, self.keys = name, spec.controller[name]
         self.sample_time, equations = self.keys.sample_time, spec.law_of(name)
-        self.written = WrittenLaw(source, name, equations) if equations else None
-        self.law = self.written or PaperLaw(source, self.table)
         self.is_placed, self.drives = spec.is_placed(name), self.keys.drives
+        self.loops = self.keys.loops
+        self.written = WrittenLaw(source, name, equations) if equations else None
+        self.law = self.written or PaperLaw(source, self.table, rows=self.loops)
         self.sensor = Sensor(source, self.table, self.keys.reads)
-        self.actuator = Actuator(source, self.table)
+        self.actuator = Actuator(source, self.table, self.drives)
 
     @property
     def is_sampled(self) -> bool:
@@ -139,14 +198,22 @@ class Controller(Part):
         """Whether the paper's law holds each end by its own reading."""
         return not (self.written or self.is_placed)
 
+    @cached_property
+    def law_at_ends(self) -> LawAtEnds:
+        if self.is_placed:
+            nothing = np.zeros((len(END_NAMES), self.source.count))
+            return LawAtEnds._make(nothing for _ in LawAtEnds._fields)
+        gains = (getattr(self.law, name) for name in LawAtEnds._fields)
+        return LawAtEnds._make(map(self.actuator.at_ends, gains))
+
     @property
     def own_gain(self) -> Floats:
         """The k with which each end is held by its own reading."""
-        return self.law.k * (not self.is_placed)
+        return self.law_at_ends.k
 
     @property
     def states(self) -> int:
-        """How many the law has at each end."""
+        """How many the law has in each loop."""
         return len(self.written.equations.states) if self.written else 1
 
     @property
@@ -157,7 +224,7 @@ class Controller(Part):
     @property
     def crosses(self) -> bool:
         """Whether it feeds a reading back to another place."""
-        return self.is_placed or bool(self.written and self.written.equations.reads("y_other"))
+        return self.is_placed or bool(self.written and self.written.readings - {"y"})
 
     @property
     def is_ideal(self) -> bool:

@@ -16,8 +16,8 @@ class Quantities:
 
     def __init__(self, problem: Problem, count: int) -> None:
         self.problem, self.count = problem, count
-        self._known: dict[tuple[str, float | None], Floats] = {}
-        self._pairs: dict[tuple[int, int], Floats] = {}
+        self._known: dict[tuple[object, ...], Floats] = {}
+        self._pairs: dict[tuple[int, ...], Floats] = {}
 
     def _evaluate(self, key: str) -> Floats:
         raise NotImplementedError
@@ -38,15 +38,16 @@ class Quantities:
             self._known[key, None] = self._evaluate(key)
         return self._known[key, None]
 
-    def pair(self, key: str, absent: float | None = None) -> Floats:
-        if (key, absent) not in self._known:
-            left, right = self.scalar(f"{key}.0", absent), self.scalar(f"{key}.1", absent)
-            sides = (id(left), id(right))
-            if sides not in self._pairs:
-                self._pairs[sides] = np.array([left, right])
-                self._pairs[sides].flags.writeable = False
-            self._known[key, absent] = self._pairs[sides]
-        return self._known[key, absent]
+    def pair(self, key: str, absent: float | None = None, rows: int = 2) -> Floats:
+        """With a row for each end, or for each of so many loops."""
+        if (key, absent, rows) not in self._known:
+            entries = [self.scalar(f"{key}.{row}", absent) for row in range(rows)]
+            identity = tuple(map(id, entries))
+            if identity not in self._pairs:
+                self._pairs[identity] = np.array(entries)
+                self._pairs[identity].flags.writeable = False
+            self._known[key, absent, rows] = self._pairs[identity]
+        return self._known[key, absent, rows]
 
 
 class Extreme(Quantities):
@@ -63,8 +64,10 @@ class Extreme(Quantities):
 class Part:
     """One table of the campaign. A part that acts at one end gives its pairs at that `end`."""
 
-    def __init__(self, source: Quantities, table: str, end: int | None = None) -> None:
-        self.source, self.table, self.end = source, table, end
+    def __init__(
+        self, source: Quantities, table: str, end: int | None = None, rows: int = 2
+    ) -> None:
+        self.source, self.table, self.end, self.rows = source, table, end, rows
 
 
 class ScalarKey:
@@ -84,5 +87,5 @@ class PairKey(ScalarKey):
     def __get__(self, part: Part, owner: type) -> Floats:
         key = f"{part.table}.{self._name}"
         if part.end is None:
-            return part.source.pair(key, self._absent)
+            return part.source.pair(key, self._absent, part.rows)
         return part.source.scalar(f"{key}.{part.end}", self._absent)

@@ -15,11 +15,12 @@ from robust_asmc.errors import InputError
 from robust_asmc.kernel.fields import FieldAt
 from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import UNLIMITED
-from robust_asmc.model.disturbances import Term, terms_of
+from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.mesh import Mesh, make_mesh
 from robust_asmc.model.parts import PairKey, Part, Quantities, ScalarKey
 from robust_asmc.model.profiles import along, extremes, field_at
 from robust_asmc.model.thin_features import thin_features
+from robust_asmc.model.waves import Term
 from robust_asmc.words.messages import shown
 
 IMPOSED = 1e-4
@@ -106,6 +107,12 @@ class Plants(Quantities):
     @property
     def setpoints(self) -> list[Term]:
         return terms_of(self, (SETPOINTS,))
+
+    @property
+    def named_terms(self) -> dict[str, Term]:
+        """The disturbances that laws and metrics can read. One at both ends is alike at each."""
+        by_key = {term.table: term for term in self.terms}
+        return {name: by_key[key] for name, key in self.problem.spec.named_disturbances.items()}
 
     @cached_property
     def end_mass(self) -> Floats:
@@ -204,7 +211,8 @@ class Plants(Quantities):
         """A term's peak. A source counts as the inputs that would carry its flux away, and a
         set-point as those that would hold it."""
         if term.end != INSIDE:
-            size = np.outer(np.eye(2)[term.end], term.peak)
+            is_at_an_end = not term.is_setpoint or self.problem.spec.loops == 2
+            size = np.outer(np.eye(2)[term.end] if is_at_an_end else np.ones(2), term.peak)
             return size * self.ends.stiffness if term.is_setpoint else size
         means = abs(self.at_nodes(self.problem.sources[term.table], _SURVEY))
         flux = term.peak * sum_of_rows(_SURVEY.widths[:, None] * means)
@@ -224,10 +232,14 @@ class Plants(Quantities):
     @cached_property
     def forcing_size(self) -> Floats:
         """Φ_i, with the sources and the set-points counted in."""
-        others = [term for term in self.terms if term.end == INSIDE] + self.setpoints
-        return self.disturbance_bound + self._summed_sizes(others)
+        inside = self._summed_sizes([term for term in self.terms if term.end == INSIDE])
+        by_loop = [
+            self._summed_sizes([term for term in self.setpoints if term.end == loop])
+            for loop in range(self.problem.spec.loops)
+        ]
+        return np.asarray(self.disturbance_bound + inside + np.max(by_loop, axis=0))
 
     @cached_property
     def setpoint_bound(self) -> Floats:
-        """No |r| of either loop exceeds it."""
+        """No |r| of any loop exceeds it."""
         return sum((term.peak for term in self.setpoints), np.zeros(self.count))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from robust_asmc.arrays import Floats
-from robust_asmc.model.disturbances import TableTerm, Term
+from robust_asmc.model.records import RepeatedTerm, TableTerm
+from robust_asmc.model.waves import Term
 
 _PARTS_OF_RECORD = 128
 """A longer record is read at the highest and the lowest row of each of so many parts."""
@@ -24,7 +25,7 @@ def _size_at(terms: list[Term], times: Floats) -> Floats:
     level, swing = np.zeros((2, len(times)))
     for term in terms:
         acts = (times >= term.start) & (times < term.final_stop)
-        if term.kind in _PIECEWISE_LINEAR:
+        if term.kind in _PIECEWISE_LINEAR and not isinstance(term, RepeatedTerm):
             level += acts * term.amplitude * term.shape(times)
         else:
             swing += acts * term.peak

@@ -127,6 +127,13 @@ def _drives(curves: xr.Dataset, ax: Axes) -> None:
             _lines(
                 curves, curves["drive"][:, end], ax, f"{side} {kind}{units.get(kind, '')}", **style
             )
+    for index, name in enumerate(curves.coords.get("actuator", ())):
+        label = literal(name.item())
+        _lines(
+            curves, curves["drive_inside"][:, index], ax, label, color=colour(index), linewidth=0.9
+        )
+    if "ambient" in curves:
+        _lines(curves, curves["ambient"], ax, "ambient", color="0.2", linewidth=0.9, linestyle=":")
     if "drive_left_out" in curves:
         _crosses(curves, curves["drive_left_out"], ax)
     ax.set_ylabel("drive")

@@ -10,7 +10,7 @@ from robust_asmc.analysis.blame import share_heading
 from robust_asmc.analysis.failures import failing_plants
 from robust_asmc.analysis.inputs import feature_table, input_table, shuffled_plants
 from robust_asmc.analysis.shares import REACH
-from robust_asmc.campaign.labels import MEAN, Labels, Words, metric_name
+from robust_asmc.campaign.labels import MEAN, Labels, Words
 from robust_asmc.errors import InputError
 from robust_asmc.plots import style
 from robust_asmc.results.run import ResultsLike, Run
@@ -144,7 +144,7 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set(
         xscale="log" if style.spans_decades(finite[price], 1) else "linear",
         yscale="log" if style.spans_decades(finite["objective"], 1) else "linear",
-        xlabel=f"{metric_name(price)}, {share} quantile",
-        ylabel=f"{metric_name(candidates.attrs['metric'])}, {share} quantile",
+        xlabel=f"{Labels().metric_name(price)}, {share} quantile",
+        ylabel=f"{Labels().metric_name(candidates.attrs['metric'])}, {share} quantile",
     )
     return style.finish(ax, "Candidates on the common plants")

@@ -30,7 +30,9 @@ def _places(plant: xr.Dataset, controllers: list[str]) -> list[_Place]:
     drawn, spec = Plants(problem, plant["inputs"].values[:, None]), problem.spec
     driven = {name for each in controllers for name in spec.controller[each].drives}
     tables = [("sensor", name, "weight") for name in spec.sensor if name not in END_NAMES]
-    tables += [("actuator", name, "profile") for name in spec.actuator if name in driven]
+    tables += [
+        ("actuator", name, "profile") for name in spec.actuator if name in driven - {*END_NAMES}
+    ]
     found = []
     for kind, name, shape in tables[:_MOST_MARKED]:
         key = f"{kind}.{name}.x"

@@ -8,7 +8,6 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.selection import require_history
 from robust_asmc.arrays import Floats
-from robust_asmc.campaign.labels import metric_name
 from robust_asmc.metrics import rounding_floor
 from robust_asmc.plots import style
 from robust_asmc.results.run import ResultsLike, Run
@@ -106,7 +105,7 @@ def distribution(
     values, labels = _plotted_values(run, metric)
     values.sort()
     if not np.isfinite(values).any():
-        return style.say(ax, f"No plant has a finite {metric_name(metric)}.")
+        return style.say(ax, f"No plant has a finite {run.labels.metric_name(metric)}.")
     plants = values.shape[1]
     # Evenly spaced on the logarithmic axis and on a linear one.
     counts = np.unique([np.geomspace(1, plants, 400), np.linspace(1, plants, 400)]).round()
@@ -208,9 +207,8 @@ def convergence(
             ax.fill_between(counts, low, high, color=style.colour(index), alpha=0.2, linewidth=0)
             ax.plot(counts, middle, ".-", color=style.colour(index), label=label)
     if not medians:
-        return style.say(
-            ax, f"The {percent(quantile)} quantile of the {metric_name(metric)} is not finite."
-        )
+        name = run.labels.metric_name(metric)
+        return style.say(ax, f"The {percent(quantile)} quantile of the {name} is not finite.")
     ax.set(xscale="log", yscale="log" if style.spans_decades(medians) else "linear")
     ax.set_xlabel("plants")
     ax.set_ylabel(f"{percent(quantile)} quantile of\n{style.metric_label(dataset, metric)}")

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from robust_asmc.campaign.labels import ENDS, metric_name, unit_of
+from robust_asmc.campaign.labels import ENDS, unit_of
 from robust_asmc.plots import fonts
 from robust_asmc.results.run import Run
 from robust_asmc.words.points import bracketed
@@ -65,15 +65,19 @@ def with_units(text: str, variable: xr.DataArray) -> str:
 
 
 def metric_label(results: xr.Dataset, metric: str) -> str:
-    return with_units(metric_name(metric), results[Run(results).metric(metric).name])
+    return with_units(
+        Run(results).labels.metric_name(metric), results[Run(results).metric(metric).name]
+    )
 
 
 def history_label(results: xr.Dataset, variable: str, end: int) -> str:
     history = results[variable]
     name = history.attrs["long_name"].removesuffix(" at the end").removeprefix("L2 ")
-    places = Run(results).labels.loops if variable in _OF_A_LOOP else ENDS
-    if {"end", "x"} & set(history.dims):
-        name += f", {places[end]}"
+    labels = Run(results).labels
+    if variable in _OF_A_LOOP:
+        name += f", {labels.loop(end)}" if labels.loops > 1 else ""
+    elif {"end", "x"} & set(history.dims):
+        name += f", {ENDS[end]}"
     return with_units(name, history)
 
 

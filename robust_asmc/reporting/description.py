@@ -1,18 +1,20 @@
 """A campaign as tables for someone who has never seen it. `campaign.html` shows them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
+from robust_asmc import limits
 from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.expression import parse
+from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.labels import ENDS, Labels, Words
 from robust_asmc.campaign.laws import bundled_tables
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.value_text import entries, hidden_range, range_text, settings, value_text
-from robust_asmc.model.disturbances import TERMS
+from robust_asmc.model.disturbances import kind_of
 from robust_asmc.stability.whole_set import WholeSet
 from robust_asmc.words.points import bracketed
 
@@ -60,7 +62,10 @@ class Description:
 
     def uses(self, key: str) -> bool:
         """Whether a key is ever other than zero."""
-        keys = {key, *(f"{key}.{end}" for end in (0, 1, INSIDE))} & self.problem.quantities.keys()
+        keys = {
+            key,
+            *(f"{key}.{end}" for end in range(INSIDE, limits.LOOPS)),
+        } & self.problem.quantities.keys()
         return self._is_varied(key) or any(any(self.problem.extent(each)) for each in keys)
 
     def _any_uses(self, key: str) -> bool:
@@ -70,11 +75,14 @@ class Description:
         """A row for each key, or for each end of it. `left_out` names keys to skip if zero."""
         texts, rows = entries(self.problem, section), {}
         for key, text in texts.items():
-            stem = key.rpartition(".")[0] if key.rpartition(".")[2].isdigit() else key
+            stem = key.rpartition(".")[0] if key.rpartition(".")[2].lstrip("-").isdigit() else key
             if stem.rpartition(".")[2] in left_out and not self.uses(stem):
                 continue
-            places = self.labels.loops if section.startswith(SETPOINTS) else ENDS
-            end = f", {places[int(key[-1])]}" if {f"{stem}.0", f"{stem}.1"} <= texts.keys() else ""
+            end = ""
+            if {f"{stem}.0", f"{stem}.1"} <= texts.keys():
+                number = int(key.rpartition(".")[2])
+                is_loop = section.startswith(SETPOINTS) or stem.endswith("actuator_lag")
+                end = f", {self.labels.loop(number) if is_loop else ENDS[number]}"
             label = bracketed(self.labels.words(key) + end, self.labels.unit(key))
             rows[label] = self._marked(key if end else stem, text), hidden_range(self.problem, key)
         return _frame(rows, ["value", "range"])
@@ -134,6 +142,13 @@ class Description:
         return any(map(self.spec.is_placed, self.controllers))
 
     @property
+    def is_wired(self) -> bool:
+        """Whether some controller does not just have a loop at each end."""
+        return self.is_placed or any(
+            self.spec.controller[n].drives != END_NAMES for n in self.controllers
+        )
+
+    @property
     def has_imposed_end(self) -> bool:
         return any(self.problem.extent(f"plant.b.{end}")[0] <= 0 for end in (0, 1))
 
@@ -159,18 +174,34 @@ class Description:
             rows[self.labels.metric_label(name)] = [f"the {meaning}{window}"]
         return _frame(rows, ["meaning"])
 
+    def _details(self, key: str, term: Any) -> Iterator[str]:
+        if key in self.problem.tables and term.points:
+            rows = [f"({value_text(point)})" for point in term.points]
+            unit = term.time_unit or "s"
+            yield f"Its points, each a time in {unit} and a value, are {value_text(rows)}."
+        elif key in self.problem.tables:
+            origin = value_text({"table": term.table})
+            yield f"Its {len(self.problem.tables[key]['time']):,} rows are {origin}."
+        if key in self.problem.tables and term.period:
+            yield f"The period is {term.period:g} s."
+        if term.name:
+            yield f"Laws and metrics read it as {term.name}."
+
     def terms(self, table: str) -> list[dict[str, Any]]:
         """The disturbances or the set-points."""
         found = []
         for key, term in self.spec.terms(table):
-            loops = " and the ".join(self.labels.loops[end] for end in term.ends if end != INSIDE)
-            record = self.problem.tables.get(key)
-            origin = value_text({"table": getattr(term, "table", None)})
+            places = self.spec.places_of(key, term)
+            if table == SETPOINTS:
+                place = (
+                    "for each loop" if len(places) > 1 else f"for the {self.labels.loop(*places)}"
+                )
+            else:
+                place = _PLACES[places]
             found.append(
                 {
-                    "place": f"for the {loops}" if table == SETPOINTS else _PLACES[term.ends],
-                    "shape": TERMS[term.kind].description
-                    + (f" Its {len(record['time']):,} rows are {origin}." if record else ""),
+                    "place": place,
+                    "shape": " ".join([kind_of(term).description, *self._details(key, term)]),
                     "table": self._table(key, ["start", "phase"]),
                 }
             )
@@ -183,10 +214,6 @@ class Description:
         names = (self.spec.controller[name].law for name in self.controllers)
         return {name: {} if name is None else tables[name] for name in names}
 
-    def _given(self, section: str) -> dict[str, str]:
-        sides = ("left", "right") if self.labels.loops == ENDS else ("first", "second")
-        return settings(self.problem, section, sides)
-
     def _settings(self, name: str) -> pd.Series:
         section, period = f"controller.{name}", self.spec.controller[name].sample_time
         column = {
@@ -198,18 +225,17 @@ class Description:
         }
         law = self.spec.law_of(name)
         if law and law.constants:
-            given = self._given(section) | self._given(f"law.{name}")
+            given = settings(self.problem, section) | settings(self.problem, f"law.{name}")
             texts = {key: value_text(value) for key, value in law.defaults.items()} | given
             column["constants"] = "\n".join(
                 self._marked(f"{section}.{key}", f"{key} = {texts[key]}")
                 for key in law.constants
                 if key in texts
             )
-        if self.is_placed:
+        if self.is_wired:
             for key in ("reads", "drives"):
-                names = getattr(self.spec.controller[name], key)
-                column[key] = "; ".join(map("{}: {}".format, self.labels.loops, names))
-        for setting, text in self._given(section).items():
+                column[key] = "; ".join(getattr(self.spec.controller[name], key))
+        for setting, text in settings(self.problem, section).items():
             key = f"{section}.{setting}"
             if setting in self.problem.data["controller"][name] or self._any_uses(setting):
                 column[bracketed(self.labels.words(key), self.labels.unit(key))] = self._marked(
@@ -234,7 +260,8 @@ class Description:
 
     @property
     def papers_controllers(self) -> list[str]:
-        return [name for name in self.controllers if self.spec.controller[name].law is None]
+        """Those that the theorem is about."""
+        return [name for name in self.controllers if self.theorem[name].applies]
 
     @property
     def hypotheses(self) -> dict[tuple[str, str], dict[tuple[bool, str], list[str]]]:

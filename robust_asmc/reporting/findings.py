@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -23,7 +24,7 @@ from robust_asmc.analysis.statistics import Question
 from robust_asmc.analysis.summary import summarise
 from robust_asmc.analysis.verdicts import overall
 from robust_asmc.arrays import Array
-from robust_asmc.campaign.labels import MEAN, Words, metric_name
+from robust_asmc.campaign.labels import MEAN, Words
 from robust_asmc.engine.replay import is_followed, replay, smooth_points
 from robust_asmc.metrics import BOUND
 from robust_asmc.model.draws import is_seed
@@ -36,6 +37,7 @@ from robust_asmc.words.voice import said
 
 _WORST_PLANTS = 5
 _MOST_DRAWN = 6  # Figures have room for this many controllers.
+_MOST_LOOPS = 4
 _MOST_POINTS = 4001
 
 
@@ -54,7 +56,7 @@ class Findings:
         self.summaries = {name: own.row for name, own in self._summaries.items()}
         self._judged, self._outcomes = verdicts_of(run), outcomes(run.read, run.metric(metric))
         self.verdict = overall(each.verdict for each in self._judged)
-        self.quantity, self.unit = metric_name(metric), self.labels.metric_unit(metric)
+        self.quantity, self.unit = self.labels.metric_name(metric), self.labels.metric_unit(metric)
         self.searched = self.results.attrs["sampling"] == "search"
         self.has_spread = self.plants > 1 and run.is_uncertain and not self.searched
         self.drawn = run.isel({"controller": slice(_MOST_DRAWN)})
@@ -68,7 +70,7 @@ class Findings:
         rows = [
             {
                 "controller": row.controller,
-                "quantity": metric_name(row.metric),
+                "quantity": self.labels.metric_name(row.metric),
                 "limit": f"{row.limit:g} {self.labels.metric_unit(row.metric)}",
                 "share of plants": percent(row.probability),
                 "confidence": percent(row.confidence),
@@ -109,7 +111,7 @@ class Findings:
 
     @property
     def statistics(self) -> pd.DataFrame:
-        table = tabulation.summary_text(self.summaries, self._voice)
+        table = tabulation.summary_text(self.summaries, self.run, self._voice)
         return table[(table != "n/a").any(axis=1)]
 
     @property
@@ -215,11 +217,22 @@ class Findings:
         if "reading" not in plant:
             return []
         names = {"control", "setpoint"} & plant.data_vars.keys()
-        return [end for end in (0, 1) if any(plant[name].sel(end=end).any() for name in names)]
+        return acting_in(plant, names)[:_MOST_LOOPS]
+
+    @property
+    def drawn_loops(self) -> list[int]:
+        return np.flatnonzero(self.drawn.read("peak_gain").any(axis=(0, 1))).tolist()[:_MOST_LOOPS]
 
     def replay_command(self, sample: int) -> str:
         name = shlex.quote(self.run.file_name or "RESULTS.nc")
         return f"robust-asmc replay {name} --sample {sample} --plot plant.png"
+
+
+def acting_in(plant: xr.Dataset, histories: Iterable[Any]) -> list[int]:
+    """The loops in which one of these is ever other than zero."""
+    run = Run(plant)
+    sizes = [abs(plant[name]).fillna(1) for name in histories]
+    return [n for n in run.loops if any(own.sel({run.loop_dimension: n}).any() for own in sizes)]
 
 
 def replayed(plant: xr.Dataset) -> xr.Dataset:

@@ -91,6 +91,10 @@ class FitFindings:
             + ("had no input." if kind == "none" else f"followed the plotted {kind}.")
             for side, kind in zip(("left", "right"), curves["drive_kind"].values, strict=True)
         ]
+        for name in curves.coords.get("actuator", ()):
+            drives.append(f"The actuator {name.item()} followed the plotted input.")
+        if "ambient" in curves:
+            drives.append("The ambient was logged too.")
         return " ".join(drives)
 
     def sensors(self, number: int) -> pd.DataFrame:

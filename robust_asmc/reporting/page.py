@@ -107,8 +107,8 @@ def of_results(
     if output is not None:
         check_output_of(run.dataset, output, overwrite, HTML)
     run.require_own_controllers("a report")
-    if len(run.ends) < 2:
-        raise InputError("a report covers both ends. Do not select by end.")
+    if not run.has_all_loops or run.dataset.sizes.get("end", 2) < 2:
+        raise InputError("a report covers both ends and every loop. Do not select among them.")
     metric = metric or run.leading_metric
     if any(run.dataset.sizes[key] > 1 for key in run.keys):
         return _of_sweep(run, metric, limit)

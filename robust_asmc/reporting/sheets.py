@@ -1,6 +1,7 @@
 """Figures that commands write to a file."""
 
-from collections.abc import Mapping, Sized
+from collections.abc import Callable, Mapping, Sized
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -12,12 +13,15 @@ from robust_asmc.engine.replay import is_followed, replay, smooth_points
 from robust_asmc.errors import InputError
 from robust_asmc.files import PathLike, check_output, writing
 from robust_asmc.plots import sweeps
+from robust_asmc.reporting.findings import acting_in
 from robust_asmc.results.run import Run
 from robust_asmc.studies.margin.result import Margins
 
 _FORMATS = (".png", ".pdf", ".svg")
 _MOST_FIELDS = 4
 _MOST_MAPS = 4
+_MOST_LOOPS = 8
+_ORDER = ("boundary_state", "temperature", "gain", "control", "current", "disturbance", "source")
 
 
 def check_picture(output: PathLike, overwrite: bool) -> None:
@@ -34,34 +38,48 @@ def save_picture(figure: Figure, output: PathLike, overwrite: bool) -> None:
         figure.savefig(draft, dpi=150)
 
 
+def _histories_to_draw(replayed: xr.Dataset) -> list[tuple[str, int]]:
+    """Each with its loop or its end. What stays at zero throughout is left out."""
+    problem = Run(replayed).campaign.problem
+    is_beam, has_readings = problem.spec.beam is not None, "reading" in replayed
+    loops = acting_in(replayed, {"control", "setpoint"} & replayed.data_vars.keys())
+    found = []
+    for loop in loops[:_MOST_LOOPS]:
+        if has_readings:
+            found.append(("reading", loop))
+        if not is_beam or problem.actuators:
+            found.append(("control", loop))
+        if replayed["gain"].isel({Run(replayed).loop_dimension: loop}).any():
+            found.append(("gain", loop))
+    at_ends = ["temperature", "current"] if is_beam else [] if has_readings else ["boundary_state"]
+    found += [(name, end) for name in at_ends for end in (0, 1)]
+    found += [("disturbance", end) for end in (0, 1) if replayed["disturbance"].isel(end=end).any()]
+    if "source" in replayed:
+        found.append(("source", 0))
+    if not has_readings:  # The two ends then stand side by side.
+        found.sort(key=lambda each: _ORDER.index(each[0]))
+    return found if "setpoint" in replayed else [("l2_norm", 0), *found]
+
+
 def plant_sheet(replayed: xr.Dataset) -> Figure:
-    """The norm and the final profile, both ends' histories side by side, and the fields."""
+    """The histories that show something, the final profile, and the fields."""
     followed = is_followed(replayed)
     points = smooth_points(replayed, followed)
     if replayed.sizes["time"] < points:
         replayed = replay(replayed, replayed["sample"].item(), points=points, followed=followed)
-    beam = "temperature" in replayed
-    state, drive = ("temperature", "current") if beam else ("boundary_state", "control")
-    variables = ["reading", state] if "reading" in replayed else [state]
-    variables += [*(name for name in ("disturbance", "gain") if replayed[name].any()), drive]
-    if beam and Run(replayed).campaign.problem.actuators:
-        variables.append("control")
+    panels: list[Callable[..., object]] = [
+        partial(plots.history, replayed, name, end=end)
+        for name, end in _histories_to_draw(replayed)
+    ]
+    panels.insert(len(panels) if "setpoint" in replayed else 1, partial(plots.profile, replayed))
     names = Run(replayed).controllers[:_MOST_FIELDS]
-    rows = 1 + len(variables) + (len(names) + ("source" in replayed) + 1) // 2
+    panels += [partial(plots.field, replayed, controller=name) for name in names]
+    rows = (len(panels) + 1) // 2
     figure = Figure(figsize=(12, 2.9 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, 2)
-    places = (figure.add_subplot(grid[place]) for place in range(2 * rows))
-    plots.history(replayed, ax=next(places))
-    plots.profile(replayed, ax=next(places))
-    for variable in variables:
-        for end in (0, 1):
-            plots.history(replayed, variable, end=end, ax=next(places))
-    if "source" in replayed:
-        plots.history(replayed, "source", ax=next(places))
-    alone = len(names) == 1 and "source" not in replayed
-    for name in names:
-        ax = figure.add_subplot(grid[-1, :]) if alone else next(places)
-        plots.field(replayed, controller=name, ax=ax)
+    for place, draw in enumerate(panels):
+        is_alone = place == len(panels) - 1 == 2 * rows - 2
+        draw(ax=figure.add_subplot(grid[-1, :] if is_alone else grid[place]))
     return figure
 
 

@@ -11,7 +11,7 @@ from robust_asmc.accuracy.cautions import accuracy_notes, accuracy_warnings
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.overview import Overview
 from robust_asmc.arguments import require_limit
-from robust_asmc.campaign.labels import Words, metric_name
+from robust_asmc.campaign.labels import Words
 from robust_asmc.campaign.value_text import value_text
 from robust_asmc.reporting.findings import provenance
 from robust_asmc.results.run import Run
@@ -55,7 +55,7 @@ class SweepFindings(Overview):
             texts = {"limit": limit, "probability": percent(own.probability)}
             texts["confidence"] = percent(own.confidence)
             texts |= {n: "the point's" for n in texts if f"requirement.{index}.{n}" in self.keys}
-            words = f"the {metric_name(own.metric)} is at most {texts['limit']}"
+            words = f"the {self.run.labels.metric_name(own.metric)} is at most {texts['limit']}"
             if texts["limit"] != limit:
                 words += " limit"
             if self.plants > 1:

@@ -69,7 +69,8 @@ def _cells(values: Array) -> list[str]:
 
 def _columns(part: xr.Dataset, dims: list[str]) -> dict[str, list[str]]:
     """A cell for each row, though a value that many rows share is written out just once."""
-    sizes, rest = {dim: part.sizes[dim] for dim in dims}, {*dims[:-1], "end"}
+    loops = "loop" if "loop" in part.dims else "end"
+    sizes, rest = {dim: part.sizes[dim] for dim in dims}, {*dims[:-1], loops}
     columns = {dim: part[dim].variable for dim in dims}
     metrics = {
         str(n): v.variable for n, v in part.data_vars.items() if {*v.dims} - rest == {"sample"}
@@ -80,10 +81,12 @@ def _columns(part: xr.Dataset, dims: list[str]) -> dict[str, list[str]]:
             parameter=index
         )
     for name, metric in metrics.items():
-        if "end" in metric.dims:
-            both = metric.compute()
-            for place, end in enumerate(part["end"].values.tolist()):
-                columns[name if end == UNKNOWN_END else f"{name}.{end}"] = both.isel(end=place)
+        if loops in metric.dims:
+            each = metric.compute()
+            for place, loop in enumerate(part[loops].values.tolist()):
+                columns[name if loop == UNKNOWN_END else f"{name}.{loop}"] = each.isel(
+                    {loops: place}
+                )
         else:
             columns[name] = metric
 

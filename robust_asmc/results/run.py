@@ -15,6 +15,8 @@ from robust_asmc.arrays import Array
 from robust_asmc.campaign.campaign import Campaign, stored_as_campaign
 from robust_asmc.campaign.labels import Labels
 from robust_asmc.campaign.loops import only_loop
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.relevance import applies
 from robust_asmc.errors import InputError
 from robust_asmc.metrics import BOUND, Metric, Read, leading_metric
 from robust_asmc.outputs import REGISTRY, SETTLING
@@ -47,7 +49,9 @@ class Run:
     def __init__(self, dataset: xr.Dataset) -> None:
         self.dataset, self.keys = dataset, swept_keys(dataset)
         self.controllers = list(map(str, dataset["controller"].values))
-        self.numbers, self.ends = dataset["sample"].values, dataset["end"].values.tolist()
+        self.loop_dimension = "loop" if "loop" in dataset.coords else "end"
+        self.numbers = dataset["sample"].values
+        self.loops = dataset[self.loop_dimension].values.tolist()
         self.plants, self.is_uncertain = self.numbers.size, bool(dataset.sizes["parameter"])
 
     @classmethod
@@ -143,10 +147,14 @@ class Run:
         return bool(self.campaign.data.get("setpoint"))
 
     @cached_property
-    def _only_loop(self) -> int | None:
-        """A loop that a sweep switches on acts at its first point or at its last."""
+    def _outermost_problems(self) -> list[Problem]:
+        """A loop or a gain that a sweep switches on acts at its first point or at its last."""
         corners = [self.isel(dict.fromkeys(self.keys, at)) for at in (0, -1) if self.keys]
-        loops = {only_loop(run.campaign.problem) for run in corners or [self]}
+        return [run.campaign.problem for run in corners or [self]]
+
+    @cached_property
+    def _only_loop(self) -> int | None:
+        loops = {*map(only_loop, self._outermost_problems)}
         return loops.pop() if len(loops) == 1 else None
 
     def metric(self, text: str) -> Metric:
@@ -154,11 +162,23 @@ class Run:
         found = Metric.built_in(text)
         if found is None or text == SETTLING:
             found = Metric.named(text, self.campaign.own_outputs)
-        if found.end not in (None, *self.ends):
-            raise InputError(f"{text}: this selection lacks that end. Give the whole results.")
-        if found.is_of_errors and found.end is None and len(self.ends) == 2:
-            return found._replace(end=self._only_loop)
+        if found.loop is not None and found.among(self.campaign.loops).loop not in self.loops:
+            raise InputError(f"{text}: this selection lacks that loop. Give the whole results.")
+        if found.is_of_errors and found.loop is None and self.has_all_loops:
+            return found._replace(loop=self._only_loop)
         return found
+
+    @property
+    def has_all_loops(self) -> bool:
+        return len(self.loops) == (2 if self.loop_dimension == "end" else self.campaign.loops)
+
+    def shows(self, output: str) -> bool:
+        """Whether it means something under some controller."""
+        return any(
+            name not in problem.spec.controller or applies(problem, name, output)
+            for problem in self._outermost_problems
+            for name in self.controllers
+        )
 
     def require_own_controllers(self, purpose: str) -> None:
         strangers = [n for n in self.controllers if n not in self.campaign.data["controller"]]
@@ -225,7 +245,8 @@ class _Point(Run):
     ) -> None:
         self._sweep, self._places, self._point, self._shared = sweep, places, point, shared
         self.keys, self.controllers, self.plants = [], sweep.controllers, sweep.plants
-        self.numbers, self.ends = sweep.numbers, sweep.ends
+        self.numbers, self.loops = sweep.numbers, sweep.loops
+        self.loop_dimension = sweep.loop_dimension
         lacking = variant_at(sweep.dataset, point)["lacks"]
         self.input_names = [name for name in sweep.input_names if name not in lacking]
         self.is_uncertain = bool(self.input_names)
@@ -251,7 +272,7 @@ class _Point(Run):
         return np.asarray(self._shared[name][self._places])
 
     def derived(self, find: Callable[[Read, Metric], _Derived], metric: Metric) -> _Derived:
-        key = (find, metric.name, metric.end)
+        key = (find, metric.name, metric.loop)
         if key not in self._shared:
             self._shared[key] = find(self._sweep.read, metric)
         found: _Derived = self._shared[key].at(self._places)

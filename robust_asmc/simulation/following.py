@@ -14,6 +14,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.outputs.moments import SQUARED_NORM
 from robust_asmc.metrics import BOUND
 from robust_asmc.model.controllers import least_controller
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import NEUTRAL, growth_rate
 from robust_asmc.outputs import Fate, long_run_names
 from robust_asmc.simulation.job import Job
@@ -45,7 +46,7 @@ def long_run_outputs(problem: Problem) -> list[str]:
 
 def _proof(prepared: Prepared, ran: Ran) -> Floats:
     """The least bound that holds without a run; NaN if there is none."""
-    compared, law = ran.outputs["comparison_bound"], ran.controller.law
+    compared, law = ran.outputs["comparison_bound"], ran.controller.law_at_ends
     proof = np.fmin(compared, ran.outputs["theorem_bound"])
     # Gains that never leak stop growing only once z stays within the dead zone at both ends. The
     # comparison's conditions are enough for that, so the disturbance may jump.
@@ -131,7 +132,8 @@ def follow(
     outputs on the time after the written run, and the `late_values` of each plant's longest run."""
     name = ran.controller.name
     limits, longest = job.question(name), max(job.horizons(name), default=0.0)
-    prediction = predict(prepared.meshed, ran.controller, ran.proportional, longest)
+    coarser = Meshed(prepared.plants, job.base.mesh) if job.base else None
+    prediction = predict(prepared.meshed, ran.controller, ran.proportional, longest, coarser)
     norm = NormTracker(BOUND.name, prediction, limits.get(BOUND.name, math.inf), ran)
     trackers = [norm]
     for metric in ran.tails:

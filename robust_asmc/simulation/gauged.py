@@ -1,5 +1,6 @@
 """What the kernel's gauges measure: a campaign's own metrics, and how its errors settle."""
 
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.model.setpoints import largest_after_the_run
 from robust_asmc.outputs import SETTLING
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.kinks import of
 from robust_asmc.simulation.packing.signals import pack_setpoints
 
 SETTLING_BAND = 0.02  # Of the largest set-point, as is usual for a step response.
@@ -41,23 +43,24 @@ def _per_band(loop: int) -> str:
 def _largest_setpoints(job: Job, plants: Plants, controller: Controller) -> Floats:
     """Over all time, shaped (loop, plant)."""
     timeline = job.timeline(controller.name)
-    setpoints, found = pack_setpoints(job, plants, timeline.dt), per_plant(2, plants.count)
+    loops = job.problem.spec.loops
+    setpoints, found = pack_setpoints(job, plants, timeline.dt), per_plant(loops, plants.count)
     clock = Clock.of(timeline.stretches, timeline.dt)
     find_largest(setpoints, clock, job.settings.duration / timeline.dt, found)
     later = [
         largest_after_the_run([term for term in plants.setpoints if term.end == loop], plants.count)
-        for loop in (0, 1)
+        for loop in range(loops)
     ]
     return np.maximum(found, later)
 
 
 def settling_constants(job: Job, plants: Plants, controller: Controller) -> dict[str, Floats]:
-    """One over each loop's band. A loop that is to stay at zero gets the band of the other, and
+    """One over each loop's band. A loop that is to stay at zero gets the widest band, and
     a plant without any set-point gets 0."""
     own = _largest_setpoints(job, plants, controller)
     bands = SETTLING_BAND * np.where(own > 0, own, own.max(axis=0))
     inverses = np.divide(1, bands, out=np.zeros_like(bands), where=bands > 0)
-    return {_per_band(loop): inverses[loop] for loop in (0, 1)}
+    return {_per_band(loop): inverse for loop, inverse in enumerate(inverses)}
 
 
 def _outside_band(problem: Problem, controller: Controller) -> Expression:
@@ -72,7 +75,7 @@ def _outside_band(problem: Problem, controller: Controller) -> Expression:
         )
         for loop in tracking_loops(problem, controller.name)
     ]
-    largest = errors[0] if len(errors) == 1 else Expression("max", tuple(errors))
+    largest = reduce(partial(of, "max"), errors)
     return Expression(">", (largest, constant(1)))
 
 

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from robust_asmc import limits
 from robust_asmc.arrays import Arrays, Floats
-from robust_asmc.campaign.expression import COMPARISONS, Expression
+from robust_asmc.campaign.expression import COMPARISONS, RATE, Expression, constant
 from robust_asmc.campaign.own_metrics import EXTREMES, signal
 from robust_asmc.kernel.outputs import gauges
 from robust_asmc.kernel.vectors import per_plant
@@ -13,6 +14,7 @@ from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.gauged import gauged_metrics, settling_constants
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.kinks import of
 from robust_asmc.simulation.measuring import GRAZES
 from robust_asmc.simulation.trace_rows import TraceRows
 from robust_asmc.steady_state.statistics import MetricStatistics, Quarter
@@ -20,7 +22,7 @@ from robust_asmc.steady_state.statistics import MetricStatistics, Quarter
 _OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
 _PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
 _EXTREMES = {*map(signal, EXTREMES)}
-_NOT_OF_Z = {*map(signal, ("t", "u0", "u1"))}
+_NOT_OF_Z = {signal("t"), *(signal(f"u{loop}") for loop in range(limits.LOOPS))}
 _SLIVER = 1e-4  # Of the peak norm.
 _CANCELLED = 0.01  # Of what it is taken of. A smaller value is only measured against this.
 _VANISHED = 1e-6  # Of what that was in the first half of the run.
@@ -54,6 +56,7 @@ class Gauging:
             if metric.is_followed or name in job.problem.peaks or not job.horizon
         }
         self.names = frozenset().union(*(metric.formula.names for metric in self._metrics.values()))
+        self.has_rates = any(RATE in each.formula.operations for each in self._metrics.values())
         self._per_band = (
             settling_constants(job, plants, controller) if job.problem.spec.setpoint else {}
         )
@@ -67,6 +70,7 @@ class Gauging:
         for own, (name, part) in zip(self.found, self._gauges, strict=True):
             own[gauges.START], own[gauges.STOP] = self._window(name, part)
             own[gauges.HIGHEST] = own[gauges.MISS] = -np.inf
+            own[gauges.BEFORE] = own[gauges.NEAREST] = np.inf
 
     def _parts_of(self, name: str, is_trial: bool) -> list[int]:
         parts = [_OWN]
@@ -121,7 +125,7 @@ class Gauging:
     def formulas(self, rows: Mapping[str, int], first_row: int) -> gauges.Evaluation:
         """The kernel's formulas, for a trace that has its signals in these `rows`. Their values
         follow from `first_row` on, and the gauges' `layout` is set to read them there."""
-        formulas = TraceRows(rows, first_row, self._controller.is_sampled)
+        formulas = TraceRows(rows, first_row, self._controller.sample_time)
         layouts = {name: formulas.layout(m.formula, m.take) for name, m in self._metrics.items()}
         for layout, (name, part) in zip(self.layout, self._gauges, strict=True):
             layout[:] = layouts[name]
@@ -138,6 +142,7 @@ class Gauging:
         length, integral = own[gauges.LENGTH], own[gauges.INTEGRAL]
         takes = {"max": own[gauges.HIGHEST], "final": own[gauges.FINAL], "last": own[gauges.LAST]}
         takes |= {"integral": integral, "mean": integral / length, "length": length}
+        takes |= {"count": own[gauges.TURNS], "frequency": own[gauges.TURNS] / length}
         takes["rms"] = np.sqrt(own[gauges.SQUARES] / length)
         is_known = (length > 0) & ~np.isnan(integral)
         return {take: np.where(is_known, values, np.nan) for take, values in takes.items()}
@@ -148,7 +153,8 @@ class Gauging:
     def _scale(self, name: str, peak_norm: Floats) -> Floats:
         """Its size early in the run. Where that is all rounding, what a sliver of z would make.
         The extremes are too costly to find for this alone, and are about as large as the norm."""
-        formula, is_costly = self._metrics[name].formula, self._is_costly(name)
+        is_costly, duration = self._is_costly(name), constant(self.job.duration)
+        formula = self._metrics[name].formula.with_each(RATE, lambda own: of("/", own, duration))
         scale = np.zeros_like(peak_norm) if is_costly else self._size(name, _FIRST_HALF)
         sliver = (0.1 if is_costly else _SLIVER) * peak_norm
         signals = formula.names - self.constants.keys()
@@ -168,13 +174,18 @@ class Gauging:
         return found
 
     def grazes(self) -> Arrays:
-        """How near each last time came to being clearly earlier, and clearly later."""
+        """How near each last time came to being clearly earlier and clearly later, and each count
+        to being another."""
         found = {}
         for name in (name for name, metric in self._metrics.items() if metric.take == "last"):
             own = self.found[self._gauges.index((name, _OWN))]
             stands_apart = own[gauges.LAST] > gauges.CLEARLY_LATER * own[gauges.LAST_BUT_ONE]
             height = np.where(stands_apart, own[gauges.HEIGHT], np.nan)
             found[GRAZES.format(name)] = np.column_stack([height, -own[gauges.MISS]])
+        for name in (name for name, metric in self._metrics.items() if metric.take == "count"):
+            own = self.found[self._gauges.index((name, _OWN))]
+            matters = own[gauges.TURNS] * self.job.problem.spec.solver.tolerance < 1
+            found[GRAZES.format(name)] = np.where(matters, own[gauges.NEAREST], np.nan)
         return found
 
     @np.errstate(all="ignore")
@@ -188,6 +199,8 @@ class Gauging:
                 floor = floor * self._found(name, _OWN)["length"]
             elif metric.take == "last":
                 floor = np.full_like(floor, self.job.duration / 1000)
+            elif metric.take == "count":
+                floor = np.ones_like(floor)
             found[f"floor of {name}"] = floor
         return found
 
@@ -197,10 +210,14 @@ class Gauging:
         and one that is positive at times in the last quarter is so for ever."""
         take, is_open_ended = self._metrics[name].take, self._metrics[name].is_open_ended
         own = self._found(name, _OWN)
-        kind = {"final": "max", "last": "max", "integral": "mean"}.get(take, take)
+        kind = {"final": "max", "last": "max", "integral": "mean", "count": "frequency"}.get(
+            take, take
+        )
 
         def quarter(part: int) -> Quarter:
             found = self._found(name, part)
+            if take == "count":
+                return Quarter(found[kind][:count], found[kind][:count], np.zeros(count))
             spread = np.sqrt(np.maximum(found["rms"] ** 2 - found["mean"] ** 2, 0))
             return Quarter(found[kind][:count], found["mean"][:count], spread[:count])
 
@@ -209,14 +226,14 @@ class Gauging:
                 return np.where(level > 0, np.inf, own["last"][:count])
             if take == "last":
                 return np.where(level > 0, self.job.settings.duration, 0.0)
-            return level * self._tail if take == "integral" else level
+            return level * self._tail if take in ("integral", "count") else level
 
         earlier, later = quarter(_EARLIER), quarter(_LATER)
         return MetricStatistics(
             earlier,
             later,
             later.level if is_open_ended else own[kind][:count],
-            self._scale(name, peak_norm)[:count],
+            np.zeros(count) if take == "count" else self._scale(name, peak_norm)[:count],
             kind == "max",
             is_open_ended,
             as_taken,

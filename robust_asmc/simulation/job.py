@@ -17,7 +17,7 @@ from robust_asmc.metrics import BOUND, Metric
 from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.parts import HIGH, Extreme
-from robust_asmc.outputs import Needs, Output, with_own
+from robust_asmc.outputs import Needs, Output, as_stored, loop_dimension, with_own
 from robust_asmc.solver.events import Inputs, find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
@@ -57,7 +57,7 @@ def outputs_of(problem: Problem, points: int) -> dict[str, Output]:
         absent.add(Needs.WRITTEN_LAW)
     return {
         name: output
-        for name, output in with_own(problem.own_outputs).items()
+        for name, output in as_stored(with_own(problem.own_outputs), problem.spec.loops).items()
         if (points or not output.is_history) and output.needs not in absent
     }
 
@@ -203,7 +203,8 @@ class Job:
 
     def nanoseconds(self, settings: Settings) -> tuple[float, float]:
         """Roughly what one plant takes to set up, and for a step."""
-        setup, step = self.scheme.cost(settings)
+        factor = self.scheme.factor_of_cost(self.problem)
+        setup, step = (factor * cost for cost in self.scheme.cost(settings))
         if self.problem.reads_extremes:
             step += settings.cells * self.scheme.cost_of_a_node(self.problem, settings)
         return setup, step
@@ -235,6 +236,7 @@ class Job:
             "controller": np.array(self.controllers, object),
             "sample": samples,
             "end": np.arange(2),
+            loop_dimension(self.problem.spec.loops): np.arange(self.problem.spec.loops),
             "parameter": np.array(self.problem.inputs, object),
         }
         if self.points:

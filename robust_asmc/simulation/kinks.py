@@ -33,15 +33,15 @@ def of(operation: str, *operands: Expression) -> Expression:
     return Expression(operation, operands)
 
 
-def _parts(formula: Expression) -> Iterator[Expression]:
+def parts_of(formula: Expression) -> Iterator[Expression]:
     yield formula
     for operand in formula.operands:
-        yield from _parts(operand)
+        yield from parts_of(operand)
 
 
 def switches_in(formula: Expression, signals: frozenset[str]) -> list[Expression]:
     """Each passes zero where a comparison changes."""
-    compared = (part for part in _parts(formula) if part.operation in COMPARISONS)
+    compared = (part for part in parts_of(formula) if part.operation in COMPARISONS)
     return [of("-", *part.operands) for part in compared if part.names & signals][:_MOST]
 
 
@@ -59,7 +59,7 @@ def _own_turns(part: Expression) -> Iterator[Expression]:
 
 def turns_in(switches: Sequence[Expression], signals: frozenset[str]) -> list[Expression]:
     """Each passes zero where one of the switches can turn round, as abs(error) does."""
-    turns = (turn for switch in switches for part in _parts(switch) for turn in _own_turns(part))
+    turns = (turn for switch in switches for part in parts_of(switch) for turn in _own_turns(part))
     return list(islice((turn for turn in turns if turn.names & signals), _MOST))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Arrays, Floats, sum_of_rows
+from robust_asmc.arrays import Array, Arrays, Floats, sum_of_rows, with_rows
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.kernel.controllers.laws import Equations
 from robust_asmc.kernel.modes.statics import Statics
@@ -43,7 +43,8 @@ def _has_diverged(measured: Measured) -> Array:
 def _runs_away(plants: Plants, measured: Measured) -> Array:
     """Each half of the tail sets a clear new record, and the gain ends past any need."""
     before, first, second = measured.gain_peaks.peaks
-    needless = measured.totals.final_gain > 2 * (plants.forcing_size + plants.mismatch)
+    needed = with_rows(plants.forcing_size + plants.mismatch, len(before))
+    needless = measured.totals.final_gain > 2 * needed
     return np.asarray(((second > _RECORD * first) & (first > _RECORD * before) & needless).any(0))
 
 
@@ -54,7 +55,8 @@ def metrics(
     diverged, totals, found = _has_diverged(measured), measured.totals, measured.peaks.found
     peak_gain = measured.gain_peaks.peaks.max(axis=0)
     with np.errstate(all="ignore"):
-        gain_use = np.fmax(*np.fmax(peak_gain / certificate.gain_ceiling, 0))
+        at_ends = controller.actuator.at_ends(peak_gain)
+        gain_use = np.fmax(*np.fmax(at_ends / certificate.gain_ceiling, 0))
         use = np.maximum(np.sqrt(found.envelope_use), gain_use)
     adapts = controller.law.gamma.any(axis=0) | bool(
         controller.written and controller.written.equations.gain
@@ -86,7 +88,7 @@ def run_statistics(job: Job, controller: Controller, measured: Measured) -> RunS
         duration=job.duration,
         tail=job.problem.spec.record.tail * job.settings.duration,
         precision=min(max(job.problem.spec.solver.tolerance, 1e-3), 1e-2),
-        states=len(controller.drives) * controller.states,
+        states=controller.loops * controller.states,
         lengths=job.duration - segments.begins,
         peaks=found.window_peaks,
         earlier=found.third_quarter_peak,
@@ -121,7 +123,7 @@ def close_calls(controller: Controller, measured: Measured) -> Arrays:
 
 def histories(job: Job, controller: Controller, measured: Measured, scheme: Scheme) -> Arrays:
     """Arrays shaped (plant, ...), NaN from where a plant diverged."""
-    recording, loops = job.timeline(controller.name).recording, len(controller.drives)
+    recording, loops = job.timeline(controller.name).recording, controller.loops
     history, fields = measured.histories.values.array, scheme.profiles(measured.histories.fields)
     for plant in np.flatnonzero(_has_diverged(measured)):
         last_finite = measured.peaks.found.finite_until[plant]
@@ -135,6 +137,8 @@ def histories(job: Job, controller: Controller, measured: Measured, scheme: Sche
     for number, name in enumerate(measured.histories.channels):
         first, is_held = 3 + loops * number, controller.is_sampled and name != "reading"
         found[name] = recording.resample(history[:, first : first + loops], held=is_held)
+    if job.is_beam:
+        found["current"] = recording.resample(history[:, -2:], held=controller.is_sampled)
     if fields.shape[1] > 1:
         found["state"] = recording.resample(fields.swapaxes(1, 2)).swapaxes(1, 2)
     return found

@@ -70,15 +70,14 @@ class Prepared:
             self._gains, self._closed = k.tobytes(), chain.with_feedback(k)
             self._proportional = proportional_loop(job, self.plants, self._closed, self.sources)
         ideal, sampled = controller.is_ideal, controller.is_sampled
-        form = ideal, None if sampled else self._gains, controller.sensors_inside
+        keen = job.problem.keen_sensors(controller.name)
+        form = ideal, None if sampled else self._gains, keen
         if self._form != form:
             # Between its samples a plant is in open loop, whatever the law.
             closed = (chain, statics_of(chain)) if sampled else (self._closed, self._proportional)
             inputs = np.array([*self.sources, *map(self.meshed.flux, job.problem.actuators)])
             inputs = inputs.reshape(-1, *chain.shape)
-            sensors = np.array(
-                [self.meshed.weights(f"sensor.{n}") for n in controller.sensors_inside]
-            )
+            sensors = np.array([self.meshed.weights(f"sensor.{n}") for n in keen])
             sensors = sensors.reshape(-1, *chain.shape)
             system = System(
                 self._closed if ideal else chain, self.initial, inputs, sensors, *closed
@@ -92,11 +91,12 @@ class Prepared:
     ) -> closed_loop.Inputs:
         job, plants, timeline = self.job, self.plants, self.job.timeline(controller.name)
         setpoints = None
-        if job.problem.spec.setpoint:
+        if job.problem.spec.setpoint or job.problem.spec.named_disturbances:
             setpoints = pack_setpoints(job, plants, timeline.dt, rigging.trace_values)
         are_ends_massive = job.is_beam or has_massive_ends(job.problem)
         return closed_loop.Inputs(
             clock=Clock.of(timeline.stretches, timeline.dt),
+            rows=rigging.rows,
             disturbances=Generator.of(self._disturbances._replace(dt=timeline.dt)),
             setpoints=setpoints,
             own_jumps=pack_own_jumps(job, plants, controller),

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from functools import partial, reduce
 from itertools import pairwise
 
-from robust_asmc.campaign.expression import COMPARISONS, Expression, constant, variable
+from robust_asmc import limits
+from robust_asmc.campaign.expression import COMPARISONS, RATE, Expression, constant, variable
 from robust_asmc.campaign.own_metrics import signal
 from robust_asmc.kernel.formulas import Formula, Formulas
 from robust_asmc.kernel.outputs import gauges
@@ -20,7 +21,10 @@ from robust_asmc.simulation.kinks import (
 )
 
 _NORM = {signal("norm"): Expression("sqrt", (variable(signal("squared norm")),))}
-_AFTER_A_SAMPLE = {signal(u): variable(signal(f"next {u}")) for u in ("u0", "u1")}
+_COMMANDS = [f"u{loop}" for loop in range(limits.LOOPS)]
+_AFTER_A_SAMPLE = {signal(u): variable(signal(f"next {u}")) for u in _COMMANDS}
+_A_SAMPLE_EARLIER = {signal(u): variable(signal(f"earlier {u}")) for u in _COMMANDS}
+_KINDS = {"last": gauges.TIME, "count": gauges.COUNT}
 _SIGNS = {">": 1, "<": -1}
 _TURNING = frozenset({"abs", "min", "max", "^", *COMPARISONS})
 
@@ -59,9 +63,11 @@ def _is_a_peak_above_a_level(formula: Expression, take: str) -> bool:
 class TraceRows:
     """For a trace that has its signals in the rows `signals`. Formulas follow from `first` on."""
 
-    def __init__(self, signals: Mapping[str, int], first: int, is_sampled: bool) -> None:
+    def __init__(self, signals: Mapping[str, int], first: int, sample_time: float | None) -> None:
         self._signals, self._numbers = frozenset(signals), dict(signals)
-        self._first, self._is_sampled = first, is_sampled
+        self._first, self._sample_time = first, sample_time
+        self._rates: set[str] = set()
+        """These signals hold for a whole step, and are known only at its end."""
         self._maker, self._found = Formulas(self._numbers), dict[Formula, int]()
 
     @property
@@ -80,14 +86,30 @@ class TraceRows:
         return variable(f"row {row}")
 
     def _start_and_end(self, expression: Expression) -> tuple[int, int]:
-        at_start = expression.substitute(_AFTER_A_SAMPLE) if self._is_sampled else expression
+        at_start = expression.substitute(_AFTER_A_SAMPLE) if self._sample_time else expression
         end = self._row(expression)
         return end if at_start is expression else self._row(at_start), end
 
     def _kept(self, expression: Expression) -> Expression:
         return self._reading(self._row(expression))
 
+    def _rate(self, expression: Expression) -> Expression:
+        """Its slope over the step. A command changes by its last jump, over the sample time."""
+        line, time = self._line(expression), self._line(variable(signal("t")))
+        slope = of("/", of("-", line.end, line.start), of("-", time.end, time.start))
+        if self._sample_time and expression.names & _A_SAMPLE_EARLIER.keys():
+            jump = of("-", line.end, expression.substitute(_A_SAMPLE_EARLIER))
+            slope = of("+", slope, of("/", jump, constant(self._sample_time)))
+        rate = self._kept(slope)
+        self._rates |= rate.names
+        self._signals |= rate.names
+        return rate
+
     def _line(self, expression: Expression) -> Line:
+        if expression.names & self._rates:
+            others = sorted(expression.names & self._signals - self._rates)
+            starts = {name: self._line(variable(name)).start for name in others}
+            return Line(self._kept(expression.substitute(starts)), self._kept(expression))
         start, end = self._start_and_end(expression)
         return Line(self._reading(gauges.of_instant_before(start)), self._reading(end))
 
@@ -131,19 +153,21 @@ class TraceRows:
     def layout(self, formula: Expression, take: str) -> list[int]:
         """Of a gauge. A lone comparison is followed as a difference, which is a straight line where
         the comparison itself jumps."""
-        formula = _as_one_comparison(formula.substitute(_NORM))
+        formula = _as_one_comparison(formula.substitute(_NORM).with_each(RATE, self._rate))
         switches = switches_in(formula, self._signals)
         is_lone = (
             formula.operation in _SIGNS and len(switches) <= 1 and take not in ("max", "final")
         )
         followed = _difference(formula) if is_lone else formula
-        kind = gauges.TIME if take == "last" else gauges.SHARE if is_lone else gauges.VALUE
+        kind = _KINDS.get(take, gauges.SHARE if is_lone else gauges.VALUE)
         if not switches or take == "final" or _is_a_peak_above_a_level(formula, take):
             pieces = []
         elif is_lone:
             pieces = self._pieces_of_difference(followed)
         else:
             pieces = self._pieces_between_jumps(formula, switches)
+        if not pieces and followed.names & self._rates:
+            pieces = [(self._line(followed), END)]
         rows = [self._row(part) for values, end in pieces for part in (*values, end)]
         layout = [*self._start_and_end(followed), kind, len(pieces), *rows]
         return layout + [0] * (gauges.LAYOUT_SIZE - len(layout))

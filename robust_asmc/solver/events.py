@@ -10,10 +10,12 @@ from robust_asmc.arrays import Floats
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Controller
-from robust_asmc.model.disturbances import TableTerm, Term, terms_of
+from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.draws import probes
 from robust_asmc.model.parts import HIGH, LOW, Extreme
 from robust_asmc.model.plants import Plants
+from robust_asmc.model.records import RepeatedTerm, TableTerm
+from robust_asmc.model.waves import Term
 
 _MOST_BURSTS = 500
 _BRIEF = 1 / 8  # What lasts for more of the run than this sets dt, and gets no steps of its own.
@@ -115,6 +117,9 @@ def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> No
         gaps = np.diff(term.step_times)
         if gaps.size:
             require(first, last, float(np.quantile(gaps, 0.1)))
+    if isinstance(term, RepeatedTerm):
+        require(first, last, float(np.diff(_straight_pieces(*rows, 0, term.period)).min()))
+        return
     if comes_back:
         # Whatever is brief in the tail comes back again and again.
         edges = _straight_pieces(*rows, term.turn[0], min(term.reversal, duration))

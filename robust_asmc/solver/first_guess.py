@@ -16,12 +16,14 @@ from robust_asmc.model.thin_features import PROFILES, Features, thin_features
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
+from robust_asmc.solver.schemes.reduced import crowding
 from robust_asmc.solver.settings import USUAL_GRADING, Settings, parts
 from robust_asmc.solver.step_limits import fastest_growth
 
 _FEWEST_STEPS = 400
+_FEWEST_SHIFTS = 3
 _THIN_LAYER = 0.02
-_FEW_SOURCES = 6  # Each has states of its own in a projection.
+_FEW_SOURCES, _FEW_INPUTS = 6, 24  # Each has states of its own in a projection.
 _CELLS_AT_A_LIMIT = 160
 """A small error at a sensor inside can make a limit release its input a sample late, in too few
 plants for the pilot to see. Their share falls as the mesh gets finer, which costs little."""
@@ -76,7 +78,7 @@ def _scales(problem: Problem) -> _Scales:
     layer = math.inf
     with np.errstate(all="ignore"):
         for name, controller in problem.spec.controller.items():
-            law = Controller(plants, name).law
+            law = Controller(plants, name).law_at_ends
             k, gamma, gain = law.k, law.gamma, law.initial_gain
             if controller.sample_time:
                 rate, k, gamma, gain = max(rate, 1 / controller.sample_time), 0 * k, 0 * k, 0 * k
@@ -103,7 +105,8 @@ def _default_scheme(problem: Problem) -> str:
     continuous = any(c.sample_time is None for c in problem.spec.controller.values())
     if solver.cells and solver.cells <= _SMALL_MESH:
         return "implicit" if continuous else "exponential"
-    return "reduced" if problem.inner_inputs <= _FEW_SOURCES else "implicit"
+    has_few = len(problem.source_profiles) <= _FEW_SOURCES and problem.inner_inputs <= _FEW_INPUTS
+    return "reduced" if has_few else "implicit"
 
 
 def _suits_equal_cells(problem: Problem, cells: int) -> bool:
@@ -143,7 +146,7 @@ def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Gu
 def _adapting(problem: Problem, controller: str) -> float:
     """The shortest time in which a change of M, through z at its end, undoes itself."""
     plants = Plants(problem, probes(problem))
-    law = Controller(plants, controller).law
+    law = Controller(plants, controller).law_at_ends
     gamma, stiffness = law.gamma, law.k + plants.ends.a
     root_diffusion = np.sqrt(plants.admittance * plants.ends.solved_b)
     with np.errstate(all="ignore"):
@@ -196,8 +199,9 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     layer = min(max(scales.layer, 1e-8), 1.0)
     kind, guide, cells = _mesh(problem, scheme, layer)
     fineness = math.sqrt(min(0.01 / solver.tolerance, 16))
-    # A switching pattern magnifies small errors in space, where accuracy costs little.
+    # A switching pattern or a rate magnifies small errors in space, where accuracy costs little.
     keen = any(greatest_controller(problem, name).switches for name in problem.spec.controller)
+    keen |= problem.has_rates
     controllers = (greatest_controller(problem, name) for name in problem.spec.controller)
     if scheme.has_shifts and any(each.is_limited and each.sensors_inside for each in controllers):
         cells = max(cells, _CELLS_AT_A_LIMIT / (1.5 if keen else 1))
@@ -218,6 +222,11 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
     if not scheme.has_shifts:
         return settings
     fastest = min((6 if keen else 2) * max(scales.rate, 0.5 / scales.onset), 1e200)
+    if problem.has_rates:  # A rate is measured over single steps, of which the shortest counts.
+        fastest = max(
+            fastest, 4 * settings.grading / min(settings.dt, find_events(problem).quickest)
+        )
     slowest = max(3 * problem.extent("plant.diffusion")[0], 1 / solver.duration)
     shifts = 1 + keen + math.log10(max(fastest / slowest, 10)) * (0.8 + 0.2 * fineness)
+    shifts = max(shifts / crowding(problem), min(shifts, _FEWEST_SHIFTS))
     return replace(settings, shifts=min(math.ceil(shifts), 16), fastest=fastest)

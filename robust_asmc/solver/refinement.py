@@ -36,11 +36,11 @@ def _more_shifts(problem: Problem, settings: Settings, factor: float) -> Setting
     """Closer together, and reaching further. The error falls geometrically with their number.
 
     Continuous control meets ever thinner layers as the step shrinks, and derivative action
-    magnifies the model's error. A held input without that needs less.
+    or a metric's rate magnifies the model's error. A held input without those needs less.
     """
     controllers = (greatest_controller(problem, name) for name in problem.spec.controller)
     is_mild = all(each.is_sampled and each.states <= 1 for each in controllers)
-    reach = factor if is_mild else factor**2
+    reach = factor if is_mild and not problem.has_rates else factor**2
     shifts = settings.shifts + max(1, round(math.log2(reach)))
     return replace(settings, shifts=shifts, fastest=settings.fastest * reach)
 

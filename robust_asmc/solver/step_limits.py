@@ -26,7 +26,7 @@ def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
     """The most damped plant (`HIGH`) or the least damped, under any of the controllers."""
     ends = [Boundary(Extreme(problem, bound), "plant") for bound in (LOW, HIGH)]
     controllers = (Controller(ends[side].source, name) for name in problem.spec.controller)
-    gains = [each.law.k * each.is_ideal for each in controllers]
+    gains = [each.own_gain * each.is_ideal for each in controllers]
     robin = ends[side].a + (np.max if side else np.min)(gains, axis=0)
     theta, reaction = "plant.diffusion", "plant.reaction"
     least, most = (

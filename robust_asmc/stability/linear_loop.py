@@ -13,6 +13,7 @@ from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.kernel.nyquist import Response, count_unstable
 from robust_asmc.kernel.vectors import per_plant
 from robust_asmc.model.controllers import Controller
+from robust_asmc.model.courses import at_time, comes_to_rest, in_the_end
 from robust_asmc.model.mesh import make_mesh
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import NEUTRAL, growth_rate
@@ -57,17 +58,33 @@ def finely_meshed(plants: Plants, controller: str) -> Meshed:
     return Meshed(plants, make_mesh("graded", cells))
 
 
-def _delivered_share(plants: Plants) -> Floats:
-    """What a beam gets of a small change in the command, its modules being off their model."""
-    beam = plants.beam
-    if not beam:
-        return np.ones((2, plants.count))
-    temperature, believed = beam.target + ZERO_CELSIUS, beam.nominal_joule
-    slope = np.sqrt(np.maximum(temperature**2 + 4 * believed * beam.feedforward, 1))
-    return np.asarray(1 + (beam.joule / believed - 1) * (1 - temperature / slope))
+def _delivered_share(plants: Plants, controller: Controller, is_at_start: bool) -> Floats:
+    """What each actuator gives of a small change in its command, in the end or at the start. A
+    beam's modules are also off their model."""
+    shares, beam = controller.actuator.gain, plants.beam
+    for loop, course in enumerate(controller.actuator.changing_gains):
+        if course:
+            shares[loop] = (
+                at_time(course, plants, 0.0) if is_at_start else in_the_end(course, plants)
+            )
+    if beam:
+        temperature, believed = beam.target + ZERO_CELSIUS, beam.nominal_joule
+        slope = np.sqrt(np.maximum(temperature**2 + 4 * believed * beam.feedforward, 1))
+        of_modules = 1 + (beam.joule / believed - 1) * (1 - temperature / slope)
+        for loop, name in enumerate(controller.drives):
+            if name in END_NAMES:
+                shares[loop] *= of_modules[END_NAMES.index(name)]
+    return shares
 
 
-def _response(meshed: Meshed, name: str, period: Floats) -> Response:
+def _has_lasting_gains(plants: Plants, controller: Controller) -> Array:
+    """A loop whose gain keeps changing has no poles."""
+    courses = filter(None, controller.actuator.changing_gains)
+    rests = [comes_to_rest(course, plants) for course in courses]
+    return np.asarray(np.all([np.ones(plants.count, bool), *rests], axis=0))
+
+
+def _response(meshed: Meshed, name: str, period: Floats, is_at_start: bool = False) -> Response:
     controller, problem = Controller(meshed.plants, name), meshed.plants.problem
     lag, delay = controller.actuator.lag, controller.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
@@ -77,10 +94,8 @@ def _response(meshed: Meshed, name: str, period: Floats) -> Response:
         quickest,
         count_shifts(controller, float(period.min())),
     )
-    at_modules = np.isin(controller.drives, END_NAMES)[:, None]
-    modes.residues[...] *= np.where(at_modules, _delivered_share(meshed.plants), 1).T[
-        :, None, :, None
-    ]
+    shares = _delivered_share(meshed.plants, controller, is_at_start)
+    modes.residues[...] *= shares.T[:, None, :, None]
     modes = with_lags(with_lags(modes, lag), controller.sensor.lag, of_sensors=True)
     return sampled_response(modes, period, delay, _NEUTRAL / problem.spec.solver.duration)
 
@@ -177,13 +192,14 @@ def _settled_stability(
 
 
 def stability_at(meshed: Meshed, name: str, period: Floats, gain: Floats | None = None) -> Array:
-    """At a sample time for each plant, and under a proportional `gain` if one is given."""
+    """At a sample time for each plant, and under a proportional `gain` if one is given. The
+    actuators are as they start."""
     controller = Controller(meshed.plants, name)
     if controller.written:
         law = linearised(controller.written, period)
     else:
         law = proportional(controller.law.k if gain is None else gain)
-    return _stability(_response(meshed, name, period), law, law.known)
+    return _stability(_response(meshed, name, period, is_at_start=True), law, law.known)
 
 
 def linear_loop(
@@ -215,6 +231,8 @@ def linear_loop(
     else:
         # A real pole that continuous feedback leaves unstable stays so, and `predict` finds it.
         law = proportional(controller.law.k)._replace(known=timed & ideally)
+    lasts = _has_lasting_gains(plants, controller)
+    law = law._replace(known=law.known & lasts, exact=law.exact & lasts)
     response = _response(meshed, controller.name, period)
     is_exact = law.exact & law.known & (not controller.is_collocated_paper)
     poles = _Poles(response, law, period)
@@ -243,7 +261,7 @@ def slow_time_near_rest(
     plants = meshed.plants
     period = np.full(plants.count, controller.sample_time)
     law = near_rest(controller.written, period)
-    chosen = chosen & law.known
+    chosen = chosen & law.known & _has_lasting_gains(plants, controller)
     if not chosen.any():
         return np.zeros(plants.count)
     response = _response(meshed, controller.name, period)

@@ -35,7 +35,8 @@ class _Loops:
         # A gain that is too low is no matter of timing, and a relay may well hold such a plant.
         self.too_weak = np.zeros(self.plants.count, bool)
         if self.controller.is_collocated_paper:
-            self.too_weak = growth_rate(self.meshed.chain.with_feedback(self.gain)) > 0
+            at_ends = self.controller.actuator.at_ends(self.gain)
+            self.too_weak = growth_rate(self.meshed.chain.with_feedback(at_ends)) > 0
 
     def at(self, period: Floats | float) -> Array:
         periods = np.full(self.plants.count, period)

@@ -15,7 +15,8 @@ from robust_asmc.model.controllers import Controller
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.modes import project, statics_of
 
-_SHIFTS, _MOST_DECADES = 6, 10
+_SHIFTS, _FEWEST_SHIFTS, _MOST_DECADES = 6, 3, 10
+_FEW_PLACES = 6  # Of sensors and actuators, with the ends.
 _PER_DECADE, _PER_DECADE_IF_WRITTEN = 1.3, 2.6
 _REACH = 15.0  # The fastest shift, times the time in which the loop acts.
 _AT_ONCE = 1e4  # Likewise the rate of what follows its input without delay.
@@ -51,6 +52,10 @@ def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: 
     sources = np.array([*map(meshed.weights, inside)]).reshape(-1, *chain.shape)
     statics, fastest = statics_of(chain), _REACH / quickest
     slowest = np.minimum(3 * statics.diffusion_rate, 1 / quickest)
+    crowding = (2 + len(inside)) / _FEW_PLACES
+    if crowding > 1:  # The responses to so many places hold the slow modes at any shift.
+        slowest = np.minimum(slowest * crowding**2, 1 / quickest)
+        count = max(math.ceil(count / crowding), _FEWEST_SHIFTS)
     shifts = Shifts(statics.growth_rate, slowest, fastest, count)
     found, _, outcome = project(chain, shifts, (2 + len(inside)) * count, sources=sources)
     modes = (found * np.nan if outcome else found).T
@@ -82,7 +87,7 @@ def with_lags(modes: Modes, lag: Floats, of_sensors: bool = False) -> Modes:
     # Summed in one order, whatever the batch.
     total = -np.cumsum(residues, axis=3)[..., -1:] * (lags > 0)
     lag_rates = np.divide(1, lag.T, out=np.full_like(lag.T, 1e100), where=lag.T > 0)
-    residues = np.concatenate([residues, total * np.eye(2)], 3).swapaxes(axis, 2)
+    residues = np.concatenate([residues, total * np.eye(len(lag))], 3).swapaxes(axis, 2)
     return Modes(np.hstack([modes.rates, lag_rates]), residues)
 
 
@@ -95,7 +100,7 @@ def sampled_response(modes: Modes, period: Floats, delay: Floats, neutral_rate: 
     # The reading is taken this long after the sample that lies `samples` back.
     early = np.maximum(samples * span - delay.T, 0)[:, :, None] * (samples > 0)[:, :, None]
     gaps, uptake = -np.expm1(-rates * span), span * scipy.special.exprel(-rates * span)
-    direct = np.zeros((len(period), 2, 2))
+    direct = np.zeros(residues.shape[:3])
     if early.any():
         begun = early * scipy.special.exprel(-rates[:, None] * early)
         direct = np.cumsum(residues * begun[:, :, None], axis=3)[..., -1]

@@ -12,8 +12,8 @@ from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.labels import ENDS
 from robust_asmc.model.controllers import Controller
-from robust_asmc.model.disturbances import Term
 from robust_asmc.model.plants import Plants
+from robust_asmc.model.waves import Term
 from robust_asmc.words.voice import Either, Voice, said
 
 POINCARE = math.pi**2 / 4
@@ -93,9 +93,9 @@ class Conditions:
     ) -> None:
         self._bounds, self._least, self._most, self._terms = bounds, least, most, terms
         self._problem = most.source.problem
-        self.monodirectional = (most.law.alpha == 0).all(axis=0)
-        self.bidirectional = (least.law.alpha > 0).all(axis=0)
-        self.least_k = bounds.least_k() + np.where(self.monodirectional, most.law.gamma, 0)
+        self.monodirectional = (most.law_at_ends.alpha == 0).all(axis=0)
+        self.bidirectional = (least.law_at_ends.alpha > 0).all(axis=0)
+        self.least_k = bounds.least_k() + np.where(self.monodirectional, most.law_at_ends.gamma, 0)
 
     def _reaction(self) -> Hypothesis:
         bounds, diffusion = self._bounds, self._problem.quantities["plant.diffusion"]
@@ -170,9 +170,9 @@ class Conditions:
     def _ideal_control(self) -> Hypothesis:
         controller, departures = self._most, self._most.departures
         flaws = {
-            Either("dead_zone is not 0", "there is a dead zone"): controller.law.dead_zone.any(
-                axis=0
-            ),
+            Either(
+                "dead_zone is not 0", "there is a dead zone"
+            ): controller.law_at_ends.dead_zone.any(axis=0),
             Either("start is not 0", "the control starts late"): controller.start > 0,
             Either("adapt_start is not 0", "the adaptation starts late"): controller.adapt_start
             > 0,
@@ -190,13 +190,14 @@ class Conditions:
         return Hypothesis(
             "Adaptation",
             "Both ends adapt, by the same law.",
-            (self._least.law.gamma > 0).all(axis=0) & (self.monodirectional | self.bidirectional),
+            (self._least.law_at_ends.gamma > 0).all(axis=0)
+            & (self.monodirectional | self.bidirectional),
             lambda _: "γ must be positive, and α positive at both ends or at neither",
             is_about_gains=True,
         )
 
     def _gain(self, end: int) -> Hypothesis:
-        k, least = self._least.law.k[end], self.least_k[end]
+        k, least = self._least.law_at_ends.k[end], self.least_k[end]
         strict = ~self.monodirectional & (end == 0)
 
         def detail(_: Voice) -> str:
@@ -233,7 +234,10 @@ class Certificate:
 def certify(
     plants: Plants, bounds: Bounds, controller: Controller, initial_energy: Floats
 ) -> Certificate:
-    law, conditions = controller.law, Conditions(bounds, controller, controller, plants.terms)
+    law, conditions = (
+        controller.law_at_ends,
+        Conditions(bounds, controller, controller, plants.terms),
+    )
     certified, leaks = np.ones(plants.count, bool), conditions.bidirectional
     for hypothesis in conditions.hypotheses:
         certified &= hypothesis.holds | np.logical_not(hypothesis.applies)

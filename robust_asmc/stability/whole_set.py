@@ -6,6 +6,7 @@ import numpy as np
 
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.relevance import is_of_the_theorem
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.draws import draw
@@ -57,6 +58,7 @@ class WholeSet:
     def __init__(self, problem: Problem, controller: str) -> None:
         self.constants: dict[str, float | None] = dict.fromkeys(("beta", "rho", "eta", "bound"))
         self.smallest_k: list[float | None] = [None, None]
+        self.applies = is_of_the_theorem(problem, controller)
         law = problem.spec.controller[controller].law
         if law:
             detail = Sentence("the theorem is about that law alone").say
@@ -64,19 +66,22 @@ class WholeSet:
             return
         low, high = Extreme(problem, LOW, tail=0.0), Extreme(problem, HIGH, tail=0.0)
         least, most = Controller(low, controller), Controller(high, controller)
+        self.law = "bidirectional" if (least.law.alpha > 0).all() else "mixed"
+        self.law = self.law if most.law.alpha.any() else "monodirectional"
         some = Plants(problem, draw(problem, 0, min(problem.samples, _PLANTS)))
         with np.errstate(all="ignore"):
             bounds = _bounds(low, high)
             found = Conditions(bounds, least, most, some.terms)
             self.hypotheses = [_for_all(problem, h) for h in found.hypotheses if h.applies]
             self.smallest_k = list(map(_finite, found.least_k))
-            self.law = "monodirectional" if found.monodirectional else "mixed"
-            self.law = "bidirectional" if found.bidirectional else self.law
             if self.covered:
-                self.constants |= {"beta": _finite(bounds.beta(least.law.k[0])), "bound": 0.0}
+                self.constants |= {
+                    "beta": _finite(bounds.beta(least.law_at_ends.k[0])),
+                    "bound": 0.0,
+                }
             if self.covered and found.bidirectional:
-                rho = bounds.rho(least.law.k[0], least.law.alpha)
-                eta = bounds.eta(least.law.gamma, most.law.alpha)
+                rho = bounds.rho(least.law_at_ends.k[0], least.law_at_ends.alpha)
+                eta = bounds.eta(least.law_at_ends.gamma, most.law_at_ends.alpha)
                 figures = {"rho": rho, "eta": eta, "bound": np.sqrt(2 * eta / rho)}
                 self.constants |= {name: _finite(value) for name, value in figures.items()}
 
@@ -94,5 +99,5 @@ class WholeSet:
             }
             for h in self.hypotheses
         ]
-        found = {"law": self.law, "covered": self.covered, "hypotheses": hypotheses}
-        return found | {"smallest_k": self.smallest_k} | self.constants
+        found = {"law": self.law, "applies": self.applies, "covered": self.covered}
+        return found | {"hypotheses": hypotheses, "smallest_k": self.smallest_k} | self.constants

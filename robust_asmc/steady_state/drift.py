@@ -173,9 +173,9 @@ def sizes_of(prediction: Prediction, run: RunStatistics, signals: Signals) -> tu
     sizes, early = abs(signals.mean[rows]) + signals.spread[rows], signals.early_size[rows].copy()
     sizes[SLOW_COORDINATE] = np.maximum(sizes[SLOW_COORDINATE], run.later)
     early[SLOW_COORDINATE] = np.sqrt(early[SQUARED_NORM])
-    # A state of the law is measured against the larger of its values in the two loops.
-    states = early[OF_LOOPS:]
-    states[:] = np.maximum(states[::2], states[1::2]).repeat(2, axis=0)
+    # A state of the law is measured against the largest of its values in any loop.
+    states, loops = early[OF_LOOPS:], prediction.states.loops
+    states[:] = states.reshape(-1, loops, states.shape[1]).max(axis=1).repeat(loops, axis=0)
     slight = prediction.slight_gain
     vanished = np.where(slight > 0, slight, _VANISHED_STATE * states)
     sizes[OF_LOOPS:] = np.maximum(sizes[OF_LOOPS:], vanished)

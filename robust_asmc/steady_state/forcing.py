@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Floats
-from robust_asmc.campaign.expression import Expression, variable
+from robust_asmc.arrays import Array, Floats, with_rows
+from robust_asmc.campaign.expression import RATE, Expression, variable
 from robust_asmc.campaign.loops import existing_loops
-from robust_asmc.campaign.own_metrics import signal
-from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.problem import TIME, Problem
 from robust_asmc.model.controllers import Controller
-from robust_asmc.model.disturbances import TableTerm
+from robust_asmc.model.courses import in_the_end
 from robust_asmc.model.draws import probes
 from robust_asmc.model.plants import Plants
+from robust_asmc.model.records import TableTerm
 from robust_asmc.steady_state.beats import period_of, slowest_beat
 from robust_asmc.steady_state.influence import (
     Constants,
@@ -52,20 +52,30 @@ def _constant_level(plants: Plants, controller: Controller) -> Floats:
     """What acts as a constant disturbance: a mismatch, limits that leave out zero, and a bias."""
     actuator = controller.actuator
     least_input = np.maximum(np.maximum(actuator.min_input, -actuator.max_input), 0)
-    bias = abs(controller.sensor.bias) * plants.ends.stiffness
-    return np.asarray(plants.mismatch + least_input + bias)
+    biases = abs(controller.sensor.bias)
+    for loop, course in enumerate(controller.sensor.changing_biases):
+        if course:  # It may set in after the run.
+            biases[loop] = np.fmax(biases[loop], abs(in_the_end(course, plants)))
+    return np.asarray(
+        plants.mismatch + with_rows(least_input, 2) + with_rows(biases, 2) * plants.ends.stiffness
+    )
 
 
 def _timed_formulas(
     plants: Plants, controller: Controller
 ) -> Iterator[tuple[Expression, Constants]]:
-    """Those of the law, and of the metrics that are followed, that read the time as t."""
+    """Those that read the time as t: of the law, the instruments, and the metrics that rest."""
     problem = plants.problem
-    for name, formula in problem.formulas.items():
-        if name in problem.resting_metrics and signal("t") in formula.names:
+    formulas = [
+        problem.formulas[name] for name in problem.resting_metrics if name in problem.formulas
+    ]
+    formulas += filter(None, controller.sensor.changing_biases + controller.actuator.changing_gains)
+    for formula in formulas:
+        if TIME in formula.names:
             constants = {f"input {key}": own for key, own in plants.values.items()}
             names = {key: variable(f"input {key}") for key in plants.values}
-            yield formula.substitute(names | {signal("t"): variable("t")}), constants
+            without_rates = formula.with_each(RATE, lambda operand: operand)
+            yield without_rates.substitute(names | {TIME: variable("t")}), constants
     if controller.written and controller.written.equations.reads("t"):
         law = controller.written.equations
         for loop in existing_loops(problem, controller.name):

@@ -13,6 +13,7 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.expression import Expression, variable
 from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
+from robust_asmc.model.courses import LATEST
 
 Constants = Mapping[str, Floats]
 """Each with a value for every plant."""
@@ -21,7 +22,6 @@ _SIZES = np.geomspace(1e-9, 1e9, 19)
 _TRIALS = 6 * len(_SIZES)
 _UNCHANGED = 1e-6  # Of the formula's size.
 _PERIODS = {"sin": math.tau, "cos": math.tau, "tan": math.pi, "floor": 1.0, "ceil": 1.0}
-_LATEST = 2.0**40  # Durations. What changes after them counts as changing for ever.
 _BISECTIONS = 12  # In the logarithm, which finds a time to within a percent.
 _EARLIEST = 2.0**-10
 
@@ -156,7 +156,7 @@ def last_change_in_time(formula: Expression, constants: Constants, duration: flo
         course: Any = _Course(formula, "t", time, np.full(plants, np.inf), constants)
         return _in_every_trial(course.stays(), plants)
 
-    early, late = np.full(plants, _EARLIEST * duration), np.full(plants, _LATEST * duration)
+    early, late = np.full(plants, _EARLIEST * duration), np.full(plants, LATEST * duration)
     ever_stays = stays_from(late)
     for _ in range(_BISECTIONS):
         middle = np.sqrt(early * late)

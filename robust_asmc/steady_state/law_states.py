@@ -4,7 +4,6 @@ import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.expression import Expression
-from robust_asmc.campaign.laws import READINGS
 from robust_asmc.model.controllers import Controller
 from robust_asmc.steady_state.influence import moves_nothing, ratchet_direction
 
@@ -35,13 +34,13 @@ class LawStates:
 
     def __init__(self, controller: Controller, plants: Array) -> None:
         self._controller, self._plants = controller, plants
-        self._loops = len(controller.drives)
+        self.loops = controller.loops
 
     def at(self, chosen: Array) -> "LawStates":
         return LawStates(self._controller, self._plants[chosen])
 
     def _constants(self, row: int, chosen: Array) -> dict[str, Floats]:
-        own = constants_of(self._controller, row % self._loops)
+        own = constants_of(self._controller, row % self.loops)
         return {name: values[self._plants[chosen]] for name, values in own.items()}
 
     def fed_by_noise(self, values: Floats) -> Floats:
@@ -57,8 +56,8 @@ class LawStates:
                 1.0 * (is_noisy & ((law.gamma > 0) & (law.alpha == 0))[:, self._plants])
             )
         for number, (state, update) in enumerate(updates_of(controller).items()):
-            for loop in range(self._loops) if update.names & READINGS else ():
-                row, chosen = number * self._loops + loop, np.flatnonzero(is_noisy[loop])
+            for loop in range(self.loops) if update.names & controller.written.readings else ():
+                row, chosen = number * self.loops + loop, np.flatnonzero(is_noisy[loop])
                 constants = self._constants(row, chosen)
                 found[row, chosen] = ratchet_direction(
                     state, update, constants, values[row, chosen]
@@ -77,9 +76,9 @@ class LawStates:
         law, updates = controller.written.equations, updates_of(controller)
         found = np.zeros(values.shape, bool)
         for row in np.flatnonzero(directions.any(axis=1)).tolist():
-            chosen, loop = np.flatnonzero(directions[row]), row % self._loops
+            chosen, loop = np.flatnonzero(directions[row]), row % self.loops
             found[row, chosen] = moves_nothing(
-                law.states[row // self._loops],
+                law.states[row // self.loops],
                 law.u,
                 updates,
                 self._constants(row, chosen),

@@ -122,7 +122,7 @@ class _ClosedLoop(NamedTuple):
 def _under_the_papers_law(
     controller: Controller, rates: _Rates, linear: LinearLoop, drive: Forcing, lag: Floats
 ) -> _ClosedLoop:
-    law, proportional = controller.law, rates.proportional
+    law, proportional = controller.law_at_ends, rates.proportional
     has_relay = law.has_relay.any(axis=0)
     # The switching gain tends to γ |z| / α, so the relay acts as more proportional gain. A fixed
     # gain helps only while it slides, which a plant that needs it must do.
@@ -137,7 +137,8 @@ def _under_the_papers_law(
     leak = np.where((law.gamma > 0) | law.has_relay & (law.alpha > 0), 1 / law.alpha, 0)
     is_free_of_chatter = ~has_relay | (lag == 0) & (not controller.is_sampled)
     # Noise raises a gain without a leak for ever, and the chatter with it.
-    is_fed = ((law.gamma > 0) & (law.alpha == 0) & (controller.sensor.sensor_noise > 0)).any(axis=0)
+    is_noisy = controller.actuator.at_ends(controller.sensor.sensor_noise) > 0
+    is_fed = ((law.gamma > 0) & (law.alpha == 0) & is_noisy).any(axis=0)
     return _ClosedLoop(
         slow_time=np.where(is_hidden, np.inf, rates.slow_time(rate)),
         is_unstable=rates.grows(at_best) | is_fed & (not controller.is_limited),
@@ -150,7 +151,7 @@ def _under_the_papers_law(
 def _under_another_law(controller: Controller, rates: _Rates, linear: LinearLoop) -> _ClosedLoop:
     """Unless its poles are known, a law is credited with holding each end that it drives."""
     is_driven = np.isin(END_NAMES, controller.drives)[:, None]
-    held = np.broadcast_to(HELD * is_driven, controller.law.k.shape)
+    held = np.broadcast_to(HELD * is_driven, controller.own_gain.shape)
     rate = rates.under(held, rates.is_slow & ~linear.is_exact, rates.proportional)
     return _ClosedLoop(
         slow_time=np.where(linear.is_exact, 0, rates.slow_time(rate)),
@@ -179,18 +180,21 @@ def predict(
     controller: Controller,
     statics: Statics,
     longest: float = 0.0,
+    coarser: Meshed | None = None,
 ) -> Prediction:
     """The `statics` are those under u = -k z.
 
-    `longest` is the time to which a plant may be followed, or 0.
+    `longest` is the time to which a plant may be followed, or 0. The linear loop takes any
+    `coarser` mesh, since it goes to a fine one by itself where that matters.
     """
+    coarser = coarser or meshed
     proportional, steady_norm = statics.growth_rate, statics.steady_norm
     plants, law, actuator = meshed.plants, controller.law, controller.actuator
     duration, drive = plants.problem.spec.solver.duration, forcing(plants, controller)
     rates, zero = _Rates(meshed.chain, duration, proportional), np.zeros(plants.count)
     time_to_decay = _JUST_BEFORE_LAST_QUARTER * duration - drive.changed
     outlasted = np.maximum(time_to_decay, _QUICK_SHARE * duration) / _TIME_CONSTANTS
-    linear = linear_loop(meshed, controller, proportional, outlasted, longest > 0)
+    linear = linear_loop(coarser, controller, proportional, outlasted, longest > 0)
     lag = np.maximum(actuator.lag.max(axis=0), controller.sensor.lag.max(axis=0))
 
     slowest, shortest_run = np.maximum(linear.slow_time, lag), _PERIODS * drive.period
@@ -201,7 +205,7 @@ def predict(
         # The drift of a state that also ripples shows only in its poles, or over a long time.
         if longest and not linear.is_exact.all():
             if controller.written:
-                near_rest = slow_time_near_rest(meshed, controller, outlasted, ~linear.is_exact)
+                near_rest = slow_time_near_rest(coarser, controller, outlasted, ~linear.is_exact)
                 slowest = np.maximum(slowest, near_rest)
             if controller.states:
                 confirming = np.where(linear.is_exact, 0, min(_CONFIRMING * duration, longest))
@@ -214,7 +218,9 @@ def predict(
     if not controller.is_limited:
         is_unstable = is_unstable | linear.grows & ~is_quantised
     if controller.is_collocated_paper and not controller.is_ideal:
-        open_loop = rates.under(np.zeros_like(law.k), np.ones(plants.count, bool), zero)
+        open_loop = rates.under(
+            np.zeros_like(controller.own_gain), np.ones(plants.count, bool), zero
+        )
     open_loop_time = np.where(abs(open_loop) * duration > NEUTRAL, -1 / open_loop, np.inf)
     may_open = is_quantised | np.isnan(closed.plant_memory)
     has_bounded_input = controller.is_limited | (linear.stable != STABLE) & ~law.gamma.any(axis=0)

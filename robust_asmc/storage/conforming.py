@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from robust_asmc import limits
 from robust_asmc.errors import RESUME, InputError, warn
 from robust_asmc.outputs import COORDINATES, EARLIER_OUTPUTS, PENDING
 from robust_asmc.storage.near_labels import with_near_labels
@@ -17,7 +18,7 @@ _ATTRIBUTES = (
     *("sampling", "input_groups", "dt", "tail", "versions", "code"),
 )
 UNKNOWN_END = -1
-"""The label of an end that was selected with `drop=True`, or reduced."""
+"""The label of an end or a loop that was selected with `drop=True`, or reduced."""
 
 _SELECT_ONLY = "Select only plants and controllers, and take the rest from single variables."
 
@@ -87,8 +88,8 @@ def _with_dimensions(results: xr.Dataset, name: str) -> xr.Dataset:
             if dim in ("time", "x", "checked"):
                 results = results.drop_vars(having)
                 continue
-            if dim == "end":
-                results = results.assign_coords(end=UNKNOWN_END)
+            if dim in ("end", "loop"):
+                results = results.assign_coords({dim: UNKNOWN_END})
         if dim not in results.coords or results[dim].ndim:
             raise InputError(f"{name} has lost its {dim} labels. {_SELECT_ONLY}")
         lifted = {key: v.set_dims((dim, *v.dims)) for key, v in having.items()}
@@ -135,7 +136,11 @@ def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
             f"{name} holds the controller {controllers[controllers.duplicated()][0]} twice. Join "
             "runs of one campaign along sample, or give the results of one run at a time."
         )
-    needed: dict[str, list[Any]] = {"end": [0, 1, UNKNOWN_END]}
+    needed: dict[str, list[Any]] = {
+        "end": [0, 1, UNKNOWN_END],
+        "loop": [*range(limits.LOOPS), UNKNOWN_END],
+    }
+    needed = {dim: labels for dim, labels in needed.items() if dim in results.dims}
     problem = None
     # The numbers of a damaged campaign can still be read. Whatever needs the campaign says so.
     with suppress(InputError, TypeError):
@@ -158,6 +163,8 @@ def _with_known_labels(results: xr.Dataset, name: str) -> xr.Dataset:
             raise InputError(f"{name} has repeated or unknown {dim} labels. {_SELECT_ONLY}")
         if found != kept:
             results = results.isel({dim: [found.index(label) for label in kept]})
+    if problem and 1 < results.sizes.get("loop", 1) < problem.spec.loops:
+        raise InputError(f"{name} holds only some of the loops. Select one of them, or all.")
     for dim in {"time", "x"} & set(results.indexes):
         if not results.indexes[dim].is_monotonic_increasing:
             results = results.sortby(dim)

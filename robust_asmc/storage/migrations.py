@@ -21,7 +21,7 @@ import xarray as xr
 
 from robust_asmc.arrays import Array, Arrays, is_among
 from robust_asmc.campaign.campaign import make_problem
-from robust_asmc.campaign.loops import forces_an_input, only_loop_of
+from robust_asmc.campaign.loops import absent_loops, forces_an_input
 from robust_asmc.metrics import Read
 from robust_asmc.outputs import (
     DIVERGED,
@@ -156,7 +156,7 @@ def _spell_out_limits(campaign: dict[str, Any], tables: Mapping[str, Columns]) -
         return
     problem = make_problem(campaign, None, tables)
     for name, limit in single_limits:
-        if only_loop_of(problem, name) is not None and forces_an_input(problem, name, limit):
+        if absent_loops(problem, name) and forces_an_input(problem, name, limit):
             controller = campaign["controller"][name]
             controller[limit] = [controller[limit], controller[limit]]
 

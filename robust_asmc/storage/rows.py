@@ -17,6 +17,7 @@ from robust_asmc.outputs import (
     REGISTRY,
     Output,
     Units,
+    as_stored,
 )
 from robust_asmc.storage.near_labels import with_near_labels
 from robust_asmc.storage.points import stored_grid
@@ -150,7 +151,8 @@ class Layout:
         return 8 * self.rows.plants + sum(each.bytes(self.sizes) for each in self.outputs.values())
 
     def dataset(self, arrays: Arrays, attributes: Mapping[str, Any]) -> xr.Dataset:
-        known = REGISTRY | self.outputs | self.coordinates
+        loops = len(self.labels.get("loop", self.labels["end"]))
+        known = as_stored(REGISTRY, loops) | self.coordinates | self.outputs
         used = {dim for name in arrays for dim in known[name].dims}
 
         def described(values: Mapping[str, Any]) -> dict[str, Any]:

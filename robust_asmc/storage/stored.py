@@ -14,12 +14,20 @@ from pydantic import ValidationError
 from robust_asmc import limits
 from robust_asmc.campaign.campaign import make_problem
 from robust_asmc.campaign.goals import Requirement
+from robust_asmc.campaign.instruments import most_loops
 from robust_asmc.campaign.own_metrics import own_outputs
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.schema import Solver
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import EARLIER_OUTPUTS, REGISTRY, REPLAY_OUTPUTS, Output, with_own
+from robust_asmc.outputs import (
+    EARLIER_OUTPUTS,
+    REGISTRY,
+    REPLAY_OUTPUTS,
+    Output,
+    as_stored,
+    with_own,
+)
 from robust_asmc.solver.settings import Settings
 from robust_asmc.storage.migrations import is_earlier_format, upgraded_campaign, upgraded_numerics
 from robust_asmc.tables.reading import Columns
@@ -85,6 +93,14 @@ class StoredCampaign:
         except (ValueError, TypeError, AttributeError) as error:
             raise InputError(f"the stored metrics are damaged: {error}") from None
 
+    @cached_property
+    def loops(self) -> int:
+        return most_loops(self.data)
+
+    @cached_property
+    def registry(self) -> dict[str, Output]:
+        return as_stored(with_own(self.own_outputs) | EARLIER_OUTPUTS | REPLAY_OUTPUTS, self.loops)
+
     @property
     def tolerance(self) -> float:
         return float(self.data["solver"].get("tolerance", Solver.model_fields["tolerance"].default))
@@ -130,5 +146,5 @@ def registry_of(attributes: Mapping[str, Any]) -> dict[str, Output]:
     """Every variable that these results may have. The numbers of a damaged campaign can still be
     read, and whatever needs the campaign says so."""
     with suppress(InputError, TypeError):
-        return with_own(stored_campaign(attributes).own_outputs) | EARLIER_OUTPUTS | REPLAY_OUTPUTS
-    return REGISTRY
+        return stored_campaign(attributes).registry
+    return as_stored(REGISTRY, 2)

@@ -27,8 +27,8 @@ Values = Mapping[str, list[Label]]
 Cell = tuple[int, ...]
 
 _CARRIED = re.compile(
-    r"parameters\..*|plant\.(diffusion|reaction|(a|b|actuator_lag)\.[01])|disturbance\.\d+\.amplitude\.\d"
-    r"|(controller|law)\..*\.[01]"
+    r"parameters\..*|plant\.(diffusion|reaction|(a|b|actuator_lag)\.\d+)"
+    r"|disturbance\.\d+\.amplitude\.-?\d|(controller|law)\..*\.\d+"
 )
 
 
@@ -68,6 +68,8 @@ def _carrying(
     try:
         problem = problem_at(first, changes | {key: inputs[key] for key in values}, pairs)
     except InputError:
+        return None
+    if any(course.names & {*inputs.values()} for course in problem.courses.values()):
         return None
     for key, quantity in problem.quantities.items():
         if problem.inputs_of(key).isdisjoint(inputs.values()):

@@ -203,6 +203,10 @@ def plan_sweep(
             f"[metric.{POINTWISE}]."
         )
     for own in grouping.firsts.values():
+        if own.spec.loops != problem.spec.loops:
+            raise InputError(
+                "the number of loops must be the same at every point. Write a controller for each."
+            )
         if own.followed_metrics != problem.followed_metrics:
             name = min({*own.followed_metrics} ^ {*problem.followed_metrics})
             raise InputError(
@@ -225,6 +229,6 @@ def least_bytes(problem: Problem, values: Values) -> int:
     """Of the results, as far as that is known without planning, which can take minutes."""
     points = 0 if "solver.duration" in values else problem.spec.record.points
     sizes = {"controller": len(problem.spec.controller), "sample": problem.samples, "end": 2}
-    sizes |= {"time": points, "x": 0, "parameter": 0}
+    sizes |= {"time": points, "x": 0, "parameter": 0, "loop": problem.spec.loops}
     each = sum(output.bytes(sizes) for output in outputs_of(problem, points).values())
     return each * math.prod(map(len, values.values()))

@@ -27,11 +27,11 @@ PID = {"law": "pid", "kp": 1, "ki": 1, "kd": 1, "filter_time": 1, "sample_time":
         ({"sensor.norm.x": 0.5}, "has a meaning already"),
         ({"sensor.p.x": 0.5, "parameters.p": 1}, "has a meaning already"),
         ({"sensor.my probe.x": 0.5}, "letters, digits and _"),
-        ({"actuator.left.x": 0.5}, "has a meaning already"),
+        ({"actuator.left.x": 0.5}, "is the actuator at that end"),
         ({"actuator.a": {}}, "either x or profile"),
         (
             SAMPLED | {"controller.c.reads": "left"},
-            "controller.c.reads.*a name for each of the two",
+            "controller.c.reads.*a name for each loop",
         ),
         (SAMPLED | {"controller.c.drives": ["lfet", "right"]}, "no .actuator.lfet.*mean left"),
         ({"controller.c.read": ["left", "right"]}, "Did you mean reads"),

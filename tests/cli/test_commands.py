@@ -38,7 +38,7 @@ def test_bundled_campaigns_run_without_a_warning(command, name):
     assert name in "".join(command("init", "--help")[1].split())
     command("init", name)
     status, output, errors = command("run", f"{name}.toml", "-o", "out.nc")
-    assert status == 0 and "Warning" not in errors and "gain runs away" in output
+    assert status == 0 and "Warning" not in errors and "diverged" in output
 
 
 @pytest.mark.parametrize(

@@ -107,7 +107,7 @@ def test_a_table_gets_verdicts_once_declared_independent(tmp_path):
         ({"experiment.0.validation": True}, "every experiment is kept for validation"),
         ({"experiment.0.drive": [{}]}, "there are two ends"),
         ({"experiment.0.drive.0": {"current": "u0"}}, "has no current"),
-        ({"experiment.0.drive.0.temperature": "u1"}, "an end has one drive"),
+        ({"experiment.0.drive.0.temperature": "u1"}, "an actuator has one drive"),
         ({"experiment.0.drive.0": {"temperature": "T0"}}, "T0 is a sensor, and also a drive"),
         ({"experiment.0.sensors.T0": 40.0}, "runs from 0 to 1"),
         ({"experiment.0.sensors.T9": 0.5}, "but no T9"),

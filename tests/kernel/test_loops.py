@@ -1,4 +1,4 @@
-"""What the kernel can do beyond today's campaigns: many loops, and a norm with weights of its own.
+"""Many loops, and a norm with weights of its own.
 
 The reference is the matrix exponential of the same mesh, under a held input.
 """
@@ -16,10 +16,7 @@ from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.campaign.loops import is_proven_absent
 from robust_asmc.kernel import closed_loop
 from robust_asmc.kernel.controllers import noise
-from robust_asmc.kernel.controllers.controller import Limits, Totals, Wiring
-from robust_asmc.kernel.controllers.laws import PaperGains
-from robust_asmc.kernel.outputs.trace import INSTANTS, Rows
-from robust_asmc.kernel.vectors import LANES, Scratch, kernel, per_plant
+from robust_asmc.kernel.vectors import LANES, kernel, per_plant
 from robust_asmc.kernel.vectors.arguments import Words
 from robust_asmc.simulation import prepared
 from robust_asmc.simulation.job import Job
@@ -60,41 +57,19 @@ def kernel_arguments(campaign):
 @pytest.mark.parametrize("loops", [1, 3, 16])
 def test_one_to_sixteen_loops(loops):
     nodes, gains = 1 + 2 * np.arange(loops), np.linspace(0.5, 1.5, loops)
-    keys = {"solver.scheme": "exponential"}
-    for loop, x in enumerate(X[nodes]):
-        keys |= {f"sensor.s{loop}.x": x, f"actuator.a{loop}.x": x}
-        drives = [f"a{loop}", "right"]  # An actuator that nothing drives would get no channel.
-        keys[f"controller.d{loop}"] = {
-            "k": 1.0,
-            "gamma": 0,
-            "sample_time": PERIOD,
-            "drives": drives,
-        }
-    keys["metric.m"] = {"of": " + ".join(f"s{loop}" for loop in range(loops)), "take": "max"}
-    scheme, controller, probes, inputs, outputs = kernel_arguments(rod(keys))
-
-    zero, ones = np.zeros((loops, 1)), np.ones((loops, 1))
-    controller = controller._replace(
-        wiring=tuple(Wiring(reads=2 + loop, drives=2 + loop) for loop in range(loops)),
-        law=PaperGains(gains[:, None], zero, zero, zero, zero),
-        limits=Limits(np.zeros(1), np.zeros(1), -1e9 * ones, 1e9 * ones),
-    )
-    totals = Totals(per_plant(1), *per_plant(4, loops, 1), per_plant(loops, 3, 8, 1))
-    means, spreads = per_plant(2, 5, 2 + 3 * loops, 1)
-    outputs = outputs._replace(
-        totals=totals,
-        gain_peaks=outputs.gain_peaks._replace(peaks=per_plant(3, loops, 1)),
-        moments=outputs.moments._replace(means=means, spreads=spreads),
-        trace=None,
-    )
-    probes = probes._replace(kinks=None, trace=Scratch(Rows(loops).probe(loops), INSTANTS))
-    assert closed_loop.simulate(scheme, controller, probes, inputs, outputs) == 0
-
+    names = [f"zone{loop}" for loop in range(loops)]
+    keys = {"solver.scheme": "exponential", "controller.c.k": gains.tolist()}
+    keys |= {"controller.c.reads": names, "controller.c.drives": names}
+    for name, x in zip(names, X[nodes], strict=True):
+        keys |= {f"sensor.{name}.x": x, f"actuator.{name}.x": x}
+    results = ra.run(rod(keys)).isel(controller=0, sample=0)
     readings = exact_states(nodes, gains)[:, nodes]
-    assert totals.effort[0] == pytest.approx(
-        PERIOD * ((gains * readings[:-1]) ** 2).sum(), rel=1e-9
+    effort = PERIOD * ((gains * readings[:-1]) ** 2).sum()
+    assert results["control_effort"] == pytest.approx(effort, rel=1e-9)
+    assert results["chatter_energy"].dims == ("loop",)
+    np.testing.assert_allclose(
+        results["chatter_energy"], (readings[38:] ** 2).sum(axis=0), rtol=1e-9
     )
-    np.testing.assert_allclose(totals.chatter[:, 0], (readings[38:] ** 2).sum(axis=0), rtol=1e-9)
 
 
 def test_each_loop_has_noise_of_its_own():

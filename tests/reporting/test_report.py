@@ -67,7 +67,7 @@ def test_headline_names_its_quantity_and_unit(page, quickstart):
 def test_a_stranger_is_told_the_campaign(page):
     assert "∂z/∂t = ∂/∂x (θ(x) ∂z/∂x) + λ(x) z" in page.text and "arXiv:2510.09169" in page.text
     assert "u = −k y − M sign y" in page.text
-    assert page.row("leak α") == ["left: 0.5; right: 0.8"]
+    assert page.row("leak α") == ["0.5; 0.8"]
     assert page.row("initial state") == ["offset + cos(pi*x)", "−0.6 to 2.6"]
     assert page.row("amplitude")[0] == "uniform from 0.5 to 3, drawn for each end"
     assert page.row("hertz") == ["log-uniform from 0.3 to 1", "frequency"]
@@ -141,9 +141,9 @@ def test_laws_and_a_rig_are_spelt_out():
         "u = -sign(y)*where(abs(y) < width",
     ]:
         assert equation in page.text
-    assert "M sign y" not in page.text and "says nothing about the law mine" in page.text
+    assert "M sign y" not in page.text and "theorem guarantees" not in page.text
     assert page.row("constants") == [
-        "k = left: 0.4; right: 0 width = uniform from 1 to 2, drawn for each end",
+        "k = 0.4; 0 width = uniform from 1 to 2, drawn for each loop",
         "ceiling = 0.5 k = 1 width = 3",
     ]
     assert page.row("greatest input") == ["left: 0.5; right: 0.25"] * 2

@@ -230,7 +230,7 @@ def test_the_inputs_of_a_controller_keep_their_order():
         ("pi", {"kp": 1, "ki": 1, "gamma": 1}, "gamma = 1: the law pi does not use it"),
         ("pi", {"kp": 1, "ki": 1, "sample_time": None}, "sample_time is missing"),
         ("pi", {"kp": 1, "ki": "nothing"}, "controller.c.ki = .*not defined"),
-        ("pi", {"kp": 1, "ki": [1, 2, 3]}, "controller.c.ki = .*two entries"),
+        ("pi", {"kp": 1, "ki": [1, 2, 3]}, "controller.c.ki = .*has 2 loops"),
         ("pi", {"kp": 1, "ki": 1, "adapt_start": 1}, "no gain to freeze"),
         ({"u": "-y_othre"}, {}, "y_othre is missing"),
         ({"u": "__import__('os')"}, {}, "not allowed"),

@@ -108,7 +108,7 @@ def test_one_end_is_not_taken_for_the_other_or_for_both(tmp_path):
     assert ra.summary(left, "peak_gain")["largest"].item() == 1
     assert ra.summary(right, "peak_gain.1")["largest"].item() == 3
     for selection in (left, results.sel(end=1, drop=True)):
-        with pytest.raises(ra.InputError, match="lacks that end"):
+        with pytest.raises(ra.InputError, match="lacks that loop"):
             ra.summary(selection, "peak_gain.1")
     with pytest.warns(UserWarning, match="required of both ends"):
         assert ra.judge(left)["verdict"].item() == "passed"

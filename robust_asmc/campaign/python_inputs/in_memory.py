@@ -142,7 +142,8 @@ def _account(columns: Columns, notes: list[str], assumes_seconds: bool = False) 
 
 def keys_of(problem: Problem) -> dict[str, Any]:
     """A copy of the keys that the user gave."""
-    return copy.deepcopy({k: v for k, v in problem.data.items() if k not in problem.placeholders})
+    added = [*problem.placeholders, *(["controller"] if problem.lacks_controller else [])]
+    return copy.deepcopy({key: value for key, value in problem.data.items() if key not in added})
 
 
 def without_files(problem: Problem) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:

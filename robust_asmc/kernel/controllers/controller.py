@@ -97,7 +97,11 @@ class Controller(State):
         by the command, and by a signal that is zero unless a limit holds that back."""
         return [self.gain(loop)]
 
-    def current(self, loop: int) -> Vec:
+    def earlier_command(self, loop: int) -> Vec:
+        """Under sampled control, that of the sample before."""
+        raise NotImplementedError
+
+    def current(self, end: int) -> Vec:
         """That of a beam's module."""
         raise NotImplementedError
 

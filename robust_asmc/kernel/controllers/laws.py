@@ -16,8 +16,11 @@ from robust_asmc.kernel.formulas import Formula
 from robust_asmc.kernel.vectors import State, Vec, fma, is_nan, maximum, minimum, vector, where
 from robust_asmc.kernel.vectors.functions import flushed
 
-ERROR, TIME, LEAST, MOST, SETPOINT, COMMAND, OTHER_ERROR, STATES = range(8)
-"""The signals of a written law's formulas. From STATES on, they are its states."""
+ERROR, TIME, LEAST, MOST, SETPOINT, COMMAND, OTHER_ERROR, ERRORS = range(8)
+STATES = ERRORS + 16
+GENERATED = STATES + 64
+"""The signals of a written law's formulas. From ERRORS on they are each loop's error, from STATES
+on the law's states, and from GENERATED on each set-point and then each named disturbance."""
 
 
 class Sample(NamedTuple):
@@ -27,6 +30,7 @@ class Sample(NamedTuple):
     errors: Sequence[Vec]
     """Each loop's reading less its set-point."""
     setpoints: Sequence[Vec]
+    """They are followed by the named disturbances."""
     note_call: Callable[[int, int, Vec], None]
     """Takes a loop, a kind of decision, and its closeness."""
 
@@ -138,6 +142,7 @@ class _WrittenLaw(Law):
             MOST: most,
             SETPOINT: sample.setpoints[self._loop],
         }
+        signals |= dict(enumerate(errors, ERRORS)) | dict(enumerate(sample.setpoints, GENERATED))
         signals |= {STATES + number: state.value for number, state in enumerate(self._states)}
 
         def signal(number: int) -> Decided:

@@ -172,8 +172,8 @@ class LimitedController(ContinuousController):
         own = self.loops[loop]
         return [own.gain, own.command, own.held_back]
 
-    def current(self, loop: int) -> Vec:
-        return self.loops[loop].current
+    def current(self, end: int) -> Vec:
+        return self.loops[end].current
 
     def write_totals(self, totals: Totals) -> None:
         super().write_totals(totals)

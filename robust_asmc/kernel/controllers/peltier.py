@@ -20,7 +20,7 @@ def current_for(joule: Vec, temperature: Vec, wanted: Vec) -> Vec:
 
 
 class Modules(NamedTuple):
-    """Python gives both modules, and `at` gives one. Loop i belongs to the module at end i."""
+    """Python gives both modules, and `at` gives one."""
 
     target: Vec
     """In kelvin."""

@@ -16,6 +16,7 @@ from robust_asmc.kernel.controllers.controller import (
     Totals,
     Wiring,
 )
+from robust_asmc.kernel.controllers.courses import Courses
 from robust_asmc.kernel.controllers.laws import Equations, PaperGains, Sample
 from robust_asmc.kernel.controllers.peltier import Modules
 from robust_asmc.kernel.controllers.sensors import Sensors, SensorSettings
@@ -60,6 +61,8 @@ class Sampled(NamedTuple):
     sensors: SensorSettings
     lag: Any
     """Each actuator's, or None."""
+    gains: Courses | None
+    """The share of its input that each actuator delivers."""
     takes_means: bool
     """Whether the scheme takes an input's mean over a step, or its value at the end."""
     modules: Modules | None
@@ -68,48 +71,61 @@ class Sampled(NamedTuple):
         return SampledController(self, plant)
 
 
+class _Module(State):
+    """One of a beam's modules, whose current is held between the samples."""
+
+    def __init__(self, constants: Modules) -> None:
+        self.constants, self.current = constants, 0.0
+
+    def feed_forward(self, temperature: Vec, is_running: Vec) -> None:
+        """As it does if no loop drives it."""
+        alone = where(is_running, self.constants.feedforward, 0.0)
+        least, _ = self.constants.input_range(temperature, (-math.inf, alone))
+        self.current = self.constants.commanded_current(temperature, maximum(least, alone))
+
+    def input(self, at_end: Vec) -> Vec:
+        return self.constants.true_input(self.constants.temperature(at_end), self.current)
+
+
 class _Loop(State):
     """The law and the actuator of one loop."""
 
-    def __init__(self, settings: Sampled, index: int) -> None:
+    def __init__(self, settings: Sampled, index: int, modules: dict[int, _Module]) -> None:
         sampling, wiring = settings.sampling, settings.wiring[index]
         assert wiring.drives is not None
         self.index, self.drives, self._settings = index, wiring.drives, settings
         self.law = settings.law.start(index, sampling.ticks_per_sample * sampling.dt)
-        self.command = self.current = self.input = self.saturated_time = 0.0
+        self.command = self.earlier_command = self.input = self.saturated_time = 0.0
         self.excess = self._largest = 0.0
-        self.module = settings.modules.at(index) if settings.modules else None
-        # A beam's loop that heats inside leaves its module to the feedforward.
-        self.drives_module = self.module is not None and wiring.drives == index
-        self._reads_module = wiring.reads == index
-        self._actuator = -self.module.equilibrium if self.module and self.drives_module else 0.0
+        self.module = modules.get(wiring.drives)
+        self._without_input = -self.module.constants.equilibrium if self.module else 0.0
+        self._actuator = self._without_input
+        self._has_gain = settings.gains is not None and settings.gains.has(index)
+        self.gain = 1.0
+        """The actuator's, over the last step."""
 
     def resize(self, h: Vec) -> None:
         if self._settings.lag is not None:
             self._kept, mean, _ = decay_integrals(h / self._settings.lag[self.index])
             self._left_in_input = where(self._settings.takes_means, mean, self._kept)
 
-    def hold(self, sample: Sample, reading: Vec, at_ends: Sequence[Vec], held_for: Vec) -> None:
-        """Choose the command until the next sample."""
+    def hold(self, sample: Sample, temperatures: Sequence[Vec], held_for: Vec) -> None:
+        """Choose the command until the next sample. `temperatures` are those of a beam's modules,
+        as the controller believes them."""
         least, most = self._settings.limits.of(self.index, sample.is_running)
         module = self.module
         if module:
-            temperature = module.temperature(reading if self._reads_module else at_ends[self.index])
-        if module and self.drives_module:
-            least, most = module.input_range(temperature, (least, most))
-            ahead = module.feedforward
+            least, most = module.constants.input_range(temperatures[self.drives], (least, most))
+            ahead = module.constants.feedforward
             wanted = self.law.decide(sample, least - ahead, most - ahead) + ahead
         else:
             wanted = self.law.decide(sample, least, most)
-        self.command = clamp(wanted, least, most)
+        self.earlier_command, self.command = self.command, clamp(wanted, least, most)
         self.excess = where(sample.is_running, self._excess(wanted, least, most), 0.0)
         self.saturated_time += where(self.excess != 0.0, held_for, 0.0)
         if module:
-            to_module = self.command
-            if not self.drives_module:
-                alone = where(sample.is_running, module.feedforward, 0.0)
-                to_module = maximum(module.input_range(temperature, (-math.inf, alone))[0], alone)
-            self.current = module.commanded_current(temperature, to_module)
+            temperature = temperatures[self.drives]
+            module.current = module.constants.commanded_current(temperature, self.command)
 
     def _excess(self, wanted: Vec, least: Vec, most: Vec) -> Vec:
         """How far the law asks beyond a limit.
@@ -122,25 +138,29 @@ class _Loop(State):
         has_crept = abs(self.excess) <= _CREEPING * self._largest
         return where(is_tied, where(has_crept, self.excess, 0.0), wanted - self.command)
 
-    def module_input(self, at_end: Vec) -> Vec:
-        assert self.module
-        return self.module.true_input(self.module.temperature(at_end), self.current)
-
-    def follow(self, held: Vec) -> Vec | None:
+    def follow(self, held: Vec, step: Step) -> Vec | None:
         """Set the step's `input`, behind any lag. Returns how far the actuator was behind."""
-        if self._settings.lag is None:
-            self.input = held
-            return None
-        behind = flushed(self._actuator - held)
-        self._actuator = fma(self._kept, behind, held)
-        self.input = fma(self._left_in_input, behind, held)
-        return behind
+        behind, self.input = None, held
+        if self._settings.lag is not None:
+            behind = flushed(self._actuator - held)
+            self._actuator = fma(self._kept, behind, held)
+            self.input = fma(self._left_in_input, behind, held)
+        if not (self._settings.gains and self._has_gain):
+            return behind
+        half = 0.5 * step.stretch.h
+        self.gain = self._settings.gains.between(self.index, step.middle - half, step.middle + half)
+        self.input = fma(self.gain, self.input - self._without_input, self._without_input)
+        return None if behind is None else self.gain * behind
 
 
 class SampledController(Controller):
     def __init__(self, settings: Sampled, plant: Plant) -> None:
         self.wiring, self._settings, self._plant = settings.wiring, settings, plant
-        self._loops = {index: _Loop(settings, index) for index in self.acting}
+        modules = settings.modules
+        self._modules = {end: _Module(modules.at(end)) for end in ENDS} if modules else {}
+        self._loops = {index: _Loop(settings, index, self._modules) for index in self.acting}
+        self._drivers = {loop.drives: loop for loop in self._loops.values() if loop.module}
+        self._left_alone = [end for end in self._modules if end not in self._drivers]
         self._ends = [State(value=value) for value in plant.initial_ends]
         self._chatter = [State(true=0.0, measured=0.0) for _ in self.wiring]
         self._effort, self._bin = 0.0, whole(0)
@@ -154,8 +174,8 @@ class SampledController(Controller):
         self._sensors = Sensors(settings.sensors, truths)
         self._tick, self._next_sample, self._has_just_sampled = whole(0), whole(0), whole(0)
         self._sensors.remember(self._tick)
-        loops = range(len(self.wiring))
-        self._sample([plant.setpoints.at(loop, 0) for loop in loops] if plant.setpoints else None)
+        setpoints = plant.setpoints
+        self._sample([setpoints.at(n, 0) for n in range(setpoints.count)] if setpoints else None)
 
     def resize(self, stretch: Stretch) -> None:
         """The law keeps its own period, whatever the step."""
@@ -188,11 +208,13 @@ class SampledController(Controller):
         """A module's input is its current times its temperature, which moves during the step. This
         is what that adds, unless the input passes a lag."""
         share = where(self._settings.takes_means, 0.5, 1.0)
-        return {
-            index: share * loop.current * (new_ends[index] - self._ends[index].value)
-            for index, loop in self._loops.items()
-            if self._settings.lag is None or not loop.drives_module
-        }
+        found = {}
+        for end, module in self._modules.items():
+            loop = self._drivers.get(end)
+            if loop is None or self._settings.lag is None:
+                found[end] = share * module.current * (new_ends[end] - self._ends[end].value)
+                found[end] *= loop.gain if loop else 1.0
+        return found
 
     def _actuate(self, step: Step) -> tuple[dict[int, Vec], dict[int, Vec]]:
         """Add the inputs inside to their sources. Returns those at the ends, and how far behind
@@ -206,13 +228,11 @@ class SampledController(Controller):
             else:
                 self._plant.disturbances[channel, step.slot] += level
 
-        for index, loop in self._loops.items():
-            held = loop.command
-            if loop.drives_module:
-                held = loop.module_input(self._ends[index].value)
-            elif loop.module:
-                deliver(index, loop.module_input(self._ends[index].value))
-            distance = loop.follow(held)
+        for end in self._left_alone:
+            deliver(end, self._modules[end].input(self._ends[end].value))
+        for loop in self._loops.values():
+            held = loop.module.input(self._ends[loop.drives].value) if loop.module else loop.command
+            distance = loop.follow(held, step)
             deliver(loop.drives, loop.input)
             if distance is not None and loop.drives in ENDS:
                 behind[loop.drives] = distance
@@ -220,13 +240,15 @@ class SampledController(Controller):
 
     def sense(self, step: Step, signals: Sequence[Vec]) -> None:
         self._sensors.follow(signals)
-        setpoints, loops = self._plant.setpoints, range(len(self.wiring))
+        setpoints = self._plant.setpoints
         with when(step.end >= self._tick + 1):
             self._tick += 1
             self._sensors.remember(self._tick)
             with when(self._tick == self._next_sample):
                 self._sample(
-                    [setpoints.sampled_after(step, n) for n in loops] if setpoints else None
+                    [setpoints.sampled_after(step, n) for n in range(setpoints.count)]
+                    if setpoints
+                    else None
                 )
 
     def _sample(self, setpoints: Sequence[Vec] | None) -> None:
@@ -236,10 +258,11 @@ class SampledController(Controller):
         def errors_of(values: Sequence[Vec]) -> list[Vec]:
             if setpoints is None:
                 return list(values)
-            return [value - setpoint for value, setpoint in zip(values, setpoints, strict=True)]
+            return [value - setpoints[loop] for loop, value in enumerate(values)]
 
         self._bin = self._bin + 1 & close_calls.BINS - 1
-        readings = self._sensors.read(tick, self._note_call)
+        time = tick * sampling.dt_as_ratio[0] / sampling.dt_as_ratio[1]
+        readings = self._sensors.read(tick, time, self._note_call)
         errors = errors_of(readings)
         with when(tick >= sampling.tail_start):
             true_errors = errors_of([self._sensors.truth(n) for n in range(len(self.wiring))])
@@ -248,7 +271,7 @@ class SampledController(Controller):
                 chatter.measured = fma(measured, measured, chatter.measured)
         late = (tick + _ON_THE_TICK) * sampling.dt
         sample = Sample(
-            time=tick * sampling.dt_as_ratio[0] / sampling.dt_as_ratio[1],
+            time=time,
             is_running=limits.start <= late,
             is_adapting=limits.adapt_start <= late,
             errors=errors,
@@ -256,10 +279,19 @@ class SampledController(Controller):
             note_call=self._note_call,
         )
         held_for = sampling.dt * minimum(real(sampling.ticks_per_sample), sampling.duration - tick)
-        at_ends = [end.value for end in self._ends]
-        for index, loop in self._loops.items():
-            loop.hold(sample, readings[index], at_ends, held_for)
+        temperatures = [self._believed_temperature(end, readings) for end in self._modules]
+        for loop in self._loops.values():
+            loop.hold(sample, temperatures, held_for)
             self._effort = fma(held_for * loop.command, loop.command, self._effort)
+        for end in self._left_alone:
+            self._modules[end].feed_forward(temperatures[end], sample.is_running)
+
+    def _believed_temperature(self, end: int, readings: Sequence[Vec]) -> Vec:
+        """A module goes by the reading of its own loop, if that reads its end."""
+        loop = self._drivers[end].index if end in self._drivers else end
+        is_read = loop < len(self.wiring) and self.wiring[loop].reads == end
+        value = readings[loop] if is_read else self._ends[end].value
+        return self._modules[end].constants.temperature(value)
 
     def _note_call(self, loop: int, kind: int, closeness: Vec) -> None:
         if loop in self._loops:
@@ -280,8 +312,11 @@ class SampledController(Controller):
         own = self._loops[loop]
         return [*own.law.states(), own.command, own.excess]
 
-    def current(self, loop: int) -> Vec:
-        return self._loops[loop].current
+    def earlier_command(self, loop: int) -> Vec:
+        return self._loops[loop].earlier_command
+
+    def current(self, end: int) -> Vec:
+        return self._modules[end].current
 
     def applied_input(self, loop: int) -> Vec:
         return self._loops[loop].input

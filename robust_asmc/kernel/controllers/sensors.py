@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from robust_asmc.kernel.controllers.close_calls import OF_QUANTISER, closeness_to_whole
+from robust_asmc.kernel.controllers.courses import Courses
 from robust_asmc.kernel.controllers.noise import SAMPLES_AT_A_TIME
 from robust_asmc.kernel.vectors import (
     State,
@@ -30,6 +31,7 @@ class Filter(NamedTuple):
 
 
 class Delay(NamedTuple):
+    seconds: Any
     ticks: Any
     ring: Any
     """Room for past outputs, shaped (a power of two, loop)."""
@@ -46,6 +48,8 @@ class SensorSettings(NamedTuple):
     """Arrays have a value for each loop. A part that no sensor has is None."""
 
     filter: Filter | None
+    drifts: Courses | None
+    """The biases that change in time, in place of those of the filter."""
     delay: Delay | None
     noise: Noise | None
     quantum: Any
@@ -60,6 +64,8 @@ class Sensors(State):
         for loop, sensor in enumerate(self._sensors):
             if settings.filter:
                 sensor.bias = settings.filter.bias[loop]
+            if settings.drifts and settings.drifts.has(loop):
+                sensor.drift = 0.0
             if settings.delay:
                 sensor.delay = settings.delay.ticks[loop]
             if settings.noise:
@@ -84,6 +90,13 @@ class Sensors(State):
         return self._sensors[loop].truth
 
     def output(self, loop: int) -> Vec:
+        """A bias that changes counts as it was in the last reading."""
+        drifts = self._settings.drifts
+        if drifts and drifts.has(loop):
+            return self._steady_output(loop) + self._sensors[loop].drift
+        return self._steady_output(loop)
+
+    def _steady_output(self, loop: int) -> Vec:
         sensor = self._sensors[loop]
         return sensor.lagged + sensor.bias if self._settings.filter else sensor.truth
 
@@ -91,7 +104,7 @@ class Sensors(State):
         if self._settings.delay:
             ring = self._settings.delay.ring
             for loop in range(len(self._sensors)):
-                ring[tick & ring.length - 1, loop] = self.output(loop)
+                ring[tick & ring.length - 1, loop] = self._steady_output(loop)
 
     def _delayed(self, delay: Delay, loop: int, tick: Vec) -> Vec:
         """Linear between ticks, and the initial value before t = 0."""
@@ -101,14 +114,19 @@ class Sensors(State):
         early, late = past.gather(before & wrap), past.gather(minimum(before + 1, tick) & wrap)
         return early + (position - before) * (late - early)
 
-    def read(self, tick: Vec, note_call: Callable[[int, int, Vec], None]) -> list[Vec]:
+    def read(self, tick: Vec, time: Vec, note_call: Callable[[int, int, Vec], None]) -> list[Vec]:
         """Take a sample. A quantiser tells `note_call` how nearly it rounded the other way."""
         delay, noise, readings = self._settings.delay, self._settings.noise, []
         if noise:
             with when(self._draws_used == 0, rarely=True):
                 noise.draw(tick)
         for loop, sensor in enumerate(self._sensors):
-            reading = self._delayed(delay, loop, tick) if delay else self.output(loop)
+            reading = self._delayed(delay, loop, tick) if delay else self._steady_output(loop)
+            drifts = self._settings.drifts
+            if drifts and drifts.has(loop):
+                then = maximum(time - delay.seconds[loop], 0.0) if delay else time
+                sensor.drift = drifts.between(loop, then, then)
+                reading += sensor.drift
             if noise:
                 reading = fma(sensor.deviation, noise.draws[loop, self._draws_used], reading)
             if self._settings.quantum is not None:

@@ -1,4 +1,4 @@
-"""Each loop's set-point at the instants of a block.
+"""Each loop's set-point at the instants of a block. Named disturbances follow as further ones.
 
 A step ends just before any jump of a set-point, but a sample at that instant sees the new value.
 """
@@ -32,7 +32,7 @@ class SetPointSignals(NamedTuple):
 class SetPoints:
     def __init__(self, signals: SetPointSignals, loops: int, first_stretch: Stretch) -> None:
         self._signals, self._values, self._loops = signals, signals.after.block, range(loops)
-        self._upcoming = local_array(loops)
+        self.count, self._upcoming = loops, local_array(loops)
         signals.after.fill(first_stretch, 0, 1)
 
     def open_block(self, block: Block) -> None:

@@ -20,6 +20,7 @@ from robust_asmc.kernel.vectors import (
     maximum,
     minimum,
     nearest,
+    real,
     repeat,
     routine,
     vector,
@@ -45,6 +46,8 @@ class Term(NamedTuple):
     reversal: Vec
     """From this time on, a record or a chirp plays back and forth between here and its `turn`,
     unless the two are equal."""
+    period: Vec
+    """Of a record that repeats, and else 0."""
 
 
 class Signals(NamedTuple):
@@ -209,7 +212,10 @@ class _Record(State):
 def _recorded(signals: Signals, index: Vec, windows: _Windows, shape: Any) -> None:
     record = _Record(signals.table, signals.layout[index, 2], signals.layout[index, 3])
     shared = signals.terms[index].lane(0)
-    turn, reversal = (shared[Term._fields.index(name)] for name in ("turn", "reversal"))
+    turn, reversal, period = (
+        shared[Term._fields.index(name)] for name in ("turn", "reversal", "period")
+    )
+    cycle = State(start=real(-math.inf))
     record.seek(windows.edges(0)[0] + signals.nudge)
     for slot in repeat(windows.slots):
         early, late = windows.edges(slot)
@@ -220,6 +226,12 @@ def _recorded(signals: Signals, index: Vec, windows: _Windows, shape: Any) -> No
             window.early = maximum(middle - half, turn)
             window.late = minimum(middle + half, reversal)
             record.seek(window.early)
+        with when(period > 0.0):
+            start = period * floor((early + signals.nudge) / period)
+            window.early, window.late = early - start, late - start
+            with when(start != cycle.start):
+                cycle.start = start
+                record.seek(window.early + signals.nudge)
         shape[slot] = record.mean(window.early, window.late, signals.nudge)
 
 

@@ -16,26 +16,35 @@ from robust_asmc.kernel.vectors import (
     clamp,
     fma,
     maximum,
+    minimum,
     real,
     repeat,
     routine,
+    vector,
     when,
     where,
 )
 
-FIELDS = range(11)
-START, STOP, LENGTH, HIGHEST, INTEGRAL, SQUARES, FINAL, LAST, LAST_BUT_ONE, HEIGHT, MISS = FIELDS
+FIELDS = range(15)
+START, STOP, LENGTH, HIGHEST, INTEGRAL, SQUARES, FINAL, LAST, LAST_BUT_ONE, HEIGHT, MISS = FIELDS[
+    :11
+]
 """What is kept of each gauge. LENGTH is how much of the window has passed, and SQUARES the integral
 of the square. The INTEGRAL is NaN once the formula has been.
 
 The last three say how nearly a LAST time was another. The last spell above zero reached HEIGHT,
 and the one before it ended at LAST_BUT_ONE. MISS is the highest value clearly after them."""
 
+TURNS, BEFORE, SLOPE, NEAREST = FIELDS[11:]
+"""For a count: how often the formula has turned positive, its last value and slope, and how near to
+zero a crest or a trough has come."""
+
 CLEARLY_LATER = 1.015
 """A time that is later by less than this factor is the same, for all that a close call matters."""
 
-VALUE, SHARE, TIME = range(3)
-"""A gauge integrates its formula, or whether that is positive, or also finds when it last is."""
+VALUE, SHARE, TIME, COUNT = range(4)
+"""A gauge integrates its formula, or whether that is positive. Or it also finds when that last is
+positive, or how often it turns so."""
 
 START_ROW, END_ROW, KIND, PIECES, FIRST_PIECE = range(5)
 LAYOUT_SIZE = FIRST_PIECE + 3 * 3
@@ -154,9 +163,20 @@ class _Gauge(State):
         with when(self.kind == SHARE):
             means.twice = 2.0 * _positive_share(a, b)
             means.thrice_square = 1.5 * means.twice
-        with when(self.kind == TIME):
-            self._follow_spells(a, b, self._time + self._h * begins, self._h * width)
+        with when(self.kind >= TIME):
+            with when(self.kind == TIME):
+                self._follow_spells(a, b, self._time + self._h * begins, self._h * width)
+            with when(self.kind == COUNT):
+                self._count_turns(a, b, vector(width) > 0.0)
         return means.twice, means.thrice_square
+
+    def _count_turns(self, a: Vec, b: Vec, counts: Vec) -> None:
+        found, before = self._found, self._found[BEFORE]
+        by_a_jump, on_the_way = (before <= 0.0) & (a > 0.0), (a <= 0.0) & (b > 0.0)
+        found[TURNS] += where(counts & (by_a_jump | on_the_way), 1.0, 0.0)
+        is_extreme = counts & ((b - a) * found[SLOPE] < 0.0) & (a != 0.0)
+        found[NEAREST] = where(is_extreme, minimum(abs(a), found[NEAREST]), found[NEAREST])
+        found[BEFORE], found[SLOPE] = where(counts, b, before), where(counts, b - a, found[SLOPE])
 
     def _follow_spells(self, a: Vec, b: Vec, begins: Vec, length: Vec) -> None:
         is_positive = (a > 0.0) | (b > 0.0)

@@ -6,7 +6,7 @@ Each list of steps rises, and is closed by -1.
 from typing import Any, NamedTuple
 
 from robust_asmc.kernel.controllers.controller import Controller
-from robust_asmc.kernel.schemes.stepper import Stepper
+from robust_asmc.kernel.schemes.stepper import ENDS, Stepper
 from robust_asmc.kernel.vectors import (
     LANES,
     State,
@@ -24,9 +24,11 @@ from robust_asmc.kernel.vectors import (
 class Histories(NamedTuple):
     steps: Any
     channels: tuple[str, ...]
-    """Of "gain", "control", "current" and "reading". Each has a row for every loop."""
+    """Of "gain", "control" and "reading". Each has a row for every loop."""
+    has_currents: bool
     values: Any
-    """The output, shaped (plant, row, step). Its rows are ‖z‖, z at both ends, and the channels."""
+    """The output, shaped (plant, row, step). Its rows are ‖z‖, z at both ends, the channels, and
+    any currents at both ends."""
     fields: Any
     """The output of the scheme's coordinates at the last so many of those steps."""
 
@@ -44,14 +46,14 @@ class HistoryRecorder(State):
             return controller.sensor_output(loop)
         if loop not in controller.acting:
             return 0.0
-        if name == "control":
-            return controller.command(loop, lean)
-        return controller.gain(loop) if name == "gain" else controller.current(loop)
+        return controller.command(loop, lean) if name == "control" else controller.gain(loop)
 
     def after_step(self, done: Vec, ends: list[Vec], squared_norm: Vec, lean: Vec) -> None:
         with when(done == self._due, rarely=True):
             histories, loops = self._histories, range(len(self._controller.wiring))
             channels = [self._channel(name, n, lean) for name in histories.channels for n in loops]
+            if histories.has_currents:
+                channels += map(self._controller.current, ENDS)
             for row, value in enumerate([sqrt(squared_norm), *ends, *channels]):
                 self._rows[row, self._point] = value
             field = self._point - self._points + histories.fields.length

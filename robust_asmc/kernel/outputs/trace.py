@@ -13,38 +13,49 @@ INSTANTS = BLOCK + 1
 
 @dataclass(frozen=True)
 class Rows:
-    """Where each signal lies in the trace. The set-points come first, and the probes last."""
+    """Where each signal lies in the trace. The set-points and the named disturbances come first,
+    and the probes last."""
 
     loops: int
+    """The most that any controller of the campaign has."""
+    named: int
+
+    @property
+    def generated(self) -> int:
+        return self.loops + self.named
 
     def command(self, loop: int) -> int:
-        return self.loops + loop
+        return self.generated + loop
 
     def next_command(self, loop: int) -> int:
         """At a sample, u jumps to this."""
-        return 2 * self.loops + loop
+        return self.generated + self.loops + loop
+
+    def earlier_command(self, loop: int) -> int:
+        """That of the sample before the one that is held."""
+        return self.generated + 2 * self.loops + loop
 
     def end(self, end: int) -> int:
-        return 3 * self.loops + end
+        return self.generated + 3 * self.loops + end
 
     @property
     def squared_norm(self) -> int:
-        return 3 * self.loops + 2
+        return self.end(0) + 2
 
     @property
     def time(self) -> int:
-        return 3 * self.loops + 3
+        return self.end(0) + 3
 
     @property
     def highest(self) -> int:
-        return 3 * self.loops + 4
+        return self.end(0) + 4
 
     @property
     def lowest(self) -> int:
-        return 3 * self.loops + 5
+        return self.end(0) + 5
 
     def probe(self, probe: Vec) -> Vec:
-        return 3 * self.loops + 6 + probe
+        return self.end(0) + 6 + probe
 
 
 class Extremes(NamedTuple):
@@ -64,6 +75,7 @@ class Trace(NamedTuple):
     initial: Any
     """The signals at t = 0, shaped (row, plant)."""
     has_commands: bool
+    has_earlier_commands: bool
     has_time: bool
     imposed: Any
     """1 for an end whose value jumps with its input."""
@@ -76,7 +88,7 @@ class Tracer:
     def __init__(self, trace: Trace, stepper: Stepper, controller: Controller) -> None:
         self._trace, self._stepper, self._controller = trace, stepper, controller
         self._rows, self._values = trace.rows, trace.values
-        for row in repeat(trace.rows.loops, trace.initial.length):
+        for row in repeat(trace.rows.generated, trace.initial.length):
             trace.values[row, 0] = trace.initial[row]
         if trace.extremes:
             for index in repeat(trace.extremes.shapes.length):
@@ -104,6 +116,9 @@ class Tracer:
             self._values[self._rows.end(end), instant] = ends[end]
         self._values[self._rows.squared_norm, instant] = squared_norm
         self.note_commands(instant, step.stretch.lean)
+        for loop in self._controller.acting if self._trace.has_earlier_commands else ():
+            row = self._rows.earlier_command(loop)
+            self._values[row, instant] = self._controller.earlier_command(loop)
         if extremes:
             with when(step.middle + BLOCK * step.stretch.h >= extremes.wanted_from):
                 for index in repeat(whole(self._stepper.coordinates)):
@@ -123,7 +138,7 @@ class Tracer:
             self._jump_with_inputs()
         trace.evaluate(block.steps + 1)
         trace.follow_gauges(time, stretch.h, block.steps)
-        for row in repeat(self._rows.loops, trace.initial.length):
+        for row in repeat(self._rows.generated, trace.initial.length):
             values[row, 0] = values[row, block.steps]
 
     def _jump_with_inputs(self) -> None:

@@ -60,7 +60,7 @@ class Modal(NamedTuple):
     outflow: Any
     """z at an end is outflow times the sum over the modes."""
     is_held: bool
-    has_sources: bool
+    sources: int
     lags: Any
     """The actuator's lag at each end, or None if it enters by its mean alone."""
     norm_weights: Any
@@ -87,9 +87,9 @@ class _Form(State):
 
 class ModalStepper(Stepper):
     def __init__(self, scheme: Modal, probes: Any) -> None:
-        self._scheme, self.coordinates, self.has_sources = scheme, scheme.size, scheme.has_sources
+        self._scheme, self.coordinates, self.has_sources = scheme, scheme.size, scheme.sources > 0
         self._has_dead_modes = scheme.is_held and not (
-            scheme.has_sources or scheme.lags is not None or scheme.norm_weights is not None
+            self.has_sources or scheme.lags is not None or scheme.norm_weights is not None
         )
         self._living = scheme.size
         self._inflow = [scheme.inflow[end] / scheme.outflow[end] for end in ENDS]
@@ -112,13 +112,12 @@ class ModalStepper(Stepper):
             self._probes_of_dead = Table(probes.length, "from_left from_right")
         if scheme.lags is not None:
             self._curves = local_array(scheme.size, len(ENDS))
-        if scheme.has_sources:
-            self._sources = scheme.modes.shape[1] - SOURCES
-            self._shares = local_array(self._sources, scheme.size)
-            self._last_levels = local_array(self._sources)
-            for source in repeat(self._sources):
-                for mode in repeat(scheme.size):
-                    self._shares[source, mode] = scheme.modes[mode, SOURCES + source]
+        if self.has_sources:
+            self._shares = local_array(scheme.size, scheme.sources)
+            self._last_fed = local_array(scheme.size)
+            for mode in repeat(scheme.size):
+                for source in repeat(whole(scheme.sources)):
+                    self._shares[mode, source] = scheme.modes[mode, SOURCES + source]
 
     def _find_slowest(self) -> None:
         """Each plant's slowest mode, and the range of modes in which those of the tile lie."""
@@ -237,16 +236,16 @@ class ModalStepper(Stepper):
         self._add_to_ends(self._modes[mode], amount)
 
     def add_sources(self, restart: Vec, level_of: Callable[[Vec], Vec]) -> None:
-        for source in repeat(self._sources):
-            level, earlier = level_of(source), self._last_levels[source]
-            self._last_levels[source] = level
-            for mode in repeat(self.coordinates):
-                given = self._given[mode]
-                if self._scheme.is_held:
-                    uptake = given.gain * level
-                else:
-                    uptake = fma(given.gain, level, -(given.lag * earlier))
-                self._add_to_mode(mode, self._shares[source, mode] * uptake)
+        levels = [level_of(whole(source)) for source in range(self._scheme.sources)]
+        for mode in repeat(self.coordinates):
+            shares, given = self._shares[mode], self._given[mode]
+            fed = shares[0] * levels[0]
+            for source, level in list(enumerate(levels))[1:]:
+                fed = fma(shares[source], level, fed)
+            uptake = given.gain * fed
+            if not self._scheme.is_held:
+                uptake, self._last_fed[mode] = fma(-given.lag, self._last_fed[mode], uptake), fed
+            self._add_to_mode(mode, uptake)
 
     def add_lag(self, behind: Mapping[int, Vec]) -> None:
         if self._scheme.lags is None or not behind:

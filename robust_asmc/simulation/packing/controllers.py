@@ -15,6 +15,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.controllers import noise
 from robust_asmc.kernel.controllers.continuous import Continuous
 from robust_asmc.kernel.controllers.controller import Limits, Wiring
+from robust_asmc.kernel.controllers.courses import Courses
 from robust_asmc.kernel.controllers.limited import Limited
 from robust_asmc.kernel.controllers.peltier import Modules
 from robust_asmc.kernel.controllers.sampled import Sampled, Sampling
@@ -23,6 +24,7 @@ from robust_asmc.kernel.vectors import Scratch, fixed
 from robust_asmc.model.controllers import Controller, greatest_controller
 from robust_asmc.model.plants import Plants
 from robust_asmc.simulation.job import Job
+from robust_asmc.simulation.packing.courses import at_an_instant, mean_over_a_step, pack_courses
 from robust_asmc.simulation.packing.laws import pack_equations, pack_gains
 from robust_asmc.solver.timeline import Timeline
 
@@ -65,12 +67,10 @@ def _has_lag(problem: Problem, controller: Controller) -> bool:
 
 def exact_lags(job: Job, controller: Controller) -> Floats | None:
     """None unless the scheme is to step them exactly, which holds for all plants alike."""
-    if (
-        controller.is_sampled
-        and controller.drives == END_NAMES
-        and _has_lag(job.problem, controller)
-    ):
-        return controller.actuator.lag
+    at_ends = [name for name in controller.drives if name in END_NAMES]
+    has_one_each = 0 < len(at_ends) == len({*at_ends})
+    if controller.is_sampled and has_one_each and _has_lag(job.problem, controller):
+        return controller.actuator.at_ends(controller.actuator.lag)
     return None
 
 
@@ -86,13 +86,18 @@ def _sensors(
     plants: Plants, controller: Controller, timeline: Timeline, ticks: int
 ) -> SensorSettings:
     """A part that no plant of the batch has is left out. That changes no result."""
-    sensor, loops = controller.sensor, len(controller.drives)
-    lag, bias = sensor.lag, sensor.bias
-    found = SensorSettings(Filter(lag, bias) if lag.any() or bias.any() else None, None, None, None)
+    sensor, loops = controller.sensor, controller.loops
+    lag, changing = sensor.lag, sensor.changing_biases
+    bias = np.where([[course is None] for course in changing], sensor.bias, 0.0)
+    drifts = pack_courses(
+        [at_an_instant(course) if course else None for course in changing], plants
+    )
+    has_filter = lag.any() or bias.any()
+    found = SensorSettings(Filter(lag, bias) if has_filter else None, drifts, None, None, None)
     delay = np.minimum(np.round(sensor.delay / timeline.dt, 6), timeline.total)
     if delay.any():
         remembered = 2 ** (math.ceil(delay.max()) + 1).bit_length()
-        found = found._replace(delay=Delay(delay, Scratch(remembered, loops)))
+        found = found._replace(delay=Delay(sensor.delay, delay, Scratch(remembered, loops)))
     if sensor.sensor_noise.any():
         key = plants.values.get(SENSOR_SEED, plants.constant(0.0))
         stream = noise.Stream(key, timeline.dt, ticks, noise.room_for_draws(loops))
@@ -102,6 +107,19 @@ def _sensors(
     if sensor.quantisation.any():
         found = found._replace(quantum=sensor.quantisation)
     return found
+
+
+def _gains(plants: Plants, controller: Controller) -> Courses | None:
+    problem, keys = plants.problem, (f"actuator.{name}.gain" for name in controller.drives)
+    return pack_courses(
+        [
+            mean_over_a_step(problem.courses.get(key) or problem.expression(key))
+            if key in problem.quantities
+            else None
+            for key in keys
+        ],
+        plants,
+    )
 
 
 def pack_controller(
@@ -137,6 +155,7 @@ def pack_controller(
         limits,
         _sensors(plants, controller, timeline, ticks),
         actuator.lag if actuator.lag.any() else None,
+        _gains(plants, controller),
         takes_means,
         _modules(plants),
     )

@@ -3,22 +3,30 @@
 import numpy as np
 
 from robust_asmc.campaign.expression import JUMPS, Expression, constant, variable
-from robust_asmc.campaign.laws import READINGS, SETPOINT
+from robust_asmc.campaign.laws import READINGS, SETPOINT, error_names
 from robust_asmc.kernel.controllers import laws
 from robust_asmc.kernel.formulas import Formulas
 from robust_asmc.kernel.vectors import fixed, per_plant
 from robust_asmc.model.controllers import PaperLaw, WrittenLaw
 
-_SETPOINT, _BEGUN = "@setpoint", "@begun"  # No state and no constant can have these names.
+_BEGUN = "@begun"  # No state and no constant can have this name.
 _SIGNALS = {
     "y": laws.ERROR,
     "y_other": laws.OTHER_ERROR,
     "t": laws.TIME,
     "min_input": laws.LEAST,
     "max_input": laws.MOST,
-    _SETPOINT: laws.SETPOINT,
     "u": laws.COMMAND,
 }
+
+
+def _further_signals(written: WrittenLaw) -> dict[str, int]:
+    spec = written.source.problem.spec
+    generated = [*(f"r{loop}" for loop in range(spec.loops)), *spec.named_disturbances]
+    numbers = {name: number for number, name in enumerate(generated, laws.GENERATED)}
+    numbers |= {name: number for number, name in enumerate(error_names(written.rows), laws.ERRORS)}
+    numbers[SETPOINT] = laws.SETPOINT
+    return {name: numbers[name] for name in written.signals}
 
 
 def pack_gains(law: PaperLaw) -> laws.PaperGains:
@@ -35,9 +43,9 @@ def _moves_with(formula: Expression, analog: set[str]) -> bool:
     return any(_moves_with(operand, analog) for operand in operands)
 
 
-def _analog_names(formulas: dict[str, Expression]) -> set[str]:
+def _analog_names(formulas: dict[str, Expression], readings: set[str]) -> set[str]:
     """The readings, and those of the named formulas that follow them smoothly."""
-    analog = {*READINGS}
+    analog = {*readings}
     while True:
         more = {name for name, formula in formulas.items() if _moves_with(formula, analog)}
         if more <= analog:
@@ -47,30 +55,27 @@ def _analog_names(formulas: dict[str, Expression]) -> set[str]:
 
 def pack_equations(written: WrittenLaw, sample_time: float) -> laws.Equations:
     law, values = written.equations, written.constants | {"sample_time": sample_time}
-    is_signal = SETPOINT not in (*values, *law.states)
-    signals = {SETPOINT: variable(_SETPOINT)} if is_signal else {}
-    starts = {state: formula.substitute(signals) for state, formula in law.initial.items()}
+    starts, loops = dict(law.initial), written.rows
     # A state that starts from a reading takes it at the controller's first sample.
     from_readings = {
         state: Expression("where", (variable(_BEGUN), variable(state), starts.pop(state)))
         for state in law.initial
-        if starts[state].names & {*READINGS, _SETPOINT}
+        if starts[state].names & {*READINGS, *written.signals}
     }
-    updates = {
-        state: law.updates[state].substitute(signals | from_readings) for state in law.states
-    }
+    updates = {state: law.updates[state].substitute(from_readings) for state in law.states}
     if from_readings:
         updates[_BEGUN] = constant(1)
 
-    numbers = _SIGNALS | {state: laws.STATES + n for n, state in enumerate(updates)}
-    formulas, analog = Formulas(numbers), _analog_names({"u": law.u} | updates)
-    command = formulas.add(law.u.substitute(signals | from_readings))
+    numbers = _SIGNALS | _further_signals(written)
+    numbers |= {state: laws.STATES + n for n, state in enumerate(updates)}
+    formulas, analog = Formulas(numbers), _analog_names({"u": law.u} | updates, written.readings)
+    command = formulas.add(law.u.substitute(from_readings))
     following = tuple(map(formulas.add, updates.values()))
     count = written.source.count
-    constants = per_plant(len(formulas.constants), 2, count)
+    constants = per_plant(len(formulas.constants), loops, count)
     for row, expression in zip(constants, formulas.constants, strict=True):
         row[:] = expression.evaluate(values)
-    initial = per_plant(len(updates), 2, count)
+    initial = per_plant(len(updates), loops, count)
     for state, expression in starts.items():
         initial[law.states.index(state)] = expression.evaluate(values)
     return laws.Equations(
@@ -81,5 +86,5 @@ def pack_equations(written: WrittenLaw, sample_time: float) -> laws.Equations:
         analog=fixed(tuple(sorted(numbers[name] for name in analog))),
         constants=constants,
         initial=initial,
-        failed_at=np.full((2, count), np.inf),
+        failed_at=np.full((loops, count), np.inf),
     )

@@ -10,7 +10,7 @@ from robust_asmc.kernel.controllers.controller import ROUNDING, Totals
 from robust_asmc.kernel.outputs import moments
 from robust_asmc.kernel.outputs.peaks import Envelope, Findings, Peaks, Workspace
 from robust_asmc.kernel.outputs.recorder import GainPeaks, Histories
-from robust_asmc.kernel.vectors import Shared, per_plant
+from robust_asmc.kernel.vectors import Shared, fixed, per_plant
 from robust_asmc.kernel.vectors.functions import NEGLIGIBLE
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
@@ -93,7 +93,7 @@ def pack_outputs(
     is_trial: bool,
     whole_field: bool,
 ) -> Measured:
-    timeline, count, loops = job.timeline(controller.name), plants.count, len(controller.drives)
+    timeline, count, loops = job.timeline(controller.name), plants.count, controller.loops
     forced = (plants.forcing_size / (controller.own_gain + plants.ends.stiffness)).max(axis=0)
     amplitudes = [term.peak for term in plants.terms]
     drive = np.max([*plants.forcing_size, *amplitudes, plants.setpoint_bound], axis=0)
@@ -111,15 +111,14 @@ def pack_outputs(
 
     recorded = timeline.recording.steps if job.points else timeline.recording.steps[:0]
     channels = ["gain", "control"]
-    if job.is_beam:
-        channels.append("current")
     if whole_field and job.problem.has_readings:
         channels.append("reading")
     fields = len(recorded) if whole_field else min(len(recorded), 1)
     histories = Histories(
         _closed(recorded),
         tuple(channels),
-        Shared(np.empty((count, 3 + loops * len(channels), len(recorded)))),
+        fixed(job.is_beam),
+        Shared(np.empty((count, 3 + loops * len(channels) + 2 * job.is_beam, len(recorded)))),
         per_plant(fields, scheme.coordinates, count),
     )
     return Measured(

@@ -36,7 +36,8 @@ class Rigging:
             meshed,
             scheme,
         )
-        self._plants, self._rows = meshed.plants, Rows(len(controller.drives))
+        self._plants, self._spec = meshed.plants, meshed.plants.problem.spec
+        self.rows = Rows(self._spec.loops, len(self._spec.named_disturbances))
         used = {*gauging.names, *map(signal, controller.sensor.names)}
         inside = (name for name in gauging.job.problem.spec.sensor if name not in END_NAMES)
         self.sensors = [name for name in inside if signal(name) in used]
@@ -45,14 +46,14 @@ class Rigging:
         # z can peak at a point actuator, between two nodes.
         self._corners = self._points if gauging.uses(*EXTREMES) else []
         self._probed = [f"sensor.{name}" for name in self.sensors] + self._corners
-        self._signals = self._rows.probe(len(self._probed))
+        self._signals = self.rows.probe(len(self._probed))
         self._formulas = gauging.formulas(self._rows_by_name(), first_row=self._signals)
         self.trace_values = Scratch(self._signals + len(self._formulas.formulas), INSTANTS)
         self.probes = self._probes(initial) if self._probed else None
 
     def _rows_by_name(self) -> dict[str, int]:
         """A row that a campaign cannot read has a name that no sensor can have."""
-        rows = self._rows
+        rows = self.rows
         found = {"squared norm": rows.squared_norm, "t": rows.time}
         found |= {"z_max": rows.highest, "z_min": rows.lowest}
         found |= {name: rows.end(end) for end, name in enumerate(END_NAMES)}
@@ -60,6 +61,8 @@ class Rigging:
             found[f"r{loop}"] = loop
             found[f"u{loop}"] = rows.command(loop)
             found[f"next u{loop}"] = rows.next_command(loop)
+            found[f"earlier u{loop}"] = rows.earlier_command(loop)
+        found |= {name: row for row, name in enumerate(self._spec.named_disturbances, rows.loops)}
         found |= {name: rows.probe(number) for number, name in enumerate(self.sensors)}
         return {signal(name): row for name, row in found.items()}
 
@@ -75,7 +78,7 @@ class Rigging:
         return Probes(self._scheme.readers(weights), kinks, at_start, self.trace_values)
 
     def _extremes(self) -> Extremes | None:
-        gauging, scheme, rows = self._gauging, self._scheme, self._rows
+        gauging, scheme, rows = self._gauging, self._scheme, self.rows
         if not gauging.uses(*EXTREMES):
             return None
         given = scheme.node_readers().reshape(-1, self._plants.count)
@@ -100,7 +103,7 @@ class Rigging:
 
     def trace(self, initial_energy: Floats) -> Trace | None:
         """None if there is no metric to work out."""
-        gauging, plants, rows = self._gauging, self._plants, self._rows
+        gauging, plants, rows = self._gauging, self._plants, self.rows
         if not self._formulas.formulas:
             return None
         initial = per_plant(self._signals, plants.count)
@@ -117,7 +120,8 @@ class Rigging:
             values=self.trace_values,
             initial=initial,
             has_commands=gauging.uses(*(f"u{loop}" for loop in range(rows.loops))),
-            has_time=gauging.uses("t"),
+            has_earlier_commands=fixed(gauging.has_rates and self._controller.is_sampled),
+            has_time=gauging.uses("t") or gauging.has_rates,
             imposed=is_imposed.astype(float),
             extremes=self._extremes(),
             evaluate=gauges.evaluate.bind(self._formulas._replace(trace=self.trace_values)),

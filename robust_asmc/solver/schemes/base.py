@@ -32,7 +32,7 @@ class System:
     sources: Floats
     """Shaped (source, node, plant): what a unit signal feeds into each node."""
     sensors: Floats
-    """Likewise the weights of each sensor inside that the controller reads."""
+    """Likewise the weights of the `keen_sensors` of the controller."""
     closed: Chain
     """The chain under any continuous -k z, whether or not `chain` includes that."""
     closed_statics: Statics
@@ -66,6 +66,11 @@ class Scheme:
     def cost(settings: Settings) -> tuple[float, float]:
         """Roughly the nanoseconds that one plant takes to set up, and for a step."""
         return 100.0 * settings.cells, 5 + 0.4 * settings.cells
+
+    @staticmethod
+    def factor_of_cost(problem: Problem) -> float:
+        """By which many inputs inside raise both."""
+        return 1.0
 
     @staticmethod
     def cost_of_a_node(problem: Problem, settings: Settings) -> float:
@@ -145,7 +150,7 @@ class InModes(Scheme):
             inflow=self._inflow,
             outflow=self._outflow,
             is_held=fixed(is_held),
-            has_sources=fixed(self._modes.shape[1] > modal.SOURCES),
+            sources=fixed(self._modes.shape[1] - modal.SOURCES),
             lags=lags,
             norm_weights=self._norm_weights,
         )

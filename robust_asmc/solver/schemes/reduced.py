@@ -15,6 +15,8 @@ from robust_asmc.model.thin_features import thin_features
 from robust_asmc.solver.schemes.base import InModes, System, require_decomposed
 from robust_asmc.solver.settings import Settings
 
+_USUAL_INPUTS = 6  # With the ends and the sensors. The nominal costs are those of so many.
+
 
 @lru_cache(maxsize=8)
 def _starts_at_zero(problem: Problem) -> bool:
@@ -24,7 +26,7 @@ def _starts_at_zero(problem: Problem) -> bool:
 
 
 def count_states(problem: Problem, settings: Settings, sensors: int) -> int:
-    """For each shift, one for each end, input inside and sensor that is fed back. An initial state
+    """For each shift, one for each end, input inside and keen sensor. An initial state
     needs some of its own."""
     driven = (2 + problem.inner_inputs + sensors) * settings.shifts
     if not problem.spec.beam and _starts_at_zero(problem):
@@ -33,10 +35,16 @@ def count_states(problem: Problem, settings: Settings, sensors: int) -> int:
     return driven + (settings.shifts + 1 if rich else (settings.shifts + 1) // 2)
 
 
-def _shifts(settings: Settings, system: System) -> Shifts:
+def crowding(problem: Problem) -> float:
+    """How many times the usual number of states each shift brings; at least 1. The responses to
+    many places hold the slow modes at any shift, so fewer shifts will do."""
+    return max(1.0, (2 + problem.inner_inputs + problem.most_keen_sensors) / _USUAL_INPUTS)
+
+
+def _shifts(problem: Problem, settings: Settings, system: System) -> Shifts:
     """From the slowest mode, or the slowest change that the run can show, to `settings.fastest`."""
     statics = system.closed_statics
-    slowest = np.maximum(3 * statics.diffusion_rate, 1 / settings.duration)
+    slowest = np.maximum(3 * crowding(problem) ** 2 * statics.diffusion_rate, 1 / settings.duration)
     return Shifts(statics.growth_rate, slowest, np.array([settings.fastest]), settings.shifts)
 
 
@@ -49,13 +57,17 @@ class Reduced(InModes):
         return settings.cells * (100.0 + settings.shifts**2), 2 + 0.7 * settings.shifts
 
     @staticmethod
+    def factor_of_cost(problem: Problem) -> float:
+        return crowding(problem) ** 2
+
+    @staticmethod
     def cost_of_a_node(problem: Problem, settings: Settings) -> float:
-        return 0.03 * count_states(problem, settings, problem.most_sensors_read)
+        return 0.03 * count_states(problem, settings, problem.most_keen_sensors)
 
     @staticmethod
     def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:
         return (
-            (3 + problem.inner_inputs + problem.most_sensors_read)
+            (3 + problem.inner_inputs + problem.most_keen_sensors)
             * settings.shifts
             * (2 if problem.reads_inside else histories)
         )
@@ -68,7 +80,7 @@ class Reduced(InModes):
         # that sensor is then the product of two small ones, which even a derivative does not feel.
         modes, self._shapes, outcome = project(
             system.chain,
-            _shifts(settings, system),
+            _shifts(problem, settings, system),
             self.coordinates,
             closed=system.closed,
             initial=system.initial,

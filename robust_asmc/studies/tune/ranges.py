@@ -6,7 +6,7 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.goals import Range, Tuning
-from robust_asmc.campaign.loops import existing_loops, written_pair
+from robust_asmc.campaign.loops import existing_loops, written_for_each_loop
 from robust_asmc.campaign.problem import Problem
 
 _DIGITS = 5  # Candidates are rounded before they are scored, so the file holds what was scored.
@@ -40,12 +40,13 @@ class Ranges:
         self._pairs: dict[str, list[Any]] = {}
         for gain, entries in tuning.ranges.items():
             written = problem.data["controller"][controller].get(gain)
-            pair = self._pairs[gain] = written_pair(problem, controller, gain) or [written] * 2
-            for loop, entry in enumerate(entries):
+            alike = [written] * problem.spec.controller[controller].loops
+            pair = self._pairs[gain] = written_for_each_loop(problem, controller, gain) or alike
+            for loop, entry in entries.items():
                 if isinstance(entry, Range):
-                    loops = existing_loops(problem, controller) if len(entries) == 1 else (loop,)
+                    loops = existing_loops(problem, controller) if loop is None else (loop,)
                     self.searched.append(Searched(gain, loops, entry))
-                elif entry is not None:
+                elif loop is not None:
                     pair[loop] = entry
 
     def keys_with(self, values: list[Any]) -> dict[str, list[Any]]:

@@ -30,7 +30,10 @@ def _remedy(campaign: StoredCampaign) -> str:
     given = _given_settings(campaign)
     if given:
         return f"Leave out {listing(given)}, or choose finer settings."
-    return "No resolution settles such a plant, as in chaos, so rely on statistics over many."
+    return (
+        "The finest settings did not settle it. That happens in chaos, where statistics over many "
+        "plants still hold, and at a peak that lasts only an instant."
+    )
 
 
 def _where_largest(values: xr.DataArray) -> dict[Any, Any]:

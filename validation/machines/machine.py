@@ -75,7 +75,10 @@ class Machine:
             events += [*np.linspace(0, self.duration, _FEWEST_EVENTS + 1)]
         edges = np.unique(np.clip([0, self.duration, *events], 0, self.duration))
         edges = edges[np.diff(edges, prepend=-np.inf) > 4 * _INSIDE * self.duration]
-        shares = np.linspace(0, 1, pieces + 1)[:-1] ** 2
+        # Just inside a heater's edge, the rate is at its largest only for a brief moment.
+        shares = np.union1d(
+            np.linspace(0, 1, pieces + 1)[:-1] ** 2, np.geomspace(1e-5, 0.01, pieces // 2)
+        )
         times = (edges[:-1, None] + np.outer(np.diff(edges), shares)).ravel()
         return np.append(times, edges[-1]), samples
 
@@ -103,7 +106,10 @@ class Machine:
         """Each run but the first has actuators that are slightly off."""
         plant, (times, samples) = self._plant(degree, kind), self._times(windows, pieces)
         nudge = _INSIDE * self.duration
-        early, late = self._given(times + nudge), self._given(times - nudge)
+        early, late = (
+            self._given(times + nudge),
+            self._given(np.maximum(times - nudge, np.append(0, times[:-1]) + nudge)),
+        )
         named = [term.keys["name"] for term in self._terms if "name" in term.keys]
         channels = early["disturbances"].shape[1]
         places = dict(zip(_ENDS, range(2), strict=True))

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.outcomes import outcomes
+from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import Population, overall
 from robust_asmc.arrays import Array
 from robust_asmc.metrics import Read
@@ -25,14 +25,17 @@ def _per_point(run: Run, find: Callable[[Read], Mapping[str, Any]]) -> xr.Datase
     return xr.Dataset(joined, {dim: run.dataset[dim].variable for dim in dims})
 
 
-def quantiles(run: Run, metric: str, share: float, confidence: float) -> xr.Dataset:
-    """`estimate`, `low` and `high`, as `summary` gives them."""
+def quantiles(
+    run: Run, metric: str, share: float, confidence: float, in_long_run: bool = False
+) -> xr.Dataset:
+    """`estimate`, `low` and `high`. Those of the written run are as `summary` gives them."""
     intervals.require_share("quantile", share)
     intervals.require_share("confidence", confidence)
     named = run.metric(metric)
     levels = share, confidence, run.independence.holds
+    values_of = Outcomes.eventual if in_long_run else Outcomes.ranked
     return _per_point(
-        run, lambda read: intervals.quantile(np.sort(outcomes(read, named).ranked()), *levels)
+        run, lambda read: intervals.quantile(np.sort(values_of(outcomes(read, named))), *levels)
     )
 
 

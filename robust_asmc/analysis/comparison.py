@@ -78,7 +78,9 @@ def compare(
     for (index, name), metric in itertools.product(enumerate(names), metrics):
         pair, both = (name, names[base]), values[metric][[index, base]]
         lacking = run.metric(metric).is_gain and gainless.intersection(pair)
-        if not (index == base or lacking or np.isnan(both).any()):
+        loop = run.metric(metric).loop or 0
+        lacks_loop = min(map(run.loops_of, pair)) <= loop
+        if not (index == base or lacking or lacks_loop or np.isnan(both).any()):
             row = {"controller": name, "metric": metric, "baseline": names[base]}
             rows.append(row | paired(both, pair, confidence, run.independence.holds))
     if not rows:

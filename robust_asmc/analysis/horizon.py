@@ -126,7 +126,7 @@ def provisos(run: Run, controller: int) -> str:
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:
         return " The plants were never followed beyond their run, as the campaign asks."
-    played = {term.get("kind") for term in data.get(DISTURBANCE, [])}
+    played = {term.get("kind") for term in data.get(DISTURBANCE, []) if "period" not in term}
     played |= {term.get("kind") for term in data.get(SETPOINTS, [])} - {"table"}
     kinds = sorted(played & _REPLAYED.keys())
     if kinds and (run.read("followed_for")[controller] > run.campaign.settings.duration).any():

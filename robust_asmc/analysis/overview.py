@@ -23,6 +23,7 @@ from robust_asmc.words.voice import Voice
 
 _CONFIDENCE = 0.95
 _MOST_ROWS = 60
+_ALIKE = 0.05  # A value that changes by less after the run needs no column for that.
 _DETAILS = ("plants", "99% quantile", "largest", "runs away", "certified", "/ simulated")
 _TROUBLES = {"unstable": "are unstable", "unsettled": "had not settled"}
 
@@ -161,6 +162,10 @@ class Overview:
             rows = across.quantiles(run, metric, share, _CONFIDENCE).to_dataframe()
             texts = list(map(with_interval, rows.to_dict("records")))
             columns[f"{metric}, {percent(share)} quantile"] = texts
+            later = across.quantiles(run, metric, share, _CONFIDENCE, in_long_run=True)
+            values = later.to_dataframe()["estimate"]
+            if not np.allclose(values, rows["estimate"], rtol=_ALIKE, atol=0, equal_nan=True):
+                columns[f"{metric} in the long run"] = list(map(rounded, values))
         return columns
 
     def table(self, controller: str) -> pd.DataFrame:

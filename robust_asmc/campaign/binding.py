@@ -116,6 +116,8 @@ def _undefined(name: str, key: str, valid: list[str]) -> InputError:
         remedy += f' For a column of the log, write {{ column = "{name}" }}.'
     elif key.startswith("metric.") and re.fullmatch(r"[ur][0-9]+", name):
         remedy = "No controller has that loop. Count the loops from 0."
+    elif key.startswith("metric.") and re.fullmatch(r"y[0-9]*", name):
+        remedy = 'Only a law reads that. Write an error as the sensor less r0, as in "left - r0".'
     elif name in ("z", "T", "z_x", "temperature") and not key.startswith("metric."):
         remedy = (
             "Coefficients that depend on the state are not modelled, since the plant is linear. "
@@ -218,7 +220,9 @@ class _Binder:
             return self._draw(name, value)
         for unknown in sorted(value.names - self.named.keys()):
             if unknown != "x":
-                built_in = ["pi", "x"] if along_x else ["pi"]
+                built_in = (
+                    ["pi", "x"] if along_x else ["pi", *["t"] * bool(TIMED_KEYS.fullmatch(name))]
+                )
                 raise _undefined(unknown, name, [*self.named, *built_in])
             if not along_x:
                 raise InputError("this key does not vary along x. Take x out of the expression.")

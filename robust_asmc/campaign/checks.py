@@ -18,6 +18,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.words.messages import blaming, counted, suggestion
 
 _PROBES = 256
+_FOLLOWED = 2**12  # Durations.
 
 
 def check_values(problem: Problem) -> None:
@@ -81,13 +82,19 @@ def _require_finite(problem: Problem, key: str, probes: Values) -> None:
 
 
 def _require_finite_course(problem: Problem, key: str, probes: Values) -> None:
-    times = np.linspace(0, problem.spec.solver.duration, _PROBES + 1)
-    values = problem.courses[key].evaluate({**probes, TIME: times[:, None]})
-    is_faulty = ~(abs(values) <= limits.MAGNITUDE).all(axis=1)
+    """After the run it may grow without bound, but plants are followed, so it must have a value."""
+    solver = problem.spec.solver
+    longest = _FOLLOWED * solver.duration if solver.follow_for is None else solver.follow_for
+    later = np.geomspace(solver.duration, max(longest, solver.duration), _PROBES)
+    times = np.append(np.linspace(0, solver.duration, _PROBES + 1), later)[:, None]
+    values = problem.courses[key].evaluate({**probes, TIME: times})
+    is_faulty = np.isnan(values) | (abs(values) > limits.MAGNITUDE) & (times <= solver.duration)
     if is_faulty.any():
+        time = times[is_faulty.any(axis=1)].min()
+        reached = ", to which a plant may be followed" if time > solver.duration else ""
         raise InputError(
-            f"it is not defined at t = {times[is_faulty][0]:.4g} s. Guard its roots, logarithms "
-            "and divisions with where."
+            f"it is not defined at t = {time:.4g} s{reached}. Guard its roots, logarithms and "
+            "divisions with where."
         )
 
 

@@ -1,5 +1,6 @@
 """The keys of [controller.NAME]: the paper's law, or one written as equations."""
 
+import re
 from collections.abc import Collection
 from typing import Annotated, Any, Self
 
@@ -120,6 +121,11 @@ class LawControllerKeys(ControllerKeys):
         missing = [
             name for name in law.constants if name not in {*written, *law.defaults, *signals}
         ]
+        if missing and re.fullmatch("[yr][0-9]+", missing[0]):
+            raise InputError(
+                f"{key}: the law {self.law} reads {missing[0]}, but this controller has no such "
+                f"loop. Use {errors}, or give a constant of that name in the controller."
+            )
         if missing:
             raise InputError(
                 f"{key}.{missing[0]} is missing: the law {self.law} uses that name, which is not "

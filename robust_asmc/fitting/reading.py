@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.binding import table_path
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import constant
@@ -19,7 +20,7 @@ from robust_asmc.tables.sheet import Source
 from robust_asmc.words.messages import blaming, suggestion
 
 _OVERHANG = 1e-6
-_FIRST_AMBIENTS = 5  # The median of so many stands for the ambient at the start.
+_FIRST_AMBIENTS = 5  # So many tell the ambient at the start.
 
 
 def read_records(problem: Problem, folder: Path) -> list[Measurement]:
@@ -123,7 +124,8 @@ def _record(
     ]
     usual_ambient = problem.expression("beam.ambient") if problem.spec.beam else constant(0.0)
     if spec.ambient_column:
-        first = np.median(logged[kept & known[:, -1], -1][:_FIRST_AMBIENTS])
+        rows = np.flatnonzero(kept & known[:, -1])[:_FIRST_AMBIENTS]
+        first = _start_of(log.times[rows], logged[rows, -1])
         logged[:, -1] -= first
         kinds, usual_ambient = [*kinds, AMBIENT], constant(first)
     record = Measurement(
@@ -173,3 +175,9 @@ def _check_keys(problem: Problem, name: str, spec: Experiment) -> None:
                     f"this lies outside the {'free span' if problem.spec.beam else 'plant'}, which "
                     f"runs from 0 to {longest:g}. Measure from its left end, in the length's unit."
                 )
+
+
+def _start_of(times: Floats, values: Floats) -> float:
+    """Where a line through them begins. Medians keep one bad value from moving it."""
+    slope = np.median(np.diff(values) / np.diff(times)) if len(times) > 1 else 0.0
+    return float(np.median(values - slope * (times - times[0])))

@@ -73,11 +73,8 @@ def inputs_behind(problem: Problem, record: Measurement) -> set[str]:
             keys.append(f"beam.joule.{end}")
     for name, kind in zip(record.spec.drive, record.kinds, strict=False):
         if kind in _THROUGH_AN_ACTUATOR:
-            own_keys = (f"actuator.{name}.{key}" for key in ("x", "profile", "gain"))
-            keys += [
-                lag_key(problem, name),
-                *(key for key in own_keys if key not in problem.courses),
-            ]
+            keys += [f"actuator.{name}.{key}" for key in ("x", "profile", "gain")]
+            keys.append(lag_key(problem, name))
             keys += [] if name in END_NAMES else ["beam.capacity"]
     own = (each.names for each in (*record.places, record.stated_ambient))
     return set[str]().union(*own, *(problem.inputs_of(k) for k in keys if k in problem.quantities))

@@ -98,7 +98,7 @@ def history(
         values = plant["source"].isel(x=abs(plant["source"]).max("time").values.argmax())
         quantity = style.with_units(f"source f at x = {values['x'].item():.2g}", values)
     if "controller" in values.dims:
-        for index, name in style.chosen_controllers(plant, None).items():
+        for index, name in style.with_the_loop(values, plant, end).items():
             colour, label = style.colour(index), style.literal(name)
             ax.plot(time, values[index], color=colour, linewidth=1, alpha=0.85, label=label)
     else:

@@ -52,6 +52,14 @@ def chosen_controllers(results: xr.Dataset, controller: str | None) -> dict[int,
     return {run.index_of(name): name for name in ([controller] if controller else run.controllers)}
 
 
+def with_the_loop(values: xr.DataArray, results: xr.Dataset, loop: int) -> dict[int, str]:
+    """The controllers that have a loop's `values`. The results hold zeros for the others."""
+    run, chosen = Run(results), chosen_controllers(results, None)
+    if values.name not in ("reading", "control", "gain", "current"):
+        return chosen
+    return {index: name for index, name in chosen.items() if loop < run.loops_of(name)}
+
+
 def wrapped(name: object, width: int) -> str:
     """`literal`, in lines. A name that would crowd out the plot loses its middle."""
     text, half = str(name), _LONGEST_NAME // 2

@@ -217,7 +217,8 @@ class Findings:
         if "reading" not in plant:
             return []
         names = {"control", "setpoint"} & plant.data_vars.keys()
-        return acting_in(plant, names)[:_MOST_LOOPS]
+        own = max(map(Run(plant).loops_of, Run(plant).controllers))
+        return [loop for loop in acting_in(plant, names) if loop < own][:_MOST_LOOPS]
 
     @property
     def drawn_loops(self) -> list[int]:

@@ -172,6 +172,10 @@ class Run:
     def has_all_loops(self) -> bool:
         return len(self.loops) == (2 if self.loop_dimension == "end" else self.campaign.loops)
 
+    def loops_of(self, controller: str) -> int:
+        spec = self.campaign.problem.spec
+        return spec.controller[controller].loops if controller in spec.controller else spec.loops
+
     def shows(self, output: str) -> bool:
         """Whether it means something under some controller."""
         return any(

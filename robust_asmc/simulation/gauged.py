@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Floats
-from robust_asmc.campaign.expression import Expression, constant, parse, variable
+from robust_asmc.campaign.expression import RATE, Expression, constant, parse, variable
 from robust_asmc.campaign.loops import tracking_loops
 from robust_asmc.campaign.own_metrics import signal
 from robust_asmc.campaign.problem import Problem
@@ -19,9 +19,11 @@ from robust_asmc.model.setpoints import largest_after_the_run
 from robust_asmc.outputs import SETTLING
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.kinks import of
+from robust_asmc.simulation.leaps import Leaps
 from robust_asmc.simulation.packing.signals import pack_setpoints
 
 SETTLING_BAND = 0.02  # Of the largest set-point, as is usual for a step response.
+_STILL = 1e-3  # Of the rate of the norm. A count takes a slower one for none.
 
 
 class Gauged(NamedTuple):
@@ -79,13 +81,25 @@ def _outside_band(problem: Problem, controller: Controller) -> Expression:
     return Expression(">", (largest, constant(1)))
 
 
-def gauged_metrics(problem: Problem, controller: Controller) -> dict[str, Gauged]:
-    found = {
-        name: Gauged(
-            problem.formulas[name], metric.take, metric.tail, problem.own_outputs[name].is_last_time
-        )
-        for name, metric in problem.metrics.items()
+def _rate_beyond_noise(duration: float, operand: Expression) -> Expression:
+    """Before heat has reached a sensor, and once that rests, its rate is the solver's noise."""
+    noise = parse(f"{_STILL} * (abs(rate(norm)) + norm / {duration!r})", has_rates=True)
+    names = {
+        "noise": noise.substitute({"norm": variable(signal("norm"))}),
+        "own": of(RATE, operand),
     }
+    return parse("own - clip(own, -noise, noise)").substitute(names)
+
+
+def gauged_metrics(problem: Problem, controller: Controller, leaps: Leaps) -> dict[str, Gauged]:
+    found, duration = {}, problem.spec.solver.duration
+    for name, metric in problem.metrics.items():
+        formula, is_last_time = problem.formulas[name], problem.own_outputs[name].is_last_time
+        if metric.take == "count":
+            formula = formula.with_each(RATE, partial(_rate_beyond_noise, duration))
+        elif metric.take == "max":
+            formula = leaps.peak_of(formula)
+        found[name] = Gauged(formula, metric.take, metric.tail, is_last_time)
     if problem.spec.setpoint:
         found[SETTLING] = Gauged(_outside_band(problem, controller), "last", is_open_ended=True)
     return found

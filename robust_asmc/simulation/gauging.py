@@ -1,6 +1,7 @@
 """A campaign's own metrics: the gauges that they need, and their values from what those found."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -11,16 +12,22 @@ from robust_asmc.campaign.own_metrics import EXTREMES, signal
 from robust_asmc.kernel.outputs import gauges
 from robust_asmc.kernel.vectors import per_plant
 from robust_asmc.model.controllers import Controller
-from robust_asmc.model.plants import Plants
+from robust_asmc.model.meshed import Meshed
 from robust_asmc.simulation.gauged import gauged_metrics, settling_constants
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.kinks import of
+from robust_asmc.simulation.leaps import Leaps
 from robust_asmc.simulation.measuring import GRAZES
 from robust_asmc.simulation.trace_rows import TraceRows
+from robust_asmc.steady_state.forcing import forcing
 from robust_asmc.steady_state.statistics import MetricStatistics, Quarter
 
 _OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
 _PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
+_AVERAGED = ("mean", "rms", "integral", "count")
+_OFF_THE_CYCLE = (
+    0.0381966  # Of a cycle. It keeps the edges of a window off the steps of a schedule.
+)
 _EXTREMES = {*map(signal, EXTREMES)}
 _NOT_OF_Z = {signal("t"), *(signal(f"u{loop}") for loop in range(limits.LOOPS))}
 _SLIVER = 1e-4  # Of the peak norm.
@@ -48,11 +55,12 @@ class Gauging:
     """For one batch under one controller. A run that is followed on measures only the metrics
     that speak of the long run."""
 
-    def __init__(self, job: Job, controller: Controller, plants: Plants, is_trial: bool) -> None:
+    def __init__(self, job: Job, controller: Controller, meshed: Meshed, is_trial: bool) -> None:
+        plants, leaps = meshed.plants, Leaps(meshed, controller)
         self.job, self.plants, self._controller = job, plants, controller
         self._metrics = {
             name: metric
-            for name, metric in gauged_metrics(job.problem, controller).items()
+            for name, metric in gauged_metrics(job.problem, controller, leaps).items()
             if metric.is_followed or name in job.problem.peaks or not job.horizon
         }
         self.names = frozenset().union(*(metric.formula.names for metric in self._metrics.values()))
@@ -60,7 +68,7 @@ class Gauging:
         self._per_band = (
             settling_constants(job, plants, controller) if job.problem.spec.setpoint else {}
         )
-        self.constants = plants.values | self._per_band
+        self.constants = plants.values | self._per_band | leaps.constants
         self._gauges = [
             (name, part) for name in self._metrics for part in self._parts_of(name, is_trial)
         ]
@@ -111,10 +119,26 @@ class Gauging:
     def _tail(self) -> float:
         return self.job.problem.spec.record.tail * self.job.settings.duration
 
+    @cached_property
+    def _cycle(self) -> Floats:
+        return forcing(self.plants, self._controller).cycle
+
+    @cached_property
+    def _whole_cycles(self) -> Floats:
+        """As long as a quarter of the run allows, which may be 0. An average over any other stretch
+        would depend on where that cuts the cycle."""
+        cycles = np.floor(self.job.duration / 4 / np.maximum(self._cycle, 1e-300) + 1e-9)
+        return np.where(self._cycle > 0, cycles * self._cycle, 0.0)
+
     def _window(self, name: str, part: int) -> tuple[Floats | float, Floats | float]:
         duration = self.job.duration
         if part != _OWN:
-            return _PARTS[part - 1][0] * duration, _PARTS[part - 1][1] * duration
+            first, last = (share * duration for share in _PARTS[part - 1])
+            if part == _FIRST_HALF or self._metrics[name].take not in _AVERAGED:
+                return first, last
+            length, cycle = self._whole_cycles, self._cycle
+            end = duration - _OFF_THE_CYCLE * cycle - (part == _EARLIER) * length
+            return np.where(length > 0, end - length, first), np.where(length > 0, end, last)
         if self._metrics[name].is_tail:
             return duration - self._tail, duration
         start = self.plants.scalar(f"metric.{name}.start", 0.0)
@@ -229,6 +253,9 @@ class Gauging:
             return level * self._tail if take in ("integral", "count") else level
 
         earlier, later = quarter(_EARLIER), quarter(_LATER)
+        has_whole_cycles = np.zeros(count, bool)
+        if take in _AVERAGED:
+            has_whole_cycles = self._whole_cycles[:count] > 0
         return MetricStatistics(
             earlier,
             later,
@@ -237,4 +264,6 @@ class Gauging:
             kind == "max",
             is_open_ended,
             as_taken,
+            has_whole_cycles,
+            self._found(name, _LATER)["count"][:count] if take == "count" else None,
         )

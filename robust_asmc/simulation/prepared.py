@@ -111,7 +111,7 @@ class Prepared:
         self._prepare(controller)
         job, plants, scheme = self.job, self.plants, self._scheme
         certificate = certify(plants, self.bounds, controller, self.initial_energy)
-        gauging = Gauging(job, controller, plants, self.is_trial)
+        gauging = Gauging(job, controller, self.meshed, self.is_trial)
         rigging = Rigging(gauging, controller, self.meshed, scheme, self.initial)
         packed = pack_controller(job, plants, controller, rigging.sensors)
         measured = pack_outputs(

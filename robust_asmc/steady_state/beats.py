@@ -50,7 +50,7 @@ def _crests_to_line_up(waves: int) -> float:
     return 2 * math.tau**others / (ball * math.sqrt(waves))
 
 
-def _common_period(hertz: Floats) -> Floats:
+def common_period(hertz: Floats) -> Floats:
     """After it all the waves repeat. For unrelated ones it is very long."""
     common = hertz[0]
     for own in hertz[1:]:
@@ -93,7 +93,7 @@ def slowest_beat(waves: list[Floats], sample_time: float | None) -> Floats:
         count = (hertz > 0).sum(axis=0)
         time = _time_to_line_up(hertz[-_MOST_WAVES:])
         time = np.where(count > _MOST_WAVES, np.inf, time)
-        time = np.where(count > 2, np.minimum(time, _common_period(hertz)), time)
+        time = np.where(count > 2, np.minimum(time, common_period(hertz)), time)
     if sample_time:  # A wave near a multiple of half the sample rate beats with the sampling.
         folds = np.rint(2 * hertz * sample_time)
         beats = period_of(abs(hertz - folds / (2 * sample_time)), hertz) * (folds > 0)

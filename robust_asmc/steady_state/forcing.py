@@ -16,7 +16,7 @@ from robust_asmc.model.courses import in_the_end
 from robust_asmc.model.draws import probes
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.records import TableTerm
-from robust_asmc.steady_state.beats import period_of, slowest_beat
+from robust_asmc.steady_state.beats import common_period, period_of, slowest_beat
 from robust_asmc.steady_state.influence import (
     Constants,
     frequencies_of,
@@ -37,6 +37,8 @@ class Forcing(NamedTuple):
     """The time at which a term, the controller or a formula last changes."""
     period: Floats
     """A stretch of time that holds the peak of every wave and every beat."""
+    cycle: Floats
+    """The time after which all of it repeats exactly; 0 if there is none."""
     has_waves: Array
     coherence: Floats
     """How long the irregular part takes to forget itself."""
@@ -149,8 +151,9 @@ def forcing(plants: Plants, controller: Controller) -> Forcing:
         elif hertz.any():
             waves.append(hertz)
 
-    has_waves = np.zeros(plants.count, bool)
+    has_waves, cycle = np.zeros(plants.count, bool), np.zeros(plants.count)
     if waves:
+        cycle = common_period(np.array(waves)) * ~irregular.any(axis=0)
         period = np.maximum(period, slowest_beat(waves, controller.sample_time))
         for hertz in waves:
             has_waves |= hertz > 0
@@ -162,6 +165,7 @@ def forcing(plants: Plants, controller: Controller) -> Forcing:
         irregular=irregular,
         changed=changed + 2 * controller.sensor.delay.max(axis=0),
         period=period,
+        cycle=cycle,
         coherence=coherence,
         is_replayed=is_replayed,
         has_waves=has_waves,

@@ -5,6 +5,8 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.model.controllers import Controller
+from robust_asmc.model.courses import comes_to_rest, in_the_end
+from robust_asmc.model.plants import Plants
 from robust_asmc.steady_state.influence import moves_nothing, ratchet_direction
 
 
@@ -63,6 +65,16 @@ class LawStates:
                     state, update, constants, values[row, chosen]
                 )
         return found
+
+    def are_cut_off(self, rows: int) -> Array:
+        """Those of the loops whose actuators have failed for good."""
+        plants = self._controller.source
+        assert isinstance(plants, Plants)
+        has_failed = np.zeros((self.loops, plants.count), bool)
+        for loop, course in enumerate(self._controller.actuator.changing_gains):
+            if course:
+                has_failed[loop] = (in_the_end(course, plants) == 0) & comes_to_rest(course, plants)
+        return has_failed[np.arange(rows) % self.loops][:, self._plants]
 
     def without_effect(self, values: Floats, directions: Floats, excess: Floats) -> Array:
         """Those that can go on in these directions for ever, and move nothing. `excess` is shaped

@@ -65,6 +65,7 @@ def _idle_and_fed(
     fed = prediction.states.fed_by_noise(signals.mean[signals.of_law])
     directions = np.where(fed != 0, fed, np.sign(signals.mean[signals.of_law] - values) * moves)
     is_idle = prediction.states.without_effect(values, directions, acting.excess)
+    is_idle = is_idle | prediction.states.are_cut_off(len(values))
     return is_idle, (fed != 0) & ~is_idle
 
 
@@ -196,10 +197,16 @@ def steady_state_of_norm(
 
 
 def cut_share(prediction: Prediction, run: RunStatistics, metric: MetricStatistics) -> Floats:
-    """How far a mean can be off because the last quarter cuts a period, in standard deviations."""
+    """How far an average can be off because the last quarter cuts a period: a mean in standard
+    deviations, and a count as a share of itself."""
     if metric.is_peak:
         return np.zeros_like(prediction.forcing.period)
-    return prediction.forcing.period / (run.duration / 2)
+    periods = np.where(metric.has_whole_cycles, 0, prediction.forcing.period / (run.duration / 4))
+    if metric.turns is None:
+        return periods / 2
+    # A loop that switches has a period of its own, of which the quarter may cut one turn.
+    may_cut_one = (metric.turns > 0) & (prediction.switches | ~metric.has_whole_cycles)
+    return np.maximum(periods, may_cut_one / np.maximum(metric.turns, 1))
 
 
 @np.errstate(all="ignore")
@@ -227,7 +234,8 @@ def steady_state_of_metric(
     slack = allowed.peak * size + is_noisy * allowed.shift * later.spread
     is_level = (change <= slack) & ~drift.moves(size)
 
-    cut = cut_share(prediction, run, metric) * later.spread
+    cut = cut_share(prediction, run, metric)
+    cut = cut * (later.spread if metric.turns is None else later.level)
     is_cut = cut > run.precision * size
     falls = (rise < 0) & (later.spread <= earlier.spread)
     if is_written_run:  # An error that falls may be about to cross zero, and to grow again.

@@ -67,3 +67,7 @@ class MetricStatistics(NamedTuple):
     is_last_time: bool
     as_taken: Callable[[Floats], Floats]
     """Turns a level into the metric's value."""
+    has_whole_cycles: Array
+    """Whether its two quarters were cut to whole cycles of what drives the plant."""
+    turns: Floats | None
+    """Of a count, how many the last quarter holds."""

@@ -50,3 +50,20 @@ def test_the_constants_are_found():
     )
     np.testing.assert_allclose(found.curves[0]["ambient"], room)
     assert "The actuator band followed" in ra.report(found).html
+
+
+def test_a_rig_at_rest_in_a_drifting_room_has_no_offsets_and_a_failing_heater_is_fitted():
+    time = STEP * np.arange(400)
+    power, room = 3.0 * (np.sin(time / 90) > 0), 21 + 3 * np.sin(time / 300)
+    readings = temperatures(power, room) + np.random.default_rng(1).normal(0, 0.002, (400, 3))
+    log = pd.DataFrame(readings, columns=["A", "B", "C"]).assign(time=time, P=power, room=room)
+    plant = {"diffusion": DIFFUSION, "reaction": REACTION, "a": [LEAK, 0.0], "b": 1.0}
+    heater = {"profile": "where(0.4 < x < 0.6, 5 / 50, 0)", "gain": "strength * (t < 9000)"}
+    experiment = {"table": log, "sensors": {"A": 0.1, "B": 0.5, "C": 0.85}, "at_rest": True}
+    experiment |= {"drive": {"band": {"input": "P"}}, "ambient": {"column": "room"}}
+    keys = {"parameters": {"strength": uniform(0.5, 1.2)}, "actuator": {"band": heater}}
+    found = ra.fit(
+        ra.Campaign(keys | {"plant": plant | {"initial": 0}, "experiment": [experiment]})
+    )
+    assert found.inputs.loc["strength", "estimate"] == pytest.approx(GAIN, rel=0.002)
+    assert found.experiments["rms"].item() < 0.003

@@ -46,7 +46,10 @@ def test_one_loop_is_two_with_the_other_absent(end, more):
 
 def test_a_beam_with_one_loop_gives_the_other_module_its_feedforward():
     beam = bundled("beam-tolerances").replace(
-        {"solver.duration": 60.0}, samples=1, tune=None, requirement=None
+        {"solver": {"duration": 60.0, "scheme": "exponential", "cells": 64, "dt": 0.25}},
+        samples=1,
+        tune=None,
+        requirement=None,
     )
     keys = {"gamma": 0.0, "sample_time": 0.5}
     wiring = {"reads": ["right"], "drives": ["right"]}
@@ -196,7 +199,7 @@ TABLE = {"kind": "table", "points": [[0, 1], [5, 2]]}
         ({"controller.c": THREE, "metric.m": FINAL | {"of": "u3"}}, "No controller has that loop"),
         ({"controller.c": THREE, "tune.k": [{"low": 1, "high": 2}] * 2}, "has 3 loops"),
         (ALWAYS_ON | {"law.on.u": "y_other"}, "needs exactly two loops"),
-        (ALWAYS_ON | {"law.on.u": "y1"}, "c.y1 is missing"),
+        (ALWAYS_ON | {"law.on.u": "y1"}, "reads y1, but this controller has no such loop"),
         (ALWAYS_ON | {"law.on.u": "rate(y)"}, "only a metric can take a rate"),
         (ALWAYS_ON | {"actuator.left.gain": "log(t)"}, "not defined at t = 0 s"),
         ({"setpoint": [TABLE | {"period": 4}]}, "beyond the period"),
@@ -218,3 +221,44 @@ def test_all_unknown_keys_are_named_at_once():
         lump(keys, {"controller.c": pi})
     named = {line.split(" = ")[0] for line in str(refusal.value).splitlines()}
     assert named == {*keys, "controller.c.kd", "controller.c.delai"}
+
+
+def test_the_rate_within_a_heater_leaps_by_its_power():
+    """Near the heater's edge, conduction takes half of that leap away within a microsecond."""
+    late = {"law.on.u": "t > 1", "controller.c": ONE_LOOP | {"law": "on", "reads": ["left"]}}
+    late["controller.c"]["drives"] = ["band"]
+    places = {"actuator.band.profile": "where(0.2 < x < 0.6, 3, 0)", "sensor.probe.x": 0.22}
+    fastest = {"metric.fastest": {"of": "rate(probe)", "take": "max", "stop": 4.0}}
+    assert one(lump(late, places, fastest))["fastest"] == pytest.approx(3.0, rel=0.01)
+
+
+def test_a_count_of_a_rate_ignores_the_noise_before_the_heat_arrives():
+    slow = {"plant.diffusion": 0.01, "plant.b": 0.01, "sensor.probe.x": 0.5}
+    rises = {"metric.rises": {"of": "rate(probe)", "take": "count"}, "solver.duration": 40.0}
+    assert one(lump(ALWAYS_ON, slow, rises))["rises"] == 1
+
+
+@pytest.mark.parametrize("period", [0.7, 1.7, 2.0, 7.0])
+def test_averages_in_the_long_run_are_over_whole_cycles(period):
+    pulse = {"kind": "table", "points": [[0, 1], [0.3, 1], [0.3, 0]], "period": period}
+    tail = {"of": "r0 > 0.5", "tail": True}
+    keys = {"metric.starts": tail | {"take": "count"}, "metric.duty": tail | {"take": "mean"}}
+    keys |= {"setpoint": [pulse], "requirement": [{"metric": "starts", "limit": 9.0}]}
+    found = one(lump(ALWAYS_ON, keys, {"solver.follow_for": 500.0}))
+    assert found["starts_in_long_run"] == pytest.approx(1 / period)
+    assert found["duty_in_long_run"] == pytest.approx(0.3 / period)
+
+
+def test_a_heater_that_fails_for_good_fails_its_requirement_while_the_integral_winds_up():
+    keys = {"controller.c": ONE_LOOP | {"law": "pi", "reads": ["left"], "kp": 1.0, "ki": 1.0}}
+    keys |= {"setpoint": [{"kind": "constant", "amplitude": 5.0}], "solver.follow_for": None}
+    keys["actuator.left.gain"] = "t < 30"
+    keys["metric.error"] = {"of": "abs(left - r0)", "take": "max", "tail": True}
+    found = one(lump(keys, {"requirement": [{"metric": "error", "limit": 1.0}]}))
+    assert found["error_in_long_run"] == pytest.approx(5.0, rel=0.01)
+
+
+def test_a_gain_must_have_a_value_for_as_long_as_plants_may_be_followed():
+    fading = {"actuator.left.gain": "sqrt(1 - t / 6)", "solver.follow_for": None}
+    with pytest.raises(ra.InputError, match=r"actuator\.left\.gain.*may be followed"):
+        lump(ALWAYS_ON, fading)

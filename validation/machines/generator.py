@@ -33,7 +33,8 @@ class _Bar:
                 "initial": draft.pick({0.0: 3, rounded(self.level / 5): 1}),
             },
             "solver": {"duration": self.duration},
-            "sensor": {"watched": {"x": rounded(draft.between(0.25, 0.75))}},
+            # On the very edge of a heater, the reference's rate depends on its elements.
+            "sensor": {"watched": {"x": rounded(draft.between(0.25, 0.75)) + 0.0005}},
             "actuator": {},
         }
         draft.has(f"{self.loops} loops")

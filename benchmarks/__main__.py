@@ -11,6 +11,7 @@ SECTIONS = {
     "laws": "a written law against the built-in one",
     "tracking": "what a sensor, a set-point and metrics cost a step",
     "loops": "what a step costs with one loop and with many",
+    "bodies": "radiation and flow against SciPy and plain Numba, and what layers cost",
     "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
     "fitting": "a fit of seven constants, against least_squares around solve_ivp",

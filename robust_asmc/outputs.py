@@ -74,7 +74,8 @@ def units_of(campaign: Mapping[str, Any]) -> Units:
     if "beam" in campaign:
         return Units(True, u=_MIXED_INPUT if campaign.get("actuator") else "")
     plant = campaign.get("plant", {})
-    return Units(False, plant.get("unit", "").strip(), plant.get("input_unit", "").strip())
+    z, u = ("K", "W") if "conductivity" in plant else ("", "")
+    return Units(False, plant.get("unit", z).strip(), plant.get("input_unit", u).strip())
 
 
 class Unit(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign import beam
+from robust_asmc.campaign.body import derive_coefficients
 from robust_asmc.campaign.controllers import LawControllerKeys
 from robust_asmc.campaign.correlation import bind_correlations
 from robust_asmc.campaign.distributions import Distribution, Uniform
@@ -22,10 +23,11 @@ from robust_asmc.campaign.disturbances import (
 )
 from robust_asmc.campaign.experiments import Experiment
 from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
+from robust_asmc.campaign.heat import END_HEATS, HEAT, STATE, split_off_profiles
 from robust_asmc.campaign.instruments import TIMED_KEYS
 from robust_asmc.campaign.laws import SETPOINT, Law, law_signals
-from robust_asmc.campaign.own_metrics import OwnMetric, built_in_signals, signal
-from robust_asmc.campaign.problem import TIME, Problem
+from robust_asmc.campaign.own_metrics import TIME, OwnMetric, built_in_signals, signal
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Quantity, Scaled, SmoothField
 from robust_asmc.campaign.schema import Beam, Spec
 from robust_asmc.campaign.table_binding import TableBinder
@@ -53,7 +55,8 @@ _BOTH_ENDS = _Places(
     (0, 1), "a pair has two entries. Write [left, right], or one value for both ends."
 )
 _WITH_SIGNALS = ("metric", "sensor", "actuator")
-_POWERS = {"plant.diffusion": 2, "plant.b.0": 1, "plant.b.1": 1}
+_POWERS = {"plant.diffusion": 2, "plant.velocity": 1, "plant.b.0": 1, "plant.b.1": 1}
+_HEATS = ("heat", "end_heat")
 
 
 def _loops(count: int, owner: str) -> _Places:
@@ -94,7 +97,9 @@ def _signals(spec: Spec) -> dict[str, Expression]:
 
 def wanted_columns(spec: Spec) -> set[str]:
     """The names that only a table of plants can define."""
-    used = names_in({key: value for key, value in spec if key not in _WITH_SIGNALS})
+    used = names_in({key: value for key, value in spec if key not in (*_WITH_SIGNALS, "plant")})
+    for key, value in spec.plant or ():
+        used |= names_in(value) - ({"z", "t"} if key in _HEATS else set())
     used |= names_in([spec.sensor, spec.actuator]) - {"t"}
     used |= names_in(spec.metric) - _signals(spec).keys()
     return used - spec.parameters.keys() - RESERVED
@@ -103,14 +108,17 @@ def wanted_columns(spec: Spec) -> set[str]:
 def _undefined(name: str, key: str, valid: list[str]) -> InputError:
     """`key` is the one whose expression uses that name."""
     remedy = f"Add it to [parameters]. {suggestion(name, valid)}"
-    if name in ("t", "time") and key.startswith(SIGNAL_TABLES):
+    is_heat = key.startswith((HEAT, *END_HEATS))
+    if name == "time" and is_heat:
+        remedy = "The time is called t here."
+    elif name in ("t", "time") and key.startswith(SIGNAL_TABLES):
         remedy = (
             'A term gets its course in time from its kind. Use "sine", or "table" for any other.'
         )
     elif name in ("t", "time"):
         remedy = (
             "Coefficients that change in time are not modelled. Let a [[disturbance]] carry the "
-            "change, or an actuator's gain, or a sensor's bias."
+            "change, or plant.heat, or an actuator's gain, or a sensor's bias."
         )
     elif key.startswith("experiment.") and key.endswith(".ambient"):
         remedy += f' For a column of the log, write {{ column = "{name}" }}.'
@@ -118,10 +126,12 @@ def _undefined(name: str, key: str, valid: list[str]) -> InputError:
         remedy = "No controller has that loop. Count the loops from 0."
     elif key.startswith("metric.") and re.fullmatch(r"y[0-9]*", name):
         remedy = 'Only a law reads that. Write an error as the sensor less r0, as in "left - r0".'
+    elif name in ("T", "temperature") and is_heat:
+        remedy = "The temperature is called z here. Add the ambient's to it where you need kelvin."
     elif name in ("z", "T", "z_x", "temperature") and not key.startswith("metric."):
         remedy = (
-            "Coefficients that depend on the state are not modelled, since the plant is linear. "
-            "Linearise it, and make the coefficient uncertain over its range."
+            "Only plant.heat and plant.end_heat can depend on the state. Write a loss or a source "
+            "there, or make the coefficient uncertain over its range."
         )
     return InputError(f"{name} is not defined. {remedy}")
 
@@ -159,6 +169,8 @@ class _Binder:
         bind_correlations(problem)
         if spec.plant:
             self._bind_section("plant", spec.plant, data["plant"])
+        if problem.is_material:
+            derive_coefficients(problem)
         if spec.beam:
             self._bind_beam(spec.beam)
         for table in SIGNAL_TABLES:
@@ -250,7 +262,9 @@ class _Binder:
             if shape is None or value is None:
                 continue
             written = raw.get(name, info.default)
-            if name == "actuator_lag":
+            if prefix == "plant" and name in _HEATS:
+                self._bind_heats(key, value, written)
+            elif name == "actuator_lag":
                 self._bind_pair(key, value, written, sign, self._loops_of_lag())
             elif shape is Shape.PAIR:
                 self._bind_pair(key, value, written, sign, places)
@@ -286,6 +300,39 @@ class _Binder:
             self.problem.quantities[key] = self._scalar(key, value.substitute(at_end), False)
         self.problem.courses[key] = value.substitute(self.named | {"t": variable(TIME)})
         self.problem.written[key] = key, written, None
+
+    def _bind_heats(self, key: str, value: Any, written: Any) -> None:
+        if key == HEAT:
+            self._bind_heat(key, value, (key, written))
+        elif not isinstance(value, list):
+            for own in END_HEATS:
+                self._bind_heat(own, value, (key, written))
+        elif len(value) != len(END_HEATS):
+            with blaming(key, written):
+                raise InputError(_BOTH_ENDS.remedy)
+        else:
+            for own, formula, text in zip(END_HEATS, value, written, strict=True):
+                self._bind_heat(own, formula, (own, text))
+
+    def _bind_heat(self, key: str, value: Any, as_written: tuple[str, Any]) -> None:
+        """A parameter keeps its meaning, even if it is called z or t."""
+        problem, signals = self.problem, {"z": variable(STATE), "t": variable(TIME)}
+        problem.written[key] = *as_written, None
+        with blaming(*as_written):
+            if isinstance(value, Distribution):
+                problem.heats[key] = self._draw(key, value)
+                return
+            self._scalar(key, value.substitute(dict.fromkeys(signals, constant(1))), key == HEAT)
+            formula, profiles = split_off_profiles(value.substitute(signals | self.named))
+        if formula.names or formula.constant:
+            problem.heats[key] = formula
+        for own, profile in profiles.items():
+            problem.quantities[own] = profile
+        for hidden in sorted(value.names & signals.keys() & self.named.keys()):
+            problem.doubts.append(
+                f"{as_written[0]}: {hidden} is the campaign's parameter here. If you mean the "
+                f"{'state' if hidden == 'z' else 'time'}, rename the parameter."
+            )
 
     def _bind_law(self, name: str, controller: LawControllerKeys, loops: _Places) -> None:
         """The constants go under `law.NAME`, since one that is called k is not the paper's k."""
@@ -377,10 +424,12 @@ class _Binder:
 
 
 def to_unit_length(problem: Problem) -> None:
-    """θ becomes θ / L², and b becomes b / L. This follows the checks, which quote the file."""
+    """θ is divided by L², and v and b by L. This follows the checks, which quote the file."""
     if "plant.length" not in problem.quantities:
         return
     for key, power in _POWERS.items():
+        if key not in problem.quantities or (problem.is_material and key.startswith("plant.b.")):
+            continue
         given = problem.quantities[key]
         factor = parse(f"L^-{power}").substitute({"L": problem.expression("plant.length")})
         if isinstance(given, Expression):

@@ -6,11 +6,15 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.campaign.beam import ZERO_CELSIUS
+from robust_asmc.campaign.body import check_area
 from robust_asmc.campaign.controllers import SAMPLED_ONLY
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES, RecordedKeys
 from robust_asmc.campaign.expression import Expression, constant, parse
 from robust_asmc.campaign.goals import TUNABLE, Range
-from robust_asmc.campaign.problem import PRACTICAL_TAIL, TIME, Problem, Values
+from robust_asmc.campaign.heat import END_HEATS, HEAT, STATE
+from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.campaign.own_metrics import TIME
+from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem, Values
 from robust_asmc.campaign.profiles import along
 from robust_asmc.campaign.record_checks import check_period, check_record
 from robust_asmc.campaign.values import Sign
@@ -25,7 +29,10 @@ def check_values(problem: Problem) -> None:
     probes = _probe_values(problem)
     for key, (written_key, written, sign) in problem.written.items():
         with blaming(written_key, written):
-            _require_finite(problem, key, probes)
+            if key in problem.heats:
+                _require_finite_heat(problem, key, probes)
+            if key in problem.quantities:
+                _require_finite(problem, key, probes)
             if sign:
                 _require_sign(problem, key, sign)
     for key in problem.courses:
@@ -34,6 +41,7 @@ def check_values(problem: Problem) -> None:
     if problem.spec.beam:
         _check_beam(problem)
     else:
+        check_area(problem)
         _check_ends(problem)
     _check_terms(problem)
     _check_positions(problem)
@@ -95,6 +103,19 @@ def _require_finite_course(problem: Problem, key: str, probes: Values) -> None:
         raise InputError(
             f"it is not defined at t = {time:.4g} s{reached}. Guard its roots, logarithms and "
             "divisions with where."
+        )
+
+
+def _require_finite_heat(problem: Problem, key: str, probes: Values) -> None:
+    """At the initial state. What the plant reaches later, only the run can show."""
+    x = np.linspace(0, 1, 65) if key == HEAT else np.array([END_HEATS.index(key)], float)
+    given = {own: along(problem.quantities[own], probes, x) for own in problem.heat_profiles}
+    given[STATE] = along(problem.quantities["plant.initial"], probes, x)
+    values = problem.heats[key].evaluate({**probes, **given, TIME: np.float64(0)})
+    if not (abs(values) <= limits.MAGNITUDE).all():
+        raise InputError(
+            f"it is undefined or over {limits.MAGNITUDE:g} at the initial state. Check whether it "
+            "takes z in kelvin, and guard its roots, logarithms and divisions."
         )
 
 
@@ -162,6 +183,11 @@ def _check_ends(problem: Problem) -> None:
     for end in (0, 1):
         keys = (f"plant.{name}.{end}" for name in ("a", "b", "end_capacity"))
         if not any(key in problem.quantities and problem.extent(key)[0] > 0 for key in keys):
+            if problem.is_material:
+                raise InputError(
+                    f"plant.imposed: the {END_NAMES[end]} end's value is imposed by a z = u + ψ, "
+                    "which needs a positive a. With a = 1 there, z is the input itself."
+                )
             with blaming(*problem.written[f"plant.b.{end}"][:2]):
                 raise InputError(
                     "where b is 0 the end's value is imposed by a z = u + ψ, which needs a "

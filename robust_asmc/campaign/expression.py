@@ -53,7 +53,7 @@ RATE = "rate"
 _OF_THREE = {"where": "condition, value, otherwise", "clip": "value, low, high"}
 """Functions whose names are not reserved."""
 _ROUGH = frozenset({"abs", "sign", "floor", "ceil", "min", "max", "where", *COMPARISONS})
-_ON_NUMBERS: dict[str, Callable[..., Any]] = {
+ON_NUMBERS: dict[str, Callable[..., Any]] = {
     **FUNCTIONS,
     **COMPARISONS,
     "where": np.where,
@@ -142,7 +142,7 @@ class Expression:
         return Expression(self.operation, operands, self.leaf)
 
     def evaluate(
-        self, values: Mapping[str, Any], arithmetic: Mapping[str, Callable[..., Any]] = _ON_NUMBERS
+        self, values: Mapping[str, Any], arithmetic: Mapping[str, Callable[..., Any]] = ON_NUMBERS
     ) -> Any:
         """The value, with NaN or infinity where it is undefined or overflows."""
         with np.errstate(all="ignore"):

@@ -63,6 +63,15 @@ _PATTERNS = {
     "W/m": "{z}/s",
 }
 """What a key's unit in a beam amounts to in a plant that labels z and u."""
+_IN_A_MATERIAL = {
+    "length": "m",
+    "velocity": "m/s",
+    "initial": "{z}",
+    "a": "{u}/{z}",
+    "end_capacity": "J/{z}",
+    "heat": "{u}/m³",
+    "end_heat": "{u}",
+}
 _TERM_WORDS = {"disturbance": "disturbance", "setpoint": "set-point"}
 
 _DOTTED = re.compile(
@@ -106,7 +115,12 @@ class Labels:
         if not parts:
             return ""
         known, units = self._known(parts), units_of(self._campaign)
-        unit = Unit(known.unit, known.beam_unit, pattern=_PATTERNS.get(known.beam_unit, ""))
+        pattern = _PATTERNS.get(known.beam_unit, "")
+        if "conductivity" in self._campaign.get("plant", ()):
+            if parts["section"] == "plant" and parts["key"] in _IN_A_MATERIAL:
+                return _IN_A_MATERIAL[parts["key"]].format(z=units.z, u=units.u)
+            pattern = "{u}" if known is _SOURCE_AMPLITUDE else pattern
+        unit = Unit(known.unit, known.beam_unit, pattern=pattern)
         if units.is_beam and not parts["controller"]:
             units = Units(is_beam=True)  # Only a controller's input can be an actuator's.
         return unit.text(units)

@@ -44,6 +44,9 @@ def signal(name: str) -> str:
     return f"@{name}"
 
 
+TIME = signal("t")
+
+
 def built_in_signals(loops: int) -> dict[str, Unit]:
     """What `of` may use besides the sensors, the named disturbances and the parameters."""
     found = dict.fromkeys((*END_NAMES, *EXTREMES, "norm"), STATE) | {"t": SECONDS}

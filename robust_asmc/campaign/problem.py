@@ -1,5 +1,6 @@
 """A campaign as the engine uses it: random inputs, and quantities that depend on them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,10 +14,19 @@ from robust_asmc.arrays import Floats
 from robust_asmc.campaign.controllers import OPEN_LOOP
 from robust_asmc.campaign.distributions import Distribution
 from robust_asmc.campaign.expression import RATE, Expression
+from robust_asmc.campaign.heat import HEAT, STATE
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.interval_arithmetic import enclose
 from robust_asmc.campaign.own_metrics import EXTREMES, OwnMetric, definitions, own_outputs, signal
-from robust_asmc.campaign.profiles import Curve, Quantity, Scaled, SmoothField, inputs_of
+from robust_asmc.campaign.profiles import (
+    Curve,
+    Quantity,
+    Ratio,
+    Scaled,
+    SmoothField,
+    inputs_of,
+    varies_along_x,
+)
 from robust_asmc.campaign.schema import Spec
 from robust_asmc.campaign.values import Sign
 from robust_asmc.errors import warn
@@ -28,7 +38,6 @@ from robust_asmc.tables.table import Account
 PRACTICAL_TAIL = 1e-7
 """Solver settings are chosen for all draws but this share of each unbounded tail."""
 
-TIME = signal("t")
 _FEW_SENSORS = 2
 
 Values = Mapping[str, Floats]
@@ -67,6 +76,9 @@ class Problem:
     courses: dict[str, Expression] = field(default_factory=dict)
     """The gains and biases that change, in terms of inputs and `TIME`. Their quantities are their
     values at the end of the run."""
+    heats: dict[str, Expression] = field(default_factory=dict)
+    """The formulas for heat that are not zero, in terms of inputs, `STATE`, `TIME` and the keys of
+    `heat_profiles`. They have no quantities."""
     set_ups: dict[str, Expression] = field(default_factory=dict)
     """Each experiment's ambient and its sensors' positions, by their keys. No run uses them."""
     logs: dict[int, dict[str, list[Any]]] = field(default_factory=dict)
@@ -80,6 +92,44 @@ class Problem:
     def is_open_loop(self) -> bool:
         """This holds for the campaign that its results store, too."""
         return bool(self.data["controller"] == OPEN_LOOP)
+
+    @property
+    def is_material(self) -> bool:
+        """Whether [plant] has a conductivity and a capacity, in place of a diffusion."""
+        return "plant.conductivity" in self.quantities
+
+    @property
+    def has_flow(self) -> bool:
+        return "plant.velocity" in self.quantities and any(self.extent("plant.velocity"))
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return any(STATE in formula.names for formula in self.heats.values())
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether the plant is linear and symmetric, so that it falls into decoupled modes."""
+        return not (self.has_flow or self.heats)
+
+    @property
+    def weighs_the_norm(self) -> bool:
+        """Whether the norm must be kept apart from the nodes' masses, which costs time. A plant
+        with heat is watched for a runaway, in which its ends must not count."""
+        capacity = self.quantities.get("plant.capacity")
+        has_layers = capacity is not None and varies_along_x(capacity)
+        return has_layers or bool(self.heats and "plant.end_capacity.0" in self.quantities)
+
+    @property
+    def heat_profiles(self) -> list[str]:
+        """The keys of the parts of `heat` that vary along x."""
+        return [key for key in self.quantities if key.startswith(f"{HEAT}.")]
+
+    @property
+    def coefficients(self) -> list[str]:
+        """The keys of the profiles in the plant's equation, but for its sources."""
+        own = ("conductivity", "capacity", "area") if self.is_material else ("diffusion",)
+        keys = (f"plant.{name}" for name in (*own, "reaction", "velocity"))
+        return [*filter(self.quantities.__contains__, keys), *self.heat_profiles]
 
     @property
     def columns(self) -> Columns:
@@ -223,6 +273,9 @@ class Problem:
             factors = self.enclose(quantity.factor, tail)
             corners = np.outer(self.enclose(quantity.shape, tail), factors)
             return float(corners.min()), float(corners.max())
+        if isinstance(quantity, Ratio):
+            top, bottom = (self.enclose(own, tail) for own in (quantity.top, quantity.bottom))
+            return top[0] / bottom[1], top[1] / bottom[0] if bottom[0] else math.inf
         return enclose(quantity, self.drawn, self.columns, tail)
 
     def redefine(self, key: str, quantity: Quantity) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from robust_asmc.arrays import Array, Floats
-from robust_asmc.campaign.expression import Expression
+from robust_asmc.campaign.expression import Expression, constant, parse, variable
 
 
 def spline_piece(a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
@@ -90,11 +90,38 @@ class Scaled:
         return np.asarray(along(self.shape, values, x) * self.factor.evaluate(values))
 
 
-Quantity = Expression | SmoothField | Curve | Scaled
+@dataclass(frozen=True)
+class Ratio:
+    """Of two positive profiles."""
+
+    top: "Quantity"
+    bottom: "Quantity"
+
+    def along(self, values: Mapping[str, Floats], x: Floats) -> Floats:
+        return along(self.top, values, x) / along(self.bottom, values, x)
+
+
+Quantity = Expression | SmoothField | Curve | Scaled | Ratio
 
 
 def unscaled(quantity: Quantity) -> Quantity:
-    return quantity.shape if isinstance(quantity, Scaled) else quantity
+    return unscaled(quantity.shape) if isinstance(quantity, Scaled) else quantity
+
+
+def varies_along_x(quantity: Quantity) -> bool:
+    return not isinstance(quantity, Expression) or "x" in quantity.names
+
+
+def value_at(quantity: Quantity, x: float) -> Expression:
+    """Of a profile as a campaign gives it."""
+    if isinstance(quantity, Expression):
+        return quantity.substitute({"x": constant(x)})
+    if not isinstance(quantity, SmoothField):
+        return constant(quantity.along({}, np.array([x], float)).item())
+    (piece,), (share,) = quantity.places(np.array([x], float))
+    names = dict(zip("abc", map(variable, quantity.inputs[piece:]), strict=False))
+    spline = "a * (1 - s)^2 / 2 + b * (0.5 + s * (1 - s)) + c * s^2 / 2"
+    return parse(spline).substitute(names | {"s": constant(share)})
 
 
 def inputs_of(quantity: Quantity) -> frozenset[str]:
@@ -102,6 +129,8 @@ def inputs_of(quantity: Quantity) -> frozenset[str]:
         return quantity.names - {"x"}
     if isinstance(quantity, Scaled):
         return inputs_of(quantity.shape) | quantity.factor.names
+    if isinstance(quantity, Ratio):
+        return inputs_of(quantity.top) | inputs_of(quantity.bottom)
     return frozenset(quantity.inputs if isinstance(quantity, SmoothField) else ())
 
 

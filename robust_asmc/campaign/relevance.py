@@ -3,6 +3,7 @@
 Results store the others too, as zeros or NaN, so that all controllers have the same variables.
 """
 
+from robust_asmc.campaign.body import departures_of_plant
 from robust_asmc.campaign.loops import is_open_loop
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.outputs import OUTPUTS
@@ -25,7 +26,12 @@ def applies(problem: Problem, controller: str, output: str) -> bool:
     if output in _OF_THE_THEOREM:
         is_ideal = not (keys.sample_time or keys.is_limited or spec.setpoint or spec.beam)
         is_ideal &= not is_open_loop(problem, controller)
+        is_ideal &= not (
+            problem.heats if output == "comparison_bound" else departures_of_plant(problem)
+        )
         return is_ideal and is_of_the_theorem(problem, controller)
+    if output == "growth_rate":
+        return problem.has_modes
     if output == "saturated_share":
         return keys.is_limited or spec.beam is not None
     if output == "control_effort":

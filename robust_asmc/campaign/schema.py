@@ -43,20 +43,35 @@ from robust_asmc.errors import InputError
 from robust_asmc.outputs import Needs, Output
 from robust_asmc.words.messages import suggestion
 
-_FLOW = re.compile(r"advect|convect|veloc|drift|flow|speed|transport|peclet|^v$", re.IGNORECASE)
-_NO_FLOW = (
-    "Advection is not modelled: the plant is z_t = (θ z_x)_x + λ z. Losses to the surroundings go "
-    "into reaction and a."
-)
+_FLOW = re.compile(r"advect|convect|drift|flow|speed|transport|peclet|^v$", re.IGNORECASE)
+_OF_A_MATERIAL = re.compile(r"^(density|rho|specific_heat|cp|heat_capacity)$", re.IGNORECASE)
+_FORMS = ("diffusion", "b"), ("conductivity", "capacity", "area", "imposed")
+"""The keys of each. The first two are required."""
+
+
+def _imposed(value: Any) -> tuple[bool, ...]:
+    pair = [value] * 2 if isinstance(value, bool) else value
+    if not (isinstance(pair, list) and len(pair) == 2 and all(type(v) is bool for v in pair)):
+        raise InputError("this is true or false for each end. Write it as [true, false].")
+    return tuple(pair)
 
 
 class Plant(Section):
-    diffusion: Annotated[Profile, Sign.POSITIVE, KeyLabel("diffusion θ")]
-    reaction: Annotated[Profile, KeyLabel("reaction λ", "1/s")]
+    diffusion: Annotated[Profile, Sign.POSITIVE, KeyLabel("diffusion θ")] = None
+    conductivity: Annotated[Profile, Sign.POSITIVE, KeyLabel("thermal conductivity", "W/(m K)")] = (
+        None
+    )
+    capacity: Annotated[Profile, Sign.POSITIVE, KeyLabel("heat capacity", "J/(m³ K)")] = None
+    area: Annotated[Profile, Sign.NON_NEGATIVE, KeyLabel("cross-section", "m²")] = None
+    reaction: Annotated[Profile, KeyLabel("reaction λ", "1/s")] = default(0.0)
     initial: Annotated[Profile, KeyLabel("initial state")]
     a: Annotated[Pair, KeyLabel("boundary coefficient a")]
-    b: Annotated[NonNegativePair, KeyLabel("boundary coefficient b")]
+    b: Annotated[NonNegativePair, KeyLabel("boundary coefficient b")] = None
+    imposed: Annotated[Any, PlainValidator(_imposed)] = None
     length: Annotated[PositiveScalar, KeyLabel("length", beam_unit="m")] = None
+    velocity: Annotated[Profile, KeyLabel("velocity v")] = None
+    heat: Annotated[Scalar, KeyLabel("heat")] = None
+    end_heat: Annotated[Pair, KeyLabel("end heat")] = None
     actuator_lag: Annotated[NonNegativePair, KeyLabel("actuator lag τ", "s")] = default(0.0)
     end_capacity: Annotated[NonNegativePair, KeyLabel("end capacity c")] = None
     unit: UnitLabel | None = None
@@ -64,7 +79,27 @@ class Plant(Section):
 
     @classmethod
     def remedy_for(cls, key: str) -> str:
-        return _NO_FLOW if _FLOW.search(key) else super().remedy_for(key)
+        if _FLOW.search(key):
+            return "A flow is given by velocity. Losses to the surroundings go into reaction and a."
+        if _OF_A_MATERIAL.search(key):
+            return "Give capacity, which is the density times the specific heat."
+        return super().remedy_for(key)
+
+    @model_validator(mode="after")
+    def _has_one_form(self) -> Self:
+        given = [[key for key in form if getattr(self, key) is not None] for form in _FORMS]
+        if all(given):
+            raise InputError(
+                f"{given[0][0]} and {given[1][0]} belong to different forms of [plant]. Give "
+                "either diffusion and b, or conductivity and capacity with any area and imposed."
+            )
+        for key in _FORMS[bool(given[1])][:2]:
+            if getattr(self, key) is None:
+                raise InputError(
+                    f"plant.{key} is missing. Give either diffusion and b, or conductivity and "
+                    "capacity."
+                )
+        return self
 
 
 class BeamBelief(Section):

@@ -66,7 +66,8 @@ def range_text(problem: Problem, key: str) -> str:
 
 def hidden_range(problem: Problem, key: str) -> str:
     """Empty unless the value is an expression or a table, which do not show their range."""
-    value = None if key in problem.courses else problem.written[key][1]
+    is_fixed = key in problem.quantities and key not in problem.courses
+    value = problem.written[key][1] if is_fixed else None
     hidden = isinstance(value, str) or (isinstance(value, dict) and "table" in value)
     return range_text(problem, key) if hidden else ""
 

@@ -7,6 +7,7 @@ from typing import Any
 import dask.system
 
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
+from robust_asmc.campaign.body import layers_note
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.engine.batch import effort_of
 from robust_asmc.engine.checked import Checked, sampling_warning
@@ -78,7 +79,7 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
         "workers": workers,
         "following": {"longest": max(horizons, default=0.0), "effort": effort},
         "tables": {key: dataclasses.asdict(account) for key, account in problem.accounts.items()},
-        "notes": list(problem.notes),
+        "notes": problem.notes + layers_note(problem),
         "controllers": {
             n: WholeSet(problem, n).to_dict() | {"sampling": own} for n, own in sampling.items()
         },

@@ -99,7 +99,7 @@ def _longest(found: Mapping[str, Any]) -> str:
 
 def _sampling_lines(found: Mapping[str, Any]) -> list[str]:
     if found["unstable"] is None:
-        return ["The law is not linear at large errors, so only runs can show if it is stable."]
+        return ["There is no linear loop to test, so only runs can show if it is stable."]
     lines = [f"For the linear loop, {_longest(found)}."]
     if found["adapted"]:
         lines.append(

@@ -17,7 +17,7 @@ from robust_asmc.fitting.record import AMBIENT, FEWEST_ROWS, Measurement
 from robust_asmc.fitting.response import length_key
 from robust_asmc.tables.log import Log, read_log
 from robust_asmc.tables.sheet import Source
-from robust_asmc.words.messages import blaming, suggestion
+from robust_asmc.words.messages import blaming, listing, suggestion
 
 _OVERHANG = 1e-6
 _FIRST_AMBIENTS = 5  # So many tell the ambient at the start.
@@ -28,6 +28,13 @@ def read_records(problem: Problem, folder: Path) -> list[Measurement]:
     if not experiments:
         raise InputError(
             "there is nothing to fit to. Add an [[experiment]]; `init` writes the example beam-fit."
+        )
+    if not problem.has_modes:
+        keys = dict.fromkeys(problem.written[key][0] for key in problem.heats)
+        raise InputError(
+            f"fit takes only a linear plant without a flow, and this one has "
+            f"{listing([*keys, *['plant.velocity'] * problem.has_flow])}. Fit without, to logs in "
+            "which that plays no part, and add it to the fitted campaign."
         )
     if all(experiment.validation for experiment in experiments):
         raise InputError("every experiment is kept for validation. Remove that key from one.")

@@ -64,7 +64,7 @@ def lag_key(problem: Problem, actuator: str) -> str | None:
 
 def inputs_behind(problem: Problem, record: Measurement) -> set[str]:
     """All that the experiment's readings depend on."""
-    keys: list[Any] = ["plant.diffusion", "plant.reaction", length_key(problem)]
+    keys: list[Any] = [*problem.coefficients, length_key(problem)]
     for end, kind in enumerate(record.kinds[: len(END_NAMES)]):
         if kind != "temperature":
             keys += [f"plant.a.{end}", f"plant.b.{end}", f"beam.end_mass.{end}"]
@@ -217,7 +217,7 @@ class Response:
 
 
 def _mesh(problem: Problem, cells: int) -> Mesh:
-    features = [thin_features(problem, key) for key in ("plant.diffusion", "plant.reaction")]
+    features = [thin_features(problem, key) for key in problem.coefficients]
     thin = [np.array([f.start, f.stop, f.size]) for f in features if f and len(f.size)]
     if not thin:
         return make_mesh("graded", cells)

@@ -176,6 +176,7 @@ class _Run(State):
         return [ends[n] if n in ENDS else values[self._rows.probe(n - len(ENDS))] for n in reads]
 
     def finish(self) -> None:
+        self.stepper.finish()
         self._outputs.peaks.conclude()
         self.controller.write_totals(self._outputs.totals)
         self._moments.finish()
@@ -186,7 +187,7 @@ class _Run(State):
 def simulate(
     scheme: Any, controller: Any, probes: Probes | None, inputs: Inputs, outputs: Outputs
 ) -> None:
-    """Take the plants through the clock's steps. The outcome is 0, CANCELLED or NOT_DECOMPOSED."""
+    """Take the plants through the clock's steps. The outcome is 0, CANCELLED or the scheme's."""
     run = _Run(scheme, controller, probes, inputs, outputs)
     for stretch in inputs.clock.stretches():
         if not run.restarts:

@@ -1,5 +1,6 @@
-"""A user's formula, evaluated on symbolic vectors. Each operation gives what NumPy's does."""
+"""A user's formula, evaluated on symbolic vectors. Each operation is NumPy's, to rounding."""
 
+import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -20,7 +21,7 @@ from robust_asmc.kernel.vectors import (
 from robust_asmc.kernel.vectors.functions import called, decay_integrals, from_c_library
 
 _IN_C_LIBRARY = ("exp", "log", "log10", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh")
-_EXPONENTS = (0.5, 2.0)  # These are compiled in, as a root and as a product.
+_EXPONENTS = (0.5, 2.0, 3.0, 4.0)  # These are compiled in, as a root and as products.
 
 
 def _sign(value: Vec) -> Vec:
@@ -35,7 +36,9 @@ def _tanh(value: Vec) -> Vec:
 
 def _power(base: Vec, exponent: Vec) -> Vec:
     if isinstance(exponent, float):
-        return sqrt(base) if exponent == 0.5 else base * base
+        if abs(exponent) == 0.5:
+            return sqrt(base) if exponent > 0 else 1.0 / sqrt(base)
+        return math.prod([base] * (int(exponent) - 1), start=base)
     return from_c_library("pow", base, exponent)
 
 

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Array, Floats, sum_of_rows
 from robust_asmc.kernel.fields import FieldAt
 from robust_asmc.kernel.modes.chain import Coefficients, assemble
 from robust_asmc.kernel.vectors import Shared, per_plant
@@ -14,14 +15,18 @@ Profile = Floats | FieldAt
 """An array is shaped (point, plant or 1)."""
 
 
-def _of_plants(profile: Profile, chosen: Array) -> Profile:
+def _of_plants(profile: Any, chosen: Array) -> Any:
+    if profile is None:
+        return None
     if isinstance(profile, FieldAt):
         coefficients = profile.spline.coefficients[:, chosen]
         return profile._replace(spline=profile.spline._replace(coefficients=coefficients))
     return profile if profile.shape[1] == 1 else profile[:, chosen]
 
 
-def _at_points(profile: Profile, points: slice) -> Profile:
+def _at_points(profile: Any, points: slice) -> Any:
+    if profile is None:
+        return None
     if isinstance(profile, FieldAt):
         shares = Shared(profile.shares.array[points])
         return profile._replace(pieces=profile.pieces[points], shares=shares)
@@ -44,6 +49,12 @@ class Chain:
     admittance: Floats
     end_sinks: Floats
     end_masses: Floats
+    storage: Floats | None = None
+    """Each node's mass over its width, unless that is 1. The `reaction` is then λ times it."""
+    volumes: Floats | None = None
+    """The weights of the norm, unless they are the widths."""
+    flow: Floats | None = None
+    """At the faces. Half of it adds to the link from upstream, and comes off the other."""
 
     @property
     def plants(self) -> int:
@@ -57,7 +68,8 @@ class Chain:
     def coefficients(self) -> Coefficients:
         gaps, widths = Shared(self.gaps), Shared(self.widths)
         return Coefficients(
-            self.diffusion, self.reaction, gaps, widths, self.end_sinks, self.end_masses
+            *(self.diffusion, self.reaction, gaps, widths, self.end_sinks, self.end_masses),
+            *(self.storage, self.volumes, self.flow),
         )
 
     @cached_property
@@ -86,6 +98,9 @@ class Chain:
             admittance=self.admittance[:, chosen],
             end_sinks=self.end_sinks[:, chosen],
             end_masses=self.end_masses[:, chosen],
+            storage=_of_plants(self.storage, chosen),
+            volumes=_of_plants(self.volumes, chosen),
+            flow=_of_plants(self.flow, chosen),
         )
 
     def with_feedback(self, k: Floats) -> "Chain":
@@ -105,11 +120,31 @@ class Chain:
             admittance=np.where(held, outermost, self.admittance),
             end_sinks=np.where(held, outermost, self.end_sinks),
             end_masses=np.where(held, 0.0, self.end_masses),
+            storage=_at_points(self.storage, nodes),
+            volumes=_at_points(self.volumes, nodes),
         )
 
-    def symmetric_form(self) -> tuple[Floats, Floats]:
-        """Diagonal and coupling of the same equations for √mass · z."""
-        diagonal = self.sink.copy()
-        diagonal[:-1] += self.conductance
-        diagonal[1:] += self.conductance
-        return diagonal / self.mass, self.conductance / np.sqrt(self.mass[:-1] * self.mass[1:])
+    def with_slopes(self, inside: Floats, at_ends: Floats) -> "Chain":
+        """With a further flux into each node and input at each end, of so much for a unit of z."""
+        sinks = replace(self, end_sinks=np.zeros((2, 1))).sink
+        reaction = (inside - sinks) / self.widths[:, None]
+        return replace(self, reaction=reaction).with_feedback(-at_ends)
+
+    @property
+    def transit_time(self) -> Floats:
+        """Roughly how long a flow takes to carry a change through, which no decay rate shows."""
+        if self.flow is None:
+            return np.zeros(self.plants)
+        between = (self.mass[1:] + self.mass[:-1]) / 2
+        return sum_of_rows(between / (abs(self.flow) + self.conductance * self.gaps[:, None]))
+
+    def symmetric_form(self) -> tuple[Floats, Floats, Floats | None]:
+        """The same equations for √mass · z: the diagonal, each node's coupling to the next, and
+        under a flow the next one's coupling to it."""
+        ahead = behind = self.conductance
+        if self.flow is not None:
+            ahead, behind = self.conductance - self.flow / 2, self.conductance + self.flow / 2
+        diagonal, root = self.sink.copy(), np.sqrt(self.mass[:-1] * self.mass[1:])
+        diagonal[:-1] += ahead
+        diagonal[1:] += behind
+        return diagonal / self.mass, ahead / root, None if self.flow is None else behind / root

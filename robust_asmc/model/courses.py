@@ -5,7 +5,7 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
-from robust_asmc.campaign.problem import TIME
+from robust_asmc.campaign.own_metrics import TIME
 from robust_asmc.model.plants import Plants
 
 LATEST = 2.0**40

@@ -22,7 +22,12 @@ class Mesh:
     nodes: Floats
     faces: Floats
     widths: Floats
-    """The length that each node stands for; also the weights of the L2 norm."""
+    """The length that each node stands for."""
+
+    @property
+    def edges(self) -> Floats:
+        """Of those lengths."""
+        return np.concatenate([[0], self.faces, [1]])
 
 
 def make_mesh(kind: str, cells: int, guide: Guide = ((), ())) -> Mesh:

@@ -2,11 +2,13 @@
 
 import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.model.heating import Heating
 from robust_asmc.model.mesh import END_NODES, Mesh
 from robust_asmc.model.plants import Plants
 
@@ -26,6 +28,16 @@ class Meshed:
         soft.chain = replace(chain, end_sinks=admittance * ends.a, admittance=admittance)
         return soft
 
+    @cached_property
+    def heating(self) -> Heating:
+        return Heating(self.plants, self.plants.body, self._mesh)
+
+    def linearised(self, z: Floats, time: float) -> "Meshed":
+        """With the heat's tangent at that state as a part of the chain."""
+        tangent = copy.copy(self)
+        tangent.chain = self.chain.with_slopes(*self.heating.at(z, time)[1])
+        return tangent
+
     def is_point(self, table: str) -> bool:
         """Inside, as opposed to an end or a profile."""
         return f"{table}.x" in self.plants.problem.quantities
@@ -34,7 +46,20 @@ class Meshed:
         """Which cell holds a point, and how far through it that lies."""
         nodes, x = self._mesh.nodes, np.clip(self.plants.scalar(f"{table}.x"), 0, 1)
         cell = np.searchsorted(nodes[1:-1], x)
+        if self.plants.is_rough(*self.plants.body.resisting):
+            return cell, self._share_of_resistance(cell, x)
         return cell, (x - nodes[cell]) / np.diff(nodes)[cell]
+
+    def _share_of_resistance(self, cell: Array, x: Floats) -> Floats:
+        """Where two layers meet within a cell, z falls with the resistance and not with x."""
+        plants, nodes, each = self.plants, self._mesh.nodes, np.arange(self.plants.count)
+        cuts = plants.cuts(plants.body.resisting, nodes)
+        pieces = plants.integrals(plants.body.resisting, cuts) * np.ones(plants.count)
+        before = np.vstack([np.zeros(plants.count), np.cumsum(pieces, axis=0)])
+        piece = np.searchsorted(cuts[1:-1], x)
+        within = pieces[piece, each] * (x - cuts[piece]) / np.diff(cuts)[piece]
+        first, last = (before[np.searchsorted(cuts, nodes[n]), each] for n in (cell, cell + 1))
+        return np.asarray((before[piece, each] + within - first) / (last - first))
 
     def weights(self, table: str) -> Floats:
         """Whose sum with z is the value there."""
@@ -51,10 +76,10 @@ class Meshed:
         return found
 
     def strength(self, actuator: str) -> Floats:
-        """The flux of a unit input, over its weights. Inside a beam the input is in W."""
+        """The flux of a unit input, over its weights."""
         if actuator in END_NAMES:
             return np.asarray(self.chain.admittance[END_NAMES.index(actuator)])
-        return 1 / (self.plants.scalar("beam.capacity", 1.0) * self.plants.scalar("beam.span", 1.0))
+        return 1 / self.plants.body.heat_capacity
 
     def flux(self, actuator: str) -> Floats:
         return self.strength(actuator) * self.weights(f"actuator.{actuator}")

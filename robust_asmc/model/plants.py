@@ -5,23 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from robust_asmc import limits
 from robust_asmc.arrays import Array, Floats, sum_of_rows
 from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
-from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import SmoothField
-from robust_asmc.campaign.values import Sign
-from robust_asmc.errors import InputError
-from robust_asmc.kernel.fields import FieldAt
+from robust_asmc.model.body import Body, body_of
 from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import UNLIMITED
 from robust_asmc.model.disturbances import terms_of
+from robust_asmc.model.drawn import Drawn
+from robust_asmc.model.heating import Heating
 from robust_asmc.model.mesh import Mesh, make_mesh
-from robust_asmc.model.parts import PairKey, Part, Quantities, ScalarKey
-from robust_asmc.model.profiles import along, extremes, field_at
-from robust_asmc.model.thin_features import thin_features
+from robust_asmc.model.parts import PairKey, Part, ScalarKey
 from robust_asmc.model.waves import Term
-from robust_asmc.words.messages import shown
 
 IMPOSED = 1e-4
 """An end's layer, b / a, that is too thin to matter."""
@@ -76,21 +70,10 @@ class Boundary(Part):
         return self.source.pair("beam.end_mass", absent=0.0) + admittance * self.end_capacity
 
 
-class Plants(Quantities):
-    """Profiles are shaped (x, plant or 1)."""
-
-    def __init__(self, problem: Problem, inputs: Floats) -> None:
-        super().__init__(problem, inputs.shape[1])
-        self.inputs = inputs
-        self.values = dict(zip(problem.inputs, inputs, strict=True))
-
-    def _evaluate(self, key: str) -> Floats:
-        expression = self.problem.expression(key)
-        if not expression.names:
-            return self.constant(expression.constant)
-        values = np.full(self.count, expression.evaluate(self.values))
-        self._verify(key, values[None])
-        return values
+class Plants(Drawn):
+    @cached_property
+    def body(self) -> Body:
+        return body_of(self)
 
     @property
     def ends(self) -> Boundary:
@@ -124,79 +107,28 @@ class Plants(Quantities):
         beam = self.beam
         return np.abs(beam.feedforward - beam.equilibrium) if beam else np.zeros((2, self.count))
 
-    def profile(self, key: str, x: Floats) -> Floats:
-        values = along(self.problem.quantities[key], self.values, x)
-        self._verify(key, values)
-        return values
-
-    def extremes(self, key: str) -> tuple[Floats, Floats]:
-        features = thin_features(self.problem, key)
-        edges = features.edges if features else None
-        return extremes(self.problem.quantities[key], self.values, edges)
-
-    def cell_means(self, key: str, points: Floats, edges: Floats, power: int = 1) -> Floats:
-        """The mean of a profile's power between the edges, shaped (cell, plant or 1).
-
-        For a smooth profile its value at `points` is that mean, to the mesh's own order.
-        """
-        features = thin_features(self.problem, key)
-        if features is None:
-            values = self.profile(key, points)
-            return values if power == 1 else values**power
-        cuts = np.union1d(edges, features.edges)
-        middle, half = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
-        gauss = (self.profile(key, middle + side * half / math.sqrt(3)) for side in (-1, 1))
-        areas = half[:, None] * sum(values**power for values in gauss)
-        return np.add.reduceat(areas, np.searchsorted(cuts, edges[:-1])) / np.diff(edges)[:, None]
-
-    def at_nodes(self, key: str, mesh: Mesh, power: int = 1) -> Floats:
-        return self.cell_means(key, mesh.nodes, np.concatenate([[0], mesh.faces, [1]]), power)
-
-    def face_diffusion(self, mesh: Mesh) -> Floats:
-        """The harmonic mean of θ between neighbouring nodes, as for resistances in series."""
-        if thin_features(self.problem, "plant.diffusion") is None:
-            return self.profile("plant.diffusion", mesh.faces)
-        return 1 / self.cell_means("plant.diffusion", mesh.faces, mesh.nodes, power=-1)
-
-    def _verify(self, key: str, values: Floats) -> None:
-        """Catch a fault in so small a corner that the checks before the run did not meet it."""
-        written_key, written, sign = self.problem.written.get(key, (key, "its formula", None))
-        least = {Sign.POSITIVE: 1e-300, Sign.NON_NEGATIVE: 0.0, None: -limits.MAGNITUDE}[sign]
-        if not least <= values.min() <= values.max() <= limits.MAGNITUDE:
-            row, plant = np.argwhere(~((values >= least) & (values <= limits.MAGNITUDE)))[0]
-            names = sorted(self.problem.inputs_of(key))
-            place = ", ".join(f"{name} = {self.values[name][plant]:.6g}" for name in names)
-            raise InputError(
-                f"{written_key} = {shown(written)}: it comes to {values[row, plant]:g}"
-                f"{' at ' + place if place else ''}. Correct it, or narrow its inputs."
-            )
-
     @cached_property
     def admittance(self) -> Floats:
         """θ(x_i) / b_i, the flux that a unit input drives."""
-        return self.profile("plant.diffusion", np.array([0.0, 1.0])) / self.ends.solved_b
+        return self.body.end_diffusion / self.ends.solved_b
 
     @cached_property
     def initial_ends(self) -> Floats:
         return self.profile("plant.initial", np.array([0.0, 1.0]))
 
-    def _smooth_field(self, key: str, x: Floats) -> FieldAt | None:
-        """A random field that the kernels can read by themselves, since it needs no averages."""
-        quantity = self.problem.quantities[key]
-        if isinstance(quantity, SmoothField) and thin_features(self.problem, key) is None:
-            return field_at(quantity, self.values, x)
-        return None
-
     def chain(self, mesh: Mesh) -> Chain:
+        body, storage = self.body, self.body.storage(mesh)
         return Chain(
             np.diff(mesh.nodes),
             mesh.widths,
-            self._smooth_field("plant.diffusion", mesh.faces) or self.face_diffusion(mesh),
-            self._smooth_field("plant.reaction", mesh.nodes)
-            or self.at_nodes("plant.reaction", mesh),
+            body.conduction(mesh),
+            body.reaction(mesh),
             self.admittance,
             self.admittance * self.ends.a,
             self.end_mass,
+            storage=storage,
+            volumes=None if storage is None else body.volumes(mesh),
+            flow=body.flow(mesh) if self.problem.has_flow else None,
         )
 
     def sources(self, mesh: Mesh) -> Floats:
@@ -204,7 +136,7 @@ class Plants(Quantities):
         keys = self.problem.source_profiles
         fed = np.empty((len(keys), len(mesh.nodes), self.count))
         for row, key in zip(fed, keys, strict=True):
-            row[:] = mesh.widths[:, None] * self.at_nodes(key, mesh)
+            row[:] = mesh.widths[:, None] * self.at_nodes(key, mesh) * self.body.per_source
         return fed
 
     def size_at_ends(self, term: Term) -> Floats:
@@ -216,7 +148,10 @@ class Plants(Quantities):
             return size * self.ends.stiffness if term.is_setpoint else size
         means = abs(self.at_nodes(self.problem.sources[term.table], _SURVEY))
         flux = term.peak * sum_of_rows(_SURVEY.widths[:, None] * means)
-        # From an imposed end the flux leaves by conduction alone.
+        return self._carrying_away(flux * self.body.per_source)
+
+    def _carrying_away(self, flux: Floats) -> Floats:
+        """The input at each end that would. From an imposed end it leaves by conduction alone."""
         ends = self.ends
         in_series = np.where(ends.is_imposed | (ends.b == 0), ends.stiffness / ends.solved_b, 1)
         return np.asarray(flux * in_series / (2 * self.admittance))
@@ -230,14 +165,24 @@ class Plants(Quantities):
         return self._summed_sizes([term for term in self.terms if term.end != INSIDE])
 
     @cached_property
+    def heat_size(self) -> Floats:
+        """Of the disturbance at each end that the heat at z = 0 amounts to."""
+        if not self.problem.heats:
+            return np.zeros((2, 1))
+        size = Heating(self, self.body, _SURVEY).size()
+        return self._carrying_away(size.inside) + size.at_ends
+
+    @cached_property
     def forcing_size(self) -> Floats:
-        """Φ_i, with the sources and the set-points counted in."""
+        """Φ_i, with the sources, the heat and the set-points counted in."""
         inside = self._summed_sizes([term for term in self.terms if term.end == INSIDE])
         by_loop = [
             self._summed_sizes([term for term in self.setpoints if term.end == loop])
             for loop in range(self.problem.spec.loops)
         ]
-        return np.asarray(self.disturbance_bound + inside + np.max(by_loop, axis=0))
+        return np.asarray(
+            self.disturbance_bound + inside + self.heat_size + np.max(by_loop, axis=0)
+        )
 
     @cached_property
     def setpoint_bound(self) -> Floats:

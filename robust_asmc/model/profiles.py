@@ -6,8 +6,14 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign import profiles
-from robust_asmc.campaign.expression import Expression
-from robust_asmc.campaign.profiles import Quantity, Scaled, SmoothField
+from robust_asmc.campaign.profiles import (
+    Curve,
+    Quantity,
+    Ratio,
+    Scaled,
+    SmoothField,
+    varies_along_x,
+)
 from robust_asmc.kernel import fields
 from robust_asmc.kernel.vectors import Shared, per_plant
 
@@ -28,6 +34,8 @@ def along(quantity: Quantity, values: Mapping[str, Floats], x: Floats) -> Floats
     """The profile at the points `x`, shaped (x, plant), or (x, 1) if it is certain."""
     if isinstance(quantity, Scaled):
         return np.asarray(along(quantity.shape, values, x) * quantity.factor.evaluate(values))
+    if isinstance(quantity, Ratio):
+        return along(quantity.top, values, x) / along(quantity.bottom, values, x)
     if not isinstance(quantity, SmoothField):
         return profiles.along(quantity, values, x)
     count = len(values[quantity.inputs[0]])
@@ -52,9 +60,9 @@ def extremes(
         least, greatest = per_plant(2, count)
         fields.extremes(spline, Shared(quantity.spans()), least, greatest)
         return least[:count], greatest[:count]
-    if not isinstance(quantity, Expression):
+    if isinstance(quantity, Curve):
         return quantity.extremes(values)
-    points = _SEARCH_POINTS if "x" in quantity.names else _SEARCH_POINTS[:1]
+    points = _SEARCH_POINTS if varies_along_x(quantity) else _SEARCH_POINTS[:1]
     if also is not None:
         points = np.concatenate([points, also, (also[1:] + also[:-1]) / 2])
     profile = along(quantity, values, points)

@@ -12,13 +12,12 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.body import AREA, IN_SERIES
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import Curve, SmoothField, unscaled
+from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField, inputs_of, unscaled
 from robust_asmc.model.draws import probes
-
-PROFILES = ("plant.diffusion", "plant.reaction", "plant.initial")
 
 _COARSEST = 1 / 64
 _FINEST = 2.0**-26
@@ -43,17 +42,21 @@ class Features:
 @lru_cache(maxsize=32)
 def thin_features(problem: Problem, key: str) -> Features | None:
     """None for a profile that is smooth on the scale of a 64th of the domain."""
-    quantity = unscaled(problem.quantities[key])
+    is_in_series = key in IN_SERIES and (key != AREA or problem.extent(key)[0] > 0)
+    return features_of(problem, unscaled(problem.quantities[key]), is_in_series)
+
+
+def features_of(problem: Problem, quantity: Quantity, logarithmic: bool = False) -> Features | None:
     if isinstance(quantity, SmoothField):
         thin = quantity.spacing < 2 * _COARSEST
         return _everywhere_in(0.0, 1.0, quantity.spacing / 2) if thin else None
     if isinstance(quantity, Curve):
-        return _search(_enclose_curve(quantity), 1, key == "plant.diffusion")
+        return _search(_enclose_curve(quantity), 1, logarithmic)
     if not isinstance(quantity, Expression) or "x" not in quantity.names:
         return None
-    inputs = probes(problem) if problem.inputs_of(key) else probes(problem)[:, :1]
+    inputs = probes(problem) if inputs_of(quantity) else probes(problem)[:, :1]
     values = dict(zip(problem.inputs, inputs, strict=True))
-    return _search(_enclose_expression(quantity, values), inputs.shape[1], key == "plant.diffusion")
+    return _search(_enclose_expression(quantity, values), inputs.shape[1], logarithmic)
 
 
 def _everywhere_in(start: float, stop: float, size: float) -> Features:

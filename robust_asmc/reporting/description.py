@@ -89,7 +89,8 @@ class Description:
 
     @property
     def process(self) -> pd.DataFrame:
-        return self._table("beam" if self.spec.beam else "plant", ["actuator_lag"])
+        unused = ["actuator_lag", *["reaction"] * self.problem.is_material]
+        return self._table("beam" if self.spec.beam else "plant", unused)
 
     @property
     def beliefs(self) -> pd.DataFrame:

@@ -111,8 +111,10 @@ def late_values(job: Job, ran: Ran) -> Arrays:
 
 
 def _ramps(prepared: Prepared, norm: NormTracker) -> Array:
-    """A neutral plant under a flux that nothing takes away grows too slowly to pass a threshold."""
+    """A neutral plant under a flux that nothing takes away grows too slowly to pass a threshold.
+    Heat that depends on z may yet take it away."""
     ramps = norm.seems_to_ramp()
+    ramps &= not prepared.job.problem.is_nonlinear
     if ramps.any():
         ramps &= growth_rate(prepared.chain) * norm.written_duration > -NEUTRAL
     return ramps
@@ -132,8 +134,9 @@ def follow(
     outputs on the time after the written run, and the `late_values` of each plant's longest run."""
     name = ran.controller.name
     limits, longest = job.question(name), max(job.horizons(name), default=0.0)
-    coarser = Meshed(prepared.plants, job.base.mesh) if job.base else None
-    prediction = predict(prepared.meshed, ran.controller, ran.proportional, longest, coarser)
+    has_heat = bool(job.problem.heats)
+    coarser = Meshed(prepared.plants, job.base.mesh) if job.base and not has_heat else None
+    prediction = predict(ran.meshed, ran.controller, ran.proportional, longest, coarser)
     norm = NormTracker(BOUND.name, prediction, limits.get(BOUND.name, math.inf), ran)
     trackers = [norm]
     for metric in ran.tails:
@@ -154,6 +157,9 @@ def follow(
                     job.followed(name, horizon), prepared.plants.inputs[:, chosen]
                 ):
                     again = part.prepared.run(name, cancel)
+                    if has_heat:
+                        later = predict(again.meshed, again.controller, again.proportional, longest)
+                        prediction.take_slow_times(chosen[part.plants], later)
                     for tracker in trackers:
                         tracker.update(chosen[part.plants], again)
                     for metric, values in late_values(job, again).items():

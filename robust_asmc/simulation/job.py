@@ -146,7 +146,10 @@ class Job:
 
     def may_diverge_falsely(self, controller: str) -> bool:
         """A reduced model can, under sampled control. Under continuous control at the ends, a
-        Galerkin projection never grows faster than the operator that it was made from."""
+        Galerkin projection never grows faster than the operator that it was made from. Heat that
+        rises with z can run away from a state that only a long step has reached."""
+        if self.problem.is_nonlinear:
+            return True
         return self.scheme.has_shifts and bool(self.problem.spec.controller[controller].sample_time)
 
     def question(self, controller: str) -> Question:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Arrays, Floats, sum_of_rows, with_rows
+from robust_asmc.arrays import Array, Arrays, Floats, with_rows
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.kernel.controllers.laws import Equations
 from robust_asmc.kernel.modes.statics import Statics
@@ -144,11 +144,6 @@ def histories(job: Job, controller: Controller, measured: Measured, scheme: Sche
     return found
 
 
-def integral(job: Job, profiles: Floats) -> Floats:
-    """Of profiles shaped (node, plant)."""
-    return sum_of_rows(job.mesh.widths[:, None] * profiles)
-
-
 def proportional_loop(job: Job, plants: Plants, closed: Chain, sources: Floats) -> Statics:
     """Its steady norm is that with every disturbance held at its largest size."""
     inside = None
@@ -168,13 +163,15 @@ def held_norm(chain: Chain, at_ends: Floats) -> Floats:
 
 
 def certificate_results(
-    controller: Controller, certificate: Certificate, proportional: Statics
+    job: Job, controller: Controller, certificate: Certificate, proportional: Statics
 ) -> Arrays:
+    """A flow can make a change grow for long, however fast its modes decay. So it has no rate."""
     # The comparison needs only that the relay opposes z in the long run, which a dead zone in the
-    # adaptation and a late start both keep.
+    # adaptation and a late start both keep. It holds for any linear body.
+    has_no_comparison = bool(controller.departures or job.problem.heats)
     return {
         "certified": certificate.certified,
         "theorem_bound": certificate.bound,
-        "growth_rate": proportional.growth_rate,
-        "comparison_bound": np.where(bool(controller.departures), np.nan, proportional.steady_norm),
+        "growth_rate": np.where(job.problem.has_modes, proportional.growth_rate, np.nan),
+        "comparison_bound": np.where(has_no_comparison, np.nan, proportional.steady_norm),
     }

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from robust_asmc.arrays import Array, Arrays, Floats
-from robust_asmc.errors import RunError
+from robust_asmc.arrays import Array, Arrays, Floats, sum_of_rows
+from robust_asmc.errors import InputError, RunError
 from robust_asmc.kernel import closed_loop
 from robust_asmc.kernel.inputs.clock import Clock
 from robust_asmc.kernel.inputs.signals import Generator
 from robust_asmc.kernel.modes.statics import Statics
 from robust_asmc.kernel.outputs.peaks import PeakFinder
+from robust_asmc.kernel.schemes.heated import UNDEFINED_HEAT, Heated
 from robust_asmc.kernel.vectors import LANES, pad_to_tiles
 from robust_asmc.model.controllers import Controller, has_massive_ends
 from robust_asmc.model.meshed import Meshed
@@ -23,8 +24,9 @@ from robust_asmc.outputs import DIVERGED
 from robust_asmc.simulation import measuring
 from robust_asmc.simulation.gauging import Gauging
 from robust_asmc.simulation.job import Job
-from robust_asmc.simulation.measuring import certificate_results, integral, proportional_loop
+from robust_asmc.simulation.measuring import certificate_results, proportional_loop
 from robust_asmc.simulation.packing.controllers import exact_lags, pack_controller
+from robust_asmc.simulation.packing.heat import pack_heat
 from robust_asmc.simulation.packing.outputs import pack_outputs
 from robust_asmc.simulation.packing.rigging import Rigging
 from robust_asmc.simulation.packing.signals import pack_disturbances, pack_own_jumps, pack_setpoints
@@ -37,10 +39,24 @@ def new_cancel_flag() -> Array:
     return np.zeros(1, np.int64)
 
 
+def _require_finished(job: Job, outcome: int) -> None:
+    if outcome == closed_loop.CANCELLED:
+        raise RunError("the batch was cancelled.")
+    if outcome == UNDEFINED_HEAT:
+        keys = dict.fromkeys(job.problem.written[key][0] for key in job.problem.heats)
+        raise InputError(
+            f"{' or '.join(keys)} has no value at a state that a plant reached. Guard its roots, "
+            "powers and logarithms: write z * abs(z)^0.25 for z^1.25, or use max(z, 0)."
+        )
+    require_decomposed(outcome)
+
+
 class Ran(NamedTuple):
     controller: Controller
     outputs: Arrays
     statistics: RunStatistics
+    meshed: Meshed
+    """Any heat is linearised at the state that the plants reached."""
     proportional: Statics
     """As `proportional_loop` gives it."""
     tails: dict[str, MetricStatistics]
@@ -57,8 +73,10 @@ class Prepared:
         self.plants = plants = Plants(job.problem, np.ascontiguousarray(pad_to_tiles(inputs)))
         self.meshed, self.bounds = Meshed(plants, job.mesh), own_bounds(plants)
         self.chain = self.meshed.chain
-        self.initial = plants.at_nodes("plant.initial", job.mesh)
-        self.initial_energy = integral(job, plants.at_nodes("plant.initial", job.mesh, power=2))
+        body, volumes = plants.body, plants.body.volumes(job.mesh)
+        self.initial = body.by_mass("plant.initial", job.mesh)
+        self.initial_energy = sum_of_rows(volumes * body.by_volume("plant.initial", job.mesh, 2))
+        self._norm_weights = volumes if job.problem.weighs_the_norm else None
         self._disturbances, self.sources = pack_disturbances(job, plants), plants.sources(job.mesh)
         self._gains: bytes | None = None
         self._form: tuple[bool, bytes | None, list[str]] | None = None
@@ -80,7 +98,8 @@ class Prepared:
             sensors = np.array([self.meshed.weights(f"sensor.{n}") for n in keen])
             sensors = sensors.reshape(-1, *chain.shape)
             system = System(
-                self._closed if ideal else chain, self.initial, inputs, sensors, *closed
+                *(self._closed if ideal else chain, self.initial, inputs, sensors),
+                *(*closed, self._norm_weights),
             )
             self._form = form
             fields = bool(job.points) or job.problem.reads_inside
@@ -94,6 +113,7 @@ class Prepared:
         if job.problem.spec.setpoint or job.problem.spec.named_disturbances:
             setpoints = pack_setpoints(job, plants, timeline.dt, rigging.trace_values)
         are_ends_massive = job.is_beam or has_massive_ends(job.problem)
+        are_ends_massive &= self._norm_weights is None
         return closed_loop.Inputs(
             clock=Clock.of(timeline.stretches, timeline.dt),
             rows=rigging.rows,
@@ -125,8 +145,10 @@ class Prepared:
             whole_field=self.whole_field,
         )
         is_unrolled = job.repays_unrolling(name)
+        stepped = scheme.for_kernel(controller.is_sampled, exact_lags(job, controller), is_unrolled)
+        heat = pack_heat(self.meshed, measured.peaks.limit) if job.problem.heats else None
         outcome = closed_loop.simulate(
-            scheme.for_kernel(controller.is_sampled, exact_lags(job, controller), is_unrolled),
+            Heated(stepped, heat) if heat else stepped,
             packed,
             rigging.probes,
             self._inputs(controller, rigging, cancel),
@@ -139,11 +161,9 @@ class Prepared:
                 rigging.trace(self.initial_energy),
             ),
         )
-        if outcome == closed_loop.CANCELLED:
-            raise RunError("the batch was cancelled.")
-        require_decomposed(outcome)
+        _require_finished(job, outcome)
 
-        found = certificate_results(controller, certificate, self._proportional)
+        found = certificate_results(job, controller, certificate, self._proportional)
         if "law_failed_at" in job.outputs:
             found["law_failed_at"] = measuring.law_failures(job.timeline(name), packed, measured)
         found |= measuring.metrics(job, plants, controller, measured, certificate)
@@ -157,7 +177,13 @@ class Prepared:
         count = self.count if job.horizon else plants.count
         tails = self._measure_own(gauging, found, count)
         statistics = measuring.run_statistics(job, controller, measured).of_first(count)
-        return Ran(controller, found, statistics, self._proportional, tails)
+        if not heat or self.is_trial:
+            return Ran(controller, found, statistics, self.meshed, self._proportional, tails)
+        reached = np.where(found["status"] == DIVERGED, self.initial, heat.reached)
+        tangent = self.meshed.linearised(reached, job.duration)
+        closed = tangent.chain.with_feedback(controller.own_gain)
+        proportional = proportional_loop(job, plants, closed, self.sources)
+        return Ran(controller, found, statistics, tangent, proportional, tails)
 
     def _measure_own(
         self, gauging: Gauging, found: Arrays, count: int

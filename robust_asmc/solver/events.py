@@ -8,6 +8,9 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.disturbances import SIGNAL_TABLES
+from robust_asmc.campaign.expression import Expression, constant, variable
+from robust_asmc.campaign.heat import parts_in_time
+from robust_asmc.campaign.own_metrics import TIME
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.disturbances import terms_of
@@ -15,11 +18,13 @@ from robust_asmc.model.draws import probes
 from robust_asmc.model.parts import HIGH, LOW, Extreme
 from robust_asmc.model.plants import Plants
 from robust_asmc.model.records import RepeatedTerm, TableTerm
+from robust_asmc.model.thin_features import features_of
 from robust_asmc.model.waves import Term
 
 _MOST_BURSTS = 500
 _BRIEF = 1 / 8  # What lasts for more of the run than this sets dt, and gets no steps of its own.
 _SHORTEST = 1e-9
+_AN_INSTANT = 2e-8  # Of the run. The search for thin features places a jump so closely.
 
 Inputs = tuple[float, ...]
 
@@ -63,6 +68,9 @@ def find_events(
     terms = (terms_of(source, SIGNAL_TABLES) for source in (plants, most))
     for term, greatest in zip(*terms, strict=True):
         _add_term(events, term, greatest, horizon or term.duration)
+    for formula in problem.heats.values():
+        for part in parts_in_time(formula, problem.heat_profiles):
+            _add_course(events, problem, part, horizon or problem.spec.solver.duration)
     for name in problem.spec.controller:
         early, late = Controller(least, name), Controller(most, name)
         events.starts[name] = [
@@ -70,6 +78,29 @@ def find_events(
             (early.adapt_start.item(), late.adapt_start.item()),
         ]
     return events
+
+
+def _add_course(events: Events, problem: Problem, course: Expression, duration: float) -> None:
+    """What changes fast in time is found as what is thin along x would be."""
+    along_x = course.substitute({TIME: Expression("*", (variable("x"), constant(duration)))})
+    features = features_of(problem, along_x)
+    if features is None or not len(features.size):
+        return
+    starts, stops, paces = (
+        duration * own for own in (features.start, features.stop, features.size)
+    )
+    found = np.unique([starts, stops, paces], axis=1).T.tolist()
+    if (
+        len(found) > _MOST_BURSTS
+        or sum(stop - start for start, stop, _ in found) > _BRIEF * duration
+    ):
+        events.pace = min(events.pace, float(paces.min()))
+        return
+    for start, stop, pace in found:
+        if stop - start < _AN_INSTANT * duration:
+            events.jumps[start] = min(events.jumps.get(start, math.inf), pace)
+        else:
+            events.bursts.append((start, stop, pace))
 
 
 def _add_term(events: Events, term: Term, greatest: Term, duration: float) -> None:

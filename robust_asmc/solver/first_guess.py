@@ -12,7 +12,8 @@ from robust_asmc.model.draws import probes
 from robust_asmc.model.mesh import Guide, make_guide
 from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.model.plants import IMPOSED, Plants
-from robust_asmc.model.thin_features import PROFILES, Features, thin_features
+from robust_asmc.model.thin_features import Features, thin_features
+from robust_asmc.solver.body_scales import cells_for_flow, rates_of_heat, step_for_flow_and_heat
 from robust_asmc.solver.events import find_events
 from robust_asmc.solver.schemes import SCHEMES
 from robust_asmc.solver.schemes.base import Scheme
@@ -51,7 +52,7 @@ def dividing(problem: Problem, controller: str, longest: float) -> float:
 
 
 def _features(problem: Problem) -> list[Features]:
-    keys = [*PROFILES, *problem.source_profiles]
+    keys = [*problem.coefficients, "plant.initial", *problem.source_profiles]
     keys += filter(
         problem.quantities.__contains__, (f"actuator.{n}.profile" for n in problem.actuators)
     )
@@ -94,6 +95,9 @@ def _scales(problem: Problem) -> _Scales:
         if bump:
             onset = min(onset, float(bump.size.min(initial=1)) ** 2 / theta.max())
         damping = np.maximum(-plants.extremes("plant.reaction")[0], 0)
+        if problem.heats:
+            cooling, heating = rates_of_heat(problem)
+            onset, damping = min(onset, 1 / max(cooling, heating, 1e-200)), damping + cooling
         layer = min(layer, float(np.sqrt(theta / (rate + damping)).min()))
         return _Scales(
             max(onset, 1e-200), max(rate, float((theta / max(layer, 1e-8) ** 2).min())), layer
@@ -103,6 +107,8 @@ def _scales(problem: Problem) -> _Scales:
 def _default_scheme(problem: Problem) -> str:
     solver = problem.spec.solver
     continuous = any(c.sample_time is None for c in problem.spec.controller.values())
+    if not problem.has_modes:
+        return "implicit"
     if solver.cells and solver.cells <= _SMALL_MESH:
         return "implicit" if continuous else "exponential"
     has_few = len(problem.source_profiles) <= _FEW_SOURCES and problem.inner_inputs <= _FEW_INPUTS
@@ -122,7 +128,7 @@ def _suits_equal_cells(problem: Problem, cells: int) -> bool:
 def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Guide, float]:
     """The kind of mesh, its guide, and the cells that it needs."""
     solver, features = problem.spec.solver, _features(problem) + _corners(problem, layer)
-    kind = solver.mesh or "uniform"
+    kind, for_flow = solver.mesh or "uniform", cells_for_flow(problem)
     is_settled = solver.mesh or (solver.cells and _suits_equal_cells(problem, solver.cells))
     if scheme.suits_fine_ends and not is_settled:
         sampled = any(c.sample_time for c in problem.spec.controller.values())
@@ -132,15 +138,17 @@ def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Gu
             kind = "graded"
     if kind == "fitted":
         ends = Features(np.array([0.0, 1.0]), *np.array([[0, 1], [0, 1], [layer / 4] * 2]))
+        flow = Features(ends.edges, *np.array([[0], [1], [1.5 / max(for_flow, 1)]]))
         start, stop, size = (
-            np.concatenate([getattr(found, name) for found in [ends, *features]])
+            np.concatenate([getattr(found, name) for found in [ends, flow, *features]])
             for name in ("start", "stop", "size")
         )
         guide, cells = make_guide(start, stop, size)
-        return kind, guide, 1.5 * cells
+        return kind, guide, max(1.5 * cells, for_flow)
     finest = min([found.size.min(initial=1) for found in features], default=1)
     cells = 7 / math.sqrt(layer) if kind == "graded" else 3 / layer
-    return kind, ((), ()), max(cells, min(0.5 / finest, 512), 24)
+    for_flow *= math.pi / 2 if kind == "graded" else 1
+    return kind, ((), ()), max(cells, min(0.5 / finest, 512), 24, for_flow)
 
 
 def _adapting(problem: Problem, controller: str) -> float:
@@ -161,8 +169,10 @@ def _step(problem: Problem, scheme: type[Scheme], settings: Settings, controller
     )
     duration, sample_time = settings.duration, greatest.sample_time
     steps = [duration / _FEWEST_STEPS, find_events(problem).pace / USUAL_GRADING]
+    steps.append(step_for_flow_and_heat(problem))
     if sample_time:
-        steps.append(sample_time / scheme.steps_per_sample)
+        # Where no other scheme serves, the pilot finds out if so many steps are needed.
+        steps.append(sample_time / (scheme.steps_per_sample if problem.has_modes else 2))
         for low, high in np.hstack([least.sensor.delay, greatest.sensor.delay]).tolist():
             if low < high or abs(high / sample_time - round(high / sample_time)) > 1e-6:
                 steps.append(sample_time / 8)

@@ -15,6 +15,15 @@ def check_choices(problem: Problem) -> None:
     """What the file's own keys rule out."""
     solver = problem.spec.solver
     scheme = SCHEMES[solver.scheme or "reduced"]
+    if solver.scheme and solver.scheme != "implicit" and not problem.has_modes:
+        raise InputError(
+            f'solver.scheme = "{scheme.name}": only the implicit scheme takes velocity, heat or '
+            "end_heat. Leave scheme out."
+        )
+    if solver.scheme == "explicit" and problem.is_material:
+        raise InputError(
+            'solver.scheme = "explicit": it does not take the material form. Leave scheme out.'
+        )
     if (solver.cells or 0) > scheme.most_cells:
         raise InputError(
             f"solver.cells = {solver.cells}: the {scheme.name} scheme takes at most "

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from robust_asmc.arrays import Floats
-from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.model.chain import Chain
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.draws import probes
@@ -34,7 +34,7 @@ def _extreme_chain(problem: Problem, mesh: Mesh, side: int) -> Chain:
         / ends[1 - bound].solved_b
         for bound in (LOW, HIGH)
     )
-    at_faces = _profile_bound(problem, theta, side, lambda one: one.face_diffusion(mesh))
+    at_faces = _profile_bound(problem, theta, side, lambda one: one.in_series(theta, mesh))
     at_nodes = _profile_bound(problem, reaction, 1 - side, lambda one: one.at_nodes(reaction, mesh))
     admittance = np.where((robin > 0) == bool(side), most, least)
     return Chain(
@@ -58,7 +58,7 @@ def explicit_limit(problem: Problem, mesh: Mesh) -> float:
     """The largest step at which forward Euler is stable for every plant, ends included."""
     from scipy.linalg import eigvalsh_tridiagonal  # Slow to import, and most runs never need it.
 
-    diagonal, coupling = (p[:, 0] for p in _extreme_chain(problem, mesh, HIGH).symmetric_form())
+    diagonal, coupling = (p[:, 0] for p in _extreme_chain(problem, mesh, HIGH).symmetric_form()[:2])
     if has_stiff_ends(problem):
         diagonal, coupling = diagonal[1:-1], coupling[1:-1]
     if not (np.isfinite(diagonal).all() and np.isfinite(coupling).all()):
@@ -67,8 +67,21 @@ def explicit_limit(problem: Problem, mesh: Mesh) -> float:
     return 2 / fastest if fastest > 0 else np.inf
 
 
+def _growth_of_probes(problem: Problem, mesh: Mesh) -> float:
+    """Where no one plant is the least damped, those in the corners of the set stand in."""
+    least_a = Boundary(Extreme(problem, LOW), "plant").a
+    if problem.extent("plant.reaction")[1] <= 0 and least_a.min() >= 0:
+        return 0.0
+    plants = Plants(problem, probes(problem, PRACTICAL_TAIL))
+    controllers = (Controller(plants, name) for name in problem.spec.controller)
+    gain = np.min([each.own_gain * each.is_ideal for each in controllers], axis=0)
+    return max(0.0, float(growth_rate(plants.chain(mesh).with_feedback(gain)).max()))
+
+
 def fastest_growth(problem: Problem, mesh: Mesh, ignorable: float) -> float:
     """A bound on the growth rate of any plant; a rough one if that is under `ignorable`."""
+    if problem.is_material or problem.has_flow:
+        return _growth_of_probes(problem, mesh)
     chain = _extreme_chain(problem, mesh, LOW)
     with np.errstate(over="ignore"):
         sinks = chain.end_sinks / chain.widths[END_NODES, None]

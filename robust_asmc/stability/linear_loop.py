@@ -194,7 +194,9 @@ def _settled_stability(
 def stability_at(meshed: Meshed, name: str, period: Floats, gain: Floats | None = None) -> Array:
     """At a sample time for each plant, and under a proportional `gain` if one is given. The
     actuators are as they start."""
-    controller = Controller(meshed.plants, name)
+    controller, problem = Controller(meshed.plants, name), meshed.plants.problem
+    if problem.is_nonlinear or problem.has_flow:
+        return np.full(meshed.plants.count, NOT_KNOWN)
     if controller.written:
         law = linearised(controller.written, period)
     else:
@@ -216,6 +218,10 @@ def linear_loop(
     )
     ideally = rate * duration <= NEUTRAL
     stable, timed = np.where(ideally, STABLE, UNSTABLE), lag.any(axis=0) | bool(sample_time)
+    if plants.problem.is_nonlinear:
+        stable[:] = NOT_KNOWN
+    if plants.problem.is_nonlinear or plants.problem.has_flow:  # Nyquist's test needs its modes.
+        return LinearLoop(np.where(timed, NOT_KNOWN, stable), never, never, at_once, never)
     if not timed.any():
         return LinearLoop(stable, never, never, at_once, never)
     # Continuous control is the limit of fast sampling.

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.body import departures_of_plant
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.labels import ENDS
@@ -96,6 +97,15 @@ class Conditions:
         self.monodirectional = (most.law_at_ends.alpha == 0).all(axis=0)
         self.bidirectional = (least.law_at_ends.alpha > 0).all(axis=0)
         self.least_k = bounds.least_k() + np.where(self.monodirectional, most.law_at_ends.gamma, 0)
+
+    def _plant(self) -> Hypothesis:
+        departures = departures_of_plant(self._problem)
+        return Hypothesis(
+            "The plant",
+            "The plant is the paper's: linear, without a flow, and with one capacity and one area.",
+            False,
+            lambda _: "; ".join(departures),
+        )
 
     def _reaction(self) -> Hypothesis:
         bounds, diffusion = self._bounds, self._problem.quantities["plant.diffusion"]
@@ -212,6 +222,8 @@ class Conditions:
 
     @property
     def hypotheses(self) -> list[Hypothesis]:
+        if departures_of_plant(self._problem):  # The others then have no meaning.
+            return [self._plant()]
         return [
             *(self._reaction(), self._boundary(), self._bounded_disturbance()),
             *(self._bounded_rate(), self._ideal_control(), self._adaptation()),

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from robust_asmc.campaign.body import departures_of_plant
 from robust_asmc.campaign.disturbances import INSIDE
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.relevance import is_of_the_theorem
@@ -73,7 +74,8 @@ class WholeSet:
             bounds = _bounds(low, high)
             found = Conditions(bounds, least, most, some.terms)
             self.hypotheses = [_for_all(problem, h) for h in found.hypotheses if h.applies]
-            self.smallest_k = list(map(_finite, found.least_k))
+            if not departures_of_plant(problem):
+                self.smallest_k = list(map(_finite, found.least_k))
             if self.covered:
                 self.constants |= {
                     "beta": _finite(bounds.beta(least.law_at_ends.k[0])),

@@ -10,7 +10,8 @@ import numpy as np
 from robust_asmc.arrays import Array, Floats, with_rows
 from robust_asmc.campaign.expression import RATE, Expression, variable
 from robust_asmc.campaign.loops import existing_loops
-from robust_asmc.campaign.problem import TIME, Problem
+from robust_asmc.campaign.own_metrics import TIME
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.courses import in_the_end
 from robust_asmc.model.draws import probes
@@ -51,7 +52,7 @@ class Forcing(NamedTuple):
 
 
 def _constant_level(plants: Plants, controller: Controller) -> Floats:
-    """What acts as a constant disturbance: a mismatch, limits that leave out zero, and a bias."""
+    """What acts as a constant disturbance: a mismatch, heat, limits without 0, and a bias."""
     actuator = controller.actuator
     least_input = np.maximum(np.maximum(actuator.min_input, -actuator.max_input), 0)
     biases = abs(controller.sensor.bias)
@@ -59,20 +60,23 @@ def _constant_level(plants: Plants, controller: Controller) -> Floats:
         if course:  # It may set in after the run.
             biases[loop] = np.fmax(biases[loop], abs(in_the_end(course, plants)))
     return np.asarray(
-        plants.mismatch + with_rows(least_input, 2) + with_rows(biases, 2) * plants.ends.stiffness
+        plants.mismatch
+        + plants.heat_size
+        + with_rows(least_input, 2)
+        + with_rows(biases, 2) * plants.ends.stiffness
     )
 
 
 def _timed_formulas(
     plants: Plants, controller: Controller
 ) -> Iterator[tuple[Expression, Constants]]:
-    """Those that read the time as t: of the law, the instruments, and the metrics that rest."""
+    """Those that read the time as t: of the law, the instruments, the heat and some metrics."""
     problem = plants.problem
     formulas = [
         problem.formulas[name] for name in problem.resting_metrics if name in problem.formulas
     ]
     formulas += filter(None, controller.sensor.changing_biases + controller.actuator.changing_gains)
-    for formula in formulas:
+    for formula in [*formulas, *problem.heats.values()]:
         if TIME in formula.names:
             constants = {f"input {key}": own for key, own in plants.values.items()}
             names = {key: variable(f"input {key}") for key in plants.values}

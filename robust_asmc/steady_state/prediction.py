@@ -64,6 +64,11 @@ class Prediction(NamedTuple):
             ]
         )
 
+    def take_slow_times(self, plants: Array, later: "Prediction") -> None:
+        """Those of a nonlinear plant hold only near its state, which a longer run has changed."""
+        for name in ("earliest", "memory", "plant_memory", "open_loop_time"):
+            getattr(self, name)[plants] = getattr(later, name)[: len(plants)]
+
     @property
     def telling_time(self) -> Floats:
         """The longest run that some slow time of the model calls for."""
@@ -196,15 +201,16 @@ def predict(
     outlasted = np.maximum(time_to_decay, _QUICK_SHARE * duration) / _TIME_CONSTANTS
     linear = linear_loop(coarser, controller, proportional, outlasted, longest > 0)
     lag = np.maximum(actuator.lag.max(axis=0), controller.sensor.lag.max(axis=0))
+    transit = meshed.chain.transit_time
 
-    slowest, shortest_run = np.maximum(linear.slow_time, lag), _PERIODS * drive.period
+    slowest, shortest_run = np.max([linear.slow_time, lag, transit], 0), _PERIODS * drive.period
     if controller.is_collocated_paper:
         closed = _under_the_papers_law(controller, rates, linear, drive, lag)
     else:
         closed = _under_another_law(controller, rates, linear)
         # The drift of a state that also ripples shows only in its poles, or over a long time.
         if longest and not linear.is_exact.all():
-            if controller.written:
+            if controller.written and not plants.problem.has_flow:
                 near_rest = slow_time_near_rest(coarser, controller, outlasted, ~linear.is_exact)
                 slowest = np.maximum(slowest, near_rest)
             if controller.states:
@@ -217,12 +223,18 @@ def predict(
     is_unstable, open_loop = closed.is_unstable, proportional
     if not controller.is_limited:
         is_unstable = is_unstable | linear.grows & ~is_quantised
+    if plants.problem.is_nonlinear:  # What grows here may come to rest elsewhere.
+        is_unstable = np.zeros(plants.count, bool)
     if controller.is_collocated_paper and not controller.is_ideal:
         open_loop = rates.under(
             np.zeros_like(controller.own_gain), np.ones(plants.count, bool), zero
         )
     open_loop_time = np.where(abs(open_loop) * duration > NEUTRAL, -1 / open_loop, np.inf)
+    open_loop_time = np.where(
+        open_loop_time > 0, np.maximum(open_loop_time, transit), open_loop_time
+    )
     may_open = is_quantised | np.isnan(closed.plant_memory)
+    plant_memory = np.where(may_open, _decay_time(open_loop), closed.plant_memory)
     has_bounded_input = controller.is_limited | (linear.stable != STABLE) & ~law.gamma.any(axis=0)
     is_noisy = controller.sensor.sensor_noise.any(axis=0)
 
@@ -231,8 +243,8 @@ def predict(
         linear=linear,
         is_unstable=is_unstable,
         earliest=np.maximum(_run_to_outlast(drive, slowest), shortest_run),
-        memory=np.where(is_quantised, np.inf, closed.memory),
-        plant_memory=np.where(may_open, _decay_time(open_loop), closed.plant_memory),
+        memory=np.where(is_quantised, np.inf, np.maximum(closed.memory, transit)),
+        plant_memory=np.maximum(plant_memory, transit),
         open_loop_time=open_loop_time,
         has_no_feedback=~(law.has_relay | (law.k != 0)).any(axis=0) & controller.is_ideal,
         cannot_rest=is_noisy & has_bounded_input & rates.grows(open_loop),

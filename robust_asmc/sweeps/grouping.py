@@ -69,7 +69,8 @@ def _carrying(
         problem = problem_at(first, changes | {key: inputs[key] for key in values}, pairs)
     except InputError:
         return None
-    if any(course.names & {*inputs.values()} for course in problem.courses.values()):
+    formulas = [*problem.courses.values(), *problem.heats.values()]
+    if any(formula.names & {*inputs.values()} for formula in formulas):
         return None
     for key, quantity in problem.quantities.items():
         if problem.inputs_of(key).isdisjoint(inputs.values()):

@@ -66,7 +66,7 @@ def test_growth_rates_agree_with_lapack(kind):
     keys = {"plant.a": uniform(-300, 30), "plant.reaction": "q * cos(9*x)", "plant.b": 1.0}
     problem = problem_of(plain(keys, parameters={"q": uniform(-1e4, 1e4)}, samples=64))
     chain = Plants(problem, draw(problem, 0, 64)).chain(make_mesh(kind, 40))
-    diagonal, coupling = chain.symmetric_form()
+    diagonal, coupling, _ = chain.symmetric_form()
     exact = [
         -np.linalg.eigvalsh(np.diag(d) + np.diag(c, -1))[0]
         for d, c in zip(diagonal.T, coupling.T, strict=True)

@@ -10,7 +10,7 @@ from validation.machines.laws import Law
 from validation.machines.plants import ModalPlant
 from validation.machines.signals import Course, Term, each
 from validation.reference.instruments import Place
-from validation.reference.values import profile, scalar
+from validation.reference.values import profile, scalar, substituted
 
 _ENDS = ["left", "right"]
 _INSIDE = 1e-9  # Of the duration: how far from an event a signal is read, to be on one side of it.
@@ -69,6 +69,7 @@ class Machine:
             int(self.duration / self.period + 1e-7) + 1 if self.loops else 0
         )
         timed = [*self._terms, *self._setpoints, *self._biases, *self._gains]
+        timed.append(Course(substituted(self._case.data["plant"].get("heat", 0), {"z": 0, "x": 0})))
         events = [*samples, *(samples - self._delay), *windows]
         events += [corner for own in timed for corner in own.corners(self.duration)]
         if len(samples) < _FEWEST_EVENTS:

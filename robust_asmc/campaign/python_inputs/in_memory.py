@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from robust_asmc.campaign.binding import wanted_columns
+from robust_asmc.campaign.body import IN_SERIES
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.python_inputs.keys import PLANTS, SIGNAL, InMemory, table_places
 from robust_asmc.campaign.python_inputs.tabulating import Accuracy, Tabulated, cubics, tabulate
@@ -101,7 +102,7 @@ def _accuracy(key: str, spec: Spec) -> Accuracy:
     if SIGNAL.fullmatch(key):
         return Accuracy("time", spec.solver.duration, np.interp, tolerance, floor=1e-3)
     # A layer that hardly conducts matters by its reciprocal, however small it is.
-    return Accuracy("x", 1.0, cubics, tolerance / 10, 1e-12 if key == "plant.diffusion" else 1e-3)
+    return Accuracy("x", 1.0, cubics, tolerance / 10, 1e-12 if key in IN_SERIES else 1e-3)
 
 
 def _read_table(key: str, content: dict[str, Any], spec: Spec) -> tuple[Columns, Account]:

@@ -21,7 +21,8 @@ from robust_asmc.words.messages import naming
 
 PLANTS = re.compile("samples_from")
 PROFILE = re.compile(
-    r"plant\.(diffusion|reaction|initial)|(disturbance|actuator)\.\w+\.profile|sensor\.\w+\.weight"
+    r"plant\.(diffusion|conductivity|capacity|area|velocity|reaction|initial)"
+    r"|(disturbance|actuator)\.\w+\.profile|sensor\.\w+\.weight"
 )
 SIGNAL = re.compile(r"(disturbance|setpoint)\.\d+")
 _LOG = re.compile(r"experiment\.\d+\.table")

@@ -107,6 +107,12 @@ class ContinuousController(Controller):
 
     def resize(self, stretch: Stretch) -> None:
         self._size_adaptation(stretch, math.inf)
+        if self._plant.stepper.is_linear:
+            self._meet(self._plant.stepper.response(stretch.follows_a_jump))
+
+    def _meet(self, response: Response) -> None:
+        """Make ready for steps in which the plant has this response."""
+        raise NotImplementedError
 
     def _size_adaptation(self, stretch: Stretch, time: Vec) -> None:
         for loop in self.loops.values():
@@ -115,6 +121,7 @@ class ContinuousController(Controller):
     def advance(self, step: Step) -> tuple[list[Vec], Vec]:
         stepper, disturbances = self._plant.stepper, self._plant.disturbances
         restart, setpoints = step.stretch.follows_a_jump, self._plant.setpoints
+        stepper.add_heat(restart, step)
         if stepper.has_sources:
             stepper.add_sources(restart, lambda source: disturbances[len(ENDS) + source, step.slot])
         inputs = {end: disturbances[end, step.slot] for end in ENDS}
@@ -129,6 +136,8 @@ class ContinuousController(Controller):
         with when(is_awaited, rarely=True):
             self._size_adaptation(step.stretch, step.middle)
         free = stepper.predict(restart, inputs)
+        if not stepper.is_linear:
+            self._meet(stepper.response(restart))
         if setpoints:
             for loop in self.loops.values():
                 free[loop.end] -= loop.setpoint
@@ -182,9 +191,7 @@ class _Ideal(ContinuousController):
         super().__init__(settings, plant)
         self.begin(0.0)
 
-    def resize(self, stretch: Stretch) -> None:
-        super().resize(stretch)
-        response = self._plant.stepper.response(stretch.follows_a_jump)
+    def _meet(self, response: Response) -> None:
         self._relay = Relay(response, [loop.end for loop in self.loops.values()])
 
 

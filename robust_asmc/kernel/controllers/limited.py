@@ -95,11 +95,14 @@ class LimitedController(ContinuousController):
                 loop.command = clamp(loop.feedback(), *limits)
 
     def resize(self, stretch: Stretch) -> None:
-        super().resize(stretch)
         new_share = 1.0 / (1.0 + stretch.lean) if self._settings.takes_means else 1.0
-        gains = [list(row) for row in self._plant.stepper.response(stretch.follows_a_jump).gains]
         for loop in self.loops.values():
             loop.actuator.resize(stretch, new_share)
+        super().resize(stretch)
+
+    def _meet(self, response: Response) -> None:
+        gains = [list(row) for row in response.gains]
+        for loop in self.loops.values():
             for end in ENDS:
                 gains[end][loop.end] = loop.actuator.share_of_command * gains[end][loop.end]
         self._to_commands = Response(gains)

@@ -189,6 +189,7 @@ class SampledController(Controller):
         self._has_just_sampled = 0
         at_ends, behind = self._actuate(step)
         stepper.add_lag(behind)
+        stepper.add_heat(restart, step)
         if stepper.has_sources:
             stepper.add_sources(restart, lambda source: disturbances[len(ENDS) + source, step.slot])
         inputs = {end: disturbances[end, step.slot] for end in ENDS}

@@ -25,7 +25,7 @@ _PRECISION = 1e-9
 _STANDS_OUT = 0.3  # Σ 1/d² over (Σ 1/d)² is 1 for a single eigenvalue, and less for a cluster.
 
 
-def _bracket(chain: TileChain) -> tuple[Vec, Vec, Vec, Vec]:
+def _bracket(chain: TileChain, is_uneven: bool) -> tuple[Vec, Vec, Vec, Vec]:
     """Bounds on the largest eigenvalue, and the resistance and the mass of the whole chain."""
     nodes = chain.nodes
     total = State(sink=0.0, mass=0.0, resistance=0.0, high=-nodes[0].sink / nodes[0].mass)
@@ -33,12 +33,19 @@ def _bracket(chain: TileChain) -> tuple[Vec, Vec, Vec, Vec]:
         total.sink += nodes[node].sink
         total.mass += nodes[node].mass
         total.high = maximum(total.high, -nodes[node].sink / nodes[node].mass)
+    passed = State(mass=0.0)
     for face in repeat(chain.size - 1):
-        total.resistance += 1.0 / nodes[face].link
+        row, weight = nodes[face], 1.0
+        if is_uneven:  # A resistance counts for little with hardly any mass on one side of it.
+            passed.mass += row.mass / total.mass
+            weight = 6.0 * passed.mass * (1.0 - passed.mass)
+        total.resistance += weight / (0.5 * (row.link + chain.back_link(row)))
     # Rayleigh quotients bound it from below: that of a constant, and that of a spike in the middle.
     middle = chain.size // 2
-    spike = nodes[middle].sink + nodes[middle - 1].link + nodes[middle].link
-    low = maximum(-total.sink / total.mass, -spike / nodes[middle].mass)
+    spike = nodes[middle].sink + chain.back_link(nodes[middle - 1]) + nodes[middle].link
+    low = -spike / nodes[middle].mass
+    if not chain.has_flow:  # Only the spike's holds for a matrix that is not symmetric.
+        low = maximum(-total.sink / total.mass, low)
     return low, total.high, total.resistance, total.mass
 
 
@@ -54,8 +61,9 @@ def _distances(chain: TileChain, rate: Vec) -> tuple[Vec, Vec, Vec]:
         relative, passed = slope * inverse, row.link * inverse
         sweep.first += relative
         sweep.second = fma(relative, relative, fma(-sweep.bend, inverse, sweep.second))
-        sweep.bend = passed * passed * fma(-2.0 * slope, relative, sweep.bend)
-        sweep.excess, sweep.slope = passed * excess, passed * passed * slope
+        back = chain.back_link(row) * inverse
+        sweep.bend = passed * back * fma(-2.0 * slope, relative, sweep.bend)
+        sweep.excess, sweep.slope = back * excess, passed * back * slope
     return sweep.least, sweep.first, sweep.second
 
 
@@ -111,7 +119,8 @@ class Statics(NamedTuple):
 def analyse(given: Coefficients, at_ends: Any, inside: Any, found: Statics) -> None:
     """The steady state is that under these fluxes. `inside` may be None."""
     chain = TileChain(given)
-    low, high, resistance, mass = _bracket(chain)
+    low, high, resistance, mass = _bracket(chain, given.storage is not None)
     found.growth_rate.store(_largest_eigenvalue(chain, low, high, 1.0 / (resistance * mass)))
     found.diffusion_rate.store(1.0 / resistance)
-    found.steady_norm.store(_steady_norm(chain, at_ends, inside, given.widths))
+    weights = given.widths if given.volumes is None else given.volumes
+    found.steady_norm.store(_steady_norm(chain, at_ends, inside, weights))

@@ -4,7 +4,7 @@ With S the operator's matrix, both solve (d + h S) ζ⁺ = (d + 1) ζ - ζ⁻ + 
 steps d = 3 and h = 2 dt. Backward Euler has d = 3, h = 3 dt and ζ⁻ = ζ.
 
 The matrix is eliminated from both ends towards the middle. That gives the processor two
-independent recurrences, and by symmetry the inward sweep also yields the values at both ends. The
+independent recurrences, and the inward sweep also yields the values at both ends. The
 outward sweep then applies the inputs and sums the norm.
 
 So the mesh is folded: a row holds node j beside node N - j, and the last row holds the centre.
@@ -30,9 +30,10 @@ from robust_asmc.kernel.vectors import (
     where,
     whole,
 )
-from robust_asmc.kernel.vectors.functions import NEGLIGIBLE
+from robust_asmc.kernel.vectors.functions import NEGLIGIBLE, flushed
 
 _MULTIPLIER, _INVERSE_PIVOT, _INFLUENCE = range(3)
+"""The factors of the outward sweep. Under a flow the inward one has two more of its own."""
 
 
 class Implicit(NamedTuple):
@@ -52,9 +53,11 @@ class ImplicitStepper(NodalStepper):
         self._is_held, self._rows = scheme.is_held, self.coordinates // 2
         self._states = local_array(2, self._rows + 1, 2)  # ζ and ζ⁻, which swap places each step
         self._newest = whole(0)
-        self._factors = local_array(2, self._rows, 3, 2)
+        self._has_flow = self.operator.back_coupling is not None
+        self._inward = (3, 4) if self._has_flow else (_MULTIPLIER, _INFLUENCE)
+        self._factors = local_array(2, self._rows, 5 if self._has_flow else 3, 2)
         self._centre = Table(2, "inverse_pivot weight h")
-        self._ends = Table(4, "inflow reach to_left to_right")
+        self._ends = Table(4, "inflow reach felt to_left to_right")
         self._outflow = [self.operator.outflow[end] for end in ENDS]
         has_weights = self.operator.norm_weights is not None
         self._weights = local_array(self._rows + 1, 2) if has_weights else self._states[0]
@@ -72,45 +75,53 @@ class ImplicitStepper(NodalStepper):
     def _end(self, restart: Vec, end: int) -> Any:
         return self._ends[2 * whole(restart) + end]
 
+    def diagonal(self, node: Vec) -> Vec:
+        return self.operator.diagonal[node]
+
     def _eliminate(self, factors: Any, side: int, d: Vec, h: Vec) -> State:
         """Factor one side.
 
         Returns what it has `taken` from the centre's pivot, the share of an input at its end that
-        will `reach` the centre, and the end's `own` response with the centre held at zero.
+        will `reach` the centre, the share of the centre's value that is `felt` at the end, and the
+        end's `own` response with the centre held at zero.
         """
         operator, last = self.operator, self.coordinates - 1
         dummies = last % 2 if side == 0 else 0
-        found = State(taken=0.0, reach=1.0, own=0.0)
+        found = State(taken=0.0, reach=1.0, felt=1.0, own=0.0)
         for row in repeat(dummies, self._rows):
             node = row - dummies if side == 0 else last - row
-            link = h * operator.coupling[node - side]
-            pivot = d + h * operator.diagonal[node] - found.taken
+            link = passing = h * operator.coupling[node - side]
+            if self._has_flow:
+                both = link, h * operator.back_coupling[node - side]
+                link, passing = both[side], both[1 - side]
+            pivot = d + h * self.diagonal(node) - found.taken
             give_up(anywhere(~(pivot > 0.0)), NOT_DECOMPOSED)
             inverse = 1.0 / pivot
             multiplier, influence = link * inverse, found.reach * inverse
             factors[row, _MULTIPLIER, side] = multiplier
             factors[row, _INVERSE_PIVOT, side] = inverse
             factors[row, _INFLUENCE, side] = influence
-            found.own = fma(found.reach, influence, found.own)
-            found.taken = link * multiplier
-            reach = found.reach * multiplier
-            found.reach = where(reach < NEGLIGIBLE, 0.0, reach)
+            if self._has_flow:
+                factors[row, self._inward[0], side] = passing * inverse
+                factors[row, self._inward[1], side] = found.felt * inverse
+            found.own = fma(found.felt, influence, found.own)
+            found.taken = passing * multiplier
+            found.reach = flushed(found.reach * (passing * inverse))
+            found.felt = flushed(found.felt * multiplier)
         return found
 
     def _factor(self, restart: Vec, d: Vec, h: Vec) -> None:
         left, right = sides = [self._eliminate(self._factors[restart], end, d, h) for end in ENDS]
-        diagonal = self.operator.diagonal[self.coordinates - 1 - self._rows]
-        pivot = d + h * diagonal - left.taken - right.taken
+        pivot = d + h * self.diagonal(self.coordinates - 1 - self._rows) - left.taken - right.taken
         give_up(anywhere(pivot <= 0.0), NOT_DECOMPOSED)
         centre, inverse = self._centre[restart], 1.0 / pivot
         centre.inverse_pivot, centre.weight, centre.h = inverse, d + 1.0, h
-        across = left.reach * right.reach * inverse
         for index, side in enumerate(sides):
             end, inflow = self._end(restart, index), h * self.operator.inflow[index]
-            own = side.own + side.reach * side.reach * inverse
-            end.inflow, end.reach = inflow, side.reach
-            end.to_left = self._outflow[0] * (own if index == 0 else across) * inflow
-            end.to_right = self._outflow[1] * (own if index == 1 else across) * inflow
+            gains = [other.felt * side.reach * inverse for other in sides]
+            gains[index] = side.own + gains[index]
+            end.inflow, end.reach, end.felt = inflow, side.reach, side.felt
+            end.to_left, end.to_right = (self._outflow[n] * gains[n] * inflow for n in ENDS)
 
     def resize(self, stretch: Stretch, is_new: Vec) -> None:
         memory = stretch.lean * stretch.ratio
@@ -121,16 +132,28 @@ class ImplicitStepper(NodalStepper):
             self._factor(restart, d, where(restart == 1, 3.0 * stretch.h, stretch.h / memory))
 
     def response(self, restart: Vec) -> Response:
+        return self._linear_response(restart)
+
+    def _linear_response(self, restart: Vec) -> Response:
         ends = [self._end(restart, end) for end in ENDS]
         return Response([[end.to_left for end in ends], [end.to_right for end in ends]])
 
-    def add_sources(self, restart: Vec, level_of: Callable[[Vec], Vec]) -> None:
-        """They are taken from ζ⁻, which enters the step with the opposite sign."""
+    @property
+    def _is_fed(self) -> bool:
+        """Whether something is taken from ζ⁻ before each step."""
+        return self.has_sources
+
+    def _forget_the_past(self, restart: Vec) -> None:
         now, before = self._states[self._newest], self._states[1 - self._newest]
         with when(restart):
             for row in repeat(self._rows + 1):
                 for side in ENDS:
                     before[row, side] = now[row, side]
+
+    def add_sources(self, restart: Vec, level_of: Callable[[Vec], Vec]) -> None:
+        """They are taken from ζ⁻, which enters the step with the opposite sign."""
+        self._forget_the_past(restart)
+        before = self._states[1 - self._newest]
         for source in repeat(self.sources.length):
             level = -self._centre[whole(restart)].h * level_of(source)
             for node in repeat(self.coordinates):
@@ -139,7 +162,7 @@ class ImplicitStepper(NodalStepper):
 
     def predict(self, restart: Vec, known: Mapping[int, Vec]) -> list[Vec]:
         now, work = self._states[self._newest], self._states[1 - self._newest]
-        before = work if self.has_sources else work.unless(restart, now)
+        before = work if self._is_fed else work.unless(restart, now)
         factors, centre = self._factors[whole(restart)], self._centre[whole(restart)]
         weight = centre.weight
         sides = [State(value=0.0, multiplier=0.0, at_end=0.0) for _ in ENDS]
@@ -148,17 +171,17 @@ class ImplicitStepper(NodalStepper):
                 given = fma(weight, now[row, index], -before[row, index])
                 side.value = fma(side.multiplier, side.value, given)
                 work[row, index] = side.value
-                side.multiplier = factors[row, _MULTIPLIER, index]
-                side.at_end = fma(factors[row, _INFLUENCE, index], side.value, side.at_end)
+                side.multiplier, influence = (factors[row, n, index] for n in self._inward)
+                side.at_end = fma(influence, side.value, side.at_end)
         middle = fma(weight, now[self._rows, 0], -before[self._rows, 0])
         for side in reversed(sides):
             middle = fma(side.multiplier, side.value, middle)
         self._middle = middle * centre.inverse_pivot
         free = [
-            self._outflow[end] * fma(self._end(restart, end).reach, self._middle, sides[end].at_end)
+            self._outflow[end] * fma(self._end(restart, end).felt, self._middle, sides[end].at_end)
             for end in ENDS
         ]
-        return self.response(restart).added_to(free, known)
+        return self._linear_response(restart).added_to(free, known)
 
     def correct(self, restart: Vec, inputs: Sequence[Vec]) -> Vec:
         self._newest = 1 - self._newest

@@ -287,10 +287,13 @@ class ModalStepper(Stepper):
         return norm.squared if self._norm_weights is None else self._weighted_norm()
 
     def _weighted_norm(self) -> Vec:
-        def factors(mode: Vec) -> tuple[Vec, Vec]:
-            return self._modes[mode].state, self._weighted(self._norm_weights[mode])
-
-        return sum_of_products(whole(self.coordinates), factors)
+        """The matrix is symmetric, so half of it will do."""
+        total = State(squares=0.0)
+        for mode in repeat(self.coordinates):
+            weights, state = self._norm_weights[mode], self._modes[mode].state
+            others = sum_of_products(mode, lambda m: (weights[m], self._modes[m].state))  # noqa: B023
+            total.squares = fma(state, fma(weights[mode], state, 2.0 * others), total.squares)
+        return maximum(0.0, total.squares)
 
     def _weighted(self, weights: Any) -> Vec:
         """Over all modes, so that the order of the sum is the same for every tile."""

@@ -1,7 +1,7 @@
 """What a time-stepping scheme provides.
 
 Every scheme advances the same semi-discrete plant. It is written for ζ = √mass · z, so that its
-matrix is symmetric:
+matrix is symmetric unless there is a flow:
 
     ζ_j' = coupling_{j-1} ζ_{j-1} - diagonal_j ζ_j + coupling_j ζ_{j+1} + inflow_i f_i at end i
            + Σ sources_sj g_s
@@ -13,7 +13,7 @@ adds `response` times w. The controller then chooses w, and `correct` completes 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from robust_asmc.kernel.inputs.clock import Stretch
+from robust_asmc.kernel.inputs.clock import Step, Stretch
 from robust_asmc.kernel.vectors import State, Vec, fma, local_array, repeat
 
 ENDS = (0, 1)
@@ -25,6 +25,8 @@ NOT_DECOMPOSED = 2
 class Operator(NamedTuple):
     diagonal: Any
     coupling: Any
+    back_coupling: Any
+    """Under a flow, that of each node in the next one's equation. Otherwise None."""
     initial: Any
     sources: Any
     """Shaped (source, node, plant), or None."""
@@ -56,6 +58,8 @@ class Stepper(State):
 
     coordinates: Any
     has_sources: bool
+    is_linear = True
+    """If not, `response` holds for one step, and is known only after `predict`."""
 
     def resize(self, stretch: Stretch, is_new: Vec) -> None:
         """Make ready for the steps of a stretch. Where it is not new, no bit may change."""
@@ -63,6 +67,9 @@ class Stepper(State):
 
     def response(self, restart: Vec) -> Response:
         raise NotImplementedError
+
+    def add_heat(self, restart: Vec, step: Step) -> None:
+        """As a step begins, take in any heat that depends on z."""
 
     def add_sources(self, restart: Vec, level_of: Callable[[Vec], Vec]) -> None:
         """Before `predict`, take in each source's g over the coming step."""
@@ -83,6 +90,9 @@ class Stepper(State):
     def flush(self, squared_norm: Vec) -> None:
         """Set to zero what has become negligible."""
         raise NotImplementedError
+
+    def finish(self) -> None:
+        """The run has ended."""
 
     def coordinate(self, index: Vec) -> Vec:
         """One of the scheme's own coordinates, after the last step."""

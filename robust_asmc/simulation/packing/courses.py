@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
+from robust_asmc.arrays import Floats
 from robust_asmc.campaign.expression import Expression, constant, variable
-from robust_asmc.campaign.problem import TIME
+from robust_asmc.campaign.own_metrics import TIME
 from robust_asmc.kernel.controllers import courses
 from robust_asmc.kernel.formulas import Formulas
 from robust_asmc.kernel.vectors import fixed, per_plant
@@ -12,7 +13,7 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.simulation import kinks
 from robust_asmc.simulation.kinks import Line, of
 
-_SIGNALS = {"@start": courses.START, "@end": courses.END, "@jump": courses.JUMP}
+SIGNALS = {"@start": courses.START, "@end": courses.END, "@jump": courses.JUMP}
 _STEP, _JUMP = Line(variable("@start"), variable("@end")), variable("@jump")
 
 _Course = tuple[Expression, Expression]
@@ -57,11 +58,15 @@ def mean_over_a_step(course: Expression) -> _Course:
 def pack_courses(expressions: Sequence[_Course | None], plants: Plants) -> courses.Courses | None:
     if not any(expressions):
         return None
-    formulas = Formulas(_SIGNALS)
+    formulas = Formulas(SIGNALS)
     found = tuple(
         None if own is None else (formulas.add(own[0]), formulas.add(own[1])) for own in expressions
     )
+    return courses.Courses(fixed(found), pack_constants(formulas, plants))
+
+
+def pack_constants(formulas: Formulas, plants: Plants) -> Floats:
     constants = per_plant(len(formulas.constants), plants.count)
     for row, expression in zip(constants, formulas.constants, strict=True):
         row[:] = expression.evaluate(plants.values)
-    return courses.Courses(fixed(found), constants)
+    return constants

@@ -27,7 +27,7 @@ class Exponential(InModes):
 
     @staticmethod
     def field_arrays(problem: Problem, settings: Settings, histories: bool) -> int:
-        return 4 * settings.cells * problem.reads_inside
+        return 4 * settings.cells * (problem.reads_inside or problem.weighs_the_norm)
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:
         super().__init__(problem, settings, system, fields)

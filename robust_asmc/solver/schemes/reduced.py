@@ -69,7 +69,7 @@ class Reduced(InModes):
         return (
             (3 + problem.inner_inputs + problem.most_keen_sensors)
             * settings.shifts
-            * (2 if problem.reads_inside else histories)
+            * (2 if problem.reads_inside or problem.weighs_the_norm else histories)
         )
 
     def __init__(self, problem: Problem, settings: Settings, system: System, fields: bool) -> None:

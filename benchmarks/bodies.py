@@ -40,13 +40,15 @@ def campaign(body: str) -> ra.Campaign:
         "reactor": (reactor, [(0.09, 0.11), (0.02, 0.04)], f"{peers.FEED} * first"),
     }[body]
     return ra.Campaign(
-        samples=PLANTS,
-        parameters={"first": _uniform(*ranges[0]), "second": _uniform(*ranges[1])},
-        plant=plant | {"initial": 0.0},
-        disturbance=[{"kind": "constant", "end": 0, "amplitude": load}],
-        metric={"far": {"of": "right", "take": "final"}},
-        solver={"duration": peers.EQUATIONS[body][1], "follow_for": 0},
-        record={"points": 0},
+        {
+            "samples": PLANTS,
+            "parameters": {"first": _uniform(*ranges[0]), "second": _uniform(*ranges[1])},
+            "plant": plant | {"initial": 0.0},
+            "disturbance": [{"kind": "constant", "end": 0, "amplitude": load}],
+            "metric": {"far": {"of": "right", "take": "final"}},
+            "solver": {"duration": peers.EQUATIONS[body][1], "follow_for": 0},
+            "record": {"points": 0},
+        }
     )
 
 
@@ -109,13 +111,15 @@ def layers() -> None:
         plant = {"length": 0.165, "conductivity": conductivity, "capacity": capacity}
         law = {"law": "pi", "drives": ["left"], "kp": 20.0, "ki": 0.01, "sample_time": 20.0}
         return ra.Campaign(
-            samples=1024,
-            parameters={"brick": _uniform(1.0, 1.2), "stored": _uniform(1.8e6, 2.2e6)},
-            plant=plant | {"a": [1.0, 10.0], "initial": 0.0},
-            setpoint=[{"kind": "constant", "amplitude": 600.0}],
-            controller={"c": law},
-            solver={"duration": 150_000.0},
-            record={"points": 0},
+            {
+                "samples": 1024,
+                "parameters": {"brick": _uniform(1.0, 1.2), "stored": _uniform(1.8e6, 2.2e6)},
+                "plant": plant | {"a": [1.0, 10.0], "initial": 0.0},
+                "setpoint": [{"kind": "constant", "amplitude": 600.0}],
+                "controller": {"c": law},
+                "solver": {"duration": 150_000.0},
+                "record": {"points": 0},
+            }
         )
 
     uniform = wall("brick", "stored")

@@ -60,7 +60,7 @@ class Heating:
 
     def size(self) -> Heats:
         """The most that is given at z = 0, as by a disturbance. That inside is summed."""
-        problem, zero = self._plants.problem, np.zeros((len(self._mesh.nodes), 1))
+        problem, zero = self._plants.problem, np.zeros((1, 1))
         changes = any(TIME in formula.names for formula in problem.heats.values())
         times = np.linspace(0, problem.spec.solver.duration, _TIMES if changes else 1)
         found = [self.at(zero, time)[0] for time in times]

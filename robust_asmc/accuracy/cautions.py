@@ -32,7 +32,8 @@ def _remedy(campaign: StoredCampaign) -> str:
         return f"Leave out {listing(given)}, or choose finer settings."
     return (
         "The finest settings did not settle it. That happens in chaos, where statistics over many "
-        "plants still hold, and at a peak that lasts only an instant."
+        "plants still hold, at a switch that is too close to call, and at a peak that lasts only "
+        "an instant."
     )
 
 

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from robust_asmc.accuracy.changes import change_beyond_scatter, error_floors
-from robust_asmc.accuracy.estimate import CONFIRMING_LEVEL, Estimate, diverges_in_doubt
+from robust_asmc.accuracy.estimate import Estimate, confirming_level, diverges_in_doubt
 from robust_asmc.accuracy.levels import Comparison, comparisons, job_at_level, level_to_follow
 from robust_asmc.arrays import Array, Arrays, Floats, is_among
 from robust_asmc.outputs import MEASURED, OUTPUTS, REGISTRY, Fate
@@ -218,5 +218,5 @@ def simulate_checked(job: Job, inputs: Floats, cancel: Array, whole_field: bool)
         found = {key: runs.results.arrays[key][index] for key in ("fate", "linear_stable")}
         lost = np.flatnonzero(diverges_in_doubt(job, name, found))
         if lost.size:
-            runs.run_unchecked([name], lost, CONFIRMING_LEVEL)
+            runs.run_unchecked([name], lost, confirming_level(job))
     return runs.results.arrays

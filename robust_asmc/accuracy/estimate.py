@@ -19,14 +19,18 @@ from robust_asmc.solver.settings import AVERAGED, HARMLESS
 ACCEPTED = 0.5
 """The share of the tolerance by which a plant may differ from its coarser run. At second order its
 error is then a sixth of the tolerance, and at first order a half."""
-CONFIRMING_LEVEL = 3
-"""A reduced model can diverge where the plant does not. This level has states enough to tell."""
+_CONFIRMING_IN_MODES, _CONFIRMING_ON_THE_MESH = 3, 1
 _OF_A_CREST = 4.0  # Over the change. The squares of a crest and of its band each move by twice it.
 _LIKELY_FLIP = 0.7  # At second order, a margin that changes by more than this share may be gone.
 _SCATTER = 2.0  # Over the largest change so far, where a plant's switching stays uncertain.
 _FASTEST_FALL = 4.0  # Of the change, from one level to the next. A greater fall is luck.
 _SLOW_FALL = 2**0.5  # Where a continuous relay rings against its limits.
 _SLOWEST_FALL = 1.3  # With less, a setting that the campaign dictates is what holds the error up.
+
+
+def confirming_level(job: Job) -> int:
+    """Of a divergence. A reduced model needs the most levels to have states enough."""
+    return _CONFIRMING_IN_MODES if job.scheme.has_shifts else _CONFIRMING_ON_THE_MESH
 
 
 def diverges_in_doubt(job: Job, controller: str, found: Arrays) -> Array:
@@ -71,7 +75,7 @@ class Estimate:
 
     def take_long_run(self, own: Arrays, late_changes: Arrays) -> None:
         """`late_changes` are 0 for the plants that were not followed."""
-        if self._comparison.level < CONFIRMING_LEVEL:
+        if self._comparison.level < confirming_level(self._job):
             self._is_unconfirmed = diverges_in_doubt(self._job, self._controller, own)
         for name, change in late_changes.items():
             if name in self._job.judged_outputs:

@@ -186,7 +186,7 @@ def unboundedness(read: Read, is_limited: bool, adapts: bool) -> Split:
     )
     is_open = fate == Fate.OPEN
     grows = (fate >= Fate.DIVERGES) | is_open & (read("gain_runaway") == 1)
-    failed = (read("status") == DIVERGED) | ~proven & grows
+    failed = (read("status") == DIVERGED) | (fate == Fate.DIVERGES) | ~proven & grows
     return Split(failed, ~failed & ~proven & is_open)
 
 

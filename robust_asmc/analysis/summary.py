@@ -110,6 +110,16 @@ class Summary:
     def say(self, voice: Voice) -> str:
         return " ".join([self._bound(voice), *said(filter(None, [self.unsettled]), voice)])
 
+    def _later(self, voice: Voice) -> str:
+        """What an unsettled plant's own note does not say."""
+        plants = self.plants
+        later = voice.number(float(plants.eventual().max()))
+        if self.unsettled or later == voice.number(float(plants.value.max())):
+            return ""
+        if np.isinf(plants.eventual()).any():
+            return " In the long run it has no bound."
+        return f" In the long run it is {voice.measured(later, self.row['metric'])}."
+
     def _bound(self, voice: Voice) -> str:
         row, values = self.row, self.plants.value
         samples, metric, name = row["samples"], row["metric"], voice.output(row["metric"])
@@ -129,7 +139,8 @@ class Summary:
             largest += " in this run"
         seen = lost if unbounded else f"The largest {name} of {samples:,} {plants} is {largest}"
         if not self.run.is_uncertain:
-            return f"Nothing in this campaign is uncertain; its {name} is {largest}."
+            later = self._later(voice)
+            return f"Nothing in this campaign is uncertain; its {name} is {largest}.{later}"
         if not self.chosen.independence.holds:
             return f"{seen}. No confidence is claimed, since {self.chosen.independence.doubt}."
         bound = intervals.tolerance_bound(values, row["coverage"], row["confidence"])

@@ -60,6 +60,8 @@ def _at_end(problem: Problem, end: int) -> list[str]:
     found += ["plant.imposed"] * (spec.plant.imposed or (False, False))[end]
     amplitudes = (f"{key}.amplitude.{end}" for key, _ in spec.terms("disturbance"))
     found += [key for key in amplitudes if key in problem.quantities and any(problem.extent(key))]
+    points = filter(problem.quantities.__contains__, (f"actuator.{n}.x" for n in spec.actuator))
+    found += [key for key in points if problem.extent(key)[end] == end]
     if not problem.is_open_loop:
         found += [f"controller.{n}" for n, keys in spec.controller.items() if name in keys.drives]
     return found
@@ -82,7 +84,8 @@ def check_area(problem: Problem) -> None:
                 f"{keys[0]} acts at the {name} end, where plant.area vanishes, so no heat can "
                 "pass. Keep it to the other end: write a pair with 0 for this one, give a "
                 f"disturbance end = {1 - end}, and give "
-                f'a controller drives = ["{END_NAMES[1 - end]}"].'
+                f'a controller drives = ["{END_NAMES[1 - end]}"] '
+                "or an actuator with a profile."
             )
 
 

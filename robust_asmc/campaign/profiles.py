@@ -13,6 +13,10 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.expression import Expression, constant, parse, variable
 
 
+def _by_plant(values: Array) -> Array:
+    return values if values.ndim == 2 else values[:, None]
+
+
 def spline_piece(a: Any, b: Any, c: Any) -> tuple[Any, Any, Any]:
     """The level, slope and bend of a quadratic B-spline with these three coefficients."""
     return (a + b) * 0.5, b - a, (a + c) * 0.5 - b
@@ -56,8 +60,9 @@ class SmoothField:
     def along(self, values: Mapping[str, Floats], x: Floats) -> Floats:
         level, slope, bend = self._pieces(values)
         piece, s = self.places(x)
-        s = s[:, None]
-        return np.clip(level[piece] + s * (slope[piece] + s * bend[piece]), self.low, self.high)
+        piece, s = _by_plant(piece), _by_plant(s)
+        level, slope, bend = (np.take_along_axis(own, piece, 0) for own in (level, slope, bend))
+        return np.clip(level + s * (slope + s * bend), self.low, self.high)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +77,7 @@ class Curve:
         return scipy.interpolate.PchipInterpolator(self.x, self.values)
 
     def along(self, values: Mapping[str, Floats], x: Floats) -> Floats:
-        return np.asarray(self._interpolant(x))[:, None]
+        return _by_plant(np.asarray(self._interpolant(x)))
 
     def extremes(self, values: Mapping[str, Floats]) -> tuple[Floats, Floats]:
         at_knots = self.along(values, np.clip(self.x, 0, 1))
@@ -135,8 +140,9 @@ def inputs_of(quantity: Quantity) -> frozenset[str]:
 
 
 def along(quantity: Quantity, values: Mapping[str, Floats], x: Floats) -> Floats:
-    """The profile at the points `x`, shaped (x, plant), or (x, 1) if it is certain."""
+    """The profile at the points `x`, shaped (x, plant), or (x, 1) if it is certain. Each plant
+    may have points of its own."""
     if isinstance(quantity, Expression):
-        column = x[:, None]
+        column = _by_plant(x)
         return np.zeros_like(column) + quantity.evaluate({**values, "x": column})
     return quantity.along(values, x)

@@ -7,6 +7,7 @@ import numpy as np
 
 from robust_asmc import limits
 from robust_asmc.arrays import Floats
+from robust_asmc.campaign.expression import Expression
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import SmoothField, varies_along_x
 from robust_asmc.campaign.values import Sign
@@ -15,8 +16,10 @@ from robust_asmc.kernel.fields import FieldAt
 from robust_asmc.model.mesh import Mesh
 from robust_asmc.model.parts import Quantities
 from robust_asmc.model.profiles import along, extremes, field_at
-from robust_asmc.model.thin_features import thin_features
+from robust_asmc.model.thin_features import Features, thin_features
 from robust_asmc.words.messages import shown
+
+_BISECTIONS = 44  # From a 64th of the length down to rounding.
 
 Powers = Mapping[str, int]
 """A product of profiles: the key of each, and its power."""
@@ -64,29 +67,59 @@ class Drawn(Quantities):
     def is_rough(self, *keys: str) -> bool:
         return any(thin_features(self.problem, key) for key in keys)
 
-    def cuts(self, keys: Iterable[str], edges: Floats) -> Floats:
-        """The edges and more, so that these profiles are smooth between any two."""
-        features = filter(None, (thin_features(self.problem, key) for key in keys))
-        return np.unique(np.concatenate([edges, *(own.edges for own in features)]))
+    def _features(self, keys: Iterable[str]) -> list[Features]:
+        return list(filter(None, (thin_features(self.problem, key) for key in keys)))
 
     def _product(self, powers: Powers, x: Floats) -> Floats:
         factors = (self.profile(key, x) ** power for key, power in powers.items())
         return np.asarray(math.prod(factors, start=np.ones((len(x), 1))))
 
-    def integrals(self, powers: Powers, cuts: Floats) -> Floats:
-        """Between neighbouring cuts, by Gauss's rule."""
+    def _integrals(self, powers: Powers, cuts: Floats) -> Floats:
+        """Between neighbouring cuts, by Gauss's rule. Each plant may have cuts of its own."""
         quantities = self.problem.quantities
         varying = {key: own for key, own in powers.items() if varies_along_x(quantities[key])}
         uniform = {key: own for key, own in powers.items() if key not in varying}
-        middle, half = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts) / 2
+        middle, half = (cuts[1:] + cuts[:-1]) / 2, np.diff(cuts, axis=0) / 2
         early, late = (self._product(varying, middle + s * half / math.sqrt(3)) for s in (-1, 1))
-        found = half[:, None] * (early + late)
-        return found * self._product(uniform, cuts[:1]) if uniform else found
+        found = half.reshape(len(half), -1) * (early + late)
+        return found * self._product(uniform, np.zeros(1)) if uniform else found
+
+    def _jumps(self, comparison: Expression, edges: Floats) -> Floats:
+        """Where it changes in each plant, shaped (jump, plant). Any spare ones lie at 1."""
+        if (comparison,) not in self._known:
+            holds = along(comparison, self.values, edges) * np.ones(self.count)
+            plants, rows = np.nonzero(np.diff(holds, axis=0).T)
+            own = {name: self.values[name][plants] for name in comparison.names - {"x"}}
+            low, high = edges[rows], edges[rows + 1]
+            for _ in range(_BISECTIONS):
+                middle = (low + high) / 2
+                is_before = comparison.evaluate(own | {"x": middle}) == holds[rows, plants]
+                low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+            numbers = np.arange(len(plants)) - np.searchsorted(plants, plants)
+            found = self._known[comparison,] = np.ones((numbers.max(initial=0) + 1, self.count))
+            found[numbers, plants] = high
+        return self._known[comparison,]
+
+    def integrals_up_to(self, powers: Powers, points: Floats) -> Floats:
+        """From 0 to points that are shaped (point, plant or 1)."""
+        features = self._features(powers)
+        parts = [points, np.zeros((1, 1)), *(own.edges[:, None] for own in features)]
+        parts += [self._jumps(each, own.edges) for own in features for each in own.comparisons]
+        cuts = np.vstack([part * np.ones(self.count) for part in parts])
+        order = np.argsort(cuts, axis=0, kind="stable")
+        pieces = self._integrals(powers, np.take_along_axis(cuts, order, axis=0))
+        found = np.zeros_like(cuts)
+        np.put_along_axis(found, order[1:], np.cumsum(pieces, axis=0), axis=0)
+        return found[: len(points)]
 
     def means(self, powers: Powers, edges: Floats) -> Floats:
         """Between the edges, shaped (cell, plant or 1)."""
-        cuts = self.cuts(powers, edges)
-        sums = np.add.reduceat(self.integrals(powers, cuts), np.searchsorted(cuts, edges[:-1]))
+        features = self._features(powers)
+        if any(own.comparisons for own in features):
+            sums = np.diff(self.integrals_up_to(powers, edges[:, None]), axis=0)
+        else:
+            cuts = np.unique(np.concatenate([edges, *(own.edges for own in features)]))
+            sums = np.add.reduceat(self._integrals(powers, cuts), np.searchsorted(cuts, edges[:-1]))
         return np.asarray(sums / np.diff(edges)[:, None])
 
     def at_nodes(self, key: str, mesh: Mesh, power: int = 1) -> Floats:

@@ -52,14 +52,9 @@ class Meshed:
 
     def _share_of_resistance(self, cell: Array, x: Floats) -> Floats:
         """Where two layers meet within a cell, z falls with the resistance and not with x."""
-        plants, nodes, each = self.plants, self._mesh.nodes, np.arange(self.plants.count)
-        cuts = plants.cuts(plants.body.resisting, nodes)
-        pieces = plants.integrals(plants.body.resisting, cuts) * np.ones(plants.count)
-        before = np.vstack([np.zeros(plants.count), np.cumsum(pieces, axis=0)])
-        piece = np.searchsorted(cuts[1:-1], x)
-        within = pieces[piece, each] * (x - cuts[piece]) / np.diff(cuts)[piece]
-        first, last = (before[np.searchsorted(cuts, nodes[n]), each] for n in (cell, cell + 1))
-        return np.asarray((before[piece, each] + within - first) / (last - first))
+        points = np.array([self._mesh.nodes[cell], x, self._mesh.nodes[cell + 1]])
+        first, there, last = self.plants.integrals_up_to(self.plants.body.resisting, points)
+        return np.asarray((there - first) / (last - first))
 
     def weights(self, table: str) -> Floats:
         """Whose sum with z is the value there."""

@@ -36,7 +36,7 @@ def along(quantity: Quantity, values: Mapping[str, Floats], x: Floats) -> Floats
         return np.asarray(along(quantity.shape, values, x) * quantity.factor.evaluate(values))
     if isinstance(quantity, Ratio):
         return along(quantity.top, values, x) / along(quantity.bottom, values, x)
-    if not isinstance(quantity, SmoothField):
+    if x.ndim == 2 or not isinstance(quantity, SmoothField):
         return profiles.along(quantity, values, x)
     count = len(values[quantity.inputs[0]])
     found = per_plant(len(x), count)

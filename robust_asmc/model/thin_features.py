@@ -4,7 +4,7 @@ Cells are halved until the profile varies little within each. An expression is e
 arithmetic, so no feature can hide between the points at which it is read.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.body import AREA, IN_SERIES
-from robust_asmc.campaign.expression import Expression
+from robust_asmc.campaign.expression import COMPARISONS, JUMPS, Expression
 from robust_asmc.campaign.interval_arithmetic import ON_INTERVALS
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.profiles import Curve, Quantity, SmoothField, inputs_of, unscaled
@@ -37,6 +37,8 @@ class Features:
     stop: Floats
     size: Floats
     """The mesh needs cells of this size from `start` to `stop`."""
+    comparisons: tuple[Expression, ...] = ()
+    """Those whose jumps lie at each plant's own places, and so may fall between two edges."""
 
 
 @lru_cache(maxsize=32)
@@ -56,7 +58,17 @@ def features_of(problem: Problem, quantity: Quantity, logarithmic: bool = False)
         return None
     inputs = probes(problem) if inputs_of(quantity) else probes(problem)[:, :1]
     values = dict(zip(problem.inputs, inputs, strict=True))
-    return _search(_enclose_expression(quantity, values), inputs.shape[1], logarithmic)
+    comparisons = tuple(_comparisons_in(quantity))
+    can_place_jumps = bool(comparisons) and quantity.operations.isdisjoint(JUMPS - {*COMPARISONS})
+    enclose = _enclose_expression(quantity, values)
+    return _search(enclose, inputs.shape[1], logarithmic, comparisons if can_place_jumps else ())
+
+
+def _comparisons_in(formula: Expression) -> Iterator[Expression]:
+    if formula.operation in COMPARISONS and "x" in formula.names:
+        yield formula
+    for operand in formula.operands:
+        yield from _comparisons_in(operand)
 
 
 def _everywhere_in(start: float, stop: float, size: float) -> Features:
@@ -104,7 +116,9 @@ def _roughness(cells: Floats, plants: int, logarithmic: bool) -> tuple[Floats, F
     return variation / allowed[plant], variation * width / (_SHARE_OF_INTEGRAL * total[plant])
 
 
-def _search(enclose: Enclosure, plants: int, logarithmic: bool) -> Features | None:
+def _search(
+    enclose: Enclosure, plants: int, logarithmic: bool, comparisons: tuple[Expression, ...] = ()
+) -> Features | None:
     def enclosed(plant: Floats, start: Floats, width: Floats) -> Floats:
         return np.array([plant, start, width, *enclose(plant.astype(int), start, width)])
 
@@ -119,10 +133,12 @@ def _search(enclose: Enclosure, plants: int, logarithmic: bool) -> Features | No
             plant, start, width = cells[:3, split]
             halves = [enclosed(plant, start + side * width / 2, width / 2) for side in (0, 1)]
             cells, thin = np.hstack([cells[:, ~split], *halves]), True
-    return _features(cells, steep, plants) if thin else None
+    return _features(cells, steep, plants, comparisons) if thin else None
 
 
-def _features(cells: Floats, steep: Floats, plants: int) -> Features:
+def _features(
+    cells: Floats, steep: Floats, plants: int, comparisons: tuple[Expression, ...]
+) -> Features:
     edges = np.union1d(cells[1], [1.0])
     # The size at which a cell would vary by half of what is allowed.
     sizes = np.maximum(0.5 * cells[2] / np.maximum(steep, 1e-30), cells[2])
@@ -140,6 +156,7 @@ def _features(cells: Floats, steep: Floats, plants: int) -> Features:
         if travel > 8 * size.min() or (jump.any() and travel > _FINEST):
             # The feature moves from plant to plant, so it can lie anywhere between those seen.
             first, last = max(start.min() - 0.1 * travel, 0), min(start.max() + 0.1 * travel, 1)
-            hull = _everywhere_in(first, min(last + size.min(), 1), width.min())
-            return Features(hull.edges, hull.start, hull.stop, np.array([size.min()]))
+            spacing = size.min() / 4 if comparisons else width.min()
+            hull = _everywhere_in(first, min(last + size.min(), 1), spacing)
+            return Features(hull.edges, hull.start, hull.stop, np.array([size.min()]), comparisons)
     return Features(edges, start, start + width, size)

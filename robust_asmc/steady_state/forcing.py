@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from robust_asmc.arrays import Array, Floats, with_rows
-from robust_asmc.campaign.expression import RATE, Expression, variable
+from robust_asmc.campaign.expression import RATE, Expression, parse, variable
 from robust_asmc.campaign.loops import existing_loops
 from robust_asmc.campaign.own_metrics import TIME
 from robust_asmc.campaign.problem import Problem
@@ -76,7 +76,14 @@ def _timed_formulas(
         problem.formulas[name] for name in problem.resting_metrics if name in problem.formulas
     ]
     formulas += filter(None, controller.sensor.changing_biases + controller.actuator.changing_gains)
-    for formula in [*formulas, *problem.heats.values()]:
+    within_range = {
+        key: parse("clip(own, {!r}, {!r})".format(*problem.extent(key))).substitute(
+            {"own": variable(key)}
+        )
+        for key in problem.heat_profiles
+        if np.isfinite(problem.extent(key)).all()
+    }
+    for formula in [*formulas, *(heat.substitute(within_range) for heat in problem.heats.values())]:
         if TIME in formula.names:
             constants = {f"input {key}": own for key, own in plants.values.items()}
             names = {key: variable(f"input {key}") for key in plants.values}

@@ -139,6 +139,9 @@ def _under_the_papers_law(
     at_best = rates.under(gain + HELD * law.has_relay, grows & has_relay, rate)
     # A plant that is left at exactly zero, by a gain that then leaks away, never shows its growth.
     is_hidden = grows & ~drive.level.any(axis=0)
+    plants = controller.source
+    if isinstance(plants, Plants) and plants.problem.is_nonlinear:  # Only a run can decide it.
+        is_hidden &= has_relay | ~np.logical_or(*plants.extremes("plant.initial"))
     leak = np.where((law.gamma > 0) | law.has_relay & (law.alpha > 0), 1 / law.alpha, 0)
     is_free_of_chatter = ~has_relay | (lag == 0) & (not controller.is_sampled)
     # Noise raises a gain without a leak for ever, and the chatter with it.

@@ -1,6 +1,7 @@
 """The material form, flow and nonlinear heat, against closed forms and conservation."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -249,3 +250,25 @@ def test_fit_finds_the_constants_of_a_sphere_and_refuses_heat():
 def test_the_report_shows_the_equation_that_was_solved():
     html = ra.report(ra.run(bundled("tubular-reactor").replace(samples=8))).html
     assert "<var>A</var> <var>κ</var>" in html and "jacket * z" in html
+
+
+def test_a_layer_of_uncertain_thickness_is_placed_exactly():
+    plant = {"conductivity": "where(x < joint, 5, 0.05)", "a": 1.0, "imposed": True}
+    keys = {"parameters": {"joint": uniform(0.3, 0.7)}, "sensor": {"probe": {"x": "joint"}}}
+    keys |= {"disturbance": feeding(1.0, 1), "metric": {"m": {"of": "probe", "take": "final"}}}
+    results = ra.run(body(plant, 200.0, samples=5, **keys))
+    joint = results["inputs"].values[:, 0]
+    np.testing.assert_allclose(results["m"][0], joint / (joint + 100 * (1 - joint)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"a": [0.0, 0.2], "conductivity": 1e4, "heat": "0.21 * z", "initial": 0.01},
+        {"a": 1.0, "heat": "where(x > 2 - t / 100, 20, 0)"},
+    ],
+)
+def test_a_slow_growth_and_a_late_front_of_heat_are_followed(plant):
+    results = ra.run(body(plant, metric={}, requirement=[{"limit": 1.0}]))
+    assert ra.judge(results)["verdict"].item() == "failed"
+    assert re.search("in the long run|for longer", ra.summary(results)["statement"].item(), re.I)

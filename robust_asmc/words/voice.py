@@ -100,8 +100,8 @@ class LongerRun(NamedTuple):
         if math.isinf(self.duration):
             return (
                 " No run can show these at rest, since noise or the time keeps changing the loop, "
-                "or they lie exactly on an unstable state. The manual's page on the long run has the "
-                "remedies."
+                "or they lie exactly on an unstable state. The manual's page on the long run has "
+                "the remedies."
             )
         time = f"{self.duration:.10g}"
         ways = f"Set solver.duration = {time}", f"A run of {time} s should tell more"

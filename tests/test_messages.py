@@ -19,7 +19,7 @@ from tests.helpers import plain
         ({"plant.a": "q"}, "Add it to [parameters]."),
         ({"plant.a": True}, "plant.a = true: this is not a scalar"),
         ({"disturbance": [3]}, "{ kind = ..., ... }, or in Python as a dict."),
-        ({"plant.b": None}, "`init` writes"),
+        ({"plant.a": None}, "`init` writes"),
     ],
 )
 def test_a_remedy_suits_a_campaign_made_in_python(changes, remedy):

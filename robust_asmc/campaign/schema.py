@@ -47,6 +47,7 @@ _FLOW = re.compile(r"advect|convect|drift|flow|speed|transport|peclet|^v$", re.I
 _OF_A_MATERIAL = re.compile(r"^(density|rho|specific_heat|cp|heat_capacity)$", re.IGNORECASE)
 _FORMS = ("diffusion", "b"), ("conductivity", "capacity", "area", "imposed")
 """The keys of each. The first two are required."""
+_ONE_FORM = "Give either diffusion and b, or conductivity and capacity with any area and imposed."
 
 
 def _imposed(value: Any) -> tuple[bool, ...]:
@@ -89,16 +90,11 @@ class Plant(Section):
     def _has_one_form(self) -> Self:
         given = [[key for key in form if getattr(self, key) is not None] for form in _FORMS]
         if all(given):
-            raise InputError(
-                f"{given[0][0]} and {given[1][0]} belong to different forms of [plant]. Give "
-                "either diffusion and b, or conductivity and capacity with any area and imposed."
-            )
+            problem = f"this and {given[1][0]} belong to different forms of [plant]. {_ONE_FORM}"
+            raise KeyProblem(given[0][0], None, problem)
         for key in _FORMS[bool(given[1])][:2]:
             if getattr(self, key) is None:
-                raise InputError(
-                    f"plant.{key} is missing. Give either diffusion and b, or conductivity and "
-                    "capacity."
-                )
+                raise KeyProblem(key, None, f"it is missing. {_ONE_FORM}")
         return self
 
 

@@ -151,5 +151,6 @@ def describe(error: ValidationError) -> str:
             problem = _REMEDIES[fault["type"]].format(**context)
         else:
             problem = str(cause or fault["msg"])
-        lines.append(f"{key} = {shown(value)}: {problem}" if path else problem)
+        subject = key if value is None else f"{key} = {shown(value)}"
+        lines.append(f"{subject}: {problem}" if path else problem)
     return "\n".join(lines)

@@ -18,8 +18,8 @@ def init(
         str,
         Argument(
             help="quickstart, two-laws, destabilising, stability-limit, beam-protocol, "
-            "beam-tolerances, beam-laws, beam-fit, heated-rod, setpoint-step or inside-actuators; "
-            "or any NAME.toml, which gets the quick start."
+            "beam-tolerances, beam-laws, beam-fit, heated-rod, setpoint-step, inside-actuators, "
+            "three-zones, cell-runaway or tubular-reactor; or any NAME.toml, which gets the quick start."
         ),
     ] = "quickstart",
     output: options.OptionalOutput = None,

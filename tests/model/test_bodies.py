@@ -197,7 +197,7 @@ def test_a_formulas_slope_is_its_derivative(formula):
     [
         ({"diffusion": 1.0}, "different forms"),
         ({"b": 1.0}, "different forms"),
-        ({"capacity": None}, "plant.capacity is missing"),
+        ({"capacity": None}, "plant.capacity: it is missing"),
         ({"capacity": "x - 0.5"}, "plant.capacity.*must be positive"),
         ({"area": "abs(x - 0.3)"}, "can vanish inside"),
         ({"area": "x", "a": 1.0}, r"plant\.a\.0 acts at the left end, where plant.area vanishes"),

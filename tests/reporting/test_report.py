@@ -146,7 +146,7 @@ def test_laws_and_a_rig_are_spelt_out():
         "k = 0.4; 0 width = uniform from 1 to 2, drawn for each loop",
         "ceiling = 0.5 k = 1 width = 3",
     ]
-    assert page.row("greatest input") == ["left: 0.5; right: 0.25"] * 2
+    assert page.row("greatest input") == ["0.5; 0.25"] * 2
     shown = [page.row(key)[0] for key in ("length", "actuator lag τ (s)", "diffusion", "profile")]
     assert shown == ["0.5", "20", "1.2e−05", "exp(-((x - 0.4)/0.15)^2)"]
     assert page.row("amplitude (units of z per s)")[0] == "0.004"

@@ -110,7 +110,7 @@ def test_one_end_is_not_taken_for_the_other_or_for_both(tmp_path):
     for selection in (left, results.sel(end=1, drop=True)):
         with pytest.raises(ra.InputError, match="lacks that loop"):
             ra.summary(selection, "peak_gain.1")
-    with pytest.warns(UserWarning, match="required of both ends"):
+    with pytest.warns(UserWarning, match="required of every loop"):
         assert ra.judge(left)["verdict"].item() == "passed"
     with pytest.warns(UserWarning, match="another end"):
         ra.plots.bands(right, "gain", end=0)

@@ -20,6 +20,7 @@ from robust_asmc.solver.schemes.base import Scheme
 from robust_asmc.solver.schemes.reduced import crowding
 from robust_asmc.solver.settings import USUAL_GRADING, Settings, parts
 from robust_asmc.solver.step_limits import fastest_growth
+from robust_asmc.solver.time_grid import first_step_for_rates
 
 _FEWEST_STEPS = 400
 _FEWEST_SHIFTS = 3
@@ -233,9 +234,9 @@ def first_guess(problem: Problem, *, obedient: bool = True) -> Settings:
         return settings
     fastest = min((6 if keen else 2) * max(scales.rate, 0.5 / scales.onset), 1e200)
     if problem.has_rates:  # A rate is measured over single steps, of which the shortest counts.
-        fastest = max(
-            fastest, 4 * settings.grading / min(settings.dt, find_events(problem).quickest)
-        )
+        first = min(first_step_for_rates(problem, name) for name in dts)
+        shortest = min(settings.dt, find_events(problem).quickest, 4 * first)
+        fastest = max(fastest, 4 * settings.grading / shortest)
     slowest = max(3 * problem.extent("plant.diffusion")[0], 1 / solver.duration)
     shifts = 1 + keen + math.log10(max(fastest / slowest, 10)) * (0.8 + 0.2 * fineness)
     shifts = max(shifts / crowding(problem), min(shifts, _FEWEST_SHIFTS))

@@ -18,6 +18,7 @@ from robust_asmc.solver.events import Events, Inputs, find_events
 from robust_asmc.solver.settings import Settings
 
 _MOST_RATIO = 2.4  # BDF2 is not stable if steps keep growing faster.
+_FIRST_OF_A_SAMPLE = 64
 _DEEPEST = 2.0**-36
 _CLOSING_STEPS, _CLOSING_SIZE = 2, 0.25
 
@@ -40,6 +41,14 @@ def takes_long_steps(problem: Problem, settings: Settings, controller: str) -> b
     return settings.shifts > 0 and is_continuous
 
 
+def first_step_for_rates(problem: Problem, controller: str) -> float:
+    """Times the grading. Within a heater, the first command gives a rate that peaks briefly."""
+    sample_time = problem.spec.controller[controller].sample_time
+    if not (sample_time and problem.has_rates and problem.actuators):
+        return math.inf
+    return sample_time / _FIRST_OF_A_SAMPLE
+
+
 def _power_of_two(size: float) -> float:
     return 2.0 ** math.floor(math.log2(size) + 1e-9) if size < 1 else 1.0
 
@@ -56,6 +65,7 @@ def _zones(
     bursts = [(start, stop, pace / grading) for start, stop, pace in events.bursts]
     first = min(settings.onset / (2 * grading) or dt, dt / 4)
     jumps[0.0] = min(jumps.get(0.0, dt), dt / grading if sampled else first)
+    jumps[0.0] = min(jumps[0.0], first_step_for_rates(problem, controller) / grading)
     for time in () if sampled else events.steps:
         jumps[time] = min(jumps[time], first)
     for early, late in [] if sampled else events.starts[controller]:

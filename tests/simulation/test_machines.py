@@ -223,6 +223,10 @@ def test_all_unknown_keys_are_named_at_once():
     assert named == {*keys, "controller.c.kd", "controller.c.delai"}
 
 
+def test_the_first_command_gives_its_brief_rate_too():
+    assert judge(100).verdict == "right"
+
+
 def test_the_rate_within_a_heater_leaps_by_its_power():
     """Near the heater's edge, conduction takes half of that leap away within a microsecond."""
     late = {"law.on.u": "t > 1", "controller.c": ONE_LOOP | {"law": "on", "reads": ["left"]}}

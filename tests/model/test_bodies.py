@@ -89,6 +89,15 @@ def test_a_sensor_between_two_layers_reads_the_share_of_the_resistance():
     assert found["m"] == pytest.approx(100 * metal / (metal + wool), rel=1e-3)
 
 
+def test_two_layers_that_touch_meet_at_the_mean_by_effusivity():
+    plant = {"conductivity": "where(x < 0.4, 4, 1)", "capacity": "where(x < 0.4, 1, 9)"}
+    plant["initial"] = "where(x < 0.4, 0, 10)"
+    touch = {"touch": {"of": "between", "take": "final"}}
+    sensor = {"between": {"x": 0.4}}
+    found = one(body(plant, 1e-3, sensor=sensor, metric=touch))
+    assert found["touch"] == pytest.approx(10 * 3 / (2 + 3), rel=1e-2)
+
+
 def test_a_uniform_material_is_the_papers_plant_with_its_certificate():
     keys = {"controller": {"c": {"k": 2.0, "gamma": 3.0, "alpha": 0.5}}}
     keys["disturbance"] = [{"kind": "sine", "amplitude": 1.0, "frequency": 0.3}]

@@ -168,6 +168,10 @@ class _Body:
             "far_end": {"of": far, "take": "rms", "tail": True},
             "soaked": {"of": far, "take": "integral"},
         }
+        if self.shape == "layers" and self.data["sensor"]["watched"]["x"] == self.interface:
+            # Where the start jumps, the reference's first value is a mean by capacity. The true
+            # one is a mean by effusivity, which it reaches an instant later.
+            self.data["metric"]["hottest"]["start"] = self.duration / 1000
         if "controller" in self.data:
             self.data["metric"]["energy"] = {"of": "u0", "take": "integral"}
 

@@ -12,6 +12,7 @@ SECTIONS = {
     "tracking": "what a sensor, a set-point and metrics cost a step",
     "loops": "what a step costs with one loop and with many",
     "bodies": "radiation and flow against SciPy and plain Numba, and what layers cost",
+    "classical_margins": "margins of 10,000 plants, against python-control",
     "scaling": "mesh sizes and disturbances",
     "whole_run": "the kernel's share, certificates, and two cores",
     "fitting": "a fit of seven constants, against least_squares around solve_ivp",

@@ -10,6 +10,7 @@ from .campaign.bundled import init as init
 from .campaign.campaign import Campaign as Campaign
 from .campaign.campaign import load_campaign as load_campaign
 from .engine.check import check as check
+from .engine.linear_model import linear_model as linear_model
 from .engine.replay import replay as replay
 from .engine.run import run as run
 from .engine.timing import bench as bench

@@ -1,14 +1,14 @@
-"""A metric: one number for each plant under each controller, in which larger is worse."""
+"""A metric: one number for each plant under each controller. In most, larger is worse."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from robust_asmc import limits
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Array, Estimate, Floats
 from robust_asmc.errors import InputError
-from robust_asmc.outputs import INPUT, OUTPUTS, SETTLING, Needs, Output
+from robust_asmc.outputs import INPUT, MARGINS, OUTPUTS, SETTLING, Needs, Output
 from robust_asmc.words.messages import suggestion
 
 Read = Callable[[str], Array]
@@ -17,6 +17,8 @@ Read = Callable[[str], Array]
 METRICS = tuple(name for name, output in OUTPUTS.items() if output.is_metric)
 _LOOPS = tuple(map(str, range(limits.LOOPS)))
 POINTWISE = "pointwise_bound"
+ON_REQUEST = (POINTWISE, *MARGINS)
+"""They are built in, but computed only where a campaign names them."""
 NORMS = ("ultimate_bound", "peak_norm")
 """They measure the error only where there is no set-point."""
 
@@ -45,12 +47,12 @@ class Metric(NamedTuple):
         found = cls(text, own[text]) if text in names else cls.built_in(text)
         if found:
             return found
-        if text == POINTWISE:
+        if text in ON_REQUEST:
             raise InputError(
                 f"{text} is computed only where the campaign names it. Add a requirement on it, "
                 f"or the empty table [metric.{text}], and run again."
             )
-        known = dict.fromkeys([*names, *METRICS, POINTWISE])
+        known = dict.fromkeys([*names, *METRICS, *ON_REQUEST])
         raise InputError(f"{text} is not a metric. {suggestion(text, known)}")
 
     def among(self, loops: int) -> "Metric":
@@ -84,6 +86,26 @@ class Metric(NamedTuple):
     def is_gain(self) -> bool:
         return self.name in OUTPUTS and self.output.unit == INPUT
 
+    @property
+    def is_turned(self) -> bool:
+        return self.output.smaller_is_worse
+
+    def turned(self, values: Any) -> Any:
+        """The one rule for a metric in which smaller is worse: statistics, verdicts and searches
+        all work on its negative. This goes there, and back."""
+        return 0.0 - values if self.is_turned else values
+
+    def turned_estimate(self, estimate: Estimate) -> Estimate:
+        sides = {"low": "high", "high": "low"} if self.is_turned else {}
+        return {key: self.turned(estimate[sides.get(key, key)]) for key in estimate}
+
+    def turned_share(self, share: float) -> float:
+        """Of the quantile that leaves this share of the plants on its good side."""
+        return round(1 - share, 12) if self.is_turned else share
+
+    def by_direction(self, usual: str, turned: str) -> str:
+        return turned if self.is_turned else usual
+
     def values(self, read: Read) -> Floats:
         """As the run gave them. NaN is left only where the controller lacks the metric."""
         values = read(self.name)
@@ -103,7 +125,7 @@ BOUND = Metric("ultimate_bound", OUTPUTS["ultimate_bound"])
 def leading_metric(required: Sequence[str], own: Sequence[str], has_setpoint: bool) -> str:
     """What a summary, a study or a plot is about, unless it is asked for another metric."""
     if has_setpoint:
-        defined = (name for name in own if name != POINTWISE)
+        defined = (name for name in own if name not in ON_REQUEST)
         of_the_error = (name for name in (*required, *defined) if name not in NORMS)
         return next(of_the_error, SETTLING)
     if required and (required[0] in own or BOUND.name not in required):

@@ -54,6 +54,7 @@ class Needs(Enum):
     PAPERS_LAW = "under the paper's law, with its sensors and actuators at the ends"
     WRITTEN_LAW = "under a written law"
     BEAM = "for a beam"
+    LINEAR_LOOP = "under a law that is linear at large errors"
 
 
 class Units(NamedTuple):
@@ -114,7 +115,8 @@ class Output:
     dtype: str = "f8"
     needs: Needs | None = None
     is_metric: bool = False
-    """Whether requirements and studies may name it. Larger is then worse."""
+    """Whether requirements and studies may name it."""
+    smaller_is_worse: bool = False
     long_run: bool = False
     """Whether it speaks of the time after the run, so that plants are followed for it."""
     is_last_time: bool = False
@@ -346,6 +348,16 @@ def own_metric_outputs(
     if not metric.long_run:
         return {name: metric}
     return {name: metric} | _long_run_outputs(name, unit)
+
+
+_margin = partial(_metric, _RUN, needs=Needs.LINEAR_LOOP, has_a_stop=True, smaller_is_worse=True)
+MARGINS = {
+    "gain_margin": _margin("least factor on the gain that makes the linear loop unstable"),
+    "phase_margin": _margin("phase margin of the linear loop", Unit("degree")),
+    "delay_margin": _margin("least further delay that makes the linear loop unstable", SECONDS),
+    "peak_sensitivity": _margin("largest |1 / (1 + L)| of the linear loop", smaller_is_worse=False),
+}
+"""Results have those that their campaign names."""
 
 
 def setpoint_outputs() -> dict[str, Output]:

@@ -5,7 +5,7 @@ campaign and on its own inputs alone.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from robust_asmc.outputs import MEASURED, OUTPUTS, REGISTRY, Fate
 from robust_asmc.simulation.following import follow, late_values
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import Part, Prepared, Ran, joined, parts_of, trial_outputs
+from robust_asmc.stability.classical_margins import classical_margins
+from robust_asmc.stability.loop_gain import why_no_linear_loop
 
 _HAS_A_VALUE = (*MEASURED, Fate.FALLS, Fate.DIVERGES)
 
@@ -123,6 +125,18 @@ class _Runs:
                     found |= follow(longer, part.prepared, ran, self._cancel, everyone)[0]
                 self.results.write(name, plants[part.plants], found)
 
+    def add_margins(self, controllers: Iterable[str]) -> None:
+        """They need no run, and are refined by themselves."""
+        problem, plants = self._job.problem, np.arange(self._inputs.shape[1])
+        for name in controllers if problem.margins else ():
+            found = {margin: np.full(len(plants), np.nan) for margin in problem.margins}
+            if not why_no_linear_loop(problem, name):
+                limits = {metric.name: limit for metric, limit in self._job.limits_of(name)}
+                found = classical_margins(problem, name, self._inputs, limits)
+                of_the_run = self.results.arrays["solver_error"][self._job.controllers.index(name)]
+                found["solver_error"] = np.maximum(found["solver_error"], of_the_run)
+            self.results.write(name, plants, found)
+
     def run_checked(self) -> None:
         job, count = self._job, self._inputs.shape[1]
         climbs = [_Climb(job, name, count) for name in job.controllers]
@@ -204,6 +218,7 @@ def simulate_at_levels(
     runs = _Runs(job, inputs, cancel, whole_field)
     for name, level in levels.items():
         runs.run_unchecked([name], np.arange(inputs.shape[1]), level)
+    runs.add_margins(levels)
     return runs.results.arrays
 
 
@@ -212,11 +227,12 @@ def simulate_checked(job: Job, inputs: Floats, cancel: Array, whole_field: bool)
     runs = _Runs(job, inputs, cancel, whole_field)
     if job.problem.spec.solver.resolution_check:
         runs.run_checked()
-        return runs.results.arrays
-    runs.run_unchecked(job.controllers, np.arange(inputs.shape[1]), 0)
-    for index, name in enumerate(job.controllers):
-        found = {key: runs.results.arrays[key][index] for key in ("fate", "linear_stable")}
-        lost = np.flatnonzero(diverges_in_doubt(job, name, found))
-        if lost.size:
-            runs.run_unchecked([name], lost, confirming_level(job))
+    else:
+        runs.run_unchecked(job.controllers, np.arange(inputs.shape[1]), 0)
+        for index, name in enumerate(job.controllers):
+            found = {key: runs.results.arrays[key][index] for key in ("fate", "linear_stable")}
+            lost = np.flatnonzero(diverges_in_doubt(job, name, found))
+            if lost.size:
+                runs.run_unchecked([name], lost, confirming_level(job))
+    runs.add_margins(job.controllers)
     return runs.results.arrays

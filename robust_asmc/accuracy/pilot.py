@@ -25,6 +25,7 @@ from robust_asmc.solver.first_guess import first_guess
 from robust_asmc.solver.refinement import CELLS, DT, GRADING, SHIFTS, free_knobs, halved, refined
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import AVERAGED, Settings
+from robust_asmc.stability.loop_gain import require_loops_for_margins
 
 USUAL_TAIL = 1e-3
 _POINTS = 201
@@ -61,6 +62,7 @@ def choose_settings(
     problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] | None = None
 ) -> Settings:
     check_choices(problem)
+    require_loops_for_margins(problem)
     settings = first_guess(problem)
     check_steps(problem, settings)
     # A switch that flips says nothing of the settings, so those loops are left to the check.

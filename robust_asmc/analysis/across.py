@@ -9,7 +9,7 @@ import xarray as xr
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import Population, overall
-from robust_asmc.arrays import Array
+from robust_asmc.arrays import Array, Estimate
 from robust_asmc.metrics import Read
 from robust_asmc.results.run import Run
 from robust_asmc.storage.points import stored_grid
@@ -34,9 +34,12 @@ def quantiles(
     named = run.metric(metric)
     levels = share, confidence, run.independence.holds
     values_of = Outcomes.eventual if in_long_run else Outcomes.ranked
-    return _per_point(
-        run, lambda read: intervals.quantile(np.sort(values_of(outcomes(read, named))), *levels)
-    )
+
+    def quantile(read: Read) -> Estimate:
+        ordered = np.sort(values_of(outcomes(read, named)))
+        return named.turned_estimate(intervals.quantile(ordered, *levels))
+
+    return _per_point(run, quantile)
 
 
 def counts(run: Run) -> xr.Dataset:

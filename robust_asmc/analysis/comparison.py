@@ -54,7 +54,7 @@ def compare(
         A row for each controller and metric. ``difference`` is the median of controller minus
         baseline, and ``lower`` the share of plants on which the controller is lower, each with
         ``_low`` and ``_high``. ``ties`` counts equal plants, and ``better`` names the controller
-        that is lower, if the interval of the difference excludes zero. ``attrs["notes"]`` lists
+        that is better, if the interval of the difference excludes zero. ``attrs["notes"]`` lists
         caveats, such as plants that had not settled.
 
     Examples
@@ -82,7 +82,9 @@ def compare(
         lacks_loop = min(map(run.loops_of, pair)) <= loop
         if not (index == base or lacking or lacks_loop or np.isnan(both).any()):
             row = {"controller": name, "metric": metric, "baseline": names[base]}
-            rows.append(row | paired(both, pair, confidence, run.independence.holds))
+            rows.append(
+                row | paired(run.metric(metric), both, pair, confidence, run.independence.holds)
+            )
     if not rows:
         raise InputError("these controllers share none of the metrics. Choose others.")
     table = pd.DataFrame(rows).set_index(["controller", "metric"])

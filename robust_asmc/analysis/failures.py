@@ -34,18 +34,20 @@ class Group(NamedTuple):
     metric: str
     level: str | None
     """None for the plants that diverge."""
+    is_turned: bool
     is_worst_tenth: bool = False
 
     def condition(self, voice: Voice) -> str:
         if self.level is None:
             return "divergence"
-        condition = f"{voice.output(self.metric)} > {self.level}"
+        condition = f"{voice.output(self.metric)} {'<' if self.is_turned else '>'} {self.level}"
         return f"{condition}, the worst tenth" if self.is_worst_tenth else condition
 
     def say(self, voice: Voice) -> str:
         if self.level is None:
             return "the plants that diverge"
-        level = f"{voice.either('>', 'above')} {voice.measured(self.level, self.metric)}"
+        side = voice.either("<", "below") if self.is_turned else voice.either(">", "above")
+        level = f"{side} {voice.measured(self.level, self.metric)}"
         above = f"{voice.output(self.metric)} {level}"
         return f"the worst tenth ({above})" if self.is_worst_tenth else f"the plants with {above}"
 
@@ -54,19 +56,25 @@ def failing_plants(run: Run, index: int, metric: str, limit: float | None) -> Gr
     """Without a limit: the requirement's, else divergence, else the worst tenth; the first of
     these that enough plants meet."""
     plants, own = outcomes(run.read, run.metric(metric)).at(index), (None, run.controllers[index])
+    kind = plants.metric
     if limit is None:
         stated = (
             r.limit for r in run.campaign.requirements if r.metric == metric and r.controller in own
         )
         limit = next((s for s in stated if plants.against(s).failed.sum() >= FEWEST_FAILURES), None)
     if limit is not None:
-        return Group(plants.against(limit), plants.above(limit), metric, f"{limit:.15g}")
+        return Group(
+            plants.against(limit), plants.above(limit), metric, f"{limit:.15g}", kind.is_turned
+        )
     values, none = plants.ranked(), np.zeros_like(plants.diverged)
     tenth = float(intervals.order_statistic(values, 0.9))
-    if plants.unstable().sum() >= FEWEST_FAILURES or math.isinf(tenth):
-        return Group(Split(plants.unstable(), none), plants.unstable(), metric, None)
-    worst = plants.above_in_run(tenth)
-    return Group(Split(worst, none), worst, metric, _level_text(values, tenth), True)
+    if plants.unstable().sum() >= FEWEST_FAILURES or tenth == math.inf:
+        return Group(
+            Split(plants.unstable(), none), plants.unstable(), metric, None, kind.is_turned
+        )
+    level = kind.turned(tenth)
+    worst, text = plants.above_in_run(level), _level_text(kind.turned(values), level)
+    return Group(Split(worst, none), worst, metric, text, kind.is_turned, True)
 
 
 def _level_text(values: Floats, level: float) -> str:

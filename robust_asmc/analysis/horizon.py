@@ -8,9 +8,10 @@ import numpy as np
 from robust_asmc.analysis.outcomes import NOT_FOLLOWED, Outcomes, outcomes
 from robust_asmc.arrays import Array, is_among
 from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS
-from robust_asmc.metrics import BOUND
-from robust_asmc.outputs import AT_MOST, MEASURED, OUTPUTS, SETTLING, Fate, Trend
+from robust_asmc.metrics import BOUND, Metric
+from robust_asmc.outputs import AT_MOST, MEASURED, OUTPUTS, SETTLING, Fate, Needs, Trend
 from robust_asmc.results.run import Run
+from robust_asmc.stability.loop_gain import is_only_a_part
 from robust_asmc.words.messages import counted, listing
 from robust_asmc.words.rounding import rounded
 from robust_asmc.words.voice import Either, LongerRun, OutputName, Sentence, Voice
@@ -23,6 +24,7 @@ _NORMS_SETTLING = (
     " An earlier release stored the settling time of the norm, and not that of the error. Run the "
     "campaign again."
 )
+_OF_THE_LINEAR_PART = " This is of the law's linear part alone, without any switching term."
 _REPLAYED = {"table": "recorded disturbance", "chirp": "chirp"}
 
 
@@ -74,14 +76,17 @@ class Course(NamedTuple):
         groups = {
             "diverges": (plants.fate == Fate.DIVERGES) & ~plants.diverged,
             "rises to": is_seen & (plants.trend == Trend.RISING),
-            "falls to": is_seen & falls & (plants.high < plants.value),
+            "falls to": is_seen & falls & np.isfinite(plants.high),
         }
+        groups["falls to"] &= metric.turned(plants.high) < metric.turned(plants.value)
         for verb, chosen in groups.items():
             count = int(chosen.sum())
             if count:
                 among = counted(count, "plant")
                 if verb != "diverges":
-                    verb += " " + voice.measured(rounded(plants.high[chosen].max()), metric.name)
+                    verb += " " + voice.measured(
+                        rounded(metric.turned(plants.high[chosen].max())), metric.name
+                    )
                     if count > 1:
                         among = f"the worst of {among}"
                 among = f" in {among}" if len(chosen) > 1 else ""
@@ -93,9 +98,10 @@ class Course(NamedTuple):
     def _of_last_time(self, voice: Voice) -> str:
         plants, name, parts = self.plants, self.plants.metric.name, []
         is_later = plants.trend == Trend.RISING
-        ends, never_ends = is_later & np.isfinite(plants.low), is_later & np.isinf(plants.low)
+        seen = plants.metric.turned(plants.high) if plants.metric.is_turned else plants.low
+        ends, never_ends = is_later & np.isfinite(seen), is_later & np.isinf(seen)
         if ends.any():
-            latest = voice.measured(rounded(plants.low[ends].max()), name)
+            latest = voice.measured(rounded(seen[ends].max()), name)
             parts.append(
                 f"lies after the run in {counted(int(ends.sum()), 'plant')}, up to {latest}"
             )
@@ -121,8 +127,12 @@ def grounds(plants: Outcomes, passing: Array) -> str:
     return f" This rests on {', and on '.join(parts)}."
 
 
-def provisos(run: Run, controller: int) -> str:
-    """Sentences to append, on what a finding about the long run rests on."""
+def provisos(run: Run, controller: int, metric: Metric) -> str:
+    """Sentences to append, on what a finding about a margin or the long run rests on."""
+    if metric.output.needs is Needs.LINEAR_LOOP:
+        problem, name = run.campaign.problem, run.controllers[controller]
+        is_a_part = name in problem.spec.controller and is_only_a_part(problem, name)
+        return _OF_THE_LINEAR_PART if is_a_part else ""
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:
         return " The plants were never followed beyond their run, as the campaign asks."

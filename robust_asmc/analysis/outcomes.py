@@ -32,7 +32,10 @@ class Split(NamedTuple):
 
 
 class Outcomes(NamedTuple):
-    """One metric of some plants, in arrays of any shape whose last axis is the plant."""
+    """One metric of some plants, in arrays of any shape whose last axis is the plant.
+
+    Larger is worse in all its values, which are `Metric.turned`. A limit is given as users give it.
+    """
 
     value: Floats
     """As the run gave it. A last time is the latest that was seen, even after the run."""
@@ -59,14 +62,16 @@ class Outcomes(NamedTuple):
         return Outcomes._make([*(np.asarray(part)[index] for part in self[:-1]), self.metric])
 
     def against(self, limit: float) -> Split:
-        is_too_close = self.too_close_to(limit)
+        is_too_close, limit = self.too_close_to(limit), self.metric.turned(limit)
         failed = ~(self.low <= limit) & ~is_too_close | self.diverged
         return Split(failed, ~failed & ((self.high > limit) | is_too_close))
 
     def too_close_to(self, limit: float) -> Array:
         """Those that the solver's error could put on either side."""
         with np.errstate(invalid="ignore"):
-            return np.asarray(abs(self.high - limit) < self.error * abs(self.high))
+            return np.asarray(
+                abs(self.high - self.metric.turned(limit)) < self.error * abs(self.high)
+            )
 
     def ranked(self) -> Floats:
         """What statistics of the run take: the value, which is infinite in an unstable plant."""
@@ -78,21 +83,22 @@ class Outcomes(NamedTuple):
 
     def above(self, limit: float) -> Array:
         """Those that fail, and those that were above the limit in this run."""
-        return np.asarray((self.value > limit) | self.against(limit).failed)
+        return np.asarray((self.value > self.metric.turned(limit)) | self.against(limit).failed)
 
     def above_in_run(self, limit: float) -> Array:
         """Those that were above the limit in this run, or are unstable."""
-        return np.asarray(~(self.ranked() <= limit) | self.diverged)
+        return np.asarray(~(self.ranked() <= self.metric.turned(limit)) | self.diverged)
 
     def at_best(self, limit: float) -> Floats:
         """As `eventual`, and above the limit exactly where a plant fails."""
-        eventual = self.eventual()
-        failing = np.where(eventual > limit, eventual, np.inf)
-        return np.where(self.against(limit).failed, failing, np.minimum(eventual, limit))
+        eventual, level = self.eventual(), self.metric.turned(limit)
+        failing = np.where(eventual > level, eventual, np.inf)
+        return np.where(self.against(limit).failed, failing, np.minimum(eventual, level))
 
     def at_worst(self, limit: float) -> Floats:
         """Above the limit exactly where a plant fails or is open."""
-        high = np.where(self.too_close_to(limit), np.nextafter(limit, np.inf), self.high)
+        just_over = np.nextafter(self.metric.turned(limit), np.inf)
+        high = np.where(self.too_close_to(limit), just_over, self.high)
         return np.maximum(self.at_best(limit), high)
 
     def unstable(self) -> Array:
@@ -158,10 +164,14 @@ def outcomes(read: Read, metric: Metric = BOUND) -> Outcomes:
             stands = is_among(trend, (*SETTLED, Trend.FALLING)) & (fate != Fate.OPEN)
             high = np.where(stands, value, np.inf)
         fate = np.full(fate.shape, NOT_FOLLOWED)
+    diverged = read("status") == DIVERGED
+    if metric.is_turned:
+        is_lost = np.isnan(read(metric.name)) & metric.output.nan_is_infinite
+        is_lost |= diverged & np.isinf(value)
+        value, low, high = (np.where(is_lost, np.inf, metric.turned(v)) for v in (value, high, low))
     if metric.output.long_run:
         low = np.where(trend == Trend.UNSTABLE, np.inf, low)
         high = np.where(trend == Trend.UNSTABLE, np.inf, high)
-    diverged = read("status") == DIVERGED
     error = np.where(read("near_limit") == 1, read("solver_error"), 0.0)
     return Outcomes(
         value,

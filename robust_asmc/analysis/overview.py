@@ -24,7 +24,16 @@ from robust_asmc.words.voice import Voice
 _CONFIDENCE = 0.95
 _MOST_ROWS = 60
 _ALIKE = 0.05  # A value that changes by less after the run needs no column for that.
-_DETAILS = ("plants", "99% quantile", "largest", "runs away", "certified", "/ simulated")
+_DETAILS = (
+    "plants",
+    "99% quantile",
+    "1% quantile",
+    "largest",
+    "smallest",
+    "runs away",
+    "certified",
+    "/ simulated",
+)
 _TROUBLES = {"unstable": "are unstable", "unsettled": "had not settled"}
 
 
@@ -53,7 +62,8 @@ class Overview:
     def statistic(self, metric: str, voice: Voice) -> str:
         if self.run.plants == 1:
             return voice.output(metric)
-        return f"{percent(self.share(metric))} quantile of {voice.the(metric)}"
+        share = self.run.metric(metric).turned_share(self.share(metric))
+        return f"{percent(share)} quantile of {voice.the(metric)}"
 
     def values(self, name: str, controller: str) -> Array:
         return self.found[name].sel(controller=controller).values.ravel()
@@ -62,7 +72,7 @@ class Overview:
         """The points' numbers: those that pass first, and then by their quantile. Nobody can choose
         the uncertainty or lift a limit, so points that have them most nearly as written lead."""
         failing = self.values("verdict", controller) != PASSED
-        order = [self.values("estimate", controller), failing]
+        order = [self.run.metric(self.metric).turned(self.values("estimate", controller)), failing]
         for key in filter(self._is_given, self.run.keys):
             order.append(abs(self._labels(key) - self._as_written(key)))
         return np.asarray(np.lexsort(order))
@@ -129,7 +139,8 @@ class Overview:
             opening = [f"with {voice.point(self.point(best, given))}"] if given else []
             if verdict[best] == PASSED:
                 opening.append("among those that pass")
-            sentence = f"{' and '.join(opening)}, it is least" if opening else "it is least"
+            finding = f"it is {self.run.metric(metric).by_direction('least', 'greatest')}"
+            sentence = f"{' and '.join(opening)}, {finding}" if opening else finding
             sentences.append(
                 f"{sentence[0].upper()}{sentence[1:]}, "
                 f"{voice.measured(rounded(estimate[best]), metric)}, at "
@@ -161,7 +172,7 @@ class Overview:
         for metric, share in dict.fromkeys(own):
             rows = across.quantiles(run, metric, share, _CONFIDENCE).to_dataframe()
             texts = list(map(with_interval, rows.to_dict("records")))
-            columns[f"{metric}, {percent(share)} quantile"] = texts
+            columns[f"{metric}, {percent(run.metric(metric).turned_share(share))} quantile"] = texts
             later = across.quantiles(run, metric, share, _CONFIDENCE, in_long_run=True)
             values = later.to_dataframe()["estimate"]
             if not np.allclose(values, rows["estimate"], rtol=_ALIKE, atol=0, equal_nan=True):
@@ -186,7 +197,8 @@ class Overview:
         verdicts = self.values("verdict", controller)
         if verdicts.any():
             if any(r.metric == rows[0]["metric"] for r in self.stated):
-                table = table.drop(columns="95% quantile")  # The required one takes its place.
+                usual = percent(self.run.metric(rows[0]["metric"]).turned_share(0.95))
+                table = table.drop(columns=f"{usual} quantile")  # The required one takes its place.
             table = table.assign(**self._quantile_columns(controller, False), requirements=verdicts)
         labels = [self.run.dataset.indexes[key] for key in self.run.keys]
         return table.set_axis(_labelled(pd.MultiIndex.from_product(labels)))

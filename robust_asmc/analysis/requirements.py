@@ -10,6 +10,7 @@ from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED, Population, samples_to_decide
 from robust_asmc.campaign.goals import Requirement
 from robust_asmc.errors import warn
+from robust_asmc.outputs import Needs
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import KEYS, Voice
@@ -89,9 +90,12 @@ class Verdict:
             "the share allowed."
         )
 
-    def say(self, voice: Voice) -> str:
+    def claim(self, voice: Voice) -> str:
         stated = self.requirement
-        claim = voice.at_most(stated.metric, stated.limit)
+        return voice.within(stated.metric, stated.limit, self._plants.metric.is_turned)
+
+    def say(self, voice: Voice) -> str:
+        stated, claim = self.requirement, self.claim(voice)
         if self._population.is_uncertain:
             claim += f" for {percent(stated.probability)} of plants"
             confidence = percent(stated.confidence)
@@ -103,6 +107,8 @@ class Verdict:
             text += Course(self._plants).say(voice) + self._provisos
             if self.verdict == PASSED:
                 text += grounds(self._plants, ~np.logical_or(*self._split))
+        elif self._plants.metric.output.needs is Needs.LINEAR_LOOP:
+            text += self._provisos
         elif self.verdict != FAILED:
             note = unsettled_note(self._plants)
             if note:
@@ -136,7 +142,9 @@ def verdicts_of(run: Run, whole: Run | None = None) -> list[Verdict]:
             text = "is required of every loop, but is judged on the one that this selection holds."
             warn(f"{stated.metric} {text}", UserWarning)
     return [
-        Verdict(name, requirement, plants.at(index), population, provisos(run, index))
+        Verdict(
+            name, requirement, plants.at(index), population, provisos(run, index, plants.metric)
+        )
         for requirement in requirements
         for plants in [run.derived(outcomes, run.metric(requirement.metric))]
         for index, name in enumerate(run.controllers)

@@ -13,7 +13,7 @@ from robust_asmc.analysis.intervals import columns_of
 from robust_asmc.analysis.outcomes import Outcomes
 from robust_asmc.arguments import require_limit
 from robust_asmc.arrays import Array, Estimate, Floats
-from robust_asmc.metrics import Read
+from robust_asmc.metrics import Metric, Read
 
 QUANTILES = (0.5, 0.95, 0.99)
 
@@ -40,6 +40,7 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
     """Of some plants under one controller, whose other outputs `read` gives."""
     ordered, levels = np.sort(plants.ranked()), (asked.coverage, asked.confidence)
     samples, unknown = len(ordered), dict.fromkeys(("estimate", "low", "high"), math.nan)
+    metric = plants.metric
     if plants.mixes_settling_times():
         ordered = np.full(samples, np.nan)
     applies = bool(samples) and not np.isnan(ordered).any()
@@ -50,15 +51,19 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
         )
 
     def bound_on(values: Floats) -> float:
-        return intervals.tolerance_bound(values, *levels) if independent else math.nan
+        bound = intervals.tolerance_bound(values, *levels) if independent else math.nan
+        return float(metric.turned(bound))
 
     def quantile(share: float) -> Estimate:
         return (
-            intervals.quantile(ordered, share, asked.confidence, independent)
+            metric.turned_estimate(
+                intervals.quantile(ordered, share, asked.confidence, independent)
+            )
             if applies
             else unknown
         )
 
+    worst = float(metric.turned(ordered[-1])) if samples else math.nan
     row = {
         "metric": asked.metric,
         "in_the_long_run": plants.metric.output.long_run,
@@ -70,8 +75,8 @@ def statistics(plants: Outcomes, read: Read, asked: Question, independent: bool)
         "tolerance_bound": bound_on(ordered),
         "long_run_bound": bound_on(plants.high),
         "needed_duration": advice_for_all(plants).duration,
-        "largest": float(ordered[-1]) if samples else math.nan,
-        "quantiles": {f"{share:g}": quantile(share) for share in asked.quantiles},
+        metric.by_direction("largest", "smallest"): worst,
+        "quantiles": {f"{metric.turned_share(q):g}": quantile(q) for q in asked.quantiles},
         "divergence": share_of(plants.diverged),
         "certified": share_of(read("certified") == 1),
         "unsettled": share_of(plants.unsettled()),
@@ -99,10 +104,11 @@ def _tightness(bound: Floats, simulated: Floats) -> dict[str, Any]:
 
 
 def paired(
-    values: Floats, names: Sequence[str], confidence: float, independent: bool
+    metric: Metric, values: Floats, names: Sequence[str], confidence: float, independent: bool
 ) -> dict[str, Any]:
-    """The columns of `compare`, for two controllers' values on the same plants."""
-    own, other = values
+    """The columns of `compare`, for two controllers' outcomes on the same plants."""
+    own, other = metric.turned(values)
+    names = names[::-1] if metric.is_turned else names
     differences = np.sort(np.subtract(own, other, where=own != other, out=np.zeros_like(own)))
     median = intervals.quantile(differences, 0.5, confidence, independent)
     lower = intervals.proportion(int((own < other).sum()), len(own), confidence, independent)

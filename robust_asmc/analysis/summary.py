@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from robust_asmc.analysis import intervals
-from robust_asmc.analysis.horizon import unsettled_note
+from robust_asmc.analysis.horizon import provisos, unsettled_note
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.selection import Subset, Where, require_applicable, subset
 from robust_asmc.analysis.statistics import QUANTILES, Question, statistics
-from robust_asmc.analysis.tabulation import summary_text
+from robust_asmc.analysis.tabulation import safe_rounding, summary_text
 from robust_asmc.metrics import rounding_floor
+from robust_asmc.outputs import Needs
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words import display
-from robust_asmc.words.rounding import percent, rounded, rounded_up
+from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import KEYS, Sentence, Voice, said
 
 
@@ -48,7 +49,7 @@ def summary(
         The default is a metric that the campaign requires. Without one it is the ultimate bound,
         or with a set-point the campaign's first own metric or the settling time.
     limit
-        Also estimate the probability that the metric exceeds this.
+        Also estimate the probability that the metric is worse than this.
     where
         A subset of plants: conditions such as ``"q1 > 0.5"``, or a boolean array. An array
         keeps the intervals only if it is shown to be a condition on inputs.
@@ -56,7 +57,7 @@ def summary(
         The tolerance bound holds for the share `coverage` of plants. `confidence` serves it and
         all intervals.
     quantiles
-        The shares at which to give quantiles.
+        The shares at which to give quantiles. Where smaller is worse, 0.95 gives the 5% quantile.
 
     Returns
     -------
@@ -99,6 +100,7 @@ class Summary:
     plants: Outcomes
     chosen: Subset
     run: Run
+    proviso: str
 
     @cached_property
     def unsettled(self) -> Sentence | None:
@@ -107,55 +109,66 @@ class Summary:
     def to_dict(self) -> dict[str, Any]:
         return self.row | {"statement": self.say(KEYS)}
 
+    @property
+    def worst(self) -> float:
+        return float(self.row[self.plants.metric.by_direction("largest", "smallest")])
+
     def say(self, voice: Voice) -> str:
-        return " ".join([self._bound(voice), *said(filter(None, [self.unsettled]), voice)])
+        text = " ".join([self._bound(voice), *said(filter(None, [self.unsettled]), voice)])
+        return text + self.proviso
 
     def _later(self, voice: Voice) -> str:
         """What an unsettled plant's own note does not say."""
         plants = self.plants
-        later = voice.number(float(plants.eventual().max()))
-        if self.unsettled or later == voice.number(float(plants.value.max())):
+        now, later = (voice.number(plants.metric.turned(v.max())) for v in (plants.value, plants.eventual()))
+        if self.unsettled or later == now:
             return ""
-        if np.isinf(plants.eventual()).any():
+        if np.isposinf(plants.eventual()).any():
             return " In the long run it has no bound."
         return f" In the long run it is {voice.measured(later, self.row['metric'])}."
 
     def _bound(self, voice: Voice) -> str:
-        row, values = self.row, self.plants.value
+        row, values, kind = self.row, self.plants.value, self.plants.metric
         samples, metric, name = row["samples"], row["metric"], voice.output(row["metric"])
         coverage, confidence = percent(row["coverage"]), percent(row["confidence"])
         plants = "selected plants" if self.chosen.text else "plants"
-        unbounded = np.isinf(values).sum()
+        unbounded = np.isposinf(values).sum()
         if not samples:
             return "No plant meets the condition."
-        if math.isnan(row["largest"]):
+        if math.isnan(self.worst):
             return f"This controller has no {name}."
         if row["diverged"] == unbounded == samples:
             return "The plant diverged." if samples == 1 else f"All {samples:,} {plants} diverged."
         lost = f"{unbounded:,} of {samples:,} {plants} "
         lost += "diverged" if unbounded == row["diverged"] else f"have no {name}"
-        largest = voice.infinity if unbounded else voice.measured(rounded(values.max()), metric)
-        if row["largest"] > values.max():
-            largest += " in this run"
-        seen = lost if unbounded else f"The largest {name} of {samples:,} {plants} is {largest}"
+        worst = voice.number(kind.turned(values.max()))
+        worst = voice.measured(worst, metric) if np.isfinite(values.max()) else worst
+        if kind.turned(self.worst) > values.max():
+            worst += " in this run"
+        extreme = kind.by_direction("largest", "smallest")
+        seen = lost if unbounded else f"The {extreme} {name} of {samples:,} {plants} is {worst}"
         if not self.run.is_uncertain:
             later = self._later(voice)
-            return f"Nothing in this campaign is uncertain; its {name} is {largest}.{later}"
+            return f"Nothing in this campaign is uncertain; its {name} is {worst}.{later}"
         if not self.chosen.independence.holds:
             return f"{seen}. No confidence is claimed, since {self.chosen.independence.doubt}."
         bound = intervals.tolerance_bound(values, row["coverage"], row["confidence"])
         levels, on_it = f"{coverage} of plants with {confidence} confidence", f"limit on the {name}"
         if math.isnan(bound):
             return f"{seen}. A bound for {levels} needs {row['samples_needed']:,} samples."
+        if bound == -math.inf:
+            return f"With {confidence} confidence, {coverage} of {plants} have an infinite {name}."
         if math.isinf(bound):
             return f"{lost}, so no {voice.either('limit', on_it)} holds for {levels}."
-        level = f"below {voice.measured(rounded_up(bound), metric)}" if bound else "at or below 0"
+        side, safely = kind.by_direction("below", "above"), safe_rounding(kind)
+        now = safely(kind.turned(bound))
+        level = f"{side} {voice.measured(now, metric)}" if bound else f"at or {side} 0"
         if metric == "ultimate_bound" and 0 < bound < rounding_floor(self.run.read("peak_norm")):
             level = "at zero, to rounding"
         if metric != "ultimate_bound":
             level += voice.either(f" in {metric}", "")
         before = f"{lost}. " if unbounded else ""
-        if math.isinf(row["long_run_bound"]) and self.plants.metric.output.is_last_time:
+        if math.isinf(row["long_run_bound"]) and kind.output.is_last_time:
             return f"No {voice.either('limit', on_it)} is shown for {coverage} of {plants}."
         if math.isinf(row["long_run_bound"]):
             return (
@@ -163,9 +176,9 @@ class Summary:
                 f"{plants}. In this run of {self.run.campaign.settings.duration:g} s they "
                 f"{voice.either('stayed', f'kept the {name}')} {level}."
             )
-        later = rounded_up(row["long_run_bound"])
-        if later != rounded_up(bound):
-            level += f" in this run, and below {voice.measured(later, metric)} in the long run"
+        later = safely(row["long_run_bound"])
+        if later != now:
+            level += f" in this run, and {side} {voice.measured(later, metric)} in the long run"
         stay = voice.either("stay", f"keep the {name}")
         return f"{before}With {confidence} confidence, {coverage} of {plants} {stay} {level}."
 
@@ -177,5 +190,7 @@ def summarise(run: Run, question: Question, chosen: Subset) -> dict[str, Summary
         runs = index, chosen.masks[index]
         plants, read = everyone.at(runs), partial(lambda runs, name: run.read(name)[runs], runs)
         row = statistics(plants, read, question, chosen.independence.holds)
-        found[controller] = Summary(row, plants, chosen, run)
+        is_a_margin = plants.metric.output.needs is Needs.LINEAR_LOOP
+        proviso = provisos(run, index, plants.metric) if is_a_margin else ""
+        found[controller] = Summary(row, plants, chosen, run, proviso)
     return found

@@ -1,7 +1,7 @@
 """Findings as tables of text, rounded to their errors, for the terminal and the report alike."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,16 @@ from robust_asmc.accuracy.cautions import largest_errors
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.verdicts import FAILED, PASSED, UNDECIDED
+from robust_asmc.metrics import Metric
 from robust_asmc.results.run import Run
-from robust_asmc.words.rounding import column_text, percent, rounded, rounded_up, with_interval
+from robust_asmc.words.rounding import (
+    column_text,
+    percent,
+    rounded,
+    rounded_down,
+    rounded_up,
+    with_interval,
+)
 from robust_asmc.words.voice import KEYS, Voice
 
 _MET = {PASSED: "met", FAILED: "NOT met", UNDECIDED: "undecided"}
@@ -36,16 +44,27 @@ def _in_the_long_run(voice: Voice) -> str:
     return voice.either("", "the same ") + "in the long run"
 
 
+def safe_rounding(metric: Metric) -> Callable[[float], str]:
+    """For a bound, which must not be flattered."""
+    return rounded_down if metric.is_turned else rounded_up
+
+
 def summary_column(row: Mapping[str, Any], run: Run, voice: Voice = KEYS) -> dict[str, str]:
-    column = {"plants": f"{row['samples']:,}"}
+    column, metric = {"plants": f"{row['samples']:,}"}, run.metric(row["metric"])
+    extreme, side = (
+        metric.by_direction("largest", "smallest"),
+        metric.by_direction("above", "below"),
+    )
     for share, estimate in row["quantiles"].items():
         column[f"{percent(float(share))} quantile"] = voice.estimate(estimate)
     levels = f"{100 * row['coverage']:.10g}/{100 * row['confidence']:.10g}"
-    column[f"{levels} tolerance bound"] = voice.number(row["tolerance_bound"], rounded_up)
-    column[_in_the_long_run(voice)] = voice.number(row["long_run_bound"], rounded_up)
-    column["largest"] = voice.number(row["largest"])
+    column[f"{levels} tolerance bound"] = voice.number(
+        row["tolerance_bound"], safe_rounding(metric)
+    )
+    column[_in_the_long_run(voice)] = voice.number(row["long_run_bound"], safe_rounding(metric))
+    column[extreme] = voice.number(row[extreme])
     if "limit" in row:
-        column[f"above {row['limit']:g}"] = with_interval(row["exceedance"], percent=True)
+        column[f"{side} {row['limit']:g}"] = with_interval(row["exceedance"], percent=True)
         column["fail in the long run"] = (
             "n/a" if math.isnan(row["open"]) else f"{row['failures']:,}, and {row['open']:,} open"
         )
@@ -113,9 +132,13 @@ def overview_text(run: Run) -> pd.DataFrame:
     }
     figures, metrics = {}, run.error_metrics
     for metric in metrics:
-        values = outcomes(run.read, run.metric(metric)).ranked()
-        figures[f"median {metric}"] = order_statistic(values, 0.5)
-        figures[f"largest {metric}"] = values.max(axis=1)
+        kind = run.metric(metric)
+        values, extreme = (
+            outcomes(run.read, kind).ranked(),
+            kind.by_direction("largest", "smallest"),
+        )
+        figures[f"median {metric}"] = kind.turned(order_statistic(values, 0.5))
+        figures[f"{extreme} {metric}"] = kind.turned(values.max(axis=1))
     if run.shows("final_gain"):
         figures["largest final_gain"] = run.read("final_gain").max(axis=(1, 2))
     rows = {name: [f"{n:,}" for n in np.count_nonzero(own, axis=1)] for name, own in flags.items()}

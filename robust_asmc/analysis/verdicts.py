@@ -88,7 +88,9 @@ class Population(NamedTuple):
 def quantile_verdict(plants: Outcomes, limit: float, share: float) -> str:
     """Whether a quantile of these very plants is within the limit."""
     quantiles = (order_statistic(f(limit), share) for f in (plants.at_best, plants.at_worst))
-    return agreed(*(FAILED if quantile > limit else PASSED for quantile in quantiles))
+    return agreed(
+        *(FAILED if quantile > plants.metric.turned(limit) else PASSED for quantile in quantiles)
+    )
 
 
 def overall(verdicts: Iterable[str | None]) -> str | None:
@@ -105,7 +107,7 @@ def against_constraints(
 ) -> tuple[Floats, Array]:
     """How far each candidate's plants break the constraints, and whether a longer run could
     break one, or take the objective anywhere. Outputs are shaped (candidate, plant, ...)."""
-    left_open = np.isinf(
+    left_open = np.isposinf(
         order_statistic(outcomes(read, named(tuning.metric)).high, tuning.quantile)
     )
     violation = np.zeros(len(left_open))
@@ -115,6 +117,6 @@ def against_constraints(
         # fresh plants. So an upper confidence bound of the quantile must meet the limit.
         order = max(1, tolerance_order(plants.value.shape[1], constraint.quantile, 0.9))
         best, worst = (np.sort(f(limit))[:, -order] for f in (plants.at_best, plants.at_worst))
-        violation += np.maximum(best - limit, 0) / (abs(limit) or 1)
-        left_open |= worst > limit
+        violation += np.maximum(best - plants.metric.turned(limit), 0) / (abs(limit) or 1)
+        left_open |= worst > plants.metric.turned(limit)
     return violation, left_open

@@ -4,11 +4,16 @@ import re
 from collections.abc import Collection
 from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, ValidationInfo, model_validator
+from pydantic import ConfigDict, Field, ValidationInfo, model_validator
 
 from robust_asmc.campaign.instruments import END_NAMES, NameForEachLoop, loops_of, wiring_of
 from robust_asmc.campaign.laws import SETPOINT, Law, bundled_law, bundled_tables, law_signals
-from robust_asmc.campaign.validation import KeyProblem, Positive, Section, validate_known
+from robust_asmc.campaign.transfer_functions import (
+    LINEAR,
+    check_transfer_function,
+    law_of_transfer_function,
+)
+from robust_asmc.campaign.validation import KeyProblem, Number, Positive, Section, validate_known
 from robust_asmc.campaign.values import (
     WORKED_OUT,
     KeyLabel,
@@ -139,6 +144,30 @@ class LawControllerKeys(ControllerKeys):
             )
 
 
+_Coefficients = Annotated[list[Number], Field(min_length=1)]
+
+
+class LinearControllerKeys(LawControllerKeys):
+    """A transfer function in s, with the highest power first."""
+
+    numerator: _Coefficients
+    denominator: _Coefficients
+
+    @classmethod
+    def takes(cls, key: str, value: Any) -> bool:
+        return key in (*cls.model_fields, "gain")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        check_transfer_function(self.numerator, self.denominator, self.sample_time)
+        return self
+
+    @property
+    def equations(self) -> Law:
+        polynomials = tuple(self.numerator), tuple(self.denominator)
+        return law_of_transfer_function(*polynomials, self.sample_time or 1.0)
+
+
 def _unused_by(law: Law, table: dict[str, Any], named: list[str]) -> dict[str, str]:
     """The fault of each key that is neither a controller's nor one of the law's constants."""
     keys = [*law.constants, *ControllerKeys.model_fields]
@@ -156,6 +185,8 @@ def parse_controller(table: Any, info: ValidationInfo) -> ControllerKeys:
     if not (isinstance(table, dict) and "law" in table):
         return PaperControllerKeys.model_validate(table)
     name, valid, unknown = table["law"], info.data or {}, {}
+    if name == LINEAR and LINEAR not in valid.get("law", ()):
+        return LinearControllerKeys.model_validate(table)
     if "law" in valid and name in [*valid["law"], *bundled_tables()]:
         law = valid["law"].get(name) or bundled_law(name)
         named = [term.name for term in valid.get("disturbance", ()) if term.name]

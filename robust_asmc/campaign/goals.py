@@ -17,9 +17,29 @@ TUNABLE = ("k", "gamma", "alpha", "dead_zone")
 Quantile = Annotated[float, Field(gt=0, le=1)]
 
 
-class Requirement(Section):
-    metric: str = "ultimate_bound"
+class Limited(Section):
+    """`limit` is its number, whichever of the two keys gave that."""
+
     limit: Number
+    at_least: Number | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_limit(cls, table: Any) -> Any:
+        if not (isinstance(table, dict) and table.get("at_least") is not None):
+            return table
+        if "limit" in table:
+            problem = "a limit from above is given too. Keep one, and define a metric for each."
+            raise KeyProblem("at_least", table["at_least"], problem)
+        return table | {"limit": table["at_least"]}
+
+    @property
+    def key(self) -> str:
+        return "limit" if self.at_least is None else "at_least"
+
+
+class Requirement(Limited):
+    metric: str = "ultimate_bound"
     probability: Share = 0.95
     confidence: Annotated[float, Field(ge=0.5, lt=1)] = 0.95
     controller: str | None = None
@@ -62,9 +82,8 @@ _FIXED: TypeAdapter[list[float | None]] = TypeAdapter(list[Number | None])
 Ranges = Annotated[Any, PlainValidator(_ranges)]
 
 
-class Constraint(Section):
+class Constraint(Limited):
     metric: str
-    limit: Number
     quantile: Quantile = 0.95
 
 

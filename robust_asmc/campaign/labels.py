@@ -218,7 +218,8 @@ class Labels:
         parts = re.fullmatch(r"requirement\.(\d+)\.(\w+)", key)
         if parts:
             number, field = int(parts[1]), parts[2]
-            unit = self.limit_unit(number) if field == "limit" else ""
+            unit = self.limit_unit(number) if field in ("limit", "at_least") else ""
+            field = "limit" if field == "at_least" else field
             return Varied(key, f"{field} of requirement {number + 1}", unit)
         name = re.sub(r"^parameters\.", "parameter ", self.running_name(key))
         if key.startswith("disturbance.") and "disturbance" not in name:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Container, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, Any, Literal, Self
 
@@ -15,9 +16,10 @@ from robust_asmc.campaign.laws import parse_formula
 from robust_asmc.campaign.validation import KeyProblem, Section
 from robust_asmc.campaign.values import KeyLabel, NonNegativeScalar, PositiveScalar, UnitLabel
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import POINTWISE
+from robust_asmc.metrics import ON_REQUEST, POINTWISE
 from robust_asmc.outputs import (
     INPUT,
+    MARGINS,
     SECONDS,
     STATE,
     Output,
@@ -62,6 +64,7 @@ class OwnMetric(Section):
     stop: Annotated[PositiveScalar, KeyLabel("stop", "s")] = None
     tail: bool = False
     unit: UnitLabel | None = None
+    smaller_is_worse: bool = False
 
     @model_validator(mode="after")
     def _one_window(self) -> Self:
@@ -78,7 +81,11 @@ def _pointwise() -> OwnMetric:
 
 
 def parse_metrics(tables: Any) -> Any:
-    if isinstance(tables, dict) and POINTWISE in tables:
+    """Without the margins, which are no formulas."""
+    if not isinstance(tables, dict):
+        return tables
+    tables = {name: own for name, own in tables.items() if not (name in MARGINS and own == {})}
+    if POINTWISE in tables:
         if tables[POINTWISE] != {}:
             raise InputError(f"{POINTWISE} needs no definition. Empty its table, or rename yours.")
         return tables | {POINTWISE: _pointwise()}
@@ -86,17 +93,40 @@ def parse_metrics(tables: Any) -> Any:
 
 
 def naming_keys(metrics: Container[str]) -> dict[str, Any]:
-    """The changes to a campaign by which it computes these."""
-    return {f"metric.{POINTWISE}": {}} if POINTWISE in metrics else {}
+    """The changes to a campaign by which it computes these, unless it defines them."""
+    return {f"metric.{name}": {} for name in ON_REQUEST if name in metrics}
+
+
+def _goals(keys: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    tune = keys.get("tune", {})
+    return [*keys.get("requirement", ()), tune, *tune.get("constraint", ())]
+
+
+def _tables(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """With all that its goals say of the metrics."""
+    tables = dict(keys.get("metric", {}))
+    for goal in _goals(keys):
+        name = goal.get("metric")
+        if name in ON_REQUEST:
+            tables.setdefault(name, {})
+        if "at_least" in goal and tables.get(name):
+            tables[name] = tables[name] | {"smaller_is_worse": True}
+    return tables
+
+
+def keys_without_goals(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes by which a campaign keeps its metrics as they are, whatever its goals become."""
+    return {"metric": _tables(keys) or None}
 
 
 def definitions(keys: Mapping[str, Any]) -> dict[str, OwnMetric]:
     """The metrics that a valid campaign defines or names."""
-    tune = keys.get("tune", {})
-    goals = *keys.get("requirement", ()), tune, *tune.get("constraint", ())
-    is_named = any(goal.get("metric") == POINTWISE for goal in goals)
-    tables = parse_metrics(keys.get("metric", {}) | ({POINTWISE: {}} if is_named else {}))
+    tables = parse_metrics(_tables(keys))
     return {name: OwnMetric.model_validate(table) for name, table in tables.items()}
+
+
+def named_margins(keys: Mapping[str, Any]) -> list[str]:
+    return [name for name, table in _tables(keys).items() if name in MARGINS and not table]
 
 
 def _common(*units: Unit | None) -> Unit | None:
@@ -187,4 +217,6 @@ def own_outputs(keys: Mapping[str, Any]) -> dict[str, Output]:
             is_peak=metric.take == "max" and not metric.tail and metric.stop is None,
             has_a_stop=metric.stop is not None,
         )
+        found[name] = replace(found[name], smaller_is_worse=metric.smaller_is_worse)
+    found |= {name: MARGINS[name] for name in named_margins(keys)}
     return found | setpoint_outputs() if keys.get("setpoint") else found

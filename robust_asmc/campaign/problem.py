@@ -17,7 +17,14 @@ from robust_asmc.campaign.expression import RATE, Expression
 from robust_asmc.campaign.heat import HEAT, STATE
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.interval_arithmetic import enclose
-from robust_asmc.campaign.own_metrics import EXTREMES, OwnMetric, definitions, own_outputs, signal
+from robust_asmc.campaign.own_metrics import (
+    EXTREMES,
+    OwnMetric,
+    definitions,
+    named_margins,
+    own_outputs,
+    signal,
+)
 from robust_asmc.campaign.profiles import (
     Curve,
     Quantity,
@@ -194,6 +201,11 @@ class Problem:
         return definitions(self.data)
 
     @cached_property
+    def margins(self) -> list[str]:
+        """The classical ones that it names."""
+        return named_margins(self.data)
+
+    @cached_property
     def own_outputs(self) -> dict[str, Output]:
         return own_outputs(self.data)
 
@@ -250,7 +262,7 @@ class Problem:
     @property
     def leading_metric(self) -> str:
         required = [requirement.metric for requirement in self.spec.requirement]
-        return leading_metric(required, list(self.metrics), bool(self.spec.setpoint))
+        return leading_metric(required, [*self.metrics, *self.margins], bool(self.spec.setpoint))
 
     def expression(self, key: str) -> Expression:
         quantity = self.quantities[key]

@@ -7,6 +7,7 @@ from robust_asmc.campaign.controllers import ControllerKeys
 from robust_asmc.campaign.distributions import Distribution
 from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS, DisturbanceKeys
 from robust_asmc.campaign.expression import RESERVED
+from robust_asmc.campaign.goals import Limited
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.laws import SIGNALS, law_signals
 from robust_asmc.campaign.own_metrics import built_in_signals
@@ -122,7 +123,7 @@ def _doubts(problem: Problem) -> Iterator[str]:
         if metric and metric.take == "last" and not problem.own_outputs[goal.metric].is_last_time:
             stop = f"metric.{goal.metric}.stop"
             end = duration if metric.stop is None else problem.extent(stop)[0]
-            if goal.limit >= end:
+            if goal.at_least is None and goal.limit >= end:
                 yield (
                     f"requirement.{index}.limit: {goal.metric} ends with its window at {end:g} s, "
                     "so a plant that never settles passes. Lower the limit, or remove stop and "
@@ -138,6 +139,25 @@ def _require_metric(spec: Spec, controller: str, metric: Metric) -> None:
         raise InputError(f"{controller} lacks that loop. Name a controller that has it.")
 
 
+def _require_direction(problem: Problem, goal: Limited, metric: Metric) -> None:
+    if goal.at_least is None and metric.is_turned:
+        raise InputError("smaller is worse in this metric. Write at_least in place of limit.")
+    if goal.at_least is not None and not metric.is_turned:
+        raise InputError("larger is worse in this metric. Write limit in place of at_least.")
+    own = problem.metrics.get(metric.name)
+    if metric.is_turned and own and own.tail and own.take == "final":
+        raise InputError(
+            "in the long run a final value counts by its largest. For the smallest, take the max "
+            "of its negative, and give that a limit."
+        )
+    no_margin = 1 if metric.name == "gain_margin" else 0
+    if metric.is_turned and not own and goal.limit <= no_margin:
+        raise InputError(
+            f"at_least = {goal.limit:g} asks for no margin at all. Give more than {no_margin}: a "
+            "gain margin is a factor, a phase margin is in degrees, and a delay margin in seconds."
+        )
+
+
 def check_goals(problem: Problem) -> None:
     spec = problem.spec
     goals = {f"requirement.{index}": goal for index, goal in enumerate(spec.requirement)}
@@ -151,6 +171,8 @@ def check_goals(problem: Problem) -> None:
             )
         with blaming(f"{key}.metric", goal.metric):
             metric = problem.metric(goal.metric)
+            if isinstance(goal, Limited):
+                _require_direction(problem, goal, metric)
             for name in spec.controller if key in goals else ():
                 if goals[key].controller in (None, name):
                     _require_metric(spec, name, metric)

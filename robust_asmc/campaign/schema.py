@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from robust_asmc import limits
-from robust_asmc.campaign.controllers import ControllerKeys, parse_controller
+from robust_asmc.campaign.controllers import ControllerKeys, LinearControllerKeys, parse_controller
 from robust_asmc.campaign.disturbances import (
     DISTURBANCE,
     SETPOINTS,
@@ -19,6 +19,7 @@ from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.instruments import END_NAMES, ActuatorKeys, SensorKeys
 from robust_asmc.campaign.laws import Law, bundled_law, bundled_tables
 from robust_asmc.campaign.own_metrics import OwnMetric, parse_metrics
+from robust_asmc.campaign.transfer_functions import LINEAR
 from robust_asmc.campaign.validation import (
     Count,
     KeyProblem,
@@ -213,7 +214,10 @@ class Spec(Section):
 
     def law_of(self, controller: str) -> Law | None:
         """None for the paper's law."""
-        name = self.controller[controller].law
+        keys = self.controller[controller]
+        if isinstance(keys, LinearControllerKeys):
+            return keys.equations
+        name = keys.law
         if name is None:
             return None
         return self.law[name] if name in self.law else bundled_law(name)
@@ -259,7 +263,7 @@ class Spec(Section):
         for name in self.controller:
             if not (name.strip() and name.isprintable() and len(name) <= 100):
                 raise KeyProblem("controller", name, "use a name of 1 to 100 printable characters.")
-            law, laws = self.controller[name].law, [*self.law, *bundled_tables()]
+            law, laws = self.controller[name].law, [*self.law, *bundled_tables(), LINEAR]
             if law is not None and law not in laws:
                 problem = f"there is no such law. {suggestion(law, laws)}"
                 raise KeyProblem(f"controller.{name}.law", law, problem)

@@ -29,7 +29,7 @@ Metric = Annotated[
     str | None,
     Option(help="A per-plant variable, such as peak_gain.0; by default one that is required."),
 ]
-Limit = Annotated[float | None, Option(help="A plant fails if its metric is above this.")]
+Limit = Annotated[float | None, Option(help="A plant fails if its metric is worse than this.")]
 Controller = Annotated[str | None, Option(metavar="NAME", help="Study this controller only.")]
 Confidence = Annotated[float, Option(help="The confidence of bounds and intervals.")]
 Coverage = Annotated[float, Option(help="The share of plants that a tolerance bound covers.")]

@@ -94,7 +94,7 @@ def worst_case(
 
 def rare(
     file: options.CampaignFile,
-    limit: Annotated[float, Option(help="A plant fails if its metric is above this.")],
+    limit: Annotated[float, Option(help="A plant fails if its metric is worse than this.")],
     output: options.OptionalOutput = None,
     metric: options.Metric = None,
     controller: options.Controller = None,

@@ -1,4 +1,4 @@
-"""Nyquist's count of a sampled loop's unstable poles.
+"""A sampled loop's frequency response, and Nyquist's count of its unstable poles.
 
 Everything is written in w = z - 1, which keeps its digits when the sample time is short. The plant
 from input l to reading j is z^-samples[j] (direct[j, l] + Σ residues[j, l, p] / (w + gaps[p])). The
@@ -95,6 +95,12 @@ def _polynomial(coefficients: Any, w: _Complex) -> _Complex:
     value = _Complex(0.0)
     for power in repeat(coefficients.length):
         value.become(value * w + _Complex(coefficients[power]))
+    return value
+
+
+def _eighth_power(value: Vec) -> Vec:
+    for _ in range(3):
+        value = value * value
     return value
 
 
@@ -198,14 +204,33 @@ class _Loop:
             largest.gain = maximum(largest.gain, own.gain)
         return (self._order == 0) & (largest.gain * maximum(real(self._loops), 2.0) < 2.0)
 
-    def determinant(self, angle: Vec) -> tuple[_Complex, Vec, Vec]:
-        """As `_Matrix` gives it, and whether the loop is weak."""
+    def _go_to(self, angle: Vec) -> tuple[_Complex, Vec]:
+        """Returns w there, and the angle in turns."""
         turns, radius = angle * (1 / math.tau), self._radius
         half_sine = sine_of_turns(0.5 * turns)
         w = _Complex(
             self._plant.neutral - 2 * radius * half_sine * half_sine, radius * sine_of_turns(turns)
         )
         self._find_transfer(w)
+        return w, turns
+
+    def open_each(self, angle: Vec, found: Any) -> None:
+        """Write L for each loop. 1 + L is the determinant, over that with the loop's law cut."""
+        w, turns = self._go_to(angle)
+        self._close(w, turns)
+        closed, closed_root = self._closed.determinant()
+        for loop in repeat(self._loops):
+            self._close(w, turns)
+            for column in repeat(self._loops):
+                self._closed[loop, column] = _Complex(0.0)
+            self._closed[loop, loop] = _polynomial(self._denominator[loop], w)
+            opened, root = self._closed.determinant()
+            ratio = closed * opened.inverse() * _Complex(_eighth_power(closed_root / root))
+            found[loop, 0], found[loop, 1] = ratio.real - 1.0, ratio.imaginary
+
+    def determinant(self, angle: Vec) -> tuple[_Complex, Vec, Vec]:
+        """As `_Matrix` gives it, and whether the loop is weak."""
+        w, turns = self._go_to(angle)
         self._close(w, turns)
         value, root = self._closed.determinant()
         back = (_Complex(1.0) + w).inverse()
@@ -239,10 +264,7 @@ def _count_unstable(
         is_start = path.steps == 0
         trial = where(is_start, 0.0, minimum(path.angle + minimum(path.step, longest), math.pi))
         found, root, is_weak = loop.determinant(trial)
-        factor = root / path.root
-        for _ in range(3):
-            factor = factor * factor
-        change = found * value.inverse() * _Complex(factor)
+        change = found * value.inverse() * _Complex(_eighth_power(root / path.root))
         excess = fma(change.real - 1.0, change.real - 1.0, change.imaginary * change.imaginary)
         is_taken = path.goes_on & (is_start | (excess < _MOST_CHANGE**2))
         with when(~is_start):
@@ -266,10 +288,26 @@ def _count_unstable(
     count.store(where(path.has_arrived, maximum(unstable, -1.0), -1.0))
 
 
-def count_unstable(plant: Response, numerator: Any, denominator: Any, count: Any) -> None:
-    """The count is -1 where it fails, as it does for a pole on the contour."""
+@kernel
+def _loop_gains(
+    plant: Response, numerator: Any, denominator: Any, loops: Any, angles: Any, found: Any
+) -> None:
+    loop = _Loop(plant, numerator, denominator, loops)
+    for index in repeat(angles.length):
+        loop.open_each(angles[index], found[index])
+
+
+def _as_kernels_take_it(plant: Response, numerator: Any, denominator: Any) -> tuple[Any, ...]:
     loops = len(numerator)
     plant = plant._replace(residues=np.moveaxis(plant.residues, 2, 0))
-    _count_unstable(
-        plant, numerator, denominator, fixed(loops) if loops <= _MOST_UNROLLED else loops, count
-    )
+    return plant, numerator, denominator, fixed(loops) if loops <= _MOST_UNROLLED else loops
+
+
+def count_unstable(plant: Response, numerator: Any, denominator: Any, count: Any) -> None:
+    """The count is -1 where it fails, as it does for a pole on the contour."""
+    _count_unstable(*_as_kernels_take_it(plant, numerator, denominator), count)
+
+
+def loop_gains(plant: Response, numerator: Any, denominator: Any, angles: Any, found: Any) -> None:
+    """Fill `found`, which is shaped (loop, angle, real or imaginary part, plant)."""
+    _loop_gains(*_as_kernels_take_it(plant, numerator, denominator), angles, found.swapaxes(0, 1))

@@ -2,6 +2,7 @@
 
 from robust_asmc.arguments import public
 from robust_asmc.plots.fit import experiment
+from robust_asmc.plots.frequency import bode, nyquist
 from robust_asmc.plots.inputs import failure_map, ranking, trade_off
 from robust_asmc.plots.plant import field, history, profile
 from robust_asmc.plots.spread import bands, bounds, convergence, distribution
@@ -9,6 +10,7 @@ from robust_asmc.plots.sweeps import margin, sweep, sweep_map
 
 __all__ = [
     "bands",
+    "bode",
     "bounds",
     "convergence",
     "distribution",
@@ -17,6 +19,7 @@ __all__ = [
     "field",
     "history",
     "margin",
+    "nyquist",
     "profile",
     "ranking",
     "sweep",

@@ -121,13 +121,16 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     meets = finite["feasible"] & ~np.asarray(finite.get("open", False))
     # Where no candidate settles, the search takes the best of those that do not.
     finite = finite.assign(eligible=meets if meets.any() else finite["feasible"])
-    if finite["eligible"].any():
+    is_turned = candidates.attrs.get("smaller_is_worse", False)
+    if finite["eligible"].any() and not is_turned:
         # Candidates that are worse in both respects by far would squeeze the front into a corner.
         best = finite.loc[finite.loc[finite["eligible"], "objective"].idxmin()]
         finite = finite[
             (finite[["objective", price]] <= 3 * best[["objective", price]]).any(axis=1)
         ]
-    feasible = finite[finite["eligible"]].sort_values([price, "objective"])
+    feasible = finite[finite["eligible"]].sort_values(
+        [price, "objective"], ascending=[True, not is_turned]
+    )
     for rows, label, colour in [
         (finite[~finite["feasible"]], "breaks a constraint", style.GREY),
         (finite[finite["feasible"] & ~finite["eligible"]], "not settled", style.colour(2)),
@@ -136,15 +139,17 @@ def trade_off(candidates: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         if len(rows):
             ax.scatter(rows[price], rows["objective"], s=10, color=colour, label=label, alpha=0.6)
     if len(feasible):
-        front = feasible[feasible["objective"] <= feasible["objective"].cummin()]
+        costs = -feasible["objective"] if is_turned else feasible["objective"]
+        front = feasible[costs <= costs.cummin()]
         ax.step(front[price], front["objective"], "k", where="post", lw=1, label="best trade-off")
         winner = front[price].iloc[-1], front["objective"].iloc[-1]
         ax.plot(*winner, "*", markersize=15, color=style.colour(1), label="chosen")
     share = percent(candidates.attrs["quantile"])
+    own_share = percent(1 - candidates.attrs["quantile"]) if is_turned else share
     ax.set(
         xscale="log" if style.spans_decades(finite[price], 1) else "linear",
         yscale="log" if style.spans_decades(finite["objective"], 1) else "linear",
         xlabel=f"{Labels().metric_name(price)}, {share} quantile",
-        ylabel=f"{Labels().metric_name(candidates.attrs['metric'])}, {share} quantile",
+        ylabel=f"{Labels().metric_name(candidates.attrs['metric'])}, {own_share} quantile",
     )
     return style.finish(ax, "Candidates on the common plants")

@@ -104,6 +104,8 @@ def distribution(
     metric = metric or run.leading_metric
     values, labels = _plotted_values(run, metric)
     values.sort()
+    kind = run.metric(metric)
+    losses, values = np.isposinf(values).sum(axis=1), kind.turned(values)
     if not np.isfinite(values).any():
         return style.say(ax, f"No plant has a finite {run.labels.metric_name(metric)}.")
     plants = values.shape[1]
@@ -111,7 +113,7 @@ def distribution(
     counts = np.unique([np.geomspace(1, plants, 400), np.linspace(1, plants, 400)]).round()
     counts = np.unique(counts.astype(int))[::-1]
     for index, label in labels.items():
-        lost = np.isinf(values[index]).sum()
+        lost = losses[index]
         ax.step(
             values[index, plants - counts],
             counts / plants,
@@ -128,7 +130,7 @@ def distribution(
         if finite.min() < floor:
             ax.set_xlim(floor, 2 * max(finite.max(), limit or 0))
     ax.set(yscale="log", ylim=(0.6 / plants, 1.4), xlabel=style.metric_label(dataset, metric))
-    ax.set_ylabel("share of plants at or above")
+    ax.set_ylabel(f"share of plants at or {kind.by_direction('above', 'below')}")
     return style.finish(ax)
 
 
@@ -193,7 +195,7 @@ def convergence(
     (values, labels), independent = _plotted_values(run, metric), run.independence.holds
     plants = values.shape[1]
     counts = np.unique(np.geomspace(min(10, plants), plants, 40).round().astype(int))
-    medians = []
+    medians, kind = [], run.metric(metric)
     for index, label in labels.items():
         if np.isnan(values[index]).any():
             continue
@@ -201,15 +203,19 @@ def convergence(
             intervals.quantile(np.sort(values[index, :count]), quantile, 0.95, independent)
             for count in counts
         ]
-        middle, low, high = (np.array([f[key] for f in found]) for key in found[0])
+        middle, low, high = (kind.turned(np.array([f[key] for f in found])) for key in found[0])
         if np.isfinite(middle).any():
             medians.append(middle)
             ax.fill_between(counts, low, high, color=style.colour(index), alpha=0.2, linewidth=0)
             ax.plot(counts, middle, ".-", color=style.colour(index), label=label)
     if not medians:
         name = run.labels.metric_name(metric)
-        return style.say(ax, f"The {percent(quantile)} quantile of the {name} is not finite.")
+        return style.say(
+            ax, f"The {percent(kind.turned_share(quantile))} quantile of the {name} is not finite."
+        )
     ax.set(xscale="log", yscale="log" if style.spans_decades(medians) else "linear")
     ax.set_xlabel("plants")
-    ax.set_ylabel(f"{percent(quantile)} quantile of\n{style.metric_label(dataset, metric)}")
+    ax.set_ylabel(
+        f"{percent(kind.turned_share(quantile))} quantile of\n{style.metric_label(dataset, metric)}"
+    )
     return style.finish(ax)

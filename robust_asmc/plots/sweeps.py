@@ -76,7 +76,8 @@ def _places(axis: Any, labels: xr.DataArray, names: Labels) -> Floats:
 
 def _quantile_label(results: xr.Dataset, metric: str, quantile: float) -> str:
     label = style.metric_label(results, metric)
-    return f"{label}, {percent(quantile)} quantile" if results.sizes["sample"] > 1 else label
+    share = Run(results).metric(metric).turned_share(quantile)
+    return f"{label}, {percent(share)} quantile" if results.sizes["sample"] > 1 else label
 
 
 def sweep(
@@ -197,7 +198,13 @@ def sweep_map(
         scale = colors.LogNorm(max(finite[finite > 0].min(), 1e-6 * top), top, clip=True)
     ax.grid(False)
     ax.set_facecolor(_UNSTABLE)
-    cells = ax.pcolormesh(x, y, np.ma.masked_invalid(values.T), norm=scale, cmap="viridis_r")
+    cells = ax.pcolormesh(
+        x,
+        y,
+        np.ma.masked_invalid(values.T),
+        norm=scale,
+        cmap=run.metric(metric).by_direction("viridis_r", "viridis"),
+    )
     beyond = "max" if finite.max() > (scale.vmax or 0) else "neither"
     ax.figure.colorbar(
         cells, ax=ax, label=_quantile_label(run.dataset, metric, quantile), extend=beyond

@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 
 from robust_asmc import limits
+from robust_asmc.campaign.controllers import LinearControllerKeys
 from robust_asmc.campaign.disturbances import INSIDE, SETPOINTS
 from robust_asmc.campaign.expression import parse
 from robust_asmc.campaign.instruments import END_NAMES
 from robust_asmc.campaign.labels import ENDS, Labels, Words
 from robust_asmc.campaign.laws import bundled_tables
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.campaign.transfer_functions import AS_WRITTEN, LINEAR
 from robust_asmc.campaign.value_text import entries, hidden_range, range_text, settings, value_text
 from robust_asmc.model.disturbances import kind_of
 from robust_asmc.stability.whole_set import WholeSet
@@ -211,7 +213,7 @@ class Description:
     @property
     def laws(self) -> dict[str | None, dict[str, Any]]:
         """The equations of each law in use, as they were written. None stands for the paper's."""
-        tables = bundled_tables() | self.problem.data.get("law", {})
+        tables = bundled_tables() | {LINEAR: AS_WRITTEN} | self.problem.data.get("law", {})
         names = (self.spec.controller[name].law for name in self.controllers)
         return {name: {} if name is None else tables[name] for name in names}
 
@@ -233,6 +235,10 @@ class Description:
                 for key in law.constants
                 if key in texts
             )
+        keys = self.spec.controller[name]
+        if isinstance(keys, LinearControllerKeys):
+            column["numerator, from the highest power"] = value_text(keys.numerator)
+            column["denominator, from the highest power"] = value_text(keys.denominator)
         if self.is_wired:
             for key in ("reads", "drives"):
                 column[key] = "; ".join(getattr(self.spec.controller[name], key))

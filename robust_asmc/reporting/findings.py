@@ -31,6 +31,7 @@ from robust_asmc.model.draws import is_seed
 from robust_asmc.outputs import MEASURED
 from robust_asmc.results.run import Run
 from robust_asmc.solver.settings import solver_text
+from robust_asmc.stability.loop_gain import why_no_linear_loop
 from robust_asmc.words.points import bracketed
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import said
@@ -57,6 +58,8 @@ class Findings:
         self._judged, self._outcomes = verdicts_of(run), outcomes(run.read, run.metric(metric))
         self.verdict = overall(each.verdict for each in self._judged)
         self.quantity, self.unit = self.labels.metric_name(metric), self.labels.metric_unit(metric)
+        self.kind = self._outcomes.metric
+        self.usual_share = self.kind.turned_share(0.95)
         self.searched = self.results.attrs["sampling"] == "search"
         self.has_spread = self.plants > 1 and run.is_uncertain and not self.searched
         self.drawn = run.isel({"controller": slice(_MOST_DRAWN)})
@@ -71,7 +74,8 @@ class Findings:
             {
                 "controller": row.controller,
                 "quantity": self.labels.metric_name(row.metric),
-                "limit": f"{row.limit:g} {self.labels.metric_unit(row.metric)}",
+                "limit": self.run.metric(row.metric).by_direction("", "at least ")
+                + f"{row.limit:g} {self.labels.metric_unit(row.metric)}",
                 "share of plants": percent(row.probability),
                 "confidence": percent(row.confidence),
                 "plants that fail": f"{row.failures:,} of {row.samples:,}"
@@ -92,7 +96,7 @@ class Findings:
         attributes = self.results.attrs
         broken = (
             f"{each.controller}: the requirement that "
-            f"{self._voice.at_most(each.requirement.metric, each.requirement.limit)} is broken by "
+            f"{each.claim(self._voice)} is broken by "
             + (f"{each.failures} of the {self.plants} plants" if self.plants > 1 else "the plant")
             + " found. That does not say how often it is broken."
             for each in self._judged
@@ -131,7 +135,8 @@ class Findings:
 
     @property
     def has_finite_quantile(self) -> bool:
-        return any(np.isfinite(r["quantiles"]["0.95"]["estimate"]) for r in self.summaries.values())
+        quantiles = (row["quantiles"][f"{self.usual_share:g}"] for row in self.summaries.values())
+        return any(np.isfinite(own["estimate"]) for own in quantiles)
 
     @property
     def has_guarantees(self) -> bool:
@@ -152,7 +157,11 @@ class Findings:
 
     def varies_under(self, controller: str) -> bool:
         """Whether some plants can be worse than others. Chatter, say, needs sampled control."""
-        return self.has_spread and not np.isnan(self.summaries[controller]["largest"])
+        return self.has_spread and not np.isnan(self._summaries[controller].worst)
+
+    def has_linear_loop(self, controller: str) -> bool:
+        problem = self.run.campaign.problem
+        return controller in problem.spec.controller and not why_no_linear_loop(problem, controller)
 
     def is_ranked(self, controller: str) -> bool:
         return controller in self.ranking.index.unique("controller")
@@ -179,8 +188,10 @@ class Findings:
         ]
 
     def _value_texts(self, plants: Outcomes) -> Array:
-        texts = np.reshape(list(map(self._voice.number, plants.value.flat)), plants.value.shape)
-        later = np.reshape(list(map(self._voice.number, plants.eventual().flat)), texts.shape)
+        texts, later = (
+            np.reshape(list(map(self._voice.number, self.kind.turned(own).flat)), own.shape)
+            for own in (plants.value, plants.eventual())
+        )
         moved = np.isin(plants.fate, MEASURED) & plants.unsettled()
         texts = np.where(moved, texts + ", later " + later, texts)
         unstable = np.where(plants.ranked() > plants.value, "unstable", texts)

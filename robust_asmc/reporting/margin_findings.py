@@ -28,9 +28,11 @@ class MarginFindings:
         if not metric:
             return f"the loop is stable{share}"
         numbers = [i for i, each in enumerate(stated) if each.controller in (None, controller)]
-        if self.margins.key == f"requirement.{numbers[index]}.limit":
-            return f"{self._voice.the(metric)} is at most the limit that is varied{share}"
-        return self._voice.at_most(metric, demand["limit"]) + share
+        is_turned = demand["smaller_is_worse"]
+        if self.margins.key == f"requirement.{numbers[index]}.{stated[numbers[index]].key}":
+            side = "at least" if is_turned else "at most"
+            return f"{self._voice.the(metric)} is {side} the limit that is varied{share}"
+        return self._voice.within(metric, demand["limit"], is_turned) + share
 
     def demands(self, controller: str) -> str:
         own = self.margins[controller]

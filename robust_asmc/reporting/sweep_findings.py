@@ -55,7 +55,10 @@ class SweepFindings(Overview):
             texts = {"limit": limit, "probability": percent(own.probability)}
             texts["confidence"] = percent(own.confidence)
             texts |= {n: "the point's" for n in texts if f"requirement.{index}.{n}" in self.keys}
-            words = f"the {self.run.labels.metric_name(own.metric)} is at most {texts['limit']}"
+            if f"requirement.{index}.at_least" in self.keys:
+                texts["limit"] = "the point's"
+            side = self.run.metric(own.metric).by_direction("at most", "at least")
+            words = f"the {self.run.labels.metric_name(own.metric)} is {side} {texts['limit']}"
             if texts["limit"] != limit:
                 words += " limit"
             if self.plants > 1:
@@ -122,7 +125,8 @@ class SweepFindings(Overview):
         limit = self.marked_limit
         if limit is not None:
             above = outcomes(plants.read, plants.metric(self.metric)).above(limit).sum()
-            counts = {f"above {limit:g}": above} | counts
+            side = plants.metric(self.metric).by_direction("above", "below")
+            counts = {f"{side} {limit:g}": above} | counts
         counts["certified"] = np.count_nonzero(plants.read("certified"))
         return row | {name: f"{n:,}" for name, n in counts.items()}
 

@@ -43,6 +43,7 @@ def question(asked: Iterable[tuple[Metric, float | None]]) -> Question:
     for metric, limit in asked:
         if metric.output.long_run:
             name, own = (metric.name, limit) if metric.is_followed else (BOUND.name, None)
+            own = None if metric.is_turned else own  # No bound from above answers it.
             found[name] = min(found.get(name, math.inf), math.inf if own is None else own)
     return found
 

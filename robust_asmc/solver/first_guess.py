@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Controller, greatest_controller, least_controller
 from robust_asmc.model.disturbances import terms_of
 from robust_asmc.model.draws import probes
-from robust_asmc.model.mesh import Guide, make_guide
+from robust_asmc.model.mesh import Guide, Mesh, make_guide, make_mesh
 from robust_asmc.model.parts import HIGH, Extreme
 from robust_asmc.model.plants import IMPOSED, Plants
 from robust_asmc.model.thin_features import Features, thin_features
@@ -126,6 +127,22 @@ def _suits_equal_cells(problem: Problem, cells: int) -> bool:
     return math.sqrt(max(problem.extent("plant.diffusion")[0], 1e-30) / rate) >= 6 / cells
 
 
+def _guide(features: list[Features], layer: float) -> tuple[Guide, float]:
+    ends = Features(np.array([0.0, 1.0]), *np.array([[0, 1], [0, 1], [layer / 4] * 2]))
+    start, stop, size = (
+        np.concatenate([getattr(found, name) for found in [ends, *features]])
+        for name in ("start", "stop", "size")
+    )
+    return make_guide(start, stop, size)
+
+
+@lru_cache(maxsize=32)
+def mesh_for_layer(problem: Problem, layer: float, fineness: int) -> Mesh:
+    """A fitted one for a boundary layer so thin, whatever the campaign's own solver has."""
+    guide, cells = _guide(_features(problem) + _corners(problem, layer), layer)
+    return make_mesh("fitted", fineness * math.ceil(2 * cells), guide)
+
+
 def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Guide, float]:
     """The kind of mesh, its guide, and the cells that it needs."""
     solver, features = problem.spec.solver, _features(problem) + _corners(problem, layer)
@@ -138,13 +155,8 @@ def _mesh(problem: Problem, scheme: type[Scheme], layer: float) -> tuple[str, Gu
         elif sampled or layer < 3 / (solver.cells or 16):
             kind = "graded"
     if kind == "fitted":
-        ends = Features(np.array([0.0, 1.0]), *np.array([[0, 1], [0, 1], [layer / 4] * 2]))
-        flow = Features(ends.edges, *np.array([[0], [1], [1.5 / max(for_flow, 1)]]))
-        start, stop, size = (
-            np.concatenate([getattr(found, name) for found in [ends, flow, *features]])
-            for name in ("start", "stop", "size")
-        )
-        guide, cells = make_guide(start, stop, size)
+        flow = Features(np.array([0.0, 1.0]), *np.array([[0], [1], [1.5 / max(for_flow, 1)]]))
+        guide, cells = _guide([flow, *features], layer)
         return kind, guide, max(1.5 * cells, for_flow)
     finest = min([found.size.min(initial=1) for found in features], default=1)
     cells = 7 / math.sqrt(layer) if kind == "graded" else 3 / layer

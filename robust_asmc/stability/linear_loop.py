@@ -33,7 +33,7 @@ EMERGING = 8.0
 _DOUBLINGS = 20
 _CLEAR = 1.25  # A gain margin that the error of a run's mesh does not explain.
 _AT_A_TIME = 256
-_LEAST_B = 1e-6  # Of a.
+LEAST_B = 1e-6  # Of a.
 _NEUTRAL = 1e-6  # A rate times the duration. The modes are not as exact as `growth_rate`.
 _HIGHER_GAINS = (2.0, 8.0, 64.0)
 _UNMOVED = 1e-12  # Of the largest residue.
@@ -58,7 +58,7 @@ def finely_meshed(plants: Plants, controller: str) -> Meshed:
     return Meshed(plants, make_mesh("graded", cells))
 
 
-def _delivered_share(plants: Plants, controller: Controller, is_at_start: bool) -> Floats:
+def delivered_share(plants: Plants, controller: Controller, is_at_start: bool) -> Floats:
     """What each actuator gives of a small change in its command, in the end or at the start. A
     beam's modules are also off their model."""
     shares, beam = controller.actuator.gain, plants.beam
@@ -85,16 +85,22 @@ def _has_lasting_gains(plants: Plants, controller: Controller) -> Array:
 
 
 def _response(meshed: Meshed, name: str, period: Floats, is_at_start: bool = False) -> Response:
-    controller, problem = Controller(meshed.plants, name), meshed.plants.problem
+    """Fine enough to tell whether the loop is stable."""
+    controller = Controller(meshed.plants, name)
     lag, delay = controller.actuator.lag, controller.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
-    modes = loop_modes(
-        meshed.softened(_LEAST_B),
-        controller,
-        quickest,
-        count_shifts(controller, float(period.min())),
-    )
-    shares = _delivered_share(meshed.plants, controller, is_at_start)
+    shifts = count_shifts(controller, float(period.min()))
+    return plant_response(meshed, name, period, quickest, shifts, is_at_start)
+
+
+def plant_response(
+    meshed: Meshed, name: str, period: Floats, quickest: Floats, shifts: int, is_at_start: bool
+) -> Response:
+    """From so many shifts, down to the time `quickest`."""
+    controller, problem = Controller(meshed.plants, name), meshed.plants.problem
+    lag, delay = controller.actuator.lag, controller.sensor.delay
+    modes = loop_modes(meshed.softened(LEAST_B), controller, quickest, shifts)
+    shares = delivered_share(meshed.plants, controller, is_at_start)
     modes.residues[...] *= shares.T[:, None, :, None]
     modes = with_lags(with_lags(modes, lag), controller.sensor.lag, of_sensors=True)
     return sampled_response(modes, period, delay, _NEUTRAL / problem.spec.solver.duration)
@@ -113,7 +119,7 @@ def _count(response: Response, law: LinearLaw, chosen: Array) -> Array:
     return found
 
 
-def _stability(response: Response, law: LinearLaw, chosen: Array) -> Array:
+def stability_of(response: Response, law: LinearLaw, chosen: Array) -> Array:
     """NOT_KNOWN for the plants that are not chosen."""
     poles = _count(response, law, chosen)
     return np.select([poles == 0, poles > 0], [STABLE, UNSTABLE], NOT_KNOWN)
@@ -175,10 +181,10 @@ def _settled_stability(
     A run's mesh can suit its outputs and still miss the limit by some percent, since that is set
     in a thin layer at the ends. So it only clears those plants.
     """
-    clear = _stability(response, law.times(_CLEAR), law.known) == STABLE
+    clear = stability_of(response, law.times(_CLEAR), law.known) == STABLE
     # Only an unstable plant, or a law with states, can need its gain.
     needy = clear & ~quick & ((response.gaps < 0).any(axis=1) | (law.denominator.shape[2] > 1))
-    clear &= ~needy | (_stability(response, law, needy) == STABLE)
+    clear &= ~needy | (stability_of(response, law, needy) == STABLE)
     found, doubtful = np.where(clear, STABLE, NOT_KNOWN), np.flatnonzero(law.known & ~clear)
     for start in range(0, len(doubtful), _AT_A_TIME):
         chosen = doubtful[start : start + _AT_A_TIME]
@@ -187,7 +193,7 @@ def _settled_stability(
             LinearLaw(*(p[chosen] for p in law)),
         )
         fine = _response(finely_meshed(some, controller), controller, period[chosen])
-        found[chosen] = _stability(fine, own, own.known)
+        found[chosen] = stability_of(fine, own, own.known)
     return found, clear
 
 
@@ -201,7 +207,7 @@ def stability_at(meshed: Meshed, name: str, period: Floats, gain: Floats | None 
         law = linearised(controller.written, period)
     else:
         law = proportional(controller.law.k if gain is None else gain)
-    return _stability(_response(meshed, name, period, is_at_start=True), law, law.known)
+    return stability_of(_response(meshed, name, period, is_at_start=True), law, law.known)
 
 
 def linear_loop(
@@ -253,7 +259,7 @@ def linear_loop(
         # A relay acts as further gain, which mostly makes things worse, but not always.
         relay = controller.law.has_relay.any(axis=0)
         for factor in _HIGHER_GAINS:
-            grows &= _stability(response, law.times(factor), grows & relay) != STABLE
+            grows &= stability_of(response, law.times(factor), grows & relay) != STABLE
     doublings = _DOUBLINGS if is_followed else 1
     times = poles.slow_time(found == UNSTABLE, slow & law.known, quickest, counted, doublings)
     return LinearLoop(stable, grows, is_exact, *times)
@@ -271,7 +277,7 @@ def slow_time_near_rest(
     if not chosen.any():
         return np.zeros(plants.count)
     response = _response(meshed, controller.name, period)
-    grows, uncounted = _stability(response, law, chosen) == UNSTABLE, np.full(plants.count, -1)
+    grows, uncounted = stability_of(response, law, chosen) == UNSTABLE, np.full(plants.count, -1)
     return _Poles(response, law, period).slow_time(grows, chosen, quickest, uncounted, _DOUBLINGS)[
         0
     ]

@@ -1,6 +1,7 @@
 """A plant as a digital controller meets it: from held inputs, through the lag, to late readings."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import scipy
 
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.instruments import END_NAMES
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.kernel.modes.projection import Shifts
 from robust_asmc.kernel.nyquist import Response
 from robust_asmc.kernel.schemes import modal
@@ -18,6 +20,7 @@ from robust_asmc.model.modes import project, statics_of
 _SHIFTS, _FEWEST_SHIFTS, _MOST_DECADES = 6, 3, 10
 _FEW_PLACES = 6  # Of sensors and actuators, with the ends.
 _PER_DECADE, _PER_DECADE_IF_WRITTEN = 1.3, 2.6
+_PER_DECADE_OF_FREQUENCY = 2.0
 _REACH = 15.0  # The fastest shift, times the time in which the loop acts.
 _AT_ONCE = 1e4  # Likewise the rate of what follows its input without delay.
 _MOST_GROWTH = 100.0  # In one sample. Any more would overflow.
@@ -40,13 +43,26 @@ def count_shifts(controller: Controller, period: float) -> int:
     return max(_SHIFTS, math.ceil(1 + per_decade * decades))
 
 
-def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: int) -> Modes:
+def shifts_for_frequencies(problem: Problem, quickest: float) -> int:
+    """For a response that is right at every frequency, down to that time."""
+    slowest = 3 * problem.extent("plant.diffusion")[0]
+    decades = min(math.log10(max(_REACH / (slowest * quickest), 1)), _MOST_DECADES)
+    return max(_SHIFTS, math.ceil(1 + _PER_DECADE_OF_FREQUENCY * decades))
+
+
+class StateSpace(NamedTuple):
+    rates: Floats  # (plant, mode), of decay
+    sensed: Floats  # (plant, sensor, mode)
+    driven: Floats  # (plant, actuator, mode)
+    direct: Floats  # (plant, sensor, actuator)
+
+
+def modes_between(
+    meshed: Meshed, sensors: Sequence[str], actuators: Sequence[str], quickest: Floats, count: int
+) -> StateSpace:
     """A few modes that give the response from the actuators to the sensors, down to the time
     `quickest`, from so many shifts."""
-    reads, drives = (
-        [f"sensor.{n}" for n in controller.sensor.names],
-        [f"actuator.{n}" for n in controller.drives],
-    )
+    reads, drives = [f"sensor.{n}" for n in sensors], [f"actuator.{n}" for n in actuators]
     inside = [t for t in dict.fromkeys(reads + drives) if t.split(".")[1] not in END_NAMES]
     chain = meshed.chain
     sources = np.array([*map(meshed.weights, inside)]).reshape(-1, *chain.shape)
@@ -64,16 +80,23 @@ def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: 
         places = [t if t in inside else t.split(".")[1] for t in tables]
         return modes[:, [modal.LEFT + [*END_NAMES, *inside].index(place) for place in places]]
 
-    strengths = np.array([*map(meshed.strength, controller.drives)]).T
-    residues = shares(reads)[:, :, None] * (shares(drives) * strengths[:, :, None])[:, None]
+    strengths = np.array([*map(meshed.strength, actuators)]).T
     # A state that adds nothing has no rate either, and must not pass for a neutral mode.
     rates = np.where(modes[:, modal.LEFT :].any(axis=1), modes[:, modal.RATE], fastest[:, None])
-    if not any(map(meshed.is_point, drives)):
-        return Modes(rates, residues)
-    kinks = np.array([[meshed.kink(table, name) for name in controller.drives] for table in reads])
+    kinks = np.array([[meshed.kink(table, name) for name in actuators] for table in reads])
+    driven = shares(drives) * strengths[:, :, None]
+    return StateSpace(rates, shares(reads), driven, np.moveaxis(kinks, -1, 0))
+
+
+def loop_modes(meshed: Meshed, controller: Controller, quickest: Floats, count: int) -> Modes:
+    """What a point actuator adds at once becomes a very fast mode."""
+    found = modes_between(meshed, controller.sensor.names, controller.drives, quickest, count)
+    residues = found.sensed[:, :, None] * found.driven[:, None]
+    if not any(meshed.is_point(f"actuator.{name}") for name in controller.drives):
+        return Modes(found.rates, residues)
     at_once = _AT_ONCE / quickest
-    corner = np.moveaxis(kinks * at_once, -1, 0)[..., None]
-    return Modes(np.column_stack([rates, at_once]), np.concatenate([residues, corner], axis=3))
+    corner = (found.direct * at_once[:, None, None])[..., None]
+    return Modes(np.column_stack([found.rates, at_once]), np.concatenate([residues, corner], 3))
 
 
 def with_lags(modes: Modes, lag: Floats, of_sensors: bool = False) -> Modes:

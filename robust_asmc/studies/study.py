@@ -19,9 +19,11 @@ from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError, warn
 from robust_asmc.metrics import BOUND
+from robust_asmc.outputs import Needs
 from robust_asmc.results.run import Run
 from robust_asmc.simulation.job import Job, question
 from robust_asmc.simulation.provenance import provenance
+from robust_asmc.stability.loop_gain import require_linear_loop, why_no_linear_loop
 from robust_asmc.words.messages import require_controller
 from robust_asmc.words.voice import KEYS, Finding, said
 
@@ -50,12 +52,15 @@ def study_job(
     """
     require_controller(controller, problem.spec.controller)
     names, texts = [controller] if controller else list(problem.spec.controller), [metric, *also]
-    changes = naming_keys({*texts} - problem.metrics.keys())
+    changes = naming_keys({*texts} - problem.own_outputs.keys())
     if changes:
         problem = problem_at(problem, changes)
     metrics = list(map(problem.metric, texts))
     for each in metrics:
         names = [name for name in names if not problem.spec.lacks(name, each.output)]
+        if names and each.output.needs is Needs.LINEAR_LOOP:
+            names = [name for name in names if not why_no_linear_loop(problem, name)] or names
+            require_linear_loop(problem, names[0])
         if not names:
             raise each.lacking()
     if problem.spec.setpoint and metrics[0] == BOUND:

@@ -1,4 +1,4 @@
-"""A global search for the plant with the largest value of a metric."""
+"""A global search for the plant with the worst value of a metric."""
 
 import json
 import math
@@ -21,6 +21,7 @@ from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.errors import InputError, answer_noted
 from robust_asmc.files import NETCDF, PathLike, check_output_of_search
+from robust_asmc.metrics import Metric
 from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.outputs import Fate
 from robust_asmc.results.run import Run
@@ -56,7 +57,7 @@ def worst_case(
 ) -> xr.Dataset:
     """Search all uncertain inputs, by differential evolution, for the worst plant.
 
-    No search proves that nothing is worse: the value is a lower bound on the true worst case.
+    No search proves that nothing is worse: the true worst case is at least as bad as the value.
 
     Parameters
     ----------
@@ -65,7 +66,7 @@ def worst_case(
     output
         A netCDF file for the results.
     metric
-        What to maximise. Its default, and where an unstable plant is infinite, are as in `summary`.
+        Its default, and where an unstable plant is infinite, are as in `summary`.
     controller
         Search for this one only.
     tail
@@ -114,7 +115,7 @@ def worst_case(
         name: Worst(name, metric, sample, final.at((names.index(name), [sample])), tried)
         for sample, (name, (_, tried)) in enumerate(zip(jobs, searches, strict=True))
     }
-    attach_statement(results, [*found.values(), *_caveats(problem, tail)])
+    attach_statement(results, [*found.values(), *_caveats(problem, final.metric, tail)])
     results.attrs["search"] = json.dumps({name: own.to_dict() for name, own in found.items()})
     if output is not None:
         with answer_noted(results.attrs["statement"]):
@@ -168,7 +169,7 @@ class Worst(NamedTuple):
 
     @property
     def value(self) -> float:
-        return float(self.plant.eventual().item())
+        return float(self.plant.metric.turned(self.plant.eventual().item()))
 
     @property
     def rivals(self) -> Array:
@@ -183,9 +184,9 @@ class Worst(NamedTuple):
     def say(self, voice: Voice) -> str:
         name, plant = voice.output(self.metric), self.plant
         finding = f"has {name} = {voice.measured(f'{self.value:.6g}', self.metric)}"
-        if self.value != plant.value.item():
+        if plant.eventual().item() != plant.value.item():
             finding += " in the long run"
-        if math.isinf(self.value):
+        if plant.eventual().item() == math.inf:
             unstable = plant.unstable().item() and not np.isinf(plant.value).item()
             finding = "is unstable" if unstable else f"diverges, or has no finite {name}"
         text = f"{self.controller}: {voice.either('sample', 'plant')} {self.sample} {finding}, "
@@ -197,14 +198,16 @@ class Worst(NamedTuple):
             text += f" It had not settled ({why}), so its value holds for this run only."
         rivals = self.rivals
         if rivals.any():
-            text += f" {rivals.sum():,} of the runs had not settled, and could end higher."
+            worse = plant.metric.by_direction("higher", "lower")
+            text += f" {rivals.sum():,} of the runs had not settled, and could end {worse}."
             text += self.tried.advice(rivals).say(voice)
         return text
 
 
-def _caveats(problem: Problem, tail: float) -> Iterator[Sentence]:
+def _caveats(problem: Problem, metric: Metric, tail: float) -> Iterator[Sentence]:
+    bound = metric.by_direction("a lower bound", "an upper bound")
     yield Sentence(
-        "Each value is a lower bound on the true worst case: a search can miss a worse plant."
+        f"Each value is {bound} on the true worst case: a search can miss a worse plant."
     )
     cut = [name for name, d in problem.drawn.items() if any(d.open_sides())]
     if cut:

@@ -197,10 +197,11 @@ def plan_sweep(
                 UserWarning,
             )
     grouping = group_points(problem, values, pairs)
-    if any(own.metrics.keys() != problem.metrics.keys() for own in grouping.firsts.values()):
+    named = {*problem.metrics, *problem.margins}
+    if any({*own.metrics, *own.margins} != named for own in grouping.firsts.values()):
         raise InputError(
-            f"{POINTWISE} must be computed at every point or at none. Add the empty table "
-            f"[metric.{POINTWISE}]."
+            f"{POINTWISE} and the margins must be computed at every point or at none. Add an "
+            f"empty table for each, such as [metric.{POINTWISE}]."
         )
     for own in grouping.firsts.values():
         if own.spec.loops != problem.spec.loops:

@@ -42,14 +42,17 @@ class Voice:
         return ", ".join(f"{key.name} = {key.amount(value)}" for key, value in named)
 
     def number(self, value: float, rounding: Callable[[float], str] = rounded) -> str:
-        return self.infinity if value == math.inf else rounding(value)
+        if math.isinf(value):
+            return self.infinity if value > 0 else f"-{self.infinity}"
+        return rounding(value)
 
     def estimate(self, estimate: Estimate) -> str:
         return with_interval(estimate, infinity=self.infinity)
 
-    def at_most(self, metric: str, limit: float) -> str:
+    def within(self, metric: str, limit: float, is_turned: bool) -> str:
         level = self.measured(f"{limit:g}", metric)
-        return f"{self.the(metric)} {self.either('≤', 'is at most')} {level}"
+        relation = self.either("≥", "is at least") if is_turned else self.either("≤", "is at most")
+        return f"{self.the(metric)} {relation} {level}"
 
 
 KEYS = Voice()

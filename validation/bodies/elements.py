@@ -78,17 +78,17 @@ class Body:
         at = {name: own.at(x) for name, own in given.items()}
         self._volumes = volumes = dx * length * at["area"]
         stored = volumes * at["capacity"]
-        self._mass = values.T @ (stored[:, None] * values)
-        self.initial = np.linalg.solve(self._mass, values.T @ (stored * at["initial"]))
-        self._losses = slopes.T @ ((volumes * at["conductivity"])[:, None] * slopes)
+        self.mass = values.T @ (stored[:, None] * values)
+        self.initial = np.linalg.solve(self.mass, values.T @ (stored * at["initial"]))
+        self.losses = slopes.T @ ((volumes * at["conductivity"])[:, None] * slopes)
         moved = at["velocity"][:, None] * slopes - at["reaction"][:, None] * values
-        self._losses += values.T @ (stored[:, None] * moved)
+        self.losses += values.T @ (stored[:, None] * moved)
 
         self._ends = self._basis(np.array([0.0, 1.0]))
         self._admittance = self._admittances(keys, given, volumes @ at["conductivity"] / length**2)
-        self._losses += self._ends.T @ np.diag(self._admittance * pair(keys, "a")) @ self._ends
+        self.losses += self._ends.T @ np.diag(self._admittance * pair(keys, "a")) @ self._ends
         capacities = self._admittance * pair(keys, "end_capacity")
-        self._mass += self._ends.T @ np.diag(capacities) @ self._ends
+        self.mass += self._ends.T @ np.diag(capacities) @ self._ends
 
         def spread(place: Place) -> Floats:
             if isinstance(place, Profile):
@@ -97,8 +97,8 @@ class Body:
 
         inside = 1.0 if "conductivity" in keys else length
         feeds = [inside * spread(place) for place in (*sources, *actuators)]
-        self._feeds = np.vstack([self._admittance[:, None] * self._ends, *feeds])
-        self._sensors = np.array([spread(place) for place in sensors.values()])
+        self.feeds = np.vstack([self._admittance[:, None] * self._ends, *feeds])
+        self.sensors = np.array([spread(place) for place in sensors.values()])
         self._inverses = lru_cache(maxsize=64)(self._inverses_of)
 
     @staticmethod
@@ -123,9 +123,7 @@ class Body:
         return found
 
     def _inverses_of(self, step: float) -> Floats:
-        return np.linalg.inv(self._mass + step * _POLES[:, None, None] * self._losses).swapaxes(
-            1, 2
-        )
+        return np.linalg.inv(self.mass + step * _POLES[:, None, None] * self.losses).swapaxes(1, 2)
 
     def _heats(self, stages: Floats, times: Floats) -> Floats:
         fed = np.zeros_like(stages)
@@ -143,8 +141,8 @@ class Body:
         """Under inputs that go straight from `early` to `late`. The heat is found by iteration, in
         shorter steps if it is too stiff for that."""
         inverses, shares = self._inverses(float(f"{step:.10g}")), _STAGES[:, None, None]
-        given = (early + shares * (late - early)) @ self._feeds
-        start = _UNMIXING.sum(axis=1)[:, None, None] * (states @ self._mass)
+        given = (early + shares * (late - early)) @ self.feeds
+        start = _UNMIXING.sum(axis=1)[:, None, None] * (states @ self.mass)
         stages, heats = np.array([states] * 3), 0.0
         for number in range(_ITERATIONS):
             if not self._is_linear:
@@ -167,7 +165,7 @@ class Body:
 
     def read(self, states: Floats) -> Floats:
         """Shaped (run, sensor)."""
-        return states @ self._sensors.T
+        return states @ self.sensors.T
 
     def norm(self, states: Floats) -> Floats:
         return np.sqrt((states @ self._values.T) ** 2 @ self._volumes / self._volumes.sum())

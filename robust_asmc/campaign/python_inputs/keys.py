@@ -16,6 +16,7 @@ from robust_asmc.campaign.python_inputs.scipy_distributions import (
     distribution_keys,
     is_distribution,
 )
+from robust_asmc.campaign.python_inputs.systems import is_system, system_keys
 from robust_asmc.errors import InputError
 from robust_asmc.words.messages import naming
 
@@ -84,6 +85,9 @@ def plain_keys(value: Any, key: str = "", depth: int = 0) -> Any:
         return plain_keys(item, f"{key}.{name}" if key else str(name), depth + 1)
 
     value = _collection(value)
+    if isinstance(value, Mapping) and key.startswith("controller.") and is_system(value.get("law")):
+        with naming(f"{key}.law"):
+            value = {**value, **system_keys(value["law"])}
     if isinstance(value, Mapping):
         return {str(name): inner(name, item) for name, item in value.items() if item is not None}
     if isinstance(value, list | tuple):

@@ -28,6 +28,7 @@ class Criterion:
     limit: float | None
     probability: float
     confidence: float
+    smaller_is_worse: bool = False
 
 
 class Tried(NamedTuple):

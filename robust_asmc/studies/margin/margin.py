@@ -124,7 +124,7 @@ def _span(start: Any, stop: Any) -> Span:
 
 def _controllers(problem: Problem, key: str, wanted: str | None) -> list[str]:
     require_variable(problem, key)
-    if key.startswith("requirement.") and not key.endswith(".limit"):
+    if key.startswith("requirement.") and not key.endswith((".limit", ".at_least")):
         raise InputError(f"{key}: the search rests on this, so it cannot move. Sweep it instead.")
     require_controller(wanted, problem.spec.controller)
     owner = controller_of(problem, key)
@@ -213,7 +213,7 @@ def _finding(
 def _claim(criterion: Criterion, uncertain: bool) -> str:
     what = "stability"
     if criterion.metric and criterion.limit is not None:
-        what = KEYS.at_most(criterion.metric, criterion.limit)
+        what = KEYS.within(criterion.metric, criterion.limit, criterion.smaller_is_worse)
     return f"{what} for {percent(criterion.probability)} of plants" if uncertain else what
 
 

@@ -37,7 +37,10 @@ _OF_THE_BRACKET = 0.02
 
 def criteria_of(problem: Problem, controller: str, stability: Criterion) -> list[Criterion]:
     own = [r for r in problem.spec.requirement if r.controller in (None, controller)]
-    return [Criterion(r.metric, r.limit, r.probability, r.confidence) for r in own] or [stability]
+    return [
+        Criterion(r.metric, r.limit, r.probability, r.confidence, r.at_least is not None)
+        for r in own
+    ] or [stability]
 
 
 def must_rest(problem: Problem, name: str) -> bool:

@@ -12,6 +12,7 @@ from robust_asmc.analysis.outcomes import Outcomes
 from robust_asmc.arrays import Floats
 from robust_asmc.campaign.problem import PRACTICAL_TAIL, Problem
 from robust_asmc.errors import InputError, RunError
+from robust_asmc.metrics import Metric
 from robust_asmc.model.draws import from_unit_cube, is_seed
 from robust_asmc.studies.rare.design_point import nearest_failure
 from robust_asmc.studies.rare.failure_probability import (
@@ -53,12 +54,15 @@ class Chance:
         self,
         problem: Problem,
         metric: str,
+        kind: Metric,
         limit: float,
         size: int,
         simulate: Callable[[Floats], Outcomes],
     ) -> None:
         self._problem, self._simulate, self._size = problem, simulate, size
         self.metric, self.limit, self.runs = metric, limit, 0
+        self._kind = kind
+        self._level = kind.turned(limit)
         self._movable = np.array([not is_seed(name) for name in problem.drawn])
         self._advice: list[LongerRun] = []  # What should settle the open plants of each batch.
         self._met_unstable = False
@@ -68,7 +72,7 @@ class Chance:
         scores = level.scores[:, [np.argmax(level.values)]]
         if failures.were_met:
             region = failures.likeliest(self._movable)
-            scores = nearest_failure(function, region, self._movable, limit, generator)
+            scores = nearest_failure(function, region, self._movable, self._level, generator)
         self.plant = from_unit_cube(problem, special.ndtr(scores))
         if self._advice:
             function = partial(self._run, Outcomes.at_worst)
@@ -79,17 +83,17 @@ class Chance:
         plants = self._simulate(from_unit_cube(self._problem, special.ndtr(scores)))
         failed, left_open = plants.against(self.limit)
         self._met_unstable |= bool(
-            (plants.unstable() & failed & (plants.value <= self.limit)).any()
+            (plants.unstable() & failed & (plants.value <= self._level)).any()
         )
         if left_open.any():
             self._advice.append(plants.advice(left_open))
         return value(plants, self.limit)
 
     def _estimate(self, function: Function, generator: np.random.Generator) -> Estimated:
-        search = self._movable, self.limit, self._size, generator
+        search = self._movable, self._level, self._size, generator
         level = climb(function, len(self._movable), *search[1:])
-        failures, caveat = _explored(function, failures_in(level, self.limit), *search)
-        certain = level.number == 1 and (level.values > self.limit).all()
+        failures, caveat = _explored(function, failures_in(level, self._level), *search)
+        certain = level.number == 1 and (level.values > self._level).all()
         return Estimated(1.0 if certain else failures.probability, level, failures, caveat)
 
     @property
@@ -113,14 +117,17 @@ class Chance:
 
     def say(self, voice: Voice) -> str:
         limit = voice.measured(f"{self.limit:.12g}", self.metric)
-        event, sure = f"{voice.output(self.metric)} exceeds {limit}", self.sure
+        breaks = self._kind.by_direction("exceeds", "falls below")
+        event, sure = f"{voice.output(self.metric)} {breaks} {limit}", self.sure
         text = (
             self._found(voice.either("", "the ") + event)
             if sure.probability
             else self._unseen(event)
         )
         if self._met_unstable:
-            text += " An unstable plant counts as exceeding it."
+            text += (
+                f" An unstable plant counts as {self._kind.by_direction('exceeding', 'below')} it."
+            )
         if self.with_open > sure.probability * (1 + np.nan_to_num(sure.failures.cov)):
             text += (
                 " Counting the plants that had not settled and could go either way, the "
@@ -154,8 +161,9 @@ class Chance:
         elif self.with_open:
             text = f"In {self.runs:,} runs no plant was found whose {event} in the long run."
         else:
-            text = f"In {self.runs:,} runs no plant was found whose {event}; the highest was "
-            text += f"{level.values.max():.9g}."
+            text = f"In {self.runs:,} runs no plant was found whose {event}; the "
+            worst = self._kind.turned(level.values.max())
+            text += f"{self._kind.by_direction('highest', 'lowest')} was {worst:.9g}."
         if self.with_open:
             return text
         proviso = (

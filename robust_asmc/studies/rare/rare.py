@@ -46,7 +46,7 @@ def rare(
     overwrite: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
-    """Estimate the probability that a metric exceeds a limit.
+    """Estimate the probability that a metric is worse than a limit.
 
     Subset simulation follows the metric upwards. Widened draws then look for failures elsewhere,
     and importance sampling weighs every region that either has found.
@@ -121,7 +121,14 @@ def rare_failures(
                     raise
 
             found = {
-                name: Chance(problem, metric, limit, per_level, partial(simulate, job))
+                name: Chance(
+                    problem,
+                    metric,
+                    job.problem.metric(metric),
+                    limit,
+                    per_level,
+                    partial(simulate, job),
+                )
                 for name, job in jobs.items()
             }
         results = found_results(whole, np.hstack([own.plant for own in found.values()]), executor)

@@ -12,6 +12,7 @@ from robust_asmc.arrays import Array, Floats
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.campaign.goals import Constraint, Requirement, Tuning
 from robust_asmc.campaign.loops import metric_of
+from robust_asmc.campaign.own_metrics import keys_without_goals
 from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.plan import simulate_plants
@@ -52,7 +53,9 @@ class Candidates:
         self.dimensions = len(self.ranges.searched)
         self.requirements = requirements_of(original, controller)
         required = [
-            Constraint(metric=each.metric, limit=each.limit, quantile=each.probability)
+            Constraint.model_validate(
+                {"metric": each.metric, each.key: each.limit, "quantile": each.probability}
+            )
             for each in self.requirements
         ]
         self._tuning = tuning.model_copy(update={"constraint": [*tuning.constraint, *required]})
@@ -60,6 +63,7 @@ class Candidates:
             [{"dist": "uniform", **searched.span.model_dump()} for searched in self.ranges.searched]
         )
         varied = campaign.replace(
+            keys_without_goals(original.data),
             controller={controller: original.data["controller"][controller] | uncertain},
             # Another stream than the campaign's own, which is kept for the verification.
             seed=original.spec.seed ^ 0x5DEECE66D,
@@ -92,7 +96,7 @@ class Candidates:
                     f"{hypothesis.name} ({hypothesis.detail(KEYS)}). Mend that, or remove the key."
                 )
 
-    def _metric(self, text: str) -> Metric:
+    def metric(self, text: str) -> Metric:
         return metric_of(self._job.problem, text)
 
     def _run(self, points: Floats, plants: Floats, executor: Executor) -> Read:
@@ -108,7 +112,7 @@ class Candidates:
     def on_more_plants(self, point: Floats, count: int, executor: Executor) -> list[Outcomes]:
         """One candidate's outcomes in each required metric."""
         read = self._run(point[:, None], draw(self._job.problem, 0, count), executor)
-        return [outcomes(read, self._metric(each.metric)).at(0) for each in self.requirements]
+        return [outcomes(read, self.metric(each.metric)).at(0) for each in self.requirements]
 
     def cost(self, points: Floats, executor: Executor, advance: Advance) -> Floats:
         """Candidates that meet the constraints come first, then open ones, then the others."""
@@ -116,21 +120,25 @@ class Candidates:
         read = self._run(points, self._plants, executor)
 
         def quantile(metric: str, share: float) -> Floats:
-            return order_statistic(outcomes(read, self._metric(metric)).eventual(), share)
+            return order_statistic(outcomes(read, self.metric(metric)).eventual(), share)
 
-        violation, left_open = against_constraints(read, tuning, self._metric)
+        violation, left_open = against_constraints(read, tuning, self.metric)
         if self._theorem:
             violation += self._shortfall(columns)
             violation += (read("certified") == 0).mean(axis=1)
         objective = quantile(tuning.metric, tuning.quantile)
         price = quantile(self._price, tuning.quantile)
-        scores = {"objective": objective, self._price: price, "feasible": violation == 0}
+        scores = {
+            "objective": self.metric(tuning.metric).turned(objective),
+            self._price: price,
+            "feasible": violation == 0,
+        }
         self._rows.append(pd.DataFrame(columns | scores | {"open": left_open}))
         advance(points.shape[1])
         rank = np.where(violation > 0, 2, left_open) * 2 * evolution.CEILING
         costs = rank + evolution.compressed(np.where(violation > 0, violation, objective))
         levels = [quantile(each.metric, each.probability) for each in self.requirements]
-        is_feasible = (violation == 0) & np.isfinite(objective)
+        is_feasible = (violation == 0) & (objective < np.inf)
         by_candidate = np.reshape(levels, (len(levels), len(costs))).T
         self._scores.append(Scores(points.copy(), costs.copy(), is_feasible, by_candidate))
         return np.asarray(costs)
@@ -159,9 +167,10 @@ class Candidates:
         scores = self.scores()
         best = int(scores.costs.argmin())
         broken = [
-            f"{each.metric} = {level:.3g}, where {each.limit:g} is required"
+            f"{each.metric} = {kind.turned(level):.3g}, where {each.limit:g} is required"
             for each, level in zip(self.requirements, scores.levels[best], strict=True)
-            if level > each.limit
+            for kind in [self.metric(each.metric)]
+            if level > kind.turned(each.limit)
         ]
         if not broken:
             return ""
@@ -175,5 +184,6 @@ class Candidates:
             "metric": self._tuning.metric,
             "quantile": self._tuning.quantile,
             "price": self._price,
+            "smaller_is_worse": self.metric(self._tuning.metric).is_turned,
         }
         return table

@@ -40,7 +40,7 @@ def with_room(tried: Candidates, best: Floats, runs: list[int], executor: Execut
     requirements, scores = tried.requirements, tried.scores()
     shares = [failing_share(requirement, runs) for requirement in requirements]
     plants = int(np.clip(math.ceil(_FAILURES_TO_SEE / min(shares)), *_PLANTS))
-    limits = np.array([requirement.limit for requirement in requirements])
+    limits = np.array([tried.metric(each.metric).turned(each.limit) for each in requirements])
     scales = np.where(limits == 0, 1, abs(limits))
     left = scores.is_feasible.copy()
     index = int(abs(scores.points - best[:, None]).max(axis=0).argmin())
@@ -49,7 +49,7 @@ def with_room(tried: Candidates, best: Floats, runs: list[int], executor: Execut
         found = tried.on_more_plants(scores.points[:, index], plants, executor)
         levels = np.array(
             [
-                order_statistic(own.at_best(limit), 1 - share).item()
+                order_statistic(own.at_best(own.metric.turned(limit)), 1 - share).item()
                 for own, limit, share in zip(found, limits, shares, strict=True)
             ]
         )

@@ -24,7 +24,7 @@ from robust_asmc.campaign.campaign import (
     problem_of,
 )
 from robust_asmc.campaign.goals import Requirement, Tuning
-from robust_asmc.campaign.own_metrics import naming_keys
+from robust_asmc.campaign.own_metrics import keys_without_goals
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan
@@ -109,7 +109,7 @@ def tune(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Tuned:
-    """Find the gains that minimise a quantile of a metric, as the ``[tune]`` table describes.
+    """Find the gains that give the best quantile of a metric, as the ``[tune]`` table describes.
 
     The campaign's requirements on that controller are constraints too.
 
@@ -215,7 +215,7 @@ def on_fresh_plants(chosen: Chosen, how: Execution) -> Tuned:
     tuning, original = problem.spec.tune, problem.data["controller"][name]
     assert tuning
     pair = campaign.replace(
-        {"record.points": 0} | naming_keys(problem.metrics),
+        {"record.points": 0} | keys_without_goals(problem.data),
         controller={"original": original, "tuned": original | gains},
         samples=tuning.fresh_plants,
         sampler="random",
@@ -243,7 +243,10 @@ def on_fresh_plants(chosen: Chosen, how: Execution) -> Tuned:
 
 def _passed_over(candidates: pd.DataFrame) -> list[str]:
     feasible = candidates[candidates["feasible"]]
-    better = feasible["objective"] < feasible.loc[~feasible["open"], "objective"].min()
+    costs = (
+        -feasible["objective"] if candidates.attrs["smaller_is_worse"] else feasible["objective"]
+    )
+    better = costs < costs[~feasible["open"]].min()
     text = "candidates did better, but their plants had not settled. Raise solver.follow_for."
     return [f"{better.sum():,} {text}"] if better.any() else []
 
@@ -258,10 +261,12 @@ def _performance(
 
     def row(role: str, metric: str, share: float, limit: float, verdict: str) -> dict[str, Any]:
         original, tuned = np.sort(both(metric).eventual())
+        kind, value = fresh.metric(metric), intervals.quantile(tuned, share, 0.95, share < 1)
         return (
-            {"role": role, "metric": metric, "quantile": share, "plants": len(tuned)}
-            | columns_of("value", intervals.quantile(tuned, share, 0.95, independent=share < 1))
-            | {"original": intervals.order_statistic(original, share), "limit": limit}
+            {"role": role, "metric": metric}
+            | {"quantile": kind.turned_share(share), "plants": len(tuned)}
+            | columns_of("value", kind.turned_estimate(value))
+            | {"original": kind.turned(intervals.order_statistic(original, share)), "limit": limit}
             | {"met": verdict == PASSED, "verdict": verdict}
         )
 

@@ -1,0 +1,158 @@
+"""The frequency response L of each plant's linear loop, opened at one actuator.
+
+The other loops stay closed. A continuous controller is taken as one that samples far faster than
+any frequency that matters to it.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from robust_asmc.arrays import Array, Floats
+from robust_asmc.campaign.loops import acting_loops
+from robust_asmc.campaign.problem import Problem
+from robust_asmc.errors import InputError
+from robust_asmc.kernel.nyquist import Response, loop_gains
+from robust_asmc.kernel.vectors import per_plant
+from robust_asmc.model.controllers import Controller, greatest_controller
+from robust_asmc.model.draws import probes
+from robust_asmc.model.meshed import Meshed
+from robust_asmc.model.plants import Plants
+from robust_asmc.outputs import STABLE
+from robust_asmc.solver.first_guess import mesh_for_layer
+from robust_asmc.stability.linear_law import LinearLaw, linearised, proportional
+from robust_asmc.stability.linear_loop import plant_response, stability_of
+from robust_asmc.stability.sampled_plant import shifts_for_frequencies
+
+_SLOWEST = 1e-4  # The lowest frequency, times the duration.
+_BEYOND_CROSSOVER = 100.0  # How far the frequencies of a continuous loop go.
+_THINNEST_LAYER = 1e-3
+_AS_IF_CONTINUOUS = 1e-4  # A sample's angle at the highest of them.
+_PER_DECADE, _PER_RADIAN, _FEWEST_EVEN = 12, 2.0, 16  # Frequencies, at level 0.
+MOST_DELAY_ANGLE = 100.0
+"""In radians. Beyond it the delay turns L round so fast that only its size is looked at."""
+
+
+def linear_law(controller: Controller, period: Floats) -> LinearLaw:
+    if controller.written:
+        return linearised(controller.written, period)
+    law = proportional(controller.law.k)
+    return law._replace(exact=np.asarray(~controller.law.has_relay.any(axis=0)))
+
+
+@lru_cache(maxsize=64)
+def _probed_law(problem: Problem, name: str) -> LinearLaw:
+    controller = Controller(Plants(problem, probes(problem)), name)
+    return linear_law(controller, np.full(controller.source.count, controller.sample_time or 1.0))
+
+
+def why_no_linear_loop(problem: Problem, name: str) -> str:
+    """Empty if the controller has one."""
+    if problem.has_flow or problem.is_nonlinear:
+        return "the plant has a flow, or heat that depends on z"
+    law = _probed_law(problem, name)
+    if not (law.known.all() and law.numerator.any()):
+        return "its input does not grow in proportion to a large error"
+    return ""
+
+
+def require_linear_loop(problem: Problem, name: str) -> None:
+    reason = why_no_linear_loop(problem, name)
+    if reason:
+        raise InputError(
+            f"{name} has no linear loop, and so no classical margins: {reason}. Use `margin` to "
+            "find by simulation how far a gain or a delay can move."
+        )
+
+
+def require_loops_for_margins(problem: Problem) -> None:
+    """Of each controller that is required to have a margin, and of at least one. Others get NaN."""
+    names = list(problem.spec.controller)
+    if problem.margins and all(why_no_linear_loop(problem, name) for name in names):
+        require_linear_loop(problem, names[0])
+    for stated in problem.spec.requirement:
+        for name in names if stated.metric in problem.margins else ():
+            if stated.controller in (None, name):
+                require_linear_loop(problem, name)
+
+
+def is_only_a_part(problem: Problem, name: str) -> bool:
+    """Whether the law has more than its linear loop, such as a relay."""
+    return not _probed_law(problem, name).exact.all()
+
+
+class _Scales(NamedTuple):
+    period: float
+    highest: float
+    """In rad/s."""
+
+
+@lru_cache(maxsize=64)
+def _scales(problem: Problem, name: str) -> _Scales:
+    sample_time = problem.spec.controller[name].sample_time
+    if sample_time:
+        return _Scales(sample_time, math.pi / sample_time)
+    plants = Plants(problem, probes(problem))
+    controller, ends = Controller(plants, name), plants.ends
+    per_layer = np.clip((controller.own_gain + abs(ends.a)) / ends.solved_b, 1, 1 / _THINNEST_LAYER)
+    crossover = float(per_layer.max()) ** 2 * problem.extent("plant.diffusion")[1]
+    highest = _BEYOND_CROSSOVER * max(crossover, 1 / problem.spec.solver.duration)
+    return _Scales(_AS_IF_CONTINUOUS / highest, highest)
+
+
+def frequency_range(problem: Problem, name: str) -> tuple[float, float]:
+    """In rad/s. Under sampled control it ends at the Nyquist frequency."""
+    return _SLOWEST / problem.spec.solver.duration, _scales(problem, name).highest
+
+
+class OpenLoop:
+    """Some plants under one controller. Each level is twice as fine as the one before."""
+
+    def __init__(self, plants: Plants, name: str, level: int, is_at_start: bool = False) -> None:
+        problem, self._level = plants.problem, level
+        self.controller = controller = Controller(plants, name)
+        self.period, highest = _scales(problem, name)
+        self.loops = acting_loops(problem, name)
+        quickest = math.pi / highest
+        layer = math.sqrt(problem.extent("plant.diffusion")[0] * quickest)
+        meshed = Meshed(plants, mesh_for_layer(problem, layer, 2**level))
+        periods = np.full(plants.count, self.period)
+        shifts = shifts_for_frequencies(problem, quickest) + 2 * level
+        self._law = linear_law(controller, periods)
+        self._response = plant_response(
+            meshed, name, periods, np.full(plants.count, quickest), shifts, is_at_start
+        )
+        self.delay = controller.sensor.delay.max(axis=0)
+
+    @property
+    def is_stable(self) -> Array:
+        return np.asarray(stability_of(self._response, self._law, self._law.known) == STABLE)
+
+    def frequencies(self) -> Floats:
+        """Rising, and shaped (frequency, plant). Some are evenly spaced, to follow the delay."""
+        problem, name = self.controller.source.problem, self.controller.name
+        lowest, highest = frequency_range(problem, name)
+        longest = greatest_controller(problem, name).sensor.delay.max()
+        even = max(_PER_RADIAN * min(highest * longest, MOST_DELAY_ANGLE), _FEWEST_EVEN)
+        spaced = _PER_DECADE * math.log10(highest / lowest)
+        evenly, in_logarithm = (math.ceil(count * 2**self._level) for count in (even, spaced))
+        reach = highest / np.maximum(highest * self.delay / MOST_DELAY_ANGLE, 1)
+        both = [
+            np.outer(np.geomspace(lowest, highest, in_logarithm), np.ones(len(reach))),
+            np.outer(np.arange(1, evenly) / evenly, reach),
+        ]
+        return np.sort(np.vstack(both), axis=0)
+
+    def at(self, frequencies: Floats) -> Array:
+        """L, shaped (loop, frequency, plant), for each of `loops`."""
+        law, count = self._law, frequencies.shape[1]
+        on_the_circle = self._response._replace(neutral=np.zeros(count))
+        *plant, numerator, denominator = (
+            np.moveaxis(part, 0, -1) for part in (*on_the_circle, law.numerator, law.denominator)
+        )
+        found = per_plant(self.controller.loops, len(frequencies), 2, count)
+        loop_gains(Response(*plant), numerator, denominator, frequencies * self.period, found)
+        own = found[list(self.loops), ..., :count]
+        return np.asarray(own[:, :, 0] + 1j * own[:, :, 1])

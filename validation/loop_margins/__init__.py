@@ -1,0 +1,1 @@
+"""Classical margins, against python-control on a fine model and against simulation."""

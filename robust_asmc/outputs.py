@@ -353,7 +353,7 @@ def own_metric_outputs(
 _margin = partial(_metric, _RUN, needs=Needs.LINEAR_LOOP, has_a_stop=True, smaller_is_worse=True)
 MARGINS = {
     "gain_margin": _margin("least factor on the gain that makes the linear loop unstable"),
-    "phase_margin": _margin("phase margin of the linear loop", Unit("degree")),
+    "phase_margin": _margin("phase margin of the linear loop", Unit("degrees")),
     "delay_margin": _margin("least further delay that makes the linear loop unstable", SECONDS),
     "peak_sensitivity": _margin("largest |1 / (1 + L)| of the linear loop", smaller_is_worse=False),
 }

@@ -120,7 +120,9 @@ class Summary:
     def _later(self, voice: Voice) -> str:
         """What an unsettled plant's own note does not say."""
         plants = self.plants
-        now, later = (voice.number(plants.metric.turned(v.max())) for v in (plants.value, plants.eventual()))
+        now, later = (
+            voice.number(plants.metric.turned(v.max())) for v in (plants.value, plants.eventual())
+        )
         if self.unsettled or later == now:
             return ""
         if np.isposinf(plants.eventual()).any():

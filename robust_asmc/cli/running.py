@@ -19,8 +19,8 @@ def init(
         Argument(
             help="quickstart, two-laws, destabilising, stability-limit, beam-protocol, "
             "beam-tolerances, beam-laws, beam-fit, heated-rod, setpoint-step, inside-actuators, "
-            "three-zones, cell-runaway or tubular-reactor; or any NAME.toml, which gets the quick "
-            "start."
+            "three-zones, cell-runaway, tubular-reactor or hot-end; or any NAME.toml, which gets "
+            "the quick start."
         ),
     ] = "quickstart",
     output: options.OptionalOutput = None,

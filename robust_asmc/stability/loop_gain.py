@@ -5,6 +5,7 @@ any frequency that matters to it.
 """
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -31,6 +32,8 @@ _BEYOND_CROSSOVER = 100.0  # How far the frequencies of a continuous loop go.
 _THINNEST_LAYER = 1e-3
 _AS_IF_CONTINUOUS = 1e-4  # A sample's angle at the highest of them.
 _PER_DECADE, _PER_RADIAN, _FEWEST_EVEN = 12, 2.0, 16  # Frequencies, at level 0.
+_SHARP, _NARROWEST = 0.2, 1e-6  # Of a pole's damping.
+_PER_PEAK, _WIDTHS = 48, 12.0  # Frequencies at level 0, and how far they reach: as its sinh.
 MOST_DELAY_ANGLE = 100.0
 """In radians. Beyond it the delay turns L round so fast that only its size is looked at."""
 
@@ -81,6 +84,19 @@ def require_loops_for_margins(problem: Problem) -> None:
 def is_only_a_part(problem: Problem, name: str) -> bool:
     """Whether the law has more than its linear loop, such as a relay."""
     return not _probed_law(problem, name).exact.all()
+
+
+def _poles(law: LinearLaw, period: float) -> Array:
+    """In s, shaped (plant, loop, pole)."""
+    order = law.denominator.shape[2] - 1
+    companion = np.tile(np.eye(order, k=-1), (*law.denominator.shape[:2], 1, 1))
+    companion[..., :1, :] = -law.denominator[..., None, 1:]
+    return np.asarray(np.log(1 + np.linalg.eigvals(companion) + 1e-300j) / period)
+
+
+def _damping(poles: Array) -> Floats:
+    """Of one pole in each complex pair. It is infinite for all others."""
+    return np.where(poles.imag > 1e-200, abs(poles.real) / np.maximum(abs(poles), 1e-300), np.inf)
 
 
 class _Scales(NamedTuple):
@@ -143,7 +159,22 @@ class OpenLoop:
             np.outer(np.geomspace(lowest, highest, in_logarithm), np.ones(len(reach))),
             np.outer(np.arange(1, evenly) / evenly, reach),
         ]
-        return np.sort(np.vstack(both), axis=0)
+        return np.sort(np.clip(np.vstack([*both, *self._near_resonances()]), lowest, highest), 0)
+
+    def _near_resonances(self) -> Iterator[Floats]:
+        """A law's sharp peak could lie between two of the other frequencies."""
+        problem, name = self.controller.source.problem, self.controller.name
+        probed = _poles(_probed_law(problem, name), self.period)
+        sharp = int((_damping(probed) < _SHARP).sum(axis=-1).max(initial=0))
+        if not sharp:
+            return
+        poles = _poles(self._law, self.period)
+        order = np.argsort(_damping(poles), kind="stable")
+        widths = np.sinh(np.linspace(-1, 1, _PER_PEAK * 2**self._level) * _WIDTHS)
+        for pole in np.take_along_axis(poles, order[..., :sharp], -1).reshape(len(poles), -1).T:
+            yield abs(pole.imag) + np.outer(
+                widths, np.maximum(abs(pole.real), _NARROWEST * abs(pole))
+            )
 
     def at(self, frequencies: Floats) -> Array:
         """L, shaped (loop, frequency, plant), for each of `loops`."""

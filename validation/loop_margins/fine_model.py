@@ -61,6 +61,9 @@ class FineLoop:
         evenly = np.linspace(0, highest, 8 * self._late + 50)[1:-1]
         slowest = 1e-4 / case.data["solver"]["duration"]
         self.omega = np.union1d(np.geomspace(slowest, highest, frequencies), evenly)
+        for pole in np.log(self._law.poles() + 0j) / self._period:
+            if pole.imag > 0:
+                self.omega = np.union1d(self.omega, pole.imag * np.linspace(0.7, 1.4, 1500))
         z = np.exp(1j * self.omega * self._period)
         response = plant(z, squeeze=False) * self._law(z) * z**-self._late
         self._gains = np.moveaxis(response, -1, 0)

@@ -16,7 +16,7 @@ def is_system(value: Any) -> bool:
 def system_keys(system: Any) -> dict[str, Any]:
     if system.dt:
         raise InputError("this system is sampled. Give the continuous one, and a sample_time.")
-    is_of_scipy = hasattr(system, "to_tf")
+    is_of_scipy = not hasattr(system, "ninputs")
     sizes = (system.inputs, system.outputs) if is_of_scipy else (system.ninputs, system.noutputs)
     if sizes != (1, 1):
         raise InputError("a law has one input and one output. Give one loop's transfer function.")

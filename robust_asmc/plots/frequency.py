@@ -49,8 +49,10 @@ def _population(results: ResultsLike, controller: str | None, loop: int | None) 
     if loop not in (None, *opened.loops):
         raise InputError(f"loop = {loop}: {name} has no such loop. Count the loops from 0.")
 
-    ranked_by = run.leading_metric if run.leading_metric in problem.margins else "peak_sensitivity"
-    values = margins_of(opened)[ranked_by]
+    margins = margins_of(opened)
+    ranked_by = "peak_sensitivity" if (margins["peak_sensitivity"] > 1).any() else "phase_margin"
+    ranked_by = run.leading_metric if run.leading_metric in problem.margins else ranked_by
+    values = margins[ranked_by]
     worst = int(values.argmin() if MARGINS[ranked_by].smaller_is_worse else values.argmax())
     label = f"plant {run.numbers[places[worst]]}"
     label += f", the worst in {run.labels.metric_name(ranked_by)}" if len(places) > 1 else ""

@@ -7,7 +7,7 @@ import xarray as xr
 
 from robust_asmc.arrays import Array, Floats
 from robust_asmc.errors import warn
-from robust_asmc.outputs import Fate, long_run_names
+from robust_asmc.outputs import Fate, Needs, long_run_names
 from robust_asmc.results.run import Run
 from robust_asmc.storage.stored import StoredCampaign
 from robust_asmc.words.messages import listing
@@ -117,6 +117,8 @@ def _failed_metrics(run: Run) -> list[Sentence]:
     for metric in run.own_metrics:
         failed = np.isnan(run.read(metric))
         output = run.metric(metric).output
+        if output.needs is Needs.LINEAR_LOOP:  # Here NaN only means that a law has no such loop.
+            continue
         if output.long_run and not output.is_last_time:  # A time that never comes is infinite too.
             bound, _, _ = long_run_names(metric)
             failed |= (

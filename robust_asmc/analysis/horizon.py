@@ -11,7 +11,7 @@ from robust_asmc.campaign.disturbances import DISTURBANCE, SETPOINTS
 from robust_asmc.metrics import BOUND, Metric
 from robust_asmc.outputs import AT_MOST, MEASURED, OUTPUTS, SETTLING, Fate, Needs, Trend
 from robust_asmc.results.run import Run
-from robust_asmc.stability.loop_gain import is_only_a_part
+from robust_asmc.stability.loop_gain import is_only_a_part, why_no_linear_loop
 from robust_asmc.words.messages import counted, listing
 from robust_asmc.words.rounding import rounded
 from robust_asmc.words.voice import Either, LongerRun, OutputName, Sentence, Voice
@@ -73,19 +73,20 @@ class Course(NamedTuple):
         metric = plants.metric if plants.metric.is_followed else BOUND
         is_seen = is_among(plants.fate, (*MEASURED, Fate.FALLS))
         falls = is_among(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
+        reached = plants.low if metric.is_turned else plants.high
         groups = {
             "diverges": (plants.fate == Fate.DIVERGES) & ~plants.diverged,
             "rises to": is_seen & (plants.trend == Trend.RISING),
-            "falls to": is_seen & falls & np.isfinite(plants.high),
+            "falls to": is_seen & falls & np.isfinite(reached),
         }
-        groups["falls to"] &= metric.turned(plants.high) < metric.turned(plants.value)
+        groups["falls to"] &= metric.turned(reached) < metric.turned(plants.value)
         for verb, chosen in groups.items():
             count = int(chosen.sum())
             if count:
                 among = counted(count, "plant")
                 if verb != "diverges":
                     verb += " " + voice.measured(
-                        rounded(metric.turned(plants.high[chosen].max())), metric.name
+                        rounded(metric.turned(reached[chosen].max())), metric.name
                     )
                     if count > 1:
                         among = f"the worst of {among}"
@@ -131,7 +132,8 @@ def provisos(run: Run, controller: int, metric: Metric) -> str:
     """Sentences to append, on what a finding about a margin or the long run rests on."""
     if metric.output.needs is Needs.LINEAR_LOOP:
         problem, name = run.campaign.problem, run.controllers[controller]
-        is_a_part = name in problem.spec.controller and is_only_a_part(problem, name)
+        has_loop = name in problem.spec.controller and not why_no_linear_loop(problem, name)
+        is_a_part = has_loop and is_only_a_part(problem, name)
         return _OF_THE_LINEAR_PART if is_a_part else ""
     data = run.campaign.data
     if data["solver"].get("follow_for") == 0:

@@ -142,7 +142,8 @@ class Summary:
         if row["diverged"] == unbounded == samples:
             return "The plant diverged." if samples == 1 else f"All {samples:,} {plants} diverged."
         lost = f"{unbounded:,} of {samples:,} {plants} "
-        lost += "diverged" if unbounded == row["diverged"] else f"have no {name}"
+        lacking = "are unstable" if kind.output.needs is Needs.LINEAR_LOOP else f"have no {name}"
+        lost += "diverged" if unbounded == row["diverged"] else lacking
         worst = voice.number(kind.turned(values.max()))
         worst = voice.measured(worst, metric) if np.isfinite(values.max()) else worst
         if kind.turned(self.worst) > values.max():

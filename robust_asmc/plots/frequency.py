@@ -55,7 +55,8 @@ def _population(results: ResultsLike, controller: str | None, loop: int | None) 
     values = margins[ranked_by]
     worst = int(values.argmin() if MARGINS[ranked_by].smaller_is_worse else values.argmax())
     label = f"plant {run.numbers[places[worst]]}"
-    label += f", the worst in {run.labels.metric_name(ranked_by)}" if len(places) > 1 else ""
+    if (values != values[worst]).any():
+        label += f", the worst in {run.labels.metric_name(ranked_by)}"
 
     def at(frequencies: Floats) -> Array:
         return opened.at(np.outer(frequencies, np.ones(len(places))))

@@ -85,7 +85,9 @@ def _matrix(
     probes, late = np.vstack([probes, -probes]), given | {"t": np.float64(duration)}
     timed = given | {"t": np.linspace(0, duration, _PROBES)[:, None, None]}
     columns = _step(written, late, _LARGE * np.eye(size)) / _LARGE
-    columns[abs(columns) < _FAINT] = 0
+    # A root of the error fades further, but the tiny coefficients of a slow law stay as they are.
+    further = _step(written, late, _LARGE**2 * np.eye(size)) / _LARGE**2
+    columns[(abs(columns) < _FAINT) & (abs(further) < abs(columns) / 2)] = 0
     offset = np.nan_to_num(_step(written, timed, 0 * probes))
     expected = np.einsum("tv,v...->t...", probes, columns)
     sizes = np.einsum("tv,v...->t...", abs(probes), abs(columns))

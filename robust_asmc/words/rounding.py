@@ -64,9 +64,9 @@ def percent(share: float) -> str:
 
 
 def rounded_down(value: float) -> str:
-    if value <= 0:
-        return "0"
-    unit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    if value == 0 or not math.isfinite(value):
+        return rounded(value)
+    unit = 10.0 ** (math.floor(math.log10(abs(value))) - 2)
     return f"{math.floor(value / unit) * unit:.3g}"
 
 

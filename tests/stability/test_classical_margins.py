@@ -213,3 +213,32 @@ def test_the_manuals_round_trip_passes(tmp_path, monkeypatch, capsys):
 def test_refusal(keys, words):
     with pytest.raises(ra.InputError, match=words):
         ra.run(lump({"controller.c": P}, keys))
+
+
+def test_a_slow_law_of_high_order_has_its_margins_at_fast_samples():
+    zeros, poles = [-0.5] + [-0.005] * 9, [0.0] + [-0.004] * 9
+    law = LOOP | {"law": "linear", "sample_time": 0.01, "delay": 0.5}
+    law |= {"numerator": np.poly(zeros).tolist(), "denominator": np.poly(poles).tolist()}
+    s = 1j * np.geomspace(0.1, 10, 100_000)
+    loop = (s + 0.5) / s * ((s + 0.005) / (s + 0.004)) ** 9 * np.exp(-0.505 * s) / (s + 1)
+    found = one(lump({"controller.c": law}))
+    assert found["peak_sensitivity"] == pytest.approx(abs(1 / (1 + loop)).max(), rel=5e-3)
+    assert found["linear_stable"] == 1
+
+
+def test_a_bound_from_below_can_be_negative(command):
+    keys = {"plant.initial": uniform(-3.0, -2.0)}
+    keys["metric.start"] = {"of": "left", "take": "mean", "stop": 0.001}
+    keys["requirement"] = [{"metric": "start", "at_least": -4.0}]
+    ra.run(spread(keys), "run.nc")
+    text = " ".join(command("summary", "run.nc")[1].split())
+    assert re.search(r"stay above -2\.9\d in start", text)
+
+
+def test_a_relay_beside_a_linear_law_simply_has_no_margin(command):
+    keys = {"law.bang.u": "where(y < 0, 1, 0)", "controller.relay": LOOP | {"law": "bang"}}
+    keys["requirement"] = [{"metric": "phase_margin", "at_least": 10.0, "controller": "c"}]
+    ra.run(spread(keys, {"samples": 8}), "run.nc")
+    text = " ".join(command("summary", "run.nc")[1].split())
+    assert "This controller has no phase_margin." in text
+    assert "NaN" not in text and "linear part" not in text

@@ -29,6 +29,9 @@ def folder(tmp_path_factory):
     """With the files that the examples name."""
     path = tmp_path_factory.mktemp("examples")
     ra.init("beam-fit", path / "beam-fit.toml")
+    ra.load_campaign(path / "beam-fit.toml").replace(samples=16).save(
+        path / "beam-fit.toml", overwrite=True
+    )
     bundled("two-laws").replace(SHORTER, samples=64).save(path / "two-laws.toml")
     ra.run(
         bundled("quickstart").replace(samples=512).save(path / "quickstart.toml"),

@@ -33,7 +33,8 @@ def test_a_row_of_judge():
         "Set solver.follow_for = 275 or more."
     )
     counts = {"samples": 1000, "failures": 10, "open": 300, "needed_duration": 275}
-    assert row == required.model_dump() | counts | {"controller": "c", "verdict": "undecided"}
+    stated = required.model_dump(exclude={"at_least"})
+    assert row == stated | counts | {"controller": "c", "verdict": "undecided"}
 
 
 def test_each_requirement_is_judged_for_its_own_metric_and_controllers():

@@ -9,7 +9,7 @@ import robust_asmc as ra
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.statistics import Question, paired, statistics
-from robust_asmc.metrics import Metric
+from robust_asmc.metrics import BOUND, Metric
 from robust_asmc.outputs import Trend
 from tests.helpers import at_most, made_up
 
@@ -126,7 +126,7 @@ def test_a_question_is_checked(keys):
 def test_a_winner_takes_an_interval_that_leaves_out_zero(edge, step, better):
     ranks = ranks_around(0.5, 200, 0.9)
     level = ranks[edge] + step
-    row = paired(np.array([RANKS, np.full(200, level)]), "ab", 0.9, True)
+    row = paired(BOUND, np.array([RANKS, np.full(200, level)]), "ab", 0.9, True)
     assert row["better"] == better and row["ties"] == (level in RANKS)
     assert [row[f"difference{side}"] + level for side in ("", "_low", "_high")] == [*ranks.values()]
     lower = {"estimate": row["lower"], "low": row["lower_low"], "high": row["lower_high"]}
@@ -134,9 +134,9 @@ def test_a_winner_takes_an_interval_that_leaves_out_zero(edge, step, better):
 
 
 def test_plants_that_are_lost_under_both_tie_and_dependent_ones_name_no_winner():
-    row = paired(np.full((2, 30), np.inf), "ab", 0.95, True)
+    row = paired(BOUND, np.full((2, 30), np.inf), "ab", 0.95, True)
     assert (row["difference"], row["ties"], row["lower"], row["better"]) == (0, 30, 0, "")
-    row = paired(np.array([RANKS, RANKS + 1]), "ab", 0.95, False)
+    row = paired(BOUND, np.array([RANKS, RANKS + 1]), "ab", 0.95, False)
     assert (row["difference"], row["better"]) == (-1, "") and math.isnan(row["lower_low"])
 
 

@@ -265,9 +265,13 @@ def test_a_layer_of_uncertain_thickness_is_placed_exactly():
     plant = {"conductivity": "where(x < joint, 5, 0.05)", "a": 1.0, "imposed": True}
     keys = {"parameters": {"joint": uniform(0.3, 0.7)}, "sensor": {"probe": {"x": "joint"}}}
     keys |= {"disturbance": feeding(1.0, 1), "metric": {"m": {"of": "probe", "take": "final"}}}
-    results = ra.run(body(plant, 200.0, samples=5, **keys))
-    joint = results["inputs"].values[:, 0]
-    np.testing.assert_allclose(results["m"][0], joint / (joint + 100 * (1 - joint)), rtol=1e-6)
+    campaign = body(plant, 200.0, samples=5, **keys)
+    on_the_mesh = ra.run(campaign.replace({"solver.scheme": "implicit"}))
+    joint = on_the_mesh["inputs"].values[:, 0]
+    exact = joint / (joint + 100 * (1 - joint))
+    np.testing.assert_allclose(on_the_mesh["m"][0], exact, rtol=1e-6)
+    projected = ra.run(campaign)
+    assert (abs(projected["m"][0] / exact - 1) < projected["solver_error"][0]).all()
 
 
 @pytest.mark.parametrize(

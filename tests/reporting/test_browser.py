@@ -53,7 +53,7 @@ def test_in_a_notebook_narrow_and_wide(report, tmp_path):
     narrow, wide = json.loads(html.unescape(re.search("<output>(.+?)</output>", shown.stdout)[1]))
     assert (narrow["columns"], wide["columns"]) == (1, 2)
     for found in (narrow, wide):
-        assert (found["overflow"], found["loaded"]) == (0, 10)
+        assert (found["overflow"], found["loaded"]) == (0, 12)
         assert found["links"] == [True] * 7 and found["colour"] != "rgb(255, 0, 0)"
 
 

@@ -90,7 +90,7 @@ def test_figures_are_numbered_vectors_with_readable_names(page):
     texts = page.figure_texts
     for kind, count in [("Figure", len(texts)), ("Table", 9)]:
         assert re.findall(rf"{kind} (\d+)\.", page.text) == [str(n + 1) for n in range(count)]
-    assert len(texts) == 10 and all("制御" in text for text in texts)
+    assert len(texts) == 12 and all("制御" in text for text in texts)
     assert "amplitude, right end" in texts[6] and "disturbance.0" not in " ".join(texts)
 
 

@@ -17,8 +17,8 @@ def test_one_finding_in_both_voices():
         "peak gain at the left end at sample time = 0.1 s by Seebeck coefficient at the right end. "
         "A run of 40 s should tell more."
     )
-    assert words.at_most("chatter_energy", 2) == "the chatter energy is at most 2 K²"
-    assert KEYS.at_most("chatter_energy", 2) == "chatter_energy ≤ 2"
+    assert words.within("chatter_energy", 2, False) == "the chatter energy is at most 2 K²"
+    assert KEYS.within("chatter_energy", 2, False) == "chatter_energy ≤ 2"
 
 
 def test_a_report_keeps_names_that_look_like_its_own_words():

@@ -20,6 +20,8 @@ _LEVELS = 5
 _AT_A_TIME = 256
 _ON_THE_AXIS = 0.02  # In radians. At either end of its range, L is real but for so much.
 _ACCEPTED = 0.5  # Of the tolerance. At second order the error is then a sixth of it.
+_FEW_SAMPLES = 8  # A delay margin of more is changed by under 0.5% by aliasing.
+_TRIALS, _BISECTIONS = (1.5, 1.1, 1.01, 0.99), 12
 _NO_MARGIN = {"gain_margin": 0, "phase_margin": 0, "delay_margin": 0, "peak_sensitivity": np.inf}
 
 
@@ -79,6 +81,24 @@ def _peak_sensitivity(gains: Array, is_followed: Array) -> Floats:
     return np.asarray(1 / np.minimum(nearest, winding))
 
 
+def _with_aliasing(loop: OpenLoop, margin: Floats) -> Floats:
+    """A delay by part of a sample also changes the size of L. So where the phase margin over its
+    frequency is only a few samples, the delay that does the harm is sought near that."""
+    is_short = (margin > 0) & (margin < _FEW_SAMPLES * loop.period) & loop.is_decoupled
+    if not (loop.controller.is_sampled and is_short.any()):
+        return margin
+    low, high = np.zeros_like(margin), np.zeros_like(margin)
+    for share in _TRIALS:
+        trial = np.where(is_short, share * margin, 0.0)
+        high = np.where(loop.is_lost_by(trial, is_short), trial, high)
+    is_found = high > 0
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_lost = loop.is_lost_by(middle, is_found)
+        low, high = np.where(is_lost, low, middle), np.where(is_lost, middle, high)
+    return np.where(is_found, (low + high) / 2, margin)
+
+
 def _worst(found: Iterable[Arrays]) -> Arrays:
     each = list(found)
     return {
@@ -110,7 +130,10 @@ def margins_of(loop: OpenLoop) -> Arrays:
         }
 
     worst, is_stable = _worst(map(of_one, loop.at(frequencies))), loop.is_stable
-    return {name: np.where(is_stable, values, _NO_MARGIN[name]) for name, values in worst.items()}
+    found = {name: np.where(is_stable, values, _NO_MARGIN[name]) for name, values in worst.items()}
+    if "delay_margin" in loop.controller.source.problem.margins:
+        found["delay_margin"] = _with_aliasing(loop, found["delay_margin"])
+    return found
 
 
 def _at_level(problem: Problem, name: str, inputs: Floats, level: int) -> Arrays:

@@ -3,6 +3,7 @@
 The linear loop is what acts at large errors if nothing limits the input: for the paper's law, -k y.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -90,20 +91,21 @@ def _response(meshed: Meshed, name: str, period: Floats, is_at_start: bool = Fal
     lag, delay = controller.actuator.lag, controller.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
     shifts = count_shifts(controller, float(period.min()))
-    return plant_response(meshed, name, period, quickest, shifts, is_at_start)
+    return plant_response(meshed, name, period, quickest, shifts, is_at_start)(0.0)
 
 
 def plant_response(
     meshed: Meshed, name: str, period: Floats, quickest: Floats, shifts: int, is_at_start: bool
-) -> Response:
-    """From so many shifts, down to the time `quickest`."""
+) -> Callable[[Floats | float], Response]:
+    """From so many shifts, down to the time `quickest`, as a function of any further delay."""
     controller, problem = Controller(meshed.plants, name), meshed.plants.problem
     lag, delay = controller.actuator.lag, controller.sensor.delay
     modes = loop_modes(meshed.softened(LEAST_B), controller, quickest, shifts)
     shares = delivered_share(meshed.plants, controller, is_at_start)
     modes.residues[...] *= shares.T[:, None, :, None]
     modes = with_lags(with_lags(modes, lag), controller.sensor.lag, of_sensors=True)
-    return sampled_response(modes, period, delay, _NEUTRAL / problem.spec.solver.duration)
+    neutral_rate = _NEUTRAL / problem.spec.solver.duration
+    return lambda further: sampled_response(modes, period, delay + further, neutral_rate)
 
 
 def _count(response: Response, law: LinearLaw, chosen: Array) -> Array:

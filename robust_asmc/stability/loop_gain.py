@@ -21,7 +21,7 @@ from robust_asmc.model.controllers import Controller, greatest_controller
 from robust_asmc.model.draws import probes
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.plants import Plants
-from robust_asmc.outputs import STABLE
+from robust_asmc.outputs import STABLE, UNSTABLE
 from robust_asmc.solver.first_guess import mesh_for_layer
 from robust_asmc.stability.linear_law import LinearLaw, linearised, proportional
 from robust_asmc.stability.linear_loop import plant_response, stability_of
@@ -137,14 +137,27 @@ class OpenLoop:
         periods = np.full(plants.count, self.period)
         shifts = shifts_for_frequencies(problem, quickest) + 2 * level
         self._law = linear_law(controller, periods)
-        self._response = plant_response(
+        self._delayed = plant_response(
             meshed, name, periods, np.full(plants.count, quickest), shifts, is_at_start
         )
+        self._response = self._delayed(0.0)
         self.delay = controller.sensor.delay.max(axis=0)
 
     @property
     def is_stable(self) -> Array:
         return np.asarray(stability_of(self._response, self._law, self._law.known) == STABLE)
+
+    @property
+    def is_decoupled(self) -> Array:
+        """Whether each loop reads its own sensor alone, so that a delay there is one of L."""
+        reads = self._law.numerator.any(axis=-1)
+        return np.asarray(~(reads & ~np.eye(reads.shape[-1], dtype=bool)).any(axis=(1, 2)))
+
+    def is_lost_by(self, delay: Floats, chosen: Array) -> Array:
+        """Whether so much further delay in any one loop makes a chosen plant unstable."""
+        each = np.eye(self.controller.loops)[list(self.loops), :, None]
+        found = [stability_of(self._delayed(own * delay), self._law, chosen) for own in each]
+        return np.asarray((np.array(found) == UNSTABLE).any(axis=0))
 
     def frequencies(self) -> Floats:
         """Rising, and shaped (frequency, plant). Some are evenly spaced, to follow the delay."""

@@ -18,7 +18,7 @@ def _lag(time: float) -> Any:
     return control.ss(control.tf([1], [time, 1]))
 
 
-def sampled_plant(case: Case, degree: int = 4) -> Any:
+def sampled_plant(case: Case, degree: int = 7) -> Any:
     """From the held inputs to the sensors, before any delay."""
     data, keys = case.data, case.data["controller"]["c"]
     sensors = {name: data.get("sensor", {}).get(name, {}) for name in keys["reads"]}
@@ -82,6 +82,13 @@ class FineLoop:
     def opened(self, loop: int) -> Floats:
         return 1 / np.linalg.inv(np.eye(self._loops) + self._gains)[:, loop, loop] - 1
 
+    def _least_size(self, values: Floats) -> float:
+        """It can lie between two frequencies."""
+        nearest = abs(values).argmin()
+        around = self.omega[[max(nearest - 1, 0), min(nearest + 1, len(values) - 1)]]
+        between = scipy.interpolate.CubicSpline(self.omega, values)(np.linspace(*around, 201))
+        return float(abs(between).min())
+
     def margins(self, loop: int) -> dict[str, float]:
         """Also the factor that gives the gain margin, and the frequencies of both crossings."""
         gains = self.opened(loop)
@@ -98,7 +105,7 @@ class FineLoop:
             "gain_margin": max(factors[nearest], 1 / factors[nearest]),
             "phase_margin": abs(phases).min(initial=np.inf),
             "delay_margin": delays.min(),
-            "peak_sensitivity": 1 / abs(1 + gains).min(),
+            "peak_sensitivity": 1 / self._least_size(1 + gains),
             "factor": factors[nearest],
             "phase crossover": of_factors[nearest],
             "gain crossover": np.append(of_phases, np.nan)[delays.argmin()],

@@ -13,7 +13,7 @@ from validation.loop_margins.generator import linear_loop
 
 TOLERANCE = 0.01
 _UNSTABLE = {"gain_margin": 0, "phase_margin": 0, "delay_margin": 0, "peak_sensitivity": math.inf}
-_PERIODS, _MOST_SAMPLES = 150, 2_000_000
+_PERIODS, _MOST_SAMPLES, _FEW_SAMPLES = 150, 2_000_000, 8
 
 
 class Finding(NamedTuple):
@@ -25,11 +25,12 @@ class Finding(NamedTuple):
     faults: list[str]
 
 
-def _grows(campaign: ra.Campaign, changes: Keys, duration: float) -> bool:
+def _grows(campaign: ra.Campaign, changes: Keys, loop: int, duration: float) -> bool:
     """The input's rate shows an oscillation more than any slow mode."""
     windows = {"early": (0.3, 0.5), "late": (0.8, 1.0)}
+    size = {"of": f"rate(u{loop})", "take": "rms"}
     metrics = {
-        name: {"of": "rate(u0)", "take": "rms", "start": start * duration, "stop": stop * duration}
+        name: size | {"start": start * duration, "stop": stop * duration}
         for name, (start, stop) in windows.items()
     }
     changed = campaign.replace(changes | {"solver.duration": duration}, metric=metrics)
@@ -55,7 +56,7 @@ def _simulated(campaign: ra.Campaign, data: Keys, found: Keys, loops: list[Keys]
             else:
                 more = share * found[name] * (np.arange(len(loops)) == loop)
                 changes = {"controller.c.delay": (keys.get("delay", 0) + more).tolist()}
-            is_right = _grows(campaign, changes, duration) == (share > 1)
+            is_right = _grows(campaign, changes, loop, duration) == (share > 1)
             outcomes.append("" if is_right else f"at {share} of its {name} it does the opposite")
     return outcomes
 
@@ -78,6 +79,10 @@ def judge(number: int) -> Finding:
             n: 0.0 if found[n] == own else abs(np.divide(found[n], own) - 1)
             for n, own in true.items()
         }
+    is_short = found["delay_margin"] < _FEW_SAMPLES * case.data["controller"]["c"]["sample_time"]
+    if is_short and errors["delay_margin"] > TOLERANCE and outcomes:
+        # python-control's leaves out aliasing, so the runs alone judge it.
+        errors["delay_margin"], traits = 0.0, (*traits, "delay margin moved by aliasing")
     faults = [
         f"{n} is {found[n]:.5g} for {true[n]:.5g}" for n in true if not errors[n] <= TOLERANCE
     ]

@@ -16,8 +16,8 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import MARGINS
 from robust_asmc.stability.loop_gain import MOST_DELAY_ANGLE, OpenLoop
 
-_LEVELS = 5
-_AT_A_TIME = 256
+_LEVELS = 7
+_AT_A_TIME = 2048  # Plants at level 0. Each level halves it, so that all take the same memory.
 _ON_THE_AXIS = 0.02  # In radians. At either end of its range, L is real but for so much.
 _ACCEPTED = 0.5  # Of the tolerance. At second order the error is then a sixth of it.
 _FEW_SAMPLES = 8  # A delay margin of more is changed by under 0.5% by aliasing.
@@ -136,7 +136,7 @@ def margins_of(loop: OpenLoop) -> Arrays:
     return found
 
 
-def _at_level(problem: Problem, name: str, inputs: Floats, level: int) -> Arrays:
+def _of_some(problem: Problem, name: str, inputs: Floats, level: int) -> Arrays:
     """An actuator whose gain changes in time counts as it starts, and as it ends."""
     plants = Plants(problem, inputs)
     changes = any(Controller(plants, name).actuator.changing_gains)
@@ -144,8 +144,19 @@ def _at_level(problem: Problem, name: str, inputs: Floats, level: int) -> Arrays
     return _worst(margins_of(OpenLoop(plants, name, level, is_at_start)) for is_at_start in times)
 
 
+def _at_level(problem: Problem, name: str, inputs: Floats, level: int) -> Arrays:
+    size = _AT_A_TIME >> level
+    starts = range(0, inputs.shape[1], size)
+    parts = [_of_some(problem, name, inputs[:, n : n + size], level) for n in starts]
+    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
 @np.errstate(all="ignore")
-def _refined(problem: Problem, name: str, inputs: Floats, limits: Mapping[str, float]) -> Arrays:
+def classical_margins(
+    problem: Problem, name: str, inputs: Floats, limits: Mapping[str, float]
+) -> Arrays:
+    """Those that the campaign names, and their `solver_error`. A plant that lies within that error
+    of one of the `limits` is refined further."""
     found, plants = _at_level(problem, name, inputs, 0), np.arange(inputs.shape[1])
     errors = np.zeros(len(plants))
     for level in range(1, _LEVELS):
@@ -160,13 +171,3 @@ def _refined(problem: Problem, name: str, inputs: Floats, limits: Mapping[str, f
         if not plants.size:
             break
     return {margin: found[margin] for margin in problem.margins} | {"solver_error": errors}
-
-
-def classical_margins(
-    problem: Problem, name: str, inputs: Floats, limits: Mapping[str, float]
-) -> Arrays:
-    """Those that the campaign names, and their `solver_error`. A plant that lies within that error
-    of one of the `limits` is refined further."""
-    starts = range(0, inputs.shape[1], _AT_A_TIME)
-    parts = [_refined(problem, name, inputs[:, n : n + _AT_A_TIME], limits) for n in starts]
-    return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}

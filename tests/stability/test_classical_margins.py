@@ -44,7 +44,7 @@ def results():
     return ra.run(spread({"controller.low": P | {"kp": 0.8, "delay": 0.5}}))
 
 
-@pytest.mark.parametrize("number", [9, 93])
+@pytest.mark.parametrize("number", [9, 93, 112])
 def test_a_generated_loop_agrees_with_python_control_and_with_its_runs(number):
     assert judge(number).faults == []
 

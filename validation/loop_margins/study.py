@@ -14,6 +14,7 @@ from validation.loop_margins.generator import linear_loop
 TOLERANCE = 0.01
 _UNSTABLE = {"gain_margin": 0, "phase_margin": 0, "delay_margin": 0, "peak_sensitivity": math.inf}
 _PERIODS, _MOST_SAMPLES, _FEW_SAMPLES = 150, 2_000_000, 8
+_LEAST_DEGREES = 0.5  # 3% of a smaller phase margin gives a growth that no run can show.
 
 
 class Finding(NamedTuple):
@@ -71,7 +72,9 @@ def judge(number: int) -> Finding:
         true = {name: min(own[name] for own in loops) for name in _UNSTABLE}
         true["peak_sensitivity"] = max(own["peak_sensitivity"] for own in loops)
         traits += ("several crossovers",) * any(own["crossings"] > 1 for own in loops)
-        outcomes = _simulated(campaign, case.data, found, loops)
+        is_marginal = true["phase_margin"] < _LEAST_DEGREES
+        traits += ("too near instability for runs",) * bool(is_marginal)
+        outcomes = [] if is_marginal else _simulated(campaign, case.data, found, loops)
     else:
         true, outcomes, traits = _UNSTABLE, [], (*traits, "unstable loop")
     with np.errstate(all="ignore"):

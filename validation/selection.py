@@ -6,11 +6,14 @@ import os
 import tomllib
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from validation.cache import FOLDER
 from validation.case import Case
+from validation.judge import Judgement
+from validation.totals import MAY_WARN, report
 
 Found = TypeVar("Found")
 
@@ -66,3 +69,24 @@ def each_selected(one: Callable[[int], Found], arguments: argparse.Namespace) ->
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     with ProcessPoolExecutor(arguments.workers, multiprocessing.get_context("spawn")) as pool:
         yield from pool.map(one, numbers)
+
+
+def judge_selected(
+    parser: argparse.ArgumentParser,
+    words: list[str] | None,
+    generate: Callable[[int], Case],
+    judge: Callable[..., Judgement],
+    may_warn: float = MAY_WARN,
+    is_cached: bool = False,
+) -> int:
+    """The whole command of a study that judges one generated plant at a time."""
+    add_selection(parser, count=200)
+    add_settings(parser)
+    arguments = parser.parse_args(words)
+    if arguments.show is not None:
+        show(generate(arguments.show), arguments.into)
+        return 0
+    one = partial(judge, solver=dict(arguments.solver))
+    if is_cached:
+        one = partial(one, cache=arguments.cache)
+    return report(each_selected(one, arguments), bool(arguments.only), may_warn)

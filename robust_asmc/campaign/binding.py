@@ -22,13 +22,13 @@ from robust_asmc.campaign.disturbances import (
     RecordedKeys,
 )
 from robust_asmc.campaign.experiments import Experiment
-from robust_asmc.campaign.expression import RESERVED, Expression, constant, parse, variable
+from robust_asmc.campaign.expression import RESERVED, Expression, constant, variable
 from robust_asmc.campaign.heat import END_HEATS, HEAT, STATE, split_off_profiles
 from robust_asmc.campaign.instruments import TIMED_KEYS
 from robust_asmc.campaign.laws import SETPOINT, Law, law_signals
 from robust_asmc.campaign.own_metrics import TIME, OwnMetric, built_in_signals, signal
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.campaign.profiles import Quantity, Scaled, SmoothField
+from robust_asmc.campaign.profiles import Quantity, SmoothField
 from robust_asmc.campaign.schema import Beam, Spec
 from robust_asmc.campaign.table_binding import TableBinder
 from robust_asmc.campaign.validation import Section
@@ -55,7 +55,6 @@ _BOTH_ENDS = _Places(
     (0, 1), "a pair has two entries. Write [left, right], or one value for both ends."
 )
 _WITH_SIGNALS = ("metric", "sensor", "actuator")
-_POWERS = {"plant.diffusion": 2, "plant.velocity": 1, "plant.b.0": 1, "plant.b.1": 1}
 _HEATS = ("heat", "end_heat")
 
 
@@ -421,18 +420,3 @@ class _Binder:
     def _expressions_under(self, prefix: str) -> dict[str, Expression]:
         keys = [key for key in self.problem.quantities if key.startswith(prefix)]
         return {key.removeprefix(prefix): self.problem.expression(key) for key in keys}
-
-
-def to_unit_length(problem: Problem) -> None:
-    """θ is divided by L², and v and b by L. This follows the checks, which quote the file."""
-    if "plant.length" not in problem.quantities:
-        return
-    for key, power in _POWERS.items():
-        if key not in problem.quantities or (problem.is_material and key.startswith("plant.b.")):
-            continue
-        given = problem.quantities[key]
-        factor = parse(f"L^-{power}").substitute({"L": problem.expression("plant.length")})
-        if isinstance(given, Expression):
-            problem.redefine(key, Expression("*", (given, factor)))
-        else:
-            problem.redefine(key, Scaled(given, factor))

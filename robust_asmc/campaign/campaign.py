@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from robust_asmc import limits
-from robust_asmc.campaign.binding import bind, to_unit_length
+from robust_asmc.campaign.binding import bind
 from robust_asmc.campaign.checks import check_values
 from robust_asmc.campaign.controllers import OPEN_LOOP
 from robust_asmc.campaign.experiments import placeholders
@@ -24,6 +24,7 @@ from robust_asmc.campaign.python_inputs.tabulating import Tabulated
 from robust_asmc.campaign.references import check_goals, check_names
 from robust_asmc.campaign.saving import save
 from robust_asmc.campaign.schema import Spec
+from robust_asmc.campaign.unit_length import to_unit_length
 from robust_asmc.campaign.validation import describe
 from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns

@@ -1,8 +1,8 @@
 """A sampled loop's frequency response, and Nyquist's count of its unstable poles.
 
 Everything is written in w = z - 1, which keeps its digits when the sample time is short. The plant
-from input l to reading j is z^-samples[j] (direct[j, l] + Σ residues[j, l, p] / (w + gaps[p])). The
-law is denominator[i](w) u_i = Σ numerator[i, j](w) y_j, with the highest power first.
+from input l to reading j is z^-samples[j, l] (direct[j, l] + Σ residues[j, l, p] / (w + gaps[p])).
+The law is denominator[i](w) u_i = Σ numerator[i, j](w) y_j, with the highest power first.
 
 Each plant goes along the contour in steps of its own.
 """
@@ -42,6 +42,7 @@ from robust_asmc.kernel.vectors.functions import (
 _MOST_UNROLLED = 2  # Loops.
 _MOST_CHANGE = 0.45  # Of the determinant in one step, so that no turn can hide between two.
 _MOST_TURN_BY_DELAY = 0.7  # In radians in one step, for the same reason.
+_FAINT = 0.1  # A gain around the loops at which the turns of the delay need not be followed.
 _MOST_STEPS = 4_000_000
 _LEAST_STEP = 1e-100
 # atan(t) / t in t². The steps have |t| < 0.51, and all their errors add up to far less than a turn.
@@ -152,9 +153,13 @@ class _Loop:
         self._radius, self._order = 1.0 + plant.neutral, denominator.shape[1] - 1
         self._loops, self._readings = loops, Table(loops, "fading most")
         self._transfer, self._closed = _Matrix(loops), _Matrix(loops)
+        self._fading = local_array(loops, loops, zeroed=False)
         for reading in repeat(loops):
-            fading = from_c_library("pow", self._radius, -plant.samples[reading])
-            self._readings[reading].fading = fading
+            self._readings[reading].fading = 0.0
+            for own in repeat(loops):
+                fading = from_c_library("pow", self._radius, -plant.samples[reading, own])
+                self._fading[reading, own] = fading
+                self._readings[reading].fading = maximum(self._readings[reading].fading, fading)
 
     def _find_transfer(self, w: _Complex) -> None:
         """Without the delay. Also finds a bound on each reading's size from here on."""
@@ -175,24 +180,35 @@ class _Loop:
                     entry[1] = fma(residue, term.imaginary, entry[1])
                     bound.most = fma(size, abs(residue), bound.most)
 
-    def _delay(self, reading: Any, turns: Vec) -> _Complex:
-        behind, fading = -self._plant.samples[reading] * turns, self._readings[reading].fading
-        return _Complex(fading * cosine_of_turns(behind), fading * sine_of_turns(behind))
+    def _delay_transfer(self, turns: Vec) -> None:
+        for reading in repeat(self._loops):
+            delay, last = _Complex(1.0), State(samples=0.0)
+            for own in repeat(self._loops):
+                samples, fading = self._plant.samples[reading, own], self._fading[reading, own]
+                with when(anywhere(samples != last.samples)):  # Mostly, a row has one delay.
+                    behind, last.samples = -samples * turns, samples
+                    cosine, sine = cosine_of_turns(behind), sine_of_turns(behind)
+                    delay.become(_Complex(fading * cosine, fading * sine))
+                self._transfer[reading, own] = self._transfer[reading, own] * delay
 
-    def _close(self, w: _Complex, turns: Vec) -> None:
-        """The law's denominators, less its numerators times the plant."""
+    def _close(self, w: _Complex) -> Vec:
+        """The law's denominators, less its numerators times the plant. Returns a bound on the gain
+        around the loops here."""
+        largest = State(gain=0.0)
         for row in repeat(self._loops):
+            denominator, bound = _polynomial(self._denominator[row], w), State(gain=0.0)
             for column in repeat(self._loops):
                 self._closed[row, column] = _Complex(0.0)
-            self._closed[row, row] = _polynomial(self._denominator[row], w)
-        for reading in repeat(self._loops):
-            delay = self._delay(reading, turns)
-            for row in repeat(self._loops):
-                law = _polynomial(self._numerator[row, reading], w) * delay
+            self._closed[row, row] = denominator
+            for reading in repeat(self._loops):
+                law, read = _polynomial(self._numerator[row, reading], w), self._readings[reading]
                 with when(anywhere(law.size() != 0.0)):
+                    bound.gain += law.size() * read.most * read.fading
                     for column in repeat(self._loops):
                         around = law * self._transfer[reading, column]
                         self._closed[row, column] = self._closed[row, column] - around
+            largest.gain = maximum(largest.gain, bound.gain / denominator.size())
+        return largest.gain * real(self._loops)
 
     def _is_weak(self) -> Vec:
         """Whether the gain is so low from here on that the phase stays within half a turn."""
@@ -204,23 +220,24 @@ class _Loop:
             largest.gain = maximum(largest.gain, own.gain)
         return (self._order == 0) & (largest.gain * maximum(real(self._loops), 2.0) < 2.0)
 
-    def _go_to(self, angle: Vec) -> tuple[_Complex, Vec]:
-        """Returns w there, and the angle in turns."""
+    def _go_to(self, angle: Vec) -> _Complex:
+        """Returns w there."""
         turns, radius = angle * (1 / math.tau), self._radius
         half_sine = sine_of_turns(0.5 * turns)
         w = _Complex(
             self._plant.neutral - 2 * radius * half_sine * half_sine, radius * sine_of_turns(turns)
         )
         self._find_transfer(w)
-        return w, turns
+        self._delay_transfer(turns)
+        return w
 
     def open_each(self, angle: Vec, found: Any) -> None:
         """Write L for each loop. 1 + L is the determinant, over that with the loop's law cut."""
-        w, turns = self._go_to(angle)
-        self._close(w, turns)
+        w = self._go_to(angle)
+        self._close(w)
         closed, closed_root = self._closed.determinant()
         for loop in repeat(self._loops):
-            self._close(w, turns)
+            self._close(w)
             for column in repeat(self._loops):
                 self._closed[loop, column] = _Complex(0.0)
             self._closed[loop, loop] = _polynomial(self._denominator[loop], w)
@@ -228,16 +245,16 @@ class _Loop:
             ratio = closed * opened.inverse() * _Complex(_eighth_power(closed_root / root))
             found[loop, 0], found[loop, 1] = ratio.real - 1.0, ratio.imaginary
 
-    def determinant(self, angle: Vec) -> tuple[_Complex, Vec, Vec]:
-        """As `_Matrix` gives it, and whether the loop is weak."""
-        w, turns = self._go_to(angle)
-        self._close(w, turns)
+    def determinant(self, angle: Vec) -> tuple[_Complex, Vec, Vec, Vec]:
+        """As `_Matrix` gives it, whether the loop is faint here, and whether it is weak."""
+        w = self._go_to(angle)
+        is_faint = self._close(w) < _FAINT
         value, root = self._closed.determinant()
         back = (_Complex(1.0) + w).inverse()
         # The law's own poles are counted as if they lay at zero.
         for _ in repeat(self._order * self._loops):
             value.become(value * back)
-        return value, root, self._is_weak()
+        return value, root, is_faint, self._is_weak()
 
 
 @kernel
@@ -246,27 +263,33 @@ def _count_unstable(
 ) -> None:
     loop, delays = _Loop(plant, numerator, denominator, loops), State(samples=0.0)
     for reading in repeat(loops):
-        delays.samples += plant.samples[reading]
+        row = State(samples=0.0)
+        for own in repeat(loops):
+            row.samples = maximum(row.samples, plant.samples[reading, own])
+        delays.samples += row.samples
     open_loop = State(unstable=0.0, first_step=math.pi)
     for pole in repeat(plant.gaps.length):
         gap = plant.gaps[pole]
         open_loop.unstable += where(gap < -plant.neutral, 1.0, 0.0)
         open_loop.first_step = minimum(0.25 * abs(gap + plant.neutral), open_loop.first_step)
-    longest = _MOST_TURN_BY_DELAY / (
-        delays.samples + 0.5 * maximum(real(loops), 2.0) * denominator.shape[1]
-    )
+    by_the_law = 0.5 * maximum(real(loops), 2.0) * denominator.shape[1]
+    longest = _MOST_TURN_BY_DELAY / (delays.samples + by_the_law)
+    longest_if_faint = _MOST_TURN_BY_DELAY / by_the_law
 
     value = _Complex(0.0)
     path = State(steps=whole(0), angle=0.0, step=open_loop.first_step, turned=0.0, root=1.0)
     path.goes_on = path.angle == 0.0
-    path.has_arrived = path.is_weak = ~path.goes_on
+    path.has_arrived = path.is_weak = path.is_faint = ~path.goes_on
     for _ in as_long_as(lambda: anywhere(path.goes_on) & (path.steps < _MOST_STEPS)):
         is_start = path.steps == 0
-        trial = where(is_start, 0.0, minimum(path.angle + minimum(path.step, longest), math.pi))
-        found, root, is_weak = loop.determinant(trial)
+        step = minimum(path.step, where(path.is_faint, longest_if_faint, longest))
+        trial = where(is_start, 0.0, minimum(path.angle + step, math.pi))
+        found, root, is_faint, is_weak = loop.determinant(trial)
         change = found * value.inverse() * _Complex(_eighth_power(root / path.root))
         excess = fma(change.real - 1.0, change.real - 1.0, change.imaginary * change.imaginary)
-        is_taken = path.goes_on & (is_start | (excess < _MOST_CHANGE**2))
+        is_safe = (excess < _MOST_CHANGE**2) & (is_faint | (step <= longest))
+        is_taken = path.goes_on & (is_start | is_safe)
+        path.is_faint = (is_taken & is_faint) | (~is_taken & path.is_faint)
         with when(~is_start):
             tangent = change.imaginary / change.real
             turn = polynomial(_ARCTANGENT, tangent * tangent) * tangent

@@ -14,6 +14,7 @@ from robust_asmc.campaign.problem import Problem
 from robust_asmc.model.controllers import Controller
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import MARGINS
+from robust_asmc.stability.grazing import where_to_look
 from robust_asmc.stability.loop_gain import MOST_DELAY_ANGLE, OpenLoop
 
 _LEVELS = 7
@@ -21,6 +22,7 @@ _AT_A_TIME = 2048  # Plants at level 0. Each level halves it, so that all take t
 _ON_THE_AXIS = 0.02  # In radians. At either end of its range, L is real but for so much.
 _ACCEPTED = 0.5  # Of the tolerance. At second order the error is then a sixth of it.
 _FEW_SAMPLES = 8  # A delay margin of more is changed by under 0.5% by aliasing.
+_MOST_HALVINGS = 16  # Of the spacing of the frequencies, where L grazes.
 _TRIALS, _BISECTIONS = (1.5, 1.1, 1.01, 0.99), 12
 _NO_MARGIN = {"gain_margin": 0, "phase_margin": 0, "delay_margin": 0, "peak_sensitivity": np.inf}
 
@@ -84,19 +86,22 @@ def _peak_sensitivity(gains: Array, is_followed: Array) -> Floats:
 def _with_aliasing(loop: OpenLoop, margin: Floats) -> Floats:
     """A delay by part of a sample also changes the size of L. So where the phase margin over its
     frequency is only a few samples, the delay that does the harm is sought near that."""
-    is_short = (margin > 0) & (margin < _FEW_SAMPLES * loop.period) & loop.is_decoupled
-    if not (loop.controller.is_sampled and is_short.any()):
+    plants = np.flatnonzero((margin > 0) & (margin < _FEW_SAMPLES * loop.period))
+    if not (loop.controller.is_sampled and plants.size):
         return margin
-    low, high = np.zeros_like(margin), np.zeros_like(margin)
+    high = np.zeros(len(plants))
     for share in _TRIALS:
-        trial = np.where(is_short, share * margin, 0.0)
-        high = np.where(loop.is_lost_by(trial, is_short), trial, high)
-    is_found = high > 0
+        trial = share * margin[plants]
+        high = np.where(loop.is_lost_by(trial, plants), trial, high)
+    plants, high = plants[high > 0], high[high > 0]
+    low = np.zeros_like(high)
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2
-        is_lost = loop.is_lost_by(middle, is_found)
+        is_lost = loop.is_lost_by(middle, plants)
         low, high = np.where(is_lost, low, middle), np.where(is_lost, middle, high)
-    return np.where(is_found, (low + high) / 2, margin)
+    found = margin.copy()
+    found[plants] = (low + high) / 2
+    return found
 
 
 def _worst(found: Iterable[Arrays]) -> Arrays:
@@ -107,29 +112,46 @@ def _worst(found: Iterable[Arrays]) -> Arrays:
     }
 
 
+def _on_the_grid(loop: OpenLoop, gains: Array, frequencies: Floats, is_followed: Array) -> Arrays:
+    """Of one of its loops."""
+    is_sampled = loop.controller.is_sampled
+    phase, delay = _phase_and_delay_margins(gains, frequencies)
+    peak = _peak_sensitivity(gains, is_followed)
+    # Where L stays above 1 to the end, the least delay that the loop can feel is too much.
+    stays_above = abs(gains[-1]) > 1
+    return {
+        "gain_margin": _gain_margin(gains, is_followed),
+        "phase_margin": phase,
+        "delay_margin": np.where(stays_above, np.minimum(delay, loop.period * is_sampled), delay),
+        "peak_sensitivity": peak if is_sampled else np.where(stays_above, peak, np.fmax(peak, 1)),
+    }
+
+
+def _of_worst_loop(
+    loop: OpenLoop, plants: Array, gains: Array, frequencies: Floats, halvings: int
+) -> Arrays:
+    """Plants whose L may graze the negative axis or the unit circle get more frequencies there."""
+    is_followed = frequencies * loop.delay[plants] <= MOST_DELAY_ANGLE
+    found = _worst(_on_the_grid(loop, own, frequencies, is_followed) for own in gains)
+    doubtful, more = where_to_look(gains, frequencies, is_followed)
+    if halvings and doubtful.size:
+        plants = plants[doubtful]
+        frequencies = np.vstack([frequencies[:, doubtful], more])
+        gains = np.concatenate([gains[..., doubtful], loop.at(more, plants)], axis=1)
+        order = np.argsort(frequencies, axis=0, kind="stable")
+        gains = np.take_along_axis(gains, order[None], axis=1)
+        frequencies = np.take_along_axis(frequencies, order, axis=0)
+        for name, values in _of_worst_loop(loop, plants, gains, frequencies, halvings - 1).items():
+            found[name][doubtful] = values
+    return found
+
+
 @np.errstate(all="ignore")
 def margins_of(loop: OpenLoop) -> Arrays:
     """Of its worst loop."""
-    frequencies, is_sampled = loop.frequencies(), loop.controller.is_sampled
-    is_followed = frequencies * loop.delay <= MOST_DELAY_ANGLE
-
-    def of_one(gains: Array) -> Arrays:
-        phase, delay = _phase_and_delay_margins(gains, frequencies)
-        peak = _peak_sensitivity(gains, is_followed)
-        # Where L stays above 1 to the end, the least delay that the loop can feel is too much.
-        stays_above = abs(gains[-1]) > 1
-        return {
-            "gain_margin": _gain_margin(gains, is_followed),
-            "phase_margin": phase,
-            "delay_margin": np.where(
-                stays_above, np.minimum(delay, loop.period * is_sampled), delay
-            ),
-            "peak_sensitivity": peak
-            if is_sampled
-            else np.where(stays_above, peak, np.fmax(peak, 1)),
-        }
-
-    worst, is_stable = _worst(map(of_one, loop.at(frequencies))), loop.is_stable
+    frequencies, is_stable = loop.frequencies(), loop.is_stable
+    plants = np.arange(len(is_stable))
+    worst = _of_worst_loop(loop, plants, loop.at(frequencies), frequencies, _MOST_HALVINGS)
     found = {name: np.where(is_stable, values, _NO_MARGIN[name]) for name, values in worst.items()}
     if "delay_margin" in loop.controller.source.problem.margins:
         found["delay_margin"] = _with_aliasing(loop, found["delay_margin"])

@@ -3,7 +3,6 @@
 The linear loop is what acts at large errors if nothing limits the input: for the paper's law, -k y.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import NOT_KNOWN, STABLE, UNSTABLE
 from robust_asmc.stability.linear_law import LinearLaw, linearised, near_rest, proportional
 from robust_asmc.stability.sampled_plant import (
+    Modes,
     count_shifts,
     loop_modes,
     sampled_response,
@@ -91,13 +91,34 @@ def _response(meshed: Meshed, name: str, period: Floats, is_at_start: bool = Fal
     lag, delay = controller.actuator.lag, controller.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
     shifts = count_shifts(controller, float(period.min()))
-    return plant_response(meshed, name, period, quickest, shifts, is_at_start)(0.0)
+    return plant_response(meshed, name, period, quickest, shifts, is_at_start).sampled()
+
+
+class PlantResponse(NamedTuple):
+    """From the commands to the readings. Each array has the plant as its first axis."""
+
+    modes: Modes
+    period: Floats
+    delay: Floats
+    """Of each reading."""
+    neutral_rate: float
+
+    def of(self, chosen: Array) -> "PlantResponse":
+        modes = Modes(*(part[chosen] for part in self.modes))
+        return PlantResponse(modes, self.period[chosen], self.delay[chosen], self.neutral_rate)
+
+    def sampled(self, further: Floats | None = None) -> Response:
+        """With any further delay of each command, shaped (plant, actuator)."""
+        delay = self.delay[:, :, None]
+        if further is not None:
+            delay = delay + further[:, None]
+        return sampled_response(self.modes, self.period, delay, self.neutral_rate)
 
 
 def plant_response(
     meshed: Meshed, name: str, period: Floats, quickest: Floats, shifts: int, is_at_start: bool
-) -> Callable[[Floats | float], Response]:
-    """From so many shifts, down to the time `quickest`, as a function of any further delay."""
+) -> PlantResponse:
+    """From so many shifts, down to the time `quickest`."""
     controller, problem = Controller(meshed.plants, name), meshed.plants.problem
     lag, delay = controller.actuator.lag, controller.sensor.delay
     modes = loop_modes(meshed.softened(LEAST_B), controller, quickest, shifts)
@@ -105,7 +126,7 @@ def plant_response(
     modes.residues[...] *= shares.T[:, None, :, None]
     modes = with_lags(with_lags(modes, lag), controller.sensor.lag, of_sensors=True)
     neutral_rate = _NEUTRAL / problem.spec.solver.duration
-    return lambda further: sampled_response(modes, period, delay + further, neutral_rate)
+    return PlantResponse(modes, period, delay.T, neutral_rate)
 
 
 def _count(response: Response, law: LinearLaw, chosen: Array) -> Array:

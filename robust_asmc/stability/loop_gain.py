@@ -137,26 +137,21 @@ class OpenLoop:
         periods = np.full(plants.count, self.period)
         shifts = shifts_for_frequencies(problem, quickest) + 2 * level
         self._law = linear_law(controller, periods)
-        self._delayed = plant_response(
+        self._plant = plant_response(
             meshed, name, periods, np.full(plants.count, quickest), shifts, is_at_start
         )
-        self._response = self._delayed(0.0)
+        self._response = self._plant.sampled()
         self.delay = controller.sensor.delay.max(axis=0)
 
     @property
     def is_stable(self) -> Array:
         return np.asarray(stability_of(self._response, self._law, self._law.known) == STABLE)
 
-    @property
-    def is_decoupled(self) -> Array:
-        """Whether each loop reads its own sensor alone, so that a delay there is one of L."""
-        reads = self._law.numerator.any(axis=-1)
-        return np.asarray(~(reads & ~np.eye(reads.shape[-1], dtype=bool)).any(axis=(1, 2)))
-
-    def is_lost_by(self, delay: Floats, chosen: Array) -> Array:
-        """Whether so much further delay in any one loop makes a chosen plant unstable."""
-        each = np.eye(self.controller.loops)[list(self.loops), :, None]
-        found = [stability_of(self._delayed(own * delay), self._law, chosen) for own in each]
+    def is_lost_by(self, delay: Floats, plants: Array) -> Array:
+        """Whether each of these plants is unstable with so much further delay at any actuator."""
+        plant, law = self._plant.of(plants), LinearLaw(*(part[plants] for part in self._law))
+        each = np.eye(self.controller.loops)[list(self.loops)]
+        found = [stability_of(plant.sampled(np.outer(delay, own)), law, law.known) for own in each]
         return np.asarray((np.array(found) == UNSTABLE).any(axis=0))
 
     def frequencies(self) -> Floats:
@@ -189,12 +184,13 @@ class OpenLoop:
                 widths, np.maximum(abs(pole.real), _NARROWEST * abs(pole))
             )
 
-    def at(self, frequencies: Floats) -> Array:
+    def at(self, frequencies: Floats, plants: Array | slice = slice(None)) -> Array:
         """L, shaped (loop, frequency, plant), for each of `loops`."""
         law, count = self._law, frequencies.shape[1]
-        on_the_circle = self._response._replace(neutral=np.zeros(count))
+        on_the_circle = self._response._replace(neutral=np.zeros(len(self.delay)))
         *plant, numerator, denominator = (
-            np.moveaxis(part, 0, -1) for part in (*on_the_circle, law.numerator, law.denominator)
+            np.moveaxis(part[plants], 0, -1)
+            for part in (*on_the_circle, law.numerator, law.denominator)
         )
         found = per_plant(self.controller.loops, len(frequencies), 2, count)
         loop_gains(Response(*plant), numerator, denominator, frequencies * self.period, found)

@@ -115,17 +115,21 @@ def with_lags(modes: Modes, lag: Floats, of_sensors: bool = False) -> Modes:
 
 
 def sampled_response(modes: Modes, period: Floats, delay: Floats, neutral_rate: float) -> Response:
-    """The modified z-transform, which is exact for a delay that is no whole number of samples."""
+    """The modified z-transform, which is exact for a delay that is no whole number of samples.
+
+    `delay` is shaped (plant, reading, input). Its last axis may have the length 1.
+    """
     rates, residues = modes
     span = period[:, None]
     rates = np.maximum(rates, -_MOST_GROWTH / span)
-    samples = np.ceil(delay.T / span - 1e-6)
+    samples = np.ceil(delay / span[:, None] - 1e-6)
     # The reading is taken this long after the sample that lies `samples` back.
-    early = np.maximum(samples * span - delay.T, 0)[:, :, None] * (samples > 0)[:, :, None]
+    early = (np.maximum(samples * span[:, None] - delay, 0) * (samples > 0))[..., None]
     gaps, uptake = -np.expm1(-rates * span), span * scipy.special.exprel(-rates * span)
     direct = np.zeros(residues.shape[:3])
     if early.any():
-        begun = early * scipy.special.exprel(-rates[:, None] * early)
-        direct = np.cumsum(residues * begun[:, :, None], axis=3)[..., -1]
-        residues = residues * np.exp(-rates[:, None] * early)[:, :, None]
+        begun = early * scipy.special.exprel(-rates[:, None, None] * early)
+        direct = np.cumsum(residues * begun, axis=3)[..., -1]
+        residues = residues * np.exp(-rates[:, None, None] * early)
+    samples = np.broadcast_to(samples, direct.shape)
     return Response(gaps, residues * uptake[:, None, None], direct, samples, neutral_rate * period)

@@ -242,3 +242,64 @@ def test_a_relay_beside_a_linear_law_simply_has_no_margin(command):
     text = " ".join(command("summary", "run.nc")[1].split())
     assert "This controller has no phase_margin." in text
     assert "NaN" not in text and "linear part" not in text
+
+
+@pytest.mark.parametrize("centre", np.geomspace(1.0, 1.2, 5))
+def test_a_phase_that_only_grazes_the_negative_axis_gives_the_gain_margin(centre):
+    """Two poles and two zeros take the phase 0.02° beyond -180°, well below the crossover."""
+    s = 1j * np.geomspace(0.05, 30, 400_000)
+
+    def loop(ratio):
+        top, bottom = (
+            np.poly([-1, -centre * ratio, -centre * ratio]),
+            np.poly([0, -centre, -centre]),
+        )
+        gain = 12.0
+        shape = np.polyval(top, s) / np.polyval(bottom, s) / (s + 1) * np.exp(-5e-5 * s)
+        return top, bottom, gain, shape
+
+    ratio = scipy.optimize.brentq(
+        lambda ratio: np.degrees(np.unwrap(np.angle(loop(ratio)[3]))).min() + 180.02, 4, 8
+    )
+    top, bottom, gain, shape = loop(ratio)
+    crossings = shape[np.flatnonzero(np.diff(shape.imag > 0))]
+    law = {"law": "linear", "gain": gain, "numerator": top.tolist(), "denominator": bottom.tolist()}
+    found = one(lump({"controller.c": LOOP | law | {"sample_time": 1e-4}}))
+    assert found["gain_margin"] == pytest.approx(gain * abs(crossings).min(), rel=0.01)
+
+
+def test_a_narrow_notch_below_the_crossover_gives_the_phase_margin():
+    top, bottom = [1, 0.002, 3.1**2], [1, 6.2, 3.1**2]
+    law = LOOP | {"law": "linear", "gain": 400.0, "numerator": top, "denominator": bottom}
+    s = 1j * np.concatenate([np.linspace(3, 3.2, 400_001), np.linspace(300, 500, 10_000)])
+    gains = 400 * np.polyval(top, s) / np.polyval(bottom, s) / (s + 1) * np.exp(-5e-4 * s)
+    crossings = gains[np.flatnonzero(np.diff(abs(gains) > 1))]
+    found = one(lump({"controller.c": law, "metric": {"phase_margin": {}}}))
+    assert len(crossings) == 3
+    assert found["phase_margin"] == pytest.approx(abs(np.angle(-crossings, True)).min(), rel=0.01)
+
+
+def test_a_short_delay_margin_of_a_law_that_mixes_loops_has_its_aliasing():
+    """Both ends read the same lump, so the loop is the sum of two paths with their own delays."""
+    period, gains, delays = 0.5, (3.0, 0.5), (0.0, 0.15)
+
+    def largest_pole(further):
+        """Of x' = -x + u0(t - further) + u1(t), where each u is -kp times the mean reading."""
+        characteristic = np.pad([1, -math.exp(-period)], (0, 4))
+        paths = np.add.outer([further, 0.0], delays).ravel()
+        for kp, delay in zip(np.repeat(gains, 2), paths, strict=True):
+            samples, part = divmod(delay, period)
+            first = -math.expm1(part - period)
+            shares = np.array([first, -math.expm1(-period) - first])
+            characteristic[int(samples) + 1 : int(samples) + 3] += kp / 2 * shares
+        return abs(np.roots(characteristic)).max()
+
+    lost = next(t for t in np.arange(0.001, 1.3, 0.001) if largest_pole(t) > 1)
+    keys = {"law.mean.u": "-kp * (y + y_other) / 2"}
+    keys["controller.c"] = {
+        "law": "mean",
+        "kp": list(gains),
+        "sample_time": period,
+        "delay": list(delays),
+    }
+    assert one(lump(keys))["delay_margin"] == pytest.approx(lost, rel=4e-3)

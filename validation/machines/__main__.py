@@ -2,24 +2,15 @@
 
 import argparse
 import sys
-from functools import partial
 
 from validation.machines.generator import machine
 from validation.machines.study import judge
-from validation.selection import add_selection, add_settings, each_selected, show
-from validation.totals import report
+from validation.selection import judge_selected
 
 
 def main(words: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.machines", description=__doc__)
-    add_selection(parser, count=200)
-    add_settings(parser)
-    arguments = parser.parse_args(words)
-    if arguments.show is not None:
-        show(machine(arguments.show), arguments.into)
-        return 0
-    one = partial(judge, solver=dict(arguments.solver))
-    return report(each_selected(one, arguments), bool(arguments.only))
+    return judge_selected(parser, words, machine, judge)
 
 
 if __name__ == "__main__":

@@ -53,16 +53,14 @@ class Chance:
     def __init__(
         self,
         problem: Problem,
-        metric: str,
-        kind: Metric,
+        metric: Metric,
         limit: float,
         size: int,
         simulate: Callable[[Floats], Outcomes],
     ) -> None:
         self._problem, self._simulate, self._size = problem, simulate, size
         self.metric, self.limit, self.runs = metric, limit, 0
-        self._kind = kind
-        self._level = kind.turned(limit)
+        self._level = metric.turned(limit)
         self._movable = np.array([not is_seed(name) for name in problem.drawn])
         self._advice: list[LongerRun] = []  # What should settle the open plants of each batch.
         self._met_unstable = False
@@ -103,7 +101,7 @@ class Chance:
     def to_dict(self) -> dict[str, Any]:
         sure, inputs = self.sure, zip(self._problem.drawn, self.plant[:, 0].tolist(), strict=True)
         return {
-            "metric": self.metric,
+            "metric": self.metric.name,
             "limit": self.limit,
             "runs": self.runs,
             "levels": sure.level.number,
@@ -116,9 +114,9 @@ class Chance:
         }
 
     def say(self, voice: Voice) -> str:
-        limit = voice.measured(f"{self.limit:.12g}", self.metric)
-        breaks = self._kind.by_direction("exceeds", "falls below")
-        event, sure = f"{voice.output(self.metric)} {breaks} {limit}", self.sure
+        limit = voice.measured(f"{self.limit:.12g}", self.metric.name)
+        breaks = self.metric.by_direction("exceeds", "falls below")
+        event, sure = f"{voice.output(self.metric.name)} {breaks} {limit}", self.sure
         text = (
             self._found(voice.either("", "the ") + event)
             if sure.probability
@@ -126,7 +124,7 @@ class Chance:
         )
         if self._met_unstable:
             text += (
-                f" An unstable plant counts as {self._kind.by_direction('exceeding', 'below')} it."
+                f" An unstable plant counts as {self.metric.by_direction('exceeding', 'below')} it."
             )
         if self.with_open > sure.probability * (1 + np.nan_to_num(sure.failures.cov)):
             text += (
@@ -162,8 +160,8 @@ class Chance:
             text = f"In {self.runs:,} runs no plant was found whose {event} in the long run."
         else:
             text = f"In {self.runs:,} runs no plant was found whose {event}; the "
-            worst = self._kind.turned(level.values.max())
-            text += f"{self._kind.by_direction('highest', 'lowest')} was {worst:.9g}."
+            worst = self.metric.turned(level.values.max())
+            text += f"{self.metric.by_direction('highest', 'lowest')} was {worst:.9g}."
         if self.with_open:
             return text
         proviso = (

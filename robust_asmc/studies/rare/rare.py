@@ -123,7 +123,6 @@ def rare_failures(
             found = {
                 name: Chance(
                     problem,
-                    metric,
                     job.problem.metric(metric),
                     limit,
                     per_level,

@@ -49,8 +49,8 @@ def with_room(tried: Candidates, best: Floats, runs: list[int], executor: Execut
         found = tried.on_more_plants(scores.points[:, index], plants, executor)
         levels = np.array(
             [
-                order_statistic(own.at_best(own.metric.turned(limit)), 1 - share).item()
-                for own, limit, share in zip(found, limits, shares, strict=True)
+                order_statistic(own.at_best(stated.limit), 1 - share).item()
+                for own, stated, share in zip(found, requirements, shares, strict=True)
             ]
         )
         excesses[index] = float(((levels - limits) / scales).max())

@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 TESTS ?= -n 2
 
-.PHONY: demo test lint lowest api bench mutants
+.PHONY: demo test lint lowest api tutorial bench mutants
 
 demo: $(VENV)/.runtime
 	mkdir -p build/demo
@@ -27,6 +27,10 @@ lowest: $(LOWEST)/.installed
 # docs/api.md, from the docstrings.
 api: $(VENV)/.runtime
 	$(BIN)/python docs/api_page.py
+
+# The tutorial's outputs, which it keeps so that they show when it is read online.
+tutorial: $(VENV)/.dev
+	$(BIN)/python docs/run_tutorial.py
 
 bench: $(VENV)/.peers
 	$(BIN)/python -m benchmarks

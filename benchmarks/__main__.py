@@ -7,6 +7,8 @@ SECTIONS = {
     "throughput": "against C, JAX and plain Numba, and against the core's limits",
     "precision": "time to a given accuracy, against C, JAX and SciPy",
     "released": "what users wait for, against an earlier commit",
+    "commands": "every command and its function, at a usual size and at ten times that",
+    "wide": "campaigns that are large in one way, against an earlier commit",
     "compiling": "the largest campaigns that the limits allow, with an empty cache",
     "laws": "a written law against the built-in one",
     "tracking": "what a sensor, a set-point and metrics cost a step",
@@ -25,7 +27,7 @@ SECTIONS = {
 parser = argparse.ArgumentParser(
     prog="python -m benchmarks",
     formatter_class=argparse.RawDescriptionHelpFormatter,
-    epilog="\n".join(f"{name:12}{text}" for name, text in SECTIONS.items()),
+    epilog="\n".join(f"{name:19}{text}" for name, text in SECTIONS.items()),
 )
 parser.add_argument("sections", nargs="*", metavar="SECTION")
 chosen = parser.parse_args().sections or list(SECTIONS)[:-1]

@@ -1,37 +1,24 @@
-"""The commands in processes of their own, with their peak resident memory. Needs a Unix."""
+"""The peak memory and the time of large runs."""
 
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import tomli_w
 
 import robust_asmc as ra
 from benchmarks.measuring import show
+from benchmarks.processes import Cost, cost_of
 from benchmarks.workloads import by_default, standard
 
-# A child's peak starts from its parent's memory, so a small process stands in between.
-_PEAK = """
-import resource, subprocess, sys
-command = [sys.executable, "-m", "robust_asmc", *sys.argv[1:]]
-subprocess.run(command, check=True, capture_output=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(peak if sys.platform == "darwin" else 1024 * peak)
-"""
+
+def measure(label: str, folder: Path, *arguments: str) -> Cost:
+    cost = cost_of(folder, *arguments)
+    show(label, str(cost))
+    return cost
 
 
-def measure(label: str, folder: Path, *arguments: str) -> tuple[float, float]:
-    start = time.perf_counter()
-    peak = int(subprocess.check_output([sys.executable, "-c", _PEAK, *arguments], cwd=folder))
-    elapsed = time.perf_counter() - start
-    show(label, f"{elapsed:.1f} s", f"{peak / 1e6:.0f} MB at the peak")
-    return elapsed, peak
-
-
-def run(campaign: ra.Campaign, folder: Path) -> tuple[float, float]:
+def run(campaign: ra.Campaign, folder: Path) -> Cost:
     (folder / "c.toml").write_text(tomli_w.dumps(campaign.to_dict()))
     (folder / "out.nc").unlink(missing_ok=True)
     found = measure(f"run, {campaign.samples:,} plants", folder, "run", "c.toml", "-o", "out.nc")

@@ -5,6 +5,7 @@ from hypothesis import HealthCheck, settings
 import robust_asmc as ra
 from robust_asmc.analysis import intervals, verdicts
 from robust_asmc.cli.main import main
+from robust_asmc.words import waiting
 from tests.helpers import bundled
 from tests.reporting.reading import STRANGE_NAME
 
@@ -48,3 +49,9 @@ def quickstart(tmp_path_factory):
     path = tmp_path_factory.mktemp("report") / "my run.nc"
     ra.run(campaign.replace(samples=320, controller={STRANGE_NAME: gains}), path)
     return path
+
+
+@pytest.fixture(autouse=True)
+def _endless_patience(monkeypatch):
+    """What a command writes must not depend on how busy the machine is."""
+    monkeypatch.setattr(waiting, "PATIENCE", 3600.0)

@@ -75,9 +75,14 @@ def test_help_ends_with_an_example_that_makes_the_files_it_reads(name, command):
             written += arguments[arguments.index("-o") + 1 :] if "-o" in arguments else []
 
 
+def pictures_in(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    return sum("image/png" in output.get("data", ()) for output in outputs)
+
+
 def test_the_tutorial_runs_and_finds_what_its_text_says(tmp_path, monkeypatch):
     notebook = nbformat.read(TUTORIAL, as_version=4)
-    assert not any(cell.get("outputs") for cell in notebook.cells), "Clear the outputs."
+    assert pictures_in(notebook) == 3, "Store its outputs with `make tutorial`."
     monkeypatch.setenv("PYTHONPATH", str(Path(ra.__file__).parents[1]))
     monkeypatch.delenv("MPLBACKEND", raising=False)
     NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
@@ -85,7 +90,7 @@ def test_the_tutorial_runs_and_finds_what_its_text_says(tmp_path, monkeypatch):
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
     printed = "".join(output.get("text", "") for output in outputs)
     assert "Warning" not in printed
-    assert sum("image/png" in output.get("data", ()) for output in outputs) == 3
+    assert pictures_in(notebook) == 3
     assert re.search(r"It is not true that .*\npassed: ", printed)
     holds, fails = re.search(r"as far as ([\d.]+), and fails at (\d+\.\d+)", printed).groups()
     assert 1.2 < float(holds) < float(fails) < 1.6

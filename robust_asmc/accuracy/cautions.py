@@ -31,9 +31,9 @@ def _remedy(campaign: StoredCampaign) -> str:
     if given:
         return f"Leave out {listing(given)}, or choose finer settings."
     return (
-        "The finest settings did not settle it. That happens in chaos, where statistics over many "
-        "plants still hold, at a switch that is too close to call, and at a peak that lasts only "
-        "an instant."
+        "Even the finest mesh and step leave that error. The usual causes are a relay that "
+        "switches chaotically or very close to its threshold, and a peak that lasts only an "
+        "instant. Quantiles over many plants are much less affected than single plants."
     )
 
 

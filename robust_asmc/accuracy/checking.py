@@ -11,7 +11,7 @@ import numpy as np
 
 from robust_asmc.accuracy.changes import change_beyond_scatter, error_floors
 from robust_asmc.accuracy.estimate import Estimate, confirming_level, diverges_in_doubt
-from robust_asmc.accuracy.levels import Comparison, comparisons, job_at_level, level_to_follow
+from robust_asmc.accuracy.levels import Comparison, Ladder, job_at_level, level_to_follow, spared
 from robust_asmc.arrays import Array, Arrays, Floats, is_among
 from robust_asmc.outputs import MEASURED, OUTPUTS, REGISTRY, Fate
 from robust_asmc.simulation.following import follow, late_values
@@ -28,7 +28,7 @@ class _Results:
 
     def __init__(self, job: Job, inputs: Floats) -> None:
         self._job, self._count = job, inputs.shape[1]
-        self.arrays: Arrays = {"inputs": inputs.T.copy()}
+        self.arrays: Arrays = {"inputs": inputs.T}
 
     def write(self, controller: str, plants: Array, found: Arrays) -> None:
         job, index = self._job, self._job.controllers.index(controller)
@@ -76,21 +76,31 @@ class _Climb:
 
     def __init__(self, job: Job, controller: str, count: int) -> None:
         self.controller, self.plants = controller, np.arange(count)
-        self._ladder = job.remembered(comparisons, controller)
-        self._remaining = iter(self._ladder)
-        self.comparison = next(self._remaining)
-        self.next = next(self._remaining, None)
+        self._ladder, self._rung = job.remembered(Ladder, controller), 0
         self.against: Arrays = {}
         """Their outputs in the run to compare with, once that has been made."""
         self.floors: Arrays = {}
         self.changes = np.zeros((2, count))
         """In the last comparison, and the largest in any."""
+        self.needed_levels = np.full(count, self.comparison.level)
+        """Of their longer runs."""
 
     @property
-    def in_long_run(self) -> Comparison:
-        own = self.comparison
-        level = level_to_follow(own.job.problem, self.controller, own.level)
-        return own if level == own.level else next(c for c in self._ladder if c.level == level)
+    def comparison(self) -> Comparison:
+        found = self._ladder.at(self._rung)
+        assert found
+        return found
+
+    @property
+    def next(self) -> Comparison | None:
+        return self._ladder.at(self._rung + 1)
+
+    def in_long_run(self, part: slice, is_scattered: Array) -> list[tuple[Comparison, Array]]:
+        """Each comparison by which some of these plants are followed, and which those are."""
+        level, problem = self.comparison.level, self.comparison.job.problem
+        usual = level_to_follow(problem, self.controller, level)
+        levels = np.minimum(self.needed_levels[part], np.where(is_scattered, spared(level), usual))
+        return [(self._ladder.last_at(own, self._rung), levels == own) for own in np.unique(levels)]
 
     def advance(self, goes_on: Array, outputs: Arrays) -> None:
         """`outputs` are those of the plants that go on."""
@@ -98,7 +108,8 @@ class _Climb:
         if self.next and self.plants.size:
             self.floors, self.changes = _chosen(self.floors, goes_on), self.changes[:, goes_on]
             self.against = outputs if self.next.against is self.comparison.job else {}
-            self.comparison, self.next = self.next, next(self._remaining, None)
+            self.needed_levels = self.needed_levels[goes_on]
+            self._rung += 1
 
 
 class _Runs:
@@ -106,9 +117,13 @@ class _Runs:
         self._job, self._inputs, self._cancel, self._whole_field = job, inputs, cancel, whole_field
         self.results = _Results(job, inputs)
 
+    def _inputs_of(self, plants: Array) -> Floats:
+        is_everyone = len(plants) == self._inputs.shape[1]
+        return self._inputs if is_everyone else self._inputs.take(plants, axis=1)
+
     def run_unchecked(self, controllers: Sequence[str], plants: Array, level: int) -> None:
         job = job_at_level(self._job, controllers[0], level)
-        for part in parts_of(job, self._inputs[:, plants], whole_field=self._whole_field):
+        for part in parts_of(job, self._inputs_of(plants), whole_field=self._whole_field):
             count = part.prepared.count
             for name in controllers:
                 ran = part.prepared.run(name, self._cancel)
@@ -122,15 +137,16 @@ class _Runs:
                         self._job, name, level_to_follow(job.problem, name, level)
                     )
                     everyone = np.ones(count, bool)
-                    found |= follow(longer, part.prepared, ran, self._cancel, everyone)[0]
+                    found |= follow([(longer, everyone)], part.prepared, ran, self._cancel)[0]
                 self.results.write(name, plants[part.plants], found)
 
     def add_margins(self, controllers: Iterable[str]) -> None:
-        """They need no run, and are refined by themselves."""
+        """They need no run, and are refined by themselves. A study of other metrics gets NaN."""
         problem, plants = self._job.problem, np.arange(self._inputs.shape[1])
+        are_wanted = self._job.judged is None or not {*self._job.judged}.isdisjoint(problem.margins)
         for name in controllers if problem.margins else ():
             found = {margin: np.full(len(plants), np.nan) for margin in problem.margins}
-            if not why_no_linear_loop(problem, name):
+            if are_wanted and not why_no_linear_loop(problem, name):
                 limits = {metric.name: limit for metric, limit in self._job.limits_of(name)}
                 found = classical_margins(problem, name, self._inputs, limits)
                 of_the_run = self.results.arrays["solver_error"][self._job.controllers.index(name)]
@@ -154,13 +170,13 @@ class _Runs:
         if not group:
             return
         job, names = group[0].comparison.against, [climb.controller for climb in group]
-        inputs = self._inputs[:, group[0].plants]
+        inputs = self._inputs_of(group[0].plants)
         found = trial_outputs(job.without_histories, names, inputs, self._cancel)
         for climb, own in zip(group, found, strict=True):
             climb.against, climb.floors = own, error_floors(job, climb.controller, own)
 
     def _run_level(self, group: list[_Climb]) -> None:
-        job, inputs = group[0].comparison.job, self._inputs[:, group[0].plants]
+        job, inputs = group[0].comparison.job, self._inputs_of(group[0].plants)
         goes_on, outputs = defaultdict(list), defaultdict(list)
         for part in parts_of(job, inputs, whole_field=self._whole_field):
             for climb in group:
@@ -181,33 +197,48 @@ class _Runs:
         estimate.take_written_run(against, own, floors)
         found = ran.outputs
         if not estimate.goes_on.all():
-            long_run, late = follow(
-                climb.in_long_run.job, prepared, ran, self._cancel, ~estimate.goes_on
-            )
+            by_level = climb.in_long_run(part.plants, estimate.stays_scattered)
+            longer = [
+                (comparison.job, plants & ~estimate.goes_on) for comparison, plants in by_level
+            ]
+            long_run, late = follow(longer, prepared, ran, self._cancel)
             found = found | long_run
-            late_changes = self._late_changes(climb, prepared, long_run, late, floors)
+            late_changes = self._late_changes(
+                climb.controller, by_level, prepared, long_run, late, floors
+            )
             estimate.take_long_run(_scalars(found, prepared.count), late_changes)
             found = found | estimate.outputs()
             self.results.write(climb.controller, climb.plants[part.plants], found)
         climb.changes[:, part.plants] = estimate.change, np.maximum(estimate.change, earlier[1])
+        if climb.next:
+            rise = climb.next.level - climb.comparison.level
+            climb.needed_levels[part.plants] += rise * ~estimate.only_grazes
         return estimate.goes_on
 
     def _late_changes(
-        self, climb: _Climb, prepared: Prepared, long_run: Arrays, late: Arrays, floors: Arrays
+        self,
+        name: str,
+        by_level: list[tuple[Comparison, Array]],
+        prepared: Prepared,
+        long_run: Arrays,
+        late: Arrays,
+        floors: Arrays,
     ) -> Arrays:
         """Each followed plant is compared once more, at the time at which it was decided."""
-        name, times = climb.controller, long_run["followed_for"][: prepared.count]
+        times = long_run["followed_for"][: prepared.count]
         has_value = is_among(long_run["fate"][: prepared.count], _HAS_A_VALUE)
+        has_value &= times > prepared.job.duration
         changes = {metric: np.zeros(prepared.count) for metric in late}
-        for horizon in np.unique(times[has_value & (times > prepared.job.duration)]):
-            chosen = np.flatnonzero(has_value & (times == horizon))
-            job = climb.in_long_run.against.followed(name, float(horizon))
-            for part in parts_of(job, prepared.plants.inputs[:, chosen]):
-                plants = chosen[part.plants]
-                again = part.prepared.run(name, self._cancel)
-                for metric, values in late_values(job, again).items():
-                    own, floor = late[metric][:, plants], floors[metric][plants]
-                    changes[metric][plants] = change_beyond_scatter(values, own, floor)
+        for comparison, is_at_level in by_level:
+            for horizon in np.unique(times[has_value & is_at_level]):
+                chosen = np.flatnonzero(has_value & is_at_level & (times == horizon))
+                job = comparison.against.followed(name, float(horizon))
+                for part in parts_of(job, prepared.plants.inputs[:, chosen]):
+                    plants = chosen[part.plants]
+                    again = part.prepared.run(name, self._cancel)
+                    for metric, values in late_values(job, again).items():
+                        own, floor = late[metric][:, plants], floors[metric][plants]
+                        changes[metric][plants] = change_beyond_scatter(values, own, floor)
         return changes
 
 
@@ -225,7 +256,7 @@ def simulate_at_levels(
 def simulate_checked(job: Job, inputs: Floats, cancel: Array, whole_field: bool) -> Arrays:
     """Unless the campaign turns the check off. Even then a divergence is confirmed."""
     runs = _Runs(job, inputs, cancel, whole_field)
-    if job.problem.spec.solver.resolution_check:
+    if job.problem.spec.solver.resolution_check and not job.skips_check:
         runs.run_checked()
     else:
         runs.run_unchecked(job.controllers, np.arange(inputs.shape[1]), 0)

@@ -55,7 +55,7 @@ class Estimate:
         self._job, self._following = comparison.job, following
         self._tolerance = self._job.problem.spec.solver.tolerance
         self._can_settle_doubts = following is not None and following.is_finer_in_all
-        self.change = np.zeros(len(earlier))
+        self.change = self._lasting_change = np.zeros(len(earlier))
         nowhere = np.zeros(len(earlier), bool)
         self._is_unsure = self._may_flip = self._is_near_limit = self._is_unconfirmed = nowhere
 
@@ -63,6 +63,8 @@ class Estimate:
         job, names = self._job, self._job.judged_outputs
         self._against, self._floors = against, floors
         self.change = largest_change(against, own, floors, names)
+        lasting = [name for name in names if not self._can_jump(name)]
+        self._lasting_change = largest_change(against, own, floors, lasting)
         self._is_unsure = has_unsure_graze(against, own, names)
         if SETTLING in names and not job.problem.spec.setpoint:
             # Both runs can miss the top of a crest alike, where that lies between two steps.
@@ -73,6 +75,9 @@ class Estimate:
             self._is_unsure |= unsure_share_of_calls(against, own) > 0
             self._may_flip = unsure_share_of_calls(against, own, _LIKELY_FLIP) > 0
 
+    def _can_jump(self, name: str) -> bool:
+        return name == SETTLING or self._job.outputs[name].is_last_time
+
     def take_long_run(self, own: Arrays, late_changes: Arrays) -> None:
         """`late_changes` are 0 for the plants that were not followed."""
         if self._comparison.level < confirming_level(self._job):
@@ -80,6 +85,7 @@ class Estimate:
         for name, change in late_changes.items():
             if name in self._job.judged_outputs:
                 self.change = np.maximum(self.change, change)
+                self._lasting_change = np.maximum(self._lasting_change, change)
         for metric, limit in self._job.limits_of(self._controller):
             loops = self._job.problem.spec.controller[self._controller].loops
             if metric.name not in self._floors or (metric.loop or 0) >= loops:
@@ -119,6 +125,22 @@ class Estimate:
             return np.asarray(is_unsure | (self._error > ACCEPTED * self._tolerance))
         gains = (self._comparison.level == 0) | (self.change * _SLOWEST_FALL < self._earlier)
         return np.asarray((self._error > self._tolerance) & gains | self._is_unconfirmed)
+
+    @property
+    def only_grazes(self) -> Array:
+        """Where nothing is in doubt but a last time within the written run. Making that certain
+        can take many levels, which a longer run does not need."""
+        if greatest_controller(self._job.problem, self._controller).switches:
+            return np.zeros(len(self.change), bool)
+        is_close = self._lasting_change <= ACCEPTED * self._tolerance
+        is_close &= not self._comparison.is_against_finer
+        return np.asarray(is_close & ~self._is_near_limit & ~self._is_unconfirmed)
+
+    @property
+    def stays_scattered(self) -> Array:
+        """Where even the last level leaves the switches, and so the outputs, uncertain."""
+        is_over = self.outputs()["solver_error"] > self._tolerance
+        return np.asarray(is_over & self._may_flip & (self._following is None))
 
     def outputs(self) -> Arrays:
         scatter = np.minimum(_SCATTER * np.maximum(self.change, self._largest), 1.0)

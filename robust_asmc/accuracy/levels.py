@@ -4,9 +4,11 @@ Level 0 has the campaign's settings. Each further level is twice as fine in all 
 leaves open.
 """
 
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 from robust_asmc import limits
@@ -39,7 +41,7 @@ _ALONE_FROM = 3
 exact, but it takes a few milliseconds."""
 _FEWEST_CELLS = 16  # Half as many would be too few to say anything.
 _MOST_SPLIT = 16
-_SPARED_BY_NOISE = 3  # Levels that only make the switches of the written run certain.
+_FOR_SWITCHES_ALONE = 3  # Levels that only make the switches of the written run certain.
 
 
 class Comparison(NamedTuple):
@@ -90,6 +92,9 @@ def _settings_at(job: Job, controller: str, level: int) -> tuple[Settings, Setti
         finer = halved(problem, settings, knobs)
         setup, steps = _seconds(job, controller, finer)
         kept = set()
+        if not number and controller in settings.ample:
+            before, settings = settings, halved(problem, settings, {*knobs} - {DT})
+            continue
         if number and steps > MOST_SECONDS:
             kept |= {DT, GRADING} if job.scheme.has_shifts else {*KNOBS}
         if number and (setup > MOST_SECONDS or finer.cells > limits.CELLS):
@@ -110,9 +115,12 @@ def job_at_level(job: Job, controller: str, level: int) -> Job:
 
 def level_to_follow(problem: Problem, controller: str, level: int) -> int:
     """The level of a plant's longer runs, given that of its written one."""
-    if level <= 1 or not is_random_in_long_run(problem, controller):
-        return level
-    return max(1, level - _SPARED_BY_NOISE)
+    return spared(level) if is_random_in_long_run(problem, controller) else level
+
+
+def spared(level: int) -> int:
+    """For longer runs whose switches cannot be made certain anyway."""
+    return max(min(level, 1), level - _FOR_SWITCHES_ALONE)
 
 
 @lru_cache(maxsize=16)
@@ -177,3 +185,20 @@ def comparisons(job: Job, controller: str) -> Iterator[Comparison]:
         is_finer_in_all = level == 1 or half_as_fine == before.settings
         yield Comparison(level, finer, against, dictated, is_finer_in_all)
         before = finer
+
+
+class Ladder:
+    """One controller's comparisons, worked out only as far as some plant has come."""
+
+    def __init__(self, job: Job, controller: str) -> None:
+        self._further, self._lock = comparisons(job, controller), threading.Lock()
+        self._known: list[Comparison] = []
+
+    def at(self, rung: int) -> Comparison | None:
+        with self._lock:
+            self._known += islice(self._further, max(rung + 1 - len(self._known), 0))
+            return self._known[rung] if rung < len(self._known) else None
+
+    def last_at(self, level: int, highest_rung: int) -> Comparison:
+        """Of a level that a plant has reached."""
+        return [own for own in self._known[: highest_rung + 1] if own.level == level][-1]

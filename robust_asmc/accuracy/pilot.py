@@ -13,9 +13,11 @@ import numpy as np
 
 from robust_asmc.accuracy.changes import change_of_histories, error_floors, largest_change
 from robust_asmc.accuracy.estimate import ACCEPTED
+from robust_asmc.accuracy.levels import is_dictated
 from robust_asmc.accuracy.switching import kind_of_switching
 from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.problem import Problem
+from robust_asmc.kernel.vectors import LANES
 from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.model.draws import probes
 from robust_asmc.outputs import SETTLING
@@ -26,12 +28,14 @@ from robust_asmc.solver.refinement import CELLS, DT, GRADING, SHIFTS, free_knobs
 from robust_asmc.solver.refusals import check_choices, check_steps
 from robust_asmc.solver.settings import AVERAGED, Settings
 from robust_asmc.stability.loop_gain import require_loops_for_margins
+from robust_asmc.words.waiting import stage
 
 USUAL_TAIL = 1e-3
 _POINTS = 201
 _OF_THE_WORST = 0.5  # The share of the tolerance by which halving may change any plant's outputs.
 _OF_MOST = ACCEPTED / 3  # Likewise, so that a plant agrees with its coarser run at second order.
 _MOST = 0.75  # The share of the plants that should do so.
+_AMPLE = 0.03  # Of the tolerance. So small a change in time may go unchecked in other plants.
 _ROUNDS = 6
 _FEWEST_SHIFTS = 3
 _LEAST_GAIN = 1.25  # A round that lowers the error by less has stalled.
@@ -58,6 +62,7 @@ def job_from_pilot_runs(
 
 
 @lru_cache(maxsize=8)
+@stage("Choosing the solver's settings")
 def choose_settings(
     problem: Problem, tail: float = USUAL_TAIL, outputs: tuple[str, ...] | None = None
 ) -> Settings:
@@ -76,11 +81,45 @@ def choose_settings(
     job = Job(problem, settings, 0 if outputs else _POINTS, others, judged=outputs)
     if others and _seconds(job, settings) <= _MOST_SECONDS:
         settings = _Pilot(job, inputs).refine(settings)
-    if outputs:
-        return replace(settings, switching=dict.fromkeys(switching, AVERAGED))
     job = Job(problem, settings, 0, names, judged=outputs)
-    kinds = {name: kind_of_switching(job, name, inputs) for name in switching}
+    settings = replace(settings, ample=_with_ample_steps(job, names if outputs else others, inputs))
+    job = replace(job, settings=settings)
+    kinds = {
+        name: AVERAGED if outputs and name in switching else kind_of_switching(job, name, inputs)
+        for name in names
+        if name in switching or _may_stop_its_states(problem, name)
+    }
     return replace(settings, switching={name: kind for name, kind in kinds.items() if kind})
+
+
+def _may_stop_its_states(problem: Problem, name: str) -> bool:
+    """As an anti-windup does. Its input does not jump, but that decision can flip too."""
+    controller = greatest_controller(problem, name)
+    is_checked = problem.spec.solver.resolution_check
+    return bool(is_checked and controller.written and controller.states and controller.is_limited)
+
+
+def _with_ample_steps(job: Job, names: Collection[str], inputs: Floats) -> tuple[str, ...]:
+    """A step that is a whole sample cannot be doubled, so the check would have to halve it. It need
+    not if that changes next to nothing. Then two runs that differ in space alone will do.
+
+    Only a linear plant has exact steps, and the written run cannot vouch for later inputs.
+    """
+    problem, settings = job.problem, job.settings
+    chosen = [n for n in names if settings.dts[n] == problem.spec.controller[n].sample_time]
+    is_checked = problem.spec.solver.resolution_check and not is_dictated(problem)
+    if not (chosen and is_checked and job.scheme.has_shifts) or job.has_later_inputs:
+        return ()
+    if inputs.shape[1] < LANES or _seconds(job, settings) > _MOST_SECONDS:
+        return ()
+    finer = replace(job, settings=halved(problem, settings, [DT, GRADING]))
+    runs = (trial_outputs(own, chosen, inputs) for own in (job, finer))
+    return tuple(
+        name
+        for name, old, new in zip(chosen, *runs, strict=True)
+        if largest_change(old, new, error_floors(job, name, new), job.judged_outputs).max()
+        <= _AMPLE * problem.spec.solver.tolerance
+    )
 
 
 def _seconds(job: Job, settings: Settings) -> float:

@@ -13,6 +13,7 @@ from robust_asmc.accuracy.levels import (
 )
 from robust_asmc.arrays import Floats
 from robust_asmc.kernel.vectors import LANES
+from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import trial_outputs
 from robust_asmc.solver.settings import CHAOTIC, HARMLESS
@@ -27,19 +28,22 @@ def _compare(comparison: Comparison, controller: str, inputs: Floats) -> tuple[F
     """Each plant's change, and the share of its closest calls that are unsure."""
     job = comparison.job
     old, new = (trial_outputs(own, [controller], inputs)[0] for own in (comparison.against, job))
-    change = largest_change(old, new, error_floors(job, controller, new), job.judged_outputs)
+    # The time on a limit counts whole samples, so a flip moves it a little, and nothing else.
+    names = [name for name in job.judged_outputs if name != "saturated_share"]
+    change = largest_change(old, new, error_floors(job, controller, new), names)
     return change / job.problem.spec.solver.tolerance, unsure_share_of_calls(old, new)
 
 
 def kind_of_switching(job: Job, controller: str, inputs: Floats) -> str | None:
     """HARMLESS, CHAOTIC, or None for the usual kind. `job` keeps no histories."""
+    input_jumps = greatest_controller(job.problem, controller).switches
     if inputs.shape[1] < LANES:
         return None
     ladder = list(comparisons(job, controller))
     changes, unsure = _compare(ladder[0], controller, inputs)
     if np.count_nonzero(unsure) >= _FLIPS_SEEN and changes.max() <= _UNMOVED:
         return HARMLESS
-    if np.quantile(unsure, 0.1) < _SCATTERED:
+    if np.quantile(unsure, 0.1) < _SCATTERED or not input_jumps:
         return None
     deep = [comparison for comparison in ladder if comparison.level <= _DEEP][-1]
     _, unsure = _compare(deep, controller, inputs[:, :LANES])

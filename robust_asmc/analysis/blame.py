@@ -12,20 +12,26 @@ from robust_asmc.analysis.inputs import (
     values_to_explain,
 )
 from robust_asmc.analysis.shares import CONFIDENCE, REACH, variance_shares
+from robust_asmc.files import require_memory
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.rounding import percent
 from robust_asmc.words.voice import KEYS, Voice
+from robust_asmc.words.waiting import announcing, stage
 
 _MOST_PLANTS = 8000
+_COPIES = 10  # Of their inputs, which the ranking holds at once.
 
 
-def blame(results: ResultsLike, metric: str | None = None) -> pd.DataFrame:
+def blame(
+    results: ResultsLike, metric: str | None = None, *, progress: bool = False
+) -> pd.DataFrame:
     """Rank the inputs by their influence on a metric, with no new runs.
 
     A model learns the metric's ranks, in which unstable plants come last. Each input is then
     shuffled among plants that the model has not seen; a random field is shuffled as a whole. The
     rise in error estimates the input's total Sobol index for those ranks. The metric is by default
-    that of `summary`, and ``attrs["metric"]`` names it.
+    that of `summary`, and ``attrs["metric"]`` names it. With `progress`, a long wait is told of on
+    standard error.
 
     Returns
     -------
@@ -42,7 +48,8 @@ def blame(results: ResultsLike, metric: str | None = None) -> pd.DataFrame:
     >>> ra.blame("quickstart.nc").loc["bidirectional"].head(3)
     """
     run = Run.of(results)
-    return rank_inputs(run, metric or run.leading_metric, KEYS)
+    with announcing(progress):
+        return rank_inputs(run, metric or run.leading_metric, KEYS)
 
 
 def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
@@ -50,14 +57,17 @@ def rank_inputs(run: Run, metric: str, voice: Voice) -> pd.DataFrame:
     chosen, caveat = shuffled_plants(inputs)[:_MOST_PLANTS], _caveat(run)
     columns = [inputs.columns.get_indexer(members) for members in groups.values()]
     rows, notes = [], {}
+    size = _COPIES * 8 * len(chosen) * inputs.shape[1]
+    require_memory(size, "ranking the inputs", "Select fewer plants, or use a larger machine.")
     for index, controller in enumerate(run.controllers):
         obstacle = obstacle_to_learning(run, index, metric)
         if obstacle:
             notes[controller] = obstacle.say(voice)
             continue
-        shares, errors, explained = variance_shares(
-            inputs.to_numpy()[chosen], columns, values_to_explain(run, index, metric)[chosen]
-        )
+        with stage(f"Ranking the inputs under controller {index + 1} of {len(run.controllers)}"):
+            shares, errors, explained = variance_shares(
+                inputs.to_numpy()[chosen], columns, values_to_explain(run, index, metric)[chosen]
+            )
         ranking = sorted(zip(groups, shares, errors, strict=True), key=lambda row: -row[1])
         rows += [(controller, *row, explained) for row in ranking]
         poor = "This explains under half of how the plants differ; more plants may help. "

@@ -38,7 +38,7 @@ def causes(plants: Outcomes, chosen: Array) -> str:
         "unstable": (trend == Trend.UNSTABLE).sum(),
         "still rising": (trend == Trend.RISING).sum(),
         "still falling": is_among(trend, (Trend.FALLING, Trend.DIED_AWAY)).sum(),
-        "too early to tell": (trend == Trend.UNCLEAR).sum(),
+        "with no clear trend": (trend == Trend.UNCLEAR).sum(),
         "within the solver's error of the limit": is_near_limit.sum(),
         "never followed": never_followed.sum(),
     }
@@ -69,32 +69,32 @@ class Course(NamedTuple):
         return self._of_bound(voice) + _if_never_followed(self.plants)
 
     def _of_bound(self, voice: Voice) -> str:
-        plants, parts = self.plants, []
+        plants, parts = self.plants, list[str]()
         metric = plants.metric if plants.metric.is_followed else BOUND
         is_seen = is_among(plants.fate, (*MEASURED, Fate.FALLS))
         falls = is_among(plants.trend, (Trend.FALLING, Trend.DIED_AWAY))
         reached = plants.low if metric.is_turned else plants.high
         groups = {
             "diverges": (plants.fate == Fate.DIVERGES) & ~plants.diverged,
-            "rises to": is_seen & (plants.trend == Trend.RISING),
-            "falls to": is_seen & falls & np.isfinite(reached),
+            "rises": is_seen & (plants.trend == Trend.RISING),
+            "falls": is_seen & falls & np.isfinite(reached),
         }
-        groups["falls to"] &= metric.turned(reached) < metric.turned(plants.value)
+        groups["falls"] &= metric.turned(reached) < metric.turned(plants.value)
+        subject = voice.the(metric.name)
         for verb, chosen in groups.items():
-            count = int(chosen.sum())
-            if count:
-                among = counted(count, "plant")
-                if verb != "diverges":
-                    verb += " " + voice.measured(
-                        rounded(metric.turned(reached[chosen].max())), metric.name
-                    )
-                    if count > 1:
-                        among = f"the worst of {among}"
-                among = f" in {among}" if len(chosen) > 1 else ""
-                parts.append(f"{verb} by {plants.followed_for[chosen].max():,.10g} s{among}")
-        subject = "the bound" if metric == BOUND else voice.the(metric.name)
-        text = f" Simulated for longer, {subject} {listing(parts)}." if parts else ""
-        return text
+            if chosen.any():
+                text = f"{'it' if parts else subject} {verb}"
+                level = voice.measured(rounded(metric.turned(reached[chosen].max())), metric.name)
+                if len(chosen) > 1:
+                    text += f" in {counted(int(chosen.sum()), 'plant')}"
+                    level = f", to {level} at worst" if chosen.sum() > 1 else f", to {level}"
+                else:
+                    level = f" to {level}"
+                parts.append(text if verb == "diverges" else text + level)
+        if not parts:
+            return ""
+        sentences = [f"In a longer simulation, {parts[0]}", *(f"I{part[1:]}" for part in parts[1:])]
+        return "".join(f" {sentence}." for sentence in sentences)
 
     def _of_last_time(self, voice: Voice) -> str:
         plants, name, parts = self.plants, self.plants.metric.name, []
@@ -104,11 +104,12 @@ class Course(NamedTuple):
         if ends.any():
             latest = voice.measured(rounded(seen[ends].max()), name)
             parts.append(
-                f"lies after the run in {counted(int(ends.sum()), 'plant')}, up to {latest}"
+                f"is later than the end of the run in {counted(int(ends.sum()), 'plant')}, "
+                f"with {latest} at worst"
             )
         if never_ends.any():
             parts.append(f"is infinite in {counted(int(never_ends.sum()), 'plant')}")
-        return f" Simulated for longer, {voice.the(name)} {listing(parts)}." if parts else ""
+        return f" In a longer simulation, {voice.the(name)} {listing(parts)}." if parts else ""
 
 
 def grounds(plants: Outcomes, passing: Array) -> str:
@@ -118,14 +119,14 @@ def grounds(plants: Outcomes, passing: Array) -> str:
     is_proven = passing & is_among(plants.fate, (Fate.PROVEN, Fate.OPEN))
     is_measured = passing & ~is_proven
     proven, measured = int(is_proven.sum()), int(is_measured.sum())
-    parts = []
-    if proven:
-        parts.append("a proof" + (f" for {counted(proven, 'plant')}" if len(passing) > 1 else ""))
+    longest = f"{plants.followed_for[is_measured].max(initial=0):,.10g} s"
+    if len(passing) == 1:
+        return " The long run is proven." if proven else f" The plant was simulated for {longest}."
+    text = f" The long run is proven for {counted(proven, 'plant')}." if proven else ""
     if measured:
-        longest = f"{plants.followed_for[is_measured].max():,.10g} s"
-        many = f"simulating {counted(measured, 'plant')} for up to {longest}"
-        parts.append(many if len(passing) > 1 else f"a simulation of {longest}")
-    return f" This rests on {', and on '.join(parts)}."
+        text += f" The long run was measured on {counted(measured, 'plant')}, "
+        text += f"by simulating up to {longest}."
+    return text
 
 
 def provisos(run: Run, controller: int, metric: Metric) -> str:
@@ -143,7 +144,7 @@ def provisos(run: Run, controller: int, metric: Metric) -> str:
     kinds = sorted(played & _REPLAYED.keys())
     if kinds and (run.read("followed_for")[controller] > run.campaign.settings.duration).any():
         signals = " or ".join(map(_REPLAYED.__getitem__, kinds))
-        return f" At its end, each {signals} was played back and forth, as far back as the tail."
+        return f" After its end, the last part of each {signals} was repeated back and forth."
     return ""
 
 
@@ -164,8 +165,8 @@ def unsettled_note(plants: Outcomes) -> Sentence | None:
         return None
     count = f"{unsettled.sum():,} of {len(unsettled):,} plants"
     finding = Sentence(
-        f"{count} had not settled ({causes(plants, unsettled)}), so their values hold for this run "
-        "only."
+        f"{count} had not settled when the run ended ({causes(plants, unsettled)}), so a longer "
+        "run would give them other values."
     )
     if only_grows:
         finding = Sentence(

@@ -84,7 +84,7 @@ class Verdict:
             return ""
         needed = samples_to_decide(*counts, self.requirement)
         if needed:
-            return f" At this rate, deciding takes about {needed:,} samples."
+            return f" If the same share keeps failing, about {needed:,} samples will decide it."
         return (
             " No practical number of samples would decide: the share that fails is too close to "
             "the share allowed."

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from robust_asmc.analysis import intervals
 from robust_asmc.arrays import Estimate, Floats
@@ -11,6 +12,7 @@ from robust_asmc.words.voice import Voice
 
 _MOST_PLANTS = 32_000
 _MOST_CONDITIONS = 3
+_BY_CHANCE = 0.01  # Over all inputs. It is this low since each input offers many thresholds.
 
 Box = dict[tuple[str, str], float]
 """A threshold for each (input, "≤" or ">")."""
@@ -61,7 +63,20 @@ def _best_box(ranks: pd.DataFrame, failed: Any) -> Box:
         f_score = 2 * (inside & failed).sum() / (inside.sum() + failed.sum())
         return float(f_score - 0.01 * len(box))
 
-    return max(boxes, key=merit, default={})
+    return max((box for box in boxes if _needs_each(ranks, failed, box)), key=merit, default={})
+
+
+def _needs_each(ranks: pd.DataFrame, failed: Any, box: Box) -> bool:
+    """Among many inputs, one will always seem to improve a rule by chance. So each of several
+    conditions must pass Fisher's test among the plants that the others pick."""
+    inside = _inside(ranks, box)
+    for condition in box if len(box) > 1 else ():
+        wider = _inside(ranks, {key: box[key] for key in box if key != condition})
+        counts = wider.sum(), (wider & failed).sum(), inside.sum()
+        chance = scipy.stats.hypergeom.sf((inside & failed).sum() - 1, *counts)
+        if chance > _BY_CHANCE / ranks.shape[1]:
+            return False
+    return True
 
 
 def _threshold(values: Floats, known: Floats, rank: float) -> float:

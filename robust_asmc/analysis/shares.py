@@ -38,11 +38,11 @@ def variance_shares(
     grades = (scipy.stats.rankdata(inputs, axis=0) - 0.5) / count
     levels = np.unique(values, return_inverse=True)[1]
     target = _standard_ranks(levels, np.ones(count))
-    from robust_asmc.analysis.surrogate import fit_surrogate  # Slow to import.
+    from robust_asmc.analysis.surrogate import Surrogate  # Slow to import.
 
     # The fits are too small to share out, and waiting threads spin, which a busy machine pays for.
     with threadpool_limits(1):
-        fitted, changes, squares = _held_out(fit_surrogate, grades, groups, target, generator)
+        fitted, changes, squares = _held_out(Surrogate, grades, groups, target, generator)
 
     def bounds(weights: Floats) -> Floats:
         residual = _standard_ranks(levels, weights)[: len(fitted)] - fitted
@@ -85,13 +85,21 @@ def _held_out(
         if fold[0] >= _ENOUGH_HELD_OUT:
             break
         model = fit(np.delete(grades, fold, axis=0), np.delete(target, fold))
-        fitted.append(model(grades[fold]))
+        curved_part = model.curved_part(grades[fold][:, model.curved])
+        fitted.append(curved_part + model.straight_part(grades[fold]))
         places, own = np.tile(fold, shuffles), []
-        donors = grades[generator.integers(len(grades), size=len(places))]
+        donors = generator.integers(len(grades), size=len(places))
         for columns in groups:
-            shuffled = grades[places]
-            shuffled[:, columns] = donors[:, columns]
-            own.append(fitted[-1] - model(shuffled).reshape(shuffles, -1))
+            straight = np.setdiff1d(columns, model.curved)
+            moves = grades[np.ix_(places, straight)] - grades[np.ix_(donors, straight)]
+            change = (moves @ model.slopes[straight]).reshape(shuffles, -1)
+            if len(straight) < len(columns):
+                is_shuffled = np.isin(model.curved, columns)
+                shuffled = grades[
+                    np.where(is_shuffled, donors[:, None], places[:, None]), model.curved
+                ]
+                change += curved_part - model.curved_part(shuffled).reshape(shuffles, -1)
+            own.append(change)
         changes.append(own)
     joined = np.concatenate(changes, axis=2)
     return np.concatenate(fitted), joined.mean(axis=1), (joined**2).mean(axis=1)

@@ -1,15 +1,15 @@
 """A model of a metric, learnt from finished plants: a polynomial, and trees for what it leaves."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy import special
 from sklearn.ensemble import HistGradientBoostingRegressor
-from sklearn.linear_model import RidgeCV
+from sklearn.linear_model import Ridge, RidgeCV
 
 from robust_asmc.arrays import Floats
 
+_STANDARD = 12**0.5  # It gives a centred grade the variance 1.
 _DEGREE = 7
 _MOST_CURVED = 40
 _MOST_FACTORS = 4
@@ -18,55 +18,67 @@ _TERMS_A_ROUND = 40
 _SIGNIFICANT = 3.5
 _PENALTIES = np.geomspace(1e-3, 1e4, 8)
 
-Model = Callable[[Floats], Floats]
 
+class Surrogate:
+    """Straight in every input. Only those with the strongest trends are `curved` too.
 
-def fit_surrogate(grades: Floats, target: Floats) -> Model:
-    """`grades` are the inputs' ranks, scaled into (0, 1) and shaped (plant, input)."""
-    smooth = _fit_polynomial(grades, target)
-    trees = HistGradientBoostingRegressor(
-        learning_rate=0.2,
-        max_iter=60,
-        max_leaf_nodes=12,
-        min_samples_leaf=8,
-        early_stopping=False,
-        random_state=0,
-    )
-    trend = smooth(grades)
-    trees.fit(np.column_stack([grades, trend]), target - trend)
-
-    def predict(points: Floats) -> Floats:
-        trend = smooth(points)
-        return np.asarray(trend + trees.predict(np.column_stack([points, trend])))
-
-    return predict
-
-
-def _fit_polynomial(grades: Floats, target: Floats) -> Model:
-    """Straight in every input, with products of shapes added while the residual calls for them.
-
-    Trees alone are blind to inputs that matter only together, as two phases do.
+    Products of their shapes are added while the residual calls for them, since trees alone are
+    blind to inputs that matter only together, as two phases do.
     """
-    centred = grades - 0.5
-    trends = np.array([centred, np.abs(centred) - 0.25]).transpose(0, 2, 1) @ target
-    curved = np.argsort(-np.hypot(trends[0], 2 * trends[1]), kind="stable")[:_MOST_CURVED]
-    terms = np.zeros((0, _MOST_FACTORS), int)
 
-    def columns(points: Floats) -> Floats:
-        products = _products(_shapes(points[:, curved]), terms)
-        return np.vstack([12**0.5 * (points.T - 0.5), products]).T
+    def __init__(self, grades: Floats, target: Floats) -> None:
+        """`grades` are the inputs' ranks, scaled into (0, 1) and shaped (plant, input)."""
+        centred = grades - 0.5
+        trends = np.array([centred, np.abs(centred) - 0.25]).transpose(0, 2, 1) @ target
+        self.curved = np.argsort(-np.hypot(trends[0], 2 * trends[1]), kind="stable")[:_MOST_CURVED]
+        self._terms, ridge = _fit_polynomial(_STANDARD * centred, grades[:, self.curved], target)
+        self._offset, self._of_terms = ridge.intercept_, ridge.coef_[grades.shape[1] :]
+        self.slopes = _STANDARD * ridge.coef_[: grades.shape[1]]
+        self._trees = HistGradientBoostingRegressor(
+            learning_rate=0.2,
+            max_iter=60,
+            max_leaf_nodes=12,
+            min_samples_leaf=8,
+            early_stopping=False,
+            random_state=0,
+        )
+        own = grades[:, self.curved]
+        trend = self._trend(own)
+        self._trees.fit(np.column_stack([own, trend]), target - trend - self.straight_part(grades))
 
-    shapes, ridge = _shapes(grades[:, curved]), RidgeCV(_PENALTIES)
-    for round_number in range(_ROUNDS + 1):
-        known = columns(grades)
-        residual = target - ridge.fit(known, target).predict(known)
-        if round_number == _ROUNDS:
-            break
+    def _trend(self, curved_grades: Floats) -> Floats:
+        products = self._of_terms @ _products(_shapes(curved_grades), self._terms)
+        return np.asarray(
+            self._offset + (curved_grades - 0.5) @ self.slopes[self.curved] + products
+        )
+
+    def curved_part(self, curved_grades: Floats) -> Floats:
+        """The model is the sum of this and `straight_part`."""
+        trend = self._trend(curved_grades)
+        return np.asarray(trend + self._trees.predict(np.column_stack([curved_grades, trend])))
+
+    def straight_part(self, grades: Floats) -> Floats:
+        """Of the inputs that are not curved."""
+        slopes = self.slopes.copy()
+        slopes[self.curved] = 0
+        return np.asarray((grades - 0.5) @ slopes)
+
+
+def _fit_polynomial(straight: Floats, curved_grades: Floats, target: Floats) -> tuple[Any, Any]:
+    """The terms, and a regression on the straight inputs and those terms."""
+    shapes, terms = _shapes(curved_grades), np.zeros((0, _MOST_FACTORS), int)
+    known, ridge = straight, RidgeCV(_PENALTIES).fit(straight, target)
+    # Choosing the penalty costs ten times as much as a fit, so only the first and the last do.
+    quick = Ridge(ridge.alpha_)
+    residual = target - ridge.predict(known)
+    for _ in range(_ROUNDS):
         more = _further_terms(shapes, terms, residual)
         if not len(more):
             break
         terms = np.vstack([terms, more])
-    return lambda points: np.asarray(ridge.predict(columns(points)))
+        known = np.column_stack([straight, _products(shapes, terms).T])
+        residual = target - quick.fit(known, target).predict(known)
+    return terms, ridge.fit(known, target) if len(terms) else ridge
 
 
 def _shapes(grades: Floats) -> Any:

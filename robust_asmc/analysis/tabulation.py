@@ -25,6 +25,7 @@ from robust_asmc.words.rounding import (
 from robust_asmc.words.voice import KEYS, Voice
 
 _MET = {PASSED: "met", FAILED: "NOT met", UNDECIDED: "undecided"}
+_IN_THE_LONG_RUN = "the same bound in the long run"
 _SHARES = {
     "divergence": "diverged",
     "unsettled": "unsettled",
@@ -38,10 +39,6 @@ def _tightness_text(ratios: Mapping[str, Any]) -> str:
         return "n/a"
     least, median, greatest = (rounded(ratios[key]) for key in ("least", "median", "greatest"))
     return f"{median}×, from {least} to {greatest}"
-
-
-def _in_the_long_run(voice: Voice) -> str:
-    return voice.either("", "the same ") + "in the long run"
 
 
 def safe_rounding(metric: Metric) -> Callable[[float], str]:
@@ -61,12 +58,14 @@ def summary_column(row: Mapping[str, Any], run: Run, voice: Voice = KEYS) -> dic
     column[f"{levels} tolerance bound"] = voice.number(
         row["tolerance_bound"], safe_rounding(metric)
     )
-    column[_in_the_long_run(voice)] = voice.number(row["long_run_bound"], safe_rounding(metric))
+    column[_IN_THE_LONG_RUN] = voice.number(row["long_run_bound"], safe_rounding(metric))
     column[extreme] = voice.number(row[extreme])
     if "limit" in row:
         column[f"{side} {row['limit']:g}"] = with_interval(row["exceedance"], percent=True)
         column["fail in the long run"] = (
-            "n/a" if math.isnan(row["open"]) else f"{row['failures']:,}, and {row['open']:,} open"
+            "n/a"
+            if math.isnan(row["open"])
+            else f"{row['failures']:,}, and {row['open']:,} could go either way"
         )
     for key, label in _SHARES.items():
         if run.shows(key):
@@ -89,7 +88,7 @@ def summary_text(
         for row in found.values()
     ):
         return table
-    return table.drop([_in_the_long_run(voice), "fail in the long run"], errors="ignore")
+    return table.drop([_IN_THE_LONG_RUN, "fail in the long run"], errors="ignore")
 
 
 def comparison_text(comparison: pd.DataFrame, voice: Voice = KEYS) -> pd.DataFrame:
@@ -98,7 +97,9 @@ def comparison_text(comparison: pd.DataFrame, voice: Voice = KEYS) -> pd.DataFra
             column_text(row, "difference", infinity=voice.infinity)
             for _, row in comparison.iterrows()
         ],
-        "lower in": [column_text(row, "lower", percent=True) for _, row in comparison.iterrows()],
+        "share of plants where it is lower": [
+            column_text(row, "lower", percent=True) for _, row in comparison.iterrows()
+        ],
         "better": comparison["better"].replace("", "undecided"),
     }
     return pd.DataFrame(columns, comparison.index)

@@ -30,6 +30,7 @@ from robust_asmc.errors import InputError
 from robust_asmc.tables.reading import Columns
 from robust_asmc.tables.table import Account
 from robust_asmc.tables.text import decode, guessed_code_page, read_bytes
+from robust_asmc.words.waiting import stage
 
 
 class Campaign:
@@ -235,6 +236,7 @@ def make_problem(
     return _bound(plain_keys(data), folder, tables, accounts or {})[0]
 
 
+@stage("Reading the campaign and its tables")
 def _bound(
     keys: dict[str, Any],
     folder: Path | None,

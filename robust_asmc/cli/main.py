@@ -15,6 +15,7 @@ import robust_asmc
 from robust_asmc.cli import analysing, fitting, printing, running, studies, sweeping
 from robust_asmc.cli.examples import EXAMPLES, FIRST_STEPS, epilog
 from robust_asmc.errors import AccuracyWarning, InputError, RunError
+from robust_asmc.words.waiting import announcing
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -95,7 +96,7 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # Not every console has Greek letters.
     try:
-        with warnings.catch_warnings(), _notices_shown():
+        with warnings.catch_warnings(), _notices_shown(), announcing(True):
             warnings.simplefilter("always", AccuracyWarning)
             warnings.showwarning = _show_warning
             app(arguments, prog_name="robust-asmc")

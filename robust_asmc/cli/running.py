@@ -129,12 +129,16 @@ def bench(
 
 def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
     """Validate a campaign, and show the theorem's conditions, the time and the output size."""
+    began = time.perf_counter()
     campaign = library.load_campaign(file)
 
+    from robust_asmc.engine.check import check as check_campaign
     from robust_asmc.engine.checked import blocks, opening
 
+    start_up = time.perf_counter() - began  # The command `run` has to do the same.
     with warnings.catch_warnings(record=True) as given:
-        found = library.check(campaign)
+        found = check_campaign(campaign)
+    found["seconds"] += start_up
     if as_json:
         printing.print_json(found)
     else:

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from robust_asmc.accuracy.checking import simulate_checked
 from robust_asmc.arrays import Array, Arrays, Floats
-from robust_asmc.model.draws import draw, probes
+from robust_asmc.model.draws import draw
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import new_cancel_flag
 
@@ -40,13 +40,16 @@ class Batch:
     start: int
     stop: int
     inputs: Floats | None = None
+    controllers: range | None = None
+    """Their places among the job's, unless it runs under all."""
 
     def simulate(self, job: Job, cancel: Array | None = None) -> Arrays:
         inputs = draw(job.problem, self.start, self.stop) if self.inputs is None else self.inputs
-        return simulate_batch(job, inputs, cancel)
+        return simulate_batch(job.of_controllers(self.controllers), inputs, cancel)
 
 
-Consumer = Callable[[Batch, Arrays], None]
+Consumer = Callable[[Batch, Arrays, float], None]
+"""It takes a batch, its results, and the seconds that they took."""
 
 
 class Executor(Protocol):
@@ -59,26 +62,3 @@ class Executor(Protocol):
 
     def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
         """Hand each batch's results to `consume`, in any order and from any thread."""
-
-
-class Effort(NamedTuple):
-    """The factors by which these two multiply the work of a plain run."""
-
-    following: float
-    checking: float
-
-
-def effort_of(job: Job) -> Effort:
-    """From a few plants that stand for all."""
-    found = simulate_batch(job.without_histories, probes(job.problem))
-    # The doublings before the last add up to as much again, though some are skipped.
-    following = 2 * found["followed_for"] / job.duration - 1
-    checking = (
-        2.0 ** (found["refinements"] + 1) - 0.5 if job.problem.spec.solver.resolution_check else 1
-    )
-    costs = list(map(job.cost, job.controllers))
-    alone, both = (
-        float(np.average(own.mean(axis=1), weights=costs))
-        for own in (following, following * checking)
-    )
-    return Effort(alone, both / alone)

@@ -1,7 +1,9 @@
 """What can be known about a campaign before it runs."""
 
 import dataclasses
-import math
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import dask.system
@@ -9,16 +11,20 @@ import dask.system
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.body import layers_note
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
-from robust_asmc.engine.batch import effort_of
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.engine.checked import Checked, sampling_warning
-from robust_asmc.engine.timing import count_steps, measure
+from robust_asmc.engine.estimate import estimate_run
+from robust_asmc.engine.executor import open_executor
 from robust_asmc.errors import SampleTimeWarning, warn
-from robust_asmc.kernel.vectors import LANES
+from robust_asmc.kernel.vectors.cache import seconds_compiling
 from robust_asmc.stability.sample_time_limit import sample_time_limit
 from robust_asmc.stability.whole_set import WholeSet
+from robust_asmc.words.waiting import announcing, stage
 
 
-def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
+def check(
+    campaign: CampaignLike, *, estimate: bool = True, progress: bool = False
+) -> dict[str, Any]:
     """Validate a campaign, and say what the theorem promises and what a run will cost.
 
     Parameters
@@ -26,7 +32,9 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     campaign
         A campaign, or the path of its file.
     estimate
-        Time the kernel as `bench` does, for a fraction of a second, to estimate the run.
+        Run a few of the plants, to estimate how long all of them take.
+    progress
+        During a long wait, say on standard error what is going on.
 
     Returns
     -------
@@ -51,21 +59,32 @@ def check(campaign: CampaignLike, *, estimate: bool = True) -> dict[str, Any]:
     >>> ra.check("quickstart.toml")["controllers"]["bidirectional"]["covered"]
     True
     """
-    job = job_from_pilot_runs(problem_of(campaign))
-    problem, settings, workers = job.problem, job.settings, dask.system.CPU_COUNT
+    with announcing(progress):
+        return _check(problem_of(campaign), estimate)
+
+
+def _check(problem: Problem, estimate: bool) -> Checked:
+    began = time.perf_counter() - seconds_compiling()
+    job = job_from_pilot_runs(problem)
+    pilot = time.perf_counter() - seconds_compiling() - began
+    settings, workers = job.settings, dask.system.CPU_COUNT
     seconds = effort = None
     if estimate:
-        cost, (effort, checking) = measure(job), effort_of(job)
-        tiles, stepping = (
-            math.ceil(problem.samples / LANES / workers),
-            count_steps(job) * cost["step"],
-        )
-        seconds = tiles * (math.log2(1 + effort) * cost["setup"] + effort * stepping)
-        seconds *= LANES * checking
+        with stage("Timing some plants"), open_executor(workers) as executor:
+            seconds, effort = estimate_run(job, executor)
+        seconds += pilot
     horizons = [time for name in job.controllers for time in job.horizons(name)]
     named = ("scheme", "mesh", "cells", "steps", "duration", "dt")
     solver = {name: getattr(settings, name) for name in named}
-    sampling = {name: sample_time_limit(problem, name) for name in job.controllers}
+    sampling = {}
+    with (
+        stage("Finding each controller's longest stable sample time", len(job.controllers)) as step,
+        ThreadPoolExecutor(workers) as pool,
+    ):
+        limits = pool.map(partial(sample_time_limit, problem), job.controllers)
+        for name, limit in zip(job.controllers, limits, strict=True):
+            sampling[name] = limit
+            step(1)
     warnings = {name: sampling_warning(own) for name, own in sampling.items() if own}
     doubts = [f"{name}: {text}" for name, text in warnings.items() if text]
     for message in doubts:

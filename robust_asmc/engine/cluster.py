@@ -91,8 +91,8 @@ class Cluster:
 
     def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
         with closing(_Flight(self, job, iter(batches)).results()) as results:
-            for batch, arrays in results:
-                consume(batch, arrays)
+            for finished in results:
+                consume(*finished)
 
 
 class _Flight:
@@ -160,7 +160,7 @@ class _Flight:
             loop = self._client.loop.asyncio_loop
             self._fetching = group, asyncio.run_coroutine_threadsafe(request, loop)
 
-    def _arrived(self) -> list[tuple[Batch, Arrays]]:
+    def _arrived(self) -> list[tuple[Batch, Arrays, float]]:
         if not self._fetching:
             self._fetch(SECONDS_BETWEEN_LOOKS)
         if not (self._fetching and wait([self._fetching[1]], SECONDS_BETWEEN_LOOKS).done):
@@ -174,7 +174,7 @@ class _Flight:
         for future, (arrays, seconds) in found:
             batch = self._pending.pop(future)
             self._size_queue(batch, seconds)
-            arrived.append((batch, arrays))
+            arrived.append((batch, arrays, seconds))
         return arrived
 
     def _size_queue(self, batch: Batch, seconds: float) -> None:
@@ -183,8 +183,8 @@ class _Flight:
         fitting = _HELD_BYTES / ((batch.stop - batch.start) * self._bytes_per_plant)
         self._batches_a_thread = max(2, int(min(wanted, fitting)))
 
-    def results(self) -> Generator[tuple[Batch, Arrays], None, None]:
-        arrived: list[tuple[Batch, Arrays]] = []
+    def results(self) -> Generator[tuple[Batch, Arrays, float], None, None]:
+        arrived: list[tuple[Batch, Arrays, float]] = []
         try:
             with _reporting_failures():
                 while True:

@@ -1,11 +1,11 @@
 """Sending batches through Dask: on this machine's threads, or on a cluster."""
 
+import threading
+import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
 from typing import Any
 
 import dask.system
@@ -17,7 +17,6 @@ from robust_asmc.errors import InputError
 from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.prepared import new_cancel_flag
 
-_TASKS_PER_GRAPH = 2048
 _MOST_WORKERS = 1024
 
 
@@ -45,20 +44,23 @@ class _Threads:
     batch_scale: float = 1.0
 
     def execute(self, job: Job, batches: Iterable[Batch], consume: Consumer) -> None:
-        cancel = new_cancel_flag()
+        cancel, remaining, lock = new_cancel_flag(), iter(batches), threading.Lock()
 
-        def task(batch: Batch) -> None:
-            # Consumed inside the task, so that Dask never holds a result.
-            consume(batch, batch.simulate(job, cancel))
+        def take_next() -> Batch | None:
+            with lock:
+                return None if cancel[0] else next(remaining, None)
 
-        remaining = iter(batches)
+        def work() -> None:
+            # A batch is taken only once a thread is free, so its size can follow from the last.
+            for batch in iter(take_next, None):
+                began = time.perf_counter()
+                arrays = batch.simulate(job, cancel)
+                consume(batch, arrays, time.perf_counter() - began)
+                del arrays  # Or two batches would be held at once.
+
+        graph = {f"worker-{number}": (work,) for number in range(self.workers)}
         try:
-            for wave in iter(lambda: list(islice(remaining, _TASKS_PER_GRAPH)), []):
-                # Dask starts with the last key as text, so these names keep the plants in order.
-                graph = {
-                    f"batch-{10**12 - batch.start:013}": (partial(task, batch),) for batch in wave
-                }
-                dask.threaded.get(graph, list(graph), pool=self.pool)
+            dask.threaded.get(graph, list(graph), pool=self.pool)
         except BaseException:
             cancel[0] = 1
             self.pool.shutdown(cancel_futures=True)

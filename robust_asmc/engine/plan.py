@@ -9,7 +9,7 @@ import numpy as np
 
 from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.batch import Batch, Executor, effort_of
+from robust_asmc.engine.batch import Batch, Executor
 from robust_asmc.engine.progress import Advance
 from robust_asmc.files import require_memory
 from robust_asmc.model.draws import draw
@@ -17,9 +17,10 @@ from robust_asmc.simulation.job import Job
 from robust_asmc.simulation.provenance import provenance
 from robust_asmc.solver.settings import Settings
 from robust_asmc.storage.rows import Layout, Rows, Span, split
-from robust_asmc.storage.store import MemoryStore, Store
+from robust_asmc.storage.store import MemoryStore
 
-_MANY_PLANTS = 500  # For fewer, a look at what following costs would not pay.
+Sizing = Callable[[Job], int]
+"""Gives the number of plants for the next batch of a job."""
 
 
 def layout_of(job: Job, plants: int) -> Layout:
@@ -49,29 +50,19 @@ class Plan:
         """What some rows of one point store under that name."""
         return draw(self.job.problem, start, stop).T
 
-    def batches(self, todo: list[Span], executor: Executor, size: int | None) -> Iterator[Batch]:
-        if size:
-            return (Batch(*span) for span in split(todo, lambda: size))
-        plants = sum(stop - start for start, stop in todo)
-        follows = any(map(self.job.follows, self.job.controllers))
-        effort = effort_of(self.job).following if follows and plants > _MANY_PLANTS else 1.0
-        fitting = partial(batch_size, self.job, plants, executor, effort)
-        return (Batch(*span) for span in split(todo, fitting))
+    def batches(self, todo: list[Span], size: Sizing) -> Iterator[Batch]:
+        parts = self.job.controller_parts
+        for span in split(todo, lambda: min(size(self.job.of_controllers(part)) for part in parts)):
+            yield from (Batch(*span, controllers=part) for part in parts)
 
 
 Planner = Callable[[Mapping[str, Any] | None], Plan]
 """Makes the plan, with the settings in the attributes of any earlier work."""
 
 
-def batch_size(job: Job, plants: int, executor: Executor, effort: float = 1.0) -> int:
+def batch_size(job: Job, plants: int, executor: Executor) -> int:
     """For the workers that there are just now. A cluster may start empty, and grow."""
-    return job.batch_size(plants, executor.workers, effort, executor.batch_scale)
-
-
-def keep(store: Store, advance: Advance | None, batch: Batch, arrays: Arrays) -> None:
-    store.write(batch.start, batch.stop, arrays)
-    if advance:
-        advance(batch.stop - batch.start)
+    return job.batch_size(plants, executor.workers, executor.batch_scale)
 
 
 def simulate_plants(
@@ -82,7 +73,12 @@ def simulate_plants(
     require_memory(count * job.bytes_per_plant, f"{count:,} runs", "Ask for fewer.")
     store = MemoryStore(layout_of(job, count))
 
+    def keep(batch: Batch, arrays: Arrays, seconds: float) -> None:
+        store.write(batch.start, batch.stop, arrays)
+        if advance:
+            advance(batch.stop - batch.start)
+
     spans = split([(0, count)], partial(batch_size, job, count, executor))
     batches = (Batch(a, b, np.ascontiguousarray(inputs[:, a:b])) for a, b in spans)
-    executor.execute(job, batches, partial(keep, store, advance))
+    executor.execute(job, batches, keep)
     return store

@@ -10,9 +10,11 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
+from robust_asmc.words.waiting import stage
+
 Advance = Callable[[int], None]
 
-_SECONDS_BETWEEN_LINES = 15
+_SECONDS_TO_FIRST_LINE, _SECONDS_BETWEEN_LINES = 2, 15
 _SECONDS_BETWEEN_UPDATES = 0.25
 
 
@@ -23,7 +25,7 @@ def show_progress(shown: bool, label: str, total: int | None, done: int = 0) -> 
         yield lambda amount: None
         return
     show = _in_notebook if Console().is_jupyter else _on_stream
-    with show(label, total, done) as advance:
+    with stage(""), show(label, total, done) as advance:
         yield advance
 
 
@@ -74,18 +76,18 @@ def _on_stream(label: str, total: int | None, done: int) -> Iterator[Advance]:
     ]
     if total:
         columns += [bars.TimeRemainingColumn(), bars.TextColumn("left")]
-    lock, logged = threading.Lock(), time.monotonic()
+    lock, next_line = threading.Lock(), time.monotonic() + _SECONDS_TO_FIRST_LINE
     with bars.Progress(
         *columns, console=console, refresh_per_second=4, redirect_stdout=False
     ) as bar:
         task = bar.add_task(label, total=total, completed=done)
 
         def advance(amount: int) -> None:
-            nonlocal logged
+            nonlocal next_line
             with lock:
                 bar.advance(task, amount)
-                if not console.is_terminal and time.monotonic() - logged > _SECONDS_BETWEEN_LINES:
-                    logged, state = time.monotonic(), bar.tasks[0]
+                if not console.is_terminal and time.monotonic() > next_line:
+                    next_line, state = time.monotonic() + _SECONDS_BETWEEN_LINES, bar.tasks[0]
                     left = state.time_remaining
                     ending = f" of {total}, {_clock(left)} left" if left else ""
                     console.print(f"{label}: {state.completed:.0f}{ending}", highlight=False)

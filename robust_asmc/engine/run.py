@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from contextlib import closing
-from functools import partial
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -10,11 +9,13 @@ import xarray as xr
 from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.arguments import require_whole
+from robust_asmc.arrays import Arrays
 from robust_asmc.campaign.campaign import CampaignLike, files_of, problem_of
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.batch import Executor
+from robust_asmc.engine.batch import Batch, Executor
 from robust_asmc.engine.executor import open_executor
-from robust_asmc.engine.plan import Plan, Planner, keep
+from robust_asmc.engine.pacing import Pacer
+from robust_asmc.engine.plan import Plan, Planner
 from robust_asmc.engine.progress import show_progress
 from robust_asmc.errors import InputError, RunError, Unfinished
 from robust_asmc.files import (
@@ -37,6 +38,7 @@ from robust_asmc.storage.rows import Span, gaps
 from robust_asmc.storage.store import MemoryStore, Store
 from robust_asmc.storage.stored import stored_campaign
 from robust_asmc.storage.workspace import Workspace
+from robust_asmc.words.waiting import announcing, stage
 
 
 def run(
@@ -166,7 +168,7 @@ def carry_out(
     if output is not None:
         require_composed(problem.metrics)
         path = check_output(output, True, files_of(campaign, problem), NETCDF)
-    with open_executor(how.workers, how.client) as executor:
+    with announcing(how.progress), open_executor(how.workers, how.client) as executor:
         at_once = max(how.batch_size or 0, LANES) * (executor.workers if how.client is None else 1)
 
         def plan_that_fits(earlier: Mapping[str, Any] | None) -> Plan:
@@ -202,7 +204,8 @@ def _run_to_file(
             if begun:
                 with closing(begun[1]):
                     _fill(*begun, executor, how)
-                    workspace.finish(begun[1])
+                    with stage("Finishing the file"):
+                        workspace.finish(begun[1])
     except (OSError, RuntimeError) as error:
         if not isinstance(error, RunError) and not is_write_failure(error):
             raise
@@ -220,6 +223,14 @@ def _fill(
     rows, label = plan.layout.rows, "Runs" if plan.layout.rows.sizes else "Plants"
     todo = gaps((0, len(rows)), done)
     finished = len(rows) - sum(stop - start for start, stop in todo)
+    pacer, controllers = Pacer(executor, len(rows) - finished), len(plan.job.controllers)
     with show_progress(how.progress, label, len(rows), finished) as advance:
-        batches = plan.batches(todo, executor, how.batch_size)
-        executor.execute(plan.job, batches, partial(keep, store, advance))
+
+        def keep(batch: Batch, arrays: Arrays, seconds: float) -> None:
+            store.write(batch.start, batch.stop, arrays, batch.controllers)
+            pacer.note(batch, seconds)
+            count, part = batch.stop - batch.start, batch.controllers or range(controllers)
+            advance(count * part.stop // controllers - count * part.start // controllers)
+
+        batches = plan.batches(todo, lambda job: how.batch_size or pacer.size(job))
+        executor.execute(plan.job, batches, keep)

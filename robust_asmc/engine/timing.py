@@ -57,19 +57,16 @@ def _cut_to(job: Job, steps: int) -> Job:
     return replace(job, settings=short, points=min(job.points, 1000), asked=unfollowed)
 
 
-def count_steps(job: Job) -> int:
-    """Under all controllers together."""
-    return sum(job.timeline(name).steps for name in job.controllers)
-
-
-def measure(job: Job) -> dict[str, float]:
+def _measure(job: Job) -> dict[str, float]:
     """Seconds to compile or load the kernel, and on one core for each plant and each step."""
     start, plants = _cut_to(job, 2), min(job.batch_size(job.problem.samples, 1), 256)
     first, again = _seconds(start, 1, 1), _seconds(start, 1, 1)
     step = job.scheme.cost(job.settings)[1] * len(job.controllers)
     part = _cut_to(job, max(100, int(_NANOSECONDS_TIMED / step)))
     setup, whole = _seconds(start, plants, 2), _seconds(part, plants, 3)
-    per_step = max(whole - setup, 0.1 * whole) / count_steps(part)
+    per_step = max(whole - setup, 0.1 * whole) / sum(
+        part.timeline(n).steps for n in job.controllers
+    )
     return {"compile": max(first - again, 0), "setup": setup, "step": per_step}
 
 
@@ -116,7 +113,7 @@ def bench(
     rows = []
     with show_progress(progress, "Measurements", len(jobs)) as advance:
         for job in jobs:
-            seconds = measure(job)
+            seconds = _measure(job)
             rows.append(
                 {
                     "scheme": job.settings.scheme,

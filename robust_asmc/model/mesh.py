@@ -1,6 +1,7 @@
 """Conservative differences with nodes on both ends, half cells there, and θ at the faces."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _SMALLEST_CELL = 1e-8
 _MOST_GUIDED = 256
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Mesh:
     nodes: Floats
     faces: Floats
@@ -30,6 +31,7 @@ class Mesh:
         return np.concatenate([[0], self.faces, [1]])
 
 
+@lru_cache(maxsize=64)
 def make_mesh(kind: str, cells: int, guide: Guide = ((), ())) -> Mesh:
     nodes = np.linspace(0, 1, cells + 1)
     if kind == "graded":
@@ -45,7 +47,10 @@ def make_mesh(kind: str, cells: int, guide: Guide = ((), ())) -> Mesh:
         )
         nodes[END_NODES] = 0, 1
     faces = (nodes[:-1] + nodes[1:]) / 2
-    return Mesh(nodes, faces, np.diff(faces, prepend=0, append=1))
+    widths = np.diff(faces, prepend=0, append=1)
+    for shared in (nodes, faces, widths):
+        shared.flags.writeable = False
+    return Mesh(nodes, faces, widths)
 
 
 def _count_cells(x: Floats, size: Floats) -> tuple[Floats, Floats]:

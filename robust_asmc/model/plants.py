@@ -73,7 +73,8 @@ class Boundary(Part):
 class Plants(Drawn):
     @cached_property
     def body(self) -> Body:
-        return body_of(self)
+        # If it referred back to us, each batch's arrays would wait for the garbage collector.
+        return body_of(Drawn(self.problem, self.inputs))
 
     @property
     def ends(self) -> Boundary:

@@ -28,6 +28,7 @@ from robust_asmc.plots.fonts import left_to_the_browser
 from robust_asmc.reporting.description import Description
 from robust_asmc.words.messages import listing, printable
 from robust_asmc.words.rounding import percent, rounded_up
+from robust_asmc.words.waiting import stage
 
 _FOLDER = Path(__file__).parent / "templates"
 _TEMPLATES = jinja2.Environment(
@@ -129,6 +130,7 @@ class _Document:
         return f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
 
 
+@stage("Writing the report")
 def render(template: str, title: str, campaign: Description, **findings: Any) -> Report:
     """The template also sees `findings`, by their names."""
     shared = {"document": _Document(campaign.particulars), "plots": plots}

@@ -21,13 +21,19 @@ from robust_asmc.reporting.sweep_findings import SweepFindings
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.storage.dataset import check_output_of
 from robust_asmc.studies.margin.result import Margins
+from robust_asmc.words.waiting import announcing
 
 Subject = ResultsLike | Margins | Fit
 
 
 @overload
 def report(
-    results: Subject, output: None = None, *, metric: str | None = ..., limit: float | None = ...
+    results: Subject,
+    output: None = None,
+    *,
+    metric: str | None = ...,
+    limit: float | None = ...,
+    progress: bool = ...,
 ) -> Report: ...
 @overload
 def report(
@@ -37,6 +43,7 @@ def report(
     metric: str | None = ...,
     limit: float | None = ...,
     overwrite: bool = ...,
+    progress: bool = ...,
 ) -> None: ...
 def report(
     results: Subject,
@@ -45,6 +52,7 @@ def report(
     metric: str | None = None,
     limit: float | None = None,
     overwrite: bool = False,
+    progress: bool = False,
 ) -> Report | None:
     """Make a self-contained HTML report, for a reader who has never seen the campaign.
 
@@ -64,6 +72,8 @@ def report(
         for one. The limit is that of its first requirement. A margin and a fit take neither.
     overwrite
         Replace an existing file.
+    progress
+        During a long wait, say on standard error what is going on.
 
     Returns
     -------
@@ -86,9 +96,11 @@ def report(
             check_output(
                 output, overwrite, files_of(results.campaign, problem_of(results.campaign)), HTML
             )
-        page = _of_fit(results) if isinstance(results, Fit) else _of_margins(results)
+        with announcing(progress):
+            page = _of_fit(results) if isinstance(results, Fit) else _of_margins(results)
     else:
-        page = of_results(results, output, metric, limit, overwrite)
+        with announcing(progress):
+            page = of_results(results, output, metric, limit, overwrite)
     if output is None:
         return page
     page.save(output, overwrite=overwrite)

@@ -5,7 +5,7 @@ Starting it afresh costs twice the steps, but fills every vector with plants tha
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -126,12 +126,30 @@ def _still_open(trackers: list[NormTracker], wanted: Array) -> Array:
     return np.asarray(wanted & ~is_done)
 
 
+def _runs_until(
+    horizon: float,
+    controller: str,
+    longer: Sequence[tuple[Job, Array]],
+    is_open: Array,
+    prepared: Prepared,
+    cancel: Array,
+) -> Iterator[tuple[Array, Ran]]:
+    for job, is_its_own in longer:
+        chosen = np.flatnonzero(is_open & is_its_own)
+        if chosen.size:
+            inputs = prepared.plants.inputs[:, chosen]
+            for part in parts_of(job.followed(controller, horizon), inputs):
+                yield chosen[part.plants], part.prepared.run(controller, cancel)
+
+
 @np.errstate(all="ignore")
 def follow(
-    job: Job, prepared: Prepared, ran: Ran, cancel: Array, wanted: Array
+    longer: Sequence[tuple[Job, Array]], prepared: Prepared, ran: Ran, cancel: Array
 ) -> tuple[Arrays, Arrays]:
-    """Run the `wanted` plants for longer at the settings of `job`, if they are open. Returns the
-    outputs on the time after the written run, and the `late_values` of each plant's longest run."""
+    """`longer` has jobs, each with the plants that are to run for longer at its settings if they
+    are open. Returns the outputs on the time after the written run, and the `late_values` of each
+    plant's longest run."""
+    job, wanted = prepared.job, np.any([plants for _, plants in longer], axis=0)
     name = ran.controller.name
     limits, longest = job.question(name), max(job.horizons(name), default=0.0)
     has_heat = bool(job.problem.heats)
@@ -151,19 +169,15 @@ def follow(
     late = {tracker.metric: np.zeros((2, prepared.count)) for tracker in trackers}
     if _still_open(awaited, wanted).any():
         for horizon, is_due in _stages(job, name, norm):
-            chosen = np.flatnonzero(_still_open(awaited, wanted) & is_due[: prepared.count])
-            if chosen.size:
-                for part in parts_of(
-                    job.followed(name, horizon), prepared.plants.inputs[:, chosen]
-                ):
-                    again = part.prepared.run(name, cancel)
-                    if has_heat:
-                        later = predict(again.meshed, again.controller, again.proportional, longest)
-                        prediction.take_slow_times(chosen[part.plants], later)
-                    for tracker in trackers:
-                        tracker.update(chosen[part.plants], again)
-                    for metric, values in late_values(job, again).items():
-                        late[metric][:, chosen[part.plants]] = values
+            is_open = _still_open(awaited, wanted) & is_due[: prepared.count]
+            for plants, again in _runs_until(horizon, name, longer, is_open, prepared, cancel):
+                if has_heat:
+                    later = predict(again.meshed, again.controller, again.proportional, longest)
+                    prediction.take_slow_times(plants, later)
+                for tracker in trackers:
+                    tracker.update(plants, again)
+                for metric, values in late_values(job, again).items():
+                    late[metric][:, plants] = values
 
     ramps = _ramps(prepared, norm)
     if norm.limit == math.inf:

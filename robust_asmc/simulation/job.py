@@ -27,6 +27,7 @@ from robust_asmc.solver.timeline import Timeline
 
 _BATCH_SECONDS = 0.2  # What a crash can cost.
 _BATCH_BYTES, _WORKING_BYTES = 2**24, 2**25
+_MOST_TOGETHER = 6  # Controllers.
 _WORTH_A_KERNEL = 0.25  # Nominal seconds of a whole run. Compiling one takes about as long.
 _FOLLOWING_SECONDS = 0.02  # Nominally, for one plant's longest run.
 
@@ -83,6 +84,8 @@ class Job:
     """Whether each plant runs by itself, on steps that end on its own jumps."""
     plant: Inputs | None = None
     """The one plant that the steps are laid out for."""
+    skips_check: bool = False
+    """Whether a study has shown that level 0 is accurate enough for its purpose."""
 
     @property
     def duration(self) -> float:
@@ -110,10 +113,8 @@ class Job:
         kept: _Kept = self._memory[key]
         return kept
 
-    def remembered(
-        self, find: Callable[["Job", str], Iterable[_Kept]], controller: str
-    ) -> list[_Kept]:
-        return self._kept((find, controller), lambda: list(find(self, controller)))
+    def remembered(self, find: Callable[["Job", str], _Kept], controller: str) -> _Kept:
+        return self._kept((find, controller), lambda: find(self, controller))
 
     def timeline(self, controller: str) -> Timeline:
         arguments = self.problem, self.settings, controller, self.points, self.horizon, self.plant
@@ -196,12 +197,12 @@ class Job:
         The settings were tried on the written run alone, which may show nothing of the response to
         a later input. The reduced model then gets more states.
         """
-        needs_more = self._has_later_inputs and self.scheme.has_shifts
+        needs_more = self.has_later_inputs and self.scheme.has_shifts
         settings = self.settings.with_more_states() if needs_more else self.settings
         return replace(self, settings=settings, horizon=horizon)
 
     @cached_property
-    def _has_later_inputs(self) -> bool:
+    def has_later_inputs(self) -> bool:
         terms = terms_of(Extreme(self.problem, HIGH), SIGNAL_TABLES)
         return any((term.last_change >= self.settings.duration).any() for term in terms)
 
@@ -245,7 +246,7 @@ class Job:
         }
         if self.points:
             labels["time"] = np.linspace(0, self.duration, self.points)
-            labels["x"] = self.mesh.nodes
+            labels["x"] = self.mesh.nodes.copy()
         return labels
 
     @cached_property
@@ -255,15 +256,31 @@ class Job:
 
     @cached_property
     def plants_at_a_time(self) -> int:
-        """Few enough that their arrays over the nodes stay small."""
+        """Few enough that their arrays over the nodes stay small. Even on a fine mesh they fill a
+        few tiles, since only some of them are followed, and a tile costs as much half empty."""
         arrays = 16 + self.scheme.field_arrays(self.problem, self.settings, bool(self.points))
         working = self.bytes_per_plant + 8 * arrays * (self.settings.cells + 1)
-        return LANES * max(1, _WORKING_BYTES // working // LANES)
+        usual, most = (room // working // LANES for room in (_WORKING_BYTES, 4 * _WORKING_BYTES))
+        return LANES * max(1, usual, min(most, 4))
 
-    def batch_size(self, plants: int, workers: int, effort: float = 1.0, scale: float = 1.0) -> int:
-        """Whole tiles: few enough to keep memory flat and to share the work evenly. Following
-        multiplies each plant's work by `effort`, and a cluster asks for `scale` times as much."""
-        seconds = effort * sum(map(self.cost, self.controllers))
+    @property
+    def controller_parts(self) -> list[range | None]:
+        """The places of the controllers that run together; None for all. Together they share the
+        plants' set-up. But many would leave so few plants in a batch that its fixed cost rules."""
+        if len(self.controllers) <= _MOST_TOGETHER:
+            return [None]
+        return [range(place, place + 1) for place in range(len(self.controllers))]
+
+    def of_controllers(self, places: range | None) -> "Job":
+        if places is None:
+            return self
+        names = self.controllers[places.start : places.stop]
+        return self._kept(places, lambda: replace(self, controllers=names))
+
+    def batch_size(self, plants: int, workers: int, scale: float = 1.0) -> int:
+        """Whole tiles: few enough to keep memory flat and to share the work evenly. A cluster asks
+        for `scale` times as much."""
+        seconds = sum(map(self.cost, self.controllers))
         most = min(
             scale * _BATCH_SECONDS / seconds, min(scale, 2) * _BATCH_BYTES / self.bytes_per_plant
         )

@@ -121,14 +121,17 @@ def close_calls(controller: Controller, measured: Measured) -> Arrays:
     return found
 
 
-def histories(job: Job, controller: Controller, measured: Measured, scheme: Scheme) -> Arrays:
-    """Arrays shaped (plant, ...), NaN from where a plant diverged."""
+def histories(
+    job: Job, controller: Controller, measured: Measured, scheme: Scheme, count: int
+) -> Arrays:
+    """Of the first plants, shaped (plant, ...), and NaN from where a plant diverged."""
     recording, loops = job.timeline(controller.name).recording, controller.loops
     history, fields = measured.histories.values.array, scheme.profiles(measured.histories.fields)
     for plant in np.flatnonzero(_has_diverged(measured)):
         last_finite = measured.peaks.found.finite_until[plant]
         history[plant, :, recording.steps > last_finite] = np.nan
         fields[plant, recording.steps[-fields.shape[1] :] > last_finite] = np.nan
+    history, fields = history[:count], fields[:count]
     found = {
         "l2_norm": recording.resample(history[:, 0]),
         "boundary_state": recording.resample(history[:, 1:3]),

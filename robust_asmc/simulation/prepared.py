@@ -170,7 +170,7 @@ class Prepared:
         found["gain_runaway"] &= ~certificate.certified & np.isnan(found["comparison_bound"])
         found |= measuring.close_calls(controller, measured)
         if job.points:
-            found |= measuring.histories(job, controller, measured, scheme)
+            found |= measuring.histories(job, controller, measured, scheme, self.count)
         if self.is_trial:
             found |= measuring.error_scales(plants, measured, self._proportional)
         # The written run is judged with the plants that fill its last tile.

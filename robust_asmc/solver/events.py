@@ -56,12 +56,16 @@ class Events:
         return min([self.pace, *self.jumps.values(), *(pace for *_, pace in self.bursts)])
 
 
-@lru_cache(maxsize=32)
 def find_events(
     problem: Problem, horizon: float | None = None, plant: Inputs | None = None
 ) -> Events:
     """In the written run, or in one that is followed to `horizon`. They are those of all plants,
     unless the inputs of one `plant` are given."""
+    return _events(problem, horizon, plant)  # The cache would tell a default from a given None.
+
+
+@lru_cache(maxsize=32)
+def _events(problem: Problem, horizon: float | None, plant: Inputs | None) -> Events:
     events = Events()
     plants = Plants(problem, probes(problem) if plant is None else np.array(plant)[:, None])
     least, most = (Extreme(problem, side) if plant is None else plants for side in (LOW, HIGH))
@@ -184,7 +188,8 @@ def _straight_pieces(time: Floats, value: Floats, first: float, last: float) -> 
     edges = np.array([first, last])
     for _ in range(30):
         off = abs(levels - np.interp(knots, edges, np.interp(edges, knots, levels))) > allowed
-        bent = np.unique(np.searchsorted(edges, knots[off]))
+        off_so_far = np.append(0, np.cumsum(off))[np.searchsorted(knots, edges, "right")]
+        bent = np.flatnonzero(np.diff(off_so_far)) + 1
         # A lone corner needs no piece shorter than half the gap to the rows beside it.
         rows = np.searchsorted(knots, edges[bent]) - np.searchsorted(knots, edges[bent - 1])
         nearest = np.clip(np.searchsorted(knots, edges[bent - 1]), 1, len(knots) - 2)

@@ -35,6 +35,8 @@ class Settings:
     """The largest of those shifts."""
     switching: Mapping[str, str] = field(default_factory=dict)
     """The controllers for which one of these three holds."""
+    ample: tuple[str, ...] = ()
+    """The controllers whose step is a whole sample, and far shorter than the tolerance needs."""
 
     @property
     def dt(self) -> float:

@@ -1,6 +1,7 @@
 """The fastest decay and growth in the uncertainty set, which limit the time step."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -78,6 +79,7 @@ def _growth_of_probes(problem: Problem, mesh: Mesh) -> float:
     return max(0.0, float(growth_rate(plants.chain(mesh).with_feedback(gain)).max()))
 
 
+@lru_cache(maxsize=32)
 def fastest_growth(problem: Problem, mesh: Mesh, ignorable: float) -> float:
     """A bound on the growth rate of any plant; a rough one if that is under `ignorable`."""
     if problem.is_material or problem.has_flow:

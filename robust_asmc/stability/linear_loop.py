@@ -85,13 +85,19 @@ def _has_lasting_gains(plants: Plants, controller: Controller) -> Array:
     return np.asarray(np.all([np.ones(plants.count, bool), *rests], axis=0))
 
 
-def _response(meshed: Meshed, name: str, period: Floats, is_at_start: bool = False) -> Response:
-    """Fine enough to tell whether the loop is stable."""
+def for_stability(
+    meshed: Meshed, name: str, period: Floats, is_at_start: bool = False
+) -> "PlantResponse":
+    """Fine enough to tell whether the loop is stable, at this period or a longer one."""
     controller = Controller(meshed.plants, name)
     lag, delay = controller.actuator.lag, controller.sensor.delay
     quickest = np.maximum(period + 2 * delay.min(axis=0), 1e-3 * lag.min(axis=0))
     shifts = count_shifts(controller, float(period.min()))
-    return plant_response(meshed, name, period, quickest, shifts, is_at_start).sampled()
+    return plant_response(meshed, name, period, quickest, shifts, is_at_start)
+
+
+def _response(meshed: Meshed, name: str, period: Floats) -> Response:
+    return for_stability(meshed, name, period).sampled()
 
 
 class PlantResponse(NamedTuple):
@@ -218,19 +224,6 @@ def _settled_stability(
         fine = _response(finely_meshed(some, controller), controller, period[chosen])
         found[chosen] = stability_of(fine, own, own.known)
     return found, clear
-
-
-def stability_at(meshed: Meshed, name: str, period: Floats, gain: Floats | None = None) -> Array:
-    """At a sample time for each plant, and under a proportional `gain` if one is given. The
-    actuators are as they start."""
-    controller, problem = Controller(meshed.plants, name), meshed.plants.problem
-    if problem.is_nonlinear or problem.has_flow:
-        return np.full(meshed.plants.count, NOT_KNOWN)
-    if controller.written:
-        law = linearised(controller.written, period)
-    else:
-        law = proportional(controller.law.k if gain is None else gain)
-    return stability_of(_response(meshed, name, period, is_at_start=True), law, law.known)
 
 
 def linear_loop(

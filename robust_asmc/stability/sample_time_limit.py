@@ -12,7 +12,13 @@ from robust_asmc.model.draws import draw, is_seed, probes
 from robust_asmc.model.modes import growth_rate
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import NOT_KNOWN, UNSTABLE
-from robust_asmc.stability.linear_loop import finely_meshed, stability_at
+from robust_asmc.stability.linear_law import linearised, proportional
+from robust_asmc.stability.linear_loop import (
+    PlantResponse,
+    finely_meshed,
+    for_stability,
+    stability_of,
+)
 
 _PLANTS, _SEARCHED = 1000, 64
 _TAIL = 1e-3
@@ -38,12 +44,18 @@ class _Loops:
             at_ends = self.controller.actuator.at_ends(self.gain)
             self.too_weak = growth_rate(self.meshed.chain.with_feedback(at_ends)) > 0
 
-    def at(self, period: Floats | float) -> Array:
-        periods = np.full(self.plants.count, period)
-        return stability_at(self.meshed, self.controller.name, periods, self.gain)
+    def _plant(self, period: Floats) -> PlantResponse:
+        return for_stability(self.meshed, self.controller.name, period, is_at_start=True)
 
-    def unstable_at(self, period: Floats | float) -> Array:
-        return (self.at(period) == UNSTABLE) & ~self.too_weak
+    def at(self, period: Floats | float, plant: PlantResponse | None = None) -> Array:
+        """With the actuators as they start. A `plant` for a shorter period saves making one."""
+        periods, written = np.full(self.plants.count, period), self.controller.written
+        law = linearised(written, periods) if written else proportional(self.gain)
+        response = (plant or self._plant(periods))._replace(period=periods).sampled()
+        return stability_of(response, law, law.known)
+
+    def unstable_at(self, period: Floats | float, plant: PlantResponse | None = None) -> Array:
+        return (self.at(period, plant) == UNSTABLE) & ~self.too_weak
 
     def limits(self) -> Floats:
         """The sample time up to which each is stable: 0 if none, and infinity if all are."""
@@ -57,9 +69,10 @@ class _Loops:
             high = np.where(np.isinf(high) & self.unstable_at(period), period, high)
             low = np.where(np.isinf(high), period, low)
         bracketed = (low > 0) & np.isfinite(high)
-        for _ in range(_HALVINGS if bracketed.any() else 0):
+        plant = self._plant(np.where(bracketed, low, duration)) if bracketed.any() else None
+        for _ in range(_HALVINGS if plant else 0):
             middle = np.sqrt(np.where(bracketed, low * np.minimum(high, 1e100), duration**2))
-            unstable = self.unstable_at(middle)
+            unstable = self.unstable_at(middle, plant)
             low = np.where(bracketed & ~unstable, middle, low)
             high = np.where(bracketed & unstable, middle, high)
         return np.where(np.isinf(high), np.inf, low)
@@ -98,13 +111,18 @@ def sample_time_limit(problem: Problem, controller: str) -> dict[str, Any] | Non
     if sample_time is None:
         return None
     drawn = draw(problem, 0, min(problem.samples, _PLANTS if problem.inputs else 1))
-    loops = _Loops(problem, controller, drawn, adapted=False)
     found: dict[str, Any] = {
         "sample_time": sample_time,
-        "plants": loops.plants.count,
+        "plants": drawn.shape[1],
         "limited": greatest.is_limited,
     }
-    if (loops.at(sample_time) == NOT_KNOWN).all():
+    has_no_modes = problem.is_nonlinear or problem.has_flow
+    if (
+        has_no_modes
+        or (
+            _Loops(problem, controller, drawn[:, :_SEARCHED], False).at(sample_time) == NOT_KNOWN
+        ).all()
+    ):
         return found | {"unstable": None, "longest_stable_sample_time": None, "adapted": None}
 
     def under(adapted: bool) -> dict[str, Any]:

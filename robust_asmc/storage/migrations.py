@@ -76,6 +76,7 @@ def upgraded_numerics(attributes: Mapping[str, Any], controllers: list[str]) -> 
     numerics.pop("revision", None)
     numerics["grading"] = numerics["grading"] or USUAL_GRADING
     numerics.setdefault("switching", {})
+    numerics.setdefault("ample", [])
     return json.dumps(numerics)
 
 

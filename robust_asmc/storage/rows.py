@@ -103,10 +103,14 @@ class Rows:
     def _points(self, start: int, stop: int) -> int:
         return math.ceil((stop - start) / self.plants)
 
-    def index(self, dims: Dims, start: int, stop: int) -> tuple[slice, ...]:
+    def index(
+        self, dims: Dims, start: int, stop: int, controllers: range | None = None
+    ) -> tuple[slice, ...]:
         """Where a block lies in a variable."""
         first, points = start % self.plants, self._points(start, stop)
         chosen = {"sample": slice(first, first + (stop - start) // points)}
+        if controllers:
+            chosen["controller"] = slice(controllers.start, controllers.stop)
         for position, (key, index) in enumerate(self.place(start).items(), 1):
             chosen[key] = slice(index, index + (points if position == len(self.sizes) else 1))
         return tuple(chosen.get(dim, slice(None)) for dim in dims)

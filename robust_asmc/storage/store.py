@@ -2,6 +2,7 @@
 
 import errno
 import os
+from collections import Counter
 from collections.abc import Container, Mapping
 from pathlib import Path
 from typing import Any, Protocol
@@ -25,7 +26,10 @@ class Store(Protocol):
 
     def read(self, name: str, start: int, stop: int) -> Array: ...
 
-    def write(self, start: int, stop: int, arrays: Arrays) -> None: ...
+    def write(
+        self, start: int, stop: int, arrays: Arrays, controllers: range | None = None
+    ) -> None:
+        """The arrays hold the `controllers` at these places, or else all."""
 
 
 class MemoryStore:
@@ -33,11 +37,13 @@ class MemoryStore:
         self.layout = layout
         self.arrays = {name: each.empty(layout.sizes) for name, each in layout.outputs.items()}
 
-    def write(self, start: int, stop: int, arrays: Arrays) -> None:
+    def write(
+        self, start: int, stop: int, arrays: Arrays, controllers: range | None = None
+    ) -> None:
         rows = self.layout.rows
         for name, variable in self.layout.outputs.items():
             block = variable.dims, start, stop
-            self.arrays[name][rows.index(*block)] = rows.folded(*block, arrays[name])
+            self.arrays[name][rows.index(*block, controllers)] = rows.folded(*block, arrays[name])
 
     def read(self, name: str, start: int, stop: int) -> Array:
         rows, block = self.layout.rows, (self.layout.outputs[name].dims, start, stop)
@@ -74,12 +80,16 @@ def _dimensions(variable: Any, rows: Rows) -> tuple[str, ...]:
     return tuple(given.get(dim, dim) for dim in variable.dimensions)
 
 
-def _checksum(arrays: Arrays) -> int:
+def _sums(arrays: Arrays) -> dict[str, int]:
     """Enough to tell whether the data reached the disk, and as fast as memory."""
-    total = 0
-    for values in map(np.ascontiguousarray, arrays.values()):
-        total += int(values.view(f"u{values.itemsize}").sum(dtype=np.uint64))
-    return total
+    return {
+        name: int(np.ascontiguousarray(values).view(f"u{values.itemsize}").sum(dtype=np.uint64))
+        for name, values in arrays.items()
+    }
+
+
+def _checksum(sums: Mapping[str, int]) -> int:
+    return sum(own % 2**64 for own in sums.values())
 
 
 class FileStore:
@@ -91,6 +101,8 @@ class FileStore:
 
     def __init__(self, path: Path, mode: str = "r+") -> None:
         self.path, self._journal = path, path.with_suffix(".journal")
+        self._begun: dict[Span, tuple[int, Counter[str]]] = {}
+        """The blocks that lack some controllers: how many, and the sums of the others."""
         with NETCDF_LOCK:
             self._file = open_netcdf(path, mode)
             self.attributes = {name: self._file.getncattr(name) for name in self._file.ncattrs()}
@@ -122,18 +134,29 @@ class FileStore:
     def histories(self) -> list[str]:
         return [name for name in self.names if "time" in self._dims[name]]
 
-    def write(self, start: int, stop: int, arrays: Arrays) -> None:
-        arrays = {name: arrays[name] for name in self.names}
-        # The leading line feed ends any line that a kill cut short.
-        line = f"\n{start} {stop} {_checksum(arrays)}"
+    def write(
+        self, start: int, stop: int, arrays: Arrays, controllers: range | None = None
+    ) -> None:
+        """A block enters the journal once all its controllers have been written."""
+        is_first = not (controllers and controllers.start)
+        arrays = {n: arrays[n] for n in self.names if is_first or "controller" in self._dims[n]}
+        sums = _sums(arrays)
         with NETCDF_LOCK:
             for name, values in arrays.items():
                 if values.size:
                     block = self._dims[name], start, stop
-                    self._file[name][self.rows.index(*block)] = self.rows.folded(*block, values)
+                    place = self.rows.index(*block, controllers)
+                    self._file[name][place] = self.rows.folded(*block, values)
+            missing = len(self._file.dimensions["controller"])
+            missing, so_far = self._begun.pop((start, stop), (missing, Counter()))
+            so_far.update(sums)
+            if controllers and missing > len(controllers):
+                self._begun[start, stop] = missing - len(controllers), so_far
+                return
             self._file.sync()
             with self._journal.open("a", encoding="ascii") as journal:
-                journal.write(line)
+                # The leading line feed ends any line that a kill cut short.
+                journal.write(f"\n{start} {stop} {_checksum(so_far)}")
 
     def read(self, name: str, start: int, stop: int) -> Array:
         block = self._dims[name], start, stop
@@ -152,7 +175,7 @@ class FileStore:
                 start, stop, checksum = map(int, words)
                 if (
                     self.rows.is_block(start, stop)
-                    and _checksum(self.read_all(start, stop)) == checksum
+                    and _checksum(_sums(self.read_all(start, stop))) == checksum
                 ):
                     spans.add((start, stop))
         return sorted(spans)

@@ -51,6 +51,7 @@ def _stored_settings(attributes: Mapping[str, Any], controllers: list[str]) -> S
         raise ValueError(f"{steps} steps in {duration} s")
     rest = json.loads(upgraded_numerics(attributes, controllers))
     rest["guide"] = tuple(map(tuple, rest["guide"]))
+    rest["ample"] = tuple(rest["ample"])
     scheme, mesh, cells = (attributes[name] for name in _NAMED[:3])
     settings = Settings(str(scheme), str(mesh), int(cells), duration=duration, **rest)
     if settings.steps != steps or set(settings.dts) != set(controllers):

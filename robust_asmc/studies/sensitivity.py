@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,23 +14,24 @@ from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.analysis.intervals import require_share
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.arguments import require_whole
-from robust_asmc.arrays import Floats
+from robust_asmc.arrays import Arrays, Floats
 from robust_asmc.campaign.campaign import CampaignLike, problem_of
 from robust_asmc.campaign.loops import metric_of
-from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.batch import Executor
+from robust_asmc.engine.batch import Batch, Executor
 from robust_asmc.engine.executor import open_executor
-from robust_asmc.engine.plan import simulate_plants
+from robust_asmc.engine.plan import batch_size, simulate_plants
 from robust_asmc.engine.progress import Advance, show_progress
 from robust_asmc.errors import InputError, warn
 from robust_asmc.files import require_memory
 from robust_asmc.metrics import is_constant
-from robust_asmc.model.draws import from_unit_cube
 from robust_asmc.simulation.job import Job
+from robust_asmc.storage.rows import split
+from robust_asmc.studies.saltelli import Design, DesignBatch, input_groups
 from robust_asmc.studies.study import found_results, generator_for, require_distributions, study_job
 
 _REPLICATES = 8  # More would shorten each sequence, which costs much of its accuracy.
 _FEWEST_POINTS = 128
+_SLIGHT_ERROR = 0.01  # Of the standard deviation. It moves an index by at most twice as much.
 _COLUMNS = [f"{kind}{side}" for kind in ("first", "total") for side in ("", "_low", "_high")]
 
 
@@ -98,13 +100,12 @@ def sensitivity(
         )
     samples = problem.samples if samples is None else samples
     require_whole("samples", samples, 1, limits.SAMPLES)
-    job, groups = study_job(problem, metric, controller), _groups(problem)
-    job = replace(
-        job, asked={name: {} for name in job.controllers}
-    )  # Its indices are those of the run.
+    job, groups = study_job(problem, metric, controller), input_groups(problem)
+    # The indices are those of the written run, so no plant is followed.
+    job = replace(job, asked={name: {} for name in job.controllers})
     points = max(_FEWEST_POINTS, 2 ** math.ceil(math.log2(samples / _REPLICATES)))
     runs = _REPLICATES * points * (len(groups) + 2)
-    size = 8 * runs * (len(job.controllers) + 4 * len(problem.drawn) / _REPLICATES)
+    size = 32 * (runs * len(job.controllers) + _REPLICATES * points * len(problem.drawn))
     require_memory(size, f"{runs:,} runs", "Lower samples.")
 
     with open_executor(workers, client) as executor:
@@ -139,21 +140,48 @@ def sensitivity(
     return table
 
 
+def _is_accurate_unchecked(job: Job, metric: str, plants: Floats, executor: Executor) -> bool:
+    """Whether checking these plants moves their values by next to nothing against their spread."""
+    stores = (simulate_plants(replace(job, skips_check=s), plants, executor) for s in (False, True))
+    kind = metric_of(job.problem, metric)
+    checked, plain = (outcomes(store.arrays.__getitem__, kind).value for store in stores)
+    if not np.isfinite([checked, plain]).all():
+        return False
+    return bool(((checked - plain).std(axis=1) <= _SLIGHT_ERROR * checked.std(axis=1)).all())
+
+
+def _run_design(
+    job: Job, metric: str, design: Design, executor: Executor, advance: Advance
+) -> tuple[Floats, Floats, Floats]:
+    """The values, the same with unstable plants as infinite, and the peak norms."""
+    found = np.empty((3, len(job.controllers), len(design)))
+
+    def keep(batch: Batch, arrays: Arrays, seconds: float) -> None:
+        plants = outcomes(arrays.__getitem__, metric_of(job.problem, metric))
+        found[:, :, batch.start : batch.stop] = plants.value, plants.ranked(), arrays["peak_norm"]
+        advance(batch.stop - batch.start)
+
+    spans = split([(0, len(design))], partial(batch_size, job, len(design), executor))
+    executor.execute(job, (DesignBatch(*span, design=design) for span in spans), keep)
+    return found[0], found[1], found[2]
+
+
 def _simulate(
     job: Job, metric: str, points: int, executor: Executor, advance: Advance
 ) -> tuple[Floats, Floats, Floats]:
     """Values shaped (controller, replicate, block, point), some peak norms, and extreme plants."""
     problem, replicates, plants, reached = job.problem, [], [], []
     generator, unstable = generator_for(problem, "sensitivity"), np.zeros(len(job.controllers), int)
-    for _ in range(_REPLICATES):
-        inputs = from_unit_cube(problem, _design(problem, _groups(problem), points, generator))
-        arrays = simulate_plants(job, inputs, executor, advance).arrays
-        found = outcomes(arrays.__getitem__, metric_of(problem, metric))
-        values = found.value
-        unstable += (found.ranked() > values).sum(axis=1)
+    designs = [Design(problem, points, generator) for _ in range(_REPLICATES)]
+    if problem.spec.solver.resolution_check:
+        some = np.hstack([design.inputs(0, _FEWEST_POINTS) for design in designs])
+        job = replace(job, skips_check=_is_accurate_unchecked(job, metric, some, executor))
+    for design in designs:
+        values, ranked, peaks = _run_design(job, metric, design, executor, advance)
+        unstable += (ranked > values).sum(axis=1)
         replicates.append(values.reshape(len(values), -1, points))
         places = _extremes(values)
-        plants.append(inputs[:, places])
+        plants += [design.inputs(place, place + 1) for place in places]
         reached.append(values[:, places])
     for name, count in zip(job.controllers, unstable, strict=True):
         if count:
@@ -162,30 +190,12 @@ def _simulate(
                 "In the long run the variance is infinite. Study growth_rate, or use `blame`."
             )
     extremes = np.hstack(plants)[:, _extremes(np.hstack(reached))]
-    return np.stack(replicates, 1), arrays["peak_norm"], extremes
+    return np.stack(replicates, 1), peaks, extremes
 
 
 def _extremes(values: Floats) -> Any:
     """Where each controller has its greatest and its least value."""
     return np.unique([values.argmax(axis=1), values.argmin(axis=1)])
-
-
-def _groups(problem: Problem) -> dict[str, list[int]]:
-    groups: dict[str, list[int]] = {}
-    for row, name in enumerate(problem.drawn):
-        groups.setdefault(problem.groups.get(name, name), []).append(row)
-    return groups
-
-
-def _design(
-    problem: Problem, groups: dict[str, list[int]], points: int, generator: np.random.Generator
-) -> Floats:
-    """The blocks A and B, then A with each group taken from B, side by side."""
-    dimensions = len(problem.drawn)
-    both = stats.qmc.Sobol(2 * dimensions, bits=52, rng=generator).random(points).T
-    a, b = both[:dimensions], both[dimensions:]
-    mixed = [np.where(np.isin(range(dimensions), rows)[:, None], b, a) for rows in groups.values()]
-    return np.hstack([a, b, *mixed])
 
 
 def sobol_indices(values: Floats, confidence: float) -> Floats:

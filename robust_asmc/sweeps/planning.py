@@ -15,8 +15,8 @@ from robust_asmc.campaign.binding import SENSOR_SEED
 from robust_asmc.campaign.labels import Labels
 from robust_asmc.campaign.loops import pairs_for
 from robust_asmc.campaign.problem import Problem
-from robust_asmc.engine.batch import Batch, Executor
-from robust_asmc.engine.plan import Plan, batch_size, layout_of
+from robust_asmc.engine.batch import Batch
+from robust_asmc.engine.plan import Plan, Sizing, layout_of
 from robust_asmc.errors import InputError, warn
 from robust_asmc.metrics import POINTWISE
 from robust_asmc.outputs import SECONDS, Output, Unit
@@ -112,16 +112,15 @@ class SweepPlan(Plan):
         drawn = self._group_at(start).drawn(first, first + stop - start)
         return np.array(list(drawn.values())).reshape(-1, stop - start).T
 
-    def batches(self, todo: list[Span], executor: Executor, size: int | None) -> Iterator[Batch]:
-        rows, remaining = self.layout.rows, sum(stop - start for start, stop in todo)
+    def batches(self, todo: list[Span], size: Sizing) -> Iterator[Batch]:
+        rows = self.layout.rows
         for span in todo:
             points = rows.blocks([span], rows.plants)
             for group, same in itertools.groupby(points, lambda point: self._group_at(point[0])):
                 together = list(same)
                 start, stop = together[0][0], together[-1][1]
                 while start < stop:
-                    most = size or batch_size(job_of(group), remaining, executor)
-                    block = next(rows.blocks([(start, stop)], most))
+                    block = next(rows.blocks([(start, stop)], size(job_of(group))))
                     yield self._batch(group, *block)
                     start = block[1]
 

@@ -13,6 +13,8 @@ from robust_asmc.words.messages import shown
 SPREADSHEET_ERROR = re.compile(r"#(?:N/[ADB]|NV|[¡¿]?[^\W_a-z][^\sa-z]*[!?]|#+)")
 _NUMBERED_LABEL = re.compile(r"#[0-9]+[a-zA-Z]?")
 _NAMED_ROW = re.compile(r'"[^"]*"[,;\t ]\s*(\S.*?)\s*')
+_NOT_OF_NUMBERS = re.compile(r'["#%/]')  # What could begin a quotation or a comment.
+_MOST_CELLS = limits.TABLE_BYTES // 2
 _LONGEST_NOTE = 1000  # Lines in one quoted cell.
 
 
@@ -21,12 +23,35 @@ class Body:
     indices: list[int] = field(default_factory=list)
     """Of the line on which each row starts."""
     rows: list[list[str]] = field(default_factory=list)
+    """While they are being read."""
+    columns: list[list[str]] = field(default_factory=list)
     commented_out: list[int] = field(default_factory=list)
     broken_off: int | None = None
 
 
 def read_body(sheet: Sheet, header: Header, may_break_off: bool) -> Body:
     """Every row has as many cells as the header."""
+    return _regular_body(sheet, header) or _body_by_rows(sheet, header, may_break_off)
+
+
+def _regular_body(sheet: Sheet, header: Header) -> Body | None:
+    """Most long records are nothing but full rows of numbers, which can be split all at once."""
+    lines, delimiter, width = sheet.lines[header.body :], header.delimiter, len(header.names)
+    if delimiter in (SPACES, ONE_COLUMN) or {line.count(delimiter) for line in lines} != {
+        width - 1
+    }:
+        return None
+    text = delimiter.join(lines)
+    if _NOT_OF_NUMBERS.search(text) or len(lines) * width > _MOST_CELLS:
+        return None
+    cells = split_plainly(text, delimiter)
+    if not (all(cells[::width]) and is_number(cells[-1])):  # A row is blank, or breaks off.
+        return None
+    indices = list(range(header.body, len(sheet.lines)))
+    return Body(indices, columns=[cells[column::width] for column in range(width)])
+
+
+def _body_by_rows(sheet: Sheet, header: Header, may_break_off: bool) -> Body:
     body, marked = Body(), []
     index = header.body
     while index < len(sheet.lines):
@@ -41,7 +66,7 @@ def read_body(sheet: Sheet, header: Header, may_break_off: bool) -> Body:
                 marked.append((index, cells))
         index += count
     _settle_marked(sheet, header, body, marked)
-    if len(body.rows) * len(header.names) > limits.TABLE_BYTES // 2:
+    if len(body.rows) * len(header.names) > _MOST_CELLS:
         raise sheet.error(header.index or 0, "the table has too many cells. Delete some columns.")
     if may_break_off and _ends_short(body.rows):
         body.broken_off, _ = body.indices.pop(), body.rows.pop()
@@ -49,6 +74,7 @@ def read_body(sheet: Sheet, header: Header, may_break_off: bool) -> Body:
     for index, cells in zip(body.indices, body.rows, strict=True):
         if len(cells) != len(header.names):
             _fit(sheet, header, index, cells)
+    body.columns = [[row[column] for row in body.rows] for column in range(len(header.names))]
     return body
 
 

@@ -2,7 +2,11 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
+
+import numpy as np
+from numpy.typing import NDArray
 
 NOT_CALCULATED = "=not-calculated"
 """Stands for a workbook's formula that was saved without its result."""
@@ -19,6 +23,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 _OTHER = {".": ",", ",": "."}
 _NUMBER = {mark: _pattern(mark, group) for mark, group in _OTHER.items()}
 _TO_PYTHON = {mark: str.maketrans(f"{mark}dD", ".ee", _OTHER[mark] + _GAPS) for mark in _OTHER}
+_NOT_PLAIN = {mark: re.compile(rf"[^0-9{mark}eE+\-\n]") for mark in _OTHER}
 _WITH_UNIT = re.compile(r"[+-]?[0-9]*[.,]?[0-9]+(?:[eE][+-]?[0-9]+)?\s?([^\d\s.,:+-]\S{0,9})")
 
 
@@ -48,6 +53,15 @@ def is_meant_as_number(cell: str) -> bool:
 
 def as_float(cell: str, mark: str) -> float | None:
     return float(cell.translate(_TO_PYTHON[mark])) if _NUMBER[mark].fullmatch(cell) else None
+
+
+def as_floats(cells: list[str], mark: str) -> NDArray[np.float64]:
+    """With NaN for each cell that is no number. Plain numbers are read all at once."""
+    text = "\n".join(cells)
+    if text.count("\n") == len(cells) - 1 and not _NOT_PLAIN[mark].search(text):
+        with suppress(ValueError):
+            return np.array(cells if mark == "." else text.replace(mark, ".").split("\n"), float)
+    return np.array([as_float(cell, mark) for cell in cells], float)
 
 
 def as_decimal(cell: str, mark: str) -> Decimal:

@@ -92,12 +92,12 @@ class Table:
         self._numbers: dict[int, Floats] = {}
         self._refuse_rows_above()
         body = read_body(sheet, header, is_log)
-        if not body.rows:
+        if not body.indices:
             raise sheet.error(
                 header.index or 0, "no rows follow this header. Add the data below it."
             )
         self.indices, self.commented_out = body.indices, body.commented_out
-        self.cells = [[row[i] for row in body.rows] for i in range(len(self.names))]
+        self.cells = body.columns
         if header.units:
             self.notes.append("The row under the header is read as units.")
         skipped = body.commented_out
@@ -211,8 +211,7 @@ class Table:
         """With NaN for each cell that is no number."""
         mark = self.mark or self.settle_decimal_mark([column])
         if column not in self._numbers:
-            cells = self.cells[column]
-            self._numbers[column] = np.array([numbers.as_float(c, mark) for c in cells], float)
+            self._numbers[column] = numbers.as_floats(self.cells[column], mark)
         return self._numbers[column].copy()
 
     def numbers(self, column: int) -> Floats:

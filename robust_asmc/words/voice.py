@@ -107,10 +107,13 @@ class LongerRun(NamedTuple):
                 "the remedies."
             )
         time = f"{self.duration:.10g}"
-        ways = f"Set solver.duration = {time}", f"A run of {time} s should tell more"
+        ways = (
+            f"To see where they end, set solver.duration = {time}",
+            f"A run of {time} s should tell more",
+        )
         if self.by_following:
             ways = (
-                f"Set solver.follow_for = {time} or more",
+                f"To see where they end, set solver.follow_for = {time} or more",
                 f"Following the plants for {time} s or longer should tell more",
             )
         return f" {voice.either(*ways)}." if math.isfinite(self.duration) else ""

@@ -30,7 +30,7 @@ def test_a_row_of_judge():
     assert row.pop("statement") == (
         "It is not shown that ultimate_bound ≤ 990 for 75% of plants, with 80% confidence: 10 of "
         "1,000 fail, and 300 could go either way (300 still rising). "
-        "Set solver.follow_for = 275 or more."
+        "To see where they end, set solver.follow_for = 275 or more."
     )
     counts = {"samples": 1000, "failures": 10, "open": 300, "needed_duration": 275}
     stated = required.model_dump(exclude={"at_least"})

@@ -19,6 +19,7 @@ import robust_asmc as ra
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.campaign.campaign import problem_of
 from robust_asmc.engine import roster
+from robust_asmc.engine.pacing import Pacer
 from robust_asmc.engine.plan import Plan
 from robust_asmc.storage import store
 from robust_asmc.sweeps.planning import plan_sweep
@@ -70,11 +71,11 @@ def test_losing_a_worker_mid_run_changes_nothing(cluster, tmp_path, monkeypatch)
     (tmp_path / "theta.csv").unlink()
     victim, write, written = add_workers(2)[0], store.FileStore.write, []
 
-    def killing(self, start, stop, arrays):
+    def killing(self, start, stop, arrays, controllers):
         written.append(start)
         if len(written) == 10:
             victim.kill()
-        write(self, start, stop, arrays)
+        write(self, start, stop, arrays, controllers)
 
     monkeypatch.setattr(store.FileStore, "write", killing)
     results = ra.run(campaign, tmp_path / "out.nc", client=client.scheduler.address, batch_size=8)
@@ -112,13 +113,13 @@ def test_the_others_take_over_from_a_frozen_worker(cluster, tmp_path, monkeypatc
     campaign, write, written = quick_envelope(samples=800), store.FileStore.write, []
     expected, workers = ra.run(campaign), add_workers(1)
 
-    def freezing(self, start, stop, arrays):
+    def freezing(self, start, stop, arrays, controllers):
         written.append(start)
         if len(written) == 5:
             add_workers(1)
         if len(written) == (40 if victim else 5):
             workers[victim].send_signal(signal.SIGSTOP)
-        write(self, start, stop, arrays)
+        write(self, start, stop, arrays, controllers)
 
     monkeypatch.setattr(store.FileStore, "write", freezing)
     with pytest.warns(UserWarning, match="does not answer. The others take over"):
@@ -197,13 +198,13 @@ def test_a_paused_worker_is_named_and_holds_up_nothing(cluster, tmp_path, monkey
         """As the worker's own monitor of its memory would."""
         dask_worker.status = Status.paused if is_paused else Status.running
 
-    def pausing(self, start, stop, arrays):
+    def pausing(self, start, stop, arrays, controllers):
         written.append(start)
         if len(written) == 3:
             client.run(pause, is_paused=True, workers=victim)
             if is_alone:
                 threading.Timer(3, client.run, [pause], {"is_paused": False}).start()
-        write(self, start, stop, arrays)
+        write(self, start, stop, arrays, controllers)
 
     monkeypatch.setattr(store.FileStore, "write", pausing)
     outcome = "the run waits" if is_alone else "The others take over"
@@ -221,7 +222,7 @@ def test_enough_is_queued_for_an_adaptive_cluster_to_grow(cluster, tmp_path, mon
     class Enough(Exception):
         pass
 
-    def asking(self, start, stop, arrays):
+    def asking(self, start, stop, arrays, controllers):
         asked.append(client.sync(client.scheduler.adaptive_target))
         if asked[-1] > 1 and len(asked) > 10:  # The first batches wait for the compiler.
             raise Enough
@@ -241,7 +242,7 @@ def test_batches_grow_with_workers_that_join_late(is_sweep):
         else Plan(job_from_pilot_runs(problem))
     )
     cluster = SimpleNamespace(workers=1, batch_scale=1.0)
-    batches = plan.batches([(0, 10**7)], cluster, None)
+    batches = plan.batches([(0, 10**7)], Pacer(cluster, 10**7).size)
     first = next(batches)
     cluster.workers, cluster.batch_scale = 8, 2.0
     second = next(batches)

@@ -134,10 +134,10 @@ def half_done(tmp_path, monkeypatch):
     """A small campaign whose disk filled up at plant 32."""
     small, write = quick_envelope(samples=64), store.FileStore.write
 
-    def until_full(self, start, stop, arrays):
+    def until_full(self, start, stop, arrays, controllers):
         if start >= 32:
             raise OSError(errno.ENOSPC, "No space left on device")
-        write(self, start, stop, arrays)
+        write(self, start, stop, arrays, controllers)
 
     with monkeypatch.context() as patch, pytest.raises(ra.RunError, match=r"space.*resume=True"):
         patch.setattr(store.FileStore, "write", until_full)

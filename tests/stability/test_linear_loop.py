@@ -6,12 +6,14 @@ from scipy.linalg import expm
 
 import robust_asmc as ra
 from robust_asmc.campaign.campaign import problem_of
+from robust_asmc.model.controllers import Controller
 from robust_asmc.model.draws import draw
 from robust_asmc.model.mesh import make_mesh
 from robust_asmc.model.meshed import Meshed
 from robust_asmc.model.plants import Plants
 from robust_asmc.outputs import Trend
-from robust_asmc.stability.linear_loop import stability_at
+from robust_asmc.stability.linear_loop import for_stability, stability_of
+from robust_asmc.stability.loop_gain import linear_law
 from tests.helpers import plain, uniform
 
 LIMIT = 0.025494  # Of the sample time, for θ = a = b = 1, λ = 0 and k = 8.
@@ -62,7 +64,10 @@ def test_stability_agrees_with_dense_eigenvalues(integral):
     }
     problem = problem_of(plain(keys, samples=150))
     plants = Plants(problem, draw(problem, 0, 150))
-    found = stability_at(Meshed(plants, make_mesh("uniform", CELLS)), "c", np.full(150, period))
+    periods, controller = np.full(150, period), Controller(plants, "c")
+    plant = for_stability(Meshed(plants, make_mesh("uniform", CELLS)), "c", periods)
+    linear = linear_law(controller, periods)
+    found = stability_of(plant.sampled(), linear, linear.known)
 
     def multiplier(i):
         def value(key):

@@ -55,7 +55,7 @@ def test_a_run_that_ends_too_soon_is_followed():
     results = ra.run(lump([step(20.0)], {"solver.duration": 2.0}, limit=5.0))
     assert results["settling_time"].item() == pytest.approx(2)
     assert results["settling_time_in_long_run"].item() == pytest.approx(SETTLING, rel=0.005)
-    assert "lies after the run in 1 plant, up to 7.8" in ra.judge(results)["statement"].item()
+    assert "end of the run in 1 plant, with 7.8" in ra.judge(results)["statement"].item()
     assert ra.judge(results)["verdict"].item() == "failed"
 
 

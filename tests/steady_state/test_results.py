@@ -61,7 +61,7 @@ def rising():
 
 
 def test_the_verdict_and_the_summary_say_what_happened(rising):
-    story = "Simulated for longer, the bound rises to 0.530 by 1,280 s in the worst of 64 plants."
+    story = "In a longer simulation, ultimate_bound rises in 64 plants, to 0.530 at worst."
     row = ra.summary(rising).iloc[0]
     assert ra.judge(rising)["statement"][0].endswith(story) and story in row["statement"]
     assert (row["tolerance_bound"], row["long_run_bound"]) == (
@@ -166,4 +166,4 @@ def test_counts_agree_and_follow_the_condition(command):
 
 def test_a_pass_says_what_it_rests_on():
     results = ra.run(DATA / "long-run" / "late-sine.toml")
-    assert "This rests on a simulation of 40 s" in ra.judge(results)["statement"].item()
+    assert "The plant was simulated for 40 s" in ra.judge(results)["statement"].item()

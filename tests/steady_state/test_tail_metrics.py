@@ -30,7 +30,7 @@ def test_a_perfect_tracker_passes_however_slow_its_integral():
     found, verdict = judged(pi(0.05), 1e-3)
     assert found["error"] > 20 and found["error_in_long_run"] < 1e-3
     assert verdict["verdict"] == "passed"
-    assert "Simulated for longer, error falls to" in verdict["statement"]
+    assert "In a longer simulation, error falls" in verdict["statement"]
 
 
 def test_an_error_that_falls_through_zero_to_a_bias_fails():

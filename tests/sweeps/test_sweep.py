@@ -170,10 +170,10 @@ def test_what_is_no_point_is_refused(gains, change, message):
 def test_a_sweep_resumes_and_extends(gains, tmp_path, monkeypatch):
     path, write, written = tmp_path / "s.nc", store.FileStore.write, []
 
-    def until_full(self, start, stop, arrays):
+    def until_full(self, start, stop, arrays, controllers):
         if len(written) == 3:
             raise OSError(28, "No space left on device")
-        written.append(write(self, start, stop, arrays))
+        written.append(write(self, start, stop, arrays, controllers))
 
     with monkeypatch.context() as patch, pytest.raises(ra.RunError, match="resume=True"):
         patch.setattr(store.FileStore, "write", until_full)

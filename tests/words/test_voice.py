@@ -10,7 +10,8 @@ def test_one_finding_in_both_voices():
     point, keys = PointName({"controller.c.sample_time": 0.1}), KeyNames(["beam.seebeck.1"])
     finding = Sentence(OutputName("peak_gain.0"), " at ", point, " by ", keys, ".", LongerRun(40.0))
     assert finding.say(KEYS) == (
-        "peak_gain.0 at controller.c.sample_time = 0.1 by beam.seebeck.1. Set solver.duration = 40."
+        "peak_gain.0 at controller.c.sample_time = 0.1 by beam.seebeck.1. "
+        "To see where they end, set solver.duration = 40."
     )
     words = Words(Labels({"beam": {}, "controller": {"c": {}}}))
     assert finding.say(words) == (

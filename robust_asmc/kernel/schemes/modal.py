@@ -14,6 +14,8 @@ modes. They are split into what the modes carried, which is known a step ahead, 
 the last input, which is a 2 × 2 matrix times that input.
 
 An actuator's lag adds an exponential to a held input, to which each mode's answer is exact too.
+That and each source is a further input. Its effect on the ends is summed once for a stretch, so a
+step passes over the modes only once.
 
 Under a held input, without sources or such a lag, a mode that dies within one step needs no state.
 It follows the input at once, so all such modes together add one quadratic form of it to the norm.
@@ -110,14 +112,15 @@ class ModalStepper(Stepper):
         self._probes = local_copy(probes, scheme.size)
         if probes is not None:
             self._probes_of_dead = Table(probes.length, "from_left from_right")
-        if scheme.lags is not None:
-            self._curves = local_array(scheme.size, len(ENDS))
-        if self.has_sources:
-            self._shares = local_array(scheme.size, scheme.sources)
-            self._last_fed = local_array(scheme.size)
-            for mode in repeat(scheme.size):
-                for source in repeat(whole(scheme.sources)):
-                    self._shares[mode, source] = scheme.modes[mode, SOURCES + source]
+        # Without a held input, each source's last mean is an input too.
+        self._first_lag = scheme.sources * (1 if scheme.is_held else 2)
+        self._further_inputs = self._first_lag + len(ENDS) * (scheme.lags is not None)
+        self._levels: dict[int, Vec] = {}
+        if self._further_inputs:
+            self._uptakes = local_array(scheme.size, self._further_inputs)
+            self._at_ends = Table(self._further_inputs, "left right")
+        if self.has_sources and not scheme.is_held:
+            self._last_means = local_array(scheme.sources)
 
     def _find_slowest(self) -> None:
         """Each plant's slowest mode, and the range of modes in which those of the tile lie."""
@@ -192,6 +195,8 @@ class ModalStepper(Stepper):
                 self._resize_probes()
         if scheme.lags is not None:
             self._resize_curves(h)
+        if self._further_inputs:
+            self._resize_further_inputs()
 
     def _add_to_ends(self, row: Any, amount: Vec) -> None:
         left, right = self._ends
@@ -220,7 +225,27 @@ class ModalStepper(Stepper):
                 _, apart, _ = decay_integrals(abs(h * given.rate - quickness))
                 overlap = maximum(given.decay, lag_decay) * apart
                 share = inflow * where(end == 0, row.left, row.right)
-                self._curves[mode, end] = share * fma(-given.mean, lag_mean, overlap)
+                self._uptakes[mode, self._first_lag + end] = share * fma(
+                    -given.mean, lag_mean, overlap
+                )
+
+    def _resize_further_inputs(self) -> None:
+        """What each of them adds to each mode in a step, and through all modes to the ends."""
+        scheme = self._scheme
+        for mode in repeat(whole(self.coordinates)):
+            given = self._given[mode]
+            for source in repeat(whole(scheme.sources)) if self.has_sources else ():
+                share = scheme.modes[mode, SOURCES + source]
+                self._uptakes[mode, source] = given.gain * share
+                if not scheme.is_held:
+                    self._uptakes[mode, scheme.sources + source] = -given.lag * share
+        for index in repeat(whole(self._further_inputs)):
+            sums = State(left=0.0, right=0.0)
+            for mode in repeat(whole(self.coordinates)):
+                uptake, row = self._uptakes[mode, index], self._modes[mode]
+                sums.left = fma(row.left, uptake, sums.left)
+                sums.right = fma(row.right, uptake, sums.right)
+            self._at_ends[index].left, self._at_ends[index].right = sums.left, sums.right
 
     def _as_response(self, form: _Form) -> Response:
         left, right = self._inflow
@@ -231,30 +256,22 @@ class ModalStepper(Stepper):
     def response(self, restart: Vec) -> Response:
         return self._as_response(self._own)
 
-    def _add_to_mode(self, mode: Vec, amount: Vec) -> None:
-        self._modes[mode].carried += amount
-        self._add_to_ends(self._modes[mode], amount)
+    def _take_in(self, index: int, level: Vec) -> None:
+        """The ends feel a further input at once, and the modes in `correct`."""
+        self._levels[index] = level
+        self._add_to_ends(self._at_ends[index], level)
 
     def add_sources(self, restart: Vec, level_of: Callable[[Vec], Vec]) -> None:
-        levels = [level_of(whole(source)) for source in range(self._scheme.sources)]
-        for mode in repeat(self.coordinates):
-            shares, given = self._shares[mode], self._given[mode]
-            fed = shares[0] * levels[0]
-            for source, level in list(enumerate(levels))[1:]:
-                fed = fma(shares[source], level, fed)
-            uptake = given.gain * fed
+        for source in range(self._scheme.sources):
+            level = level_of(whole(source))
+            self._take_in(source, level)
             if not self._scheme.is_held:
-                uptake, self._last_fed[mode] = fma(-given.lag, self._last_fed[mode], uptake), fed
-            self._add_to_mode(mode, uptake)
+                self._take_in(self._scheme.sources + source, self._last_means[source])
+                self._last_means[source] = level
 
     def add_lag(self, behind: Mapping[int, Vec]) -> None:
-        if self._scheme.lags is None or not behind:
-            return
-        for mode in repeat(self.coordinates):
-            added = 0.0
-            for end, distance in behind.items():
-                added = fma(self._curves[mode, end], distance, added)
-            self._add_to_mode(mode, added)
+        for end, distance in behind.items() if self._scheme.lags is not None else ():
+            self._take_in(self._first_lag + end, distance)
 
     def predict(self, restart: Vec, known: Mapping[int, Vec]) -> list[Vec]:
         values = self.response(restart).added_to([end.free for end in self._ends], known)
@@ -274,16 +291,20 @@ class ModalStepper(Stepper):
             norm.squared = fma(dead.right * right, right, of_left)
         for mode in repeat(self._living):
             row = self._modes[mode]
+            carried = row.carried
+            for index, level in self._levels.items():
+                carried = fma(self._uptakes[mode, index], level, carried)
             if self._scheme.is_held:
-                state = fma(row.from_right, right, fma(row.from_left, left, row.carried))
+                state = fma(row.from_right, right, fma(row.from_left, left, carried))
                 row.carried = kept = row.decay * state
             else:
                 taken_up = fma(row.from_right, right, row.from_left * left)
-                state, kept = row.carried + taken_up, row.decay * row.carried
+                state, kept = carried + taken_up, row.decay * carried
                 row.carried = fma(row.of_input, taken_up, kept)
             row.state = state
             norm.squared = fma(state, state, norm.squared)
             self._add_to_ends(row, kept)
+        self._levels.clear()
         return norm.squared if self._norm_weights is None else self._weighted_norm()
 
     def _weighted_norm(self) -> Vec:

@@ -9,6 +9,7 @@ files, each by renaming.
 import hashlib
 import logging
 import os
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -26,6 +27,12 @@ _SOURCES = fingerprint("kernel", "campaign/expression.py")
 _CHECKSUM_BYTES = 32
 
 _engines: list[Any] = []  # Each owns the memory that one kernel's code lies in.
+_compile_times: list[float] = []
+
+
+def seconds_compiling() -> float:
+    """So far in this process. A later process finds that code on disk."""
+    return sum(_compile_times)
 
 
 def _folders() -> list[Path]:
@@ -91,7 +98,9 @@ def address_of(description: str, compile_as: Callable[[str], bytes]) -> int:
     code = _read(symbol)
     if code is None:
         _tell_of_the_wait()
+        began = time.perf_counter()
         code = compile_as(symbol)
+        _compile_times.append(time.perf_counter() - began)
         _write(symbol, code)
     machine = binding.Target.from_triple(binding.get_process_triple()).create_target_machine()
     engine = binding.create_mcjit_compiler(binding.parse_assembly(""), machine)

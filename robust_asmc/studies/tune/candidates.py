@@ -1,5 +1,6 @@
 """Scoring candidate gains, all on the same plants."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from robust_asmc.analysis.intervals import order_statistic
 from robust_asmc.analysis.outcomes import Outcomes, outcomes
 from robust_asmc.analysis.verdicts import against_constraints
-from robust_asmc.arrays import Array, Floats
+from robust_asmc.arrays import Array, Arrays, Floats
 from robust_asmc.campaign.campaign import Campaign, problem_of
 from robust_asmc.campaign.goals import Constraint, Requirement, Tuning
 from robust_asmc.campaign.loops import metric_of
@@ -18,9 +19,10 @@ from robust_asmc.engine.batch import Executor
 from robust_asmc.engine.plan import simulate_plants
 from robust_asmc.engine.progress import Advance
 from robust_asmc.errors import InputError
-from robust_asmc.metrics import Metric, Read
+from robust_asmc.metrics import Metric
 from robust_asmc.model.controllers import greatest_controller, least_controller
 from robust_asmc.model.draws import draw
+from robust_asmc.simulation.job import Job
 from robust_asmc.stability.whole_set import WholeSet
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import study_job
@@ -76,6 +78,7 @@ class Candidates:
         problem = problem_of(varied)
         limited = [constraint.metric for constraint in self._tuning.constraint]
         self._job = study_job(problem, tuning.metric, controller, limited)
+        self._unfollowed = replace(self._job, asked={controller: {}})
         self.asked = self._job.asked[controller]
         self._plants = draw(problem, 0, tuning.plants if original.drawn else 1)
         sampled = problem.spec.controller[controller].sample_time
@@ -99,25 +102,42 @@ class Candidates:
     def metric(self, text: str) -> Metric:
         return metric_of(self._job.problem, text)
 
-    def _run(self, points: Floats, plants: Floats, executor: Executor) -> Read:
+    def _run(self, job: Job, points: Floats, plants: Floats, executor: Executor) -> Arrays:
         """The outputs are shaped (candidate, plant, ...)."""
         candidates, count = points.shape[1], plants.shape[1]
         inputs = np.tile(plants, candidates)
         for name, values in self.ranges.columns(points).items():
-            row = self._job.problem.inputs.index(f"controller.{self._name}.{name}")
+            row = job.problem.inputs.index(f"controller.{self._name}.{name}")
             inputs[row] = values.repeat(count)
-        arrays = simulate_plants(self._job, inputs, executor).arrays
-        return lambda name: arrays[name].reshape(candidates, count, *arrays[name].shape[2:])
+        arrays = simulate_plants(job, inputs, executor).arrays
+        del arrays["inputs"]
+        return {n: own.reshape(candidates, count, *own.shape[2:]) for n, own in arrays.items()}
+
+    def _on_common_plants(self, points: Floats, executor: Executor) -> Arrays:
+        """Following takes most of the time. So it is spared a candidate that breaks a constraint
+        on the written run, which no longer run could mend."""
+        tuning, job = self._tuning, self._job
+        written = [c for c in tuning.constraint if not self.metric(c.metric).output.long_run]
+        if not (written and job.follows(self._name)):
+            return self._run(job, points, self._plants, executor)
+        found = self._run(self._unfollowed, points, self._plants, executor)
+        of_the_run = tuning.model_copy(update={"constraint": written})
+        meets = against_constraints(found.__getitem__, of_the_run, self.metric)[0] == 0
+        if meets.any():
+            for name, values in self._run(job, points[:, meets], self._plants, executor).items():
+                found[name][meets] = values
+        return found
 
     def on_more_plants(self, point: Floats, count: int, executor: Executor) -> list[Outcomes]:
         """One candidate's outcomes in each required metric."""
-        read = self._run(point[:, None], draw(self._job.problem, 0, count), executor)
+        plants = draw(self._job.problem, 0, count)
+        read = self._run(self._job, point[:, None], plants, executor).__getitem__
         return [outcomes(read, self.metric(each.metric)).at(0) for each in self.requirements]
 
     def cost(self, points: Floats, executor: Executor, advance: Advance) -> Floats:
         """Candidates that meet the constraints come first, then open ones, then the others."""
         tuning, columns = self._tuning, self.ranges.columns(points)
-        read = self._run(points, self._plants, executor)
+        read = self._on_common_plants(points, executor).__getitem__
 
         def quantile(metric: str, share: float) -> Floats:
             return order_statistic(outcomes(read, self.metric(metric)).eventual(), share)

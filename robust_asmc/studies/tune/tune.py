@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from robust_asmc.accuracy.cautions import warn_of_inaccuracy
 from robust_asmc.accuracy.pilot import job_from_pilot_runs
 from robust_asmc.analysis import intervals
 from robust_asmc.analysis.comparison import compare, usual_metrics
@@ -25,15 +26,18 @@ from robust_asmc.campaign.campaign import (
 )
 from robust_asmc.campaign.goals import Requirement, Tuning
 from robust_asmc.campaign.own_metrics import keys_without_goals
+from robust_asmc.campaign.problem import Problem
 from robust_asmc.campaign.saving import save
 from robust_asmc.engine.executor import open_executor
 from robust_asmc.engine.plan import Plan
 from robust_asmc.engine.progress import show_progress
-from robust_asmc.engine.run import Execution, carry_out
+from robust_asmc.engine.run import Execution, run_in_memory
 from robust_asmc.errors import InputError, RunError, answer_noted
 from robust_asmc.files import TOML, PathLike, check_output_of_search
+from robust_asmc.model.controllers import greatest_controller
 from robust_asmc.results.run import Run
 from robust_asmc.simulation.job import Question
+from robust_asmc.solver.settings import AVERAGED
 from robust_asmc.studies import evolution
 from robust_asmc.studies.study import generator_for, require_distributions
 from robust_asmc.studies.tune.candidates import Candidates, requirements_of
@@ -65,6 +69,7 @@ class Tuned:
         On fresh plants: the tuned gains against the original ones, as from `compare`.
     candidates
         All that were tried, with their figures on the common plants. These flatter the winner.
+        One that breaks a constraint on the written run has the figures of that run alone.
     notes
         Which gains lie at the edge of their range, where a wider one might do better, and
         how many fresh plants had not settled.
@@ -223,10 +228,9 @@ def on_fresh_plants(chosen: Chosen, how: Execution) -> Tuned:
         requirement=None,
     )
     checked = problem_of(pair)
-    plan = Plan(replace(job_from_pilot_runs(checked), asked=dict.fromkeys(pair.controllers, asked)))
-    fresh = Run(carry_out(pair, checked, lambda _: plan, None, how))
-    unsettled = unsettled_note(outcomes(fresh.read, fresh.metric(tuning.metric)).at(1))
     requirements = requirements_of(problem, name)
+    fresh = _run_pair(checked, asked, bool(requirements), how)
+    unsettled = unsettled_note(outcomes(fresh.read, fresh.metric(tuning.metric)).at(1))
     performance, notes = _performance(fresh, tuning, requirements)
     metrics = dict.fromkeys([*performance["metric"], *usual_metrics(fresh)])
     notes += Ranges(problem, tuning, name).edges(gains) + _passed_over(candidates)
@@ -239,6 +243,22 @@ def on_fresh_plants(chosen: Chosen, how: Execution) -> Tuned:
         candidates,
         notes + said(filter(None, [unsettled])),
     )
+
+
+def _run_pair(pair: Problem, asked: Question, has_verdicts: bool, how: Execution) -> Run:
+    """A switch that flips moves a plant either way, and so leaves a quantile where it is. Making
+    each one certain takes several times as long, and is done only for a requirement's verdict."""
+    job = job_from_pilot_runs(pair)
+    may_scatter = ["original"] if has_verdicts else job.controllers
+    averaged = {name: AVERAGED for name in may_scatter if greatest_controller(pair, name).switches}
+    settings = replace(job.settings, switching={**job.settings.switching, **averaged})
+    job = replace(job, settings=settings, asked=dict.fromkeys(job.controllers, asked))
+    with open_executor(how.workers, how.client) as executor:
+        results = run_in_memory(Plan(job), executor, how)
+    exact = [name for name in job.controllers if name not in averaged]
+    if exact:
+        warn_of_inaccuracy(results.sel(controller=exact))
+    return Run(results)
 
 
 def _passed_over(candidates: pd.DataFrame) -> list[str]:

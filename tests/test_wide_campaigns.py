@@ -1,0 +1,47 @@
+"""Short cuts for campaigns that are large in one way must leave the answers as they are."""
+
+import numpy as np
+import pytest
+import scipy
+
+import robust_asmc as ra
+from tests.helpers import at_rest, plain, uniform
+
+
+def test_blame_shares_out_among_many_inputs_and_its_rule_has_none_by_chance():
+    """Two inputs hold 5 / 6 of the variance, and sixty share the rest."""
+    small = [f"p{n}" for n in range(60)]
+    parameters = dict.fromkeys([*small, "g", "h", *(f"idle{n}" for n in range(60))], uniform(0, 1))
+    level = f"g + h + ({'+'.join(small)}) / sqrt(150)"
+    results = ra.run(at_rest(level, parameters, 800))
+    shares = ra.blame(results).loc["c", "share"]
+    assert shares[["g", "h"]].tolist() == pytest.approx([5 / 12] * 2, abs=0.05)
+    assert shares[small].sum() == pytest.approx(1 / 6, abs=0.05)
+    assert "idle" not in ra.failure_rule(results).loc["c", "rule"]
+
+
+@pytest.mark.parametrize(("hertz", "is_ample"), [(0.05, True), (2.0, False)])
+def test_a_sampled_loop_meets_its_closed_form_whether_or_not_its_step_is_halved(hertz, is_ample):
+    """The lump 1 / (s + 1) under -2 y, which is held for 0.01 s."""
+    keys = {"plant.diffusion": 1e4, "plant.b": 1e4, "plant.a": 0.0, "plant.reaction": -1.0}
+    keys["disturbance"] = [
+        {"kind": "sine", "end": 0, "amplitude": uniform(1.0, 2.0), "frequency": hertz}
+    ]
+    keys["controller.c"] = {"law": "pi", "drives": ["left"], "kp": 2, "ki": 0, "sample_time": 0.01}
+    keys["solver"] = {"duration": 80.0}
+    results = ra.run(plain(keys, samples=8))
+    s = 2j * np.pi * hertz
+    exact = results["inputs"].values[:, 0] / abs(s + 1 + 2 * np.exp(-0.005 * s))
+    np.testing.assert_allclose(results["ultimate_bound"][0], exact, rtol=3e-3)
+    assert ('"ample": ["c"]' in results.attrs["numerics"]) == is_ample
+
+
+@pytest.mark.parametrize(("share", "is_stable"), [(0.97, 1), (1.03, 0)])
+def test_a_delay_of_many_samples_has_its_limit_of_stability(share, is_stable):
+    """Of the lump 1 / (s + 1) under integral action, with 20,000 samples of delay."""
+    crossover = scipy.optimize.brentq(lambda w: np.arctan(w) + 20 * w - np.pi / 2, 0, 1)
+    law = {"law": "pi", "drives": ["left"], "kp": 0, "sample_time": 1e-3, "delay": 20.0}
+    law["ki"] = share * crossover * np.hypot(1, crossover)
+    keys = {"plant.diffusion": 1e4, "plant.b": 1e4, "plant.a": 0.0, "plant.reaction": -1.0}
+    results = ra.run(plain(keys | {"controller.c": law, "solver.duration": 40.0}))
+    assert results["linear_stable"].item() == is_stable

@@ -45,3 +45,9 @@ def test_a_delay_of_many_samples_has_its_limit_of_stability(share, is_stable):
     keys = {"plant.diffusion": 1e4, "plant.b": 1e4, "plant.a": 0.0, "plant.reaction": -1.0}
     results = ra.run(plain(keys | {"controller.c": law, "solver.duration": 40.0}))
     assert results["linear_stable"].item() == is_stable
+
+
+def test_no_rule_is_given_that_does_no_better_than_chance():
+    parameters = {f"p{n}": uniform(0, 1) for n in range(30)}
+    results = ra.run(at_rest("1 + sin(1e4 * p0)", parameters, 400))
+    assert not ra.failure_rule(results).loc["c", "rule"]

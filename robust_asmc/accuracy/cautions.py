@@ -31,7 +31,7 @@ def _remedy(campaign: StoredCampaign) -> str:
     if given:
         return f"Leave out {listing(given)}, or choose finer settings."
     return (
-        "Even the finest mesh and step leave that error. The usual causes are a relay that "
+        "Refinement stopped with that error left. The usual causes are a relay that "
         "switches chaotically or very close to its threshold, and a peak that lasts only an "
         "instant. Quantiles over many plants are much less affected than single plants."
     )

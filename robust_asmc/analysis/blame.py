@@ -93,7 +93,7 @@ def _caveat(run: Run) -> str:
 def share_heading(ranking: pd.DataFrame) -> str:
     confidence = ranking.attrs.get("confidence")
     rate = f"± at {percent(confidence)} confidence" if confidence else "± as a guide"
-    return f"share of the ranks' variance, {rate}"
+    return f"influence on which plants are worst, {rate}"
 
 
 def ranking_text(ranking: pd.DataFrame) -> pd.DataFrame:

@@ -11,16 +11,29 @@ from robust_asmc.analysis import intervals
 from robust_asmc.analysis.horizon import horizon_notes
 from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.statistics import paired
+from robust_asmc.arrays import Floats
 from robust_asmc.errors import InputError
 from robust_asmc.results.run import ResultsLike, Run
 from robust_asmc.words.voice import said
 
+_VANISHED = 1e-8  # Of the peak norm. The default tolerance promises nothing of a smaller error.
 _COSTS = ("peak_gain", "final_gain", "control_effort", "chatter_energy")
 
 
 def usual_metrics(run: Run) -> list[str]:
     """Those of the error, and then what it costs."""
     return list(dict.fromkeys([*run.error_metrics, *_COSTS]))
+
+
+def _without_rounding(run: Run, metric: str) -> Floats:
+    """Two errors that have both died away differ by rounding alone, which makes neither better."""
+    kind = run.metric(metric)
+    values = outcomes(run.read, kind).ranked()
+    power = {"norm": 1, "chatter": 2}.get(kind.output.error_floor or "")
+    if power is None or kind.name in run.own_metrics:
+        return values
+    floor = (_VANISHED * np.nan_to_num(run.read("peak_norm"), posinf=0)) ** power
+    return np.where(values < floor, 0.0, values)
 
 
 def compare(
@@ -69,7 +82,7 @@ def compare(
         raise InputError("there is only one controller. Add a second [controller.NAME] to compare.")
     metrics = usual_metrics(run) if metrics is None else metrics
     values, spec = (
-        {m: outcomes(run.read, run.metric(m)).ranked() for m in metrics},
+        {m: _without_rounding(run, m) for m in metrics},
         run.campaign.problem.spec,
     )
     laws = {name: spec.law_of(name) for name in spec.controller}

@@ -101,9 +101,9 @@ class FailureRule(NamedTuple):
             with_interval(e, percent=True) for e in (self.rule.precision, self.rule.recall)
         )
         return (
-            f"A simple rule for {self.group.say(voice)}: {self.rule.say(voice)}. Tested on other "
-            f"plants, it was right about {precision} of those that it picked, and it found "
-            f"{recall} of the group."
+            f"A simple rule for {self.group.say(voice)}: {self.rule.say(voice)}. In a test on "
+            f"other plants, {precision} of those that meet the rule were in that group. The rule "
+            f"caught {recall} of the group."
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -136,15 +136,12 @@ class Overview:
         given = [key for key in self.keys_of(controller) if self._is_given(key)]
         chosen = [key for key in self.keys_of(controller) if key not in given]
         if np.isfinite(estimate[best]) and least != most and chosen:
-            opening = [f"with {voice.point(self.point(best, given))}"] if given else []
-            if verdict[best] == PASSED:
-                opening.append("among those that pass")
-            finding = f"it is {self.run.metric(metric).by_direction('least', 'greatest')}"
-            sentence = f"{' and '.join(opening)}, {finding}" if opening else finding
+            subject = "The best point that passes" if verdict[best] == PASSED else "The best point"
+            if given:
+                subject += f" with {voice.point(self.point(best, given))}"
             sentences.append(
-                f"{sentence[0].upper()}{sentence[1:]}, "
-                f"{voice.measured(rounded(estimate[best]), metric)}, at "
-                f"{voice.point(self.point(best, chosen))}."
+                f"{subject} is at {voice.point(self.point(best, chosen))}, where that value is "
+                f"{voice.measured(rounded(estimate[best]), metric)}."
             )
         elif given == [UNCERTAINTY] and not chosen:
             labels = self._labels(UNCERTAINTY)

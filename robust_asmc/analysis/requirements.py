@@ -83,6 +83,8 @@ class Verdict:
         if population.verdict(self.requirement, self.failures, 0) != UNDECIDED:
             return ""
         needed = samples_to_decide(*counts, self.requirement)
+        if needed and not self.failures:
+            return f" A pass needs at least {needed:,} samples."
         if needed:
             return f" If the same share keeps failing, about {needed:,} samples will decide it."
         return (

@@ -12,6 +12,7 @@ from robust_asmc.words.voice import Voice
 
 _MOST_PLANTS = 32_000
 _MOST_CONDITIONS = 3
+_CONFIRMED = 0.05  # The most by which chance may explain how well the rule does on other plants.
 _BY_CHANCE = 0.01  # Over all inputs. It is this low since each input offers many thresholds.
 
 Box = dict[tuple[str, str], float]
@@ -105,7 +106,8 @@ def fit_rule(features: pd.DataFrame, failed: Any, order: Any, independent: bool)
     shares = (
         intervals.proportion(hits, int(of.sum()), 0.95, independent) for of in (inside, failed)
     )
-    return Rule(box, *shares) if box else None
+    chance = scipy.stats.hypergeom.sf(hits - 1, len(failed), failed.sum(), inside.sum())
+    return Rule(box, *shares) if box and chance <= _CONFIRMED else None
 
 
 def _in_full(value: float) -> str:

@@ -59,6 +59,8 @@ def summary_column(row: Mapping[str, Any], run: Run, voice: Voice = KEYS) -> dic
         row["tolerance_bound"], safe_rounding(metric)
     )
     column[_IN_THE_LONG_RUN] = voice.number(row["long_run_bound"], safe_rounding(metric))
+    if math.isinf(row["long_run_bound"]) and math.isfinite(row["tolerance_bound"]):
+        column[_IN_THE_LONG_RUN] = "none is shown"
     column[extreme] = voice.number(row[extreme])
     if "limit" in row:
         column[f"{side} {row['limit']:g}"] = with_interval(row["exceedance"], percent=True)
@@ -100,7 +102,7 @@ def comparison_text(comparison: pd.DataFrame, voice: Voice = KEYS) -> pd.DataFra
         "share of plants where it is lower": [
             column_text(row, "lower", percent=True) for _, row in comparison.iterrows()
         ],
-        "better": comparison["better"].replace("", "undecided"),
+        "better": comparison["better"].replace("", "no clear difference"),
     }
     return pd.DataFrame(columns, comparison.index)
 
@@ -126,7 +128,7 @@ def overview_text(run: Run) -> pd.DataFrame:
     flags = {
         "plants": np.ones_like(plants.diverged),
         "diverged": plants.diverged,
-        "unsettled": plants.unsettled(),
+        "unsettled in the norm": plants.unsettled(),
     }
     flags |= {
         _SHARES[key]: run.read(key) for key in ("gain_runaway", "certified") if run.shows(key)

@@ -57,7 +57,7 @@ def _table(key: str, table: dict[str, Any]) -> Block:
 def _following(longest: float, effort: float | None) -> list[str]:
     text = f"Plants that are not at rest are followed for up to {longest:,.10g} s"
     if effort and effort > 1.5:
-        text += f", which makes that run about {rounded(effort, effort)} times as long"
+        text += f". That is about {rounded(effort, effort)} times the work, which the time includes"
     return [f"{text}."] if longest else []
 
 

@@ -13,6 +13,13 @@ from robust_asmc.words import display
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_HEADINGS = {
+    "rms": "rms residual",
+    "noise": "of which noise",
+    "swing": "rms of the signal",
+    "replay": "rms residual of the replay",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Fit:
@@ -90,9 +97,7 @@ class Fit:
         experiments = source[["table"]].assign(
             use=source["validation"].map({False: "fitted", True: "predicted"}),
             rows=source["rows"].map("{:,}".format),
-            **{
-                key: source[key].map("{:.3g}".format) for key in ("rms", "noise", "swing", "replay")
-            },
+            **{heading: source[key].map("{:.3g}".format) for key, heading in _HEADINGS.items()},
         )
         return pd.DataFrame(inputs).T.rename_axis("input"), experiments
 

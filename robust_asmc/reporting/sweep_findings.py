@@ -127,7 +127,14 @@ class SweepFindings(Overview):
             above = outcomes(plants.read, plants.metric(self.metric)).above(limit).sum()
             side = plants.metric(self.metric).by_direction("above", "below")
             counts = {f"{side} {limit:g}": above} | counts
-        counts["certified"] = np.count_nonzero(plants.read("certified"))
+        for stated in self.stated:
+            if stated.metric != self.metric and stated.controller in (None, controller):
+                failed, _ = outcomes(plants.read, plants.metric(stated.metric)).against(
+                    stated.limit
+                )
+                counts[f"fail in {self.voice.the(stated.metric)}"] = failed.sum()
+        if self.run.shows("certified"):
+            counts["certified"] = np.count_nonzero(plants.read("certified"))
         return row | {name: f"{n:,}" for name, n in counts.items()}
 
     @property

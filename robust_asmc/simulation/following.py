@@ -163,6 +163,8 @@ def follow(
     for metric in job.problem.peaks:
         trackers.append(PeakTracker(metric, prediction, limits.get(metric, math.inf), ran))
     awaited = [tracker for tracker in trackers if tracker.metric in limits] or trackers
+    if job.problem.spec.solver.follow_for and name not in job.asked:  # The user wants them all.
+        awaited = trackers
     proven = _proof(prepared, ran)
     norm.accept_proof(proven, ran.statistics.size)
 

@@ -20,9 +20,9 @@ from robust_asmc.simulation.leaps import Leaps
 from robust_asmc.simulation.measuring import GRAZES
 from robust_asmc.simulation.trace_rows import TraceRows
 from robust_asmc.steady_state.forcing import forcing
-from robust_asmc.steady_state.statistics import MetricStatistics, Quarter
+from robust_asmc.steady_state.statistics import LATE_RISE, MetricStatistics, Quarter
 
-_OWN, _FIRST_HALF, _EARLIER, _LATER = range(4)
+_OWN, _FIRST_HALF, _EARLIER, _LATER, _UNTIL_LATER = range(5)
 _PARTS = (0, 0.5), (0.5, 0.75), (0.75, 1)
 _AVERAGED = ("mean", "rms", "integral", "count")
 _OFF_THE_CYCLE = (
@@ -86,6 +86,8 @@ class Gauging:
             parts += [_FIRST_HALF]
         elif not is_trial and self._metrics[name].is_followed:
             parts += [_FIRST_HALF, _EARLIER, _LATER]
+        elif not is_trial and name in self.job.problem.peaks:
+            parts += [_UNTIL_LATER]
         return [part for part in parts if not (part == _FIRST_HALF and self._is_costly(name))]
 
     def _is_costly(self, name: str) -> bool:
@@ -132,6 +134,8 @@ class Gauging:
 
     def _window(self, name: str, part: int) -> tuple[Floats | float, Floats | float]:
         duration = self.job.duration
+        if part == _UNTIL_LATER:
+            return self._window(name, _OWN)[0], _PARTS[-1][0] * duration
         if part != _OWN:
             first, last = (share * duration for share in _PARTS[part - 1])
             if part == _FIRST_HALF or self._metrics[name].take not in _AVERAGED:
@@ -196,6 +200,16 @@ class Gauging:
             has_setpoint = np.any([*self._per_band.values()], axis=0)
             found[name] = np.where(has_setpoint, found[name], of_the_norm[name])
         return found
+
+    @np.errstate(all="ignore")
+    def late_rises(self) -> Arrays:
+        """By how much each peak rose in the last quarter of the run. It is NaN for a window that
+        only opens in that quarter."""
+        return {
+            LATE_RISE.format(name): self._found(name, _OWN)["max"] - self._found(name, part)["max"]
+            for name, part in self._gauges
+            if part == _UNTIL_LATER
+        }
 
     def grazes(self) -> Arrays:
         """How near each last time came to being clearly earlier and clearly later, and each count

@@ -192,7 +192,7 @@ class Prepared:
         peak = found["peak_norm"]
         for name, values in gauging.values(found).items():
             found[name] = np.where(found["status"] == DIVERGED, np.inf, values)
-        found |= gauging.grazes()
+        found |= gauging.grazes() | gauging.late_rises()
         if self.is_trial:
             found |= gauging.floors(peak)
             return {}

@@ -71,3 +71,7 @@ class MetricStatistics(NamedTuple):
     """Whether its two quarters were cut to whole cycles of what drives the plant."""
     turns: Floats | None
     """Of a count, how many the last quarter holds."""
+
+
+LATE_RISE = "late rise of {}"
+"""Among a run's outputs: by how much a peak rose in its last quarter."""

@@ -21,7 +21,7 @@ from robust_asmc.steady_state.rest import (
     steady_state_of_metric,
     steady_state_of_norm,
 )
-from robust_asmc.steady_state.statistics import MetricStatistics, RunStatistics
+from robust_asmc.steady_state.statistics import LATE_RISE, MetricStatistics, RunStatistics
 
 # Changes that count as no trend, as shares of the value.
 _STEADY = 0.05  # From the written run to the long run.
@@ -29,6 +29,7 @@ _STEADY_IN_A_QUARTER = _STEADY / 5  # From the third quarter to the last.
 _STEADY_UNDER_NOISE = 0.3  # The most that is added for noise.
 
 _RISE_OF_A_PEAK = 1e-3  # A longer run has other steps, so it can repeat a peak only so well.
+_SLIVER_OF_THE_NORM = 3e-5  # A peak near zero is not accurate to less than this anyway.
 
 _FALLEN_ENOUGH = 16  # Durations for which a falling value is followed, if no limit says otherwise.
 _VANISHED = 1e-6  # Of the largest norm: how far it is followed towards a limit of zero.
@@ -249,9 +250,21 @@ class PeakTracker(NormTracker):
         has_passed = ~self._has_risen & self._is_long(run) & (earliest <= statistics.duration)
         has_died_away = (norm.fate == Fate.FALLS) & (norm.bound <= DIED_AWAY * statistics.size)
         is_final = is_among(norm.fate, MEASURED) | has_died_away | has_passed
+        is_final &= ~self._creeps(prediction, run)
         cases = [norm.fate >= Fate.DIVERGES, is_final]
         fate = np.select(cases, [norm.fate, Fate.AT_REST], Fate.OPEN)
         return norm._replace(fate=fate), statistics
+
+    def _creeps(self, prediction: Prediction, run: Observed) -> Array:
+        """A norm of 100 K is at rest long before an overshoot of 0.1 K is. What is left of a rise
+        is by then less than what the last quarter added. Noise and chatter set records for ever."""
+        count = len(run.statistics.later)
+        peak, size = run.outputs[self.metric][:count], run.outputs["peak_norm"][:count]
+        rise = run.outputs[LATE_RISE.format(self.metric)][:count]
+        is_slight = rise <= _RISE_OF_A_PEAK * abs(peak) + _SLIVER_OF_THE_NORM * size
+        may_pass_limit = (peak <= self.limit) & (self.limit < peak + rise - ROUNDING * size)
+        is_regular = (prediction.scatter == 0) & ~prediction.switches
+        return np.asarray((~is_slight | may_pass_limit) & is_regular & np.isfinite(peak))
 
     def close(self) -> None:
         """An open plant keeps the highest value that was seen."""

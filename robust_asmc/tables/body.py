@@ -70,6 +70,12 @@ def _body_by_rows(sheet: Sheet, header: Header, may_break_off: bool) -> Body:
         raise sheet.error(header.index or 0, "the table has too many cells. Delete some columns.")
     if may_break_off and _ends_short(body.rows):
         body.broken_off, _ = body.indices.pop(), body.rows.pop()
+    elif sheet.ends_in_a_line and _ends_short(body.rows) and len(body.rows[-1]) - 1 in header.used:
+        raise sheet.error(
+            body.indices[-1],
+            "the file ends within this row, so its last number may be cut off. Complete the row, "
+            "or delete it.",
+        )
     _drop_row_names(sheet, header, body)
     for index, cells in zip(body.indices, body.rows, strict=True):
         if len(cells) != len(header.names):

@@ -46,6 +46,8 @@ class Sheet:
     guessed_code_page: bool = False
     in_memory: bool = False
     """Its rows are then counted as in pandas: from 0, below the header."""
+    ends_in_a_line: bool = False
+    """Whether the text lacks a last line feed, as it does if it was cut off."""
 
     def __str__(self) -> str:
         return str(self.path) if self.name is None else f'{self.path}, sheet "{self.name}"'
@@ -113,7 +115,8 @@ def load_sheets(source: Source) -> list[Sheet]:
         raise InputError(f"{path} is not a workbook, so it has no sheets. Remove the key sheet.")
     text = decode(raw, path, source.encoding)
     _refuse_other_formats(text.content, path)
-    return [Sheet(path, _lines(text.content), guessed_code_page=text.guessed)]
+    lines, is_open = _lines(text.content), not text.content.endswith("\n")
+    return [Sheet(path, lines, guessed_code_page=text.guessed, ends_in_a_line=is_open)]
 
 
 def _refuse_other_formats(text: str, path: Path) -> None:

@@ -11,7 +11,7 @@ from robust_asmc.analysis.outcomes import outcomes
 from robust_asmc.analysis.statistics import Question, paired, statistics
 from robust_asmc.metrics import BOUND, Metric
 from robust_asmc.outputs import Trend
-from tests.helpers import at_most, made_up
+from tests.helpers import at_most, made_up, plain, uniform
 
 RANKS = np.random.default_rng(0).permutation(np.arange(1.0, 201))
 UNKNOWN = dict.fromkeys(("estimate", "low", "high"), math.nan)
@@ -176,3 +176,10 @@ def test_the_planned_samples_are_the_fewest_whose_exact_interval_is_that_narrow(
     accuracy = max(found["high"] - found["estimate"], found["estimate"] - found["low"])
     assert ra.samples_for_accuracy(accuracy + 1e-9, 0.9, count / samples) == samples
     assert ra.samples_for_accuracy(accuracy - 1e-9, 0.9, count / samples) == samples + 1
+
+
+def test_two_errors_that_have_died_away_to_rounding_are_equal():
+    gains = {name: {"k": k, "gamma": 0.0} for name, k in [("a", 1.0), ("b", 2.0)]}
+    keys = {"controller": gains, "plant.initial": uniform(1.0, 2.0), "solver.duration": 12.0}
+    row = ra.compare(ra.run(plain(keys, samples=40))).loc["b", "ultimate_bound"]
+    assert row["better"] == "" and row["ties"] == 40

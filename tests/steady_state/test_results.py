@@ -167,3 +167,35 @@ def test_counts_agree_and_follow_the_condition(command):
 def test_a_pass_says_what_it_rests_on():
     results = ra.run(DATA / "long-run" / "late-sine.toml")
     assert "The plant was simulated for 40 s" in ra.judge(results)["statement"].item()
+
+
+def creeping(limit, **solver):
+    """The lump's integral loop has the poles -0.1 and -0.9, and its bias leaves it 0.05 high."""
+    keys = {"plant.diffusion": 1e4, "plant.b": 1e4, "plant.a": 0.0, "plant.reaction": -1.0}
+    keys |= {
+        "plant.initial": 0.0,
+        "sensor.left.bias": -0.05,
+        "solver": {"duration": 110.0} | solver,
+    }
+    keys["setpoint"] = [{"kind": "constant", "amplitude": 120.0}]
+    keys["controller.c"] = {
+        "law": "pi",
+        "drives": ["left"],
+        "kp": 0,
+        "ki": 0.09,
+        "sample_time": 0.1,
+    }
+    keys["metric.overshoot"] = {"of": "left - r0", "take": "max"}
+    keys["metric.left_over"] = {"of": "abs(left - r0 - 0.05)", "take": "max", "tail": True}
+    return ra.run(plain(keys, requirement=[{"metric": "overshoot", "limit": limit}]))
+
+
+def test_a_small_peak_that_still_creeps_up_is_followed_though_the_norm_is_at_rest():
+    results = creeping(0.0495)
+    assert results["overshoot"].item() < 0.0495 and results["settled"].item()
+    assert results["overshoot_in_long_run"].item() == pytest.approx(0.05, rel=1e-3)
+    assert ra.judge(results)["verdict"].item() == "failed"
+
+
+def test_follow_for_also_follows_a_metric_that_nothing_requires():
+    assert creeping(1.0, follow_for=5000.0)["left_over_fate"].item() != Fate.OPEN

@@ -206,3 +206,13 @@ def test_a_record_with_a_step_is_not_certified():
         for second in (5, 4)
     ]
     assert found == [1, 0]
+
+
+def test_a_record_that_is_cut_off_within_a_value_is_refused(tmp_path):
+    keys = {"setpoint": [{"kind": "table", "table": "recipe.csv", "column": "wanted"}]}
+    rows = "time [s],wanted,room\n0,20,21\n0.3,90,21\n0.6,150,21\n1,18"
+    (tmp_path / "recipe.csv").write_text(rows)
+    with pytest.raises(ra.InputError, match="line 5: the file ends within this row"):
+        plain(keys, tmp_path)
+    (tmp_path / "recipe.csv").write_text(rows + "0\n")
+    assert ra.check(plain(keys, tmp_path), estimate=False)["tables"]["setpoint.0"]["rows"] == 4

@@ -13,8 +13,8 @@ class Size(NamedTuple):
     inputs: int = 8
     terms: int = 4
     controllers: int = 2
-    loops: int = 1
     rows: int = 50_000
+    loops: int = 1
 
 
 DURATION = 7200.0

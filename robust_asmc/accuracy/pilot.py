@@ -36,6 +36,7 @@ _OF_THE_WORST = 0.5  # The share of the tolerance by which halving may change an
 _OF_MOST = ACCEPTED / 3  # Likewise, so that a plant agrees with its coarser run at second order.
 _MOST = 0.75  # The share of the plants that should do so.
 _AMPLE = 0.03  # Of the tolerance. So small a change in time may go unchecked in other plants.
+_AMPLE_FOR_SETTLING = 0.2  # That time is read off the steps, so it moves by one of them anyway.
 _ROUNDS = 6
 _FEWEST_SHIFTS = 3
 _LEAST_GAIN = 1.25  # A round that lowers the error by less has stalled.
@@ -114,12 +115,17 @@ def _with_ample_steps(job: Job, names: Collection[str], inputs: Floats) -> tuple
         return ()
     finer = replace(job, settings=halved(problem, settings, [DT, GRADING]))
     runs = (trial_outputs(own, chosen, inputs) for own in (job, finer))
-    return tuple(
-        name
-        for name, old, new in zip(chosen, *runs, strict=True)
-        if largest_change(old, new, error_floors(job, name, new), job.judged_outputs).max()
-        <= _AMPLE * problem.spec.solver.tolerance
-    )
+    times = [name for name in job.judged_outputs if name == SETTLING]
+    others = [name for name in job.judged_outputs if name != SETTLING]
+
+    def is_ample(name: str, old: Arrays, new: Arrays) -> bool:
+        floors, tolerance = error_floors(job, name, new), problem.spec.solver.tolerance
+        return all(
+            largest_change(old, new, floors, outputs).max() <= share * tolerance
+            for outputs, share in [(others, _AMPLE), (times, _AMPLE_FOR_SETTLING)]
+        )
+
+    return tuple(own[0] for own in zip(chosen, *runs, strict=True) if is_ample(*own))
 
 
 def _seconds(job: Job, settings: Settings) -> float:

@@ -25,7 +25,7 @@ from robust_asmc.words.rounding import (
 from robust_asmc.words.voice import KEYS, Voice
 
 _MET = {PASSED: "met", FAILED: "NOT met", UNDECIDED: "undecided"}
-_IN_THE_LONG_RUN = "the same bound in the long run"
+_IN_THE_LONG_RUN = "long-run bound"
 _SHARES = {
     "divergence": "diverged",
     "unsettled": "unsettled",

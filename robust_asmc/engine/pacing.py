@@ -6,7 +6,7 @@ from robust_asmc.engine.batch import Batch, Executor
 from robust_asmc.kernel.vectors import LANES
 from robust_asmc.simulation.job import Job
 
-_LONGEST_BATCH = 1.0  # In seconds. It is what Ctrl-C loses, and how long the progress stands still.
+_LONGEST_BATCH = 1.5  # Seconds: what Ctrl-C loses, and how long the progress stands still.
 _FEWEST = 4 * LANES  # Of fewer plants, those that are refined or followed leave most lanes empty.
 _REMEMBERED = 4  # Batches.
 

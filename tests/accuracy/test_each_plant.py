@@ -78,7 +78,7 @@ def test_chaos_is_told_apart_and_stops_the_refinement():
     keys = {"plant.b": uniform(1.3, 1.6), "samples": 16}
     campaign = case("chatter").replace(keys, solver={"duration": 480.0})
     assert choose_settings(problem_of(campaign)).switching == {"relay": CHAOTIC}
-    with pytest.warns(ra.AccuracyWarning, match="in chaos") as caught:
+    with pytest.warns(ra.AccuracyWarning, match="chaotically") as caught:
         results = ra.run(campaign)
     assert len(caught) == 1 and results["refinements"].max() <= 2
     assert not choose_settings(problem_of(case("thermostat-error"))).switching

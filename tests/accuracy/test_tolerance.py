@@ -153,7 +153,7 @@ def test_an_error_far_below_the_patterns_scatter_is_still_found():
 
 def test_defaults_resolve_a_sampled_relay():
     """It has two cycles, and the slightest change decides which of them it falls into."""
-    with pytest.warns(ra.AccuracyWarning, match="in chaos"):
+    with pytest.warns(ra.AccuracyWarning, match="chaotically"):
         results = ra.run(case("chatter").replace(solver={"duration": 480.0}))
     np.testing.assert_allclose(results["chatter_energy"].squeeze(), [121.08, 176.55], rtol=0.02)
 

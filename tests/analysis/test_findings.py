@@ -113,7 +113,7 @@ def test_failure_rule_is_scored_on_plants_that_it_has_not_seen(linear):
     scrambled = linear.copy()
     scrambled["inputs"] = scrambled["inputs"].roll(sample=1)
     row = ra.failure_rule(scrambled, 0.8).loc["c"]
-    assert row["precision_low"] < 0.2 < row["precision_high"]
+    assert not row["rule"]  # On the plants that it was grown on, some rule always looks good.
 
 
 def test_a_win_within_the_solvers_error_is_doubted():

@@ -41,7 +41,7 @@ def test_a_long_stage_is_announced_with_its_count_and_a_short_one_is_not(capsys,
 def test_batches_of_slow_plants_stay_short_and_those_of_quick_ones_grow():
     keys = {"controller.c": {"k": 1.0, "gamma": 0.0, "sample_time": 0.01}, "record.points": 0}
     job = job_from_pilot_runs(problem_of(plain(keys, samples=500)))
-    for seconds, size in [(0.5, 64), (0.001, 256)]:
+    for seconds, size in [(0.5, 96), (0.001, 256)]:
         pacer = Pacer(SimpleNamespace(workers=2, batch_scale=1.0), 500)
         assert pacer.size(job) == 32
         pacer.note(Batch(0, 32), seconds)

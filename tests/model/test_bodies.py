@@ -284,4 +284,6 @@ def test_a_layer_of_uncertain_thickness_is_placed_exactly():
 def test_a_slow_growth_and_a_late_front_of_heat_are_followed(plant):
     results = ra.run(body(plant, metric={}, requirement=[{"limit": 1.0}]))
     assert ra.judge(results)["verdict"].item() == "failed"
-    assert re.search("in the long run|for longer", ra.summary(results)["statement"].item(), re.I)
+    assert re.search(
+        "in the long run|longer simulation", ra.summary(results)["statement"].item(), re.I
+    )

@@ -27,7 +27,7 @@ def saved(campaign, folder):
 
 
 def least_at(point, page):
-    return float(re.search(rf"least, (\S+) units of z, at {point}\.", page.text)[1])
+    return float(re.search(rf"is at {point}, where that value is (\S+) units of z\.", page.text)[1])
 
 
 def test_a_sweep_of_one_key_counts_the_plants_at_each_point():

@@ -40,9 +40,9 @@ def test_the_best_point_has_the_uncertainty_as_written(command):
     required().save("c.toml")
     over = ["--over", "uncertainty=0.1,0.5,1,1.5"]
     alone = command("sweep", "c.toml", *over, "-o", "a.nc")[1]
-    assert "least" not in alone and "at every point up to uncertainty = 1." in alone
+    assert "best point" not in alone and "at every point up to uncertainty = 1." in alone
     both = command("sweep", "c.toml", *over, "--over", "parameters.q=-0.5,0", "-o", "b.nc")[1]
-    assert re.search(r"With uncertainty = 1 and .*, 1\.4[89], at parameters.q = -0.5", both)
+    assert re.search(r"with uncertainty = 1 is at parameters.q = -0.5, .* is 1\.4[89]", both)
 
 
 def test_the_map_outlines_what_passes_in_green_and_shows_what_is_undecided():

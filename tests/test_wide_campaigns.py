@@ -1,11 +1,13 @@
 """Short cuts for campaigns that are large in one way must leave the answers as they are."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 import scipy
 
 import robust_asmc as ra
-from tests.helpers import at_rest, plain, uniform
+from tests.helpers import at_rest, bundled, plain, uniform
 
 
 def test_blame_shares_out_among_many_inputs_and_its_rule_has_none_by_chance():
@@ -51,3 +53,14 @@ def test_no_rule_is_given_that_does_no_better_than_chance():
     parameters = {f"p{n}": uniform(0, 1) for n in range(30)}
     results = ra.run(at_rest("1 + sin(1e4 * p0)", parameters, 400))
     assert not ra.failure_rule(results).loc["c", "rule"]
+
+
+def test_a_replay_of_a_refined_plant_holds_its_field_on_the_first_mesh_alone():
+    results = ra.run(bundled("beam-protocol").replace({"controller.bidirectional": None}))
+    assert results["refinements"].item() >= 3
+    tracemalloc.start()
+    state = ra.replay(results, 0, points=2000)["state"]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 2000 * 8 * (results.attrs["cells"] << results["refinements"].item()) / 2
+    np.testing.assert_array_equal(state.isel(time=-1), results["final_state"])

@@ -38,8 +38,6 @@ class _Results:
             if name not in found:
                 continue
             values = found[name][: len(plants)]
-            if name in ("final_state", "state"):  # A finer mesh has these nodes too.
-                values = values[..., :: (values.shape[-1] - 1) // job.settings.cells]
             if name in REGISTRY and "loop" in REGISTRY[name].dims:
                 values = _with_all_loops(values, job.problem.spec.loops)
             if name not in self.arrays:

@@ -103,3 +103,6 @@ def main(arguments: list[str] | None = None) -> None:
     except (InputError, RunError) as error:
         printing.print_aside(f"Error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        printing.print_aside("Error: the memory ran out. Allow the process more, or ask for less.")
+        sys.exit(1)

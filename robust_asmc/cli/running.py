@@ -12,6 +12,8 @@ import robust_asmc as library
 from robust_asmc.cli import options, printing
 from robust_asmc.cli.key_values import At, results_at
 
+_OPENING_AND_CLOSING = 0.4  # Seconds to start Python, lay out the file and print the last table.
+
 
 def init(
     name: Annotated[
@@ -135,7 +137,8 @@ def check(file: options.CampaignFile, as_json: options.Json = False) -> None:
     from robust_asmc.engine.check import check as check_campaign
     from robust_asmc.engine.checked import blocks, opening
 
-    start_up = time.perf_counter() - began  # The command `run` has to do the same.
+    # The command `run` has to read the campaign too.
+    start_up = time.perf_counter() - began + _OPENING_AND_CLOSING
     with warnings.catch_warnings(record=True) as given:
         found = check_campaign(campaign)
     found["seconds"] += start_up

@@ -12,7 +12,7 @@ from robust_asmc.kernel.vectors import LANES
 from robust_asmc.kernel.vectors.cache import seconds_compiling
 from robust_asmc.simulation.job import Job
 
-_LONG_ENOUGH = 0.15  # In seconds. A shorter trial is mostly the fixed cost of its batches.
+_TOO_SHORT, _LONG_ENOUGH = 0.05, 1.5  # Seconds of a trial.
 _GROWTH = 4
 _MOST_PARTS = 3  # Of the controllers, where there are so many that each runs by itself.
 _BYTES_A_SECOND = 1e9  # Of writing the results with their checksums.
@@ -48,9 +48,11 @@ def estimate_run(job: Job, executor: Executor) -> Estimate:
     most = job.of_controllers(parts[0]).batch_size(samples, executor.workers)
     size = min(2 * LANES, most)
     found = _trial(job, tried, size, executor)
-    while found.seconds < _LONG_ENOUGH * len(tried) and size < most:
-        size = min(_GROWTH * size, most)
+    while found.seconds < _LONG_ENOUGH and size < most:
+        smaller, size = found, min(_GROWTH * size, most)
         found = _trial(job, tried, size, executor)
+        if smaller.seconds > _TOO_SHORT and found.seconds > _GROWTH / 2 * smaller.seconds:
+            break  # The time now goes with the plants, and not with the fixed cost of a batch.
     share = min(size * executor.workers / samples, 1) * len(tried) / len(parts)
     writing = samples * job.bytes_per_plant / _BYTES_A_SECOND
     return Estimate(found.seconds / share + writing, found.following)

@@ -126,7 +126,9 @@ def histories(
 ) -> Arrays:
     """Of the first plants, shaped (plant, ...), and NaN from where a plant diverged."""
     recording, loops = job.timeline(controller.name).recording, controller.loops
-    history, fields = measured.histories.values.array, scheme.profiles(measured.histories.fields)
+    stride = job.settings.cells // (job.base or job).settings.cells  # To the nodes of level 0.
+    history = measured.histories.values.array
+    fields = scheme.profiles(measured.histories.fields, stride)
     for plant in np.flatnonzero(_has_diverged(measured)):
         last_finite = measured.peaks.found.finite_until[plant]
         history[plant, :, recording.steps > last_finite] = np.nan

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from robust_asmc.errors import RESUME, InputError
-from robust_asmc.files import NETCDF, Format, PathLike, check_output, writing
+from robust_asmc.files import NETCDF, Format, PathLike, check_output, require_memory, writing
 from robust_asmc.outputs import ALWAYS_STORED, FORMAT_VERSION
 from robust_asmc.storage.checksums import Checksums, add_checksums
 from robust_asmc.storage.conforming import conform
@@ -20,6 +20,8 @@ from robust_asmc.storage.migrations import was_stored_in, with_added_outputs, wi
 from robust_asmc.storage.netcdf import NETCDF_LOCK, ascii_path, interrupt_deferred, require_composed
 from robust_asmc.storage.reader import Reader
 from robust_asmc.storage.stored import registry_of, stored_campaign, written_campaign
+
+_TO_OPEN = 2**26  # Bytes.
 
 defer_dask_array()
 
@@ -53,6 +55,8 @@ def open_with_reader(path: Path) -> tuple[xr.Dataset, Reader]:
     except InputError:
         raise
     except (OSError, ValueError, RuntimeError):
+        # The netCDF library reports a lack of memory as it does a damaged file.
+        require_memory(_TO_OPEN, f"opening {path}", "Allow the process more.")
         raise InputError(
             f"{path} is not a readable netCDF file: it is of another kind, damaged, or open for "
             "writing. Give the output of a run."

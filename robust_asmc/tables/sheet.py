@@ -7,9 +7,11 @@ from pathlib import Path
 
 from robust_asmc import limits
 from robust_asmc.errors import InputError
+from robust_asmc.files import require_memory
 from robust_asmc.tables.text import decode, read_bytes
 from robust_asmc.tables.workbook import is_workbook, worksheets
 
+_PER_BYTE = 24  # Of a file, the memory that its lines and cells take as text.
 SPACES = " "
 ONE_COLUMN = "\0"
 DELIMITERS = (",", ";", "\t", "|", ONE_COLUMN, SPACES)
@@ -113,6 +115,7 @@ def load_sheets(source: Source) -> list[Sheet]:
         return [Sheet(path, _lines(text), name) for name, text in found.items()]
     if source.sheet is not None:
         raise InputError(f"{path} is not a workbook, so it has no sheets. Remove the key sheet.")
+    require_memory(_PER_BYTE * len(raw), f"reading {path}", "Keep fewer rows or columns in it.")
     text = decode(raw, path, source.encoding)
     _refuse_other_formats(text.content, path)
     lines, is_open = _lines(text.content), not text.content.endswith("\n")

@@ -191,6 +191,7 @@ def test_the_linear_model_has_the_rods_response_and_its_lags():
 
 def test_the_manuals_round_trip_passes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    ra.init("hot-end")
     page = (ROOT / "docs" / "classical-margins.md").read_text("utf-8")
     exec(re.search(r"(?s)```python\n(.*?)```", page)[1], {})
     plt.close("all")

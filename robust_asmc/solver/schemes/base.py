@@ -106,9 +106,10 @@ class Scheme:
         """
         raise NotImplementedError
 
-    def profiles(self, states: Floats) -> Floats:
-        """z, shaped (plant, time, node), from states that are shaped (time, coordinate, plant)."""
-        return np.moveaxis(states / self._root, -1, 0)
+    def profiles(self, states: Floats, stride: int = 1) -> Floats:
+        """z, shaped (plant, time, node), from states that are shaped (time, coordinate, plant).
+        Only every `stride`-th node is given."""
+        return np.moveaxis(states[:, ::stride] / self._root[::stride], -1, 0)
 
     def node_readers(self) -> Floats:
         """What gives z at each node from the coordinates."""

@@ -46,9 +46,9 @@ class Exponential(InModes):
         each = np.eye(self.coordinates)[..., None] * np.ones(self._root.shape[1])
         return np.ascontiguousarray(np.moveaxis(self.profiles(each), 0, -1))
 
-    def profiles(self, states: Floats) -> Floats:
+    def profiles(self, states: Floats, stride: int = 1) -> Floats:
         # The rotations of a whole batch would not fit in memory, so they are found again.
         unsorted = per_plant(*states.shape)
         np.put_along_axis(unsorted, self._order[None], states, axis=1)
         require_decomposed(decompose(self.operator, per_plant(*self._modes.shape), unsorted))
-        return Scheme.profiles(self, unsorted)
+        return Scheme.profiles(self, unsorted, stride)

@@ -94,5 +94,5 @@ class Reduced(InModes):
     def _mode_shapes(self) -> Floats:
         return self._shapes
 
-    def profiles(self, states: Floats) -> Floats:
-        return np.moveaxis(matrix_product(states, self._shapes), -1, 0)
+    def profiles(self, states: Floats, stride: int = 1) -> Floats:
+        return np.moveaxis(matrix_product(states, self._shapes[:, ::stride]), -1, 0)

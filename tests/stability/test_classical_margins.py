@@ -304,3 +304,11 @@ def test_a_short_delay_margin_of_a_law_that_mixes_loops_has_its_aliasing():
         "delay": list(delays),
     }
     assert one(lump(keys))["delay_margin"] == pytest.approx(lost, rel=4e-3)
+
+
+def test_the_first_plant_to_fail_has_a_margin_that_nothing_requires():
+    keys = {"parameters.strength": 2.0, "samples": 1}
+    keys["requirement"] = [{"metric": "peak_norm", "limit": 2.0}]
+    found = ra.margin(spread(keys), "plant.initial", 1.0, 3.0, points=2)["c"]
+    plant = found.first_failure.results
+    assert plant["phase_margin"].item() == pytest.approx(phase_margin(2.0), rel=3e-3)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -161,8 +161,10 @@ class Search:
         return Job(problem, settings, 0, controllers, asked, judged=tuple(dict.fromkeys(judged)))
 
     def results_at(self, place: float, controllers: tuple[str, ...]) -> Run:
-        plan = Plan(self.job_at(place, controllers))
-        return Run(run_in_memory(plan, self.executor))
+        """For users to keep, and so with every classical margin that the campaign names."""
+        job = self.job_at(place, controllers)
+        job = replace(job, judged=(*job.judged_outputs, *job.problem.margins))
+        return Run(run_in_memory(Plan(job), self.executor))
 
     def _try(self, place: float, controllers: tuple[str, ...]) -> None:
         job = self.job_at(place, controllers)

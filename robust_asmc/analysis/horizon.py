@@ -80,10 +80,10 @@ class Course(NamedTuple):
             "falls": is_seen & falls & np.isfinite(reached),
         }
         groups["falls"] &= metric.turned(reached) < metric.turned(plants.value)
-        subject = voice.the(metric.name)
+        opening = f"In a longer simulation, {voice.the(metric.name)}"
         for verb, chosen in groups.items():
             if chosen.any():
-                text = f"{'it' if parts else subject} {verb}"
+                text = f"{'It' if parts else opening} {verb}"
                 level = voice.measured(rounded(metric.turned(reached[chosen].max())), metric.name)
                 if len(chosen) > 1:
                     text += f" in {counted(int(chosen.sum()), 'plant')}"
@@ -91,10 +91,7 @@ class Course(NamedTuple):
                 else:
                     level = f" to {level}"
                 parts.append(text if verb == "diverges" else text + level)
-        if not parts:
-            return ""
-        sentences = [f"In a longer simulation, {parts[0]}", *(f"I{part[1:]}" for part in parts[1:])]
-        return "".join(f" {sentence}." for sentence in sentences)
+        return "".join(f" {sentence}." for sentence in parts)
 
     def _of_last_time(self, voice: Voice) -> str:
         plants, name, parts = self.plants, self.plants.metric.name, []

@@ -67,15 +67,19 @@ def _best_box(ranks: pd.DataFrame, failed: Any) -> Box:
     return max((box for box in boxes if _needs_each(ranks, failed, box)), key=merit, default={})
 
 
+def _by_chance(picked: Any, failed: Any) -> float:
+    """Fisher's test: the probability that so many plants, picked blindly, hold as many failures."""
+    hits = (picked & failed).sum()
+    return float(scipy.stats.hypergeom.sf(hits - 1, len(failed), failed.sum(), picked.sum()))
+
+
 def _needs_each(ranks: pd.DataFrame, failed: Any, box: Box) -> bool:
     """Among many inputs, one will always seem to improve a rule by chance. So each of several
     conditions must pass Fisher's test among the plants that the others pick."""
     inside = _inside(ranks, box)
     for condition in box if len(box) > 1 else ():
         wider = _inside(ranks, {key: box[key] for key in box if key != condition})
-        counts = wider.sum(), (wider & failed).sum(), inside.sum()
-        chance = scipy.stats.hypergeom.sf((inside & failed).sum() - 1, *counts)
-        if chance > _BY_CHANCE / ranks.shape[1]:
+        if _by_chance(inside[wider], failed[wider]) > _BY_CHANCE / ranks.shape[1]:
             return False
     return True
 
@@ -106,8 +110,7 @@ def fit_rule(features: pd.DataFrame, failed: Any, order: Any, independent: bool)
     shares = (
         intervals.proportion(hits, int(of.sum()), 0.95, independent) for of in (inside, failed)
     )
-    chance = scipy.stats.hypergeom.sf(hits - 1, len(failed), failed.sum(), inside.sum())
-    return Rule(box, *shares) if box and chance <= _CONFIRMED else None
+    return Rule(box, *shares) if box and _by_chance(inside, failed) <= _CONFIRMED else None
 
 
 def _in_full(value: float) -> str:

@@ -104,6 +104,14 @@ def _longest(problem: Problem, controller: str, drawn: Floats, adapted: bool) ->
     return float(least)
 
 
+def _can_be_tested(problem: Problem, controller: str, inputs: Floats, sample_time: float) -> bool:
+    """Nyquist's test needs the plant's modes, and a linear loop in the law."""
+    if problem.is_nonlinear or problem.has_flow:
+        return False
+    loops = _Loops(problem, controller, inputs, adapted=False)
+    return bool((loops.at(sample_time) != NOT_KNOWN).any())
+
+
 def sample_time_limit(problem: Problem, controller: str) -> dict[str, Any] | None:
     """None for a continuous controller. Counts are among the run's first plants."""
     greatest = greatest_controller(problem, controller)
@@ -116,13 +124,7 @@ def sample_time_limit(problem: Problem, controller: str) -> dict[str, Any] | Non
         "plants": drawn.shape[1],
         "limited": greatest.is_limited,
     }
-    has_no_modes = problem.is_nonlinear or problem.has_flow
-    if (
-        has_no_modes
-        or (
-            _Loops(problem, controller, drawn[:, :_SEARCHED], False).at(sample_time) == NOT_KNOWN
-        ).all()
-    ):
+    if not _can_be_tested(problem, controller, drawn[:, :_SEARCHED], sample_time):
         return found | {"unstable": None, "longest_stable_sample_time": None, "adapted": None}
 
     def under(adapted: bool) -> dict[str, Any]:

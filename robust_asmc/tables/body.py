@@ -37,9 +37,8 @@ def read_body(sheet: Sheet, header: Header, may_break_off: bool) -> Body:
 def _regular_body(sheet: Sheet, header: Header) -> Body | None:
     """Most long records are nothing but full rows of numbers, which can be split all at once."""
     lines, delimiter, width = sheet.lines[header.body :], header.delimiter, len(header.names)
-    if delimiter in (SPACES, ONE_COLUMN) or {line.count(delimiter) for line in lines} != {
-        width - 1
-    }:
+    delimiters_in_a_line = {line.count(delimiter) for line in lines}
+    if delimiter in (SPACES, ONE_COLUMN) or delimiters_in_a_line != {width - 1}:
         return None
     text = delimiter.join(lines)
     if _NOT_OF_NUMBERS.search(text) or len(lines) * width > _MOST_CELLS:
